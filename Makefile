@@ -1,0 +1,30 @@
+# `make demo` and `make test` set up what they need in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+SOURCES := pyproject.toml constraints.txt setup.py $(wildcard edge/kernels/*.[ch])
+
+.PHONY: demo test lint
+
+demo: .venv/demo.done
+	$(BIN)/myoedge demo
+
+test: .venv/test.done
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/test.done
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/demo.done: $(SOURCES) | $(BIN)/python
+	$(INSTALL) -e '.[desktop]'
+	touch $@
+
+.venv/test.done: $(SOURCES) | $(BIN)/python
+	$(INSTALL) -e '.[desktop,treelite,cnn,cluster,can,dev]'
+	touch $@

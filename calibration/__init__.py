@@ -1,0 +1,1 @@
+"""Fitting a wearer on the board: the routine, profiles and the page."""

@@ -1,0 +1,1 @@
+"""What runs in the loop: the signal path, inference, the model file, control and safety."""

@@ -1,0 +1,30 @@
+"""The two errors that users see, each as one sentence."""
+
+import importlib
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """A file, option or array cannot be used. The message gives the cause and the remedy."""
+
+
+class DeviceError(OSError):
+    """An amplifier or hand is absent, silent or answers wrongly."""
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or name the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(missing_extra(module, extra)) from error
+
+
+def missing_extra(module: str, extra: str) -> str:
+    return f"{module} is not installed; add it with: pip install '.[{extra}]' (in the myoedge source folder)."
+
+
+def reason(error: BaseException) -> str:
+    """A foreign exception as a short clause that fits into one of our sentences."""
+    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return " ".join(text.split())[:200].rstrip(".")

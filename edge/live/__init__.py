@@ -1,0 +1,1 @@
+"""Live control: from samples and feedback to the next safe command."""

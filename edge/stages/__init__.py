@@ -1,0 +1,20 @@
+"""The stages that a model file can name. Each module is imported only when a model needs it."""
+
+import importlib
+
+from edge.model import StageSpec
+from edge.stages.base import Context, Stage
+
+KINDS = {
+    "rms": "features.Rms",
+    "forests": "forests.Forests",
+    "choose": "algebra.Choose",
+}
+
+
+def build(spec: StageSpec, context: Context) -> Stage:
+    if spec.kind not in KINDS:
+        raise ValueError(f"this version of myoedge has no stage called {spec.kind!r}")
+    module, name = KINDS[spec.kind].split(".")
+    stage: Stage = getattr(importlib.import_module(f"edge.stages.{module}"), name)(spec, context)
+    return stage

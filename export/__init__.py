@@ -1,0 +1,1 @@
+"""Models to ONNX and Treelite-compiled artifacts, with proof that they agree."""

@@ -1,0 +1,5 @@
+import sys
+
+from myoedge.cli import main
+
+sys.exit(main())

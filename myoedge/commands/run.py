@@ -1,0 +1,24 @@
+import argparse
+
+from myoedge import options
+from myoedge.console import Console
+from myoedge.output import report
+from myoedge.rig import Rig
+from myoedge.runtime import Announcer, run_rig
+
+EXAMPLE = "myoedge run rig.toml --seconds 60"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_rig(parser)
+    parser.add_argument("--seconds", type=options.seconds, metavar="N", help="stop after this long")
+    options.add_backend(parser)
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    rig = Rig(args.rig)
+    rig.backend = args.backend or rig.backend
+    with Console() as console:
+        summary = run_rig(rig, args.seconds, [Announcer(console)])
+    report(summary, args.json)

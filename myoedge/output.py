@@ -1,0 +1,46 @@
+"""Figures for people, or as JSON."""
+
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def cell(value: Any) -> str:
+    if value is None or value in ([], (), {}):
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+    if isinstance(value, dict):
+        return ", ".join(f"{cell(key)} {cell(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        parts = [f"({cell(item)})" if isinstance(item, list | tuple) else cell(item) for item in value[:16]]
+        return ", ".join(parts) + (f", ... ({len(value)} in all)" if len(value) > 16 else "")
+    return "".join(c if c.isprintable() else "?" for c in str(value))  # a name must not steer the terminal
+
+
+def table(rows: Sequence[Sequence[Any]]) -> str:
+    cells = [[cell(value) for value in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def report(figures: dict[str, Any], as_json: bool, text: str | None = None) -> None:
+    if as_json:
+        print(json.dumps(_finite(figures), indent=1), flush=True)
+    else:
+        print(table(list(figures.items())) if text is None else text, flush=True)
+
+
+def csv_text(text: str) -> str:
+    """A CSV field that a spreadsheet shows as text and never evaluates."""
+    text = f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else text
+    return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"\r\n') else text

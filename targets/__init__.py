@@ -1,0 +1,1 @@
+"""The world outside: amplifiers, hands, their emulators, boards and the simulated wearer."""

@@ -1,0 +1,131 @@
+"""What amplifier drivers share: choosing and ordering channels, and declaring auxiliary sensors."""
+
+import contextlib
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.arrays import Array, Floats, Grids, floats
+from edge.errors import DeviceError
+from edge.live.devices import Block
+from edge.model import MAX_CHANNELS
+from edge.settings import Section
+from targets.links import Link, Ports
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What the model wants, where there is one. Drivers take their defaults from it."""
+
+    channels: int | None = None
+    rate_hz: float | None = None
+
+
+def _listed_channels(table: Section, inputs: int) -> list[int] | None:
+    what = f'a count, or a list of inputs from 1 to {inputs} such as [1, 2, "9-16"]'
+    given = table.get("channels", (int, str, list), what, None)
+    if given is None:
+        return None
+    numbers: list[int] = []
+    for item in [f"1-{given}"] if isinstance(given, int) else given.split(",") if isinstance(given, str) else given:
+        match = re.fullmatch(r"\s*(\d{1,5})\s*(?:-\s*(\d{1,5})\s*)?", str(item))
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
+        step = 1 if last >= first else -1
+        numbers += range(first - 1, last - 1 + step, step)
+    if not numbers or min(numbers) < 0 or max(numbers) >= inputs or len(set(numbers)) != len(numbers):
+        raise table.error("channels", f"is {given!r}", f"set it to {what}, each once")
+    return numbers
+
+
+def _grids(table: Section, channels: int) -> Grids:
+    what = f"a list of [rows, columns] that add up to {channels} channels"
+    given = table.get("grids", list, what, [])
+    shaped = all(isinstance(g, list) and len(g) == 2 and all(type(n) is int and n > 0 for n in g) for g in given)
+    if given and not (shaped and sum(rows * columns for rows, columns in given) == channels):
+        raise table.error("grids", f"is {given!r}", f"set it to {what}")
+    return tuple((rows, columns) for rows, columns in given)
+
+
+class Driver:
+    """Subclasses read their settings, call `arrange`, and turn bytes into `block`s."""
+
+    rate_hz: float
+    full_scale_uv: float
+    acc_channels = 0
+
+    def __init__(self, ports: Ports) -> None:
+        self.ports = ports
+        self._link: Link | None = None
+
+    def arrange(self, table: Section, needs: Needs, inputs: int, *, default: range | None = None, aux: int = 0) -> None:
+        """The device has `inputs` EMG inputs. With no `channels`, the model takes the first of `default`."""
+        listed = _listed_channels(table, min(inputs, MAX_CHANNELS))
+        self.inputs = np.array(listed or (default or range(inputs))[: needs.channels])
+        self.channels = len(self.inputs)
+        self.grids = _grids(table, self.channels)
+        in_order = (np.diff(self.inputs) == 1).all()
+        self._pick = slice(self.inputs[0], self.inputs[-1] + 1) if in_order else self.inputs
+        sensors, scales = [], []
+        for kind in ("force", "angle", "joint") if aux else ():
+            for name in table.section(kind).names():
+                sensor = table.section(kind).section(name)
+                zero_v, full_v = sensor.number("zero_v", 0.0), sensor.number("full_v")
+                if zero_v == full_v:
+                    raise sensor.error("full_v", "equals zero_v", "give the voltage at full force or full flexion")
+                sensors.append((kind, name.lower()))
+                scales.append((sensor.whole("input", low=1, high=aux) - 1, zero_v, full_v - zero_v))
+        self.sensors = tuple(sensors)
+        self._sensor_scales = np.array(scales).reshape(-1, 3).T
+
+    def block(
+        self,
+        counts: Array,
+        uv_per_count: float,
+        *,
+        acc: Floats | None = None,
+        aux_v: Array | None = None,
+        lost: int = 0,
+        misaligned: bool = False,
+        lead_off: Array | None = None,
+    ) -> Block:
+        aux = None
+        if self.sensors and aux_v is not None:
+            columns, zero_v, span_v = self._sensor_scales
+            aux = floats((aux_v[:, columns.astype(int)] - zero_v) / span_v)
+        with np.errstate(over="ignore", invalid="ignore"):  # garbage read as floats
+            emg = floats(counts[:, self._pick]) * np.float32(uv_per_count)
+        return Block(emg, acc, aux, lost, misaligned, None if lead_off is None else lead_off[self._pick])
+
+    @property
+    def link(self) -> Link:
+        if self._link is None:
+            raise DeviceError("The amplifier is not connected; open it first.")
+        return self._link
+
+    def open(self) -> None:
+        raise NotImplementedError
+
+    def read(self) -> Block:
+        raise NotImplementedError
+
+    def farewell(self) -> bytes:
+        """What stops the stream."""
+        return b""
+
+    def close(self) -> None:
+        link, self._link = self._link, None
+        if link is not None:
+            with contextlib.suppress(DeviceError):
+                if self.farewell():
+                    link.write(self.farewell())
+            link.close()
+
+
+def rate_setting(table: Section, needs: Needs, choices: tuple[int, ...], default: int) -> int:
+    """The rig's rate, or else the model's if the device has it."""
+    return int(table.choice("rate_hz", choices, needs.rate_hz if needs.rate_hz in choices else default))
+
+
+def address(table: Section, key: str = "port") -> tuple[str, int]:
+    return table.text("host"), table.whole(key, low=1, high=65535)

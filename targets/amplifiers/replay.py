@@ -1,0 +1,44 @@
+"""A recording, played at its own rate as if it were an amplifier."""
+
+import math
+
+import numpy as np
+
+from edge.arrays import floats
+from edge.live.devices import Block
+from edge.recording import Recording, release
+from edge.settings import Section
+from targets.amplifiers.base import Driver, Needs
+from targets.links import Ports
+
+
+class Replay(Driver):
+    full_scale_uv = math.inf
+
+    def __init__(self, table: Section, needs: Needs, ports: Ports, recording: Recording) -> None:
+        super().__init__(ports)
+        self._recording, self._repeats = recording, table.flag("loop", False)
+        self.rate_hz, self.acc_channels = recording.rate_hz, recording.acc_channels
+        self._at = int(table.number("start_s", 0, 0, (recording.samples - 1) / self.rate_hz) * self.rate_hz)
+        self.arrange(table, Needs(), recording.channels)
+        self.grids = self.grids or (recording.grids if self.channels == recording.channels else ())
+
+    @property
+    def finished(self) -> bool:
+        return not self._repeats and self._at >= self._recording.samples
+
+    def open(self) -> None:
+        self._zero_s: float | None = None
+
+    def read(self) -> Block:
+        recording, now_s = self._recording, self.ports.clock.monotonic()
+        if self._zero_s is None:
+            self._zero_s = now_s - self._at / self.rate_hz
+        due = max(self._at, int((now_s - self._zero_s) * self.rate_hz))
+        due = due if self._repeats else min(due, recording.samples)
+        rows = np.arange(max(self._at, due - int(2 * self.rate_hz)), due) % recording.samples
+        lost, self._at = due - self._at - len(rows), due
+        acc = None if recording.acc is None else floats(recording.acc[rows])
+        block = self.block(recording.emg[rows], 1.0, acc=acc, lost=lost)
+        release(recording.emg)
+        return block

@@ -1,0 +1,25 @@
+"""Every `kind` that a rig can name. Modules are imported on demand, so a rig loads only what it uses."""
+
+import importlib
+from typing import Any
+
+# kind -> module.Class, the same under amplifiers/ or hands/ and under emulators/
+AMPLIFIERS = {
+    "quattrocento": "quattrocento.Quattrocento",
+}
+HANDS = {
+    "ability": "ability.Ability",
+}
+
+
+def _find(package: str, place: str) -> Any:
+    module, name = place.split(".")
+    return getattr(importlib.import_module(f"targets.{package}.{module}"), name)
+
+
+def driver(kind: str) -> Any:
+    return _find("hands", HANDS[kind]) if kind in HANDS else _find("amplifiers", AMPLIFIERS[kind])
+
+
+def emulator(kind: str) -> Any:
+    return _find("emulators", (AMPLIFIERS | HANDS)[kind])

@@ -1,0 +1,135 @@
+"""What emulators share: a source of EMG for amplifiers, and fingers for hands."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from edge.arrays import Array, floats
+from edge.recording import Recording, release
+from targets.wearer.body import Cue, Wearer
+
+MAX_CATCH_UP_S = 1.0
+
+
+@dataclass(frozen=True)
+class Samples:
+    emg_uv: Array
+    aux_v: Array | None = None
+    acc_g: Array | None = None
+
+
+Source = Callable[[int], Samples]
+
+
+def wearer_source(wearer: Wearer, cue: Cue) -> Source:
+    """The wearer's finger forces are on the first auxiliary inputs, at 1 V for MVC."""
+
+    def source(count: int) -> Samples:
+        activity = wearer.perform(cue, count)
+        return Samples(activity.emg, activity.force)
+
+    return source
+
+
+def recording_source(recording: Recording) -> Source:
+    at = 0
+
+    def source(count: int) -> Samples:
+        nonlocal at
+        rows, at = np.arange(at, at + count) % recording.samples, at + count
+        force, acc = (None if values is None else values[rows] for values in (recording.force, recording.acc))
+        emg = floats(recording.emg[rows])
+        release(recording.emg)
+        return Samples(emg, force, acc)
+
+    return source
+
+
+def counts(values: Array | None, rows: int, width: int, per_count: float, bits: int = 16) -> Array:
+    """Values as a converter gives them: rounded, clipped at the rails, and zero on unused inputs."""
+    out = np.zeros((rows, width), np.int32)
+    if values is not None:
+        used, rail = min(width, values.shape[1]), 1 << bits - 1
+        out[:, :used] = np.clip(np.rint(np.nan_to_num(values[:, :used]) / per_count), -rail, rail - 1)
+    return out
+
+
+def word_bytes(words: Array, size: int, *, big: bool) -> Array:
+    """Frames x words as frames x bytes."""
+    parts = np.ascontiguousarray(words).astype("<i4").view(np.uint8).reshape(*words.shape, 4)[..., :size]
+    return parts[..., :: -1 if big else 1].reshape(len(words), words.shape[1] * size)
+
+
+class Emulator:
+    transport = "serial"  # or "tcp" (it listens), "dial" (it calls the host), "spi"
+    ports: tuple[str, ...] = ("port",)  # the rig keys that say where it is
+    settings: dict[str, Any] = {}  # the other keys that a rig needs for it
+
+    def connected(self, port: int, now_s: float) -> None:
+        """The host has just opened this port."""
+
+    def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
+        """Take what the host wrote, and return what the device has sent by now."""
+        raise NotImplementedError
+
+
+class AmplifierEmulator(Emulator):
+    rate_hz: float = 2000
+    channels = 8
+    block = 1  # samples are sent in multiples of this
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.sent = 0
+        self._zero_s: float | None = None
+
+    @property
+    def streaming(self) -> bool:
+        return self._zero_s is not None
+
+    def stream(self, on: bool, now_s: float) -> None:
+        self._zero_s, self.sent = (now_s if on else None), 0
+
+    def due(self, now_s: float) -> bytes:
+        if self._zero_s is None:
+            return b""
+        total = int((now_s - self._zero_s) * self.rate_hz) // self.block * self.block
+        count = min(total - self.sent, int(MAX_CATCH_UP_S * self.rate_hz) // self.block * self.block)
+        if count <= 0:
+            return b""
+        self.sent = total
+        return self.encode(self.source(count), np.arange(total - count, total))
+
+    def encode(self, samples: Samples, numbers: Array) -> bytes:
+        raise NotImplementedError
+
+
+@dataclass
+class Fingers:
+    """Six joints that cannot be back-driven, from 0 (open) to 1 (closed), with something between them if you like."""
+
+    pose: Array = field(default_factory=lambda: np.full(6, 0.15))
+    obstacle: Array = field(default_factory=lambda: np.ones(6))
+    before_s: float | None = None
+
+    def passed_s(self, now_s: float) -> float:
+        passed_s = 0.0 if self.before_s is None else now_s - self.before_s
+        self.before_s = now_s
+        return passed_s
+
+    def approach(self, target: Array, reach: Array | float) -> None:
+        self.pose = np.clip(
+            self.pose + np.clip(target - self.pose, -reach, reach), 0, np.maximum(self.obstacle, self.pose)
+        )
+
+    @property
+    def touching(self) -> Array:
+        return (self.pose >= self.obstacle) & (self.obstacle < 1)
+
+
+class HandEmulator(Emulator):
+    def __init__(self) -> None:
+        self.fingers = Fingers()
+        self.commands = 0

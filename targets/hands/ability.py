@@ -1,0 +1,140 @@
+"""PSYONIC Ability Hand, over a serial port with byte stuffing turned on."""
+
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from edge.errors import DeviceError
+from edge.live.devices import ZEROS, Command, Feedback
+from edge.settings import Section
+from targets.hands.base import SerialHand
+from targets.links import Ports, read_until
+
+POSITION, DUTY_SHORT_REPLY, READ_SHORT_REPLY, LEAVE = 0x10, 0x42, 0xA2, 0x7C
+COUNTS_PER_DEG = 32767 / 150
+COUNTS_PER_A = 620.606079
+CLOSED_DEG = (100.0, 100.0, 100.0, 100.0, 100.0, -100.0)
+REPLY_BYTES = (72, 72, 39)  # by variant
+FULL_GRIP_A = 1.0
+
+
+def stuff(body: bytes) -> bytes:
+    body += bytes([-sum(body) & 0xFF])
+    return b"\x7e" + body.replace(b"\x7d", b"\x7d\x5d").replace(b"\x7e", b"\x7d\x5e") + b"\x7e"
+
+
+def request(header: int, counts: Sequence[int] = (), address: int = 0x50) -> bytes:
+    return stuff(struct.pack(f"<BB{len(counts)}h", address, header, *counts))
+
+
+class Unstuffer:
+    """Yields the bodies of whole frames whose checksum holds."""
+
+    def __init__(self) -> None:
+        self._pending = b""
+
+    def feed(self, data: bytes) -> list[bytes]:
+        *whole, rest = (self._pending + data).split(b"\x7e")
+        self._pending = rest[-256:]
+        frames = (frame.replace(b"\x7d\x5e", b"\x7e").replace(b"\x7d\x5d", b"\x7d") for frame in whole)
+        return [frame[:-1] for frame in frames if len(frame) > 2 and sum(frame) & 0xFF == 0]
+
+
+@dataclass(frozen=True)
+class Reply:
+    position_deg: tuple[float, ...]
+    current_a: tuple[float, ...]
+    limited: tuple[bool, ...]
+    touch: tuple[int, ...]  # six sensors a digit; none in the short reply
+
+
+def parse(body: bytes) -> Reply | None:
+    variant = body[0] & 0x0F
+    if body[0] == 0 or variant > 2 or len(body) != REPLY_BYTES[variant] - 1:  # all zeros would pass the checksum
+        return None
+    words = struct.unpack_from("<12h", body, 1)
+    bits = int.from_bytes(body[25:70], "little")
+    return Reply(
+        tuple(word / COUNTS_PER_DEG for word in words[::2]),
+        ZEROS if variant == 1 else tuple(word / COUNTS_PER_A for word in words[1::2]),
+        tuple(bool(body[-1] >> slot & 1) for slot in range(6)),
+        () if variant == 2 else tuple(bits >> 12 * k & 0xFFF for k in range(30)),
+    )
+
+
+def _has_reply(data: bytes) -> bool:
+    return any(map(parse, Unstuffer().feed(data)))
+
+
+def touch_n(reading: int) -> float:
+    """The vendor's rough, uncalibrated conversion."""
+    return 121591 / (33000 / (3.3 * reading / 4096) + 10000) + 0.878894 if reading else 0.0
+
+
+class Ability(SerialHand):
+    """Always in position mode: the vendor calls velocity mode unstable, and a position bounds what a crash can do."""
+
+    def __init__(self, table: Section, ports: Ports) -> None:
+        super().__init__(table, ports, 460800)
+        self._address = table.whole("address", 0x50, 1, 255)
+        self._full_grip_a = table.number("full_grip_a", FULL_GRIP_A, 0.1, 1.0)
+        self._in_control = False
+
+    def open(self) -> None:
+        self.connect()
+        self._frames, self._lightest_n = Unstuffer(), [float("inf")] * 5
+        self._ask(READ_SHORT_REPLY)
+
+    def _ask(self, header: int, counts: Sequence[int] = ()) -> None:
+        for tries_left in (2, 1, 0):  # the first frame after a stray byte on the line is lost
+            self._write(header, counts)
+            try:
+                read_until(self.link, self.ports.clock, _has_reply, 0.2, f"The Ability Hand on {self.path}")
+                return
+            except DeviceError:
+                if not tries_left:
+                    raise
+
+    def _write(self, header: int, counts: Sequence[int] = ()) -> None:
+        self.link.write(request(header, counts, self._address))
+
+    def read(self, angles: dict[str, float]) -> Feedback | None:
+        replies = [reply for reply in map(parse, self._frames.feed(self.link.read())) if reply]
+        if not replies:
+            return None
+        reply = replies[-1]
+        pose = tuple(deg / closed for deg, closed in zip(reply.position_deg, CLOSED_DEG, strict=True))
+        if not all(-0.25 <= value <= 1.25 for value in pose):  # damage that the 8-bit checksum missed
+            return None
+        pressed_n = list(ZEROS)
+        for digit in range(5 if reply.touch else 0):
+            force_n = sum(map(touch_n, reply.touch[6 * digit : 6 * digit + 6]))
+            self._lightest_n[digit] = min(self._lightest_n[digit], force_n)  # the sensors never read zero
+            pressed_n[digit] = round(force_n - self._lightest_n[digit], 2)
+        load = tuple(round(abs(current_a) / self._full_grip_a, 3) for current_a in reply.current_a)
+        return Feedback(tuple(round(value, 5) for value in pose), load, reply.limited, tuple(pressed_n))
+
+    def send(self, command: Command | None) -> None:
+        if command is not None:
+            degrees = [value * closed for value, closed in zip(command.pose, CLOSED_DEG, strict=True)]
+            self._write(POSITION, [int(deg * COUNTS_PER_DEG) for deg in degrees])
+        else:
+            # Never a read-only frame here: that would keep the last position in force.
+            self._write(DUTY_SHORT_REPLY, [0] * 6)
+        self._in_control = True
+
+    def stop(self) -> None:
+        if self._in_control:
+            self._in_control = False
+            self._write(DUTY_SHORT_REPLY, [0] * 6)
+            self.ports.clock.sleep(0.01)  # on RS485 the reply must pass first
+            self._write(LEAVE)
+            self.ports.clock.sleep(0.01)
+
+    def halt(self) -> None:
+        self.connect()
+        try:
+            self._in_control = True
+            self._ask(DUTY_SHORT_REPLY, [0] * 6)
+        finally:
+            self.close()

@@ -1,0 +1,45 @@
+"""What hands on a serial port share."""
+
+import contextlib
+
+from edge.errors import DeviceError
+from edge.settings import Section
+from targets.links import Link, Ports
+
+
+def serial_path(table: Section, key: str = "port") -> str:
+    """Relative to the rig file, unless it is a Windows port name."""
+    name = table.text(key)
+    return name if name.upper().startswith("COM") and name[3:].isdigit() else str(table.path(key))
+
+
+class SerialHand:
+    def __init__(self, table: Section, ports: Ports, baud: int) -> None:
+        self.path, self.ports = serial_path(table), ports
+        self._baud = table.whole("baud", baud, 1200, 4_000_000)
+        self._link: Link | None = None
+
+    @property
+    def link(self) -> Link:
+        if self._link is None:
+            raise DeviceError(f"The hand on {self.path} is not connected; open it first.")
+        return self._link
+
+    def connect(self) -> None:
+        self._link = self.ports.serial(self.path, self._baud)
+
+    def stop(self) -> None:
+        """The last words to the hand."""
+        raise NotImplementedError
+
+    def disconnect(self) -> None:
+        link, self._link = self._link, None
+        if link is not None:
+            link.close()
+
+    def close(self) -> None:
+        try:
+            with contextlib.suppress(DeviceError):
+                self.stop()
+        finally:
+            self.disconnect()

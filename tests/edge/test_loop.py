@@ -1,0 +1,131 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from edge.live.devices import TICK_S
+from edge.live.gate import Limits
+from edge.live.timing import Pacer
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock
+
+
+def closing():
+    bench = Bench().arm().run(0.4, CLOSE_UV)
+    assert bench.moved_since(bench.clock.now_s - 0.1)[0] > 0.05
+    return bench
+
+
+def test_effort_closes_and_opens_and_rest_holds():
+    bench = closing().run(0.4, REST_UV)
+    held = bench.fingers.pose.copy()
+    assert held[0] > 0.4 and held[3] == held[2] and held[4] == pytest.approx(0.15, abs=1e-3)
+    np.testing.assert_array_equal(bench.run(2).fingers.pose, held)
+    assert bench.run(1.5, OPEN_UV).fingers.pose[0] < 0.01
+
+
+def test_commands_go_out_every_tick_and_start_from_the_measured_pose():
+    bench = Bench()
+    bench.fingers.pose[:] = 0.63
+    before = bench.arm().hand_wire.emulator.commands
+    assert bench.run(1).hand_wire.emulator.commands - before == 50
+    assert max(bench.moved_since(0)) < 1e-3
+
+
+def test_it_never_arms_while_the_wearer_contracts():
+    bench = Bench().run(3, CLOSE_UV)
+    assert bench.gate.state == "waiting" and max(bench.moved_since(0)) < 1e-3
+
+
+def test_deadlines_are_absolute_and_missed_ones_are_skipped():
+    clock = Clock()
+    pacer, woke = Pacer(clock), []
+    for work_s in (0.005, 0.019, 0.071, 0.001):
+        clock.now_s += work_s
+        pacer.wait()
+        woke.append(round(clock.now_s - 1000, 6))
+    assert (woke, pacer.missed) == ([0.02, 0.04, 0.12, 0.14], 3)
+
+
+def test_a_backlog_after_a_stall_is_never_acted_out():
+    bench = Bench().arm()
+    bench.muscle.level_uv = CLOSE_UV
+    bench.amplifier_wire.delayed = True
+    bench.run(1.5)
+    bench.muscle.level_uv, bench.amplifier_wire.delayed = REST_UV, False
+    assert max(bench.arm().moved_since(0)) < 1e-3
+
+
+def test_after_a_stall_of_the_loop_itself_the_fingers_do_not_jump():
+    bench = closing()
+    bench.clock.now_s += 2
+    start_s = bench.clock.now_s
+    assert max(bench.run(0.5).moved_since(start_s)) < 1e-3
+    assert bench.loop.fault_counts["stalled"] == 1 and not bench.loop.summary()["reconnects"]
+    assert bench.arm().run(1, OPEN_UV).fingers.pose[0] < 0.05
+
+
+def test_a_stream_that_falls_behind_counts_as_absent():
+    bench = closing()
+    emulator = bench.amplifier_wire.emulator
+    for _ in range(25):
+        emulator._zero_s += TICK_S / 2
+        bench.run(TICK_S)
+    assert bench.gate.faults == ("emg-absent",)
+
+
+def test_a_slightly_slow_amplifier_clock_is_no_fault():
+    bench = Bench().arm()
+    for _ in range(600):
+        bench.amplifier_wire.emulator._zero_s += TICK_S * 0.015
+        bench.run(TICK_S)
+    assert not bench.loop.fault_counts
+
+
+@pytest.mark.parametrize("broken", [lambda _: np.full(3, np.nan), lambda _: 1 / 0])
+def test_a_decoder_fault_holds_the_fingers(broken):
+    bench = closing()
+    plan, start_s = bench.loop.sense._pipeline.plan, bench.clock.now_s
+    plan[-1] = (plan[-1][0], broken, plan[-1][2])
+    assert max(bench.run(1).moved_since(start_s + 0.15)) < 1e-3
+    assert bench.loop.fault_counts["decoder"]
+
+
+def test_the_rigs_limits_bound_range_and_speed():
+    bench = Bench(limits=dataclasses.replace(Limits(), high=(0.5,) * 6, speed_per_s=0.2)).arm().run(3, CLOSE_UV)
+    index = np.array([pose[0] for _, pose in bench.poses])
+    assert index.max() == pytest.approx(0.5, abs=1e-3)
+    assert np.diff(index).max() <= 0.2 * TICK_S + 1e-4
+
+
+def test_the_hand_can_be_opened_on_purpose_with_no_emg_at_all():
+    bench = closing()
+    bench.amplifier_wire.unplugged = True
+    bench.run(0.5).loop.remote.requests.add("open")
+    assert bench.run(2).fingers.pose[:5].max() < 0.03
+    assert bench.gate.state == "stopped"
+
+
+def test_a_stop_lasts_until_someone_resumes():
+    bench = closing()
+    bench.loop.remote.requests |= {"resume", "stop"}
+    assert bench.run(2, REST_UV).gate.state == "stopped"
+    bench.loop.remote.requests.add("resume")
+    assert bench.run(1).gate.state == "active"
+
+
+def test_a_hung_loop_is_braked_once_and_nothing_keeps_the_command_alive():
+    bench = closing()
+    wire = bench.hand_wire
+    before = len(wire.written)
+    for _ in range(40):
+        bench.clock.now_s += 0.015
+        bench.loop.brake_if_hung()
+    assert [frame.hex(" ") for frame in wire.written[before:]] == ["7e 50 42" + " 00" * 12 + " 6e 7e"]
+
+
+def test_an_exception_ends_with_the_hand_stopped():
+    bench = closing()
+    with pytest.raises(ZeroDivisionError), bench.loop:
+        bench.loop.run(1, [lambda loop, block: 1 / (loop.ticks % 20)])
+    assert [frame[2] for frame in bench.hand_wire.written[-2:]] == [0x42, 0x7C]
+    assert not bench.amplifier_wire.emulator.streaming

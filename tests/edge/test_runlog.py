@@ -1,0 +1,75 @@
+import threading
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edge.errors import InputError
+from edge.live import runlog
+from myoedge import describe
+from tests.support.virtual import CLOSE_UV, OPEN_UV, Bench
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    log = runlog.RunLog(tmp_path_factory.mktemp("logs"), 10**7)
+    bench = Bench(log=log).arm().run(0.6, CLOSE_UV)
+    bench.amplifier_wire.silent = True
+    bench.run(0.3).amplifier_wire.silent = False
+    bench.arm().run(0.5, OPEN_UV).loop.__exit__()
+    return log.path
+
+
+def test_a_log_replays_to_the_same_commands(path):
+    found = describe.run_log(path)
+    assert found["replay"] == {"same": found["ticks"], "different": 0, "after_a_gap": 0}
+    assert found["faults"]["emg-absent"] == 1 and found["states"]["active"] > 50
+
+
+def test_replay_notices_a_changed_control_law(path, monkeypatch):
+    monkeypatch.setattr("edge.live.law.FULL_EFFORT_MVC", 0.8)
+    assert describe.run_log(path)["replay"]["different"] > 0
+
+
+@given(st.integers(200, 10**6), st.binary(max_size=40), st.booleans())
+def test_a_log_is_readable_after_a_power_cut_or_damage(path, place, junk, cut):
+    data = path.read_bytes()
+    place = 200 + place % (len(data) - 200)
+    (damaged := path.with_name("damaged")).write_bytes(data[:place] + junk + (b"" if cut else data[place:]))
+    found = describe.run_log(damaged)
+    assert found["ticks"] >= data[:place].count(b"\n") - 1
+    assert found["replay"]["different"] == 0
+
+
+def test_something_else_is_not_a_log(tmp_path):
+    (tmp_path / "x.myolog").write_text("hello")
+    with pytest.raises(InputError, match="not a readable run log"):
+        describe.run_log(tmp_path / "x.myolog")
+
+
+def test_logs_are_bounded_and_each_file_replays_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(runlog, "SNAPSHOT_TICKS", 10)
+    monkeypatch.setattr(runlog, "QUEUE_TICKS", 5000)
+    log = runlog.RunLog(tmp_path, 100_000)
+    Bench("quattrocento", log=log).arm().run(15).loop.__exit__()
+    files = sorted(tmp_path.iterdir())
+    assert 50_000 < sum(file.stat().st_size for file in files) <= 100_000
+    assert describe.run_log(files[0])["replay"]["same"] > 0 and not files[0].name.startswith("run-00000001")
+
+
+@pytest.mark.parametrize("trouble", ["full", "slow"])
+def test_a_full_or_slow_disk_never_delays_control(tmp_path, monkeypatch, trouble):
+    stuck = threading.Event()
+
+    def store(self, record):
+        if trouble == "full":
+            raise OSError(28, "No space left on device")
+        stuck.wait()
+
+    monkeypatch.setattr(runlog.RunLog, "_store", store)
+    monkeypatch.setattr(runlog, "QUEUE_TICKS", 20)
+    log = runlog.RunLog(tmp_path, 10**6)
+    assert Bench(log=log).arm().run(1.5, CLOSE_UV).fingers.pose[0] > 0.9
+    stuck.set()
+    log.close()
+    assert log.dropped > 0

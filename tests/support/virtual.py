@@ -1,0 +1,198 @@
+"""The real loop and drivers against emulators in memory, on a clock that only the test moves."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from edge import selfcheck
+from edge.errors import DeviceError
+from edge.live.devices import TICK_S
+from edge.live.gate import Limits
+from edge.live.loop import Loop
+from edge.live.remote import Loaded
+from edge.live.tuning import Tuning
+from edge.model import Model, Output, Signal, StageSpec
+from edge.packed import Tree, forests_stage, pack
+from edge.settings import Section
+from targets import catalog
+from targets.amplifiers.base import Needs
+from targets.emulators.base import Samples
+from targets.links import Ports
+
+REST_UV, CLOSE_UV, OPEN_UV = 10.0, 300.0, 60.0
+
+
+class Clock:
+    def __init__(self):
+        self.now_s, self.on_sleep = 1000.0, None
+
+    def monotonic(self):
+        return self.now_s
+
+    def sleep(self, seconds):
+        end_s = self.now_s + seconds
+        if self.on_sleep:
+            self.on_sleep(end_s)
+        self.now_s = max(self.now_s, end_s)
+
+
+class Wire:
+    """A cable that can be pulled, fall silent, hold data back or damage it."""
+
+    def __init__(self, emulator, clock):
+        self.emulator, self.clock = emulator, clock
+        self.unplugged = self.silent = self.delayed = False
+        self.mangle = None
+        self.written = []
+
+    def check(self):
+        if self.unplugged:
+            raise DeviceError("unplugged")
+
+    def link(self, port=0):
+        self.check()
+        self.emulator.connected(port, self.clock.now_s)
+        return MemoryLink(self, port)
+
+
+class MemoryLink:
+    def __init__(self, wire, port):
+        self.wire, self.port, self.inbox = wire, port, b""
+
+    def write(self, data):
+        wire = self.wire
+        wire.check()
+        if data and not wire.silent:
+            wire.written.append(data)
+        reply = wire.emulator.exchange(self.port, b"" if wire.silent else data, wire.clock.now_s)
+        if reply and wire.mangle:
+            reply = wire.mangle(reply)
+        self.inbox += b"" if wire.silent else reply
+
+    def read(self):
+        self.write(b"")
+        if self.wire.delayed:
+            return b""
+        data, self.inbox = self.inbox, b""
+        return data
+
+    def close(self):
+        pass
+
+
+class MemoryPorts(Ports):
+    def __init__(self, wire):
+        self.wire, self.clock = wire, wire.clock
+
+    def serial(self, path, baud, *, streaming=False):
+        return self.wire.link()
+
+    def connect(self, host, port):
+        return self.wire.link(port - 1)
+
+    accept = connect
+
+
+class Muscle:
+    """Noise whose level says what the wearer wants."""
+
+    def __init__(self, channels, seed=0):
+        self.rng, self.channels, self.level_uv = np.random.default_rng(seed), channels, REST_UV
+        self.distort, self.aux_v = None, lambda: np.zeros(6)
+
+    def __call__(self, count):
+        emg = self.level_uv * self.rng.standard_normal((count, self.channels), np.float32)
+        emg = self.distort(emg) if self.distort else emg
+        return Samples(emg, np.tile(self.aux_v(), (count, 1)), np.full((count, 3 * self.channels), 0.5))
+
+
+def level_model(channels, rate_hz, window_steps=2):
+    """Reads the level of every channel: rest, open or close, for three fingers."""
+    signal = Signal(channels, rate_hz, 0.1, window_steps)
+
+    def vote(channel):
+        left, right = np.array([1, -1, 3, -1, -1]), np.array([2, -1, 4, -1, -1])
+        value = np.array([[0], [0], [0], [-0.4], [0.4]])
+        return Tree(left, right, np.full(5, channel), np.array([25.0, 0, 130, 0, 0]), value)
+
+    layer = pack([[vote(channel) for channel in range(channels)]], channels)
+    stages = [StageSpec("rms", "rms", ("energy", "count"), {"steps": window_steps})]
+    stages.append(forests_stage("forests", "rms", [[layer]] * 3))
+    outputs = tuple(Output(name, name) for name in ("index", "middle", "ring"))
+    emg = np.random.default_rng(0).normal(0, 50, (97, channels))
+    return selfcheck.stamp(Model("level", "force", signal, stages, outputs), emg)
+
+
+def table(values, title=""):
+    return Section(json.loads(json.dumps(values)), Path("rig.toml"), title)
+
+
+def attach(kind, clock, source=None, settings=None, needs=None):
+    """A driver and its emulator, joined by a wire."""
+    is_hand, made = kind in catalog.HANDS, catalog.emulator(kind)
+    emulator = made() if is_hand else made(source or Muscle(made.channels))
+    places = {key: "tty" if made.transport == "serial" else n + 1 for n, key in enumerate(made.ports)}
+    places |= {"host": "127.0.0.1"} if made.transport in ("tcp", "dial") else {}
+    wire, section = Wire(emulator, clock), table(places | made.settings | (settings or {}))
+    ports = MemoryPorts(wire)
+    driver = catalog.driver(kind)(*((section, ports) if is_hand else (section, needs or Needs(), ports)))
+    section.refuse_unread()
+    return driver, wire
+
+
+class Bench:
+    """A whole rig. `run` ticks the loop; reconnections block in virtual time while the loop ticks on."""
+
+    def __init__(self, amplifier="quattrocento", hand="ability", *, model=None, rig=None, log=None, seed=0, **settings):
+        self.clock, self.pending, self.poses = Clock(), [], []
+        self.muscle = Muscle(catalog.emulator(amplifier).channels, seed)
+        self.amplifier, self.amplifier_wire = attach(amplifier, self.clock, self.muscle, settings.get("amplifier_keys"))
+        self.hand, self.hand_wire = attach(hand, self.clock, settings=settings.get("hand_keys"))
+        self.fingers = self.hand_wire.emulator.fingers
+        self.muscle.aux_v = lambda: self.fingers.pose
+        self.model = model or level_model(self.amplifier.channels, self.amplifier.rate_hz)
+        law = Tuning(table(rig or {})).law(self.model)
+        loaded = Loaded(self.model, selfcheck.verified_pipeline(self.model), law)
+        limits = settings.get("limits", Limits())
+        self.loop = Loop(
+            self.amplifier, self.hand, loaded, limits, log=log, clock=self.clock, spawn=self.pending.append
+        )
+        self.loop.__enter__()
+        self.gate, self.due_s, self.after_tick = self.loop.controller.gate, self.clock.now_s, None
+
+    def _tick_until(self, end_s):
+        self.clock.on_sleep = None
+        self.due_s = max(self.due_s, self.clock.now_s)
+        while self.due_s <= end_s + 1e-9:
+            self.clock.now_s = max(self.clock.now_s, self.due_s)
+            self.hand_wire.emulator.exchange(0, b"", self.clock.now_s) if self.hand_wire.unplugged else None
+            block = self.loop.tick()
+            self.poses.append((self.clock.now_s, self.fingers.pose.copy()))
+            if self.after_tick:
+                self.after_tick(self.loop, block)
+            self.due_s += TICK_S
+        self.clock.on_sleep = self._tick_until
+
+    def run(self, seconds, level_uv=None):
+        self.muscle.level_uv = level_uv or self.muscle.level_uv
+        end_s = self.clock.now_s + seconds
+        while self.clock.now_s < end_s - 1e-9:
+            step_end_s = min(end_s, self.clock.now_s + TICK_S)
+            self._tick_until(step_end_s)
+            self.clock.now_s = max(self.clock.now_s, step_end_s)
+            while self.pending:
+                self.pending.pop()()
+        self.clock.on_sleep = None
+        return self
+
+    def arm(self):
+        for _ in range(150):
+            if self.run(0.1, REST_UV).gate.state == "active":
+                return self
+        raise AssertionError(f"never armed: {self.gate.faults}")
+
+    def moved_since(self, time_s):
+        """The most that any finger has closed, and opened, since then."""
+        poses = np.array([pose for at_s, pose in self.poses if at_s >= time_s - 1e-9])
+        return (poses - poses[0]).max(), (poses[0] - poses).max()

@@ -1,0 +1,1 @@
+"""Reading recordings, fitting decoders and evaluating them."""

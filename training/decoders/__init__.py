@@ -1,0 +1,73 @@
+"""One module a decoder. Each turns a dataset into the stages of a model."""
+
+import dataclasses
+import importlib
+from dataclasses import dataclass
+
+from edge import selfcheck
+from edge.errors import InputError, require
+from edge.model import Model, Signal, StageSpec
+from training import survey
+from training.dataset import Dataset
+
+
+@dataclass(frozen=True)
+class Options:
+    trees: int | None = None
+    seed: int = 0
+    mains: str = "auto"
+    sensors: str = "both"
+    base: Model | None = None  # a pre-trained model to fine-tune
+    labels: str = "discharges"  # what a neural-drive network is pre-trained on
+    iterations: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, low, high in (("trees", 1, 5000), ("seed", 0, 2**31 - 1), ("iterations", 1, 1_000_000)):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int) and low <= value <= high):
+                raise InputError(f"--{name} is {value}; give a whole number from {low} to {high}.")
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise InputError(f"--{name} is {getattr(self, name)!r}; choose from {', '.join(choices)}.")
+
+
+CHOICES = {"mains": ("auto", "50", "60", "off"), "sensors": ("both", "emg", "acc"), "labels": ("discharges", "force")}
+
+
+@dataclass
+class Fitted:
+    signal: Signal
+    stages: list[StageSpec]
+    info: dict[str, object] = dataclasses.field(default_factory=dict)
+
+
+CONTINUOUS = ("force", "angle")
+# name -> (module.function, the targets that it decodes, whether it needs torch)
+DECODERS = {
+    "deep-forest": ("deep_forest.fit", (*CONTINUOUS, "gesture"), False),
+}
+
+
+def train(data: Dataset, decoder: str, options: Options) -> Model:
+    if decoder not in DECODERS:
+        raise InputError(f"There is no decoder called {decoder!r}; choose from {', '.join(DECODERS)}.")
+    place, targets, needs_torch = DECODERS[decoder]
+    if data.target not in targets:
+        raise InputError(f"The {decoder} decoder reads {' or '.join(targets)}, not {data.target}; choose another.")
+    require(*(("torch", "cnn") if needs_torch else ("sklearn", "calibrate")))
+    outputs, classes = survey.outputs_of(data), survey.classes_of(data)
+    module, function = place.split(".")
+    fitted: Fitted = getattr(importlib.import_module(f"training.decoders.{module}"), function)(data, options)
+    if data.target == "gesture":
+        classes = tuple(fitted.stages[-1].params["classes"])
+    seconds = sum(int(data.chosen(r).sum()) / r.rate_hz for r in data.recordings)
+    info = {"recordings": len(data.recordings), "seconds": round(seconds, 1), "seed": options.seed} | fitted.info
+    return stamped(Model(decoder, data.target, fitted.signal, fitted.stages, outputs, classes, info), data)
+
+
+def stamped(model: Model, data: Dataset) -> Model:
+    """Add check inputs, taken from a third of the way into a trial, where muscles tend to be at work."""
+    longest = max(data.recordings, key=lambda recording: recording.samples)
+    at = longest.samples // 3
+    acc = longest.acc[at:] if model.signal.acc_channels and longest.acc is not None else None
+    return selfcheck.stamp(model, longest.emg[at:], acc)

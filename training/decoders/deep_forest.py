@@ -1,0 +1,21 @@
+"""Fan & Hu's decoder: a cascade for each finger, on the RMS of every channel."""
+
+from edge.packed import forests_stage
+from training.cascade import fit_cascade
+from training.dataset import Dataset
+from training.decoders import Fitted, Options
+from training.decoders.common import class_indices, paper_labels, rms_windows
+
+TREES = 100
+
+
+def fit(data: Dataset, options: Options) -> Fitted:
+    signal, rms, rows = rms_windows(data, options)
+    x, trees = rows.values["rms"], options.trees or TREES
+    if data.target == "gesture":
+        indices, choose = class_indices(rows.labels, "forests")
+        cascade = fit_cascade(x, indices, trees, options.seed, "gestures", classify=True)
+        return Fitted(signal, [rms, forests_stage("forests", "rms", [cascade]), choose])
+    labels = paper_labels(data, rows)
+    cascades = [fit_cascade(x, labels[:, n], trees, options.seed + n, name) for n, name in enumerate(data.outputs)]
+    return Fitted(signal, [rms, forests_stage("forests", "rms", cascades)])

@@ -1,0 +1,15 @@
+"""MATLAB files, told apart by the variables in them."""
+
+from pathlib import Path
+
+from edge.errors import InputError, require
+from edge.recording import Recording
+from training.readers import ninapro
+from training.readers.hints import Hints
+
+
+def read(path: Path, hints: Hints) -> Recording:
+    variables = require("scipy.io", "desktop").loadmat(path, simplify_cells=True)
+    if "emg" in variables and variables.keys() & {"stimulus", "restimulus"}:
+        return ninapro.read(path, variables, hints)
+    raise InputError(f"{path} is not a Ninapro file; save it as .npz.")

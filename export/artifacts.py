@@ -1,0 +1,87 @@
+"""Adds the exported back ends to a model, once each has proved itself, and writes the plain files."""
+
+import dataclasses
+import importlib.util
+import json
+import shutil
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge import modelfile, progress
+from edge.backends import host_platform
+from edge.errors import require
+from edge.model import Model, StageSpec
+from export import agreement, compiled
+from targets.boards import BOARDS, Board
+
+
+def _announce(stages: list[StageSpec], board: Board, backends: Sequence[str]) -> None:
+    nodes = sum(map(compiled.node_count, stages))
+    seconds = 1 + nodes * 6e-6 * ("onnx" in backends)
+    if "treelite" in backends:
+        seconds += compiled.expected_s(nodes) * (1 if board.platform == host_platform() else 1.7)
+        for module in ("treelite", "tl2cgen", "ziglang"):
+            require(module, "treelite")
+    progress.say(f"Exporting {nodes:,} nodes to {' and '.join(backends)}: expect about {seconds:.0f} s.")
+
+
+def _compile(stage: StageSpec, board: Board, plain: Path | None) -> StageSpec:
+    """Put the board's library into `stage`. Returns the stage to test: the same C, built to run here."""
+    with tempfile.TemporaryDirectory() as name:
+        work = Path(name)
+        compiled.generate_c(stage, work / "c")
+        stage.blobs["treelite"] = compiled.compile_library(work / "c", board, work / "board")
+        stage.params["platform"] = board.platform
+        if plain is not None:
+            shutil.copytree(work / "c", plain / f"{stage.name}-c")
+        if board.platform == host_platform():
+            return stage
+        library = compiled.compile_library(work / "c", BOARDS["host"], work / "host", "-O0")
+        return dataclasses.replace(
+            stage, params=stage.params | {"platform": host_platform()}, blobs={"treelite": library}
+        )
+
+
+def add_backends(model: Model, board: Board, backends: Sequence[str], plain: Path | None = None) -> dict[str, Any]:
+    """Returns each back end's largest difference from the trained model, as a share of the range."""
+    stages, worst = model.stages_of("forests"), dict.fromkeys(("packed", *backends), 0.0)
+    if not stages:
+        return {}
+    _announce(stages, board, backends)
+    for stage in stages:
+        stage.blobs.clear()  # nothing from an earlier export passes through unproved
+        stage.params.pop("platform", None)
+        tested = dict.fromkeys(worst, stage)
+        if "onnx" in backends:
+            require("onnx", "desktop")
+            from export.onnxgraph import to_onnx
+
+            stage.blobs["onnx"] = to_onnx(stage)
+        if "treelite" in backends:
+            tested["treelite"] = _compile(stage, board, plain)
+        rows = np.vstack([model.checks[f"into-{stage.name}"], agreement.probes(stage)])
+        expected = agreement.traces(stage, "reference", rows)
+        for backend, spec in tested.items():
+            progress.say(f"Comparing {backend} with the trained model on {len(rows)} inputs.")
+            found = agreement.check(spec, backend, rows, expected, classes=model.target == "gesture")
+            worst[backend] = max(worst[backend], found)
+    return worst
+
+
+def unpack(model: Model, folder: Path) -> None:
+    (folder / "model.json").write_text(json.dumps(modelfile.describe(model), indent=1))
+    for stage in model.stages:
+        for key, blob in stage.blobs.items():
+            (folder / f"{stage.name}.{'so' if key == 'treelite' else 'onnx'}").write_bytes(blob)
+        if stage.kind != "forests":
+            for key, array in stage.arrays.items():
+                np.save(folder / f"{stage.name}-{key}.npy", array)
+        elif importlib.util.find_spec("treelite"):
+            for name, checkpoint, _ in compiled.checkpoints(stage):
+                checkpoint.serialize(folder / f"{stage.name}-{name}.tl")
+        else:
+            progress.say("Treelite is not installed, so its checkpoints are left out; they need the treelite extra.")

@@ -1,0 +1,68 @@
+"""Networks with 8-bit weights and activations."""
+
+import copy
+import logging
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+from edge import selfcheck
+from edge.arrays import Floats
+from edge.errors import InputError, reason, require
+from edge.model import Model, StageSpec
+from edge.pipeline import Pipeline
+from edge.recording import Recording
+from edge.stages.network import Network
+
+EXAMPLES = 300
+
+
+def _examples(model: Model, spec: StageSpec, recordings: Sequence[Recording]) -> list[dict[str, Floats]]:
+    """Inputs of one network, spread over the recordings, from which the ranges of its activations are set."""
+    pipeline = Pipeline(model.signal, model.stages[: model.stages.index(spec) + 1])
+    network = pipeline.stages[spec.name]
+    assert isinstance(network, Network)
+    del pipeline.plan[-1]
+    every = max(1, int(sum(r.samples for r in recordings) / model.signal.step_samples) // EXAMPLES)
+    feeds = []
+    for recording in recordings:
+        pipeline.reset()
+        for emg, acc in recording.blocks():
+            for _ in pipeline.updates(emg, acc):
+                inputs = [pipeline.values[name] for name in spec.inputs]
+                if pipeline.front.steps % every == 0 and all(np.isfinite(values).all() for values in inputs):
+                    feeds.append(network.feed([values.copy() for values in inputs]))
+    return feeds
+
+
+def quantised(model: Model, recordings: Sequence[Recording]) -> Model:
+    if not model.stages_of("onnx"):
+        raise InputError(f"{model.origin} holds no network to quantise; leave out --int8.")
+    tools = require("onnxruntime.quantization", "desktop")
+    result = copy.deepcopy(model)
+    for spec, original in zip(result.stages_of("onnx"), model.stages_of("onnx"), strict=True):
+        feeds = iter(_examples(model, original, recordings))
+        with tempfile.TemporaryDirectory() as name:
+            before, after = Path(name, "float.onnx"), Path(name, "int8.onnx")
+            before.write_bytes(spec.blobs["graph"])
+            logging.disable(logging.WARNING)
+            try:
+                # 7-bit weights: with 8, AVX2 sums saturate, and the result would depend on the processor.
+                tools.quantize_static(
+                    before,
+                    after,
+                    SimpleNamespace(get_next=lambda feeds=feeds: next(feeds, None)),
+                    activation_type=tools.QuantType.QUInt8,
+                    per_channel=True,
+                    reduce_range=True,
+                )
+            except Exception as error:  # a foreign graph can fail the quantiser in any way
+                raise InputError(f"{model.origin} cannot be quantised ({reason(error)}); leave out --int8.") from error
+            finally:
+                logging.disable(logging.NOTSET)
+            spec.blobs["graph"] = after.read_bytes()
+    result.info["int8"] = True
+    return selfcheck.stamp(result)

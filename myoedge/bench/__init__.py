@@ -1,0 +1,1 @@
+"""What `myoedge bench` measures, and the peers that it measures against."""

@@ -30,6 +30,7 @@ class Recording:
     envelope: bool = False  # already rectified and smoothed, so never filtered
     discharges: Array | None = None  # rows of (motor unit, sample), where they are known
     intended: tuple[str, ...] = ()  # the fingers that the trial asked for, where the source says
+    simulated: bool = False
     name: str = "the recording"
     notes: list[str] = field(default_factory=list)  # what the reader noticed or assumed
 

@@ -18,13 +18,28 @@ from edge.recording import PER_SAMPLE, Recording, hold
 VERSION = 1
 MAX_BYTES = 64 << 30  # an hour of 256 channels at 2048 Hz is 7.5 GB
 MAPPED_FROM_BYTES = 4 << 20
-KEYS = ("version", "emg", "rate_hz", "grids", "fingers", "acc_rate_hz", "envelope", "discharges", "intended")
+KEYS = (
+    "version",
+    "emg",
+    "rate_hz",
+    "grids",
+    "fingers",
+    "acc_rate_hz",
+    "envelope",
+    "discharges",
+    "intended",
+    "simulated",
+)
 
 
 def save(recording: Recording, path: Path, mode: int = 0o666) -> None:
     arrays: dict[str, Any] = {"version": VERSION, "emg": recording.emg, "rate_hz": recording.rate_hz}
     arrays |= {key: value for key in (*PER_SAMPLE, "discharges") if (value := getattr(recording, key)) is not None}
-    arrays |= {key: value for key in ("grids", "fingers", "envelope", "intended") if (value := getattr(recording, key))}
+    arrays |= {
+        key: value
+        for key in ("grids", "fingers", "envelope", "intended", "simulated")
+        if (value := getattr(recording, key))
+    }
     with atomic_file(path, mode) as file:
         np.savez(file, **arrays)
 
@@ -81,6 +96,7 @@ def _recording(path: Path, arrays: dict[str, Array], rate_hz: float | None) -> R
         fingers=_names(arrays.get("fingers")),
         intended=_names(arrays.get("intended")),
         envelope=bool(arrays.get("envelope", False)),
+        simulated=bool(arrays.get("simulated", False)),
         name=str(path),
         **labels,
     )

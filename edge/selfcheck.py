@@ -32,10 +32,10 @@ def _replay(model: Model, pipeline: Pipeline, tap: Tap) -> Array:
     for step in range(signal.warmup_steps + UPDATES - 1):
         rows = np.arange(step * count, (step + 1) * count) % len(model.checks["emg"])
         acc = floats(model.checks["acc"][rows]) if signal.acc_channels else None
-        outputs.append(pipeline.push(floats(model.checks["emg"][rows]), acc, len(model.columns)))
+        outputs += [result.tolist() for result in pipeline.updates(floats(model.checks["emg"][rows]), acc)]
     pipeline.plan = plan
     pipeline.reset()
-    return np.concatenate(outputs)
+    return np.array(outputs)
 
 
 def stamp(model: Model, emg: Array | None = None, acc: Array | None = None) -> Model:
@@ -78,8 +78,8 @@ def verified_pipeline(model: Model, backend: str | None = None) -> Pipeline:
         pipeline = Pipeline(model.signal, model.stages, backend or "packed")
         outputs = _replay(model, pipeline, substitute)
         _compare(outputs, model.checks["outputs"])
-        if not np.isfinite(outputs).all():
-            raise ValueError("its check outputs are not finite")
+        if outputs.shape[1] != len(model.columns) or not np.isfinite(outputs).all():
+            raise ValueError("its check outputs are not one finite number for each output")
     except InputError as error:
         raise InputError(f"{model.origin}: {error}") from error
     except Exception as error:  # the description is foreign data, and can fail a stage in any way

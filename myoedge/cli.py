@@ -17,6 +17,8 @@ COMMANDS = {
     "train": "fit a decoder to recordings",
     "predict": "decode a recording into a CSV file",
     "evaluate": "score a model on labelled recordings",
+    "study": "run the papers' experiments over decoders and subjects",
+    "decompose": "find motor-unit discharges in high-density EMG",
     "export": "prepare a model for a board, or import one that another tool trained",
     "run": "move a hand from an amplifier",
     "emulate": "stand in for an amplifier or a hand",

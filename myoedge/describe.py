@@ -45,6 +45,7 @@ def recording(found: Recording) -> dict[str, Any]:
         "repetitions": [] if found.repetition is None else np.unique(found.repetition).astype(int).tolist(),
         "acc_channels": found.acc_channels,
         "envelope": found.envelope,
+        "simulated": found.simulated,
         "notes": notes,
     }
 

@@ -51,7 +51,7 @@ class Dataset:
         return np.array(np.percentile(np.abs(labels - (0 if self.target == "force" else labels[0])), 99, axis=0))
 
     @functools.cached_property
-    def _scale(self) -> Array | float:
+    def scale(self) -> Array | float:
         """Forces share a unit; angle sensors need not."""
         return 1.0 if self.target == "force" else np.max([self._reach(r) for r in self.recordings], axis=0) + 1e-12
 
@@ -59,7 +59,7 @@ class Dataset:
         """The outputs that a trial exercises: as it states, or else those that reach half of the largest movement."""
         if recording.intended:
             return tuple(n for n, column in enumerate(self.outputs.values()) if column in recording.intended)
-        reach = self._reach(recording) / self._scale
+        reach = self._reach(recording) / self.scale
         return tuple(np.flatnonzero(reach > 0.5 * reach.max()).tolist())
 
     def is_multi(self, recording: Recording) -> bool:
@@ -142,7 +142,9 @@ class Windows:
         return len(self.labels)
 
 
-def trace(pipeline: Pipeline, recording: Recording, names: Sequence[str]) -> tuple[Array, dict[str, Array]]:
+def trace(
+    pipeline: Pipeline, recording: Recording, names: Sequence[str], every: int = 1
+) -> tuple[Array, dict[str, Array]]:
     """Run the live signal path over a recording: each update's newest sample, and the named values there."""
     pipeline.signal.check_stream(recording.name, recording.channels, recording.rate_hz, recording.acc_channels)
     pipeline.reset()
@@ -150,9 +152,10 @@ def trace(pipeline: Pipeline, recording: Recording, names: Sequence[str]) -> tup
     rows: dict[str, list[Array]] = {name: [] for name in names}
     for emg, acc in recording.blocks():
         for _ in pipeline.updates(emg, acc):
-            newest.append(pipeline.front.samples - 1)
-            for name in names:
-                rows[name].append(np.array(pipeline.values[name]))
+            if pipeline.front.steps % every == 0:
+                newest.append(pipeline.front.samples - 1)
+                for name in names:
+                    rows[name].append(np.array(pipeline.values[name]))
     return np.array(newest, np.int64), {name: np.array(values) for name, values in rows.items()}
 
 
@@ -163,12 +166,14 @@ def trailing_mean(values: Array, newest: Array, samples: int) -> Array:
     return mean
 
 
-def windows(data: Dataset, signal: Signal, stages: Sequence[StageSpec], names: Sequence[str]) -> Windows:
+def windows(
+    data: Dataset, signal: Signal, stages: Sequence[StageSpec], names: Sequence[str], every: int = 1
+) -> Windows:
     """Training rows. Updates that touch a gap in the EMG or in the labels are left out."""
     pipeline = Pipeline(signal, stages)
     parts = []
     for trial, recording in enumerate(progress.track(data.recordings, "Computing features")):
-        newest, values = trace(pipeline, recording, names)
+        newest, values = trace(pipeline, recording, names, every)
         if not len(newest):
             continue
         labels = data.labels(recording)
@@ -181,7 +186,7 @@ def windows(data: Dataset, signal: Signal, stages: Sequence[StageSpec], names: S
         parts.append(
             [labels[newest], smoothed, np.full(len(newest), trial), newest, *(v[keep] for v in values.values())]
         )
-    seconds = sum(len(part[0]) for part in parts) * signal.step_s
+    seconds = sum(len(part[0]) for part in parts) * signal.step_s * every
     if seconds < MIN_SECONDS:
         raise data.first.error(
             f"there is too little data ({seconds:.1f} s of labelled, finite signal)",

@@ -1,5 +1,6 @@
 """Scores a model on recordings: every causal update against the value at its newest sample."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from edge import progress
 from edge.arrays import Array
+from edge.errors import InputError
 from edge.model import Model
 from edge.pipeline import Pipeline
 from edge.recording import Recording
@@ -28,10 +30,19 @@ class Trace:
     delay_errors: Array  # summed over updates, for each of DELAYS_MS (x outputs)
 
 
-def dataset_for(model: Model, recordings: list[Recording], reps: list[int] | None = None) -> Dataset:
+def dataset_for(
+    model: Model,
+    recordings: Sequence[Recording],
+    reps: Sequence[int] | None = None,
+    columns: dict[str, str] | None = None,
+) -> Dataset:
+    """`columns` replaces the columns that the model's outputs were trained on."""
     for r in recordings:
         model.signal.check_stream(r.name, r.channels, r.rate_hz, r.acc_channels)
-    return select(recordings, model.target, {output.name: output.source for output in model.outputs}, reps)
+    sources = {output.name: output.source for output in model.outputs}
+    if unknown := (columns or {}).keys() - sources.keys():
+        raise InputError(f"{model.origin} has no output {min(unknown)!r}; choose from {', '.join(model.columns)}.")
+    return select(recordings, model.target, sources | (columns or {}), reps)
 
 
 def score_trace(data: Dataset, recording: Recording, newest: Array, estimate: Array) -> Trace:

@@ -7,8 +7,20 @@ from edge.stages.base import Context, Stage
 
 KINDS = {
     "rms": "features.Rms",
+    "time-domain": "features.TimeDomain",
+    "spectra": "features.Spectra",
+    "fir": "features.Fir",
+    "discharges": "discharges.Discharges",
     "forests": "forests.Forests",
+    "onnx": "network.Network",
+    "join": "algebra.Join",
+    "scale": "algebra.Scale",
+    "linear": "algebra.Linear",
+    "quadratic": "algebra.Quadratic",
+    "softmax": "algebra.Softmax",
     "choose": "algebra.Choose",
+    "moving-average": "smoothing.MovingAverage",
+    "iir": "smoothing.Iir",
 }
 
 

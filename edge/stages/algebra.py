@@ -2,8 +2,36 @@
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, Floats, floats
 from edge.stages.base import Stage
+
+
+class Join(Stage):
+    def __call__(self, *inputs: Array) -> Floats:
+        return np.concatenate(inputs, dtype=np.float32)
+
+
+class Scale(Stage):
+    def __call__(self, x: Array) -> Floats:
+        return floats(x * self.arrays["by"])
+
+
+class Linear(Stage):
+    def __call__(self, x: Array) -> Floats:
+        return floats(x @ self.arrays["weights"] + self.arrays["bias"])
+
+
+class Quadratic(Stage):
+    """The inputs, followed by their squares."""
+
+    def __call__(self, x: Array) -> Floats:
+        return np.concatenate([x, x * x], dtype=np.float32)
+
+
+class Softmax(Stage):
+    def __call__(self, scores: Array) -> Floats:
+        odds = np.exp(scores - scores.max())
+        return floats(odds / odds.sum())
 
 
 class Choose(Stage):

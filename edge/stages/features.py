@@ -3,8 +3,8 @@
 import numpy as np
 
 from edge import kernels
-from edge.arrays import Floats
-from edge.stages.base import Stage, zeros
+from edge.arrays import Array, Floats, floats
+from edge.stages.base import Stage, shift_in, zeros
 
 
 class Rms(Stage):
@@ -21,3 +21,60 @@ class Rms(Stage):
         self._row = (self._row + 1) % len(self._counts)
         kernels.active.window_rms(self._energies, 1 / sum(self._counts), self._out)
         return self._out
+
+
+class TimeDomain(Stage):
+    """For each channel in turn, over the last `samples`: MAV, WL, four AR coefficients, SSC and ZC."""
+
+    ORDER = 4
+
+    def reset(self) -> None:
+        self._window = zeros(self.params["samples"], self.signal.channels)
+        self._lags = np.abs(np.subtract.outer(*[np.arange(self.ORDER)] * 2))
+
+    @np.errstate(all="ignore")
+    def __call__(self, filtered: Floats) -> Floats:
+        x, threshold = shift_in(self._window, filtered), self.params["threshold_uv"]
+        slope = x[1:] - x[:-1]
+        steep = np.abs(slope)
+        turns = (slope[1:] * slope[:-1] < 0) & (np.maximum(steep[1:], steep[:-1]) > threshold)
+        crossings = x[1:] * x[:-1] < -threshold
+        lagged = np.array([np.einsum("ij,ij->j", x[k:], x[: len(x) - k], dtype=float) for k in range(self.ORDER + 1)]).T
+        lagged = np.nan_to_num(lagged / lagged[:, :1])
+        lagged[:, 0] = 1 + 1e-6  # keeps the Yule-Walker equations solvable on a flat channel
+        ar = np.linalg.solve(lagged[:, self._lags], lagged[:, 1:, None])[..., 0]
+        return floats(np.column_stack([np.abs(x).mean(0), steep.sum(0), ar, turns.sum(0), crossings.sum(0)]).ravel())
+
+
+class Spectra(Stage):
+    """The last `frames` windows of `samples`, one a step: frames x (mean square, DFT magnitudes) x channels."""
+
+    def reset(self) -> None:
+        size = self.params["samples"]
+        if size > 2048:
+            raise ValueError("a stage asks for an impossible window")
+        self._window = zeros(size, self.signal.channels)
+        self._frames = zeros(self.params["frames"], size // 2 + 2, self.signal.channels)
+        turns = 2 * np.pi * np.outer(np.arange(size // 2 + 1), np.arange(size)) / size
+        self._dft = floats(np.vstack([np.cos(turns), np.sin(turns)]) / size)  # at this size, faster than an FFT
+
+    @np.errstate(all="ignore")
+    def __call__(self, filtered: Floats) -> Floats:
+        x, frames = shift_in(self._window, filtered), self._frames
+        frames[:-1] = frames[1:]
+        parts = np.square(self._dft @ x)
+        np.sqrt(parts[: len(parts) // 2] + parts[len(parts) // 2 :], out=frames[-1, 1:])
+        frames[-1, 0] = np.einsum("ij,ij->j", x, x) / len(x)
+        return frames
+
+
+class Fir(Stage):
+    """Each column's newest samples weighted by `kernel`, oldest first. It starts as if the first had always been."""
+
+    def reset(self) -> None:
+        self._history: Array | None = None
+
+    def __call__(self, samples: Floats) -> Floats:
+        if self._history is None:
+            self._history = zeros(len(self.arrays["kernel"]), samples.shape[1]) + samples[0]
+        return floats(self.arrays["kernel"] @ shift_in(self._history, samples))

@@ -17,9 +17,10 @@ from targets.wearer.body import Wearer
 from training import dataset, decoders, survey
 from training.decoders.common import rms_windows
 
+TRIALS = {"deep-forest": 12, "auto": 12, "neural-drive": 11, "mmdf": 1, "lda": 1}
 PRUNED = "pruned-forest"
 NAMES = (*decoders.DECODERS, PRUNED)
-DEFAULT = ("deep-forest",)
+DEFAULT = ("deep-forest", "amplitude", "motor-units", "mmdf", "lda")
 
 
 def _session(protocol: str, trials: int) -> dataset.Dataset:
@@ -50,7 +51,7 @@ def build(names: Sequence[str], folder: Path) -> Iterator[Path]:
             target = decoders.DECODERS[name][1][0]
             # A network takes as long to run after a few training steps as after many.
             options = decoders.Options(iterations=2)
-            model = decoders.train(session(target, 12 if name in ("deep-forest", "auto") else 3), name, options)
+            model = decoders.train(session(target, TRIALS.get(name, 3)), name, options)
         backends = ["onnx"] * installed("onnx", "onnxruntime")
         backends += ["treelite"] * (name == PRUNED and installed("treelite", "tl2cgen", "ziglang"))
         if backends:

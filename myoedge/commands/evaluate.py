@@ -3,6 +3,8 @@ from pathlib import Path
 from typing import Any
 
 from edge import modelfile
+from edge.errors import require
+from edge.files import check_output, write_bytes
 from edge.selfcheck import verified_pipeline
 from myoedge import options
 from myoedge.output import report, table
@@ -14,6 +16,8 @@ EXAMPLE = "myoedge evaluate wearer.myo sim/multi-*.npz"
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", type=Path, metavar="MODEL")
     options.add_recordings(parser)
+    parser.add_argument("--outputs", type=options.outputs, metavar="index=middle", help="score against other columns")
+    parser.add_argument("--report", type=Path, metavar="OUT.html", help="also write a page with plots")
     options.add_backend(parser)
     options.add_json(parser)
 
@@ -32,8 +36,16 @@ def _text(scores: dict[str, Any]) -> str:
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.report:
+        check_output(args.report, args.model, *args.recordings)
+        require("matplotlib", "desktop")
     model = modelfile.load(args.model)
     pipeline = verified_pipeline(model, args.backend)
-    traces = evaluation.traces(model, evaluation.dataset_for(model, options.recordings(args), args.reps), pipeline)
+    data = evaluation.dataset_for(model, options.recordings(args), args.reps, args.outputs)
+    traces = evaluation.traces(model, data, pipeline)
     scores = evaluation.scores(model, traces)
+    if args.report:
+        from training.report import page
+
+        write_bytes(args.report, page(model, data, traces, scores).encode())
     report(scores, args.json, _text(scores))

@@ -19,12 +19,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--trees", type=int, metavar="N", help="trees in each forest")
     options.add_seed(parser, "the same seed gives the same model")
     parser.add_argument("--mains", choices=decoders.CHOICES["mains"], default="auto", help="the notch, in Hz")
+    parser.add_argument("--sensors", choices=decoders.CHOICES["sensors"], default="both", help="for gestures")
+    parser.add_argument("--iterations", type=int, metavar="N", help="training steps of a network (epochs, for cnn)")
+    parser.add_argument("--from-model", type=Path, metavar="BASE.myo", help="fine-tune this neural-drive model")
+    parser.add_argument(
+        "--labels", choices=decoders.CHOICES["labels"], default="discharges", help="what neural-drive is pre-trained on"
+    )
     options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     check_output(args.output, *args.recordings)
-    settings = decoders.Options(args.trees, args.seed, args.mains)
+    base = args.from_model and modelfile.load(args.from_model)
+    settings = decoders.Options(args.trees, args.seed, args.mains, args.sensors, base, args.labels, args.iterations)
     data, start_s = options.dataset(args), time.monotonic()
     model = decoders.train(data, args.decoder, settings)
     figures = {"model": str(args.output), "decoder": model.decoder, "target": model.target, "outputs": model.columns}

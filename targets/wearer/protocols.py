@@ -142,6 +142,7 @@ def record(protocol: str, wearer: Wearer, trial: Trial) -> Recording:
         repetition=np.full(samples, trial.repetition, np.int8),
         discharges=(activity.discharges - [0, start]).astype(np.int32),
         intended=tuple(wearer.fingers[finger] for finger in trial.intended),
+        simulated=True,
         name=trial.name,
     )
     if protocol == "force":

@@ -17,6 +17,7 @@ from edge.packed import Tree, forests_stage, pack
 from edge.settings import Section
 from targets import catalog
 from targets.amplifiers.base import Needs
+from targets.amplifiers.replay import Replay
 from targets.emulators.base import Samples
 from targets.links import Ports
 
@@ -144,10 +145,19 @@ def attach(kind, clock, source=None, settings=None, needs=None):
 class Bench:
     """A whole rig. `run` ticks the loop; reconnections block in virtual time while the loop ticks on."""
 
+    @classmethod
+    def replaying(cls, recording, model, rig=None):
+        return cls(recording, model=model, rig=rig)
+
     def __init__(self, amplifier="quattrocento", hand="ability", *, model=None, rig=None, log=None, seed=0, **settings):
         self.clock, self.pending, self.poses = Clock(), [], []
-        self.muscle = Muscle(catalog.emulator(amplifier).channels, seed)
-        self.amplifier, self.amplifier_wire = attach(amplifier, self.clock, self.muscle, settings.get("amplifier_keys"))
+        if isinstance(amplifier, str):
+            self.muscle = Muscle(catalog.emulator(amplifier).channels, seed)
+            keys = settings.get("amplifier_keys")
+            self.amplifier, self.amplifier_wire = attach(amplifier, self.clock, self.muscle, keys)
+        else:
+            self.muscle = Muscle(1)
+            self.amplifier = Replay(table({}), Needs(), MemoryPorts(Wire(None, self.clock)), amplifier)
         self.hand, self.hand_wire = attach(hand, self.clock, settings=settings.get("hand_keys"))
         self.fingers = self.hand_wire.emulator.fingers
         self.muscle.aux_v = lambda: self.fingers.pose
@@ -166,7 +176,8 @@ class Bench:
         self.due_s = max(self.due_s, self.clock.now_s)
         while self.due_s <= end_s + 1e-9:
             self.clock.now_s = max(self.clock.now_s, self.due_s)
-            self.hand_wire.emulator.exchange(0, b"", self.clock.now_s) if self.hand_wire.unplugged else None
+            if self.hand_wire.unplugged or not self.loop.hand_line.up:  # time passes for the hand all the same
+                self.hand_wire.emulator.exchange(0, b"", self.clock.now_s)
             block = self.loop.tick()
             self.poses.append((self.clock.now_s, self.fingers.pose.copy()))
             if self.after_tick:

@@ -45,6 +45,13 @@ CONTINUOUS = ("force", "angle")
 # name -> (module.function, the targets that it decodes, whether it needs torch)
 DECODERS = {
     "deep-forest": ("deep_forest.fit", (*CONTINUOUS, "gesture"), False),
+    "amplitude": ("amplitude.fit", CONTINUOUS, False),
+    "cnn": ("cnn.fit", CONTINUOUS, True),
+    "motor-units": ("motor_units.fit", CONTINUOUS, False),
+    "parallel-cnn": ("drive.fit_parallel", ("force",), True),
+    "neural-drive": ("drive.fit_neural_drive", ("angle", "force"), True),
+    "mmdf": ("gestures.fit_mmdf", ("gesture",), False),
+    "lda": ("gestures.fit_lda", ("gesture",), False),
 }
 
 
@@ -54,6 +61,13 @@ def train(data: Dataset, decoder: str, options: Options) -> Model:
     place, targets, needs_torch = DECODERS[decoder]
     if data.target not in targets:
         raise InputError(f"The {decoder} decoder reads {' or '.join(targets)}, not {data.target}; choose another.")
+    for flag, given, users in (
+        ("--from-model", options.base is not None, ("neural-drive",)),
+        ("--labels", options.labels != Options.labels, ("neural-drive",)),
+        ("--sensors acc", options.sensors == "acc", ("mmdf", "lda")),
+    ):
+        if given and decoder not in users:
+            raise InputError(f"{flag} applies to {' and '.join(users)}, not to {decoder}; leave it out.")
     require(*(("torch", "cnn") if needs_torch else ("sklearn", "calibrate")))
     outputs, classes = survey.outputs_of(data), survey.classes_of(data)
     module, function = place.split(".")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, floats
 from edge.model import Signal, StageSpec
 from training import survey
 from training.dataset import Dataset, Windows, windows
@@ -26,3 +26,33 @@ def class_indices(labels: Array, source: str) -> tuple[Array, StageSpec]:
     """Labels as indices from 0, and the last stage, which turns probabilities back into labels."""
     classes, indices = np.unique(labels, return_inverse=True)
     return indices, StageSpec("choose", "gesture", (source,), {"classes": classes.tolist()})
+
+
+def linear_stage(name: str, source: str, weights: Array, bias: Array | float = 0.0) -> StageSpec:
+    arrays = {"weights": floats(weights), "bias": floats(np.zeros(weights.shape[1]) + bias)}
+    return StageSpec("linear", name, (source,), arrays=arrays)
+
+
+def regression(source: str, x: Array, y: Array, fingers: Array, *, intercept: bool = True) -> StageSpec:
+    """The output stage: each finger by least squares on its own columns of `x`, which `fingers` names."""
+    weights, bias = np.zeros((x.shape[1], y.shape[1])), np.zeros(y.shape[1])
+    for finger in range(y.shape[1]):
+        own = np.column_stack([x[:, fingers == finger], np.full(len(x), float(intercept))])
+        *weights[fingers == finger, finger], bias[finger] = np.linalg.lstsq(own, y[:, finger])[0]
+    stage = linear_stage("output", source, weights, bias)
+    stage.params = {"fingers": fingers.tolist(), "intercept": intercept}  # so that calibration can fit it again
+    return stage
+
+
+def kalman_stage(source: str, process_variance: float = 0.1, noise_variance: float = 0.5) -> StageSpec:
+    """A Kalman filter for a random walk, at the gain on which it settles."""
+    prior = (process_variance + np.sqrt(process_variance**2 + 4 * process_variance * noise_variance)) / 2
+    gain = float(prior / (prior + noise_variance))
+    return StageSpec("iir", "kalman", (source,), {"b": [gain], "a": [1.0, gain - 1]})
+
+
+def with_quadratic_output(data: Dataset, signal: Signal, stages: list[StageSpec], fingers: Array) -> list[StageSpec]:
+    """Fan et al.'s ending: a Kalman filter on the drives, then a quadratic in each finger's own two."""
+    stages = [*stages, kalman_stage(stages[-1].name), StageSpec("quadratic", "terms", ("kalman",))]
+    rows = windows(data, signal, stages, ["terms"])
+    return [*stages, regression("terms", rows.values["terms"], rows.labels, np.tile(fingers, 2))]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from edge.errors import InputError, require
 from edge.recording import Recording
-from training.readers import ninapro
+from training.readers import ninapro, otb
 from training.readers.hints import Hints
 
 
@@ -12,4 +12,6 @@ def read(path: Path, hints: Hints) -> Recording:
     variables = require("scipy.io", "desktop").loadmat(path, simplify_cells=True)
     if "emg" in variables and variables.keys() & {"stimulus", "restimulus"}:
         return ninapro.read(path, variables, hints)
+    if {"Data", "Description"} <= variables.keys():
+        return otb.from_mat(path, variables, hints)
     raise InputError(f"{path} is not a Ninapro file; save it as .npz.")

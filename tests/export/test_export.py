@@ -1,0 +1,181 @@
+import copy
+import subprocess
+import sys
+
+import joblib
+import numpy as np
+import pytest
+from sklearn.ensemble import ExtraTreesClassifier, RandomForestRegressor
+
+import myoedge
+from edge import modelfile
+from edge.backends import host_platform, onnx_session
+from edge.errors import InputError
+from edge.packed import forests_stage
+from export import agreement, compiled, onnxgraph
+from tests.support import ROOT, need, need_modules
+from tests.support.tools import deep_forest_python
+from training.cascade import fit_cascade
+
+RNG = np.random.default_rng(0)
+X = RNG.lognormal(3, 0.7, (120, 4))
+EMG = RNG.normal(size=(6000, 4)) * np.repeat(RNG.lognormal(3, 0.7, (12, 4)), 500, axis=0)
+
+
+def describe(folder, models, target="force", extra='outputs = ["index"]', features=""):
+    text = f'target = "{target}"\nmodels = {models!r}\n{extra}\n[features]\nchannels = 4\nrate_hz = 1000\n{features}'
+    (folder / "d.toml").write_text(text)
+    return folder / "d.toml"
+
+
+def features_and_outputs(path, backend=None):
+    pipeline = myoedge.Decoder(path, backend)._pipeline
+    rows = [(pipeline.values["features"].copy(), result.copy()) for result in pipeline.updates(EMG.astype("f"))]
+    return map(np.array, zip(*rows, strict=True))
+
+
+@pytest.fixture
+def compiler():
+    need_modules("treelite", "tl2cgen", "ziglang")
+
+
+def test_every_back_end_gives_the_same_bits_with_no_tools_on_the_board(
+    cli, files, force, compiler, tmp_path, monkeypatch
+):
+    import treelite
+
+    monkeypatch.setattr("training.cascade.MAX_LAYERS", 2)
+    monkeypatch.setattr("training.cascade.MIN_GAIN", -9)
+    myoedge.train(force[:1], "m.myo", decoder="deep-forest", trees=3, outputs={"index": "index", "ring": "ring"})
+    assert max(cli.json("inspect", "m.myo")["layers"]) > 1
+    found = cli.json("export", "m.myo", "-o", "out.myo", "--unpack", "plain")
+    assert found["largest_difference"] == {"packed": 0, "onnx": 0, "treelite": 0}
+    blocked = "import sys; sys.modules.update(dict.fromkeys(['treelite', 'tl2cgen', 'ziglang', 'onnx', 'sklearn']))"
+    tables = set()
+    for backend in ("packed", "onnx", "treelite"):
+        words = ["predict", "out.myo", files / "sim" / "multi-01.npz", "-o", "p.csv", "--backend", backend]
+        subprocess.run([sys.executable, "-c", f"{blocked}; import myoedge.__main__", *words], check=True)
+        tables.add((tmp_path / "p.csv").read_text())
+    assert len(tables) == 1
+
+    rows = modelfile.load(tmp_path / "out.myo").checks["into-forests"]
+    traced = onnx_session((tmp_path / "plain/forests.onnx").read_bytes()).run(["traced"], {"features": rows})[0]
+    checkpoint = treelite.Model.deserialize("plain/forests-cascade0_layer0_forest0.tl")
+    np.testing.assert_allclose(treelite.gtil.predict(checkpoint, rows.astype(float)).ravel(), traced[:, 2], atol=1e-7)
+
+
+@pytest.mark.parametrize("labels", [(0, 3, 7), (0, 5)])
+def test_classifiers_keep_their_labels_on_every_back_end(cli, tmp_path, compiler, labels):
+    forest = ExtraTreesClassifier(5, random_state=0).fit(X, np.array(labels)[X[:, : len(labels)].argmax(axis=1)])
+    joblib.dump(forest, "f.joblib")
+    description = describe(tmp_path, ["f.joblib"], "gesture", "")
+    assert "--unpickle" in cli.refused("export", description, "-o", "m.myo")
+    cli("export", description, "-o", "m.myo", "--unpickle")
+    for backend in ("packed", "onnx", "treelite"):
+        features, outputs = features_and_outputs("m.myo", backend)
+        np.testing.assert_allclose(outputs[:, 1], forest.predict_proba(features).max(axis=1), atol=1e-6)
+        clear = outputs[:, 1] > 0.5
+        np.testing.assert_array_equal(outputs[clear, 0], forest.predict(features)[clear])
+        assert np.isnan(myoedge.Decoder("m.myo", backend).push(np.full((500, 4), np.nan))).all()
+
+
+def test_a_forest_with_several_outputs_trained_in_millivolts(cli, tmp_path):
+    forest = RandomForestRegressor(4, random_state=0).fit(X / 1000, X[:, :2] / 200)
+    joblib.dump(forest, "f.joblib")
+    description = describe(tmp_path, ["f.joblib"], extra='outputs = ["index", "ring"]', features='unit = "mV"')
+    cli("export", description, "-o", "m.myo", "--unpickle", "--backends", "onnx")
+    features, outputs = features_and_outputs("m.myo", "onnx")
+    np.testing.assert_allclose(outputs, forest.predict(features * np.float32(1e-3)), atol=1e-6)
+    wrong = describe(tmp_path, ["f.joblib"])
+    assert "does not name the model's 2 outputs" in cli.refused("export", wrong, "-o", "x.myo", "--unpickle")
+
+
+def test_a_classification_cascade_as_onnx(monkeypatch):
+    monkeypatch.setattr("training.cascade.MIN_GAIN", -9)
+    cascade = fit_cascade(X, (X[:, 0] > X[:, 1]).astype(int) + (X[:, 2] > 30), 3, 0, "", classify=True)
+    stage = forests_stage("f", "x", [cascade])
+    stage.blobs["onnx"] = onnxgraph.to_onnx(stage)
+    rows = agreement.probes(stage)
+    assert len(cascade) > 1
+    np.testing.assert_array_equal(agreement.traces(stage, "onnx", rows), agreement.traces(stage, "packed", rows))
+
+
+def test_a_threshold_that_is_one_step_off_stops_the_export(cli, files, monkeypatch, tmp_path):
+    real = onnxgraph.to_onnx
+
+    def nudged(spec):
+        spec = copy.deepcopy(spec)
+        values = spec.arrays["0-0-nodes"][:, 0].view(np.float32)
+        values[:] = np.nextafter(values, np.float32(np.inf))
+        return real(spec)
+
+    monkeypatch.setattr(onnxgraph, "to_onnx", nudged)
+    message = cli.refused("export", files / "model.myo", "-o", "out.myo", "--backends", "onnx", "--unpack", "plain")
+    assert "onnx back end, layer 1 of cascade 1 differs" in message and not list(tmp_path.iterdir())
+
+
+def test_a_forest_too_large_to_compile_is_refused_with_the_ways_out(cli, files, monkeypatch):
+    monkeypatch.setattr(compiled, "MAX_NODES", 1000)
+    assert "--backends onnx" in cli.refused("export", files / "model.myo", "-o", "out.myo")
+
+
+def test_a_library_for_another_processor_is_refused_and_never_loaded_unasked(cli, tmp_path, compiler):
+    need(host_platform() != "linux-aarch64", "a processor other than the board's")
+    joblib.dump(RandomForestRegressor(2, random_state=0).fit(X, X[:, 0] / 200), "f.joblib")
+    cli("export", describe(tmp_path, ["f.joblib"]), "-o", "m.myo", "--unpickle", "--board", "pi5", "--unpack", "plain")
+    assert (tmp_path / "plain/forests.so").read_bytes()[18] == 183  # the ELF code of aarch64
+    assert len(myoedge.Decoder("m.myo").push(EMG)) == 56
+    with pytest.raises(InputError, match="compiled for linux-aarch64, but this is"):
+        myoedge.Decoder("m.myo", "treelite")
+
+
+@pytest.fixture(scope="module")
+def package_models(tmp_path_factory):
+    python, folder = deep_forest_python(), tmp_path_factory.mktemp("deep-forest")
+    subprocess.run([python, ROOT / "tests/export/fit_with_deep_forest.py", folder], check=True)
+    return python, folder
+
+
+@pytest.mark.parametrize("name", [f"{kind}{depth}" for kind in ("regressor", "classifier") for depth in (1, 2, 3)])
+def test_cascades_of_the_deep_forest_package_predict_as_it_does(cli, package_models, name, tmp_path, capsys):
+    python, folder = package_models
+    with pytest.raises(SystemExit):
+        cli("export", "--dump-script")
+    (tmp_path / "dump.py").write_text(capsys.readouterr().out)
+    subprocess.run([python, "dump.py", folder / name, "dump.npz"], check=True)
+    kind = ("gesture", "") if "class" in name else ()
+    cli("export", describe(tmp_path, ["dump.npz"], *kind), "-o", "m.myo", "--backends", "onnx")
+    model, wanted = modelfile.load(tmp_path / "m.myo"), np.load(folder / f"{name}.npz")
+    assert model.stages[1].params["depths"] == [int(name[-1])] and model.classes == ((0, 3, 7) if kind else ())
+    found = agreement.traces(model.stages[1], "packed", wanted["x"])[:, : wanted["y"].shape[1]]
+    np.testing.assert_allclose(found, wanted["y"], atol=1e-5 * np.ptp(wanted["y"]))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("form", ["script", "pickle", "onnx"])
+def test_torch_and_onnx_networks(cli, tmp_path, form):
+    need_modules("torch")
+    import torch
+
+    network = torch.nn.Sequential(torch.nn.Conv2d(1, 3, 2), torch.nn.Flatten(), torch.nn.Linear(3, 1)).eval()
+    example = torch.ones(1, 1, 2, 2)
+    {
+        "script": lambda: torch.jit.save(torch.jit.trace(network, example), "net"),
+        "pickle": lambda: torch.save(network, "net"),
+        "onnx": lambda: torch.onnx.export(network, (example,), "net", dynamo=False),
+    }[form]()
+    trust = ["--unpickle"] * (form != "onnx")
+    cli("export", describe(tmp_path, ["net"], features="shape = [1, 2, 2]"), "-o", "m.myo", *trust)
+    features, outputs = features_and_outputs("m.myo")
+    np.testing.assert_allclose(outputs, network(torch.tensor(features).reshape(-1, 1, 2, 2)).detach(), atol=1e-4)
+    assert "descri" in cli.refused("export", describe(tmp_path, ["net"]), "-o", "x.myo", *trust)
+
+
+def test_int8_reports_its_cost_and_gain(cli, files):
+    need_modules("torch")
+    trial = files / "sim" / "multi-01.npz"
+    cli("train", files / "sim", "--reps", 1, "-o", "m.myo", "--decoder", "cnn", "--iterations", 5)
+    found = cli.json("export", "m.myo", "-o", "small.myo", "--int8", trial)
+    assert 0 < abs(found["int8"]["rmse"] - found["float32"]["rmse"]) < 0.01 and found["int8_speed_up"] > 0
+    assert cli.json("evaluate", "small.myo", trial)["rmse"] == found["int8"]["rmse"]
+    assert "no network" in cli.refused("export", files / "model.myo", "-o", "x.myo", "--int8", trial)

@@ -1,0 +1,28 @@
+import numpy as np
+
+from edge import recordingfile
+from tests.support import public_data
+from training.decomposition import agreement
+
+
+def test_agreement_forgives_an_offset_and_counts_misses():
+    train = np.cumsum(np.random.default_rng(0).integers(150, 250, 100))
+    assert agreement(train, train + 17) == 1
+    assert agreement(train[:80], train[20:] - 5) == 0.6
+    assert agreement(train, train[:0]) == 0
+
+
+def test_units_match_the_simulators_true_discharges(cli, session, tmp_path):
+    """Short and busy, where noise most easily passes for a unit."""
+    recordingfile.save(session("angle", [3], rate_hz=2048.0)[0], tmp_path / "r.npz")
+    found = cli.json("decompose", "r.npz", "-o", "units.npz")
+    assert found["units"] >= 10 and np.median(found["agreement_of_each_unit"]) > 0.85
+    with np.load("units.npz") as units:
+        assert np.bincount(units["unit"]).tolist() == found["discharges"] and len(units["sample"]) == len(units["unit"])
+
+
+def test_a_real_grid(cli):
+    found = cli.json("decompose", public_data("otb-hd/otb_testfile.mat"), "-o", "units.npz")
+    first, *others = found["agreement_of_each_reference"]
+    assert found["units"] >= 10 and min(others) >= 0.85
+    assert first >= 0.75  # see docs/decoders.md on this train

@@ -1,0 +1,40 @@
+"""The papers' baseline: the mean RMS of each finger's flexor and extensor channels, and a regression."""
+
+import itertools
+
+import numpy as np
+
+from edge.arrays import Array
+from training import layout
+from training.dataset import Dataset, Windows
+from training.decoders import Fitted, Options
+from training.decoders.common import linear_stage, regression, rms_windows, with_quadratic_output
+
+
+def _channels(data: Dataset, rows: Windows, finger: int, direction: int) -> Array | None:
+    masks, rms = layout.working(data, finger, direction), rows.values["rms"]
+    working = np.array([masks[trial][sample] for trial, sample in zip(rows.trial, rows.sample, strict=True)])
+    if not working.any():
+        return None
+    top = layout.strongest(rms[working].mean(axis=0), layout.side_channels(data.first, direction))
+    refining, by_trial = layout.refining_trials(data)
+    if data.target == "force" and not by_trial:
+        return top
+    used = np.array([any(r is other for other in refining.recordings) for r in data.recordings])[rows.trial]
+    labels = np.maximum(direction * rows.smoothed, 0) if data.target == "force" else rows.smoothed
+    kept: Array = top[layout.belongs(rms[used][:, top], labels[used], rows.trial[used] * by_trial, finger)]
+    return kept
+
+
+def fit(data: Dataset, options: Options) -> Fitted:
+    signal, rms, rows = rms_windows(data, options, 0.1 if data.target == "force" else 1 / 32)
+    pairs = list(itertools.product(range(len(data.outputs)), layout.DIRECTIONS))
+    means = np.zeros((signal.channels, len(pairs)))
+    for pool, pair in enumerate(pairs):
+        if (channels := _channels(data, rows, *pair)) is not None:
+            means[channels, pool] = 1 / len(channels)
+    stages, fingers = [rms, linear_stage("amplitudes", "rms", means)], np.array([finger for finger, _ in pairs])
+    info: dict[str, object] = {"channels_per_pool": (means > 0).sum(axis=0).tolist()}
+    if data.target == "angle":
+        return Fitted(signal, with_quadratic_output(data, signal, stages, fingers), info)
+    return Fitted(signal, [*stages, regression("amplitudes", rows.values["rms"] @ means, rows.smoothed, fingers)], info)

@@ -1,0 +1,84 @@
+"""Fang et al.'s gesture decoder, `mmdf`, and its linear baseline."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal as scipy
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+from edge.arrays import Array, floats
+from edge.model import Signal, StageSpec
+from edge.packed import forests_stage
+from training import survey
+from training.cascade import fit_cascade
+from training.dataset import Dataset, windows
+from training.decoders import Fitted, Options
+from training.decoders.common import class_indices, linear_stage
+
+WINDOW_S, STEP_S, TREES = 0.265, 0.05, 125
+THRESHOLD_UV = 2.0
+ACC_LOWPASS_HZ = 5.0
+
+
+@dataclass
+class Features:
+    signal: Signal
+    stages: list[StageSpec]  # ending in "features"
+    x: Array
+    labels: Array
+
+
+def acc_stage(rate_hz: float, window_s: float) -> StageSpec:
+    """A second-order Butterworth low-pass and the window's mean, as one kernel."""
+    box = np.pad(np.ones(max(1, round(window_s * rate_hz))), (0, round(0.35 * rate_hz)))
+    kernel = scipy.lfilter(*scipy.butter(2, ACC_LOWPASS_HZ, fs=rate_hz), box)[::-1]
+    return StageSpec("fir", "acceleration", ("acc",), arrays={"kernel": floats(kernel / kernel.sum())})
+
+
+def with_acc(data: Dataset, signal: Signal, options: Options) -> Signal:
+    acc_channels = 0 if options.sensors == "emg" else data.first.acc_channels
+    if options.sensors == "acc" and not acc_channels:
+        raise data.first.error("it holds no acceleration", "leave out --sensors acc")
+    return dataclasses.replace(signal, acc_channels=acc_channels)
+
+
+def features(data: Dataset, options: Options) -> Features:
+    signal = survey.signal_for(data, STEP_S, math.ceil(WINDOW_S / STEP_S), options.mains, harmonics=5)
+    signal = with_acc(data, signal, options)
+    params = {"samples": max(6, round(WINDOW_S * signal.rate_hz)), "threshold_uv": THRESHOLD_UV}
+    stages = [StageSpec("time-domain", "muscles", ("filtered",), params)] if options.sensors != "acc" else []
+    stages += [acc_stage(signal.rate_hz, WINDOW_S)] if signal.acc_channels else []
+    rows = windows(data, signal, stages, [stage.name for stage in stages])
+    parts = dict(rows.values)
+    if signal.acc_channels:
+        acc = parts.pop("acceleration").astype(float)
+        count = max(min(3, signal.acc_channels), signal.acc_channels // 2)  # the paper keeps 18 of 36
+        axes = np.linalg.svd(acc - acc.mean(axis=0), full_matrices=False)[2][:count].T
+        stages.append(linear_stage("posture", "acceleration", axes, -acc.mean(axis=0) @ axes))
+        parts["posture"] = (acc - acc.mean(axis=0)) @ axes
+    stages.append(StageSpec("join", "features", tuple(parts)))
+    return Features(signal, stages, floats(np.hstack(list(parts.values()))), rows.labels)
+
+
+def fit_mmdf(data: Dataset, options: Options) -> Fitted:
+    found = features(data, options)
+    indices, choose = class_indices(found.labels, "forests")
+    cascade = fit_cascade(found.x, indices, options.trees or TREES, options.seed, "gestures", classify=True)
+    return Fitted(found.signal, [*found.stages, forests_stage("forests", "features", [cascade]), choose])
+
+
+def discriminant_stages(source: str, fitted: LinearDiscriminantAnalysis) -> list[StageSpec]:
+    """Stages that end in "probabilities"."""
+    weights, bias = fitted.coef_.T, fitted.intercept_
+    if weights.shape[1] == 1:  # two classes come as one score
+        weights, bias = np.hstack([0 * weights, weights]), np.array([0, bias[0]])
+    return [linear_stage("scores", source, weights, bias), StageSpec("softmax", "probabilities", ("scores",))]
+
+
+def fit_lda(data: Dataset, options: Options) -> Fitted:
+    found = features(data, options)
+    indices, choose = class_indices(found.labels, "probabilities")
+    fitted = LinearDiscriminantAnalysis().fit(found.x.astype(float), indices)
+    return Fitted(found.signal, [*found.stages, *discriminant_stages("features", fitted), choose])

@@ -1,0 +1,22 @@
+"""Zheng & Hu's decoder: force from the firing rates of each finger's flexor and extensor units."""
+
+import numpy as np
+
+from training import pools, survey
+from training.dataset import Dataset, windows
+from training.decoders import Fitted, Options
+from training.decoders.common import linear_stage, paper_labels, regression
+
+STEP_S, STEPS = 0.1, 10
+
+
+def fit(data: Dataset, options: Options) -> Fitted:
+    signal = survey.signal_for(data, STEP_S, STEPS, options.mains)
+    found = pools.fit_pools(data, signal, options.seed)
+    members = pools.membership(found)
+    stages = [*pools.rate_stages(found, STEPS), linear_stage("drives", "rates", members / STEP_S)]
+    rows, fingers = windows(data, signal, stages, ["drives"]), np.array([pool.finger for pool in found])
+    output = regression(
+        "drives", rows.values["drives"], paper_labels(data, rows), fingers, intercept=data.target == "angle"
+    )
+    return Fitted(signal, [*stages, output], {"units_per_pool": members.sum(axis=0).astype(int).tolist()})

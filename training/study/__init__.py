@@ -1,0 +1,1 @@
+"""The papers' experiments, over any decoders and subjects."""

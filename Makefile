@@ -26,5 +26,6 @@ $(BIN)/python:
 	touch $@
 
 .venv/test.done: $(SOURCES) | $(BIN)/python
-	$(INSTALL) -e '.[desktop,treelite,cnn,cluster,can,dev]'
+	$(INSTALL) -e '.[desktop,treelite,cnn,cluster,can,spi,peers,dev]'
+	$(INSTALL) --no-deps ability-hand  # an independent client; it pins a matplotlib that it never imports
 	touch $@

@@ -99,6 +99,7 @@ class Model:
     stages: list[StageSpec]
     outputs: tuple[Output, ...] = ()  # empty for gestures
     classes: tuple[int, ...] = ()
+    speed: float = 1.0  # share of the rig's speed limit
     info: dict[str, Any] = field(default_factory=dict)  # facts about the training, for people
     checks: dict[str, Array] = field(default_factory=dict)
     origin: str = "the model"  # for messages; not stored

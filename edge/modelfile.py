@@ -40,6 +40,7 @@ def describe(model: Model) -> dict[str, Any]:
         "signal": dataclasses.asdict(model.signal),
         "outputs": [dataclasses.asdict(output) for output in model.outputs],
         "classes": model.classes,
+        "speed": model.speed,
         "stages": [{"kind": s.kind, "name": s.name, "inputs": s.inputs, "params": s.params} for s in model.stages],
         "info": model.info,
     }
@@ -94,12 +95,11 @@ def _model(manifest: dict[str, Any]) -> Model:
     outputs = tuple(Output(**output) for output in manifest["outputs"])
     sane = all(isinstance(o.name, str) and math.isfinite(o.low + o.rest + o.high) and o.low < o.high for o in outputs)
     sane = sane and all(0 <= o.dead_band <= 0.3 and 0 < o.gain <= 4 for o in outputs)
-    if manifest["target"] not in TARGETS or not stages or not sane:
+    if manifest["target"] not in TARGETS or not stages or not sane or not 0 < manifest["speed"] <= 1:
         raise ValueError("its target, stages or outputs make no sense")
     classes = tuple(int(label) for label in manifest["classes"])
-    return Model(
-        str(manifest["decoder"]), manifest["target"], Signal(**fields), stages, outputs, classes, dict(manifest["info"])
-    )
+    signal, speed, info = Signal(**fields), float(manifest["speed"]), dict(manifest["info"])
+    return Model(str(manifest["decoder"]), manifest["target"], signal, stages, outputs, classes, speed, info)
 
 
 class _NewerError(Exception):

@@ -76,6 +76,19 @@ class Section:
     def path(self, key: str, default: Any = REQUIRED) -> Path:
         return self.file.parent / Path(self.text(key, default)).expanduser()
 
+    def device(self, key: str) -> str:
+        """A path like any other, unless it is a Windows port name."""
+        name = self.text(key)
+        return name if name.upper().startswith("COM") and name[3:].isdigit() else str(self.path(key))
+
+    def hex(self, key: str, default: Any = REQUIRED) -> bytes:
+        try:
+            return bytes.fromhex(self.text(key, default))
+        except InputError:
+            raise
+        except ValueError:
+            raise self.error(key, "is not hexadecimal", 'write bytes as in "A5 5A"') from None
+
     def numbers(self, key: str, count: int, low: float, high: float, default: Any = REQUIRED) -> tuple[float, ...]:
         what = f"a list of {count} numbers from {low:g} to {high:g}"
         values = self.get(key, list, what, default)

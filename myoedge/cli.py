@@ -21,6 +21,8 @@ COMMANDS = {
     "decompose": "find motor-unit discharges in high-density EMG",
     "export": "prepare a model for a board, or import one that another tool trained",
     "run": "move a hand from an amplifier",
+    "stop": "stop the hand, whether its loop is running, hung or dead",
+    "doctor": "check a rig, and say how to mend each problem",
     "emulate": "stand in for an amplifier or a hand",
     "bench": "time the decoders on this machine",
 }

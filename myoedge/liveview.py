@@ -5,9 +5,9 @@ import sys
 import numpy as np
 
 from edge.live.devices import Block
+from edge.live.faults import state_in_words
 from edge.live.loop import Loop
 from myoedge.console import Console
-from myoedge.runtime import state_in_words
 
 HALF_WIDTH, FULL_MVC = 8, 0.55
 

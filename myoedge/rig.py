@@ -40,6 +40,7 @@ class Rig:
         self.path, self.ports = path, ports or Ports()
         self.table = table = read_toml(path)
         self.model_path = table.path("model")
+        self.profiles_path = table.path("profiles", "profiles")
         self.backend: str = table.choice("backend", BACKENDS, "packed")
         self.limits, self.tuning = read_limits(table), Tuning(table)
         log = table.section("log")

@@ -1,26 +1,23 @@
 """Wires a rig into a running loop."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any
 
 from edge import progress
+from edge.errors import InputError
+from edge.live import panel
 from edge.live.devices import Block
-from edge.live.faults import ADVICE
-from edge.live.gate import ACTIVE, OPENING, STOPPED
+from edge.live.faults import state_in_words
 from edge.live.loop import Loop, Observer
 from edge.live.process import Notifier, lock_memory, supervised
+from edge.live.remote import Loaded
 from edge.live.runlog import RunLog
+from edge.model import Model
 from myoedge.console import Console
 from myoedge.rig import Rig
+from targets.amplifiers.base import Driver
 from targets.amplifiers.replay import Replay
-
-STATES = {ACTIVE: "Active: the hand follows the wearer.", STOPPED: "Stopped.", OPENING: "Opening the hand."}
-
-
-def state_in_words(state: str, faults: Sequence[str]) -> str:
-    if state in STATES:
-        return STATES[state]
-    return f"Holding. {ADVICE.get(faults[0], faults[0])}" if faults else "Waiting for clean signal at rest."
 
 
 class Announcer:
@@ -31,6 +28,8 @@ class Announcer:
 
     def __call__(self, loop: Loop, block: Block | None) -> None:
         text = state_in_words(loop.controller.gate.state, loop.controller.gate.faults)
+        if problem := loop.amplifier_line.problem or loop.hand_line.problem:
+            text += f" ({problem})"
         if loop.ticks > 10 and text != self._said:  # the first ticks only wait for the first replies
             self._said = text
             self._console.write(text + "\n")
@@ -40,18 +39,47 @@ def _end_with_replay(loop: Loop, block: Block | None) -> None:
     loop.ending |= isinstance(loop.amplifier, Replay) and loop.amplifier.finished
 
 
-def run_rig(rig: Rig, seconds: float | None, observers: Sequence[Observer]) -> dict[str, Any]:
-    model = rig.read_model()
+def _facts(amplifier: Driver, model: Model | None) -> panel.Message:
+    """What calibration must know about the stream."""
+    return {
+        "channels": amplifier.channels,
+        "rate_hz": amplifier.rate_hz,
+        "grids": amplifier.grids or (model.signal.grids if model else ()),
+        "acc_channels": amplifier.acc_channels,
+        "sensors": amplifier.sensors,
+        "envelope": isinstance(amplifier, Replay) and amplifier.envelope,
+    }
+
+
+def _model_or_none(rig: Rig) -> Model | None:
+    try:
+        return rig.read_model()
+    except InputError as error:
+        progress.say(f"Standing by without a model: {error}")
+        return None
+
+
+def run_rig(rig: Rig, seconds: float | None, observers: Sequence[Observer], *, standby: bool = False) -> dict[str, Any]:
+    """In standby a missing model or device is waited for; otherwise it is an error."""
+    model = _model_or_none(rig) if standby else rig.read_model()
     devices = rig.devices(model)
-    loaded = rig.prepare(model, devices.amplifier)
-    if model.target == "gesture" and loaded.law and not loaded.law.grips:
+    loaded = rig.prepare(model, devices.amplifier) if model else Loaded()
+    if loaded.law and loaded.law.target == "gesture" and not loaded.law.grips:
         progress.say(f'{rig.path} maps no gesture to a grip, so the hand will not move; add [grips] with 1 = "power".')
-    log = RunLog(rig.log_folder, rig.log_bytes) if rig.log_bytes else None
-    loop, notifier = Loop(devices.amplifier, devices.hand, loaded, rig.limits, log=log), Notifier()
-    lock_memory()
-    with supervised(loop):
-        loop.run(seconds, [*observers, notifier, _end_with_replay])
-        notifier.say("STOPPING=1")
+    notifier = Notifier()
+    observers = [*observers, notifier, _end_with_replay]
+    with contextlib.ExitStack() as stack:
+        if panel.AVAILABLE:
+            facts = _facts(devices.amplifier, model)
+            socket = panel.Panel(rig.path, lambda: rig.prepare(rig.read_model(), devices.amplifier), facts)
+            observers.append(stack.enter_context(contextlib.closing(socket)))
+        log = RunLog(rig.log_folder, rig.log_bytes) if rig.log_bytes else None
+        loop = Loop(devices.amplifier, devices.hand, loaded, rig.limits, log=log, standby=standby)
+        del model, loaded  # so that a model which is replaced can be freed
+        lock_memory()
+        with supervised(loop):
+            loop.run(seconds, observers)
+            notifier.say("STOPPING=1")
     if log is not None and log.problem:
         progress.say(f"The run log is incomplete: {log.problem}.")
     return loop.summary()

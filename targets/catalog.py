@@ -6,9 +6,24 @@ from typing import Any
 # kind -> module.Class, the same under amplifiers/ or hands/ and under emulators/
 AMPLIFIERS = {
     "quattrocento": "quattrocento.Quattrocento",
+    "otbiolab-light": "otb.Light",
+    "muovi": "otb.Muovi",
+    "muovi-plus": "otb.MuoviPlus",
+    "sessantaquattro": "otb.Sessantaquattro",
+    "sessantaquattro-plus": "otb.SessantaquattroPlus",
+    "syncstation": "otb.SyncStation",
+    "trigno": "trigno.Trigno",
+    "cyton": "cyton.Cyton",
+    "cyton-daisy": "cyton.CytonDaisy",
+    "emager": "emager.Emager",
+    "framed": "framed.Framed",
+    "ads1299": "ads129x.Ads1299",
+    "ads1298": "ads129x.Ads1298",
 }
 HANDS = {
     "ability": "ability.Ability",
+    "ilimb": "ilimb.ILimb",
+    "inspire": "inspire.Inspire",
 }
 
 

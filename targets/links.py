@@ -5,10 +5,11 @@ import errno
 import select
 import socket
 import threading
+import time
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
-from edge.errors import DeviceError, reason
+from edge.errors import DeviceError, InputError, reason, require
 from edge.live.devices import SYSTEM_CLOCK, Clock
 
 CONNECT_S = 2.0
@@ -29,7 +30,7 @@ def device_errors(what: str, remedy: str = "check its cable and power") -> Itera
     """Device libraries raise many unrelated types on an unplug; the loop knows only one."""
     try:
         yield
-    except DeviceError:
+    except (DeviceError, InputError):
         raise
     except Exception as error:
         code = getattr(error, "errno", None)
@@ -101,7 +102,8 @@ class Pump:
     def _run(self) -> None:
         try:
             while self._running:
-                part = self._fetch()
+                if not (part := self._fetch()):
+                    time.sleep(0.0002)
                 with self._lock:
                     self._data += part
                     if len(self._data) > MAX_READ_BYTES:
@@ -137,11 +139,42 @@ class StreamingSerialLink(SerialLink):
         super().close()
 
 
+class CanBus:
+    """Classic CAN at 1 Mbit/s, through python-can."""
+
+    def __init__(self, interface: str, channel: str) -> None:
+        self._can, self._lost = require("can", "can"), f"The CAN bus {channel} was lost"
+        extra = {"sleep_after_open": 0.05} if interface == "slcan" else {}
+        with device_errors(f"The CAN bus {channel} cannot be opened", "check the adapter, and bring the interface up"):
+            self._bus = self._can.Bus(channel, interface, ignore_config=True, bitrate=1_000_000, **extra)
+
+    def send(self, identifier: int, data: bytes) -> None:
+        with device_errors(self._lost):
+            self._bus.send(self._can.Message(arbitration_id=identifier, data=data, is_extended_id=False), 0.02)
+
+    def receive(self) -> list[tuple[int, bytes]]:
+        frames: list[tuple[int, bytes]] = []
+        with device_errors(self._lost):
+            while len(frames) < 200 and (message := self._bus.recv(0)) is not None:
+                frames.append((message.arbitration_id, bytes(message.data)))
+        return frames
+
+    def close(self) -> None:
+        with contextlib.suppress(DeviceError), device_errors(self._lost):
+            self._bus.shutdown()
+
+
 class Ports:
     clock: Clock = SYSTEM_CLOCK
 
     def serial(self, path: str, baud: int, *, streaming: bool = False) -> Link:
         return (StreamingSerialLink if streaming else SerialLink)(path, baud)
+
+    def pump(self, fetch: Callable[[], bytes]) -> Pump:
+        return Pump(fetch)
+
+    def can(self, interface: str, channel: str) -> "CanBus":
+        return CanBus(interface, channel)
 
     def connect(self, host: str, port: int) -> Link:
         with device_errors(

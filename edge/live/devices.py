@@ -31,6 +31,7 @@ class Block:
     lost: int = 0
     misaligned: bool = False
     lead_off: Array | None = None
+    patched: int = 0  # samples that were lost, and stand in `emg` as copies of their neighbours
 
 
 class Amplifier(Protocol):
@@ -59,6 +60,7 @@ class Command:
     pose: Pose
     grip: Pose  # the load at which each joint must stop closing
     moving: bool  # False: stay where you are
+    velocity: Pose = ZEROS  # ranges a second, closing positive, for hands that take no position
 
 
 class Hand(Protocol):

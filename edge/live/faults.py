@@ -1,5 +1,10 @@
 """Every reason for which the hand is held, in plain words."""
 
+from collections.abc import Sequence
+
+from edge.live.gate import ACTIVE, OPENING, STOPPED
+
+STATES = {ACTIVE: "Active: the hand follows the wearer.", STOPPED: "Stopped.", OPENING: "Opening the hand."}
 ADVICE = {
     "emg-absent": "No muscle signal is arriving. Check the amplifier's cable and power.",
     "emg-frozen": "The amplifier keeps sending the same signal. Switch it off and on.",
@@ -16,3 +21,9 @@ ADVICE = {
     "hand-silent": "The hand does not answer. Check its cable and power.",
     "hand-fault": "The hand reports a fault. Let it cool down, and free its fingers.",
 }
+
+
+def state_in_words(state: str, faults: Sequence[str]) -> str:
+    if state in STATES:
+        return STATES[state]
+    return f"Holding. {ADVICE.get(faults[0], faults[0])}" if faults else "Waiting for clean signal at rest."

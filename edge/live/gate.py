@@ -13,6 +13,7 @@ FEEDBACK_S = 0.1  # older than this, the pose counts as unknown
 MAX_LEAD = 0.12  # how far a target may run ahead of its finger: all the travel that a crash leaves pending
 TOUCH_LOAD = 0.2  # above this a finger is pressing on something
 SQUEEZE_SPEED = 0.15  # share of the speed limit while pressing
+ARRIVED = 0.02
 OPEN_SPEED = 0.5
 OPEN_S = 15.0
 ROTATOR = JOINTS.index("rotator")
@@ -68,7 +69,7 @@ class Gate:
             self.target = None
             return None
         measured = tuple(_clip(value, 0, 1) for value in self.feedback.pose)
-        moving = self.state in (ACTIVE, OPENING)
+        moving, velocity = self.state in (ACTIVE, OPENING), ZEROS
         if self.target is None or (moving and not was_moving):
             self.target = measured
         elif was_moving and not moving:
@@ -77,10 +78,10 @@ class Gate:
             self.target = tuple(_clip(t, m - reach, m) for t, m in zip(self.target, measured, strict=True))
         elif self.state == OPENING:
             speed = tuple(0.0 if joint == ROTATOR else OPEN_SPEED for joint in range(len(JOINTS)))
-            self._move(Demand(ZEROS, speed, ZEROS, False), self.target, measured, self.feedback, passed_s)
+            velocity = self._move(Demand(ZEROS, speed, ZEROS, False), self.target, measured, self.feedback, passed_s)
         elif self.state == ACTIVE and demand is not None:
-            self._move(demand, self.target, measured, self.feedback, passed_s)
-        return Command(self.target, self.grip, moving)
+            velocity = self._move(demand, self.target, measured, self.feedback, passed_s)
+        return Command(self.target, self.grip, moving, velocity)
 
     def _listen(self, now_s: float, feedback: Feedback | None) -> None:
         if feedback is not None and math.isfinite(sum(feedback.pose) + sum(feedback.load)):
@@ -107,7 +108,7 @@ class Gate:
             self.state, self.since_s = WAITING, None
         if self.state == OPENING:  # needs no EMG, so it works during a fault
             pose = self.feedback.pose[:ROTATOR] if self.feedback else ()
-            opened = all(value <= low + 0.02 for value, low in zip(pose, self.limits.low, strict=False))
+            opened = all(value <= low + ARRIVED for value, low in zip(pose, self.limits.low, strict=False))
             if opened or now_s - (self.since_s or 0) > OPEN_S:
                 self.state = STOPPED
         elif self.state != STOPPED and (self.faults or demand is None):
@@ -120,19 +121,25 @@ class Gate:
             elif now_s - self.since_s >= self.limits.arm_s:
                 self.state = ACTIVE
 
-    def _move(self, demand: Demand, target: Pose, measured: Pose, feedback: Feedback, passed_s: float) -> None:
-        limits, moved, grips = self.limits, list(target), list(self.grip)
-        full_step, touch = limits.speed_per_s * passed_s, min(TOUCH_LOAD, limits.grip)
+    def _move(self, demand: Demand, target: Pose, measured: Pose, feedback: Feedback, passed_s: float) -> Pose:
+        """Step the target towards the goal. Returns the velocity that this stands for."""
+        limits, moved, grips, velocity = self.limits, list(target), list(self.grip), list(ZEROS)
+        squeeze_per_s, touch = limits.speed_per_s * SQUEEZE_SPEED, min(TOUCH_LOAD, limits.grip / 2)
         for j, (at, seen, load) in enumerate(zip(target, measured, feedback.load, strict=True)):
             goal = _clip(demand.goal[j], limits.low[j], limits.high[j])
-            step = full_step * _clip(demand.speed[j], 0, 1)
-            if goal < at and step:
-                moved[j] = min(at, max(goal, at - step, seen - MAX_LEAD))
+            per_s = limits.speed_per_s * _clip(demand.speed[j], 0, 1)
+            if per_s and (goal < at or goal == at < seen):
+                moved[j] = min(at, max(goal, at - per_s * passed_s, seen - MAX_LEAD))
+                velocity[j] = -per_s * (goal < seen - ARRIVED)
             elif load > limits.grip:  # ease off, but never open past the object
-                moved[j] = min(at, max(seen, at - full_step * SQUEEZE_SPEED, limits.low[j]))
-            elif goal > at and step:
+                excess = (at - seen) * (1 - limits.grip / load) / 2
+                moved[j] = min(at, max(seen, at - min(excess, limits.speed_per_s * passed_s), limits.low[j]))
+            elif per_s:
                 grips[j] = touch + (limits.grip - touch) * _clip(demand.effort[j], 0, 1)
                 if load < grips[j] and not feedback.blocked[j]:
-                    step = min(step, full_step * SQUEEZE_SPEED) if load > touch else step
-                    moved[j] = max(at, min(goal, at + step, seen + MAX_LEAD))
+                    if load > touch:  # ever slower, since feedback is late and would let the grip overshoot
+                        per_s = min(per_s, squeeze_per_s * max(0.1, 1 - load / grips[j]))
+                    moved[j] = max(at, min(goal, at + per_s * passed_s, seen + MAX_LEAD))
+                    velocity[j] = per_s * (goal > seen + ARRIVED)
         self.target, self.grip = tuple(moved), tuple(grips)
+        return tuple(velocity)

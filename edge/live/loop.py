@@ -34,6 +34,7 @@ class Loop:
         log: RunLog | None = None,
         clock: Clock = SYSTEM_CLOCK,
         spawn: Spawn = in_thread,
+        standby: bool = False,
     ) -> None:
         self.amplifier, self._hand, self.log, self.clock, self.spawn = amplifier, hand, log, clock, spawn
         self.amplifier_line, self.hand_line = Line(amplifier, spawn), Line(hand, spawn)
@@ -41,7 +42,7 @@ class Loop:
         self.sense.use(loaded.model, loaded.pipeline)
         self.controller = Controller(loaded.law, Gate(limits))
         self.remote = Remote()
-        self.ending = False
+        self.ending, self._standby = False, standby
         self.ticks = self.active_ticks = self.missed = 0
         self.fault_counts: Counter[str] = Counter()
         self.latency = Durations()
@@ -52,8 +53,9 @@ class Loop:
     def __enter__(self) -> "Loop":
         with contextlib.ExitStack() as undo:
             undo.callback(self.__exit__)
-            self.amplifier_line.open()
-            self.hand_line.open()
+            if not self._standby:  # else the ticks connect them, and wait as long as it takes
+                self.amplifier_line.open()
+                self.hand_line.open()
             undo.pop_all()
         return self
 

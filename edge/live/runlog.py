@@ -17,7 +17,7 @@ from typing import Any, BinaryIO
 from edge.errors import InputError, reason
 from edge.live import controller as control
 from edge.live.controller import Controller, Observation
-from edge.live.devices import Command
+from edge.live.devices import ZEROS, Command
 
 FORMAT, VERSION = "myoedge-run", 1
 SUFFIX = ".myolog"
@@ -171,7 +171,9 @@ class Reader:
                 controller = None
             expected = record["tick"] + 1
             seen, sent = control.observation(record["seen"]), record["command"]
-            command = sent and Command(tuple(sent["pose"]), tuple(sent["grip"]), sent["moving"])
+            command = sent and Command(
+                tuple(sent["pose"]), tuple(sent["grip"]), sent["moving"], tuple(sent.get("velocity", ZEROS))
+            )
             replayed = None if controller is None else controller.step(seen) == command
             pose = command.pose if command else None
             yield Tick(seen, record["state"], tuple(record["faults"]), pose, record["work_us"] / 1e6, columns, replayed)

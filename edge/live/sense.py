@@ -51,7 +51,7 @@ class Sense:
             return None
         if len(block.emg):
             self._line.heard()
-        self.lost_samples += block.lost
+        self.lost_samples += block.lost + block.patched
         return block
 
     def tick(self, now_s: float) -> Sensed:

@@ -12,13 +12,13 @@ class Pacer:
 
     def __init__(self, clock: Clock, period_s: float = TICK_S) -> None:
         self._clock, self._period_s = clock, period_s
-        self._start_s, self._tick = clock.monotonic(), 0
+        self._start_s, self.ticks = clock.monotonic(), 0
         self.missed = 0
 
     def wait(self) -> None:
-        due = max(self._tick + 1, math.ceil((self._clock.monotonic() - self._start_s) / self._period_s))
-        self.missed += due - self._tick - 1
-        self._tick = due
+        due = max(self.ticks + 1, math.ceil((self._clock.monotonic() - self._start_s) / self._period_s))
+        self.missed += due - self.ticks - 1
+        self.ticks = due
         self._clock.sleep(max(0.0, self._start_s + due * self._period_s - self._clock.monotonic()))
 
 

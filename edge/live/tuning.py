@@ -51,7 +51,7 @@ class Tuning:
         self._rig, control = rig, rig.section("control")
         self._mode = control.choice("mode", ("velocity", "position"), None)
         given = {key: control.number(key, 0, *RANGES[key]) for key in RANGES}
-        self._given = {key: value for key, value in given.items() if key in control}
+        self.fixed = {key: value for key, value in given.items() if key in control}
         self._confidence = control.number("confidence", Law.confidence, 0, 1)
         self._votes = control.whole("votes", Law.votes, 1, 50)
         joints, grips = rig.section("joints"), rig.section("grips")
@@ -59,12 +59,12 @@ class Tuning:
         self._grips = dict(_grip(grips, key) for key in grips.names())
 
     def _output(self, output: Output) -> Output:
-        dead_band, gain = self._given.get("dead_band", output.dead_band), self._given.get("gain", output.gain)
+        dead_band, gain = self.fixed.get("dead_band", output.dead_band), self.fixed.get("gain", output.gain)
         return dataclasses.replace(output, dead_band=dead_band, gain=gain)
 
     def law(self, model: Model) -> Law:
         names, rig = [output.name.lower() for output in model.outputs], self._rig
-        speed = self._given.get("speed", Law.speed)
+        speed = self.fixed.get("speed", model.speed)
         if model.target == "gesture":
             for label in self._grips.keys() - set(model.classes):
                 raise rig.section("grips").error(str(label), "is not a gesture of the model", f"use {model.classes}")

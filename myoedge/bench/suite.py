@@ -19,7 +19,7 @@ from myoedge._api import Decoder
 from myoedge.bench import peers, timing
 from targets.wearer import protocols
 
-BUDGET_MS = 100.0
+BUDGET_MS, FITS = 100.0, "within budget"
 START_UP = """import json, re, sys, time
 start_s = time.perf_counter()
 import myoedge
@@ -39,10 +39,10 @@ def machine() -> dict[str, str]:
     return {"processor": processor, "platform": host_platform(), "kernels": kernels.active.instruction_set()}
 
 
-def signal_for(model: Model) -> Recording:
-    """Twenty simulated seconds in the model's own format."""
+def signal_for(model: Model, seconds: float = 20) -> Recording:
+    """A simulated wearer in the model's own format."""
     signal = model.signal
-    samples = int(20 * signal.rate_hz)
+    samples = int(seconds * signal.rate_hz)
     emg = protocols.wearer_for(0, signal.channels, signal.rate_hz, 1).perform(protocols.showcase, samples).emg
     acc = np.resize(model.checks["acc"], (samples, signal.acc_channels)) if signal.acc_channels else None
     return Recording(emg, signal.rate_hz, acc=acc)
@@ -57,6 +57,14 @@ def backends_of(model: Model, native: bool) -> list[str]:
     return ["packed", *(name for name, ok in usable.items() if ok and forests and name in forests[0].blobs)]
 
 
+def verdict(paced: timing.Figures, period_s: float) -> dict[str, Any]:
+    share = paced["median_us"] / 1e6 / period_s
+    # Samples wait for the next tick, and a tick may have several updates to compute.
+    worst_ms = 1e3 * TICK_S + paced["worst_us"] / 1e3 * max(1.0, TICK_S / period_s)
+    figures = {"real_time_percent": round(100 * share, 3), "worst_response_ms": round(worst_ms, 2)}
+    return figures | {"verdict": FITS if worst_ms <= BUDGET_MS and share < 0.8 else "TOO SLOW"}
+
+
 def time_backend(path: Path, model: Model, backend: str, steps: list[timing.Step], seconds: float) -> dict[str, Any]:
     period_s = model.signal.step_s
     pipeline = verified_pipeline(model, backend)
@@ -66,11 +74,7 @@ def time_backend(path: Path, model: Model, backend: str, steps: list[timing.Step
         stages = timing.stage_times(pipeline, steps, seconds * share / 2, period)
         whole = timing.measure(lambda emg, acc: pipeline.push(emg, acc, width), steps, seconds * share, period)
         result[pace] = {"update": timing.figures(whole), "stages": stages}
-    share = result["paced"]["update"]["median_us"] / 1e6 / period_s
-    # Samples wait for the next tick, and a tick may have several updates to compute.
-    worst_ms = 1e3 * TICK_S + result["paced"]["update"]["worst_us"] / 1e3 * max(1.0, TICK_S / period_s)
-    verdict = "within budget" if worst_ms <= BUDGET_MS and share < 0.8 else "TOO SLOW"
-    result |= {"real_time_percent": round(100 * share, 3), "worst_response_ms": round(worst_ms, 2), "verdict": verdict}
+    result |= verdict(result["paced"]["update"], period_s)
     child = subprocess.run([sys.executable, "-P", "-c", START_UP, path, backend], capture_output=True, check=True)
     return result | dict(json.loads(child.stdout))
 

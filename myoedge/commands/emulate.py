@@ -6,11 +6,14 @@ import sys
 import threading
 import time
 from pathlib import Path
+from typing import Any
 
 from edge import progress
+from edge.errors import InputError
 from myoedge import options
 from targets import catalog
 from targets.emulators.base import HandEmulator, Source, recording_source, wearer_source
+from targets.emulators.framed import FramedOnSpi
 from targets.emulators.serving import Server
 from targets.wearer.protocols import showcase, wearer_for
 from training import readers
@@ -22,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("device", choices=[*catalog.AMPLIFIERS, *catalog.HANDS], metavar="DEVICE", help="%(choices)s")
     parser.add_argument("--port", type=options.whole(0, 65530), default=0, help="a loopback port (default: a free one)")
     parser.add_argument("--recording", type=Path, metavar="REC", help="stream this in place of the simulated wearer")
+    parser.add_argument("--spi", action="store_true", help="framed: on an emulated SPI bus, not a serial port")
     options.add_seed(parser, "which simulated wearer")
     parser.add_argument("--seconds", type=options.seconds, metavar="N", help="stop after this long")
     options.add_hints(parser)
@@ -35,7 +39,10 @@ def _source(args: argparse.Namespace, channels: int, rate_hz: float) -> Source:
 
 
 def run(args: argparse.Namespace) -> None:
-    kind, done = catalog.emulator(args.device), threading.Event()
+    if args.spi and args.device != "framed":
+        raise InputError("--spi is for framed, which can be on either bus; leave it out.")
+    done = threading.Event()
+    kind: Any = FramedOnSpi if args.spi else catalog.emulator(args.device)
     is_hand = args.device in catalog.HANDS
     emulator = kind() if is_hand else kind(_source(args, kind.channels, kind.rate_hz))
     signal.signal(signal.SIGTERM, lambda *_: done.set())

@@ -2,7 +2,7 @@ import argparse
 from pathlib import Path
 
 from edge import modelfile
-from edge.files import read_head
+from edge.files import check_output, read_head, write_bytes
 from edge.live import runlog
 from myoedge import describe, options
 from myoedge.output import report
@@ -13,12 +13,18 @@ EXAMPLE = "myoedge inspect wearer.myo"
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("path", type=Path, metavar="PATH", help="a recording, a folder of them, a model or a run log")
+    parser.add_argument("--plot", type=Path, metavar="OUT.png", help="draw a run log")
     options.add_hints(parser)
     options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     path: Path = args.path
+    if args.plot:
+        check_output(args.plot, path)
+        from myoedge.logplot import plot
+
+        write_bytes(args.plot, plot(runlog.Reader(path)))
     if path.is_dir():
         found = {r.name: describe.recording(r) for r in readers.read_all([path], options.hints(args))}
         keys = ("channels", "rate_hz", "seconds", "targets")

@@ -19,6 +19,7 @@ class Replay(Driver):
         super().__init__(ports)
         self._recording, self._repeats = recording, table.flag("loop", False)
         self.rate_hz, self.acc_channels = recording.rate_hz, recording.acc_channels
+        self.envelope = recording.envelope
         self._at = int(table.number("start_s", 0, 0, (recording.samples - 1) / self.rate_hz) * self.rate_hz)
         self.arrange(table, Needs(), recording.channels)
         self.grids = self.grids or (recording.grids if self.channels == recording.channels else ())

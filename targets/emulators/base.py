@@ -63,7 +63,7 @@ def word_bytes(words: Array, size: int, *, big: bool) -> Array:
 
 
 class Emulator:
-    transport = "serial"  # or "tcp" (it listens), "dial" (it calls the host), "spi"
+    transport = "serial"  # or "tcp" (it listens), "dial" (it calls the host)
     ports: tuple[str, ...] = ("port",)  # the rig keys that say where it is
     settings: dict[str, Any] = {}  # the other keys that a rig needs for it
 

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from typing import Any
 
 from edge.errors import InputError, reason
 from targets.emulators.base import Emulator
@@ -118,7 +119,7 @@ class Server:
             _Pty() if serial else _Socket(port and port + n, emulator.transport == "dial")
             for n in range(len(emulator.ports))
         ]
-        self.settings: dict[str, str | int] = {} if serial else {"host": LOOPBACK}
+        self.settings: dict[str, Any] = {"host": LOOPBACK} if "port" in emulator.ports and not serial else {}
         self.settings |= {key: end.address for key, end in zip(emulator.ports, self._ends, strict=True)}
         self.settings |= emulator.settings
         self._running = True

@@ -7,15 +7,9 @@ from edge.settings import Section
 from targets.links import Link, Ports
 
 
-def serial_path(table: Section, key: str = "port") -> str:
-    """Relative to the rig file, unless it is a Windows port name."""
-    name = table.text(key)
-    return name if name.upper().startswith("COM") and name[3:].isdigit() else str(table.path(key))
-
-
 class SerialHand:
     def __init__(self, table: Section, ports: Ports, baud: int) -> None:
-        self.path, self.ports = serial_path(table), ports
+        self.path, self.ports = table.device("port"), ports
         self._baud = table.whole("baud", baud, 1200, 4_000_000)
         self._link: Link | None = None
 

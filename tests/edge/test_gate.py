@@ -45,6 +45,8 @@ class GateMachine(RuleBasedStateMachine):
             return
         target, measured = command.pose[0], self.gate.feedback.pose[0]
         assert 0 <= target <= 1 and 0 <= command.grip[0] <= limits.grip + EPSILON
+        assert abs(command.velocity[0]) <= limits.speed_per_s * command.moving
+        assert command.velocity[0] <= 0 or (self.gate.state == "active" and measured < limits.high[0])
         if last is None or (command.moving and not last.moving):
             assert target == measured
         elif not command.moving:

@@ -12,10 +12,14 @@ import numpy as np
 import pytest
 
 from edge import modelfile
+from edge.live import panel
+from edge.live.devices import SYSTEM_CLOCK
+from myoedge import checkup
 from targets import catalog
 from targets.emulators.serving import Server
+from tests.support import need_modules
 from tests.support.live import rig_text, running, until
-from tests.support.virtual import CLOSE_UV, REST_UV, Muscle, level_model
+from tests.support.virtual import CLOSE_UV, REST_UV, Bench, Muscle, level_model
 
 
 @pytest.fixture
@@ -47,7 +51,8 @@ def test_sigterm_ends_with_the_hand_stopped(devices, cli):
         summary = json.loads(process.communicate(timeout=30)[0])
     assert process.returncode == 0 and summary["active_ticks"] > 0
     assert hand.mode is None and not hand._values.any()
-    assert cli.json("inspect", summary["log"])["replay"]["different"] == 0
+    assert cli.json("inspect", summary["log"], "--plot", "log.png")["replay"]["different"] == 0
+    assert (rig.parent / "log.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_replay_moves_the_hand_and_ends_the_run(devices, cli, tmp_path):
@@ -99,3 +104,104 @@ def test_the_loop_imports_nothing_heavy(devices):
     modules = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
     assert "edge.live.loop" in modules
     assert not modules & {"scipy", "sklearn", "torch", "matplotlib", "onnxruntime", "starlette"}
+
+
+def state(rig):
+    with contextlib.suppress(OSError), contextlib.closing(panel.Client(rig)) as client:
+        return [status["state"] for status, _ in client.receive(1)][-1:]
+    return []
+
+
+def test_stop_open_and_resume_reach_a_running_loop(devices, cli):
+    muscle, hand, rig = devices
+    with running(rig) as process:
+        squeeze(muscle, hand)
+        cli("stop", rig)
+        assert state(rig) == ["stopped"]
+        assert "already running" in cli.refused("run", rig)
+        cli("stop", rig, "--open")
+        assert hand.fingers.pose[:5].max() < 0.03
+        muscle.level_uv = REST_UV
+        cli("stop", rig, "--resume")
+        until(lambda: state(rig) == ["active"])
+        assert process.poll() is None
+
+
+@pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP])
+def test_stop_ends_a_latched_command_after_a_kill_or_a_hang(devices, cli, fate):
+    need_modules("can")
+    muscle, _, rig = devices
+    with Server(catalog.emulator("ilimb")()) as server:
+        hand, top = server.emulator, rig.read_text().split("[hand]")[0]
+        rig.write_text(f'{top}[hand]\nkind = "ilimb"\nport = "{server.settings["port"]}"\n[limits]\nspeed_per_s = 0.2')
+        with running(rig) as process:
+            squeeze(muscle, hand)
+            process.send_signal(fate)
+            time.sleep(0.2)
+            hand.pwm[4] = 20  # as if it had been told to close just before
+            rig.write_text("model = 5\n[hand]" + rig.read_text().split("[hand]")[1].replace("0.2", "2"))
+            cli("stop", rig)
+            assert not hand.pwm.any() and process.wait(30) == -signal.SIGKILL
+        cli("stop", rig, "--open")
+        assert hand.fingers.pose[:5].max() < 0.03
+
+
+def test_systemd_hears_ready_watchdog_and_stopping(devices, tmp_path):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind("")
+        systemd.settimeout(60)
+        name, heard = "@" + systemd.getsockname()[1:].decode(), []
+        with running(devices[2], "--seconds", 1, NOTIFY_SOCKET=name, WATCHDOG_USEC="400000"):
+            while b"STOPPING=1" not in heard:
+                heard.append(systemd.recv(100))
+    assert heard[0] == b"READY=1" and heard.count(b"WATCHDOG=1") > 1
+
+
+def test_standby_waits_for_a_model_and_a_hand(devices, tmp_path):
+    rig = devices[2]
+    port = rig.read_text().split('port = "')[1].split('"')[0]
+    rig.write_text(rig.read_text().replace(port, "hand").replace("m.myo", "later.myo"))
+    with running(rig, "--standby"):
+        until(lambda: state(rig) == ["waiting"])
+        (tmp_path / "hand").symlink_to(port)
+        (tmp_path / "m.myo").rename(tmp_path / "later.myo")
+        with contextlib.closing(panel.Client(rig)) as client:
+            client.order("reload")
+            until(lambda: state(rig) == ["active"])
+
+
+def test_a_viewer_that_never_reads_is_dropped_and_delays_nothing(tmp_path):
+    bench = Bench()
+    with contextlib.closing(panel.Panel(tmp_path, None, {})) as socket_:
+        bench.after_tick = socket_
+        bench.run(0.1)
+        with contextlib.closing(panel.Client(tmp_path)) as viewer:
+            viewer.order("watch")
+            assert bench.arm().run(6, CLOSE_UV).fingers.pose[0] > 0.9
+            with pytest.raises(OSError, match="could not wait"):
+                viewer.receive(1)
+
+
+def test_control_never_reads_the_wall_clock(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "time", lambda: 1 / 0)
+        bench = Bench().arm().run(1, CLOSE_UV)
+    assert bench.gate.state == "active" and SYSTEM_CLOCK.monotonic is time.monotonic
+
+
+def test_doctor_passes_a_good_rig_and_says_how_to_mend_a_bad_one(devices, cli, tmp_path):
+    _, hand, rig = devices
+    until(lambda: cli.run("doctor", rig)[0] == 0)
+    rig.write_text(rig.read_text().replace("/dev/pts/", "/dev/absent").replace("m.myo", "no.myo"))
+    code, out, _ = cli.run("doctor", rig, "--json")
+    failed = {row["check"][:11]: row["text"] for row in json.loads(out)["checks"] if row["status"] == "FAILED"}
+    assert code == 1 and {"model", "/dev/absent", "hand"} <= failed.keys() and "plug it in" in failed["/dev/absent"]
+    assert hand.commands == 0
+
+
+def test_doctor_finds_a_slow_latency_timer(tmp_path, monkeypatch):
+    monkeypatch.setattr(checkup, "SYS", tmp_path)
+    (timer := tmp_path / "bus/usb-serial/devices/ttyUSB0").mkdir(parents=True)
+    (timer / "latency_timer").write_text("16\n")
+    (tmp_path / "ttyUSB0").touch()
+    assert "latency timer is 16 ms" in checkup.device_file(tmp_path / "ttyUSB0", False).text

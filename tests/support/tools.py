@@ -1,6 +1,8 @@
 """Where `.ci/run` puts the tools that users may lack."""
 
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 from tests.support import ROOT, need
@@ -12,3 +14,13 @@ def deep_forest_python():
     python = TOOLS / "deep-forest" / "bin" / "python"
     need(python.exists(), "the deep-forest package under Python 3.9 (.ci/tools deep-forest)")
     return python
+
+
+def source_copy(folder):
+    """The files that a clone would have, so that a build leaves nothing in the checkout."""
+    need(shutil.which("git") and (ROOT / ".git").exists(), "a git checkout")
+    names = subprocess.check_output(["git", "ls-files", "-z", "-co", "--exclude-standard"], cwd=ROOT, text=True)
+    for name in filter(lambda name: (ROOT / name).is_file(), names.split("\0")):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, folder / name)
+    return folder

@@ -1,6 +1,7 @@
 """The real loop and drivers against emulators in memory, on a clock that only the test moves."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,7 @@ class Wire:
         self.emulator, self.clock = emulator, clock
         self.unplugged = self.silent = self.delayed = False
         self.mangle = None
-        self.written = []
+        self.written, self.links = [], []
 
     def check(self):
         if self.unplugged:
@@ -54,7 +55,8 @@ class Wire:
     def link(self, port=0):
         self.check()
         self.emulator.connected(port, self.clock.now_s)
-        return MemoryLink(self, port)
+        self.links = [*self.links[-3:], MemoryLink(self, port)]
+        return self.links[-1]
 
 
 class MemoryLink:
@@ -94,16 +96,62 @@ class MemoryPorts(Ports):
 
     accept = connect
 
+    def pump(self, fetch):
+        return MemoryPump(fetch, self.wire)
+
+    def can(self, interface, channel):
+        return MemoryCan(self.wire.link())
+
+
+class MemoryPump:
+    """Stands in for a thread that has been fetching all along."""
+
+    def __init__(self, fetch, wire):
+        self.fetch, self.wire, self.done_s = fetch, wire, wire.clock.now_s
+
+    def read(self):
+        clock, data, step_s = self.wire.clock, b"", 0.9 / self.wire.emulator.rate_hz
+        now_s, self.done_s = clock.now_s, max(self.done_s, clock.now_s - 0.5)
+        hook, clock.on_sleep = clock.on_sleep, None
+        try:
+            while self.done_s + step_s <= now_s:
+                clock.now_s = self.done_s + step_s
+                data += self.fetch()
+                self.done_s = clock.now_s
+        finally:
+            clock.now_s, clock.on_sleep = now_s, hook
+        return data
+
+    def close(self):
+        pass
+
+
+class MemoryCan:
+    """The serial-line CAN text that the emulator speaks."""
+
+    def __init__(self, link):
+        self.link, self.close = link, link.close
+        link.write(b"O\r")
+
+    def send(self, identifier, data):
+        self.link.write(b"t%03X%d%s\r" % (identifier, len(data), data.hex().encode()))
+
+    def receive(self):
+        lines = re.findall(rb"t([0-9A-F]{3})4([0-9A-F]{8})\r", self.link.read())
+        return [(int(identifier, 16), bytes.fromhex(data.decode())) for identifier, data in lines]
+
 
 class Muscle:
     """Noise whose level says what the wearer wants."""
 
     def __init__(self, channels, seed=0):
         self.rng, self.channels, self.level_uv = np.random.default_rng(seed), channels, REST_UV
+        self.recent = np.zeros((0, channels), np.float32)
         self.distort, self.aux_v = None, lambda: np.zeros(6)
 
     def __call__(self, count):
         emg = self.level_uv * self.rng.standard_normal((count, self.channels), np.float32)
+        self.recent = np.vstack([self.recent[-450:], emg]) if not self.distort else self.recent
         emg = self.distort(emg) if self.distort else emg
         return Samples(emg, np.tile(self.aux_v(), (count, 1)), np.full((count, 3 * self.channels), 0.5))
 
@@ -129,12 +177,12 @@ def table(values, title=""):
     return Section(json.loads(json.dumps(values)), Path("rig.toml"), title)
 
 
-def attach(kind, clock, source=None, settings=None, needs=None):
+def attach(kind, clock, source=None, settings=None, needs=None, made=None):
     """A driver and its emulator, joined by a wire."""
-    is_hand, made = kind in catalog.HANDS, catalog.emulator(kind)
+    is_hand, made = kind in catalog.HANDS, made or catalog.emulator(kind)
     emulator = made() if is_hand else made(source or Muscle(made.channels))
     places = {key: "tty" if made.transport == "serial" else n + 1 for n, key in enumerate(made.ports)}
-    places |= {"host": "127.0.0.1"} if made.transport in ("tcp", "dial") else {}
+    places |= {"host": "127.0.0.1"} if made.transport != "serial" and "port" in made.ports else {}
     wire, section = Wire(emulator, clock), table(places | made.settings | (settings or {}))
     ports = MemoryPorts(wire)
     driver = catalog.driver(kind)(*((section, ports) if is_hand else (section, needs or Needs(), ports)))
@@ -171,15 +219,20 @@ class Bench:
         self.loop.__enter__()
         self.gate, self.due_s, self.after_tick = self.loop.controller.gate, self.clock.now_s, None
 
+    def watch_hand(self):
+        """Time passes for the hand whether or not anyone talks to it."""
+        unheard = self.hand_wire.emulator.exchange(0, b"", self.clock.now_s)
+        if not (self.hand_wire.unplugged or self.hand_wire.silent):
+            self.hand_wire.links[-1].inbox += unheard
+        self.poses.append((self.clock.now_s, self.fingers.pose.copy()))
+
     def _tick_until(self, end_s):
         self.clock.on_sleep = None
         self.due_s = max(self.due_s, self.clock.now_s)
         while self.due_s <= end_s + 1e-9:
             self.clock.now_s = max(self.clock.now_s, self.due_s)
-            if self.hand_wire.unplugged or not self.loop.hand_line.up:  # time passes for the hand all the same
-                self.hand_wire.emulator.exchange(0, b"", self.clock.now_s)
             block = self.loop.tick()
-            self.poses.append((self.clock.now_s, self.fingers.pose.copy()))
+            self.watch_hand()
             if self.after_tick:
                 self.after_tick(self.loop, block)
             self.due_s += TICK_S

@@ -76,7 +76,7 @@ def train(data: Dataset, decoder: str, options: Options) -> Model:
         classes = tuple(fitted.stages[-1].params["classes"])
     seconds = sum(int(data.chosen(r).sum()) / r.rate_hz for r in data.recordings)
     info = {"recordings": len(data.recordings), "seconds": round(seconds, 1), "seed": options.seed} | fitted.info
-    return stamped(Model(decoder, data.target, fitted.signal, fitted.stages, outputs, classes, info), data)
+    return stamped(Model(decoder, data.target, fitted.signal, fitted.stages, outputs, classes, info=info), data)
 
 
 def stamped(model: Model, data: Dataset) -> Model:

@@ -1,0 +1,80 @@
+"""OpenBCI Cyton, alone or with a Daisy, through its USB dongle."""
+
+import numpy as np
+
+from edge.arrays import Array, floats
+from edge.errors import DeviceError
+from edge.live.devices import Block
+from edge.settings import Section
+from targets.amplifiers.ads129x import ADS1299_GAINS, uv_per_count
+from targets.amplifiers.base import Driver, Needs
+from targets.amplifiers.framing import Framer, counter_at, integers
+from targets.links import Ports, drain, read_until
+
+CHANNEL_LETTERS = "12345678QWERTYUI"
+G_PER_COUNT = 0.000125
+
+
+def _is_packet(frames: Array) -> Array:
+    return np.asarray((frames[:, 0] == 0xA0) & (frames[:, 32] >> 4 == 0xC))
+
+
+class Cyton(Driver):
+    rate_hz, boards, acc_channels = 250, 1, 3
+
+    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+        super().__init__(ports)
+        self._path, self._gain = table.device("port"), table.choice("gain", ADS1299_GAINS, 24)
+        self._bipolar = table.flag("bipolar", False)
+        self._uv_per_count = uv_per_count(4.5, self._gain)
+        self.full_scale_uv = self._uv_per_count * (2**23 - 1)
+        self.arrange(table, needs, 8 * self.boards)
+
+    def _ask(self, command: str) -> bytes:
+        self.link.write(command.encode())
+        reply = read_until(self.link, self.ports.clock, lambda data: b"$$$" in data, 3, f"The Cyton on {self._path}")
+        if b"Failure" in reply:
+            raise DeviceError(f"The dongle on {self._path} cannot reach its Cyton; switch the board on, to PC.")
+        return reply
+
+    def open(self) -> None:
+        self._link = self.ports.serial(self._path, 115200, streaming=True)
+        self.link.write(self.farewell())  # opening the port does not reset the board
+        drain(self.link, self.ports.clock)
+        has_daisy = b"daisy" in self._ask("v").lower()
+        if self.boards == 2 and b"16" not in self._ask("C"):
+            raise DeviceError(f'The Cyton on {self._path} has no Daisy; fit it, or use kind = "cyton".')
+        if self.boards == 1 and has_daisy:
+            self._ask("c")
+        self._ask("d")
+        for letter in CHANNEL_LETTERS[: 8 * self.boards] if self._gain != 24 or self._bipolar else ():
+            self._ask(f"x{letter}0{ADS1299_GAINS.index(self._gain)}01{int(not self._bipolar)}0X")
+        self._framer = Framer(33, valid=_is_packet, counters=counter_at([1], 1, big=True), modulus=256, confirm=3)
+        self._waiting, self._acc = np.zeros((0, 33), np.uint8), np.zeros((1, 3))
+        self.link.write(b"b")
+
+    def _acceleration(self, packets: Array) -> Array:
+        """A new reading comes 25 times a second; zeros mean that the last one stands."""
+        counts = integers(packets[:, 26:32], 2, big=True)
+        fresh = (packets[:, 32] == 0xC0) & counts.any(axis=1)
+        readings = np.vstack([self._acc, counts[fresh] * G_PER_COUNT])
+        self._acc = readings[-1:]
+        return np.asarray(readings[np.cumsum(fresh)])
+
+    def read(self) -> Block:
+        frames = self._framer.feed(self.link.read())
+        packets = np.vstack([self._waiting, frames.data])
+        counts, acc, lost = integers(packets[:, 2:26], 3, big=True), self._acceleration(packets), frames.lost
+        if self.boards == 2:  # an odd packet holds channels 1-8, and the very next one 9-16
+            numbers = packets[:, 1]
+            first = np.flatnonzero((numbers[:-1] % 2 == 1) & (numbers[1:] - numbers[:-1] == 1))
+            self._waiting = packets[-1:]
+            counts, acc, lost = np.hstack([counts[first], counts[first + 1]]), acc[first + 1], (lost + 1) // 2
+        return self.block(counts, self._uv_per_count, acc=floats(acc), lost=lost, misaligned=frames.skipped_bytes > 0)
+
+    def farewell(self) -> bytes:
+        return b"s"
+
+
+class CytonDaisy(Cyton):
+    rate_hz, boards = 125, 2

@@ -1,0 +1,46 @@
+"""EMaGer, a cuff of 4 x 16 electrodes on an Intan RHD2164, over USB serial."""
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.live.devices import Block
+from edge.settings import Section
+from targets.amplifiers.base import Driver, Needs, rate_setting
+from targets.amplifiers.framing import Framer, integers
+from targets.links import Ports
+
+UV_PER_COUNT = 0.195
+# The word on the wire for each electrode, row by row.
+WORDS = np.array(
+    [
+        [10, 22, 12, 24, 13, 26, 7, 28, 1, 30, 59, 32, 53, 34, 48, 36],
+        [62, 16, 14, 21, 11, 27, 5, 33, 63, 39, 57, 45, 51, 44, 50, 40],
+        [8, 18, 15, 19, 9, 25, 3, 31, 61, 37, 55, 43, 49, 46, 52, 38],
+        [6, 20, 4, 17, 2, 23, 0, 29, 60, 35, 58, 41, 56, 47, 54, 42],
+    ]
+).ravel()
+MARKS = np.arange(64) > 0  # the lowest bit of each word
+
+
+def _is_frame(frames: Array) -> Array:
+    return np.asarray((frames[:, 1::2] & 1 == MARKS).all(axis=1))
+
+
+class Emager(Driver):
+    full_scale_uv = 32766 * UV_PER_COUNT
+
+    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+        super().__init__(ports)
+        self._path, self._baud = table.device("port"), table.whole("baud", 1_500_000, 9600)
+        self.rate_hz = rate_setting(table, needs, (1000, 1008), 1000)
+        self.arrange(table, needs, 64)
+        self.grids = self.grids or (((4, 16),) if np.array_equal(self.inputs, range(64)) else ())
+
+    def open(self) -> None:
+        self._link = self.ports.serial(self._path, self._baud, streaming=True)
+        self._framer = Framer(128, valid=_is_frame)
+
+    def read(self) -> Block:
+        frames = self._framer.feed(self.link.read())
+        counts = integers(frames.data, 2, big=True)[:, WORDS] & ~1
+        return self.block(counts, UV_PER_COUNT, lost=frames.lost, misaligned=frames.skipped_bytes > 0)

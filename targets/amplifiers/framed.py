@@ -1,0 +1,130 @@
+"""A microcontroller bridge, over USB serial or SPI, whose frame the rig file declares."""
+
+import re
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.live.devices import Block
+from edge.model import MAX_CHANNELS
+from edge.settings import Section
+from targets import spi
+from targets.amplifiers.base import Driver, Needs
+from targets.amplifiers.framing import Framer, counter_at, integers
+from targets.checksums import CHECKSUMS
+from targets.links import Ports
+
+FORMATS = [f"{kind}{order}" for kind in ("i16", "u16", "i24", "u24", "i32", "f32") for order in ("le", "be")]
+
+
+class Layout:
+    """sync | counter | header | samples, each of all inputs and then the auxiliary ones | trailer | checksum"""
+
+    def __init__(self, table: Section) -> None:
+        self.sync = table.hex("sync")
+        self.counter_bytes = table.choice("counter_bytes", (0, 1, 2, 4))
+        self.inputs, self.aux = table.whole("inputs", low=1, high=MAX_CHANNELS), table.whole("aux_inputs", 0, 0, 64)
+        self.samples = table.whole("samples_per_frame", 1, 1, 64)
+        self.kind, bits, order = re.findall(r"(.)(\d+)(..)", table.choice("format", FORMATS))[0]
+        self.word_bytes, self.big = int(bits) // 8, order == "be"
+        self.fields_big = table.choice("field_order", ("le", "be"), order) == "be"
+        self.zero = table.number("zero_count", 2 ** (int(bits) - 1) if self.kind == "u" else 0)
+        self.checksum_bytes, self.checksum = CHECKSUMS[table.choice("checksum", CHECKSUMS)]
+        self.checked_from = 0 if table.flag("checksum_covers_sync", True) else len(self.sync)
+        self.start = len(self.sync) + self.counter_bytes + table.whole("header_bytes", 0, 0, 256)
+        self.end = self.start + self.samples * (self.inputs + self.aux) * self.word_bytes
+        self.checked_to = self.end + table.whole("trailer_bytes", 0, 0, 256)
+        self.size = self.checked_to + self.checksum_bytes
+        if self.size > 1 << 16:
+            raise table.error("samples_per_frame", f"makes frames of {self.size} bytes", "keep them under 64 kB")
+
+    def signature(self, frame: bytes) -> bytes:
+        value = self.checksum(frame[self.checked_from : self.checked_to])
+        return value.to_bytes(self.checksum_bytes, "big" if self.fields_big else "little")
+
+    def valid(self, frames: Array) -> Array:
+        good: Array = (frames[:, : len(self.sync)] == np.frombuffer(self.sync, np.uint8)).all(axis=1)
+        for n in np.flatnonzero(good) if self.checksum_bytes else ():
+            frame = frames[n].tobytes()
+            good[n] = self.signature(frame) == frame[self.checked_to :]
+        return good
+
+    def framer(self) -> Framer:
+        size = self.counter_bytes
+        counters = counter_at([len(self.sync)], size, big=self.fields_big) if size else None
+        confirm = (4, 2, 1)[min(self.checksum_bytes, 2)]
+        return Framer(self.size, valid=self.valid, counters=counters, modulus=256**size, confirm=confirm)
+
+    def values(self, frames: Array) -> Array:
+        data = np.ascontiguousarray(frames[:, self.start : self.end])
+        if self.kind == "f":
+            words = data.view(">f4" if self.big else "<f4")
+        else:
+            words = integers(data, self.word_bytes, big=self.big, signed=self.kind == "i")
+        return np.asarray(words.reshape(-1, self.inputs + self.aux).astype(np.float32) - np.float32(self.zero))
+
+
+class SpiStream:
+    """A bridge as an SPI slave: it sends whole frames while it has some, and zeros in between."""
+
+    def __init__(self, bus: spi.Bus, ports: Ports, transfer_bytes: int, start: bytes) -> None:
+        self._bus, self._clock, self._silence = bus, ports.clock, bytes(transfer_bytes)
+        if start:
+            bus.transfer(0, start)
+        self._pump = ports.pump(self._fetch)
+        self.read = self._pump.read
+
+    def _fetch(self) -> bytes:
+        data = self._bus.transfer(0, self._silence)
+        if data.endswith(bytes(16)):  # drained: let some frames gather
+            self._clock.sleep(0.002)
+        return data
+
+    def write(self, data: bytes) -> None:
+        self._pump.close()  # only the last words are ever written
+        self._bus.transfer(0, data)
+
+    def close(self) -> None:
+        self._pump.close()
+        self._bus.close()
+
+
+class Framed(Driver):
+    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+        super().__init__(ports)
+        self.layout = layout = Layout(table)
+        self.rate_hz, self._uv_per_count = (
+            table.number("rate_hz", low=100, high=50000),
+            table.number("uv_per_count", low=1e-9),
+        )
+        rail = 1e9 if layout.kind == "f" else 2 ** (8 * layout.word_bytes - 1) - 1
+        self.full_scale_uv = table.number("full_scale_uv", rail * self._uv_per_count, 1)
+        self._aux_v_per_count = table.number("aux_v_per_count") if layout.aux else 0.0
+        self._start, self._stop = table.hex("start", ""), table.hex("stop", "")
+        self.wiring = None
+        if "spi" in table or "emulator_port" in table:
+            if layout.checksum_bytes < 2 or not layout.counter_bytes:
+                raise table.error("spi", "needs a counter and a checksum of 16 bits or more", "add them to the frame")
+            self.wiring = spi.Wiring(table, ports, table.whole("spi_mode", 0, 0, 3), 16_000_000, needs_ready=False)
+        else:
+            self._path, self._baud = table.device("port"), table.whole("baud", 3_000_000, 1200)
+        self.arrange(table, needs, layout.inputs, aux=layout.aux)
+
+    def open(self) -> None:
+        self._framer = self.layout.framer()
+        if self.wiring is not None:
+            self._link = SpiStream(self.wiring.open(), self.ports, spi.MAX_TRANSFER_BYTES, self._start)
+        else:
+            self._link = self.ports.serial(self._path, self._baud, streaming=True)
+            self._link.write(self._start)
+
+    def read(self) -> Block:
+        frames, layout = self._framer.feed(self.link.read()), self.layout
+        values = layout.values(frames.data)
+        # Under a strong checksum a damaged frame is only a lost one.
+        misaligned = frames.skipped_bytes > 0 and layout.checksum_bytes < 2
+        aux_v, lost = values[:, layout.inputs :] * self._aux_v_per_count, frames.lost * layout.samples
+        return self.block(values[:, : layout.inputs], self._uv_per_count, aux_v=aux_v, lost=lost, misaligned=misaligned)
+
+    def farewell(self) -> bytes:
+        return self._stop

@@ -1,0 +1,164 @@
+"""OT Bioelettronica's relay program and wearables. All send bare 16-bit samples, most of them with a counter."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge.errors import DeviceError
+from edge.live.devices import Block
+from edge.settings import Section
+from targets.amplifiers import quattrocento
+from targets.amplifiers.base import Driver, Needs, address, rate_setting
+from targets.amplifiers.framing import Framer, counter_at, integers
+from targets.checksums import crc8_maxim
+from targets.links import Ports, drain, read_until
+
+UV_PER_COUNT = 0.2861
+SESSANTAQUATTRO_RATES_HZ = (500, 1000, 2000, 4000)
+SESSANTAQUATTRO_AUX_V, STATION_AUX_V = 146.48e-6, 152.6e-6
+MUOVI_START = 0x09
+PROBE_EXTRA_WORDS = STATION_WORDS = 6
+GREETING = b"OTBioLab"
+
+
+class Words(Driver):
+    """A sample is `words` long; `emg`, `aux` and `counters` say which words hold what."""
+
+    big, uv_per_count, aux_v_per_count = True, UV_PER_COUNT, 0.0
+    full_scale_uv = 32767 * UV_PER_COUNT
+
+    def lay_out(self, words: int, emg: Sequence[int], aux: Sequence[int], counters: Sequence[int]) -> None:
+        self._words, self._emg, self._aux, self._counters = words, np.array(emg), np.array(aux, int), counters
+
+    def start(self, command: bytes) -> None:
+        counters = counter_at([2 * word for word in self._counters], 2, big=self.big) if self._counters else None
+        self._framer = Framer(2 * self._words, counters=counters)
+        self.link.write(command)
+
+    def parse(self, data: bytes) -> Block:
+        frames = self._framer.feed(data)
+        words, misaligned = integers(frames.data, 2, big=self.big), frames.skipped_bytes > 0
+        aux_v = words[:, self._aux] * self.aux_v_per_count
+        return self.block(words[:, self._emg], self.uv_per_count, aux_v=aux_v, lost=frames.lost, misaligned=misaligned)
+
+    def read(self) -> Block:
+        return self.parse(self.link.read())
+
+
+class Light(Words):
+    """OTBioLab Light on a PC. Its stream does not describe itself, so the rig must."""
+
+    big = False
+
+    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+        super().__init__(ports)
+        self._address, words = address(table), table.whole("words", low=1, high=1024)
+        self.rate_hz, self.uv_per_count = (
+            table.number("rate_hz", low=100, high=20000),
+            table.number("uv_per_count", low=1e-6),
+        )
+        self.full_scale_uv = (2 ** (table.whole("bits", 16, 8, 16) - 1) - 1) * self.uv_per_count
+        self.aux_v_per_count = table.number("aux_v_per_count", quattrocento.AUX_V_PER_COUNT)
+        relayed = words == quattrocento.WORDS
+        inputs = table.whole("inputs", quattrocento.EMG_INPUTS if relayed else max(1, words - 16), 1, words)
+        counter = table.whole("counter_word", words - 7 if relayed else 0, 0, words)
+        aux = range(inputs, min(words, inputs + 16))
+        self.lay_out(words, range(inputs), aux, [counter - 1] if counter else [])
+        default = quattrocento.MULTIPLE_IN if relayed and inputs == 384 and (needs.channels or 0) <= 256 else None
+        self.arrange(table, needs, inputs, default=default, aux=len(aux))
+
+    def open(self) -> None:
+        self._link = self.ports.connect(*self._address)
+        self.start(b"startTX")  # the greeting may come before this or after it
+        data = read_until(self.link, self.ports.clock, lambda data: len(data) >= len(GREETING), 3, "OTBioLab Light")
+        if not data.startswith(GREETING):
+            raise DeviceError(f"The program at {self._address[0]} is not OTBioLab Light; check `port` in the rig.")
+        self.parse(data[len(GREETING) :])
+
+    def farewell(self) -> bytes:
+        return b"stopTX"
+
+
+class Muovi(Words):
+    """The probe calls us, so `host` is this computer's own address on its network."""
+
+    rate_hz, emg_inputs = 2000, 32
+
+    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+        super().__init__(ports)
+        self._address, words = address(table), self.emg_inputs + PROBE_EXTRA_WORDS
+        self.lay_out(words, range(self.emg_inputs), [], [words - 1])
+        self.arrange(table, needs, self.emg_inputs)
+
+    def open(self) -> None:
+        self._link = self.ports.accept(*self._address)
+        self.start(bytes([MUOVI_START]))
+
+    def farewell(self) -> bytes:
+        return bytes([MUOVI_START - 1])
+
+
+class MuoviPlus(Muovi):
+    emg_inputs = 64
+
+
+class Sessantaquattro(Words):
+    """Calls us, like a Muovi. Always 64 monopolar channels at 16 bits, with the device's high-pass on."""
+
+    words, aux_v_per_count = 68, SESSANTAQUATTRO_AUX_V
+
+    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+        super().__init__(ports)
+        self._address, self.rate_hz = address(table), rate_setting(table, needs, SESSANTAQUATTRO_RATES_HZ, 2000)
+        self._setting = SESSANTAQUATTRO_RATES_HZ.index(int(self.rate_hz)) << 13 | 3 << 11 | 1 << 6
+        self.lay_out(self.words, range(64), [64, 65], [self.words - 1])
+        self.arrange(table, needs, 64, aux=2)
+
+    def open(self) -> None:
+        self._link = self.ports.accept(*self._address)
+        self.start((self._setting | 1).to_bytes(2, "big"))
+
+    def farewell(self) -> bytes:
+        return self._setting.to_bytes(2, "big")
+
+
+class SessantaquattroPlus(Sessantaquattro):
+    words = 72
+
+
+def probe_inputs(slot: int) -> int:
+    return 32 if slot < 4 else 64 if slot < 6 else 2
+
+
+class SyncStation(Words):
+    rate_hz, aux_v_per_count = 2000, STATION_AUX_V
+
+    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+        super().__init__(ports)
+        what = "a list of slots: 0-3 for Muovi, 4-5 for Muovi+, 6-13 for Due+"
+        self._address, slots = address(table), table.get("slots", list, what)
+        if (
+            not slots
+            or not all(type(slot) is int and 0 <= slot <= 13 for slot in slots)
+            or len(set(slots)) < len(slots)
+        ):
+            raise table.error("slots", f"is {slots!r}", f"set it to {what}")
+        self._slots, at = sorted(slots), 0
+        emg: list[int] = []
+        counters = []
+        for slot in self._slots:
+            emg += range(at, at + probe_inputs(slot))
+            at += probe_inputs(slot) + PROBE_EXTRA_WORDS
+            counters.append(at - 1)
+        self.lay_out(at + STATION_WORDS, emg, range(at, at + 4), [at + STATION_WORDS - 1, *counters])
+        self.arrange(table, needs, len(emg), aux=4)
+
+    def open(self) -> None:
+        self._link = self.ports.connect(*self._address)
+        self.link.write(self.farewell())
+        drain(self.link, self.ports.clock)
+        body = bytes([2 * len(self._slots) + 1, *(16 * slot + MUOVI_START for slot in self._slots)])
+        self.start(body + bytes([crc8_maxim(body)]))
+
+    def farewell(self) -> bytes:
+        return b"\0\0"

@@ -1,0 +1,83 @@
+"""Delsys Trigno, through the SDK server of the Trigno Control Utility."""
+
+import numpy as np
+
+from edge.arrays import Array, Floats
+from edge.errors import DeviceError
+from edge.live.devices import Block
+from edge.settings import Section
+from targets.amplifiers.base import Driver, Needs, address
+from targets.amplifiers.framing import Framer
+from targets.links import Link, Ports, read_until
+
+END = b"\r\n\r\n"
+SET_UP = ("ENDIAN LITTLE", "BACKWARDS COMPATIBILITY ON", "UPSAMPLE ON", "TRIGGER START OFF")
+SENSORS, EMG_ROWS, ACC_ROWS = 16, 27, 2  # rows in each frame of 13.5 ms
+FULL_SCALE_V = 0.011
+LEGACY_ACC_PORT = 50042
+STALE_ACC_ROWS = 15
+
+
+class Trigno(Driver):
+    rate_hz, full_scale_uv = 2000, FULL_SCALE_V * 1e6
+
+    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+        super().__init__(ports)
+        self._host, self._port = address(table)
+        self._emg_port, self._acc_port = address(table, "emg_port")[1], table.whole("acc_port", 0, 1, 65535)
+        self._acc_floats = table.choice("acc_floats", (3, 9), 3 if self._acc_port == LEGACY_ACC_PORT else 9)
+        self.arrange(table, needs, SENSORS)
+        self.acc_channels = 3 * self.channels if self._acc_port else 0
+        self._data: list[Link] = []
+
+    def _reply(self) -> str:
+        data = read_until(self.link, self.ports.clock, lambda data: data.endswith(END), 3, "The Trigno Control Utility")
+        return data.decode("ascii", "replace").strip()
+
+    def _order(self, command: str) -> None:
+        self.link.write(command.encode() + END)
+        if (reply := self._reply()) != "OK":
+            raise DeviceError(f"The Trigno server answered {reply[:40]!r} to {command}; close its other clients.")
+
+    def open(self) -> None:
+        self._link = self.ports.connect(self._host, self._port)
+        self._reply()
+        self.link.write(self.farewell())  # settings are refused while an earlier session still streams
+        self._reply()
+        for command in SET_UP:
+            self._order(command)
+        for port in filter(None, (self._emg_port, self._acc_port)):
+            self._data.append(self.ports.connect(self._host, port))
+        self._emg, self._acc = Framer(4 * SENSORS, confirm=1), Framer(4 * SENSORS * self._acc_floats, confirm=1)
+        self._held, self._emg_rows, self._acc_rows = np.zeros((0, self.acc_channels), np.float32), 0, 0
+        self._zeros = np.zeros(SENSORS)
+        self._order("START")
+
+    def _acceleration(self, count: int) -> Floats:
+        """For each EMG row, the acceleration row of its time, or the newest if that is still on its way."""
+        rows = self._acc.feed(self._data[1].read()).data.view("<f4").reshape(-1, SENSORS, self._acc_floats)
+        self._held = np.vstack([self._held[-64:], rows[:, self.inputs, :3].reshape(-1, self.acc_channels)])
+        self._acc_rows += len(rows)
+        behind = self._acc_rows - 1 - (self._emg_rows + np.arange(count)) * ACC_ROWS // EMG_ROWS
+        if not len(self._held) or (count and behind[-1] < -STALE_ACC_ROWS):
+            return np.full((count, self.acc_channels), np.nan, np.float32)
+        return np.asarray(self._held[-1 - np.clip(behind, 0, len(self._held) - 1)], np.float32)
+
+    def read(self) -> Block:
+        self.link.read()
+        volts: Array = self._emg.feed(self._data[0].read()).data.view("<f4")
+        if not (np.abs(volts) <= 2 * FULL_SCALE_V).all():
+            # Rows have no marker, so only a new connection can find their start again.
+            raise DeviceError("The Trigno's data is misaligned or in the wrong byte order; reconnecting.")
+        acc = self._acceleration(len(volts)) if self._acc_port else None
+        self._emg_rows += len(volts)
+        self._zeros = np.where(volts.any(axis=0), 0, self._zeros + len(volts))
+        return self.block(volts, 1e6, acc=acc, lead_off=self._zeros >= EMG_ROWS)  # a sensor out of reach sends zeros
+
+    def farewell(self) -> bytes:
+        return b"STOP" + END
+
+    def close(self) -> None:
+        super().close()
+        while self._data:
+            self._data.pop().close()

@@ -1,0 +1,46 @@
+"""The robo-limb behind a serial-line CAN adapter. A command runs until the next one, or until the digit stalls."""
+
+import re
+
+import numpy as np
+
+from targets.emulators.base import HandEmulator
+from targets.hands import ilimb as hand
+
+STATUS_S = 0.02
+
+
+def _line(identifier: int, data: bytes) -> bytes:
+    return b"t%03X4%s\r" % (identifier, data.hex().upper().encode())
+
+
+class ILimb(HandEmulator):
+    def __init__(self) -> None:
+        super().__init__()
+        self.pwm = np.zeros(6)  # closing is positive
+        self._pending, self._open, self._status_s = b"", False, 0.0
+
+    def _obey(self, line: bytes) -> bytes:
+        if line in (b"O", b"C"):
+            self._open = line == b"O"
+        if not (self._open and (match := re.fullmatch(rb"t([0-9A-Fa-f]{3})4([0-9A-Fa-f]{8})", line))):
+            return b""
+        identifier, data = int(match[1], 16), bytes.fromhex(match[2].decode())
+        if identifier - hand.COMMAND in hand.DIGITS and data[1] <= hand.OPEN:
+            pwm = min(hand.MAX_PWM, int.from_bytes(data[2:], "big"))
+            self.pwm[hand.DIGITS.index(identifier - hand.COMMAND)] = (0, pwm, -pwm)[data[1]]
+            self.commands += 1
+        return _line(hand.ASK_GRIP + 1, bytes(4)) if identifier == hand.ASK_GRIP else b""
+
+    def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
+        fingers = self.fingers
+        fingers.approach(np.sign(self.pwm), np.abs(self.pwm) / hand.MAX_PWM / hand.TRAVEL_S * fingers.passed_s(now_s))
+        *lines, self._pending = (self._pending[-64:] + data).split(b"\r")
+        out = b"".join(map(self._obey, lines))
+        if self._open and now_s - self._status_s >= STATUS_S * 0.99:
+            self._status_s, closing, opening = now_s, self.pwm > 0, self.pwm < 0
+            cases = [closing & (fingers.pose >= fingers.obstacle), opening & (fingers.pose <= 0), closing, opening]
+            states = np.select(cases, [hand.STALLED_CLOSING, hand.STALLED_OPENING, hand.CLOSE, hand.OPEN])
+            for digit, state in zip(hand.DIGITS, states.tolist(), strict=True):
+                out += _line(hand.STATUS + digit, bytes([0, state, 0x10 * (state > hand.OPEN), 0]))
+        return out

@@ -1,0 +1,162 @@
+"""Inspire Robots RH56, over RS485."""
+
+import struct
+from collections.abc import Sequence
+
+from edge.errors import DeviceError
+from edge.live.devices import ZEROS, Command, Feedback
+from edge.settings import Section
+from targets.hands.base import SerialHand
+from targets.links import Ports
+
+READ, WRITE = 0x11, 0x12
+CLEAR_ERROR, ANGLE_SET, FORCE_SET, SPEED_SET, ANGLE_ACT, FORCE_ACT = 1004, 1486, 1498, 1522, 1546, 1582
+REQUEST, REPLY = b"\xeb\x90", b"\x90\xeb"
+CHANNELS = (3, 2, 1, 0, 4, 5)  # of our joints; the order is its own inverse
+FULL_GRIP_G = 1000
+CONTACT_LOAD, CONTACT_SPEED = 0.06, 50  # the hand's force limit overshoots threefold at speed
+HEALTH_BYTES = 36  # force, current, error and status
+REPLY_S = 0.009
+STALLED, BROKEN, FAULT_BITS = (5, 6), 7, 0b11110
+
+
+def frame(command: int, address: int, data: bytes, hand_id: int = 1, header: bytes = REQUEST) -> bytes:
+    body = struct.pack("<BBBH", hand_id, len(data) + 3, command, address) + data
+    return header + body + bytes([sum(body) & 0xFF])
+
+
+class Parser:
+    """Yields (id, command, address, data). Header bytes can occur in data, so frames are cut by length."""
+
+    def __init__(self, header: bytes) -> None:
+        self._header, self._pending = header, b""
+
+    def feed(self, data: bytes) -> list[tuple[int, int, int, bytes]]:
+        data, found, at, keep = self._pending + data, [], 0, None
+        while (at := data.find(self._header, at)) >= 0:
+            end = at + 5 + data[at + 3] if at + 3 < len(data) else len(data) + 1
+            if end > len(data):
+                keep = at if keep is None else keep  # unfinished, or garbage: look on in case a true frame follows
+            elif end - at > 8 and sum(data[at + 2 : end - 1]) & 0xFF == data[end - 1]:
+                hand_id, _, command, address = struct.unpack_from("<BBBH", data, at + 2)
+                found.append((hand_id, command, address, data[at + 7 : end - 1]))
+                data, at, keep = data[end:], 0, None
+                continue
+            at += 1
+        self._pending = data[-1:] if keep is None else data[keep:]
+        return found
+
+
+def words(values: Sequence[float]) -> bytes:
+    """Six values in our joint order, as the hand's registers."""
+    return struct.pack("<6h", *(round(values[joint]) for joint in CHANNELS))
+
+
+def _joints(values: Sequence[int]) -> list[int]:
+    return [values[channel] for channel in CHANNELS]
+
+
+class Inspire(SerialHand):
+    """Each tick makes one write and starts one read. The hand has no time-out, so targets never lead by much."""
+
+    def __init__(self, table: Section, ports: Ports) -> None:
+        super().__init__(table, ports, 115200)
+        self._id, self._speed = table.whole("id", 1, 1, 254), table.whole("speed", 700, 25, 1000)
+        self._commanded = False
+
+    def _collect(self) -> list[tuple[int, int]]:
+        answered = []
+        for hand_id, command, address, data in self._parser.feed(self.link.read()):
+            if hand_id != self._id:
+                continue
+            if (command, address, len(data)) == (READ, ANGLE_ACT, 12):
+                angles = struct.unpack("<6h", data)
+                if not all(-100 <= angle <= 1100 for angle in angles):
+                    continue
+                self._angles, self._fresh = _joints(angles), True
+            elif (command, address, len(data)) == (READ, FORCE_ACT, HEALTH_BYTES):
+                self._load = tuple(max(0, grams) / FULL_GRIP_G for grams in _joints(struct.unpack_from("<6h", data)))
+                self._blocked = tuple(status in STALLED for status in _joints(data[30:]))
+                self._faulty = BROKEN in data[30:] or any(error & FAULT_BITS for error in data[24:30])
+            answered.append((command, address))
+        return answered
+
+    def _exchange(self, command: int, address: int, data: bytes, seconds: float) -> bool:
+        self.link.write(frame(command, address, data, self._id))
+        end_s = self.ports.clock.monotonic() + seconds
+        while (command, address) not in self._collect():
+            if self.ports.clock.monotonic() > end_s:
+                return False
+            self.ports.clock.sleep(0.0005)
+        return True
+
+    def _insist(self, command: int, address: int, data: bytes) -> None:
+        if not any(self._exchange(command, address, data, 0.1) for _ in range(3)):
+            raise DeviceError(
+                f"The RH56 on {self.path} does not answer; check its power, and `id` and `baud` in the rig."
+            )
+
+    def connect(self) -> None:
+        super().connect()
+        self._parser, self._fresh, self._ticks = Parser(REPLY), False, 0
+        self._load, self._blocked, self._faulty = ZEROS, (False,) * 6, False
+        self._written: dict[int, bytes] = {}
+
+    def open(self) -> None:
+        self.connect()
+        self._insist(READ, ANGLE_ACT, bytes([12]))
+        self._insist(READ, FORCE_ACT, bytes([HEALTH_BYTES]))
+        self._fresh = False
+
+    def read(self, angles: dict[str, float]) -> Feedback | None:
+        self._collect()
+        fresh, self._fresh = self._fresh, False
+        if not fresh:
+            return None
+        pose, touch_n = tuple(1 - angle / 1000 for angle in self._angles), tuple(9.81 * load for load in self._load)
+        return Feedback(pose, self._load, self._blocked, touch_n, self._faulty)
+
+    def _wanted(self, command: Command) -> dict[int, bytes]:
+        """Registers and their values, the most urgent first."""
+        target = {ANGLE_SET: words([1000 * (1 - value) for value in command.pose])}
+        if not command.moving:
+            return target
+        pressing = [load > CONTACT_LOAD and v >= 0 for load, v in zip(self._load, command.velocity, strict=True)]
+        speeds = words([min(CONTACT_SPEED, self._speed) if is_pressing else self._speed for is_pressing in pressing])
+        limits = {SPEED_SET: speeds, FORCE_SET: words([100 * max(1, int(FULL_GRIP_G * g / 100)) for g in command.grip])}
+        first = self._ticks % 3 == 0 or not limits.keys() <= self._written.keys()
+        return limits | target if first else target | limits
+
+    def send(self, command: Command | None) -> None:
+        self._ticks += 1
+        if command is None:
+            if self._written.pop(ANGLE_SET, None):  # once: by the time the link is back, this pose may be old
+                self._exchange(WRITE, ANGLE_SET, self._measured(), REPLY_S)
+        else:
+            changed = [item for item in self._wanted(command).items() if self._written.get(item[0]) != item[1]]
+            for address, data in changed[:1]:
+                self._commanded = True
+                self._written[address] = data if self._exchange(WRITE, address, data, REPLY_S) else b"?"
+        address, size = (FORCE_ACT, HEALTH_BYTES) if command and self._ticks % 3 == 0 else (ANGLE_ACT, 12)
+        self.link.write(frame(READ, address, bytes([size]), self._id))
+
+    def _measured(self) -> bytes:
+        return words([min(1000, max(0, angle)) for angle in self._angles])
+
+    def _hold_here(self) -> None:
+        self._insist(READ, ANGLE_ACT, bytes([12]))
+        self._insist(WRITE, ANGLE_SET, self._measured())
+
+    def stop(self) -> None:
+        if self._commanded:
+            self._commanded = False
+            self.ports.clock.sleep(REPLY_S)  # a reply may still be on the wire
+            self._hold_here()
+
+    def halt(self) -> None:
+        self.connect()
+        try:
+            self._hold_here()
+            self._insist(WRITE, CLEAR_ERROR, b"\x01")  # or a stalled finger could not be opened
+        finally:
+            self.disconnect()

@@ -1,0 +1,148 @@
+"""What every amplifier's driver must do."""
+
+import contextlib
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from edge.errors import DeviceError, InputError
+from targets import catalog
+from targets.amplifiers.base import Needs
+from targets.emulators.base import Samples
+from targets.emulators.serving import Server
+from targets.links import Ports
+from tests.support.live import until
+from tests.support.virtual import Clock, attach, table
+
+pytestmark = pytest.mark.parametrize("kind", catalog.AMPLIFIERS)
+STREAMS = [kind for kind in catalog.AMPLIFIERS if not kind.startswith("ads")]
+
+
+class Ramp:
+    """Each value tells its channel and its sample."""
+
+    def __init__(self, channels):
+        self.channels, self.at = channels, 0
+
+    def __call__(self, count):
+        self.at += count
+        return Samples(np.add.outer(np.arange(self.at - count, self.at) % 1000, 10 * np.arange(self.channels)) - 1500.0)
+
+
+def opened(kind, keys=None):
+    clock = Clock()
+    amplifier, wire = attach(kind, clock, Ramp(catalog.emulator(kind).channels), keys)
+    amplifier.open()
+    return amplifier, wire, clock
+
+
+def listen(amplifier, clock, ticks):
+    blocks = []
+    for _ in range(ticks):
+        clock.sleep(0.02)
+        blocks.append(amplifier.read())
+    return blocks
+
+
+def assert_true_samples(emg):
+    np.testing.assert_allclose(emg - emg[:, :1], np.tile(10 * np.arange(emg.shape[1]), (len(emg), 1)), atol=0.6)
+    assert np.abs(emg[:, 0] + 1000).max() < 501
+
+
+def test_microvolts_arrive_in_order_at_the_stated_rate(kind):
+    amplifier, _, clock = opened(kind)
+    blocks = listen(amplifier, clock, 50)
+    emg = np.vstack([block.emg for block in blocks])
+    assert emg.dtype == np.float32 and emg.shape[1] == amplifier.channels
+    assert len(emg) == pytest.approx(amplifier.rate_hz, rel=0.04)
+    assert_true_samples(emg)
+    assert set(np.diff(emg[:, 0]).round() % 1000) == {1}
+    assert not any(block.lost or block.misaligned for block in blocks)
+
+
+def test_the_rig_picks_and_reorders_channels(kind):
+    first = 129 if kind in ("quattrocento", "otbiolab-light") else 1
+    amplifier, _, clock = opened(kind, {"channels": [first + 5, f"{first + 2}-{first}"], "grids": [[2, 2]]})
+    emg = np.vstack([block.emg for block in listen(amplifier, clock, 6)])
+    np.testing.assert_allclose(emg[-1] - emg[-1, -1], [50, 20, 10, 0], atol=0.6)
+    assert amplifier.grids == ((2, 2),)
+    with pytest.raises(InputError, match="each once"):
+        opened(kind, {"channels": [1, 1]})
+
+
+def test_an_unplug_is_a_device_error_and_it_opens_again(kind):
+    amplifier, wire, clock = opened(kind)
+    wire.unplugged = True
+    with pytest.raises(DeviceError):
+        listen(amplifier, clock, 2)
+    amplifier.close()
+    wire.unplugged = False
+    amplifier.open()
+    assert_true_samples(np.vstack([block.emg for block in listen(amplifier, clock, 10)]))
+    amplifier.close()
+    amplifier.close()
+    assert kind == "emager" or not wire.emulator.streaming
+
+
+@settings(max_examples=8)
+@given(cuts=st.lists(st.integers(1, 700), min_size=1, max_size=6))
+def test_any_split_of_the_bytes_gives_the_same_samples(kind, cuts):
+    results = []
+    for split in (False, True):
+        amplifier, wire, clock = opened(kind)
+        link = wire.links[-2 if kind == "trigno" else -1]
+        if split and kind in STREAMS:
+            clock.sleep(0.1)
+            data, parts = link.read(), []
+            while data:
+                size = cuts[len(parts) % len(cuts)] * max(1, len(data) // 4000)
+                link.inbox, data = data[:size], data[size:]
+                parts.append(amplifier.read().emg)
+            results.append(np.vstack(parts))
+        else:
+            clock.sleep(0.1)
+            results.append(amplifier.read().emg)
+    assert len(results[0])
+    np.testing.assert_array_equal(*results)
+
+
+@settings(max_examples=8)
+@given(junk=st.binary(min_size=1, max_size=900).filter(lambda junk: len(junk) % 2))
+def test_it_finds_its_place_again_after_garbage(kind, junk):
+    amplifier, wire, clock = opened(kind)
+    listen(amplifier, clock, 5)
+    wire.links[-2 if kind == "trigno" else -1].inbox += junk
+    try:
+        noticed = any(block.misaligned for block in listen(amplifier, clock, 6)) or kind == "framed"
+    except DeviceError:  # streams with no marker at all start again
+        noticed = True
+        amplifier.close()
+        amplifier.open()
+    assert noticed
+    assert_true_samples(np.vstack([block.emg for block in listen(amplifier, clock, 5)]))
+
+
+def test_lost_samples_are_counted(kind):
+    amplifier, wire, clock = opened(kind)
+    before = listen(amplifier, clock, 10)
+    if kind in STREAMS:
+        wire.silent = True
+        listen(amplifier, clock, 5)
+        wire.silent = False
+    else:
+        clock.sleep(0.6)  # longer than the stand-in for the reading thread looks back
+    after = listen(amplifier, clock, 10)
+    counted = sum(block.lost + block.patched for block in before + after)
+    assert counted == (0 if kind in ("emager", "trigno") else pytest.approx(0.11 * amplifier.rate_hz, rel=0.25))
+
+
+def test_through_a_real_pty_or_socket(kind):
+    made = catalog.emulator(kind)
+    with Server(made(Ramp(made.channels))) as server:
+        with contextlib.closing(catalog.driver(kind)(table(server.settings), Needs(), Ports())) as amplifier:
+            amplifier.open()
+            parts = []
+            until(lambda: parts.append(amplifier.read().emg) or sum(map(len, parts)) > 0.3 * amplifier.rate_hz)
+    assert_true_samples(np.vstack(parts))

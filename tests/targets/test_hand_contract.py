@@ -1,0 +1,99 @@
+"""What every hand's driver must do, inside the whole loop."""
+
+import contextlib
+
+import numpy as np
+import pytest
+
+from edge.errors import DeviceError
+from edge.live.gate import Limits
+from targets import catalog
+from targets.emulators.serving import Server
+from targets.links import Ports
+from tests.support import need_modules
+from tests.support.live import until
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock, attach, table
+
+pytestmark = pytest.mark.parametrize("kind", catalog.HANDS)
+
+
+def test_connecting_moves_nothing(kind):
+    assert max(Bench("muovi", kind).arm().run(1).moved_since(0)) < 2e-3
+
+
+def test_each_finger_reaches_its_own_joint(kind):
+    for number, joint in enumerate(("index", "middle", "ring", "little", "thumb", "rotator")):
+        bench = (
+            Bench("muovi", kind, rig={"joints": {"index": [joint], "middle": [], "ring": []}}).arm().run(0.8, CLOSE_UV)
+        )
+        assert np.flatnonzero(bench.fingers.pose > 0.2).tolist() == [number]
+
+
+def test_rest_holds_and_extension_opens_all_the_way(kind):
+    bench = Bench("muovi", kind).arm().run(0.6, CLOSE_UV).run(0.5, REST_UV)
+    start_s = bench.clock.now_s
+    assert bench.fingers.pose[0] > 0.3 and max(bench.run(1).moved_since(start_s)) < 2e-3
+    assert bench.run(2, OPEN_UV).fingers.pose[0] < 0.02
+
+
+def test_a_closed_hand_opens_on_request_without_emg(kind):
+    bench = Bench("muovi", kind)
+    bench.fingers.pose = np.full(6, 0.95)
+    bench.amplifier_wire.silent = True
+    bench.run(0.3).loop.remote.requests.add("open")
+    assert bench.run(4).fingers.pose[:5].max() < 0.03 and bench.gate.state == "stopped"
+
+
+@pytest.mark.parametrize("grip", [0.3, 0.6])
+def test_the_grip_on_an_object_stays_within_the_limit(kind, grip):
+    bench, loads = Bench("muovi", kind, limits=Limits(grip=grip)).arm(), []
+    bench.fingers.obstacle[:4], emulator = 0.4, bench.hand_wire.emulator
+    load = {"ability": lambda: emulator.current_a[0], "inspire": lambda: emulator.force_g[0] / 1000}
+    bench.after_tick = lambda *_: loads.append(load.get(kind, lambda: emulator.pwm[0] / 297)())
+    bench.run(3, CLOSE_UV)
+    assert bench.fingers.touching[0] and max(loads) >= 0.7 * grip
+    assert sum(load > grip + 0.05 for load in loads) <= 3  # the impact itself, until feedback has told of it
+    assert bench.gate.feedback.blocked[0] if kind == "ilimb" else bench.gate.feedback.touch_n[0] > 1
+
+
+def test_closing_the_loop_stops_a_moving_hand(kind):
+    bench = Bench("muovi", kind).arm().run(0.4, CLOSE_UV)
+    bench.loop.__exit__()
+    bench.watch_hand()
+    pose = bench.fingers.pose.copy()
+    bench.clock.sleep(2)
+    bench.watch_hand()
+    np.testing.assert_allclose(bench.fingers.pose, pose, atol=2e-3)
+
+
+def test_halt_stops_what_a_killed_process_left_running(kind):
+    bench = Bench("muovi", kind).arm().run(0.4, CLOSE_UV)
+    other, wire = attach(kind, bench.clock)
+    wire.emulator = bench.hand_wire.emulator
+    other.halt()
+    pose = bench.fingers.pose.copy()
+    bench.clock.sleep(2)
+    bench.watch_hand()
+    np.testing.assert_allclose(bench.fingers.pose, pose, atol=2e-3)
+
+
+def test_a_silent_hand_is_named(kind):
+    hand, wire = attach(kind, Clock())
+    wire.silent = True
+    with pytest.raises(DeviceError, match="does not answer"):
+        hand.open()
+
+
+def test_garbage_from_the_hand_never_becomes_a_pose(kind):
+    bench, rng = Bench("muovi", kind).arm(), np.random.default_rng(0)
+    bench.hand_wire.mangle = lambda data: rng.bytes(len(data))
+    assert max(bench.run(3).moved_since(0)) < 2e-3
+
+
+def test_through_a_real_pty(kind):
+    need_modules("can")
+    with Server(catalog.emulator(kind)()) as server:
+        with contextlib.closing(catalog.driver(kind)(table(server.settings), Ports())) as hand:
+            hand.open()
+            feedback = until(lambda: hand.send(None) or hand.read({"index": 0.15}))
+    assert feedback.pose[0] == pytest.approx(0.15, abs=1e-3)

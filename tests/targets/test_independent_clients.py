@@ -1,0 +1,119 @@
+"""Other people's code against our emulators, so that a driver and its emulator cannot share a mistake."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from targets import catalog
+from targets.emulators.base import Samples
+from targets.emulators.serving import Server
+from tests.support import ROOT, need, need_modules
+from tests.support.live import until
+
+
+def steady(count):
+    return Samples(np.tile(100.0 * np.arange(-3, 13), (count, 1)), acc_g=np.tile([0.25, -0.5, 1], (count, 1)))
+
+
+def client(code, port, folder):
+    """In its own process and folder: these libraries start threads and write files."""
+    done = subprocess.run([sys.executable, "-c", code, port], cwd=folder, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    return json.loads(next(line for line in done.stdout.splitlines() if line.startswith("[[")))
+
+
+def test_the_vendors_ability_hand_client(tmp_path):
+    need_modules("ah_wrapper")
+    code = """
+import json, sys, time
+from ah_wrapper import AHSerialClient
+client = AHSerialClient(port=sys.argv[1], baud_rate=460800, rate_hz=100)
+try:
+    client.set_position([10, 20, 30, 40, 50, -60])
+    for _ in range(300):
+        time.sleep(0.05)
+        if abs((client.hand.get_position() or [0] * 6)[5] + 60) < 0.1:
+            break
+    print(json.dumps([client.hand.get_position()]))
+finally:
+    client.close()
+"""
+    for tries_left in range(4, -1, -1):  # it gives up unless its first frame is answered within 50 ms
+        with Server(catalog.emulator("ability")()) as server:
+            try:
+                (degrees,) = client(code, server.settings["port"], tmp_path)
+                break
+            except (AssertionError, StopIteration):
+                if not tries_left:
+                    raise
+    np.testing.assert_allclose(degrees, [10, 20, 30, 40, 50, -60], atol=0.1)
+    np.testing.assert_allclose(server.emulator.fingers.pose, [0.1, 0.2, 0.3, 0.4, 0.5, 0.6], atol=1e-3)
+
+
+def test_pyrh56():
+    need_modules("rh56_sdk")
+    from rh56_sdk import RH56Driver
+
+    with Server(catalog.emulator("inspire")()) as server, RH56Driver(server.settings["port"], timeout=2) as hand:
+        hand.set_speed([1000] * 6)
+        hand.move_to([900, 800, 700, 600, 500, 400])
+        until(lambda: hand.read_angle() == [900, 800, 700, 600, 500, 400])
+        assert hand.read_temperature() == [38] * 6 and hand.read_status() == [2] * 6
+    np.testing.assert_allclose(server.emulator.fingers.pose, [0.4, 0.3, 0.2, 0.1, 0.5, 0.6], atol=1e-3)
+
+
+@pytest.mark.parametrize(("kind", "board"), [("cyton", 0), ("cyton-daisy", 2)])
+def test_brainflow(kind, board, tmp_path):
+    need_modules("brainflow")
+    code = f"""
+import json, sys, time
+from brainflow import BoardShim, BrainFlowInputParams
+import brainflow.board_shim, importlib.resources
+brainflow.board_shim.files = lambda _: importlib.resources.files("brainflow")  # else it needs pkg_resources on 3.11
+params = BrainFlowInputParams()
+params.serial_port = sys.argv[1]
+board = BoardShim({board}, params)
+board.prepare_session()
+board.start_stream()
+while board.get_board_data_count() < 30:
+    time.sleep(0.05)
+last = board.get_board_data()[:, -1]
+board.release_session()
+print(json.dumps([last[BoardShim.get_emg_channels({board})].tolist()]))
+"""
+    with Server(catalog.emulator(kind)(steady)) as server:
+        (uv,) = client(code, server.settings["port"], tmp_path)
+    np.testing.assert_allclose(uv, steady(1).emg_uv[0, : 8 + 4 * board], atol=0.03)
+
+
+def test_python_cans_slcan():
+    need_modules("can")
+    import can
+
+    with (
+        Server(catalog.emulator("ilimb")()) as server,
+        can.Bus(server.settings["port"], "slcan", bitrate=1_000_000, sleep_after_open=0, ignore_config=True) as bus,
+    ):
+        bus.send(can.Message(arbitration_id=0x102, data=bytes.fromhex("00010129"), is_extended_id=False))
+        until(
+            lambda: any(m and (m.arbitration_id, m.data.hex()) == (0x202, "00031000") for m in map(bus.recv, [1] * 6))
+        )
+    assert server.emulator.fingers.pose[:2].tolist() == [1, 0.15]
+
+
+def test_the_real_spidev_extension_under_an_ioctl_shim(tmp_path):
+    need_modules("spidev", "gpiod")
+    compiler, shim = need(shutil.which("cc"), "a C compiler"), tmp_path / "shim.so"
+    subprocess.run([compiler, "-shared", "-fPIC", "-o", shim, ROOT / "tests/targets/ioctl_shim.c", "-ldl"], check=True)
+    (tmp_path / "spidev0.0").touch()
+    with Server(catalog.emulator("ads1299")(steady)) as server:
+        words = [ROOT / "tests/targets/spidev_client.py", tmp_path / "spidev0.0", str(server.settings["emulator_port"])]
+        environment = os.environ | {"LD_PRELOAD": str(shim), "PYTHONPATH": str(ROOT)}
+        found = json.loads(subprocess.check_output([sys.executable, *words], env=environment, timeout=120))
+    np.testing.assert_allclose(found["uv"], steady(1).emg_uv[0, :8], atol=0.03)
+    assert found["lost"] > 0 and found["cs"] == [0, 1, 0, 1]

@@ -42,6 +42,16 @@ class Pipeline:
         for stage in self.stages.values():
             stage.reset()
 
+    @property
+    def alarms(self) -> tuple[str, ...]:
+        """Why the newest update must not move a hand."""
+        return tuple(stage.alarm for stage in self.stages.values() if stage.alarm)
+
+    @property
+    def bad_channels(self) -> list[int]:
+        masks = [stage.bad_channels for stage in self.stages.values() if stage.bad_channels is not None]
+        return [int(channel) for mask in masks for channel in mask.nonzero()[0]]
+
     def updates(self, emg: Floats, acc: Floats | None = None) -> Iterator[Any]:
         """Yield the last stage's result for each step past the warm-up; `values` then holds every stage's."""
         values, result = self.values, None

@@ -55,6 +55,16 @@ class Decoder:
         emg = _table(samples, self.channels, "EMG")
         return self._pipeline.push(emg, self._aligned(acc, len(emg)) if self._acc_channels else None, len(self.outputs))
 
+    @property
+    def bad_channels(self) -> list[int]:
+        """The channels, from 0, that the newest update had to fill in."""
+        return self._pipeline.bad_channels
+
+    @property
+    def alarms(self) -> tuple[str, ...]:
+        """Why the newest update must not move a hand: "electrodes", "unfamiliar", or nothing."""
+        return self._pipeline.alarms
+
     def _aligned(self, acc: ArrayLike | None, samples: int) -> Floats:
         if acc is None:
             raise InputError(f"This model also reads {self._acc_channels} acceleration channels; pass them as `acc`.")
@@ -73,7 +83,7 @@ def train(
     recordings: PathLike | Recording | Iterable[PathLike | Recording],
     output: PathLike,
     *,
-    decoder: str = "deep-forest",
+    decoder: str = "auto",
     target: str | None = None,
     outputs: Mapping[str, str] | None = None,
     reps: Sequence[int] | None = None,

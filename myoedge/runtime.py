@@ -15,6 +15,7 @@ from edge.live.remote import Loaded
 from edge.live.runlog import RunLog
 from edge.model import Model
 from myoedge.console import Console
+from myoedge.output import cell
 from myoedge.rig import Rig
 from targets.amplifiers.base import Driver
 from targets.amplifiers.replay import Replay
@@ -24,12 +25,17 @@ class Announcer:
     """An observer that says when the state changes."""
 
     def __init__(self, console: Console) -> None:
-        self._console, self._said = console, ""
+        self._console, self._said, self._bad = console, "", ""
+        self._suspects: set[int] = set()
 
     def __call__(self, loop: Loop, block: Block | None) -> None:
         text = state_in_words(loop.controller.gate.state, loop.controller.gate.faults)
         if problem := loop.amplifier_line.problem or loop.hand_line.problem:
             text += f" ({problem})"
+        if loop.ticks % 50 == 0:  # a brief doubt about a channel is not worth a line
+            bad, self._suspects = set(loop.sense.bad_channels) & self._suspects, set(loop.sense.bad_channels)
+            self._bad = f" Bad channels: {cell(sorted(channel + 1 for channel in bad))}." if bad else ""
+        text += self._bad
         if loop.ticks > 10 and text != self._said:  # the first ticks only wait for the first replies
             self._said = text
             self._console.write(text + "\n")

@@ -15,7 +15,7 @@ from edge.recording import Recording
 from training import metrics
 from training.dataset import Dataset, select, trace, trailing_mean
 
-DELAYS_MS = np.arange(-200, 801, 5)
+DELAYS_MS = np.array(sorted(range(-200, 801, 5), key=abs))  # of equally good delays, the least is reported
 NO_GESTURE = -1  # stands for an update with no result, which counts as wrong
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from edge.arrays import Array, Floats
 from edge.live.devices import Block
 from edge.model import Signal
+from edge.stages.health import FLAT_SAMPLES
 
 LATE_S = 0.1  # with one tick on top, inside the promised 150 ms
 CLOCK_TOLERANCE = 0.02  # an amplifier's clock may run this much slower than ours
 SETTLED_S = 0.5
 LOSS_S = 0.03
 FLAT_S = 0.07
-FLAT_SAMPLES = 28  # fewer equal samples in a row happen by chance on coarse converters
 REPEAT_MEMORY_S = 3.0
 
 

@@ -153,6 +153,7 @@ class Loop:
             "missed_deadlines": self.missed,
             "latency_ms": self.latency.summary_ms(),
             "lost_samples": self.sense.lost_samples,
+            "bad_channels": [channel + 1 for channel in self.sense.bad_channels],
             "faults": dict(self.fault_counts),
             "reconnects": self.amplifier_line.reconnects + self.hand_line.reconnects,
             "log": str(self.log.path) if self.log and self.log.path else None,

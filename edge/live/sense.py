@@ -36,10 +36,8 @@ class Sense:
 
     @property
     def bad_channels(self) -> list[int]:
-        bad = self._guard.bad_channels
-        for stage in self._pipeline.stages.values() if self._pipeline else ():
-            bad = bad if stage.bad_channels is None else bad | stage.bad_channels
-        return [int(channel) for channel in bad.nonzero()[0]]
+        found = self._guard.bad_channels.nonzero()[0].tolist()
+        return sorted({*found, *(self._pipeline.bad_channels if self._pipeline else ())})
 
     def _read(self, now_s: float) -> Block | None:
         if not self._line.ready(now_s):
@@ -75,6 +73,6 @@ class Sense:
         output = None
         for result in pipeline.updates(block.emg[newest], None if block.acc is None else block.acc[newest]):
             self.output = output = tuple(result.tolist())
-            self._alarms = tuple(stage.alarm for stage in pipeline.stages.values() if stage.alarm)
+            self._alarms = pipeline.alarms
             self.updates += 1
         return output

@@ -75,6 +75,7 @@ class Fir(Stage):
         self._history: Array | None = None
 
     def __call__(self, samples: Floats) -> Floats:
+        samples = np.atleast_2d(samples)
         if self._history is None:
             self._history = zeros(len(self.arrays["kernel"]), samples.shape[1]) + samples[0]
         return floats(self.arrays["kernel"] @ shift_in(self._history, samples))

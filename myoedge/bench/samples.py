@@ -20,7 +20,7 @@ from training.decoders.common import rms_windows
 TRIALS = {"deep-forest": 12, "auto": 12, "neural-drive": 11, "mmdf": 1, "lda": 1}
 PRUNED = "pruned-forest"
 NAMES = (*decoders.DECODERS, PRUNED)
-DEFAULT = ("deep-forest", "amplitude", "motor-units", "mmdf", "lda")
+DEFAULT = ("auto", "deep-forest", "amplitude", "motor-units", "mmdf", "lda")
 
 
 def _session(protocol: str, trials: int) -> dataset.Dataset:

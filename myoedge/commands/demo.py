@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 @contextlib.contextmanager
-def _emulated(device: str, seed: int) -> Iterator[str]:
+def emulated(device: str, seed: int) -> Iterator[str]:
     """A device in its own process, as a real one would be. Yields its table for the rig file."""
     command = [sys.executable, "-P", "-m", "myoedge", "emulate", device, "--seed", str(seed), "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
@@ -45,11 +45,11 @@ def _emulated(device: str, seed: int) -> Iterator[str]:
 def _train(seed: int, path: Path) -> float:
     progress.say("Simulating a wearer: 256 channels, each finger alone.")
     wearer = Wearer(seed)
-    trials = [trial for trial in protocols.trials("force", wearer, seed) if len(trial.intended) == 1][:6]
+    trials = [trial for trial in protocols.trials("force", wearer, seed) if len(trial.intended) == 1]
     recordings = [protocols.record("force", wearer, trial) for trial in progress.track(trials, "Trials")]
     progress.say("Training.")
     start_s = time.monotonic()
-    modelfile.save(decoders.train(dataset.select(recordings), "deep-forest", decoders.Options()), path)
+    modelfile.save(decoders.train(dataset.select(recordings), "auto", decoders.Options()), path)
     return time.monotonic() - start_s
 
 
@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         fit_s = _train(args.seed, folder / "wearer.myo")
-        with _emulated("quattrocento", args.seed) as amplifier, _emulated("ability", args.seed) as hand:
+        with emulated("quattrocento", args.seed) as amplifier, emulated("ability", args.seed) as hand:
             # The emulator puts the wearer's true forces on auxiliary inputs, where load cells would be.
             cells = "".join(f"force.{finger} = {{input = {n}, full_v = 1}}\n" for n, finger in enumerate(FINGERS, 1))
             (folder / "rig.toml").write_text(f'model = "wearer.myo"\n[amplifier]\n{amplifier}{cells}[hand]\n{hand}')

@@ -12,7 +12,7 @@ from training.study import jobs, runner
 
 EXAMPLE = "myoedge study --simulated 3 --decoders deep-forest,cnn --experiments single-to-multi,noise -o study"
 DECODERS = (*decoders.DECODERS, *jobs.BASELINES)
-USUAL = {"force": ["deep-forest", "amplitude"], "angle": ["deep-forest", "amplitude"], "gesture": ["mmdf", "lda"]}
+USUAL = {"force": ["auto", "deep-forest"], "angle": ["auto", "deep-forest"], "gesture": ["auto", "mmdf"]}
 SHOWN = ("rmse", "r2", "delay_ms", "accuracy", "balanced_accuracy", "fit_s", "size_mb")
 
 

@@ -14,7 +14,7 @@ EXAMPLE = "myoedge train sim/single-*.npz -o wearer.myo"
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_recordings(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL.myo", help="the model to write")
-    parser.add_argument("--decoder", choices=decoders.DECODERS, default="deep-forest", help="default %(default)s")
+    parser.add_argument("--decoder", choices=decoders.DECODERS, default="auto", help="default %(default)s")
     options.add_target(parser)
     parser.add_argument("--trees", type=int, metavar="N", help="trees in each forest")
     options.add_seed(parser, "the same seed gives the same model")

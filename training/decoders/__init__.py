@@ -44,6 +44,7 @@ class Fitted:
 CONTINUOUS = ("force", "angle")
 # name -> (module.function, the targets that it decodes, whether it needs torch)
 DECODERS = {
+    "auto": ("auto.fit", (*CONTINUOUS, "gesture"), False),
     "deep-forest": ("deep_forest.fit", (*CONTINUOUS, "gesture"), False),
     "amplitude": ("amplitude.fit", CONTINUOUS, False),
     "cnn": ("cnn.fit", CONTINUOUS, True),

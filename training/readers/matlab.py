@@ -4,7 +4,7 @@ from pathlib import Path
 
 from edge.errors import InputError, require
 from edge.recording import Recording
-from training.readers import ninapro, otb
+from training.readers import flexemg, ninapro, otb
 from training.readers.hints import Hints
 
 
@@ -14,4 +14,6 @@ def read(path: Path, hints: Hints) -> Recording:
         return ninapro.read(path, variables, hints)
     if {"Data", "Description"} <= variables.keys():
         return otb.from_mat(path, variables, hints)
+    if "raw" in variables and "lsbmV" in variables.get("p", ()):
+        return flexemg.read(path, variables)
     raise InputError(f"{path} is not a Ninapro file; save it as .npz.")

@@ -106,8 +106,8 @@ class _NewerError(Exception):
     pass
 
 
-def _read(archive: zipfile.ZipFile, size_bytes: int) -> Model:
-    if sum(item.file_size for item in archive.infolist()) > min(MAX_BYTES, MAX_INFLATION * size_bytes):
+def _read(archive: zipfile.ZipFile, max_bytes: int) -> Model:
+    if sum(item.file_size for item in archive.infolist()) > max_bytes:
         raise ValueError("it claims an absurd size")
     text = _small(archive, MANIFEST)
     manifest = json.loads(text)
@@ -129,11 +129,11 @@ def _read(archive: zipfile.ZipFile, size_bytes: int) -> Model:
     return model
 
 
-def load(path: Path) -> Model:
+def load(path: Path, max_bytes: int = MAX_BYTES) -> Model:
     read_head(path, 1)
     try:
         with zipfile.ZipFile(path) as archive:
-            model = _read(archive, path.stat().st_size)
+            model = _read(archive, min(max_bytes, MAX_INFLATION * path.stat().st_size))
     except _NewerError as error:
         raise InputError(
             f"{path} has model format {error}, newer than the {VERSION} that this myoedge reads; upgrade myoedge."

@@ -21,6 +21,9 @@ COMMANDS = {
     "decompose": "find motor-unit discharges in high-density EMG",
     "export": "prepare a model for a board, or import one that another tool trained",
     "run": "move a hand from an amplifier",
+    "calibrate": "fit a wearer on the board, or from recordings",
+    "serve": "offer the clinician's page",
+    "profiles": "list, switch, roll back or copy calibrations",
     "stop": "stop the hand, whether its loop is running, hung or dead",
     "doctor": "check a rig, and say how to mend each problem",
     "emulate": "stand in for an amplifier or a hand",
@@ -28,6 +31,8 @@ COMMANDS = {
 }
 REAL_TIME = ("run", "bench", "emulate", "doctor")
 EXTRAS = {
+    "starlette": "calibrate",
+    "uvicorn": "calibrate",
     "sklearn": "calibrate",
     "scipy": "calibrate",
     "joblib": "calibrate",

@@ -111,6 +111,8 @@ class Loop:
                 remote.next_model, self.controller.law = None, loaded.law
                 self.sense.use(loaded.model, loaded.pipeline)
             return ("model-change",)
+        if remote.loading:
+            return ("model-change",)
         if remote.paused or (cued_before and not self._cued):  # the wearer takes over only from rest
             return ("paused",)
         return ("no-model",) if self.sense.model is None and not self._cued else ()

@@ -11,6 +11,7 @@ import select
 import socket
 import struct
 import sys
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -72,7 +73,7 @@ class Panel:
     def __init__(self, rig: Path, load: Callable[[], Loaded], facts: Message) -> None:
         self._load, self._facts = load, facts
         self._visitors: list[_Visitor] = []
-        self._loads, self._load_problem = 0, ""
+        self._load_problem, self._loading = "", threading.Lock()
         self._listener = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
         try:
             self._listener.bind(_address(rig))
@@ -132,14 +133,18 @@ class Panel:
         elif action == "release":
             loop.remote.release()
         elif action == "reload":
+            loop.remote.release()
+            loop.remote.loading = True
             loop.spawn(lambda: self._reload(loop))
 
     def _reload(self, loop: Loop) -> None:
         try:
-            loop.remote.next_model, self._load_problem = self._load(), ""
+            with self._loading:  # in turn, so that the newest file wins
+                loop.remote.next_model, self._load_problem = self._load(), ""
         except (InputError, OSError) as error:
-            self._load_problem = str(error)
-        self._loads += 1
+            loop.remote.next_model, self._load_problem = Loaded(), str(error)  # the old one may be another wearer's
+        finally:
+            loop.remote.loading = False
 
     def _status(self, loop: Loop) -> Message:
         gate, model = loop.controller.gate, loop.sense.model
@@ -152,7 +157,6 @@ class Panel:
             "columns": model.columns if model else (),
             "bad_channels": loop.sense.bad_channels,
             "problem": loop.amplifier_line.problem or loop.hand_line.problem,
-            "loads": self._loads,
             "load_problem": self._load_problem,
         }
 

@@ -22,6 +22,7 @@ class Loaded:
 class Remote:
     requests: set[str] = field(default_factory=set)
     next_model: Loaded | None = None
+    loading: bool = False
     paused: bool = False
     cue: Pose | None = None
     _until_s: float | None = None

@@ -56,7 +56,7 @@ class Tuning:
         self._votes = control.whole("votes", Law.votes, 1, 50)
         joints, grips = rig.section("joints"), rig.section("grips")
         self._joints = {key.lower(): _joints(joints, key) for key in joints.names()}
-        self._grips = dict(_grip(grips, key) for key in grips.names())
+        self.grips = dict(_grip(grips, key) for key in grips.names())
 
     def _output(self, output: Output) -> Output:
         dead_band, gain = self.fixed.get("dead_band", output.dead_band), self.fixed.get("gain", output.gain)
@@ -66,9 +66,9 @@ class Tuning:
         names, rig = [output.name.lower() for output in model.outputs], self._rig
         speed = self.fixed.get("speed", model.speed)
         if model.target == "gesture":
-            for label in self._grips.keys() - set(model.classes):
+            for label in self.grips.keys() - set(model.classes):
                 raise rig.section("grips").error(str(label), "is not a gesture of the model", f"use {model.classes}")
-            return Law("gesture", "position", (), (), speed, self._grips, self._confidence, self._votes)
+            return Law("gesture", "position", (), (), speed, self.grips, self._confidence, self._votes)
         if model.target == "angle" and self._mode == "velocity":
             raise rig.section("control").error("mode", "is velocity, but the model decodes angles", "remove it")
         for name in self._joints.keys() - set(names):

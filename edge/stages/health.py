@@ -67,7 +67,7 @@ class Health(Stage):
 
     @np.errstate(all="ignore")
     def __call__(self, power: Floats, energy: Floats, raw: Floats) -> Floats:
-        arrays, step_s, mean_square = self.arrays, self.signal.step_s, energy / len(raw)
+        arrays, step_s, mean_square = self.arrays, self.signal.step_s, floats(energy / len(raw))
         failing = self._broken(mean_square, raw)
         own = np.log(mean_square + arrays["floor"])
         known = failing | (self._distrust_s > 0)

@@ -25,6 +25,8 @@ EXAMPLE = "myoedge demo --seconds 30"
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seconds", type=options.seconds, metavar="N", help="how long to run the hand (default 20)")
+    parser.add_argument("--page", action="store_true", help="open the clinician's page on the simulated wearer")
+    parser.add_argument("--port", type=options.whole(0, 65535), default=0, help="for the page (default: a free one)")
     options.add_seed(parser, "which simulated wearer")
     options.add_json(parser)
 
@@ -57,6 +59,11 @@ def run(args: argparse.Namespace) -> None:
     require("sklearn", "calibrate")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        if args.page:
+            from myoedge.clinicdemo import serve_demo
+
+            serve_demo(folder, args.seed, args.port, args.seconds)
+            return
         fit_s = _train(args.seed, folder / "wearer.myo")
         with emulated("quattrocento", args.seed) as amplifier, emulated("ability", args.seed) as hand:
             # The emulator puts the wearer's true forces on auxiliary inputs, where load cells would be.

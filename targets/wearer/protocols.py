@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.arrays import Array
 from edge.recording import Recording, hold
-from targets.wearer.body import Cue, Wearer
+from targets.wearer.body import FINGERS, Cue, Wearer
 
 LEVEL_MVC = 0.5
 ACC_RATE_HZ = 128.0
@@ -172,3 +172,11 @@ def wearer_for(seed: int, channels: int, rate_hz: float, session: int = 0) -> We
     """A wearer with two grids, or a ring of single electrodes, to suit an amplifier."""
     grids = ((8, channels // 16),) * 2 if channels >= 32 and channels % 16 == 0 else ((1, 1),) * channels
     return Wearer(seed, session=session, grids=grids, rate_hz=rate_hz)
+
+
+def following(cue: dict[str, float], target: str) -> Array:
+    """The effort of a wearer who is shown this cue of the calibration routine."""
+    if target == "gesture":
+        return np.asarray(np.array(list(cue.values())) @ GESTURES[np.arange(len(cue)) % len(GESTURES)])
+    levels = [sum(level for names, level in cue.items() if finger in names.split("+")) for finger in FINGERS]
+    return np.array(levels) * (0.32 if target == "angle" else 1)

@@ -26,7 +26,7 @@ def rig_text(amplifier, hand, top='model = "m.myo"'):
 
 @contextlib.contextmanager
 def running(rig, *words, command="run", **environment):
-    arguments = [sys.executable, "-m", "myoedge", command, *map(str, (rig, *words)), "--json"]
+    arguments = [sys.executable, "-m", "myoedge", command, *map(str, (rig, *words)), *["--json"] * (command == "run")]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True, env=os.environ | environment) as process:
         try:
             yield process

@@ -105,7 +105,9 @@ def front(data: Dataset, signal: Signal, lagged: bool | None = None) -> tuple[li
         scales_s = TIME_CONSTANTS_S[: 2 if many and data.target == "gesture" else None]
         levels = StageSpec("envelopes", "levels", ("healthy",), {"time_constants_s": scales_s})
     stages = [power, _health(seen["plain"]), levels] + [acc_stage(signal.rate_hz, 0.1)] * bool(signal.acc_channels)
-    rows = windows(data, signal, stages, [stage.name for stage in stages[2:]], max(2, every))
+    rows = windows(
+        data, signal, stages, [stage.name for stage in stages[2:]], max(every, 1 + (len(seen["plain"]) > 3000))
+    )
     found = rows.values["levels"]
     found = np.sqrt(np.maximum(found, 0))[:, None] if data.target == "force" else found
     return stages, Examples(found, rows.values.get("acceleration", np.zeros((len(rows), 0), np.float32)), rows.labels)

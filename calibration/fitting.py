@@ -1,0 +1,104 @@
+"""From cued recordings to a model that is ready to wear."""
+
+import copy
+import dataclasses
+
+import numpy as np
+
+from calibration.judging import STEP_S, power_of
+from edge.arrays import Array
+from edge.errors import InputError, require
+from edge.live.law import FULL_EFFORT_MVC
+from edge.live.tuning import RANGES
+from edge.model import Model
+from training import decoders, evaluation
+from training.dataset import Dataset, windows
+from training.decoders.common import linear_stage, regression
+
+LAGS_S = np.arange(-0.3, 0.9, STEP_S / 2)
+MUSCLE_S = 0.07  # force follows EMG by about this much
+REFITTED = ("cnn", "motor-units", "parallel-cnn", "neural-drive")
+
+
+def reaction_lag_s(data: Dataset) -> float:
+    """How far the EMG runs behind the labels. Negative for sensors, since muscles move first."""
+    levels, wanted = [], []
+    for recording in data.recordings[:12]:
+        newest, power = power_of(recording)
+        labels, keep = np.nan_to_num(data.labels(recording)), data.chosen(recording)[newest]
+        size = labels != 0 if labels.ndim == 1 else np.abs(labels - (data.target == "angle") * labels[0]).max(axis=1)
+        rows = newest[keep, None] - (LAGS_S + STEP_S / 2) * recording.rate_hz
+        level, past = np.sqrt(power[keep].mean(axis=1)), size[np.clip(rows, 0, len(size) - 1).astype(int)].astype(float)
+        if keep.any() and past.std() > 0 and level.std() > 0:
+            levels.append((level - level.mean()) / level.std())
+            wanted.append((past - past.mean(axis=0)) / (past.std(axis=0) + 1e-9))
+    return float(LAGS_S[(np.concatenate(levels) @ np.vstack(wanted)).argmax()]) if levels else 0.0
+
+
+def with_true_timing(data: Dataset) -> tuple[Dataset, float]:
+    """Labels that are cues are delayed to when the wearer followed them."""
+    trimmed = data.target == "gesture" and all(r.steady is not None for r in data.recordings)
+    if trimmed or (lag_s := reaction_lag_s(data)) < 0.06:
+        return data, 0.0
+    delay = round((lag_s + MUSCLE_S) * data.first.rate_hz)
+
+    def late(labels: Array) -> Array:
+        return np.asarray(labels[np.maximum(np.arange(len(labels)) - delay, 0)])
+
+    moved = [dataclasses.replace(r, **{data.target: late(getattr(r, data.target))}) for r in data.recordings]  # type: ignore[arg-type]
+    return data.only(moved), lag_s
+
+
+def _refit(old: Model, data: Dataset) -> Model:
+    model, last = copy.deepcopy(old), old.stages[-1]
+    if (last.kind, last.name) != ("linear", "output"):
+        raise InputError(f"{old.origin} is a {old.decoder} model, which cannot be touched up; calibrate in full.")
+    rows = windows(data, old.signal, old.stages[:-1], last.inputs)
+    x, y = rows.values[last.inputs[0]], rows.smoothed if old.target == "force" else rows.labels
+    if "fingers" in last.params:
+        stage = regression(last.inputs[0], x, y, np.array(last.params["fingers"]), intercept=last.params["intercept"])
+    else:
+        solution = np.linalg.lstsq(np.column_stack([x, np.ones(len(x))]), y)[0]
+        stage = linear_stage("output", last.inputs[0], solution[:-1], solution[-1])
+    model.stages[-1] = stage
+    return model
+
+
+def _with_thresholds(model: Model, data: Dataset) -> Model:
+    """A dead band above what each finger shows when it should be still, and a gain that suits its effort."""
+    traces = evaluation.traces(model, data)
+    truth, estimate = (np.vstack([getattr(one, key) for one in traces]) for key in ("truth", "estimate"))
+    outputs = []
+    for n, output in enumerate(model.outputs):
+        span = 1.0 if model.target == "force" else output.high - output.low
+        wanted, found = (np.nan_to_num(np.abs(values[:, n] - output.rest)) / span for values in (truth, estimate))
+        still = found[wanted < 0.02]
+        dead_band = float(np.clip(1.5 * np.percentile(still, 98) if len(still) else output.dead_band, 0.05, 0.2))
+        firm = 0.8 * float(np.percentile(found[wanted > 0.5 * wanted.max()], 75))
+        gain = (FULL_EFFORT_MVC - dead_band) / max(firm - dead_band, 0.01) if model.target == "force" else 1.0
+        gain = float(np.clip(gain, *RANGES["gain"]))
+        outputs.append(dataclasses.replace(output, dead_band=round(dead_band, 3), gain=round(gain, 2)))
+    return dataclasses.replace(model, outputs=tuple(outputs))
+
+
+def fit(data: Dataset, old: Model | None = None, options: decoders.Options | None = None) -> Model:
+    """A new `auto` model; or, given an old model, its touch-up or the refit of its output stage."""
+    require("sklearn", "calibrate")
+    from calibration.touchup import touch_up
+
+    data, lag_s = with_true_timing(data)
+    options = options or decoders.Options()
+    if old is None:
+        model = decoders.train(data, "auto", options)
+    elif old.decoder == "auto":
+        fitted = touch_up(old, data, options)
+        model = dataclasses.replace(old, signal=fitted.signal, stages=fitted.stages, info=fitted.info)
+        model.classes = tuple(fitted.stages[-1].params.get("classes", ()))
+    else:
+        model = _refit(old, data)
+    model.info = {k: v for k, v in model.info.items() if k != "profile"} | {"reaction_lag_s": round(lag_s, 2)}
+    if model.target != "gesture" and (
+        old is None or old.decoder != "auto"
+    ):  # a touch-up keeps the clinician's settings
+        model = _with_thresholds(model, data)
+    return decoders.stamped(model, data)

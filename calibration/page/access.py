@@ -1,0 +1,74 @@
+"""Who may see the page, and who has control."""
+
+import ipaddress
+import secrets
+import socket
+import time
+from collections.abc import Callable, Collection
+from urllib.parse import urlsplit
+
+FREE_GUESSES, LOCK_S, MAX_LOCK_S = 5, 30.0, 3600.0
+CONTROL_S = 3.0  # control is free once its holder has been silent this long
+MAX_CLIENTS = 64
+
+
+def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(name)
+    except ValueError:
+        return None
+
+
+def is_loopback(name: str) -> bool:
+    address = _address(name)
+    return name == "localhost" or (address is not None and address.is_loopback)
+
+
+class Access:
+    def __init__(
+        self, *, pairing: bool, names: Collection[str] = (), clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.code = f"{secrets.randbelow(10**8):08}" if pairing else None
+        own = socket.gethostname().lower()
+        self._names, self._clock = {own, f"{own}.local", *(name.lower() for name in names)}, clock
+        self._clients: list[str] = []
+        self._wrong, self._locked_until_s = 0, 0.0
+        self._holder, self._held_s = "", 0.0
+
+    def trusts(self, host: str, origin: str | None, scheme: str) -> bool:
+        """Another site's name that resolves to this board, or a request made by another site, is refused."""
+        try:
+            name = urlsplit(f"//{host}").hostname or ""
+        except ValueError:
+            return False
+        on_network = self.code is not None and (name in self._names or _address(name) is not None)
+        return (is_loopback(name) or on_network) and origin in (None, f"{scheme}://{host}")
+
+    @property
+    def wait_s(self) -> float:
+        return max(0.0, self._locked_until_s - self._clock())
+
+    def pair(self, code: str) -> str | None:
+        """A new client's token. Wrong guesses count together, from whatever address they come."""
+        if self.code is not None:
+            if self.wait_s:
+                return None
+            if not secrets.compare_digest(code.replace(" ", "").encode(errors="replace"), self.code.encode()):
+                self._wrong += 1
+                if self._wrong >= FREE_GUESSES:
+                    self._locked_until_s = self._clock() + min(
+                        MAX_LOCK_S, LOCK_S * 2 ** min(self._wrong - FREE_GUESSES, 9)
+                    )
+                return None
+            self._wrong = 0
+        self._clients = [*self._clients[-MAX_CLIENTS:], secrets.token_urlsafe(32)]
+        return self._clients[-1]
+
+    def knows(self, token: str) -> bool:
+        return any(secrets.compare_digest(token.encode(errors="replace"), known.encode()) for known in self._clients)
+
+    def controls(self, token: str) -> bool:
+        """Whether this client has control, which it takes if no one else does."""
+        if token == self._holder or self._clock() - self._held_s > CONTROL_S or not self._holder:
+            self._holder, self._held_s = token, self._clock()
+        return token == self._holder

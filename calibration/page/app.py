@@ -1,0 +1,185 @@
+"""The page's routes. One gatekeeper stands before all of them."""
+
+import json
+import shutil
+import tempfile
+import threading
+import time
+from collections.abc import Awaitable, Callable
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.background import BackgroundTask
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+from starlette.responses import FileResponse, HTMLResponse, JSONResponse, Response
+from starlette.routing import Route
+
+from calibration import plan
+from calibration.page import report
+from calibration.page.access import Access
+from calibration.station import Station
+from edge import modelfile
+from edge.errors import DeviceError, InputError, reason
+
+COOKIE = "myoedge"
+MAX_ORDER_BYTES, MAX_UPLOAD_BYTES = 4096, 200_000_000
+FILES = {"/": "index.html", "/app.js": "app.js", "/draw.js": "draw.js", "/style.css": "style.css"}
+TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
+HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+START = {
+    "wearer": str,
+    "target": str,
+    "fingers": list,
+    "positions": int,
+    "hand_cues": bool,
+    "touch_up": bool,
+    "auto": bool,
+}
+
+Handler = Callable[[Request], Awaitable[Response]]
+
+
+def _refusal(status: int, text: str) -> Response:
+    return JSONResponse({"error": text}, status)
+
+
+async def _order(request: Request) -> dict[str, Any]:
+    body = b""
+    async for part in request.stream():
+        if len(body := body + part) > MAX_ORDER_BYTES:
+            raise InputError("That request is too large; reload the page.")
+    return dict(json.loads(body or b"{}"))
+
+
+class Routes:
+    def __init__(self, station: Station, access: Access) -> None:
+        self._station, self._access, self._profiles = station, access, station.site.profiles
+        self._changing = threading.Lock()
+
+    def guarded(self, handler: Handler, needs: str) -> Handler:
+        async def gatekeeper(request: Request) -> Response:
+            headers, token = request.headers, request.cookies.get(COOKIE, "")
+            foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site") and request.url.path != "/"
+            if foreign or not self._access.trusts(
+                headers.get("host", ""), headers.get("origin"), request.scope["scheme"]
+            ):
+                response = _refusal(403, "This request did not come from the page; open it by the board's address.")
+            elif needs != "nothing" and not self._access.knows(token):
+                response = _refusal(401, "Enter the pairing code.")
+            elif needs == "control" and not self._access.controls(token):
+                response = _refusal(409, "Another screen has control; close it first.")
+            else:
+                try:
+                    response = await handler(request)
+                except (InputError, DeviceError) as error:
+                    response = _refusal(400, str(error))
+                except (ValueError, TypeError, KeyError, OverflowError, RecursionError, OSError) as error:
+                    response = _refusal(400, f"That could not be done ({reason(error)}).")
+            response.headers.update(HEADERS)
+            return response
+
+        return gatekeeper
+
+    async def file(self, request: Request) -> Response:
+        name = FILES[request.url.path]
+        data = resources.files(__package__).joinpath("static", name).read_bytes()
+        return Response(data, media_type=TYPES[name.partition(".")[2]])
+
+    async def pair(self, request: Request) -> Response:
+        code = str((await _order(request)).get("code", ""))
+        if (token := self._access.pair(code) if code or self._access.code is None else None) is None:
+            wait_s = self._access.wait_s
+            return _refusal(429, f"Too many tries; wait {wait_s:.0f} s.") if wait_s else _refusal(401, "Wrong code.")
+        response = JSONResponse({})
+        response.set_cookie(COOKIE, token, httponly=True, samesite="strict", secure=request.scope["scheme"] == "https")
+        return response
+
+    async def state(self, request: Request) -> Response:
+        if control := self._access.controls(request.cookies[COOKIE]):
+            self._station.attended_s = time.monotonic()
+        return JSONResponse(await run_in_threadpool(self._station.view) | {"control": control})
+
+    async def stop(self, request: Request) -> Response:
+        await run_in_threadpool(self._station.command, "stop")
+        return JSONResponse({})
+
+    def _perform(self, action: str, order: dict[str, Any]) -> None:
+        station, profiles = self._station, self._profiles
+        if action in ("open", "resume"):
+            return station.command(action)
+        if action == "start":
+            if not all(type(value) is START[key] for key, value in order.items()):
+                raise TypeError("a setting has the wrong type")
+            fingers = {"fingers": tuple(map(str, order["fingers"]))} if "fingers" in order else {}
+            return station.start(station.request(**order | fingers))
+        if action not in ("tune", "activate", "roll-back"):
+            return station.act(action, int(order.get("number", 0)), int(order.get("other", 0)))
+        with self._changing:
+            if station.session:
+                raise InputError("A routine is under way; finish or cancel it first.")
+            if action == "tune":
+                profiles.tune(str(order["key"]), float(order["value"]), order.get("finger"))
+            elif action == "activate":
+                station.check_fits(profiles.model(str(order["id"])))
+                profiles.activate(str(order["id"]))
+            else:
+                profiles.roll_back()
+            return station.changed()
+
+    async def act(self, request: Request) -> Response:
+        await run_in_threadpool(self._perform, request.path_params["action"], await _order(request))
+        return JSONResponse({})
+
+    def _import(self, path: Path, wearer: str) -> None:
+        model = modelfile.load(path, MAX_UPLOAD_BYTES)
+        for stage in model.stages:  # only a network's graph is kept: native code never comes in this way
+            stage.blobs = {key: blob for key, blob in stage.blobs.items() if (stage.kind, key) == ("onnx", "graph")}
+            stage.params.pop("platform", None)
+        model.origin = "The uploaded model"
+        self._station.check_fits(model)
+        with self._changing:
+            self._profiles.add(wearer, model, "from the desktop", previous=self._station.active)
+        self._station.changed()
+
+    async def upload(self, request: Request) -> Response:
+        wearer, size = plan.Request(request.query_params.get("wearer", "")).wearer, 0
+        with tempfile.TemporaryDirectory() as folder:
+            with (path := Path(folder, "upload.myo")).open("wb") as file:
+                async for part in request.stream():
+                    if (size := size + file.write(part)) > MAX_UPLOAD_BYTES:
+                        return _refusal(413, f"That model is over {MAX_UPLOAD_BYTES / 1e6:g} MB; use a smaller one.")
+            await run_in_threadpool(self._import, path, wearer)
+        return JSONResponse({})
+
+    async def report(self, request: Request) -> Response:
+        identity = request.path_params["identity"]
+        model = await run_in_threadpool(self._profiles.model, identity)
+        return HTMLResponse(report.page(self._profiles.entry(identity), model))
+
+    async def download(self, request: Request) -> Response:
+        source = self._profiles.path(request.path_params["identity"])
+        folder = tempfile.mkdtemp(".part", ".", self._profiles.folder)
+        archive = await run_in_threadpool(shutil.make_archive, f"{folder}/profile", "tar", source.parent, source.name)
+        return FileResponse(archive, filename=f"{source.name}.tar", background=BackgroundTask(shutil.rmtree, folder))
+
+
+def build(station: Station, access: Access) -> Starlette:
+    routes = Routes(station, access)
+    table: list[tuple[str, str, Handler, str]] = [
+        *((path, "GET", routes.file, "nothing") for path in FILES),
+        ("/api/pair", "POST", routes.pair, "nothing"),
+        ("/api/state", "GET", routes.state, "pairing"),
+        ("/api/stop", "POST", routes.stop, "pairing"),
+        ("/api/upload", "POST", routes.upload, "control"),
+        ("/api/{action}", "POST", routes.act, "control"),
+        ("/report/{identity}", "GET", routes.report, "pairing"),
+        ("/download/{identity}", "GET", routes.download, "pairing"),
+    ]
+    return Starlette(routes=[Route(path, routes.guarded(run, needs), methods=[how]) for path, how, run, needs in table])

@@ -1,0 +1,99 @@
+"""The steps of the routine, and the cue that each shows."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.errors import InputError
+from edge.live.devices import JOINTS
+
+POSITIONS = ("", "arm forward", "arm raised")
+LEVELS = {"force": 0.5, "angle": 1.0, "gesture": 1.0}
+MAX_NAME = 80
+
+
+@dataclass(frozen=True)
+class Request:
+    wearer: str = "Wearer"
+    target: str = "force"
+    fingers: tuple[str, ...] = ("index", "middle", "ring")
+    gestures: dict[int, str] = field(default_factory=dict)  # label -> what to call it
+    positions: int = 1
+    hand_cues: bool = False
+    touch_up: bool = False
+    refit: bool = False  # keep the active decoder, and fit only its output stage
+
+    def __post_init__(self) -> None:
+        if not (0 < len(self.wearer.strip()) <= MAX_NAME and self.wearer.isprintable()):
+            raise InputError(f"The wearer's name is empty or too long; give one of up to {MAX_NAME} characters.")
+        if self.target not in LEVELS or self.positions not in range(1, len(POSITIONS) + 1):
+            raise InputError("That is no routine; choose force, angle or gesture, in 1 to 3 arm positions.")
+        if self.target == "gesture" and not self.gestures:
+            raise InputError('The rig maps no gesture to a grip; add [grips] with lines such as 1 = "power".')
+        known = self.touch_up or self.refit or set(self.fingers) <= set(JOINTS)
+        if self.target != "gesture" and not (known and self.fingers and len(set(self.fingers)) == len(self.fingers)):
+            raise InputError(
+                f"The fingers are {', '.join(self.fingers) or 'missing'}; choose from {', '.join(JOINTS)}."
+            )
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self.gestures.values()) if self.target == "gesture" else self.fingers
+
+
+@dataclass(frozen=True)
+class Step:
+    kind: str  # rest, maximum, move or reach
+    title: str
+    column: int | None  # the finger or gesture; None for all
+    times_s: tuple[float, ...]  # the cue runs straight from one of these points to the next
+    levels: tuple[float, ...]
+
+    @property
+    def seconds(self) -> float:
+        return self.times_s[-1]
+
+    @property
+    def peak(self) -> float:
+        return max(self.levels, key=abs)
+
+    def cue(self, time_s: Array | float, columns: int) -> Array:
+        mask = np.ones(columns) if self.column is None else np.eye(columns)[self.column]
+        return np.multiply.outer(np.interp(time_s, self.times_s, self.levels), mask)
+
+
+def _movements(request: Request) -> list[tuple[int, float, str]]:
+    if request.target == "gesture":
+        return [(n, 1, f"Make the grip: {name}") for n, name in enumerate(request.columns)]
+    ways = ((1, "Bend"), (-1, "Straighten")) if request.target == "force" else ((1, "Bend and release"),)
+    return [(n, sign, f"{verb} the {name} finger") for n, name in enumerate(request.columns) for sign, verb in ways]
+
+
+def routine(request: Request) -> list[Step]:
+    """45 s for three fingers' force, and 17 s for their touch-up."""
+    steps = [Step("rest", "Relax the arm", None, (0, 2 if request.touch_up else 4), (0, 0))]
+    if request.target == "force" and not request.touch_up:
+        title = "Squeeze, then spread, as hard as is comfortable"
+        steps.append(Step("maximum", title, None, (0, 0.5, 1, 2, 3, 3.8, 4.3, 5), (0, 0, 0.7, 0.7, -0.7, -0.7, 0, 0)))
+    times_s = (0, 0.3, 0.8, 1.5, 1.9, 2.5) if request.touch_up else (0, 0.9, 2.4, 3.7, 5.2, 6)
+    if request.target == "gesture":
+        times_s = (0, 0.3, 0.4, 2.4, 2.5, 3) if request.touch_up else (0, 1, 1.1, 5, 5.1, 6)
+    repeats = 2 if request.target == "angle" and not request.touch_up else 1
+    for position in POSITIONS[: request.positions]:
+        if position:
+            steps.append(Step("rest", f"Relax, with the {position}", None, (0, 4), (0, 0)))
+        for column, sign, title in _movements(request) * repeats:
+            level = sign * LEVELS[request.target]
+            steps.append(Step("move", f"{title}, {position}".rstrip(", "), column, times_s, (0, 0, level, level, 0, 0)))
+    return steps
+
+
+def reaching(request: Request) -> list[Step]:
+    """The live check: one target for each movement, 2.5 s apiece."""
+    share = 1 if request.target == "gesture" else 0.6
+    return [
+        Step("reach", f"Check: {title[0].lower()}{title[1:]}", column, (0, 0.7, 0.71, 2.5), (0, 0, level, level))
+        for column, sign, title in _movements(request)
+        for level in [sign * share * LEVELS[request.target]]
+    ]

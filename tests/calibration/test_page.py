@@ -1,0 +1,187 @@
+"""The page, in a real browser, on a real loop with a simulated wearer."""
+
+import contextlib
+import os
+import re
+import shutil
+import socket
+import subprocess
+import threading
+from pathlib import Path
+
+import httpx
+import pytest
+import uvicorn
+
+from calibration import terminal
+from calibration.page import app
+from calibration.page.access import Access
+from edge import modelfile
+from myoedge.clinicdemo import simulated_clinic
+from targets.wearer.body import Wearer
+from tests.support import need, need_modules
+from tests.support.live import rig_text, running, until
+from tests.support.virtual import level_model
+
+QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+@contextlib.contextmanager
+def served(station, access):
+    server = uvicorn.Server(uvicorn.Config(app.build(station, access), log_level="error", ws="none"))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        thread = threading.Thread(target=server.run, args=([listener],))
+        thread.start()
+        try:
+            yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+        finally:
+            server.should_exit = True
+            thread.join()
+
+
+@pytest.fixture
+def station(tmp_path):
+    grids = ((8, 16), (8, 16)) if "MYOEDGE_SCREENSHOTS" in os.environ else ((8, 4), (8, 4))
+    with simulated_clinic(tmp_path, Wearer(1, grids=grids)) as station:
+        until(lambda: station.status.get("faults") == ["no-model"])
+        yield station
+
+
+def test_the_whole_routine_in_a_browser(station):
+    need_modules("playwright")
+    from playwright.sync_api import expect, sync_playwright
+
+    chromium, problems = need(shutil.which("chromium"), "Chromium"), []
+    with served(station, access := Access(pairing=True)) as url, sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()
+        page.on("pageerror", problems.append)
+        page.on("request", lambda request: request.url.startswith((url, "data:")) or problems.append(request.url))
+
+        def look(name):
+            for kind, width, height in (("phone", 390, 844), ("tablet", 1100, 760)):
+                page.set_viewport_size({"width": width, "height": height})
+                assert page.evaluate("document.documentElement.scrollWidth") <= width
+                expect(page.get_by_role("button", name="Stop")).to_be_in_viewport()
+                if folder := os.environ.get("MYOEDGE_SCREENSHOTS"):
+                    page.screenshot(path=Path(folder, f"{name}-{kind}.png"))
+
+        def reach(phase):
+            """A busy machine may interrupt a step; a clinician would redo it."""
+            button = page.get_by_role("button", name=re.compile("^(Redo this step|Fit|Run the check)$")).first
+            while until(lambda: station.session.actions, 120) and station.session.phase != phase:
+                before = station.session.phase, station.session.wearer_s
+                button.click()
+                until(lambda before=before: (station.session.phase, station.session.wearer_s) != before)
+
+        page.goto(url)
+        page.get_by_label("Code shown").press_sequentially(access.code)
+        page.keyboard.press("Enter")
+        page.get_by_label("Wearer").fill(name := "Demo" if "MYOEDGE_SCREENSHOTS" in os.environ else "<img src=x> ../A")
+        look("start")
+        page.get_by_role("button", name="Start calibration").click()
+        until(lambda: station.session and (station.session.wearer_s > 11.3 or station.session.actions))
+        look("cue")
+        reach("review")
+        page.get_by_role("button", name="Redo").nth(2).click()
+        until(lambda: station.session.phase != "review")
+        page.goto("about:blank")
+        until(lambda: station.status["state"] == "stopped" and station.session.phase == "paused")
+        page.goto(url)
+        reach("checked")
+        expect(page.get_by_text("Path efficiency")).to_be_visible()
+        look("check")
+        page.get_by_role("button", name="Accept").click()
+        page.get_by_role("button", name="Resume").click()
+        expect(page.get_by_role("status")).to_contain_text("Active", timeout=60_000)
+        expect(page.locator("#history strong").first).to_have_text(name)
+        page.get_by_label("Speed").press("ArrowLeft")
+        until(lambda: station.model.speed == 0.95)
+        look("wearing")
+        page.keyboard.press("Escape")
+        expect(page.get_by_role("status")).to_have_text("Stopped.", timeout=30_000)
+        page.get_by_role("button", name="Open hand").click()
+        until(lambda: max((station.status["pose"] or [1])[:5]) < 0.03)
+        page.goto(f"{url}/report/{station.active}")
+        expect(page.get_by_role("heading", level=1)).to_contain_text(name)
+        if folder := os.environ.get("MYOEDGE_SCREENSHOTS"):
+            page.screenshot(path=Path(folder, "report.png"))
+    assert not problems
+
+
+def test_the_routine_in_a_terminal(station):
+    figures = terminal.run(station, station.request(fingers=("index",), hand_cues=True), unattended=True)
+    assert figures["accepted"] and station.model.columns == ("index",)
+    until(lambda: station.status["columns"] == ["index"])
+
+
+def test_every_route_checks_pairing_origin_host_and_control(station, tmp_path, monkeypatch):
+    with served(station, access := Access(pairing=True, clock=lambda: 0.0)) as url:
+        first, second, stranger = (httpx.Client(base_url=url, trust_env=False, timeout=60) for _ in range(3))
+        for client in (first, second):
+            assert client.post("/api/pair", json={"code": access.code}).status_code == 200
+        assert [client.get("/api/state").json()["control"] for client in (first, second)] == [True, False]
+        for route in app.build(station, access).routes:
+            method, path = min(route.methods), re.sub("{.*}", "open", route.path)
+            for header in ({"Host": "rebound.example"}, {"Origin": "http://other.example"}, {"Origin": "null"}):
+                assert first.request(method, path, headers=header).status_code == 403
+            assert stranger.request(method, path).status_code == (200 if path in app.FILES else 401)
+        assert [second.post(f"/api/{what}").status_code for what in ("open", "start", "upload", "stop")] == [
+            409
+        ] * 3 + [200]
+        for body in (b"[", b"5", b'{"fingers": 3}', b'{"wearer": ""}', b'{"refit": true}', b" " * 9000):
+            assert first.post("/api/start", content=body).status_code == 400
+
+        model = level_model(64, 2048.0)
+        model.stages[1].blobs["treelite"], model.stages[1].params["platform"] = b"\x7fELF", "linux-x86_64"
+        modelfile.save(model, tmp_path / "up.myo")
+        data = (tmp_path / "up.myo").read_bytes()
+        assert first.post("/api/upload?wearer=A", content=data).status_code == 200
+        (entry,) = station.site.profiles.history()
+        assert not station.site.profiles.model(entry["id"]).stages[1].blobs
+        assert b"model.myo" in first.get(f"/download/{entry['id']}").content
+        assert first.post("/api/upload?wearer=A", content=data[:-50]).status_code == 400
+        monkeypatch.setattr(app, "MAX_UPLOAD_BYTES", 1000)
+        assert first.post("/api/upload?wearer=A", content=data).status_code == 413
+
+
+def test_guesses_are_limited_and_control_passes_on():
+    now_s = [0.0]
+    access = Access(pairing=True, clock=lambda: now_s[0])
+    assert not any(access.pair("x") for _ in range(5)) and access.pair(access.code) is None
+    now_s[0] = 31
+    assert access.knows(token := access.pair(access.code)) and access.controls(token) and not access.controls("other")
+    now_s[0] = 40
+    assert access.controls("other")
+    assert not Access(pairing=False).trusts("192.0.2.7:8080", None, "http")
+
+
+def test_serve_with_tls_starts_and_ends_its_own_loop(tmp_path):
+    import ssl
+
+    files = [tmp_path / "cert.pem", tmp_path / "key.pem"]
+    words = [
+        "req",
+        "-x509",
+        "-newkey",
+        "rsa:2048",
+        "-nodes",
+        "-subj",
+        "/CN=b",
+        "-addext",
+        "subjectAltName=IP:127.0.0.1",
+    ]
+    subprocess.run(
+        [need(shutil.which("openssl"), "openssl"), *words, "-out", files[0], "-keyout", files[1]], check=True
+    )
+    (tmp_path / "rig.toml").write_text(
+        rig_text({"kind": "emager", "port": "absent"}, {"kind": "ability", "port": "no"})
+    )
+    with running(tmp_path / "rig.toml", "--port", 0, "--tls", *files, command="serve") as process:
+        url = process.stdout.readline().split()[1]
+        client = httpx.Client(
+            base_url=url, verify=ssl.create_default_context(cafile=files[0]), trust_env=False, timeout=60
+        )
+        assert "Secure" in client.post("api/pair").headers["set-cookie"]
+        until(lambda: "cannot be opened" in (client.get("api/state").json()["problem"] or ""))
+        process.terminate()
+        assert process.wait(30) == 0

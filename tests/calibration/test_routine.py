@@ -1,0 +1,116 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from calibration import fitting, plan
+from calibration.plan import Request
+from calibration.profiles import Profiles
+from edge import modelfile
+from targets.wearer.body import Wearer
+from tests.support import clinic, need_modules, public_data
+from training import dataset, decoders, evaluation
+
+GRIDS = ((8, 4), (8, 4))
+
+
+def wearer(**options):
+    return Wearer(1, **{"grids": GRIDS, "rate_hz": 1024.0} | options)
+
+
+def rmse(model, recordings):
+    return evaluation.scores(model, evaluation.traces(model, evaluation.dataset_for(model, recordings)))["rmse"]
+
+
+@pytest.fixture
+def profiles(tmp_path):
+    return Profiles(tmp_path / "profiles", tmp_path / "m.myo")
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    folder, person = tmp_path_factory.mktemp("first"), wearer()
+    session = clinic.fitted(clinic.begin(person, Request(), Profiles(folder, folder / "m.myo")), person)
+    session.check()
+    return clinic.perform(session, person)
+
+
+def test_the_routine_fits_in_a_minute_and_the_touch_up_in_twenty_seconds():
+    assert sum(step.seconds for step in plan.routine(Request()) + plan.reaching(Request())) <= 60
+    assert sum(step.seconds for step in plan.routine(Request(touch_up=True))) <= 20
+
+
+def test_cues_alone_give_a_usable_model(first, force):
+    assert first.model.info["reaction_lag_s"] == pytest.approx(wearer().lag_s + 0.08, abs=0.08)
+    assert rmse(first.model, force[6:]) < 0.07 and first.figures["mains_hz"] == 50
+    assert first.figures["check"]["new"]["success_rate"] >= 0.5
+    assert all(0.05 <= output.dead_band <= 0.2 and output.gain != 1 for output in first.model.outputs)
+
+
+def test_load_cells_replace_the_cues(profiles, first, force):
+    person = wearer()
+    session = clinic.begin(person, Request(), profiles, first.model, [("force", name) for name in person.fingers])
+    model = clinic.fitted(session, person, cells=True).model
+    assert model.info["reaction_lag_s"] == 0 and rmse(model, force[6:]) < rmse(first.model, force[6:])
+    session.check()
+    assert set(clinic.perform(session, person, cells=False).figures["check"]) == {"new", "previous"}
+
+
+@pytest.mark.parametrize(("share", "words"), [(0, "No contraction"), (0.16, "Too weak")])
+def test_a_poor_step_is_named_and_can_be_redone_alone(profiles, share, words):
+    person = wearer()
+    session = clinic.begin(person, Request(), profiles)
+    clinic.perform(session, person, lambda effort: effort * (share if session.at == 4 else 1))
+    assert (session.phase, session.at) == ("paused", 4) and words in session.message
+    session.redo(4)
+    assert clinic.perform(session, person).phase == "review" and session.wearer_s == pytest.approx(51, abs=0.5)
+
+
+@pytest.mark.parametrize(("into", "outputs"), [(1, ("index", "middle+ring")), (None, ("index", "middle"))])
+def test_fingers_that_look_alike_are_merged_or_left_out(profiles, into, outputs):
+    person = wearer()
+
+    def as_one(effort):
+        return np.array([effort[0], *[max(effort[1:], key=abs)] * 2])
+
+    session = clinic.perform(clinic.begin(person, Request(), profiles), person, as_one)
+    assert "just like middle" in session.message and session.verdicts[session.at].alike == 1
+    session.regroup(2, into)
+    assert clinic.fitted(session, person, obey=as_one).model.columns == outputs
+
+
+@pytest.mark.parametrize(
+    "request_", [Request(target="angle"), Request(target="gesture", gestures={2: "a", 5: "b"}, positions=2)]
+)
+def test_angles_and_gestures(profiles, request_):
+    person = wearer()
+    session = clinic.fitted(clinic.begin(person, request_, profiles), person)
+    session.check()
+    assert clinic.perform(session, person).figures["check"]["new"]["success_rate"] >= 0.5
+    assert session.model.classes == ((0, 2, 5) if request_.gestures else ())
+
+
+def test_a_touch_up_finds_the_shift_and_undoes_most_of_it(profiles, first, force, session):
+    moved = {"session": 1, "shift_mm": (10, 0)}
+    person, trials = wearer(**moved), session("force", [12, 13, 14], **moved)
+    model = clinic.fitted(clinic.begin(person, Request(touch_up=True), profiles, first.model), person).model
+    assert model.info["shift_rows"] == pytest.approx(1, abs=0.5)  # four columns are too few to place it along the arm
+    assert rmse(model, trials) < 1.3 * rmse(first.model, force[6:]) < rmse(first.model, trials)
+
+
+def test_a_networks_output_stage_is_refitted(force):
+    need_modules("torch")
+    old = decoders.train(dataset.select(force[:3]), "cnn", decoders.Options(iterations=20))
+    weaker = [dataclasses.replace(r, emg=r.emg * np.float32(0.6)) for r in force[3:]]
+    new = fitting.fit(dataset.select(weaker[:3]), old)
+    assert new.stages[1].blobs == old.stages[1].blobs and rmse(new, weaker[3:]) < rmse(old, weaker[3:])
+
+
+def test_a_touch_up_on_a_real_grid(cli, files, tmp_path):
+    sets = [public_data(f"flexemg/001-Session{name}") for name in ("1Train", "3Train/001-002.mat", "3Test")]
+    cli("calibrate", "--from", sets[0], "-o", "old.myo")
+    cli("calibrate", "--from", sets[1], "--touch-up", "old.myo", "-o", "new.myo")
+    before, after = (cli.json("evaluate", name, sets[2])["balanced_accuracy"] for name in ("old.myo", "new.myo"))
+    assert before < 0.7 and after >= 0.9 and modelfile.load(tmp_path / "new.myo").classes == (0, 1, 2, 3, 4)
+    words = ["--from", files / "sim", "--touch-up", files / "model.myo", "-o", "x.myo"]
+    assert "cannot be touched up" in cli.refused("calibrate", *words)

@@ -10,6 +10,7 @@ from edge.model import BACKENDS, TARGETS
 from edge.recording import Recording
 from training import readers
 from training.dataset import Dataset, select
+from training.readers.columns import ROLES
 from training.readers.hints import Hints
 
 
@@ -63,6 +64,9 @@ def add_hints(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("for recordings that do not say")
     group.add_argument("--rate", dest="rate_hz", type=float, metavar="HZ", help="the sampling rate")
     group.add_argument("--unit", help="the EMG's unit: V, mV, uV or nV")
+    for role in ROLES:
+        group.add_argument(f"--{role}", metavar="COLUMNS", help=f"the {role} columns: names, or numbers such as 2-9")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, a point or a comma")
 
 
 def add_reps(parser: argparse.ArgumentParser) -> None:

@@ -20,6 +20,8 @@ from targets.links import Ports
 from training import readers
 from training.readers.hints import Hints
 
+VERSION = 1
+
 
 def read_toml(path: Path) -> Section:
     text = read_text(path)
@@ -39,6 +41,8 @@ class Rig:
     def __init__(self, path: Path, ports: Ports | None = None) -> None:
         self.path, self.ports = path, ports or Ports()
         self.table = table = read_toml(path)
+        if table.whole("version", VERSION, 1) > VERSION:
+            raise table.error("version", f"is newer than the {VERSION} that this myoedge reads", "upgrade myoedge")
         self.model_path = table.path("model")
         self.profiles_path = table.path("profiles", "profiles")
         self.backend: str = table.choice("backend", BACKENDS, "packed")
@@ -51,7 +55,9 @@ class Rig:
         table = self.table.section("amplifier", required=True)
         kind = table.choice("kind", [*catalog.AMPLIFIERS, "replay"])
         if kind == "replay":
-            hints = Hints(table.number("rate_hz", 0, 1e-3) or None, table.text("unit", "") or None)
+            hints = Hints(
+                table.number("rate_hz", 0, 1e-3) or None, table.text("unit", "") or None, table.text("emg", "") or None
+            )
             return Replay(table, needs, self.ports, readers.read(table.path("path"), hints))
         amplifier: Driver = catalog.driver(kind)(table, needs, self.ports)
         return amplifier

@@ -1,6 +1,8 @@
 """The subjects of a study: simulated wearers, or recordings on disk."""
 
 import functools
+import re
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -73,5 +75,9 @@ class Recorded:
 
 
 def on_disk(path: Path, hints: Hints, target: str | None, outputs: Outputs) -> list[Recorded]:
-    """A file or a folder is one subject."""
-    return [Recorded(str(path), tuple(file.resolve() for file in readers.find(path)), hints, target, outputs)]
+    """A file or a folder is one subject. A Hyser download holds many: each session is one, as the grids were moved."""
+    groups: dict[str, list[Path]] = defaultdict(list)
+    for file in readers.find(path):
+        session = re.fullmatch(r"subject\d+_session\d+", file.parent.name)
+        groups[str(path / session[0]) if session else str(path)].append(file.resolve())
+    return [Recorded(name, tuple(files), hints, target, outputs) for name, files in sorted(groups.items())]

@@ -1,5 +1,6 @@
 """What the user tells a reader, for files that do not say it themselves."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,12 +41,18 @@ class Hints:
             return float(rate_hz)
         raise InputError(f"{path} does not state its sampling rate; give it, as in --rate 1000.")
 
-    def scale(self, path: Path, stated_unit: str = "") -> float:
+    def scale(self, path: Path, stated_unit: str = "", *, also_rate: bool = False) -> float:
         if scale := uv_per(stated_unit) or uv_per(self.unit or ""):
             return scale
-        raise InputError(f"{path} does not state the unit of its EMG; give it, as in --unit mV.")
+        what, example = ("its sampling rate or ", "--rate 1000 ") if also_rate else ("", "")
+        raise InputError(f"{path} does not state {what}the unit of its EMG; add options such as {example}--unit mV.")
 
 
-def check_size(path: Path, values: float) -> None:
-    if values > MAX_VALUES:
-        raise InputError(f"{path} claims {values:.3g} values, over the limit of {MAX_VALUES:.3g}; split or mend it.")
+def check_size(path: Path, values: float, *, loaded_bytes: int = 0, packed: bool = False) -> None:
+    """Refuse before anything is allocated. `loaded_bytes` is the cost of a value, in formats that are read whole."""
+    if values > MAX_VALUES or (packed and values > 1100 * path.stat().st_size):
+        raise InputError(
+            f"{path} claims {values:.3g} values, more than it can hold or than the limit; split or mend it."
+        )
+    if hasattr(os, "sysconf") and values * loaded_bytes > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+        raise InputError(f"{path} is too large for this computer's memory; split it, or save it as .npz or EDF.")

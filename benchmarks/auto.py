@@ -1,5 +1,6 @@
-"""What each part of `auto` adds, and its delay, rest and effort, on a simulated wearer: python -m benchmarks.auto [SEED]"""
+"""What each part of `auto` adds, and its delay, rest and effort: python -m benchmarks.auto [SEED]"""
 
+import copy
 import sys
 from unittest import mock
 
@@ -66,14 +67,13 @@ def main(seed=100):
     print("false active at rest, %:", 100 * (np.abs(decode(model, rest)) > 0.05).mean())
     print("delay, mean and worst, ms:", delay_ms(model, wearer, rest))
     for finger, sign in np.ndindex(3, 2):
-        levels = np.linspace(0.1, 1, 10)[:, None] * np.eye(3)[finger] * (1 - 2 * sign)
-        sweep = [decode(model, wearer.perform(lambda _, x=x: x, 8192).emg[2048:])[:, finger].mean() for x in levels]
-        print(
-            "effort 0.2x to 2x:",
-            np.round(sweep, 2),
-            "rises" if (np.diff(np.abs(sweep)) > 0).all() else "FALLS",
-            flush=True,
-        )
+        found = []
+        for level in np.linspace(0.1, 1, 10):  # the same moment of the same wearer, at each effort
+            cue = level * (1 - 2 * sign) * np.eye(3)[finger]
+            found.append(
+                decode(model, copy.deepcopy(wearer).perform(lambda _, x=cue: x, 6144).emg[2048:])[:, finger].mean()
+            )
+        print("effort 0.2x to 2x:", np.round(found, 2), "rises" if (np.diff(np.abs(found)) > 0).all() else "FALLS")
     parts(singles, tests)
 
 

@@ -1,10 +1,8 @@
 """One pass through the routine. It is driven by samples, so its time is the amplifier's."""
 
 import dataclasses
-import shutil
 import tempfile
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +10,8 @@ import numpy as np
 from calibration import fitting, plan
 from calibration.judging import Judge, Verdict
 from calibration.plan import Request, Step
-from calibration.profiles import PRIVATE_FILE, Profiles
+from calibration.profiles import Profiles
 from calibration.reaching import Reacher
-from edge import recordingfile
 from edge.arrays import Array, Floats, floats
 from edge.errors import InputError, reason
 from edge.model import Model
@@ -43,7 +40,6 @@ class Session:
         self._checks: list[Step] = []
         self._reachers: dict[str, Reacher] = {}
         profiles.prepare()
-        self._spool = Path(tempfile.mkdtemp(".part", ".", profiles.folder))  # steps wait on disk, to spare memory
 
     @property
     def step(self) -> Step | None:
@@ -108,11 +104,14 @@ class Session:
         found = Recording(emg, facts["rate_hz"], grids, force=floats(labels), acc=acc if acc.size else None)
         found.envelope = facts["envelope"]
         try:
-            recordingfile.save(found, path := self._spool / f"{self.at}.npz", PRIVATE_FILE)
-            self._recordings[self.at] = recordingfile.load(path)
             verdict = self.judge.judge(step, found, names)
-        except InputError as error:
-            return self.interrupt(str(error))
+            with tempfile.TemporaryFile(dir=self._profiles.folder) as file:  # steps wait on disk, to spare memory
+                file.write(emg.data)
+                file.flush()
+                found.emg = np.asarray(np.memmap(file, np.float32, "r", 0, emg.shape))
+        except OSError as error:
+            return self.interrupt(f"The step cannot be stored ({reason(error)}). Free some space, and redo it.")
+        self._recordings[self.at] = found
         self.verdicts[self.at] = verdict
         if verdict.good:
             return self.go_on()
@@ -206,7 +205,7 @@ class Session:
 
     def end(self) -> None:
         self.phase = ENDED
-        shutil.rmtree(self._spool, ignore_errors=True)
+        self._recordings.clear()
 
     @property
     def actions(self) -> tuple[str, ...]:

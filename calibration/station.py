@@ -20,7 +20,6 @@ from edge.errors import DeviceError, InputError
 from edge.live import panel
 from edge.live.devices import JOINTS, Pose
 from edge.live.faults import ADVICE, state_in_words
-from edge.live.gate import REQUESTS
 from edge.live.law import GRIPS, default_joints
 from edge.live.tuning import RANGES, Tuning
 from edge.model import Model
@@ -43,6 +42,8 @@ class Station:
         self.status: panel.Message = {}
         self.facts: panel.Message = {}
         self.attended_s = 0.0
+        self.shown: tuple[dict[str, float], str] | None = None  # the cue and its kind; readable without the lock
+        self._sending = threading.Lock()
         self._client: panel.Client | None = None
         self._recent: Floats = np.zeros((0, 0), np.float32)
         self._running = True
@@ -89,6 +90,7 @@ class Station:
                 current.interrupt(ADVICE[lost[0]])
             elif current:
                 current.feed(samples)
+        self.shown = (current.cue(), current.request.target) if current else None
         if current and time.monotonic() - self.attended_s < ATTENDED_S:
             self._order("lease", cue=self._hand_cue(current))
         elif current and current.running:
@@ -107,9 +109,10 @@ class Station:
         return tuple(pose)
 
     def _order(self, action: str, **details: Any) -> None:
-        if self._client is None:
+        if (client := self._client) is None:
             raise DeviceError("The control loop is not running; start it, or check its log.")
-        self._client.order(action, **details)
+        with self._sending:
+            client.order(action, **details)
 
     def request(self, **given: Any) -> Request:
         """What the clinician chose, completed from the rig and the active model."""
@@ -139,9 +142,9 @@ class Station:
             )
 
     def command(self, action: str) -> None:
-        """Stop, open or resume."""
+        """Stop, open or resume. It goes out at once, whatever the routine is busy with."""
+        self._order(action)
         with self.lock:
-            self._order(REQUESTS[REQUESTS.index(action)])
             if self.session and action != "resume":
                 self.session.interrupt("Stopped. Redo the step when ready.")
 

@@ -26,9 +26,8 @@ def simulated_clinic(folder: Path, wearer: Wearer) -> Iterator[Station]:
     stations: list[Station] = []
 
     def cue(time_s: float) -> Array:
-        if stations and (session := stations[0].session):
-            with stations[0].lock:
-                return protocols.following(session.cue(), session.request.target)
+        if stations and (shown := stations[0].shown):
+            return protocols.following(*shown)
         return protocols.showcase(time_s) if stations and stations[0].model else np.zeros(3)
 
     with Server(Quattrocento(wearer_source(wearer, cue))) as amplifier, Server(Ability()) as hand:

@@ -7,6 +7,7 @@ from edge.stages.base import Stage
 
 FLAT_SAMPLES = 28  # fewer equal samples in a row happen by chance on coarse converters
 CLIPPED_SHARE = 0.25
+HUM_POWER = 25  # times the channel's usual power
 JUDGES = 5
 HOLD_S, MAX_HOLD_S = 0.25, 6.0  # each bad step buys this much distrust, so a fault is not forgotten in a contraction
 
@@ -49,6 +50,10 @@ class Health(Stage):
             self._unchanged = (self._unchanged * (high == self._last) + len(raw)) * (high == low)
             self._last = high
             broken |= self._unchanged >= FLAT_SAMPLES
+            # Heavy hum is plain before the notch, even while a contraction hides its harmonics after it.
+            removed = raw.var(axis=0) - 2 * mean_square
+            if (humming := removed > HUM_POWER * self.arrays["typical"]).any():
+                broken |= humming & (removed > 10 * np.nanmedian(removed))
             loud = np.flatnonzero(mean_square > 4 * self.arrays["typical"])
             if len(loud) and len(raw) >= FLAT_SAMPLES:
                 part = raw[:, loud]

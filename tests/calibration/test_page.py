@@ -49,6 +49,7 @@ def station(tmp_path):
 
 def test_the_whole_routine_in_a_browser(station):
     need_modules("playwright")
+    from playwright.sync_api import TimeoutError as Timeout
     from playwright.sync_api import expect, sync_playwright
 
     chromium, problems = need(shutil.which("chromium"), "Chromium"), []
@@ -69,9 +70,9 @@ def test_the_whole_routine_in_a_browser(station):
             """A busy machine may interrupt a step; a clinician would redo it."""
             button = page.get_by_role("button", name=re.compile("^(Redo this step|Fit|Run the check)$")).first
             while until(lambda: station.session.actions, 120) and station.session.phase != phase:
-                before = station.session.phase, station.session.wearer_s
-                button.click()
-                until(lambda before=before: (station.session.phase, station.session.wearer_s) != before)
+                with contextlib.suppress(Timeout):
+                    button.click(timeout=3000)
+                page.wait_for_timeout(500)
 
         page.goto(url)
         page.get_by_label("Code shown").press_sequentially(access.code)
@@ -135,7 +136,7 @@ def test_every_route_checks_pairing_origin_host_and_control(station, tmp_path, m
         model.stages[1].blobs["treelite"], model.stages[1].params["platform"] = b"\x7fELF", "linux-x86_64"
         modelfile.save(model, tmp_path / "up.myo")
         data = (tmp_path / "up.myo").read_bytes()
-        assert first.post("/api/upload?wearer=A", content=data).status_code == 200
+        assert first.post("/api/upload?wearer=A", content=data).json() == {}
         (entry,) = station.site.profiles.history()
         assert not station.site.profiles.model(entry["id"]).stages[1].blobs
         assert b"model.myo" in first.get(f"/download/{entry['id']}").content

@@ -39,8 +39,10 @@ def read(tmp_path, content, name="r.csv", **hints):
         CLEAN.replace("\n", "\r"),
         "Trial 4, left arm\n\n" + CLEAN.upper().replace("\n", "\n\n,,,,,\n"),
         '"' + EUROPEAN.replace(";", '","').replace("\n", '"\n"')[:-1],
+        "\n".join(",".join(line.split(",")[::-1]) for line in CLEAN.split("\n")),
+        CLEAN.replace("\n", "\nsec,count,left,right,on,share\n", 1),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
     found = read(tmp_path, content)

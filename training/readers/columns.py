@@ -94,6 +94,10 @@ def _roles(path: Path, columns: Sequence[Column], hints: Hints, notes: list[str]
             )
     if not roles["emg"]:
         raise InputError(f"{path} does not say which columns hold EMG; name them, as in --emg 2-9.")
+    numbered = [re.fullmatch(r"(\D*)(\d+)", c.name.lower()) for c in roles["emg"] if not c.role and not hints.emg]
+    if numbered and all(numbered) and len({match[1] for match in numbered if match}) == 1:
+        # EMG 2 is the second channel wherever its column has been moved.
+        roles["emg"].sort(key=lambda column: int(re.findall(r"\d+", column.name)[-1]))
     return roles
 
 

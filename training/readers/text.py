@@ -23,7 +23,8 @@ def _is_unit_row(row: list[str]) -> bool:
 def _columns(table: delimited.Table) -> list[Column]:
     width = table.values.shape[1]
     rows = [(row + [""] * width)[:width] for row in table.headers]
-    names = next((row for row in reversed(rows) if not _is_unit_row(row)), [f"column {n + 1}" for n in range(width)])
+    named = [row for row in reversed(rows) if not _is_unit_row(row)] or [[f"column {n + 1}" for n in range(width)]]
+    names = max(named, key=lambda row: sum(role_by_name(name) == "emg" for name in row))
     columns = []
     for n, name in enumerate(names):
         split = NAME_AND_UNIT.fullmatch(name)

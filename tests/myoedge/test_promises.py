@@ -1,0 +1,74 @@
+"""What a release has offered, or stored, must keep working. Add to these; never change them."""
+
+import inspect
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import myoedge
+from myoedge.rig import Rig
+from tests.support import FIXTURES
+
+
+@pytest.mark.parametrize("name", ["model-1", "model-1-deep-forest"])
+def test_version_1_models_give_their_outputs_on_a_version_1_recording(name):
+    recording = myoedge.read(FIXTURES / "recording-1.npz")
+    assert (recording.fingers, recording.grids, recording.force.shape) == (
+        ("index", "middle", "ring"),
+        ((2, 2),) * 2,
+        (1024, 3),
+    )
+    outputs = myoedge.Decoder(FIXTURES / f"{name}.myo").push(recording.emg)
+    np.testing.assert_allclose(outputs, np.load(FIXTURES / "outputs-1.npz")[name], atol=0.01)
+
+
+def test_a_version_1_run_log_replays(cli):
+    found = cli.json("inspect", FIXTURES / "run-1.myolog")
+    assert found["replay"]["same"] == found["ticks"] > 50 and not found["damaged_lines"]
+
+
+def test_a_version_1_rig_and_profile(cli, tmp_path):
+    shutil.copy(FIXTURES / "rig-1.toml", tmp_path)
+    shutil.copytree(FIXTURES / "profiles-1", tmp_path / "profiles")
+    (entry,) = cli.json("profiles", "rig-1.toml")["profiles"]
+    assert cli.json("profiles", "rig-1.toml", "--use", entry["id"])["active"] == entry["id"]
+    cli("profiles", "rig-1.toml", "--copy", entry["id"], "copy")
+    assert myoedge.read("copy/recordings/step-01.npz").samples == 1024
+    rig = Rig(tmp_path / "rig-1.toml")
+    law = rig.prepare(model := rig.read_model(), rig.devices(model).amplifier).law
+    assert (law.outputs[0].gain, law.joints[0], rig.limits.high[0]) == (1.5, (0, 4), 0.9)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_rig_as_people_save_it(tmp_path, encoding):
+    text = "# Prüfstand\n" + (FIXTURES / "rig-1.toml").read_text()
+    text = (
+        text.replace("[hand]", "  [Hand]  ").replace('kind = "ability"', 'KIND = " Ability"').replace("\n", "\r\n\r\n")
+    )
+    (tmp_path / "rig.toml").write_bytes(text.encode(encoding))
+    assert Rig(tmp_path / "rig.toml").devices(None).hand.path.endswith("ttyUSB0")
+
+
+def test_the_python_api_keeps_its_arguments():
+    for function, names in {
+        myoedge.Decoder: "path backend",
+        myoedge.Decoder.push: "self samples acc",
+        myoedge.read: "path rate_hz unit",
+        myoedge.train: "recordings output decoder target outputs reps trees seed mains",
+    }.items():
+        assert list(inspect.signature(function).parameters)[: len(names.split())] == names.split()
+
+
+def test_desktop_commands_import_nothing_that_only_linux_has():
+    code = """
+import importlib, pkgutil, sys
+before = set(sys.modules)
+import myoedge.commands
+for module in pkgutil.iter_modules(myoedge.commands.__path__):
+    importlib.import_module(f"myoedge.commands.{module.name}")
+print(*set(sys.modules) - before)"""
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "myoedge.commands.study" in loaded and not loaded & {"termios", "tty", "pty", "resource", "spidev", "gpiod"}

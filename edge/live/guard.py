@@ -86,7 +86,7 @@ class Guard:
             self._content = self._judge(block)
         faults = list(self._content)
         late = self._lateness.is_late(now_s, samples + (0 if block is None else block.lost))
-        if late or now_s - self._silent_since_s > LATE_S:
+        if late or block is None or now_s - self._silent_since_s > LATE_S:
             faults = ["emg-absent"]
         if block is not None and block.misaligned:
             faults.append("emg-misaligned")

@@ -85,6 +85,8 @@ class Loop:
             feedback = self._feedback(now_s, sensed.block)
             if self._braked or (self._ticked_s is not None and now_s - self._ticked_s > STALL_S):
                 faults, feedback = (*faults, "stalled"), None  # a reply that waited out the stall is old
+            if not self.hand_line.up:  # however soon it is back, it may have moved meanwhile
+                faults = (*faults, "hand-silent")
             self._ticked_s, self._braked = now_s, False
             request, faults_before = self.remote.take_request(now_s), gate.faults
             seen = Observation(now_s, sensed.output, faults + sensed.faults, feedback, request, self.remote.cue)

@@ -16,6 +16,15 @@ SENSORS, EMG_ROWS, ACC_ROWS = 16, 27, 2  # rows in each frame of 13.5 ms
 FULL_SCALE_V = 0.011
 LEGACY_ACC_PORT = 50042
 STALE_ACC_ROWS = 15
+MAX_AUX = 1e5
+
+
+def _plausible(rows: Array, largest: float) -> Array:
+    """Rows have no marker, so only a new connection can find their start again."""
+    values = rows.view("<f4")
+    if not ((np.abs(values) <= largest) & ((values == 0) | (np.abs(values) > 1e-25))).all():
+        raise DeviceError("The Trigno's data is misaligned or in the wrong byte order; check the network.")
+    return values
 
 
 class Trigno(Driver):
@@ -55,7 +64,7 @@ class Trigno(Driver):
 
     def _acceleration(self, count: int) -> Floats:
         """For each EMG row, the acceleration row of its time, or the newest if that is still on its way."""
-        rows = self._acc.feed(self._data[1].read()).data.view("<f4").reshape(-1, SENSORS, self._acc_floats)
+        rows = _plausible(self._acc.feed(self._data[1].read()).data, MAX_AUX).reshape(-1, SENSORS, self._acc_floats)
         self._held = np.vstack([self._held[-64:], rows[:, self.inputs, :3].reshape(-1, self.acc_channels)])
         self._acc_rows += len(rows)
         behind = self._acc_rows - 1 - (self._emg_rows + np.arange(count)) * ACC_ROWS // EMG_ROWS
@@ -65,10 +74,7 @@ class Trigno(Driver):
 
     def read(self) -> Block:
         self.link.read()
-        volts: Array = self._emg.feed(self._data[0].read()).data.view("<f4")
-        if not (np.abs(volts) <= 2 * FULL_SCALE_V).all():
-            # Rows have no marker, so only a new connection can find their start again.
-            raise DeviceError("The Trigno's data is misaligned or in the wrong byte order; reconnecting.")
+        volts = _plausible(self._emg.feed(self._data[0].read()).data, 2 * FULL_SCALE_V)
         acc = self._acceleration(len(volts)) if self._acc_port else None
         self._emg_rows += len(volts)
         self._zeros = np.where(volts.any(axis=0), 0, self._zeros + len(volts))

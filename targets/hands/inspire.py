@@ -130,7 +130,9 @@ class Inspire(SerialHand):
     def send(self, command: Command | None) -> None:
         self._ticks += 1
         if command is None:
-            if self._written.pop(ANGLE_SET, None):  # once: by the time the link is back, this pose may be old
+            self._collect()
+            # Only a pose read just now will do: an old one would pull a moving finger back.
+            if self._written.pop(ANGLE_SET, None) and self._exchange(READ, ANGLE_ACT, bytes([12]), REPLY_S):
                 self._exchange(WRITE, ANGLE_SET, self._measured(), REPLY_S)
         else:
             changed = [item for item in self._wanted(command).items() if self._written.get(item[0]) != item[1]]

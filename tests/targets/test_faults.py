@@ -23,3 +23,7 @@ def test_every_hand_holds_through_every_fault_and_resumes_only_at_rest(hand):
 def test_the_campaign_notices_a_guard_that_does_nothing(monkeypatch):
     monkeypatch.setattr("edge.live.guard.Guard.faults", lambda *_: [])
     assert len(unsafe("muovi", "ability", ["stuck buffer", "saturated"] * 4, 3)) >= 4
+
+
+def test_a_quick_reconnection_still_needs_rest_and_a_brake_never_pulls_a_finger_back():
+    assert unsafe("trigno", "inspire", ["slipped bytes", "hung loop"] * 6, 4) == []

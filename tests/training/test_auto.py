@@ -68,6 +68,12 @@ def test_a_non_finite_or_clipped_channel_is_reported_and_trusted_again(auto, for
     assert np.isfinite(Pipeline(auto.signal, auto.stages).push(emg, None, 3)).all()
 
 
+def test_hum_that_starts_in_a_contraction_is_found_at_once(auto, force):
+    emg = force[1].emg[:6000].copy()
+    emg[5000:, 13] += 1500 * np.sin(2 * np.pi * 50 * np.arange(1000) / 1024)
+    assert all(13 in bad for _, bad in states(auto, emg)[5100 // 32 - 4 :])
+
+
 def test_the_hand_is_held_when_too_many_are_gone_or_the_socket_is_off(auto, force):
     rng, emg = np.random.default_rng(0), force[6].emg
     half_dead, off = emg * (np.arange(64) % 2), rng.normal(size=emg.shape) * 300

@@ -1,6 +1,7 @@
 """Calibration and touch-up on simulated wearers: python -m benchmarks.calibration [SEED...]"""
 
 import dataclasses
+import resource
 import sys
 import tempfile
 from pathlib import Path
@@ -24,6 +25,13 @@ def multi_finger(wearer, seed):
 
 def error(model, recordings):
     return round(100 * evaluation.scores(model, evaluation.traces(model, dataset.select(recordings)))["rmse"], 2)
+
+
+def cost(profiles):
+    """First, while this process has done nothing else."""
+    wearer = Wearer(99, cue_error=CUE_ERROR)
+    session = clinic.fitted(clinic.begin(wearer, Request(), profiles), wearer)
+    return {"fit_s": session.figures["fit_s"], "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 977}
 
 
 def one_wearer(seed, profiles):
@@ -52,5 +60,6 @@ def one_wearer(seed, profiles):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
+        print(cost(Profiles(Path(folder), Path(folder, "m.myo"))), flush=True)
         for seed in map(int, sys.argv[1:] or (100, 101, 102)):
             print(seed, one_wearer(seed, Profiles(Path(folder), Path(folder, "m.myo"))), flush=True)

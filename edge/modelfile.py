@@ -62,19 +62,17 @@ def save(model: Model, path: Path, mode: int = 0o666) -> None:
         archive.writestr(zipfile.ZipInfo(MANIFEST_SUM), hashlib.sha256(manifest).hexdigest())
 
 
-def _small(archive: zipfile.ZipFile, name: str) -> bytes:
+def _bytes(archive: zipfile.ZipFile, name: str, most: int = MAX_MANIFEST_BYTES) -> bytes:
     with archive.open(name) as member:
-        return member.read(MAX_MANIFEST_BYTES)
+        return member.read(most)
 
 
-def _member(archive: zipfile.ZipFile, name: str, expected_sum: str) -> Array:
+def _member(archive: zipfile.ZipFile, name: str) -> Array:
     """A member's bytes, read in pieces so that it is in memory only once."""
     data = np.empty(archive.getinfo(name).file_size, np.uint8)
     with archive.open(name) as member:
         for at in range(0, len(data), 1 << 18):
             data[at : at + (1 << 18)] = np.frombuffer(member.read(1 << 18), np.uint8)
-    if hashlib.sha256(data.data).hexdigest() != expected_sum:
-        raise ValueError(f"{name} does not match its checksum")
     return data
 
 
@@ -109,23 +107,27 @@ class _NewerError(Exception):
 def _read(archive: zipfile.ZipFile, max_bytes: int) -> Model:
     if sum(item.file_size for item in archive.infolist()) > max_bytes:
         raise ValueError("it claims an absurd size")
-    text = _small(archive, MANIFEST)
+    text = _bytes(archive, MANIFEST)
     manifest = json.loads(text)
     if manifest["format"] != FORMAT:
         raise ValueError("its manifest belongs to another program")
     if manifest["version"] > VERSION:
         raise _NewerError(manifest["version"])
-    if hashlib.sha256(text).hexdigest().encode() != _small(archive, MANIFEST_SUM):
+    if hashlib.sha256(text).hexdigest().encode() != _bytes(archive, MANIFEST_SUM):
         raise ValueError("its manifest does not match its checksum")
     model = _model(manifest)
     stages = {f"stages/{stage.name}": stage for stage in model.stages}
     for name, expected_sum in manifest["sha256"].items():
         folder, _, key = name.rpartition("/")
-        data = _member(archive, name, expected_sum)
-        if key.endswith(".npy"):
+        data = (
+            _member(archive, name) if key.endswith(".npy") else _bytes(archive, name, archive.getinfo(name).file_size)
+        )
+        if hashlib.sha256(data if isinstance(data, bytes) else data.data).hexdigest() != expected_sum:
+            raise ValueError(f"{name} does not match its checksum")
+        if not isinstance(data, bytes):
             (model.checks if folder == "checks" else stages[folder].arrays)[key[:-4]] = _array(data)
         else:
-            stages[folder].blobs[key] = data.tobytes()
+            stages[folder].blobs[key] = data
     return model
 
 

@@ -39,11 +39,13 @@ class TimeDomain(Stage):
         steep = np.abs(slope)
         turns = (slope[1:] * slope[:-1] < 0) & (np.maximum(steep[1:], steep[:-1]) > threshold)
         crossings = x[1:] * x[:-1] < -threshold
-        lagged = np.array([np.einsum("ij,ij->j", x[k:], x[: len(x) - k], dtype=float) for k in range(self.ORDER + 1)]).T
+        wide = x.astype(float)
+        lagged = np.array([np.einsum("ij,ij->j", wide[k:], wide[: len(x) - k]) for k in range(self.ORDER + 1)]).T
         lagged = np.nan_to_num(lagged / lagged[:, :1])
         lagged[:, 0] = 1 + 1e-6  # keeps the Yule-Walker equations solvable on a flat channel
         ar = np.linalg.solve(lagged[:, self._lags], lagged[:, 1:, None])[..., 0]
-        return floats(np.column_stack([np.abs(x).mean(0), steep.sum(0), ar, turns.sum(0), crossings.sum(0)]).ravel())
+        counts = [events.view(np.uint8).sum(0, np.uint32) for events in (turns, crossings)]
+        return floats(np.column_stack([np.abs(x).mean(0), steep.sum(0), ar, *counts]).ravel())
 
 
 class Spectra(Stage):

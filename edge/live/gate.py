@@ -126,11 +126,12 @@ class Gate:
         limits, moved, grips, velocity = self.limits, list(target), list(self.grip), list(ZEROS)
         squeeze_per_s, touch = limits.speed_per_s * SQUEEZE_SPEED, min(TOUCH_LOAD, limits.grip / 2)
         for j, (at, seen, load) in enumerate(zip(target, measured, feedback.load, strict=True)):
-            goal = _clip(demand.goal[j], limits.low[j], limits.high[j])
+            # A finger may start outside its range; the limit must not move it against the wearer's wish.
+            goal = _clip(demand.goal[j], min(limits.low[j], at), max(limits.high[j], at))
             per_s = limits.speed_per_s * _clip(demand.speed[j], 0, 1)
             if per_s and (goal < at or goal == at < seen):
                 moved[j] = min(at, max(goal, at - per_s * passed_s, seen - MAX_LEAD))
-                velocity[j] = -per_s * (goal < seen - ARRIVED)
+                velocity[j] = -per_s * (max(goal, limits.low[j]) < seen - ARRIVED)
             elif load > limits.grip:  # ease off, but never open past the object
                 excess = (at - seen) * (1 - limits.grip / load) / 2
                 moved[j] = min(at, max(seen, at - min(excess, limits.speed_per_s * passed_s), limits.low[j]))
@@ -140,6 +141,6 @@ class Gate:
                     if load > touch:  # ever slower, since feedback is late and would let the grip overshoot
                         per_s = min(per_s, squeeze_per_s * max(0.1, 1 - load / grips[j]))
                     moved[j] = max(at, min(goal, at + per_s * passed_s, seen + MAX_LEAD))
-                    velocity[j] = per_s * (goal > seen + ARRIVED)
+                    velocity[j] = per_s * (min(goal, limits.high[j]) > seen + ARRIVED)
         self.target, self.grip = tuple(moved), tuple(grips)
         return tuple(velocity)

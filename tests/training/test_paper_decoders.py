@@ -59,7 +59,7 @@ def test_refinement_drops_channels_that_follow_another_finger():
 def test_parallel_cnn_trains_on_one_finger_and_reads_another(force):
     need_modules("torch")
     data = dataset.select([force[1]], outputs={"finger": "middle"})
-    model = decoders.train(data, "parallel-cnn", Options(iterations=150))
+    model = decoders.train(data, "parallel-cnn", Options(iterations=400))
     assert model.signal.step_s == 1 / 128
     assert scores(model, [force[0]], columns={"finger": "index"})["correlation"] > 0.8
 

@@ -131,8 +131,7 @@ class Station:
 
     def start(self, request: Request) -> None:
         with self.lock:
-            if self.session:
-                raise InputError("A routine is under way; finish or cancel it first.")
+            self.check_idle()
             self._order("lease", cue=None)
             if request.hand_cues:
                 self._order("resume")
@@ -175,9 +174,12 @@ class Station:
             self._refresh()
             self._order("release" if action == "cancel" else "reload")
 
-    def check_fits(self, model: Model) -> None:
+    def check_idle(self) -> None:
         if self.session:
             raise InputError("A routine is under way; finish or cancel it first.")
+
+    def check_fits(self, model: Model) -> None:
+        self.check_idle()
         if self.facts:
             model.signal.check_stream(
                 "The amplifier", *(self.facts[k] for k in ("channels", "rate_hz", "acc_channels"))

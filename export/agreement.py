@@ -23,7 +23,8 @@ def _splits(layer: Layer) -> tuple[Floats, Array, Array]:
 def probes(spec: StageSpec, seed: int = 0) -> Floats:
     """Inputs that span the training range, sit on thresholds and on both their neighbours, or are not finite."""
     rng, count = np.random.default_rng(seed), spec.params["features"]
-    firsts = [_splits(cascade[0]) for cascade in cascades_of(spec)]
+    layers = [cascade[0] for cascade in cascades_of(spec)]
+    firsts = [_splits(layer) for layer in layers]
     rows = np.zeros((RANDOM_PROBES, count), np.float32)
     for row in rows:  # thresholds drawn at random give each feature a value of its usual size
         threshold, ahead, tested = firsts[rng.integers(len(firsts))]
@@ -33,7 +34,7 @@ def probes(spec: StageSpec, seed: int = 0) -> Floats:
     found = list(rows * rng.lognormal(0, 0.3, (len(rows), 1)).astype(np.float32))
     for row in found[:THRESHOLD_PROBES]:
         c = rng.integers(len(firsts))
-        (threshold, ahead, tested), at = firsts[c], int(rng.choice(cascades_of(spec)[c][0].roots.ravel()))
+        (threshold, ahead, tested), at = firsts[c], int(rng.choice(layers[c].roots.ravel()))
         path = []
         while ahead[at]:
             path.append(at)

@@ -122,8 +122,7 @@ class Routes:
         if action not in ("tune", "activate", "roll-back"):
             return station.act(action, int(order.get("number", 0)), int(order.get("other", 0)))
         with self._changing:
-            if station.session:
-                raise InputError("A routine is under way; finish or cancel it first.")
+            station.check_idle()
             if action == "tune":
                 profiles.tune(str(order["key"]), float(order["value"]), order.get("finger"))
             elif action == "activate":

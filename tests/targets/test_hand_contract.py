@@ -56,14 +56,18 @@ def test_the_grip_on_an_object_stays_within_the_limit(kind, grip):
     assert bench.gate.feedback.blocked[0] if kind == "ilimb" else bench.gate.feedback.touch_n[0] > 1
 
 
-def test_closing_the_loop_stops_a_moving_hand(kind):
-    bench = Bench("muovi", kind).arm().run(0.4, CLOSE_UV)
-    bench.loop.__exit__()
-    bench.watch_hand()
+def assert_stays_still(bench):
     pose = bench.fingers.pose.copy()
     bench.clock.sleep(2)
     bench.watch_hand()
     np.testing.assert_allclose(bench.fingers.pose, pose, atol=2e-3)
+
+
+def test_closing_the_loop_stops_a_moving_hand(kind):
+    bench = Bench("muovi", kind).arm().run(0.4, CLOSE_UV)
+    bench.loop.__exit__()
+    bench.watch_hand()
+    assert_stays_still(bench)
 
 
 def test_halt_stops_what_a_killed_process_left_running(kind):
@@ -71,10 +75,7 @@ def test_halt_stops_what_a_killed_process_left_running(kind):
     other, wire = attach(kind, bench.clock)
     wire.emulator = bench.hand_wire.emulator
     other.halt()
-    pose = bench.fingers.pose.copy()
-    bench.clock.sleep(2)
-    bench.watch_hand()
-    np.testing.assert_allclose(bench.fingers.pose, pose, atol=2e-3)
+    assert_stays_still(bench)
 
 
 def test_a_silent_hand_is_named(kind):

@@ -70,7 +70,8 @@ def _axes(x: Array, count: int) -> tuple[Array, Array]:
 
 
 def familiar(power: Array, scale: Scale, target: str) -> StageSpec:
-    patterns = pattern(power[scale.strength(power) >= min(ACTIVE, scale.strength(power).max())], scale.weights)
+    strengths = scale.strength(power)
+    patterns = pattern(power[strengths >= min(ACTIVE, strengths.max())], scale.weights)
     count = max(1, min(COMPONENTS, power.shape[1] // 2))
     # Each stretch is judged by what the rest of the data explains, as a new contraction will be.
     folds = np.arange(len(patterns)) // 16 % 4

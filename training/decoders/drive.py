@@ -97,7 +97,7 @@ def _train(data: Dataset, options: Options, recipe: Recipe) -> Fitted:
     params = {"samples": round(recipe.window_s * signal.rate_hz), "frames": FRAMES}
     spectra, bins = StageSpec("spectra", "spectra", ("filtered",), params), params["samples"] // 2 + 1
     torch.manual_seed(options.seed)
-    network = DriveNet([maps[0], maps[-1]], bins, recipe.depth, len(data.outputs), recipe.classes, 1.0)
+    network = DriveNet([maps[0], maps[-1]], bins, recipe.depth, len(data.outputs), recipe.classes)
     if options.base is not None:
         _load_weights(network, options.base, signal, tuple(data.outputs))
     inputs, classes, stretches = _examples(data, options, recipe, signal, spectra)

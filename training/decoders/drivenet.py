@@ -52,10 +52,10 @@ class DriveNet(nn.Module):
 
     level: torch.Tensor
 
-    def __init__(self, maps: list[Array], bins: int, depth: int, fingers: int, classes: int, level_uv: float) -> None:
+    def __init__(self, maps: list[Array], bins: int, depth: int, fingers: int, classes: int) -> None:
         super().__init__()
         self.sides = nn.ModuleList(Side(channels, bins, depth, fingers, classes) for channels in maps)
-        self.register_buffer("level", torch.tensor(level_uv, dtype=torch.float32))
+        self.register_buffer("level", torch.tensor(1.0, dtype=torch.float32))
         self.values = torch.linspace(0, 1, classes)
 
     def scores(self, spectra: torch.Tensor) -> torch.Tensor:

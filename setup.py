@@ -1,14 +1,34 @@
-"""The C kernels. Everything else about the package is in pyproject.toml."""
+"""The folders that install under the one name `myoedge`, and the C kernels. The rest is in pyproject.toml."""
 
-from setuptools import Extension, setup
+import sys
+from pathlib import Path
+
+from setuptools import Extension, find_packages, setup
+
+FOLDERS = ("edge", "targets", "training", "export", "calibration")
+KERNELS = "edge/kernels"
+
+packages = find_packages("src", exclude=[f"myoedge.{folder}*" for folder in FOLDERS])
+packages += [f"myoedge.{name}" for name in find_packages(include=[f"{folder}*" for folder in FOLDERS])]
+
+# An editable install follows the links in src/myoedge, where the checkout has them. That makes it a plain path entry;
+# with the mapping it would be an import hook, which any folder called myoedge hides.
+package_dir = {"": "src"}
+if not ("editable_wheel" in sys.argv and Path("src/myoedge/edge").is_dir()):
+    package_dir |= {f"myoedge.{folder}": folder for folder in FOLDERS}
 
 kernels = Extension(
-    "edge.kernels._native",
-    sources=[f"edge/kernels/{name}.c" for name in ("module", "filter", "forest")],
-    depends=["edge/kernels/kernels.h"],
+    f"myoedge.{KERNELS.replace('/', '.')}._native",
+    sources=[f"{KERNELS}/{name}.c" for name in ("module", "filter", "forest")],
+    depends=[f"{KERNELS}/kernels.h"],
     # Contraction into fused multiply-adds would make results differ between processors.
     extra_compile_args=["-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv", "-g0"],
     py_limited_api=True,
     optional=True,  # without a compiler, the NumPy reference serves
 )
-setup(ext_modules=[kernels], options={"bdist_wheel": {"py_limited_api": "cp311"}})
+setup(
+    packages=packages,
+    package_dir=package_dir,
+    ext_modules=[kernels],
+    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+)

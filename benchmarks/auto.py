@@ -6,13 +6,13 @@ from unittest import mock
 
 import numpy as np
 
-from edge.pipeline import Pipeline
-from targets.wearer import protocols
-from targets.wearer.body import Wearer
-from training import dataset, decoders, evaluation
-from training.auto import examples, heads
-from training.decoders.common import linear_stage
-from training.study import conditions
+from myoedge.edge.pipeline import Pipeline
+from myoedge.targets.wearer import protocols
+from myoedge.targets.wearer.body import Wearer
+from myoedge.training import dataset, decoders, evaluation
+from myoedge.training.auto import examples, heads
+from myoedge.training.decoders.common import linear_stage
+from myoedge.training.study import conditions
 
 
 def fit(singles):
@@ -33,7 +33,7 @@ def parts(singles, tests):
         "no directions": mock.patch.object(heads, "_projection", bare),
         "no exponent": mock.patch.object(heads, "_exponent", lambda *_: 1.0),
         "no lagged power": mock.patch.object(examples, "front", lambda data, signal: front(data, signal, False)),
-        "no health": mock.patch("edge.stages.health.Health.__call__", lambda self, power, *_: power),
+        "no health": mock.patch("myoedge.edge.stages.health.Health.__call__", lambda self, power, *_: power),
     }
     for name, change in changes.items():
         with change:

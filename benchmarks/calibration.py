@@ -6,13 +6,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-from calibration.plan import Request
-from calibration.profiles import Profiles
+from myoedge.calibration.plan import Request
+from myoedge.calibration.profiles import Profiles
 from myoedge.clinicdemo import CUE_ERROR
-from targets.wearer import protocols
-from targets.wearer.body import Wearer
+from myoedge.targets.wearer import protocols
+from myoedge.targets.wearer.body import Wearer
+from myoedge.training import dataset, decoders, evaluation
 from tests.support import clinic
-from training import dataset, decoders, evaluation
 
 
 def multi_finger(wearer, seed):

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from joblib import Parallel, delayed
 
-from targets import catalog
+from myoedge.targets import catalog
 from tests.support.campaign import FAULTS, campaign
 
 

@@ -12,15 +12,15 @@ from pathlib import Path
 import numpy as np
 
 import myoedge
-from edge import modelfile
 from myoedge.bench import peers, suite, timing
 from myoedge.cli import main as command
-from targets.wearer import protocols
-from targets.wearer.body import Wearer
+from myoedge.edge import modelfile
+from myoedge.targets.wearer import protocols
+from myoedge.targets.wearer.body import Wearer
+from myoedge.training import dataset, decoders
+from myoedge.training.decoders.common import rms_windows
 from tests.support import ROOT
 from tests.support.tools import deep_forest_python
-from training import dataset, decoders
-from training.decoders.common import rms_windows
 
 IN_PYTHON_39 = """
 import json, sys, time, deepforest, numpy as np

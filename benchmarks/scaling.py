@@ -11,18 +11,18 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.soak import memory_mb
-from edge import modelfile
-from edge.live.runlog import RunLog
-from edge.model import Signal, StageSpec
-from edge.packed import cascades_of, forests_stage, pack
-from edge.pipeline import Pipeline
-from edge.stages.base import Context
-from edge.stages.forests import Forests
 from myoedge.bench import peers, suite, timing
-from targets.emulators.ability import Ability
-from targets.emulators.base import recording_source
-from targets.emulators.quattrocento import Quattrocento
-from targets.emulators.serving import Server
+from myoedge.edge import modelfile
+from myoedge.edge.live.runlog import RunLog
+from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.packed import cascades_of, forests_stage, pack
+from myoedge.edge.pipeline import Pipeline
+from myoedge.edge.stages.base import Context
+from myoedge.edge.stages.forests import Forests
+from myoedge.targets.emulators.ability import Ability
+from myoedge.targets.emulators.base import recording_source
+from myoedge.targets.emulators.quattrocento import Quattrocento
+from myoedge.targets.emulators.serving import Server
 from tests.support.live import rig_text, until
 from tests.support.virtual import CLOSE_UV, OPEN_UV, Bench
 

@@ -5,15 +5,15 @@ import dataclasses
 
 import numpy as np
 
-from calibration.judging import STEP_S, power_of
-from edge.arrays import Array
-from edge.errors import InputError, require
-from edge.live.law import FULL_EFFORT_MVC
-from edge.live.tuning import RANGES
-from edge.model import Model
-from training import decoders, evaluation
-from training.dataset import Dataset, windows
-from training.decoders.common import linear_stage, regression
+from myoedge.calibration.judging import STEP_S, power_of
+from myoedge.edge.arrays import Array
+from myoedge.edge.errors import InputError, require
+from myoedge.edge.live.law import FULL_EFFORT_MVC
+from myoedge.edge.live.tuning import RANGES
+from myoedge.edge.model import Model
+from myoedge.training import decoders, evaluation
+from myoedge.training.dataset import Dataset, windows
+from myoedge.training.decoders.common import linear_stage, regression
 
 LAGS_S = np.arange(-0.3, 0.9, STEP_S / 2)
 MUSCLE_S = 0.07  # force follows EMG by about this much
@@ -84,7 +84,7 @@ def _with_thresholds(model: Model, data: Dataset) -> Model:
 def fit(data: Dataset, old: Model | None = None, options: decoders.Options | None = None) -> Model:
     """A new `auto` model; or, given an old model, its touch-up or the refit of its output stage."""
     require("sklearn", "calibrate")
-    from calibration.touchup import touch_up
+    from myoedge.calibration.touchup import touch_up
 
     data, lag_s = with_true_timing(data)
     options = options or decoders.Options()

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.plan import Step
-from edge.arrays import Array
-from edge.model import Signal, StageSpec
-from edge.pipeline import Pipeline
-from edge.recording import Recording
-from training.dataset import trace
-from training.survey import detect_mains_hz
+from myoedge.calibration.plan import Step
+from myoedge.edge.arrays import Array
+from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.pipeline import Pipeline
+from myoedge.edge.recording import Recording
+from myoedge.training.dataset import trace
+from myoedge.training.survey import detect_mains_hz
 
 STEP_S = 1 / 32
 NOISY, FLAT = 5.0, 0.1  # times the median channel's level at rest

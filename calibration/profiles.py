@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from edge import modelfile, recordingfile
-from edge.errors import InputError, reason
-from edge.files import atomic_folder, read_text, write_bytes
-from edge.live.tuning import RANGES
-from edge.model import Model
-from edge.recording import Recording
+from myoedge.edge import modelfile, recordingfile
+from myoedge.edge.errors import InputError, reason
+from myoedge.edge.files import atomic_folder, read_text, write_bytes
+from myoedge.edge.live.tuning import RANGES
+from myoedge.edge.model import Model
+from myoedge.edge.recording import Recording
 
 VERSION = 1
 PRIVATE_FOLDER, PRIVATE_FILE = 0o700, 0o600

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from calibration import fitting, plan
-from calibration.judging import Judge, Verdict
-from calibration.plan import Request, Step
-from calibration.profiles import Profiles
-from calibration.reaching import Reacher
-from edge.arrays import Array, Floats, floats
-from edge.errors import InputError, reason
-from edge.model import Model
-from edge.recording import Recording
-from training import decoders
-from training.dataset import select
+from myoedge.calibration import fitting, plan
+from myoedge.calibration.judging import Judge, Verdict
+from myoedge.calibration.plan import Request, Step
+from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.reaching import Reacher
+from myoedge.edge.arrays import Array, Floats, floats
+from myoedge.edge.errors import InputError, reason
+from myoedge.edge.model import Model
+from myoedge.edge.recording import Recording
+from myoedge.training import decoders
+from myoedge.training.dataset import select
 
 RECORDING, PAUSED, REVIEW, FITTING, FITTED, CHECKING, CHECKED, ENDED = (
     "recording", "paused", "review", "fitting", "fitted", "checking", "checked", "ended",

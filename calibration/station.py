@@ -10,20 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from calibration import fitting, session
-from calibration.judging import bad_channels
-from calibration.plan import Request
-from calibration.profiles import Profiles
-from calibration.session import Session
-from edge.arrays import Floats
-from edge.errors import DeviceError, InputError
-from edge.live import panel
-from edge.live.devices import JOINTS, Pose
-from edge.live.faults import ADVICE, state_in_words
-from edge.live.law import GRIPS, default_joints
-from edge.live.tuning import RANGES, Tuning
-from edge.model import Model
-from edge.selfcheck import verified_pipeline
+from myoedge.calibration import fitting, session
+from myoedge.calibration.judging import bad_channels
+from myoedge.calibration.plan import Request
+from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.session import Session
+from myoedge.edge.arrays import Floats
+from myoedge.edge.errors import DeviceError, InputError
+from myoedge.edge.live import panel
+from myoedge.edge.live.devices import JOINTS, Pose
+from myoedge.edge.live.faults import ADVICE, state_in_words
+from myoedge.edge.live.law import GRIPS, default_joints
+from myoedge.edge.live.tuning import RANGES, Tuning
+from myoedge.edge.model import Model
+from myoedge.edge.selfcheck import verified_pipeline
 
 ATTENDED_S = 1.5  # a routine that no one has looked at for this long stops the hand
 

@@ -5,11 +5,11 @@ import threading
 import time
 from typing import Any
 
-from calibration import session
-from calibration.plan import Request
-from calibration.station import Station
-from edge import progress
-from edge.errors import DeviceError, InputError
+from myoedge.calibration import session
+from myoedge.calibration.plan import Request
+from myoedge.calibration.station import Station
+from myoedge.edge import progress
+from myoedge.edge.errors import DeviceError, InputError
 
 WAIT_S = 15.0
 

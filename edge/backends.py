@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Floats
-from edge.errors import InputError, reason, require
-from edge.model import StageSpec
+from myoedge.edge.arrays import Floats
+from myoedge.edge.errors import InputError, reason, require
+from myoedge.edge.model import StageSpec
 
 Runner = Callable[[Floats, Floats], None]
 

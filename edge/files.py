@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from edge.errors import InputError, reason
+from myoedge.edge.errors import InputError, reason
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

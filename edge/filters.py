@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from edge.arrays import Floats
-from edge.kernels.reference import MAX_SECTIONS
-from edge.model import Signal
+from myoedge.edge.arrays import Floats
+from myoedge.edge.kernels.reference import MAX_SECTIONS
+from myoedge.edge.model import Signal
 
 NOTCH_Q = 30.0
 

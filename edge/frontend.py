@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from edge import kernels
-from edge.arrays import Floats
-from edge.filters import design
-from edge.kernels.reference import TAP_ROW
-from edge.model import Signal
+from myoedge.edge import kernels
+from myoedge.edge.arrays import Floats
+from myoedge.edge.filters import design
+from myoedge.edge.kernels.reference import TAP_ROW
+from myoedge.edge.model import Signal
 
 SOURCES = ("energy", "count", "raw", "filtered", "acc")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from edge.arrays import Array, Grids
-from edge.errors import InputError
+from myoedge.edge.arrays import Array, Grids
+from myoedge.edge.errors import InputError
 
 TARGETS = ("force", "angle", "gesture")
 BACKENDS = ("packed", "onnx", "treelite")

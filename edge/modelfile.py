@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.errors import InputError, reason
-from edge.files import atomic_file, read_head
-from edge.model import TARGETS, Model, Output, Signal, StageSpec
+from myoedge.edge.arrays import Array
+from myoedge.edge.errors import InputError, reason
+from myoedge.edge.files import atomic_file, read_head
+from myoedge.edge.model import TARGETS, Model, Output, Signal, StageSpec
 
 FORMAT, VERSION = "myoedge-model", 1
 MANIFEST, MANIFEST_SUM = "manifest.json", "manifest.sha256"

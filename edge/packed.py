@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.arrays import Array, Floats
-from edge.errors import InputError
-from edge.model import StageSpec
+from myoedge.edge.arrays import Array, Floats
+from myoedge.edge.errors import InputError
+from myoedge.edge.model import StageSpec
 
 
 @dataclass(frozen=True)

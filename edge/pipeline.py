@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from edge import stages
-from edge.arrays import Array, Floats
-from edge.frontend import SOURCES, FrontEnd
-from edge.model import Signal, StageSpec
-from edge.stages.base import Context
+from myoedge.edge import stages
+from myoedge.edge.arrays import Array, Floats
+from myoedge.edge.frontend import SOURCES, FrontEnd
+from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.stages.base import Context
 
 Getter = Callable[[dict[str, Any]], tuple[Any, ...]]
 

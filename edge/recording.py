@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edge.arrays import Array, Floats, Grids, floats
-from edge.errors import InputError
-from edge.model import MAX_CHANNELS, MAX_RATE_HZ, TARGETS
+from myoedge.edge.arrays import Array, Floats, Grids, floats
+from myoedge.edge.errors import InputError
+from myoedge.edge.model import MAX_CHANNELS, MAX_RATE_HZ, TARGETS
 
 BLOCK_VALUES = 1 << 19
 PER_SAMPLE = ("force", "angle", "gesture", "acc", "repetition", "steady")

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.errors import InputError, reason
-from edge.files import atomic_file
-from edge.recording import PER_SAMPLE, Recording, hold
+from myoedge.edge.arrays import Array
+from myoedge.edge.errors import InputError, reason
+from myoedge.edge.files import atomic_file
+from myoedge.edge.recording import PER_SAMPLE, Recording, hold
 
 VERSION = 1
 MAX_BYTES = 64 << 30  # an hour of 256 channels at 2048 Hz is 7.5 GB

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Array, Floats, floats
-from edge.errors import InputError, reason
-from edge.model import BACKENDS, Model
-from edge.pipeline import Pipeline
+from myoedge.edge.arrays import Array, Floats, floats
+from myoedge.edge.errors import InputError, reason
+from myoedge.edge.model import BACKENDS, Model
+from myoedge.edge.pipeline import Pipeline
 
 SAMPLES = 97  # repeated to fill the windows; a prime, so that no two steps see the same
 UPDATES = 4

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from edge.errors import InputError
+from myoedge.edge.errors import InputError
 
 REQUIRED: Any = object()
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from edge.packed import Tree
+from myoedge.edge.packed import Tree
 
 
 def trees_of(forest: Any) -> list[Tree]:

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edge.arrays import Array, Floats, floats
-from edge.errors import InputError
-from edge.kernels import reference
-from edge.model import Signal, StageSpec
-from edge.packed import Layer, cascades_of
-from edge.stages.base import Context
-from edge.stages.forests import Forests
+from myoedge.edge.arrays import Array, Floats, floats
+from myoedge.edge.errors import InputError
+from myoedge.edge.kernels import reference
+from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.packed import Layer, cascades_of
+from myoedge.edge.stages.base import Context
+from myoedge.edge.stages.forests import Forests
 
 TOLERANCE = 1e-5  # of an output's range
 RANDOM_PROBES, THRESHOLD_PROBES = 120, 60

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from edge import modelfile, progress
-from edge.backends import host_platform
-from edge.errors import require
-from edge.model import Model, StageSpec
-from export import agreement, compiled
-from targets.boards import BOARDS, Board
+from myoedge.edge import modelfile, progress
+from myoedge.edge.backends import host_platform
+from myoedge.edge.errors import require
+from myoedge.edge.model import Model, StageSpec
+from myoedge.export import agreement, compiled
+from myoedge.targets.boards import BOARDS, Board
 
 
 def _announce(stages: list[StageSpec], board: Board, backends: Sequence[str]) -> None:
@@ -58,7 +58,7 @@ def add_backends(model: Model, board: Board, backends: Sequence[str], plain: Pat
         tested = dict.fromkeys(worst, stage)
         if "onnx" in backends:
             require("onnx", "desktop")
-            from export.onnxgraph import to_onnx
+            from myoedge.export.onnxgraph import to_onnx
 
             stage.blobs["onnx"] = to_onnx(stage)
         if "treelite" in backends:

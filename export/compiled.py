@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from edge import progress
-from edge.errors import InputError, require
-from edge.model import StageSpec
-from edge.packed import Tree, cascades_of
-from targets.boards import Board
+from myoedge.edge import progress
+from myoedge.edge.errors import InputError, require
+from myoedge.edge.model import StageSpec
+from myoedge.edge.packed import Tree, cascades_of
+from myoedge.targets.boards import Board
 
 NODES_PER_FILE = 4000  # compilers slow down on long functions, and on many short files
 CORE_S_PER_NODE = 800e-6

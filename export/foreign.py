@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from edge import selfcheck
-from edge.errors import InputError, reason
-from edge.model import MAX_CHANNELS, TARGETS, Model, Output, Signal, StageSpec
-from edge.packed import forests_stage
-from edge.settings import Section
-from export import sources
+from myoedge.edge import selfcheck
+from myoedge.edge.errors import InputError, reason
+from myoedge.edge.model import MAX_CHANNELS, TARGETS, Model, Output, Signal, StageSpec
+from myoedge.edge.packed import forests_stage
+from myoedge.edge.settings import Section
+from myoedge.export import sources
 
 PER_UV = {"uv": 1.0, "mv": 1e-3, "v": 1e-6}
 

@@ -6,9 +6,9 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from edge.errors import InputError
-from edge.model import StageSpec
-from edge.packed import Tree, cascades_of
+from myoedge.edge.errors import InputError
+from myoedge.edge.model import StageSpec
+from myoedge.edge.packed import Tree, cascades_of
 
 MAX_NODES = 35_000_000  # an ONNX file cannot pass 2 GB
 

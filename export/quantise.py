@@ -9,13 +9,13 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from edge import selfcheck
-from edge.arrays import Floats
-from edge.errors import InputError, reason, require
-from edge.model import Model, StageSpec
-from edge.pipeline import Pipeline
-from edge.recording import Recording
-from edge.stages.network import Network
+from myoedge.edge import selfcheck
+from myoedge.edge.arrays import Floats
+from myoedge.edge.errors import InputError, reason, require
+from myoedge.edge.model import Model, StageSpec
+from myoedge.edge.pipeline import Pipeline
+from myoedge.edge.recording import Recording
+from myoedge.edge.stages.network import Network
 
 EXAMPLES = 300
 

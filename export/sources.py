@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Array, floats
-from edge.backends import onnx_session
-from edge.errors import InputError, reason, require
-from edge.files import read_head
-from edge.packed import Cascade, Tree, forests_stage, pack
-from edge.trees import trees_of
-from export import agreement
+from myoedge.edge.arrays import Array, floats
+from myoedge.edge.backends import onnx_session
+from myoedge.edge.errors import InputError, reason, require
+from myoedge.edge.files import read_head
+from myoedge.edge.packed import Cascade, Tree, forests_stage, pack
+from myoedge.edge.trees import trees_of
+from myoedge.export import agreement
 
 MAX_DUMP_BYTES = 8 << 30
 

@@ -29,7 +29,7 @@ HANDS = {
 
 def _find(package: str, place: str) -> Any:
     module, name = place.split(".")
-    return getattr(importlib.import_module(f"targets.{package}.{module}"), name)
+    return getattr(importlib.import_module(f"myoedge.targets.{package}.{module}"), name)
 
 
 def driver(kind: str) -> Any:

@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
-from edge.errors import DeviceError, InputError, reason, require
-from edge.live.devices import SYSTEM_CLOCK, Clock
+from myoedge.edge.errors import DeviceError, InputError, reason, require
+from myoedge.edge.live.devices import SYSTEM_CLOCK, Clock
 
 CONNECT_S = 2.0
 ACCEPT_S = 30.0

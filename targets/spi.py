@@ -5,9 +5,9 @@ import struct
 from pathlib import Path
 from typing import Any, Protocol
 
-from edge.errors import DeviceError, require
-from edge.settings import REQUIRED, Section
-from targets.links import Ports, device_errors
+from myoedge.edge.errors import DeviceError, require
+from myoedge.edge.settings import REQUIRED, Section
+from myoedge.targets.links import Ports, device_errors
 
 MAX_TRANSFER_BYTES = 4096
 HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")

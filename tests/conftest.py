@@ -7,11 +7,11 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
-from edge import modelfile, recordingfile
 from myoedge.cli import main
-from targets.wearer import protocols
-from targets.wearer.body import Wearer
-from training import dataset, decoders
+from myoedge.edge import modelfile, recordingfile
+from myoedge.targets.wearer import protocols
+from myoedge.targets.wearer.body import Wearer
+from myoedge.training import dataset, decoders
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from sklearn import ensemble
 
-from edge import progress
-from edge.arrays import Array, floats
-from edge.packed import Cascade, pack
-from edge.trees import trees_of
+from myoedge.edge import progress
+from myoedge.edge.arrays import Array, floats
+from myoedge.edge.packed import Cascade, pack
+from myoedge.edge.trees import trees_of
 
 MAX_LAYERS = 5
 MIN_GAIN = 0.02  # a layer must cut the out-of-bag error by this share

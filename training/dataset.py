@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge import progress
-from edge.arrays import Array, floats
-from edge.errors import InputError
-from edge.model import TARGETS, Signal, StageSpec
-from edge.pipeline import Pipeline
-from edge.recording import Recording
+from myoedge.edge import progress
+from myoedge.edge.arrays import Array, floats
+from myoedge.edge.errors import InputError
+from myoedge.edge.model import TARGETS, Signal, StageSpec
+from myoedge.edge.pipeline import Pipeline
+from myoedge.edge.recording import Recording
 
 MIN_SECONDS = 3.0
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge import progress
-from edge.arrays import Array, Floats, floats
-from edge.errors import InputError
-from edge.model import Signal, StageSpec
-from edge.pipeline import Pipeline
-from edge.recording import Recording
-from edge.stages.discharges import peaks, separate
+from myoedge.edge import progress
+from myoedge.edge.arrays import Array, Floats, floats
+from myoedge.edge.errors import InputError
+from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.pipeline import Pipeline
+from myoedge.edge.recording import Recording
+from myoedge.edge.stages.discharges import peaks, separate
 
 EXTENSION = 10
 MIN_RATE_HZ, MIN_CHANNELS = 900, 8

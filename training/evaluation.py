@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from edge import progress
-from edge.arrays import Array
-from edge.errors import InputError
-from edge.model import Model
-from edge.pipeline import Pipeline
-from edge.recording import Recording
-from training import metrics
-from training.dataset import Dataset, select, trace, trailing_mean
+from myoedge.edge import progress
+from myoedge.edge.arrays import Array
+from myoedge.edge.errors import InputError
+from myoedge.edge.model import Model
+from myoedge.edge.pipeline import Pipeline
+from myoedge.edge.recording import Recording
+from myoedge.training import metrics
+from myoedge.training.dataset import Dataset, select, trace, trailing_mean
 
 DELAYS_MS = np.array(sorted(range(-200, 801, 5), key=abs))  # of equally good delays, the least is reported
 NO_GESTURE = -1  # stands for an update with no result, which counts as wrong

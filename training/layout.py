@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.errors import InputError
-from edge.recording import Recording
-from training.dataset import Dataset
+from myoedge.edge.arrays import Array
+from myoedge.edge.errors import InputError
+from myoedge.edge.recording import Recording
+from myoedge.training.dataset import Dataset
 
 TOP_CHANNELS = 60
 DIRECTIONS = (1, -1)  # flexion, extension

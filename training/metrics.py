@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Array
+from myoedge.edge.arrays import Array
 
 THRESHOLDS = (5, 10, 15)  # percent of MVC, or of a joint's range
 

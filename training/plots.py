@@ -8,7 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from edge.arrays import Array
+from myoedge.edge.arrays import Array
 
 TRUE, DECODED = "#5b6670", "#0b6bcb"
 STYLE: Any = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}

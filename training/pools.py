@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge import progress
-from edge.arrays import Array, floats
-from edge.model import Signal, StageSpec
-from training import decomposition, layout
-from training.dataset import Dataset, windows
+from myoedge.edge import progress
+from myoedge.edge.arrays import Array, floats
+from myoedge.edge.model import Signal, StageSpec
+from myoedge.training import decomposition, layout
+from myoedge.training.dataset import Dataset, windows
 
 FIT_S = 14.0
 ROUNDS = 2

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.model import Model, StageSpec
-from edge.pipeline import Pipeline
-from training import metrics, plots
-from training.dataset import Dataset, trace
-from training.evaluation import Trace
+from myoedge.edge.arrays import Array
+from myoedge.edge.model import Model, StageSpec
+from myoedge.edge.pipeline import Pipeline
+from myoedge.training import metrics, plots
+from myoedge.training.dataset import Dataset, trace
+from myoedge.training.evaluation import Trace
 
 MAX_TRACES, MAX_SHOWN_S = 8, 90.0
 SCORES = {

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from edge.arrays import Array, floats
-from edge.live.guard import Repeats
-from edge.model import Output, Signal
-from edge.recording import release
-from training.dataset import Dataset
+from myoedge.edge.arrays import Array, floats
+from myoedge.edge.live.guard import Repeats
+from myoedge.edge.model import Output, Signal
+from myoedge.edge.recording import release
+from myoedge.training.dataset import Dataset
 
 MOVES_FROM_MVC = 0.03
 

@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from edge.recording import Recording
-from training import decomposition, survey
-from training.dataset import Dataset
-from training.decomposition import Unit
+from myoedge.edge.recording import Recording
+from myoedge.training import decomposition, survey
+from myoedge.training.dataset import Dataset
+from myoedge.training.decomposition import Unit
 
 MAX_CHANNELS = 64
 MAX_FIT_S = 40.0

@@ -17,12 +17,12 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
-from calibration import plan
-from calibration.page import report
-from calibration.page.access import Access
-from calibration.station import Station
-from edge import modelfile
-from edge.errors import DeviceError, InputError, reason
+from myoedge.calibration import plan
+from myoedge.calibration.page import report
+from myoedge.calibration.page.access import Access
+from myoedge.calibration.station import Station
+from myoedge.edge import modelfile
+from myoedge.edge.errors import DeviceError, InputError, reason
 
 COOKIE = "myoedge"
 MAX_ORDER_BYTES, MAX_UPLOAD_BYTES = 4096, 200_000_000

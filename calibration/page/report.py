@@ -3,8 +3,8 @@
 from html import escape
 from typing import Any
 
-from calibration.profiles import Entry
-from edge.model import Model
+from myoedge.calibration.profiles import Entry
+from myoedge.edge.model import Model
 
 
 def _table(rows: list[list[Any]]) -> str:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import uvicorn
 
-from calibration.page import app
-from calibration.page.access import Access, is_loopback
-from calibration.station import Station
-from edge.errors import InputError, reason
+from myoedge.calibration.page import app
+from myoedge.calibration.page.access import Access, is_loopback
+from myoedge.calibration.station import Station
+from myoedge.edge.errors import InputError, reason
 
 
 def serve(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.arrays import Array, Floats
+from myoedge.edge.arrays import Array, Floats
 
 MAX_SECTIONS, HIGHPASS_SECTIONS = 8, 2
 TAP_ROW = 1  # row 0 of the state is the energy; then come the last two values of the input and of each section

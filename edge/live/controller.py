@@ -5,11 +5,11 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from edge.live import law as laws
-from edge.live.devices import JOINTS, Command, Feedback, Pose
-from edge.live.gate import Demand, Gate, Limits
-from edge.live.law import Law
-from edge.model import Output
+from myoedge.edge.live import law as laws
+from myoedge.edge.live.devices import JOINTS, Command, Feedback, Pose
+from myoedge.edge.live.gate import Demand, Gate, Limits
+from myoedge.edge.live.law import Law
+from myoedge.edge.model import Output
 
 
 @dataclass(frozen=True)

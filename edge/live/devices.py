@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 from typing import Protocol
 
-from edge.arrays import Array, Floats
+from myoedge.edge.arrays import Array, Floats
 
 JOINTS = ("index", "middle", "ring", "little", "thumb", "rotator")
 TICK_S = 0.02

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from edge.live.gate import ACTIVE, OPENING, STOPPED
+from myoedge.edge.live.gate import ACTIVE, OPENING, STOPPED
 
 STATES = {ACTIVE: "Active: the hand follows the wearer.", STOPPED: "Stopped.", OPENING: "Opening the hand."}
 ADVICE = {

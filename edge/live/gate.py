@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from edge.live.devices import JOINTS, TICK_S, ZEROS, Command, Feedback, Pose
+from myoedge.edge.live.devices import JOINTS, TICK_S, ZEROS, Command, Feedback, Pose
 
 WAITING, ACTIVE, STOPPED, OPENING = "waiting", "active", "stopped", "opening"
 REQUESTS = ("stop", "open", "resume")

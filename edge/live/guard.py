@@ -5,10 +5,10 @@ from collections import deque
 
 import numpy as np
 
-from edge.arrays import Array, Floats
-from edge.live.devices import Block
-from edge.model import Signal
-from edge.stages.health import FLAT_SAMPLES
+from myoedge.edge.arrays import Array, Floats
+from myoedge.edge.live.devices import Block
+from myoedge.edge.model import Signal
+from myoedge.edge.stages.health import FLAT_SAMPLES
 
 LATE_S = 0.1  # with one tick on top, inside the promised 150 ms
 CLOCK_TOLERANCE = 0.02  # an amplifier's clock may run this much slower than ours

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from edge.live.devices import JOINTS, ZEROS, Pose
-from edge.live.gate import Demand
-from edge.model import Output
+from myoedge.edge.live.devices import JOINTS, ZEROS, Pose
+from myoedge.edge.live.gate import Demand
+from myoedge.edge.model import Output
 
 FULL_EFFORT_MVC = 0.4  # at a gain of 1, this force asks for full speed and grip
 ANGLE_REST = 0.15  # how near its resting angle a finger must be for the hand to arm

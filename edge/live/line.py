@@ -4,7 +4,7 @@ import contextlib
 import threading
 from collections.abc import Callable
 
-from edge.live.devices import Amplifier, Hand
+from myoedge.edge.live.devices import Amplifier, Hand
 
 RETRY_S = 0.5
 SILENT_TICKS = 50  # counted in ticks, so that a stall of our own is not blamed on the device

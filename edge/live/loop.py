@@ -6,14 +6,14 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from edge.live.controller import Controller, Observation
-from edge.live.devices import SYSTEM_CLOCK, Amplifier, Block, Clock, Command, Feedback, Hand
-from edge.live.gate import ACTIVE, Gate, Limits
-from edge.live.line import Line, Spawn, in_thread
-from edge.live.remote import Loaded, Remote
-from edge.live.runlog import RunLog
-from edge.live.sense import Sense
-from edge.live.timing import Durations, Pacer
+from myoedge.edge.live.controller import Controller, Observation
+from myoedge.edge.live.devices import SYSTEM_CLOCK, Amplifier, Block, Clock, Command, Feedback, Hand
+from myoedge.edge.live.gate import ACTIVE, Gate, Limits
+from myoedge.edge.live.line import Line, Spawn, in_thread
+from myoedge.edge.live.remote import Loaded, Remote
+from myoedge.edge.live.runlog import RunLog
+from myoedge.edge.live.sense import Sense
+from myoedge.edge.live.timing import Durations, Pacer
 
 STALL_S = 0.11
 

@@ -20,11 +20,11 @@ from typing import Any
 
 import numpy as np
 
-from edge.errors import DeviceError, InputError, reason
-from edge.live.devices import JOINTS, Block
-from edge.live.gate import REQUESTS
-from edge.live.loop import Loop
-from edge.live.remote import Loaded
+from myoedge.edge.errors import DeviceError, InputError, reason
+from myoedge.edge.live.devices import JOINTS, Block
+from myoedge.edge.live.gate import REQUESTS
+from myoedge.edge.live.loop import Loop
+from myoedge.edge.live.remote import Loaded
 
 AVAILABLE = sys.platform == "linux"
 HEADER = struct.Struct("<II")

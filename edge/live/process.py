@@ -10,8 +10,8 @@ import sys
 import threading
 from collections.abc import Iterator
 
-from edge.live.devices import Block
-from edge.live.loop import Loop
+from myoedge.edge.live.devices import Block
+from myoedge.edge.live.loop import Loop
 
 WATCH_S = 0.015
 MCL_CURRENT_AND_FUTURE_ON_FAULT = 1 | 2 | 4

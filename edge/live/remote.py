@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from edge.live.devices import Pose
-from edge.live.gate import REQUESTS
-from edge.live.law import Law
-from edge.model import Model
-from edge.pipeline import Pipeline
+from myoedge.edge.live.devices import Pose
+from myoedge.edge.live.gate import REQUESTS
+from myoedge.edge.live.law import Law
+from myoedge.edge.model import Model
+from myoedge.edge.pipeline import Pipeline
 
 LEASE_S = 0.5
 

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from edge.errors import InputError, reason
-from edge.live import controller as control
-from edge.live.controller import Controller, Observation
-from edge.live.devices import ZEROS, Command
+from myoedge.edge.errors import InputError, reason
+from myoedge.edge.live import controller as control
+from myoedge.edge.live.controller import Controller, Observation
+from myoedge.edge.live.devices import ZEROS, Command
 
 FORMAT, VERSION = "myoedge-run", 1
 SUFFIX = ".myolog"

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from edge.errors import reason
-from edge.live.devices import Amplifier, Block
-from edge.live.guard import Guard
-from edge.live.line import Line
-from edge.model import Model, Signal
-from edge.pipeline import Pipeline
+from myoedge.edge.errors import reason
+from myoedge.edge.live.devices import Amplifier, Block
+from myoedge.edge.live.guard import Guard
+from myoedge.edge.live.line import Line
+from myoedge.edge.model import Model, Signal
+from myoedge.edge.pipeline import Pipeline
 
 MAX_BACKLOG_S = 0.6
 

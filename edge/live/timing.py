@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edge.live.devices import TICK_S, Clock
+from myoedge.edge.live.devices import TICK_S, Clock
 
 
 class Pacer:

@@ -2,11 +2,11 @@
 
 import dataclasses
 
-from edge.live.devices import JOINTS, Pose
-from edge.live.gate import Limits
-from edge.live.law import GRIPS, Law, default_joints
-from edge.model import Model, Output
-from edge.settings import Section
+from myoedge.edge.live.devices import JOINTS, Pose
+from myoedge.edge.live.gate import Limits
+from myoedge.edge.live.law import GRIPS, Law, default_joints
+from myoedge.edge.model import Model, Output
+from myoedge.edge.settings import Section
 
 # Lowest and highest value of what a clinician may adjust.
 RANGES = {"dead_band": (0.0, 0.3), "gain": (0.25, 4.0), "speed": (0.1, 1.0)}

@@ -2,8 +2,8 @@
 
 import importlib
 
-from edge.model import StageSpec
-from edge.stages.base import Context, Stage
+from myoedge.edge.model import StageSpec
+from myoedge.edge.stages.base import Context, Stage
 
 KINDS = {
     "rms": "features.Rms",
@@ -36,5 +36,5 @@ def build(spec: StageSpec, context: Context) -> Stage:
     if spec.kind not in KINDS:
         raise ValueError(f"this version of myoedge has no stage called {spec.kind!r}")
     module, name = KINDS[spec.kind].split(".")
-    stage: Stage = getattr(importlib.import_module(f"edge.stages.{module}"), name)(spec, context)
+    stage: Stage = getattr(importlib.import_module(f"myoedge.edge.stages.{module}"), name)(spec, context)
     return stage

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.model import Signal, StageSpec
+from myoedge.edge.arrays import Array
+from myoedge.edge.model import Signal, StageSpec
 
 MAX_HISTORY_VALUES = 1 << 26
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edge.arrays import Array, Floats, floats
-from edge.stages.base import Stage, zeros
+from myoedge.edge.arrays import Array, Floats, floats
+from myoedge.edge.stages.base import Stage, zeros
 
 
 def separate(samples: Floats, vectors: Floats) -> Floats:

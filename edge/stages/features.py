@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from edge import kernels
-from edge.arrays import Array, Floats, floats
-from edge.stages.base import Stage, shift_in, zeros
+from myoedge.edge import kernels
+from myoedge.edge.arrays import Array, Floats, floats
+from myoedge.edge.stages.base import Stage, shift_in, zeros
 
 
 class Rms(Stage):

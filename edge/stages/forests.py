@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edge import kernels
-from edge.arrays import Floats
-from edge.errors import InputError
-from edge.model import StageSpec
-from edge.packed import cascades_of
-from edge.stages.base import Context, Stage
+from myoedge.edge import kernels
+from myoedge.edge.arrays import Floats
+from myoedge.edge.errors import InputError
+from myoedge.edge.model import StageSpec
+from myoedge.edge.packed import cascades_of
+from myoedge.edge.stages.base import Context, Stage
 
 
 class Forests(Stage):
@@ -25,7 +25,7 @@ class Forests(Stage):
         self._out = self.traced[:outputs]
         self._run: Callable[[Floats, Floats], None] = functools.partial(kernels.active.run_forests, loaded)
         if context.backend != "packed":
-            from edge import backends
+            from myoedge.edge import backends
 
             if context.backend not in spec.blobs:
                 raise InputError(

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edge.arrays import Array, Floats, floats
-from edge.stages.base import Stage
+from myoedge.edge.arrays import Array, Floats, floats
+from myoedge.edge.stages.base import Stage
 
 FLAT_SAMPLES = 28  # fewer equal samples in a row happen by chance on coarse converters
 CLIPPED_SHARE = 0.25

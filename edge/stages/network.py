@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.arrays import Floats, floats
-from edge.backends import onnx_session
-from edge.model import StageSpec
-from edge.stages.base import Context, Stage
+from myoedge.edge.arrays import Floats, floats
+from myoedge.edge.backends import onnx_session
+from myoedge.edge.model import StageSpec
+from myoedge.edge.stages.base import Context, Stage
 
 
 class Network(Stage):

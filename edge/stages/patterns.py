@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from edge.arrays import Array, Floats, floats
-from edge.stages.base import Stage, zeros
+from myoedge.edge.arrays import Array, Floats, floats
+from myoedge.edge.stages.base import Stage, zeros
 
 
 def pattern(power: Array, weights: Array) -> Floats:

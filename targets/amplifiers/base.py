@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.arrays import Array, Floats, Grids, floats
-from edge.errors import DeviceError
-from edge.live.devices import Block
-from edge.model import MAX_CHANNELS
-from edge.settings import Section
-from targets.links import Link, Ports
+from myoedge.edge.arrays import Array, Floats, Grids, floats
+from myoedge.edge.errors import DeviceError
+from myoedge.edge.live.devices import Block
+from myoedge.edge.model import MAX_CHANNELS
+from myoedge.edge.settings import Section
+from myoedge.targets.links import Link, Ports
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.live.devices import Block
-from edge.settings import Section
-from targets.amplifiers.base import Driver, Needs, rate_setting
-from targets.amplifiers.framing import Framer, integers
-from targets.links import Ports
+from myoedge.edge.arrays import Array
+from myoedge.edge.live.devices import Block
+from myoedge.edge.settings import Section
+from myoedge.targets.amplifiers.base import Driver, Needs, rate_setting
+from myoedge.targets.amplifiers.framing import Framer, integers
+from myoedge.targets.links import Ports
 
 UV_PER_COUNT = 0.195
 # The word on the wire for each electrode, row by row.

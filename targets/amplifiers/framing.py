@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge.arrays import Array
+from myoedge.edge.arrays import Array
 
 Test = Callable[[Array], Array]  # frames x bytes -> one result a frame
 

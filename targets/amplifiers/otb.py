@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.errors import DeviceError
-from edge.live.devices import Block
-from edge.settings import Section
-from targets.amplifiers import quattrocento
-from targets.amplifiers.base import Driver, Needs, address, rate_setting
-from targets.amplifiers.framing import Framer, counter_at, integers
-from targets.checksums import crc8_maxim
-from targets.links import Ports, drain, read_until
+from myoedge.edge.errors import DeviceError
+from myoedge.edge.live.devices import Block
+from myoedge.edge.settings import Section
+from myoedge.targets.amplifiers import quattrocento
+from myoedge.targets.amplifiers.base import Driver, Needs, address, rate_setting
+from myoedge.targets.amplifiers.framing import Framer, counter_at, integers
+from myoedge.targets.checksums import crc8_maxim
+from myoedge.targets.links import Ports, drain, read_until
 
 UV_PER_COUNT = 0.2861
 SESSANTAQUATTRO_RATES_HZ = (500, 1000, 2000, 4000)

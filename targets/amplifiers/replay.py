@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from edge.arrays import floats
-from edge.live.devices import Block
-from edge.recording import Recording, release
-from edge.settings import Section
-from targets.amplifiers.base import Driver, Needs
-from targets.links import Ports
+from myoedge.edge.arrays import floats
+from myoedge.edge.live.devices import Block
+from myoedge.edge.recording import Recording, release
+from myoedge.edge.settings import Section
+from myoedge.targets.amplifiers.base import Driver, Needs
+from myoedge.targets.links import Ports
 
 
 class Replay(Driver):

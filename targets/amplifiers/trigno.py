@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from edge.arrays import Array, Floats
-from edge.errors import DeviceError
-from edge.live.devices import Block
-from edge.settings import Section
-from targets.amplifiers.base import Driver, Needs, address
-from targets.amplifiers.framing import Framer
-from targets.links import Link, Ports, read_until
+from myoedge.edge.arrays import Array, Floats
+from myoedge.edge.errors import DeviceError
+from myoedge.edge.live.devices import Block
+from myoedge.edge.settings import Section
+from myoedge.targets.amplifiers.base import Driver, Needs, address
+from myoedge.targets.amplifiers.framing import Framer
+from myoedge.targets.links import Link, Ports, read_until
 
 END = b"\r\n\r\n"
 SET_UP = ("ENDIAN LITTLE", "BACKWARDS COMPATIBILITY ON", "UPSAMPLE ON", "TRIGGER START OFF")

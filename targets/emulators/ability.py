@@ -4,8 +4,8 @@ import struct
 
 import numpy as np
 
-from targets.emulators.base import HandEmulator
-from targets.hands.ability import CLOSED_DEG, COUNTS_PER_A, COUNTS_PER_DEG, LEAVE, Unstuffer, stuff
+from myoedge.targets.emulators.base import HandEmulator
+from myoedge.targets.hands.ability import CLOSED_DEG, COUNTS_PER_A, COUNTS_PER_DEG, LEAVE, Unstuffer, stuff
 
 TIMEOUT_S = 0.3
 SPEED_PER_S = 4.6

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from edge.arrays import Array
-from targets.amplifiers import ads129x as chip
-from targets.emulators.base import Samples, Source, counts, word_bytes
-from targets.emulators.spi import SpiEmulator
+from myoedge.edge.arrays import Array
+from myoedge.targets.amplifiers import ads129x as chip
+from myoedge.targets.emulators.base import Samples, Source, counts, word_bytes
+from myoedge.targets.emulators.spi import SpiEmulator
 
 RDATAC = 0x10
 

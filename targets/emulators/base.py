@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Array, floats
-from edge.recording import Recording, release
-from targets.wearer.body import Cue, Wearer
+from myoedge.edge.arrays import Array, floats
+from myoedge.edge.recording import Recording, release
+from myoedge.targets.wearer.body import Cue, Wearer
 
 MAX_CATCH_UP_S = 1.0
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from edge.arrays import Array
-from targets.amplifiers.ads129x import ADS1299_GAINS, uv_per_count
-from targets.amplifiers.cyton import CHANNEL_LETTERS, G_PER_COUNT
-from targets.emulators.base import AmplifierEmulator, Samples, counts, word_bytes
+from myoedge.edge.arrays import Array
+from myoedge.targets.amplifiers.ads129x import ADS1299_GAINS, uv_per_count
+from myoedge.targets.amplifiers.cyton import CHANNEL_LETTERS, G_PER_COUNT
+from myoedge.targets.emulators.base import AmplifierEmulator, Samples, counts, word_bytes
 
 
 class Cyton(AmplifierEmulator):

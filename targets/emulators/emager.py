@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from edge.arrays import Array
-from targets.amplifiers.emager import MARKS, UV_PER_COUNT, WORDS
-from targets.emulators.base import AmplifierEmulator, Samples, counts
+from myoedge.edge.arrays import Array
+from myoedge.targets.amplifiers.emager import MARKS, UV_PER_COUNT, WORDS
+from myoedge.targets.emulators.base import AmplifierEmulator, Samples, counts
 
 
 class Emager(AmplifierEmulator):

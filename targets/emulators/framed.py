@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.settings import Section
-from targets.amplifiers.framed import Layout
-from targets.emulators.base import AmplifierEmulator, Samples, Source, counts, word_bytes
-from targets.emulators.spi import SpiEmulator
+from myoedge.edge.arrays import Array
+from myoedge.edge.settings import Section
+from myoedge.targets.amplifiers.framed import Layout
+from myoedge.targets.emulators.base import AmplifierEmulator, Samples, Source, counts, word_bytes
+from myoedge.targets.emulators.spi import SpiEmulator
 
 
 class Framed(AmplifierEmulator):

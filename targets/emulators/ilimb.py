@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from targets.emulators.base import HandEmulator
-from targets.hands import ilimb as hand
+from myoedge.targets.emulators.base import HandEmulator
+from myoedge.targets.hands import ilimb as hand
 
 STATUS_S = 0.02
 

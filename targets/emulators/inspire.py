@@ -4,9 +4,9 @@ import struct
 
 import numpy as np
 
-from edge.arrays import Array
-from targets.emulators.base import HandEmulator
-from targets.hands import inspire as hand
+from myoedge.edge.arrays import Array
+from myoedge.targets.emulators.base import HandEmulator
+from myoedge.targets.hands import inspire as hand
 
 FIRST, STATUS, TEMPERATURE = 1000, 1612, 1618
 PRESS_G = 8000  # for a position error of the whole range

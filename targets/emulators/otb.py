@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from edge.arrays import Array
-from targets.amplifiers import otb, quattrocento
-from targets.checksums import crc8_maxim
-from targets.emulators.base import AmplifierEmulator, Samples, counts
-from targets.emulators.quattrocento import Quattrocento
+from myoedge.edge.arrays import Array
+from myoedge.targets.amplifiers import otb, quattrocento
+from myoedge.targets.checksums import crc8_maxim
+from myoedge.targets.emulators.base import AmplifierEmulator, Samples, counts
+from myoedge.targets.emulators.quattrocento import Quattrocento
 
 
 class Light(Quattrocento):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from edge.arrays import Array
-from targets.amplifiers.quattrocento import AUX_V_PER_COUNT, RATES_HZ, UV_PER_COUNT
-from targets.checksums import crc8_maxim
-from targets.emulators.base import AmplifierEmulator, Samples, counts
+from myoedge.edge.arrays import Array
+from myoedge.targets.amplifiers.quattrocento import AUX_V_PER_COUNT, RATES_HZ, UV_PER_COUNT
+from myoedge.targets.checksums import crc8_maxim
+from myoedge.targets.emulators.base import AmplifierEmulator, Samples, counts
 
 FIRST_COUNT = 65000  # a real one starts anywhere; this one soon wraps
 

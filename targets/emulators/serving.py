@@ -10,8 +10,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from edge.errors import InputError, reason
-from targets.emulators.base import Emulator
+from myoedge.edge.errors import InputError, reason
+from myoedge.targets.emulators.base import Emulator
 
 LOOPBACK = "127.0.0.1"
 POLL_S = 0.004

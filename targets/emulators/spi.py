@@ -2,7 +2,7 @@
 
 import struct
 
-from targets.emulators.base import AmplifierEmulator
+from myoedge.targets.emulators.base import AmplifierEmulator
 
 
 class SpiEmulator(AmplifierEmulator):

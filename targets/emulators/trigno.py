@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from edge.arrays import Array
-from targets.amplifiers.trigno import ACC_ROWS, EMG_ROWS, END, FULL_SCALE_V, SENSORS
-from targets.emulators.base import AmplifierEmulator, Samples
+from myoedge.edge.arrays import Array
+from myoedge.targets.amplifiers.trigno import ACC_ROWS, EMG_ROWS, END, FULL_SCALE_V, SENSORS
+from myoedge.targets.emulators.base import AmplifierEmulator, Samples
 
 GREETING = b"Delsys Trigno System Digital Protocol Version 3.6.0 " + END
 SETTINGS = ("ENDIAN", "BACKWARDS COMPATIBILITY", "UPSAMPLE", "TRIGGER START", "TRIGGER STOP")

@@ -2,9 +2,9 @@
 
 import contextlib
 
-from edge.errors import DeviceError
-from edge.settings import Section
-from targets.links import Link, Ports
+from myoedge.edge.errors import DeviceError
+from myoedge.edge.settings import Section
+from myoedge.targets.links import Link, Ports
 
 
 class SerialHand:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.arrays import Array, Floats, Grids
+from myoedge.edge.arrays import Array, Floats, Grids
 
 RADIUS_MM = 40.0
 PITCH_MM = 10.0

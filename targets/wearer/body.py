@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.arrays import Array, Floats, Grids
-from targets.wearer import anatomy
+from myoedge.edge.arrays import Array, Floats, Grids
+from myoedge.targets.wearer import anatomy
 
 FINGERS = ("index", "middle", "ring")
 GRIDS = ((8, 16), (8, 16))

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.recording import Recording, hold
-from targets.wearer.body import FINGERS, Cue, Wearer
+from myoedge.edge.arrays import Array
+from myoedge.edge.recording import Recording, hold
+from myoedge.targets.wearer.body import FINGERS, Cue, Wearer
 
 LEVEL_MVC = 0.5
 ACC_RATE_HZ = 128.0

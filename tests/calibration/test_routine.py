@@ -3,13 +3,13 @@ import dataclasses
 import numpy as np
 import pytest
 
-from calibration import fitting, plan
-from calibration.plan import Request
-from calibration.profiles import Profiles
-from edge import modelfile
-from targets.wearer.body import Wearer
+from myoedge.calibration import fitting, plan
+from myoedge.calibration.plan import Request
+from myoedge.calibration.profiles import Profiles
+from myoedge.edge import modelfile
+from myoedge.targets.wearer.body import Wearer
+from myoedge.training import dataset, decoders, evaluation
 from tests.support import clinic, need_modules, public_data
-from training import dataset, decoders, evaluation
 
 GRIDS = ((8, 4), (8, 4))
 

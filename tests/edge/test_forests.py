@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestRegressor
 
-from edge import kernels
-from edge.kernels import reference
-from edge.packed import forests_stage, pack, round_down
-from edge.trees import trees_of
-from export import agreement
+from myoedge.edge import kernels
+from myoedge.edge.kernels import reference
+from myoedge.edge.packed import forests_stage, pack, round_down
+from myoedge.edge.trees import trees_of
+from myoedge.export import agreement
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(150, 6)).astype(np.float32)

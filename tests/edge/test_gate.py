@@ -5,10 +5,10 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from edge.live import law
-from edge.live.devices import TICK_S, ZEROS, Feedback
-from edge.live.gate import MAX_LEAD, Demand, Gate, Limits
-from edge.model import Output
+from myoedge.edge.live import law
+from myoedge.edge.live.devices import TICK_S, ZEROS, Feedback
+from myoedge.edge.live.gate import MAX_LEAD, Demand, Gate, Limits
+from myoedge.edge.model import Output
 
 ANY = st.floats(-2, 3) | st.sampled_from([math.nan, math.inf, -math.inf, 0.0, 1.0])
 SHARE = st.floats(0, 1)

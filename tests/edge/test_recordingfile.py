@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import myoedge
-from edge import recordingfile
-from edge.errors import InputError
-from edge.model import Signal, StageSpec
-from edge.pipeline import Pipeline
-from training.dataset import trace
+from myoedge.edge import recordingfile
+from myoedge.edge.errors import InputError
+from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.pipeline import Pipeline
+from myoedge.training.dataset import trace
 
 EMG = np.random.default_rng(0).normal(0, 20, (300_000, 4)).astype(np.float32)
 

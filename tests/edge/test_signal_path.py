@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal as scipy
 
-from edge import kernels
-from edge.kernels import reference
-from edge.model import Signal, StageSpec
-from edge.pipeline import Pipeline
+from myoedge.edge import kernels
+from myoedge.edge.kernels import reference
+from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.pipeline import Pipeline
 from tests.support import need
 
 RMS = StageSpec("rms", "rms", ("energy", "count"), {"steps": 5})

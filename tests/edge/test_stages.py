@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from scipy import linalg
 from scipy import signal as scipy
 
-from edge import stages
-from edge.model import Signal, StageSpec
-from edge.stages.base import Context
-from training.decoders.common import kalman_stage
-from training.decoders.gestures import acc_stage
+from myoedge.edge import stages
+from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.stages.base import Context
+from myoedge.training.decoders.common import kalman_stage
+from myoedge.training.decoders.gestures import acc_stage
 
 X = np.random.default_rng(0).normal(0, 4, (400, 3)).astype(np.float32)
 

@@ -8,14 +8,14 @@ import pytest
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestRegressor
 
 import myoedge
-from edge import modelfile
-from edge.backends import host_platform, onnx_session
-from edge.errors import InputError
-from edge.packed import forests_stage
-from export import agreement, compiled, onnxgraph
+from myoedge.edge import modelfile
+from myoedge.edge.backends import host_platform, onnx_session
+from myoedge.edge.errors import InputError
+from myoedge.edge.packed import forests_stage
+from myoedge.export import agreement, compiled, onnxgraph
+from myoedge.training.cascade import fit_cascade
 from tests.support import ROOT, need, need_modules
 from tests.support.tools import deep_forest_python
-from training.cascade import fit_cascade
 
 RNG = np.random.default_rng(0)
 X = RNG.lognormal(3, 0.7, (120, 4))
@@ -44,8 +44,8 @@ def test_every_back_end_gives_the_same_bits_with_no_tools_on_the_board(
 ):
     import treelite
 
-    monkeypatch.setattr("training.cascade.MAX_LAYERS", 2)
-    monkeypatch.setattr("training.cascade.MIN_GAIN", -9)
+    monkeypatch.setattr("myoedge.training.cascade.MAX_LAYERS", 2)
+    monkeypatch.setattr("myoedge.training.cascade.MIN_GAIN", -9)
     myoedge.train(force[:1], "m.myo", decoder="deep-forest", trees=3, outputs={"index": "index", "ring": "ring"})
     assert max(cli.json("inspect", "m.myo")["layers"]) > 1
     found = cli.json("export", "m.myo", "-o", "out.myo", "--unpack", "plain")
@@ -91,7 +91,7 @@ def test_a_forest_with_several_outputs_trained_in_millivolts(cli, tmp_path):
 
 
 def test_a_classification_cascade_as_onnx(monkeypatch):
-    monkeypatch.setattr("training.cascade.MIN_GAIN", -9)
+    monkeypatch.setattr("myoedge.training.cascade.MIN_GAIN", -9)
     cascade = fit_cascade(X, (X[:, 0] > X[:, 1]).astype(int) + (X[:, 2] > 30), 3, 0, "", classify=True)
     stage = forests_stage("f", "x", [cascade])
     stage.blobs["onnx"] = onnxgraph.to_onnx(stage)

@@ -8,7 +8,7 @@ import shlex
 import pytest
 
 from myoedge import cli as command_line
-from targets.wearer.body import Wearer
+from myoedge.targets.wearer.body import Wearer
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

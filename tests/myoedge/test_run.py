@@ -11,12 +11,12 @@ import time
 import numpy as np
 import pytest
 
-from edge import modelfile
-from edge.live import panel
-from edge.live.devices import SYSTEM_CLOCK
 from myoedge import checkup
-from targets import catalog
-from targets.emulators.serving import Server
+from myoedge.edge import modelfile
+from myoedge.edge.live import panel
+from myoedge.edge.live.devices import SYSTEM_CLOCK
+from myoedge.targets import catalog
+from myoedge.targets.emulators.serving import Server
 from tests.support import need_modules
 from tests.support.live import rig_text, running, until
 from tests.support.virtual import CLOSE_UV, REST_UV, Bench, Muscle, level_model
@@ -102,7 +102,7 @@ def test_the_loop_imports_nothing_heavy(devices):
     code = "import sys; from myoedge.cli import main; main(sys.argv[1:]); print(*sys.modules)"
     command = [sys.executable, "-c", code, "run", devices[2], "--seconds", "0.1"]
     modules = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
-    assert "edge.live.loop" in modules
+    assert "myoedge.edge.live.loop" in modules
     assert not modules & {"scipy", "sklearn", "torch", "matplotlib", "onnxruntime", "starlette"}
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from calibration import session as phases
-from calibration.session import Session
-from targets.wearer import protocols
+from myoedge.calibration import session as phases
+from myoedge.calibration.session import Session
+from myoedge.targets.wearer import protocols
 
 
 def begin(wearer, request, profiles, old=None, sensors=()):

@@ -6,21 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from edge import selfcheck
-from edge.errors import DeviceError
-from edge.live.devices import TICK_S
-from edge.live.gate import Limits
-from edge.live.loop import Loop
-from edge.live.remote import Loaded
-from edge.live.tuning import Tuning
-from edge.model import Model, Output, Signal, StageSpec
-from edge.packed import Tree, forests_stage, pack
-from edge.settings import Section
-from targets import catalog
-from targets.amplifiers.base import Needs
-from targets.amplifiers.replay import Replay
-from targets.emulators.base import Samples
-from targets.links import Ports
+from myoedge.edge import selfcheck
+from myoedge.edge.errors import DeviceError
+from myoedge.edge.live.devices import TICK_S
+from myoedge.edge.live.gate import Limits
+from myoedge.edge.live.loop import Loop
+from myoedge.edge.live.remote import Loaded
+from myoedge.edge.live.tuning import Tuning
+from myoedge.edge.model import Model, Output, Signal, StageSpec
+from myoedge.edge.packed import Tree, forests_stage, pack
+from myoedge.edge.settings import Section
+from myoedge.targets import catalog
+from myoedge.targets.amplifiers.base import Needs
+from myoedge.targets.amplifiers.replay import Replay
+from myoedge.targets.emulators.base import Samples
+from myoedge.targets.links import Ports
 
 REST_UV, CLOSE_UV, OPEN_UV = 10.0, 300.0, 60.0
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.live.devices import ZEROS, Command
-from targets.hands import ability
+from myoedge.edge.live.devices import ZEROS, Command
+from myoedge.targets.hands import ability
 from tests.support.virtual import Clock, attach
 
 REPLY = bytes.fromhex(

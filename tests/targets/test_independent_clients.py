@@ -9,9 +9,9 @@ import sys
 import numpy as np
 import pytest
 
-from targets import catalog
-from targets.emulators.base import Samples
-from targets.emulators.serving import Server
+from myoedge.targets import catalog
+from myoedge.targets.emulators.base import Samples
+from myoedge.targets.emulators.serving import Server
 from tests.support import ROOT, need, need_modules
 from tests.support.live import until
 

@@ -3,9 +3,9 @@ import struct
 import numpy as np
 import pytest
 
-from targets.amplifiers import quattrocento
-from targets.amplifiers.base import Needs
-from targets.checksums import crc8_maxim
+from myoedge.targets.amplifiers import quattrocento
+from myoedge.targets.amplifiers.base import Needs
+from myoedge.targets.checksums import crc8_maxim
 from tests.support.virtual import Clock, attach
 
 

@@ -9,14 +9,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.errors import InputError
-from edge.live.gate import Limits
+from myoedge.edge.errors import InputError
+from myoedge.edge.live.gate import Limits
 from myoedge.rig import Rig
-from targets import catalog
-from targets.amplifiers.framed import Layout
-from targets.checksums import CHECKSUMS
-from targets.emulators import ads129x, framed
-from targets.hands import ilimb, inspire
+from myoedge.targets import catalog
+from myoedge.targets.amplifiers.framed import Layout
+from myoedge.targets.checksums import CHECKSUMS
+from myoedge.targets.emulators import ads129x, framed
+from myoedge.targets.hands import ilimb, inspire
 from tests.support import ROOT
 from tests.support.virtual import CLOSE_UV, Bench, Clock, Muscle, attach, level_model, table
 

@@ -1,7 +1,7 @@
 import numpy as np
 
-from targets.wearer import protocols
-from targets.wearer.body import Wearer
+from myoedge.targets.wearer import protocols
+from myoedge.targets.wearer.body import Wearer
 
 GRIDS = ((8, 4), (8, 4))
 

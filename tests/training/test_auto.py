@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import myoedge
-from edge import modelfile, recordingfile
-from edge.pipeline import Pipeline
-from targets.wearer.body import Wearer
+from myoedge.edge import modelfile, recordingfile
+from myoedge.edge.pipeline import Pipeline
+from myoedge.targets.wearer.body import Wearer
+from myoedge.training import dataset, decoders, evaluation, readers
+from myoedge.training.study import conditions
 from tests.support import public_data
 from tests.support.virtual import Bench
-from training import dataset, decoders, evaluation, readers
-from training.study import conditions
 
 
 def scores(model, recordings, reps=None):

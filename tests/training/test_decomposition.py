@@ -1,8 +1,8 @@
 import numpy as np
 
-from edge import recordingfile
+from myoedge.edge import recordingfile
+from myoedge.training.decomposition import agreement
 from tests.support import public_data
-from training.decomposition import agreement
 
 
 def test_agreement_forgives_an_offset_and_counts_misses():

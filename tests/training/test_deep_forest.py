@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import myoedge
-from edge.errors import InputError
+from myoedge.edge.errors import InputError
+from myoedge.training import cascade, dataset, decoders, evaluation, survey
 from tests.support import public_data
-from training import cascade, dataset, decoders, evaluation, survey
 
 
 def scores(model, recordings, reps=None):

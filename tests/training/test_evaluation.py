@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from sklearn import metrics as reference
 
-from edge import modelfile, recordingfile
-from training import dataset, evaluation, metrics
+from myoedge.edge import modelfile, recordingfile
+from myoedge.training import dataset, evaluation, metrics
 
 
 def test_finger_scores():

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import myoedge
-from edge import modelfile, recordingfile
-from edge.errors import InputError
+from myoedge.edge import modelfile, recordingfile
+from myoedge.edge.errors import InputError
+from myoedge.training import dataset, decoders, evaluation, layout
+from myoedge.training.decoders import Options
 from tests.support import need_modules, public_data
 from tests.support.virtual import Bench
-from training import dataset, decoders, evaluation, layout
-from training.decoders import Options
 
 
 def scores(model, recordings, **options):
@@ -44,7 +44,7 @@ def test_force_decoders(decoder, iterations, least, force, tmp_path):
 
 def test_the_cnn_has_the_papers_size():
     need_modules("torch")
-    from training.decoders import cnn, networks
+    from myoedge.training.decoders import cnn, networks
 
     network = cnn.TwoBranches(list(np.arange(256).reshape(2, 8, 16)), np.arange(9.0), 3)
     assert networks.parameter_count(network) == pytest.approx(42_000, rel=0.02)

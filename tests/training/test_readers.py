@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import myoedge
-from edge.errors import InputError
+from myoedge.edge.errors import InputError
+from myoedge.training import readers
 from tests.support import public_data
-from training import readers
 
 EMG = np.random.default_rng(0).normal(0, 0.2, (400, 2)).round(4)
 ROWS = [f"{n / 1000:.3f},{n % 256},{a},{b},{n // 200},0.{n % 7}" for n, (a, b) in enumerate(EMG)]

@@ -3,10 +3,10 @@ import dataclasses
 import numpy as np
 import pytest
 
-from edge import recordingfile
+from myoedge.edge import recordingfile
+from myoedge.training import dataset
+from myoedge.training.study import conditions, jobs, splits
 from tests.support import need_modules
-from training import dataset
-from training.study import conditions, jobs, splits
 
 
 def names(data):

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.arrays import Array, floats
-from edge.model import Signal, StageSpec
-from edge.stages.health import FLAT_SAMPLES, residuals
-from training import survey
-from training.dataset import Dataset, windows
-from training.decoders import Options
-from training.decoders.gestures import acc_stage, with_acc
+from myoedge.edge.arrays import Array, floats
+from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.stages.health import FLAT_SAMPLES, residuals
+from myoedge.training import survey
+from myoedge.training.dataset import Dataset, windows
+from myoedge.training.decoders import Options
+from myoedge.training.decoders.gestures import acc_stage, with_acc
 
 STEP_S = 1 / 32
 MANY_CHANNELS = 48

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from sklearn.ensemble import ExtraTreesClassifier, ExtraTreesRegressor
 
-from edge.arrays import Array, floats
-from edge.model import StageSpec
-from edge.packed import forests_stage, pack
-from edge.stages.patterns import pattern, similarity, strangeness, strength
-from edge.trees import trees_of
-from training.auto.examples import Examples
-from training.decoders import Options
-from training.decoders.common import class_indices, linear_stage
+from myoedge.edge.arrays import Array, floats
+from myoedge.edge.model import StageSpec
+from myoedge.edge.packed import forests_stage, pack
+from myoedge.edge.stages.patterns import pattern, similarity, strangeness, strength
+from myoedge.edge.trees import trees_of
+from myoedge.training.auto.examples import Examples
+from myoedge.training.decoders import Options
+from myoedge.training.decoders.common import class_indices, linear_stage
 
 TREES, GESTURE_TREES = 32, 80
 FOREST_BYTES = 3_000_000

@@ -4,11 +4,11 @@ import dataclasses
 import importlib
 from dataclasses import dataclass
 
-from edge import selfcheck
-from edge.errors import InputError, require
-from edge.model import Model, Signal, StageSpec
-from training import survey
-from training.dataset import Dataset
+from myoedge.edge import selfcheck
+from myoedge.edge.errors import InputError, require
+from myoedge.edge.model import Model, Signal, StageSpec
+from myoedge.training import survey
+from myoedge.training.dataset import Dataset
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def train(data: Dataset, decoder: str, options: Options) -> Model:
     require(*(("torch", "cnn") if needs_torch else ("sklearn", "calibrate")))
     outputs, classes = survey.outputs_of(data), survey.classes_of(data)
     module, function = place.split(".")
-    fitted: Fitted = getattr(importlib.import_module(f"training.decoders.{module}"), function)(data, options)
+    fitted: Fitted = getattr(importlib.import_module(f"myoedge.training.decoders.{module}"), function)(data, options)
     if data.target == "gesture":
         classes = tuple(fitted.stages[-1].params["classes"])
     seconds = sum(int(data.chosen(r).sum()) / r.rate_hz for r in data.recordings)

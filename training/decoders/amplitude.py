@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 
-from edge.arrays import Array
-from training import layout
-from training.dataset import Dataset, Windows
-from training.decoders import Fitted, Options
-from training.decoders.common import linear_stage, regression, rms_windows, with_quadratic_output
+from myoedge.edge.arrays import Array
+from myoedge.training import layout
+from myoedge.training.dataset import Dataset, Windows
+from myoedge.training.decoders import Fitted, Options
+from myoedge.training.decoders.common import linear_stage, regression, rms_windows, with_quadratic_output
 
 
 def _channels(data: Dataset, rows: Windows, finger: int, direction: int) -> Array | None:

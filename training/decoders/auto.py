@@ -1,10 +1,10 @@
 """The default decoder: quick, tolerant of failing electrodes, and light enough for the board to fit."""
 
-from edge.model import Signal, StageSpec
-from training.auto import examples, heads
-from training.auto.examples import Examples
-from training.dataset import Dataset
-from training.decoders import Fitted, Options
+from myoedge.edge.model import Signal, StageSpec
+from myoedge.training.auto import examples, heads
+from myoedge.training.auto.examples import Examples
+from myoedge.training.dataset import Dataset
+from myoedge.training.decoders import Fitted, Options
 
 MAX_EXAMPLES = 12_000
 HEADS = {"force": heads.force, "angle": heads.angle, "gesture": heads.gesture}

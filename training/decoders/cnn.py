@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import nn
 
-from edge.arrays import Array, floats
-from training import layout
-from training.dataset import Dataset
-from training.decoders import Fitted, Options, networks
-from training.decoders.common import linear_stage, paper_labels, rms_windows
+from myoedge.edge.arrays import Array, floats
+from myoedge.training import layout
+from myoedge.training.dataset import Dataset
+from myoedge.training.decoders import Fitted, Options, networks
+from myoedge.training.decoders.common import linear_stage, paper_labels, rms_windows
 
 EPOCHS, PATIENCE, RATE, L2 = 300, 10, 1e-3, 1e-4
 

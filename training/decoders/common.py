@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from edge.arrays import Array, floats
-from edge.model import Signal, StageSpec
-from training import survey
-from training.dataset import Dataset, Windows, windows
-from training.decoders import Options
+from myoedge.edge.arrays import Array, floats
+from myoedge.edge.model import Signal, StageSpec
+from myoedge.training import survey
+from myoedge.training.dataset import Dataset, Windows, windows
+from myoedge.training.decoders import Options
 
 
 def rms_windows(data: Dataset, options: Options, step_s: float = 0.1) -> tuple[Signal, StageSpec, Windows]:

@@ -1,10 +1,10 @@
 """Fan & Hu's decoder: a cascade for each finger, on the RMS of every channel."""
 
-from edge.packed import forests_stage
-from training.cascade import fit_cascade
-from training.dataset import Dataset
-from training.decoders import Fitted, Options
-from training.decoders.common import class_indices, paper_labels, rms_windows
+from myoedge.edge.packed import forests_stage
+from myoedge.training.cascade import fit_cascade
+from myoedge.training.dataset import Dataset
+from myoedge.training.decoders import Fitted, Options
+from myoedge.training.decoders.common import class_indices, paper_labels, rms_windows
 
 TREES = 100
 

@@ -10,14 +10,14 @@ import torch
 from scipy import signal as scipy
 from torch import nn
 
-from edge.arrays import Array
-from edge.errors import InputError
-from edge.model import Model, Signal, StageSpec
-from training import layout, pools, survey
-from training.dataset import Dataset, Windows, windows
-from training.decoders import Fitted, Options, motor_units, networks
-from training.decoders.common import regression, with_quadratic_output
-from training.decoders.drivenet import FRAMES, DriveNet
+from myoedge.edge.arrays import Array
+from myoedge.edge.errors import InputError
+from myoedge.edge.model import Model, Signal, StageSpec
+from myoedge.training import layout, pools, survey
+from myoedge.training.dataset import Dataset, Windows, windows
+from myoedge.training.decoders import Fitted, Options, motor_units, networks
+from myoedge.training.decoders.common import regression, with_quadratic_output
+from myoedge.training.decoders.drivenet import FRAMES, DriveNet
 
 MAX_TRAINING_VALUES = 2.5e8  # windows overlap heavily, so little is lost by thinning them to a gigabyte
 ITERATIONS, FINE_TUNING_ITERATIONS = 1500, 80

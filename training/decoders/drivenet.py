@@ -5,7 +5,7 @@ import itertools
 import torch
 from torch import nn
 
-from edge.arrays import Array
+from myoedge.edge.arrays import Array
 
 FRAMES = 5
 

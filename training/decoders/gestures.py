@@ -8,14 +8,14 @@ import numpy as np
 from scipy import signal as scipy
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from edge.arrays import Array, floats
-from edge.model import Signal, StageSpec
-from edge.packed import forests_stage
-from training import survey
-from training.cascade import fit_cascade
-from training.dataset import Dataset, windows
-from training.decoders import Fitted, Options
-from training.decoders.common import class_indices, linear_stage
+from myoedge.edge.arrays import Array, floats
+from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.packed import forests_stage
+from myoedge.training import survey
+from myoedge.training.cascade import fit_cascade
+from myoedge.training.dataset import Dataset, windows
+from myoedge.training.decoders import Fitted, Options
+from myoedge.training.decoders.common import class_indices, linear_stage
 
 WINDOW_S, STEP_S, TREES = 0.265, 0.05, 125
 THRESHOLD_UV = 2.0

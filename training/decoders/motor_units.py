@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from training import pools, survey
-from training.dataset import Dataset, windows
-from training.decoders import Fitted, Options
-from training.decoders.common import linear_stage, paper_labels, regression
+from myoedge.training import pools, survey
+from myoedge.training.dataset import Dataset, windows
+from myoedge.training.decoders import Fitted, Options
+from myoedge.training.decoders.common import linear_stage, paper_labels, regression
 
 STEP_S, STEPS = 0.1, 10
 

@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from edge import progress
-from edge.arrays import Array
-from edge.model import StageSpec
+from myoedge.edge import progress
+from myoedge.edge.arrays import Array
+from myoedge.edge.model import StageSpec
 
 BATCH = 64
 torch.set_num_threads(1)  # these networks are too small to gain from more, and one seed then gives one model

@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from edge import modelfile, progress, recordingfile
-from edge.errors import InputError, reason
-from edge.files import encoding_of, read_head
-from edge.recording import Recording
-from training.readers import physionet
-from training.readers.hints import Hints
+from myoedge.edge import modelfile, progress, recordingfile
+from myoedge.edge.errors import InputError, reason
+from myoedge.edge.files import encoding_of, read_head
+from myoedge.edge.recording import Recording
+from myoedge.training.readers import physionet
+from myoedge.training.readers.hints import Hints
 
 NO_HINTS = Hints()
 WFDB_HEADER = re.compile(rb"(\s*#.*\n)*\s*[-\w/]+ +\d+( +\d[^\n,;]*)?\r?\n(\s*#.*\n)*\s*\S+\.[a-zA-Z]\w* +\d")
@@ -41,7 +41,7 @@ def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
     if kind == "npz":
         return recordingfile.load(path, hints.rate_hz)
     try:
-        recording: Recording = importlib.import_module(f"training.readers.{kind}").read(path, hints)
+        recording: Recording = importlib.import_module(f"myoedge.training.readers.{kind}").read(path, hints)
     except InputError:
         raise
     except Exception as error:  # the field's libraries fail on damaged files in every possible way

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Array, Grids
-from edge.errors import InputError
-from edge.live.devices import JOINTS
-from edge.recording import BLOCK_VALUES, Recording, hold
-from training.readers.hints import Hints, uv_per
+from myoedge.edge.arrays import Array, Grids
+from myoedge.edge.errors import InputError
+from myoedge.edge.live.devices import JOINTS
+from myoedge.edge.recording import BLOCK_VALUES, Recording, hold
+from myoedge.training.readers.hints import Hints, uv_per
 
 ROLES = ("emg", "force", "angle", "gesture", "repetition")
 IN_MEMORY_VALUES = 1 << 22

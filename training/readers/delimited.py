@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.errors import InputError
-from edge.files import encoding_of, read_head
-from edge.model import MAX_CHANNELS
-from training.readers.hints import Hints, check_size
+from myoedge.edge.arrays import Array
+from myoedge.edge.errors import InputError
+from myoedge.edge.files import encoding_of, read_head
+from myoedge.edge.model import MAX_CHANNELS
+from myoedge.training.readers.hints import Hints, check_size
 
 MAX_LINE_CHARACTERS, HEAD_LINES, CHUNK_VALUES = 1 << 18, 400, 200_000
 NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")

@@ -6,12 +6,12 @@ import re
 import warnings
 from pathlib import Path
 
-from edge.arrays import Grids
-from edge.errors import InputError, require
-from edge.files import read_head, read_text
-from edge.recording import Recording
-from training.readers.columns import Column, assemble, table
-from training.readers.hints import Hints, check_size, uv_per
+from myoedge.edge.arrays import Grids
+from myoedge.edge.errors import InputError, require
+from myoedge.edge.files import read_head, read_text
+from myoedge.edge.recording import Recording
+from myoedge.training.readers.columns import Column, assemble, table
+from myoedge.training.readers.hints import Hints, check_size, uv_per
 
 DATE_AT = 168
 Row = dict[str, str]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import floats
-from edge.recording import Recording
+from myoedge.edge.arrays import floats
+from myoedge.edge.recording import Recording
 
 RATE_HZ = 1000.0
 SETTLING_S, LEAVING_S = 1.5, 0.5  # labels are cues, so the edges of each gesture are not to be trusted

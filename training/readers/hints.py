@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from edge.errors import InputError
+from myoedge.edge.errors import InputError
 
 UV_PER_UNIT = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
 MAX_VALUES = 1 << 32  # an hour of 256 channels at 2048 Hz is 1.9e9

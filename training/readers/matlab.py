@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from edge.errors import InputError, require
-from edge.files import read_head
-from edge.recording import Recording
-from training.readers import flexemg, ninapro, otb
-from training.readers.columns import ROLES, Column, assemble, role_by_name
-from training.readers.hints import Hints, check_size
+from myoedge.edge.errors import InputError, require
+from myoedge.edge.files import read_head
+from myoedge.edge.recording import Recording
+from myoedge.training.readers import flexemg, ninapro, otb
+from myoedge.training.readers.columns import ROLES, Column, assemble, role_by_name
+from myoedge.training.readers.hints import Hints, check_size
 
 RATE_NAMES = (
     "rate_hz",

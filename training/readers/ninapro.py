@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Array, floats
-from edge.recording import Recording, hold
-from training.readers.hints import Hints
+from myoedge.edge.arrays import Array, floats
+from myoedge.edge.recording import Recording, hold
+from myoedge.training.readers.hints import Hints
 
 
 def _with_rest(repetition: Array) -> Array:

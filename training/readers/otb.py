@@ -8,11 +8,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from edge.arrays import floats
-from edge.errors import InputError
-from edge.recording import Recording
-from training.readers.columns import table
-from training.readers.hints import Hints, check_size, uv_per
+from myoedge.edge.arrays import floats
+from myoedge.edge.errors import InputError
+from myoedge.edge.recording import Recording
+from myoedge.training.readers.columns import table
+from myoedge.training.readers.hints import Hints, check_size, uv_per
 
 MAX_XML_BYTES = 4_000_000
 NOT_EMG = re.compile(r"(?i)control|quaternion|load ?cell|direct connection|\b(aux|ramp|buffer|trigger)")

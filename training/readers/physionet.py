@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.errors import InputError, require
-from edge.recording import Recording, hold
-from training.readers.columns import Column, assemble
-from training.readers.hints import Hints, check_size
+from myoedge.edge.arrays import Array
+from myoedge.edge.errors import InputError, require
+from myoedge.edge.recording import Recording, hold
+from myoedge.training.readers.columns import Column, assemble
+from myoedge.training.readers.hints import Hints, check_size
 
 HYSER = re.compile(r"(1dof|ndof|random|mvc|dynamic|maintenance)_(raw|preprocess|force)_(.+)")
 FINGERS = ("thumb", "index", "middle", "ring", "little")

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.arrays import Array
-from edge.recording import Recording
-from training.readers import delimited
-from training.readers.columns import Column, assemble, role_by_name
-from training.readers.hints import Hints, uv_per
+from myoedge.edge.arrays import Array
+from myoedge.edge.recording import Recording
+from myoedge.training.readers import delimited
+from myoedge.training.readers.columns import Column, assemble, role_by_name
+from myoedge.training.readers.hints import Hints, uv_per
 
 SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
 NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:[\[(]\s*([^\[\]()]*?)\s*[\])]|[_ ]([muµμn]?v|[muµ]?s))", re.IGNORECASE)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from edge.errors import InputError, require
-from edge.recording import Recording
-from training.readers.columns import Column, assemble, role_by_name
-from training.readers.hints import Hints, check_size
+from myoedge.edge.errors import InputError, require
+from myoedge.edge.recording import Recording
+from myoedge.training.readers.columns import Column, assemble, role_by_name
+from myoedge.training.readers.hints import Hints, check_size
 
 
 def _field(node: Any, *keys: str) -> Any:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edge.arrays import Floats, floats
-from edge.recording import Recording
+from myoedge.edge.arrays import Floats, floats
+from myoedge.edge.recording import Recording
 
 FAILED_SHARE = 0.1
 Condition = Callable[[Recording, int], Recording]

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from edge import modelfile
-from edge.errors import InputError
-from training import decoders, evaluation, metrics
-from training.dataset import Dataset, windows
-from training.study import conditions, splits
+from myoedge.edge import modelfile
+from myoedge.edge.errors import InputError
+from myoedge.training import decoders, evaluation, metrics
+from myoedge.training.dataset import Dataset, windows
+from myoedge.training.study import conditions, splits
 
 BASELINES = ("knn", "svm", "rf")
 FIGURES = ("rmse", "rmse_smoothed", "r2", "correlation", "delay_ms", "accuracy", "balanced_accuracy", "f1")
@@ -91,7 +91,7 @@ def _baseline(job: Job, options: decoders.Options, train: Dataset, test: Dataset
     """Fang et al.'s comparisons, on the features of `mmdf`. They exist only here, and never become models."""
     from sklearn import ensemble, neighbors, pipeline, preprocessing, svm
 
-    from training.decoders.gestures import features
+    from myoedge.training.decoders.gestures import features
 
     if train.target != "gesture":
         raise InputError(f"The {job.decoder} baseline reads gestures, not {train.target}; choose other --decoders.")

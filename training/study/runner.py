@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from edge import progress
-from edge.errors import InputError, reason, require
-from edge.files import write_bytes
-from training import decoders
-from training.study import jobs
-from training.study.jobs import EXPERIMENTS, Fit, Job, Subject
+from myoedge.edge import progress
+from myoedge.edge.errors import InputError, reason, require
+from myoedge.edge.files import write_bytes
+from myoedge.training import decoders
+from myoedge.training.study import jobs
+from myoedge.training.study.jobs import EXPERIMENTS, Fit, Job, Subject
 
 VERSION = 1
 Result = dict[str, dict[str, Any]]

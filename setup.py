@@ -5,8 +5,8 @@ from pathlib import Path
 
 from setuptools import Extension, find_packages, setup
 
-FOLDERS = ("edge", "targets", "training", "export", "calibration")
-KERNELS = "edge/kernels"
+FOLDERS = ("edge", "targets", "readers", "training", "export", "calibration")
+KERNELS = "edge/decoding/kernels"
 
 packages = find_packages("src", exclude=[f"myoedge.{folder}*" for folder in FOLDERS])
 packages += [f"myoedge.{name}" for name in find_packages(include=[f"{folder}*" for folder in FOLDERS])]

@@ -6,11 +6,12 @@ from unittest import mock
 
 import numpy as np
 
-from myoedge.edge.pipeline import Pipeline
-from myoedge.targets.wearer import protocols
-from myoedge.targets.wearer.body import Wearer
-from myoedge.training import dataset, decoders, evaluation
-from myoedge.training.auto import examples, heads
+from myoedge.edge.decoding.pipeline import Pipeline
+from myoedge.targets.simulator import protocols
+from myoedge.targets.simulator.body import Wearer
+from myoedge.training import decoders, evaluation
+from myoedge.training.data import dataset
+from myoedge.training.decoders.auto import examples, heads
 from myoedge.training.decoders.common import linear_stage
 from myoedge.training.study import conditions
 
@@ -33,7 +34,7 @@ def parts(singles, tests):
         "no directions": mock.patch.object(heads, "_projection", bare),
         "no exponent": mock.patch.object(heads, "_exponent", lambda *_: 1.0),
         "no lagged power": mock.patch.object(examples, "front", lambda data, signal: front(data, signal, False)),
-        "no health": mock.patch("myoedge.edge.stages.health.Health.__call__", lambda self, power, *_: power),
+        "no health": mock.patch("myoedge.edge.decoding.stages.health.Health.__call__", lambda self, power, *_: power),
     }
     for name, change in changes.items():
         with change:

@@ -6,12 +6,13 @@ import sys
 import tempfile
 from pathlib import Path
 
+from myoedge.app.clinicdemo import CUE_ERROR
 from myoedge.calibration.plan import Request
 from myoedge.calibration.profiles import Profiles
-from myoedge.clinicdemo import CUE_ERROR
-from myoedge.targets.wearer import protocols
-from myoedge.targets.wearer.body import Wearer
-from myoedge.training import dataset, decoders, evaluation
+from myoedge.targets.simulator import protocols
+from myoedge.targets.simulator.body import Wearer
+from myoedge.training import decoders, evaluation
+from myoedge.training.data import dataset
 from tests.support import clinic
 
 

@@ -14,10 +14,11 @@ import numpy as np
 import myoedge
 from myoedge.bench import peers, suite, timing
 from myoedge.cli import main as command
-from myoedge.edge import modelfile
-from myoedge.targets.wearer import protocols
-from myoedge.targets.wearer.body import Wearer
-from myoedge.training import dataset, decoders
+from myoedge.edge.model import modelfile
+from myoedge.targets.simulator import protocols
+from myoedge.targets.simulator.body import Wearer
+from myoedge.training import decoders
+from myoedge.training.data import dataset
 from myoedge.training.decoders.common import rms_windows
 from tests.support import ROOT
 from tests.support.tools import deep_forest_python

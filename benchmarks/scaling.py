@@ -12,16 +12,15 @@ import numpy as np
 
 from benchmarks.soak import memory_mb
 from myoedge.bench import peers, suite, timing
-from myoedge.edge import modelfile
-from myoedge.edge.live.runlog import RunLog
-from myoedge.edge.model import Signal, StageSpec
-from myoedge.edge.packed import cascades_of, forests_stage, pack
-from myoedge.edge.pipeline import Pipeline
-from myoedge.edge.stages.base import Context
-from myoedge.edge.stages.forests import Forests
-from myoedge.targets.emulators.ability import Ability
+from myoedge.edge.decoding.pipeline import Pipeline
+from myoedge.edge.decoding.stages.base import Context
+from myoedge.edge.decoding.stages.forests import Forests
+from myoedge.edge.loop.runlog import RunLog
+from myoedge.edge.model import Signal, StageSpec, modelfile
+from myoedge.edge.model.packed import cascades_of, forests_stage, pack
+from myoedge.targets.emulators.amplifiers.quattrocento import Quattrocento
 from myoedge.targets.emulators.base import recording_source
-from myoedge.targets.emulators.quattrocento import Quattrocento
+from myoedge.targets.emulators.hands.ability import Ability
 from myoedge.targets.emulators.serving import Server
 from tests.support.live import rig_text, until
 from tests.support.virtual import CLOSE_UV, OPEN_UV, Bench

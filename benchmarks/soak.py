@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from myoedge.commands.demo import emulated
+from myoedge.cli.commands.board.demo import emulated
 
 BUSY = "import os\nos.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))\nwhile True: pass"
 

@@ -6,13 +6,13 @@ import dataclasses
 import numpy as np
 
 from myoedge.calibration.judging import STEP_S, power_of
-from myoedge.edge.arrays import Array
-from myoedge.edge.errors import InputError, require
-from myoedge.edge.live.law import FULL_EFFORT_MVC
-from myoedge.edge.live.tuning import RANGES
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.common.errors import InputError, require
+from myoedge.edge.control.law import FULL_EFFORT_MVC
+from myoedge.edge.control.tuning import RANGES
 from myoedge.edge.model import Model
 from myoedge.training import decoders, evaluation
-from myoedge.training.dataset import Dataset, windows
+from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders.common import linear_stage, regression
 
 LAGS_S = np.arange(-0.3, 0.9, STEP_S / 2)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from myoedge.calibration.plan import Step
-from myoedge.edge.arrays import Array
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Signal, StageSpec
-from myoedge.edge.pipeline import Pipeline
 from myoedge.edge.recording import Recording
-from myoedge.training.dataset import trace
-from myoedge.training.survey import detect_mains_hz
+from myoedge.training.data.dataset import trace
+from myoedge.training.data.survey import detect_mains_hz
 
 STEP_S = 1 / 32
 NOISY, FLAT = 5.0, 0.1  # times the median channel's level at rest

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from myoedge.edge.arrays import Array
-from myoedge.edge.errors import InputError
-from myoedge.edge.live.devices import JOINTS
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.control.devices import JOINTS
 
 POSITIONS = ("", "arm forward", "arm raised")
 LEVELS = {"force": 0.5, "angle": 1.0, "gesture": 1.0}

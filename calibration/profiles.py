@@ -10,12 +10,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from myoedge.edge import modelfile, recordingfile
-from myoedge.edge.errors import InputError, reason
-from myoedge.edge.files import atomic_folder, read_text, write_bytes
-from myoedge.edge.live.tuning import RANGES
-from myoedge.edge.model import Model
-from myoedge.edge.recording import Recording
+from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common.files import atomic_folder, read_text, write_bytes
+from myoedge.edge.control.tuning import RANGES
+from myoedge.edge.model import Model, modelfile
+from myoedge.edge.recording import Recording, recordingfile
 
 VERSION = 1
 PRIVATE_FOLDER, PRIVATE_FILE = 0o700, 0o600

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from myoedge.calibration.plan import Request, Step
-from myoedge.edge.arrays import Array, Floats
+from myoedge.edge.common.arrays import Array, Floats
+from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Model
-from myoedge.edge.pipeline import Pipeline
-from myoedge.training.metrics import mean_of
+from myoedge.training.evaluation.metrics import mean_of
 
 TOLERANCE = {"force": 0.12, "angle": 0.2, "gesture": 0.5}
 DWELL_S, PATH_STEP_S = 0.3, 0.125

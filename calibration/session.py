@@ -12,12 +12,12 @@ from myoedge.calibration.judging import Judge, Verdict
 from myoedge.calibration.plan import Request, Step
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.reaching import Reacher
-from myoedge.edge.arrays import Array, Floats, floats
-from myoedge.edge.errors import InputError, reason
+from myoedge.edge.common.arrays import Array, Floats, floats
+from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.model import Model
 from myoedge.edge.recording import Recording
 from myoedge.training import decoders
-from myoedge.training.dataset import select
+from myoedge.training.data.dataset import select
 
 RECORDING, PAUSED, REVIEW, FITTING, FITTED, CHECKING, CHECKED, ENDED = (
     "recording", "paused", "review", "fitting", "fitted", "checking", "checked", "ended",

@@ -15,15 +15,15 @@ from myoedge.calibration.judging import bad_channels
 from myoedge.calibration.plan import Request
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.session import Session
-from myoedge.edge.arrays import Floats
-from myoedge.edge.errors import DeviceError, InputError
-from myoedge.edge.live import panel
-from myoedge.edge.live.devices import JOINTS, Pose
-from myoedge.edge.live.faults import ADVICE, state_in_words
-from myoedge.edge.live.law import GRIPS, default_joints
-from myoedge.edge.live.tuning import RANGES, Tuning
+from myoedge.edge.common.arrays import Floats
+from myoedge.edge.common.errors import DeviceError, InputError
+from myoedge.edge.control.devices import JOINTS, Pose
+from myoedge.edge.control.law import GRIPS, default_joints
+from myoedge.edge.control.tuning import RANGES, Tuning
+from myoedge.edge.decoding.selfcheck import verified_pipeline
+from myoedge.edge.ipc import server
 from myoedge.edge.model import Model
-from myoedge.edge.selfcheck import verified_pipeline
+from myoedge.edge.safety.faults import ADVICE, state_in_words
 
 ATTENDED_S = 1.5  # a routine that no one has looked at for this long stops the hand
 
@@ -39,12 +39,12 @@ class Station:
     def __init__(self, site: Site) -> None:
         self.site, self.lock = site, threading.RLock()
         self.session: Session | None = None
-        self.status: panel.Message = {}
-        self.facts: panel.Message = {}
+        self.status: server.Message = {}
+        self.facts: server.Message = {}
         self.attended_s = 0.0
         self.shown: tuple[dict[str, float], str] | None = None  # the cue and its kind; readable without the lock
         self._sending = threading.Lock()
-        self._client: panel.Client | None = None
+        self._client: server.Client | None = None
         self._recent: Floats = np.zeros((0, 0), np.float32)
         self._running = True
         self._thread = threading.Thread(target=self._run, name="station", daemon=True)
@@ -64,7 +64,7 @@ class Station:
 
     def _run(self) -> None:
         while self._running:
-            with contextlib.suppress(OSError, InputError), contextlib.closing(panel.Client(self.site.rig)) as client:
+            with contextlib.suppress(OSError, InputError), contextlib.closing(server.Client(self.site.rig)) as client:
                 client.order("watch")
                 while self._running:
                     ticks = client.receive(0.1)
@@ -79,7 +79,7 @@ class Station:
         if self.session:  # its lease runs out, and that stops the hand
             self.session.end()
 
-    def _take(self, ticks: list[tuple[panel.Message, bytes]]) -> None:
+    def _take(self, ticks: list[tuple[server.Message, bytes]]) -> None:
         current = self.session
         for self.status, data in ticks:
             width = self.facts["channels"] + self.facts["acc_channels"] + len(self.facts["sensors"])

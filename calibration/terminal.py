@@ -8,8 +8,8 @@ from typing import Any
 from myoedge.calibration import session
 from myoedge.calibration.plan import Request
 from myoedge.calibration.station import Station
-from myoedge.edge import progress
-from myoedge.edge.errors import DeviceError, InputError
+from myoedge.edge.common import progress
+from myoedge.edge.common.errors import DeviceError, InputError
 
 WAIT_S = 15.0
 

@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from myoedge.edge.arrays import Array, Grids, floats
-from myoedge.edge.errors import InputError
+from myoedge.edge.common.arrays import Array, Grids, floats
+from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import Model
-from myoedge.training.auto import examples
-from myoedge.training.auto.examples import Examples
-from myoedge.training.dataset import Dataset
+from myoedge.training.data.dataset import Dataset
 from myoedge.training.decoders import Fitted, Options, auto
+from myoedge.training.decoders.auto import examples
+from myoedge.training.decoders.auto.examples import Examples
 
 SHIFTS = np.arange(-2.5, 2.6, 0.25)  # in electrodes
 

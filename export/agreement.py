@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from myoedge.edge.arrays import Array, Floats, floats
-from myoedge.edge.errors import InputError
-from myoedge.edge.kernels import reference
+from myoedge.edge.common.arrays import Array, Floats, floats
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.decoding.kernels import reference
+from myoedge.edge.decoding.stages.base import Context
+from myoedge.edge.decoding.stages.forests import Forests
 from myoedge.edge.model import Signal, StageSpec
-from myoedge.edge.packed import Layer, cascades_of
-from myoedge.edge.stages.base import Context
-from myoedge.edge.stages.forests import Forests
+from myoedge.edge.model.packed import Layer, cascades_of
 
 TOLERANCE = 1e-5  # of an output's range
 RANDOM_PROBES, THRESHOLD_PROBES = 120, 60

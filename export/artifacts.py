@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from myoedge.edge import modelfile, progress
-from myoedge.edge.backends import host_platform
-from myoedge.edge.errors import require
-from myoedge.edge.model import Model, StageSpec
+from myoedge.edge.common import progress
+from myoedge.edge.common.errors import require
+from myoedge.edge.decoding.backends import host_platform
+from myoedge.edge.model import Model, StageSpec, modelfile
 from myoedge.export import agreement, compiled
 from myoedge.targets.boards import BOARDS, Board
 

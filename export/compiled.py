@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from myoedge.edge import progress
-from myoedge.edge.errors import InputError, require
+from myoedge.edge.common import progress
+from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.model import StageSpec
-from myoedge.edge.packed import Tree, cascades_of
+from myoedge.edge.model.packed import Tree, cascades_of
 from myoedge.targets.boards import Board
 
 NODES_PER_FILE = 4000  # compilers slow down on long functions, and on many short files

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from myoedge.edge import selfcheck
-from myoedge.edge.errors import InputError, reason
+from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common.settings import Section
+from myoedge.edge.decoding import selfcheck
 from myoedge.edge.model import MAX_CHANNELS, TARGETS, Model, Output, Signal, StageSpec
-from myoedge.edge.packed import forests_stage
-from myoedge.edge.settings import Section
+from myoedge.edge.model.packed import forests_stage
 from myoedge.export import sources
 
 PER_UV = {"uv": 1.0, "mv": 1e-3, "v": 1e-6}

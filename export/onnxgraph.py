@@ -6,9 +6,9 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from myoedge.edge.errors import InputError
+from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import StageSpec
-from myoedge.edge.packed import Tree, cascades_of
+from myoedge.edge.model.packed import Tree, cascades_of
 
 MAX_NODES = 35_000_000  # an ONNX file cannot pass 2 GB
 

@@ -9,13 +9,13 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from myoedge.edge import selfcheck
-from myoedge.edge.arrays import Floats
-from myoedge.edge.errors import InputError, reason, require
+from myoedge.edge.common.arrays import Floats
+from myoedge.edge.common.errors import InputError, reason, require
+from myoedge.edge.decoding import selfcheck
+from myoedge.edge.decoding.pipeline import Pipeline
+from myoedge.edge.decoding.stages.network import Network
 from myoedge.edge.model import Model, StageSpec
-from myoedge.edge.pipeline import Pipeline
 from myoedge.edge.recording import Recording
-from myoedge.edge.stages.network import Network
 
 EXAMPLES = 300
 

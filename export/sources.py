@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from myoedge.edge.arrays import Array, floats
-from myoedge.edge.backends import onnx_session
-from myoedge.edge.errors import InputError, reason, require
-from myoedge.edge.files import read_head
-from myoedge.edge.packed import Cascade, Tree, forests_stage, pack
-from myoedge.edge.trees import trees_of
+from myoedge.edge.common.arrays import Array, floats
+from myoedge.edge.common.errors import InputError, reason, require
+from myoedge.edge.common.files import read_head
+from myoedge.edge.decoding.backends import onnx_session
+from myoedge.edge.model.packed import Cascade, Tree, forests_stage, pack
+from myoedge.edge.model.trees import trees_of
 from myoedge.export import agreement
 
 MAX_DUMP_BYTES = 8 << 30

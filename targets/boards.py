@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from myoedge.edge.backends import host_platform
+from myoedge.edge.decoding.backends import host_platform
 
 
 @dataclass(frozen=True)

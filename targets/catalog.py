@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-# kind -> module.Class, the same under amplifiers/ or hands/ and under emulators/
+# kind -> module.Class, the same under amplifiers/ or hands/ and under their twins in emulators/
 AMPLIFIERS = {
     "quattrocento": "quattrocento.Quattrocento",
     "otbiolab-light": "otb.Light",
@@ -37,4 +37,4 @@ def driver(kind: str) -> Any:
 
 
 def emulator(kind: str) -> Any:
-    return _find("emulators", (AMPLIFIERS | HANDS)[kind])
+    return _find("emulators.hands", HANDS[kind]) if kind in HANDS else _find("emulators.amplifiers", AMPLIFIERS[kind])

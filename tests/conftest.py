@@ -8,10 +8,12 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from myoedge.cli import main
-from myoedge.edge import modelfile, recordingfile
-from myoedge.targets.wearer import protocols
-from myoedge.targets.wearer.body import Wearer
-from myoedge.training import dataset, decoders
+from myoedge.edge.model import modelfile
+from myoedge.edge.recording import recordingfile
+from myoedge.targets.simulator import protocols
+from myoedge.targets.simulator.body import Wearer
+from myoedge.training import decoders
+from myoedge.training.data import dataset
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)

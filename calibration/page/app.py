@@ -21,8 +21,8 @@ from myoedge.calibration import plan
 from myoedge.calibration.page import report
 from myoedge.calibration.page.access import Access
 from myoedge.calibration.station import Station
-from myoedge.edge import modelfile
-from myoedge.edge.errors import DeviceError, InputError, reason
+from myoedge.edge.common.errors import DeviceError, InputError, reason
+from myoedge.edge.model import modelfile
 
 COOKIE = "myoedge"
 MAX_ORDER_BYTES, MAX_UPLOAD_BYTES = 4096, 200_000_000

@@ -10,7 +10,7 @@ import uvicorn
 from myoedge.calibration.page import app
 from myoedge.calibration.page.access import Access, is_loopback
 from myoedge.calibration.station import Station
-from myoedge.edge.errors import InputError, reason
+from myoedge.edge.common.errors import InputError, reason
 
 
 def serve(

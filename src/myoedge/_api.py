@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from myoedge.edge import modelfile
-from myoedge.edge.arrays import Array, Floats, floats
-from myoedge.edge.errors import InputError
-from myoedge.edge.files import check_output
+from myoedge import readers
+from myoedge.edge.common.arrays import Array, Floats, floats
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.files import check_output
+from myoedge.edge.decoding.selfcheck import verified_pipeline
+from myoedge.edge.model import modelfile
 from myoedge.edge.recording import Recording
-from myoedge.edge.selfcheck import verified_pipeline
-from myoedge.training import dataset, decoders, readers
-from myoedge.training.readers.hints import Hints
+from myoedge.readers.common.hints import Hints
+from myoedge.training import decoders
+from myoedge.training.data import dataset
 
 PathLike = str | os.PathLike[str]
 

@@ -5,14 +5,14 @@ import dataclasses
 
 import numpy as np
 
-from myoedge.edge.arrays import Array
-from myoedge.edge.errors import DeviceError
-from myoedge.edge.live.devices import Block
-from myoedge.edge.settings import Section
-from myoedge.targets import spi
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers.base import Driver, Needs, rate_setting
-from myoedge.targets.amplifiers.framing import integers
-from myoedge.targets.links import Ports, Pump
+from myoedge.targets.transport import spi
+from myoedge.targets.transport.framing import integers
+from myoedge.targets.transport.links import Ports, Pump
 
 RESET, START, STOP, SDATAC, RDATA, READ, WRITE = 0x06, 0x08, 0x0A, 0x11, 0x12, 0x20, 0x40
 CONFIG1, CONFIG3, CH1SET, LOFF_SENSP, MISC1, CONFIG4 = 0x01, 0x03, 0x05, 0x0F, 0x15, 0x17

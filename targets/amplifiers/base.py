@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from myoedge.edge.arrays import Array, Floats, Grids, floats
-from myoedge.edge.errors import DeviceError
-from myoedge.edge.live.devices import Block
+from myoedge.edge.common.arrays import Array, Floats, Grids, floats
+from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import Block
 from myoedge.edge.model import MAX_CHANNELS
-from myoedge.edge.settings import Section
-from myoedge.targets.links import Link, Ports
+from myoedge.targets.transport.links import Link, Ports
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from myoedge.edge.arrays import Array, floats
-from myoedge.edge.errors import DeviceError
-from myoedge.edge.live.devices import Block
-from myoedge.edge.settings import Section
+from myoedge.edge.common.arrays import Array, floats
+from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers.ads129x import ADS1299_GAINS, uv_per_count
 from myoedge.targets.amplifiers.base import Driver, Needs
-from myoedge.targets.amplifiers.framing import Framer, counter_at, integers
-from myoedge.targets.links import Ports, drain, read_until
+from myoedge.targets.transport.framing import Framer, counter_at, integers
+from myoedge.targets.transport.links import Ports, drain, read_until
 
 CHANNEL_LETTERS = "12345678QWERTYUI"
 G_PER_COUNT = 0.000125

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from myoedge.edge.arrays import Array
-from myoedge.edge.live.devices import Block
-from myoedge.edge.settings import Section
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers.base import Driver, Needs, rate_setting
-from myoedge.targets.amplifiers.framing import Framer, integers
-from myoedge.targets.links import Ports
+from myoedge.targets.transport.framing import Framer, integers
+from myoedge.targets.transport.links import Ports
 
 UV_PER_COUNT = 0.195
 # The word on the wire for each electrode, row by row.

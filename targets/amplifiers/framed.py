@@ -4,15 +4,15 @@ import re
 
 import numpy as np
 
-from myoedge.edge.arrays import Array
-from myoedge.edge.live.devices import Block
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import Block
 from myoedge.edge.model import MAX_CHANNELS
-from myoedge.edge.settings import Section
-from myoedge.targets import spi
 from myoedge.targets.amplifiers.base import Driver, Needs
-from myoedge.targets.amplifiers.framing import Framer, counter_at, integers
-from myoedge.targets.checksums import CHECKSUMS
-from myoedge.targets.links import Ports
+from myoedge.targets.transport import spi
+from myoedge.targets.transport.checksums import CHECKSUMS
+from myoedge.targets.transport.framing import Framer, counter_at, integers
+from myoedge.targets.transport.links import Ports
 
 FORMATS = [f"{kind}{order}" for kind in ("i16", "u16", "i24", "u24", "i32", "f32") for order in ("le", "be")]
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from myoedge.edge.errors import DeviceError
-from myoedge.edge.live.devices import Block
-from myoedge.edge.settings import Section
+from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers import quattrocento
 from myoedge.targets.amplifiers.base import Driver, Needs, address, rate_setting
-from myoedge.targets.amplifiers.framing import Framer, counter_at, integers
-from myoedge.targets.checksums import crc8_maxim
-from myoedge.targets.links import Ports, drain, read_until
+from myoedge.targets.transport.checksums import crc8_maxim
+from myoedge.targets.transport.framing import Framer, counter_at, integers
+from myoedge.targets.transport.links import Ports, drain, read_until
 
 UV_PER_COUNT = 0.2861
 SESSANTAQUATTRO_RATES_HZ = (500, 1000, 2000, 4000)

@@ -1,11 +1,11 @@
 """OT Bioelettronica Quattrocento, over TCP."""
 
-from myoedge.edge.live.devices import Block
-from myoedge.edge.settings import Section
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers.base import Driver, Needs, address, rate_setting
-from myoedge.targets.amplifiers.framing import Framer, counter_at, integers
-from myoedge.targets.checksums import crc8_maxim
-from myoedge.targets.links import Ports, drain
+from myoedge.targets.transport.checksums import crc8_maxim
+from myoedge.targets.transport.framing import Framer, counter_at, integers
+from myoedge.targets.transport.links import Ports, drain
 
 RATES_HZ = (512, 2048, 5120, 10240)
 HIGHPASS_HZ = (0.7, 10, 100, 200)

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from myoedge.edge.arrays import floats
-from myoedge.edge.live.devices import Block
+from myoedge.edge.common.arrays import floats
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import Block
 from myoedge.edge.recording import Recording, release
-from myoedge.edge.settings import Section
 from myoedge.targets.amplifiers.base import Driver, Needs
-from myoedge.targets.links import Ports
+from myoedge.targets.transport.links import Ports
 
 
 class Replay(Driver):

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from myoedge.edge.arrays import Array, Floats
-from myoedge.edge.errors import DeviceError
-from myoedge.edge.live.devices import Block
-from myoedge.edge.settings import Section
+from myoedge.edge.common.arrays import Array, Floats
+from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers.base import Driver, Needs, address
-from myoedge.targets.amplifiers.framing import Framer
-from myoedge.targets.links import Link, Ports, read_until
+from myoedge.targets.transport.framing import Framer
+from myoedge.targets.transport.links import Link, Ports, read_until
 
 END = b"\r\n\r\n"
 SET_UP = ("ENDIAN LITTLE", "BACKWARDS COMPATIBILITY ON", "UPSAMPLE ON", "TRIGGER START OFF")

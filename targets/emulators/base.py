@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from myoedge.edge.arrays import Array, floats
+from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.recording import Recording, release
-from myoedge.targets.wearer.body import Cue, Wearer
+from myoedge.targets.simulator.body import Cue, Wearer
 
 MAX_CATCH_UP_S = 1.0
 

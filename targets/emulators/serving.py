@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from myoedge.edge.errors import InputError, reason
+from myoedge.edge.common.errors import InputError, reason
 from myoedge.targets.emulators.base import Emulator
 
 LOOPBACK = "127.0.0.1"

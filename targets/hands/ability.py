@@ -4,11 +4,11 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from myoedge.edge.errors import DeviceError
-from myoedge.edge.live.devices import ZEROS, Command, Feedback
-from myoedge.edge.settings import Section
+from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import ZEROS, Command, Feedback
 from myoedge.targets.hands.base import SerialHand
-from myoedge.targets.links import Ports, read_until
+from myoedge.targets.transport.links import Ports, read_until
 
 POSITION, DUTY_SHORT_REPLY, READ_SHORT_REPLY, LEAVE = 0x10, 0x42, 0xA2, 0x7C
 COUNTS_PER_DEG = 32767 / 150

@@ -2,9 +2,9 @@
 
 import contextlib
 
-from myoedge.edge.errors import DeviceError
-from myoedge.edge.settings import Section
-from myoedge.targets.links import Link, Ports
+from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.common.settings import Section
+from myoedge.targets.transport.links import Link, Ports
 
 
 class SerialHand:

@@ -5,10 +5,10 @@ import math
 import struct
 from dataclasses import dataclass
 
-from myoedge.edge.errors import DeviceError
-from myoedge.edge.live.devices import JOINTS, Command, Feedback
-from myoedge.edge.settings import Section
-from myoedge.targets.links import CanBus, Ports
+from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import JOINTS, Command, Feedback
+from myoedge.targets.transport.links import CanBus, Ports
 
 COMMAND, STATUS, ASK_GRIP = 0x100, 0x200, 0x302
 DIGITS = (2, 3, 4, 5, 1, 6)  # of our joints

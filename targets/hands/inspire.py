@@ -3,11 +3,11 @@
 import struct
 from collections.abc import Sequence
 
-from myoedge.edge.errors import DeviceError
-from myoedge.edge.live.devices import ZEROS, Command, Feedback
-from myoedge.edge.settings import Section
+from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import ZEROS, Command, Feedback
 from myoedge.targets.hands.base import SerialHand
-from myoedge.targets.links import Ports
+from myoedge.targets.transport.links import Ports
 
 READ, WRITE = 0x11, 0x12
 CLEAR_ERROR, ANGLE_SET, FORCE_SET, SPEED_SET, ANGLE_ACT, FORCE_ACT = 1004, 1486, 1498, 1522, 1546, 1582

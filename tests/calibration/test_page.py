@@ -13,12 +13,12 @@ import httpx
 import pytest
 import uvicorn
 
+from myoedge.app.clinicdemo import simulated_clinic
 from myoedge.calibration import terminal
 from myoedge.calibration.page import app
 from myoedge.calibration.page.access import Access
-from myoedge.clinicdemo import simulated_clinic
-from myoedge.edge import modelfile
-from myoedge.targets.wearer.body import Wearer
+from myoedge.edge.model import modelfile
+from myoedge.targets.simulator.body import Wearer
 from tests.support import need, need_modules
 from tests.support.live import rig_text, running, until
 from tests.support.virtual import level_model

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from myoedge.calibration.profiles import Profiles
-from myoedge.edge import modelfile
-from myoedge.edge.errors import InputError
-from myoedge.edge.live.remote import Loaded
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.decoding.selfcheck import verified_pipeline
+from myoedge.edge.loop.overrides import Loaded
+from myoedge.edge.model import modelfile
 from myoedge.edge.recording import Recording
-from myoedge.edge.selfcheck import verified_pipeline
 from tests.support import ROOT
 from tests.support.virtual import CLOSE_UV, Bench, level_model
 
@@ -101,7 +101,7 @@ def test_a_full_disk_at_any_write_leaves_the_previous_profile(profiles, monkeypa
                 raise OSError(28, "No space left on device")
 
         monkeypatch.setattr("os.fsync", fsync)
-        monkeypatch.setattr("myoedge.edge.files.sync_folder", lambda _: None)
+        monkeypatch.setattr("myoedge.edge.common.files.sync_folder", lambda _: None)
         try:
             profiles.accept("A", level_model(4, 1000.0, 3), "calibration", [STEP])
             break

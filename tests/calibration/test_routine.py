@@ -6,9 +6,10 @@ import pytest
 from myoedge.calibration import fitting, plan
 from myoedge.calibration.plan import Request
 from myoedge.calibration.profiles import Profiles
-from myoedge.edge import modelfile
-from myoedge.targets.wearer.body import Wearer
-from myoedge.training import dataset, decoders, evaluation
+from myoedge.edge.model import modelfile
+from myoedge.targets.simulator.body import Wearer
+from myoedge.training import decoders, evaluation
+from myoedge.training.data import dataset
 from tests.support import clinic, need_modules, public_data
 
 GRIDS = ((8, 4), (8, 4))

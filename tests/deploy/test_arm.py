@@ -9,13 +9,13 @@ import zipfile
 import numpy as np
 
 import myoedge
-from myoedge.edge import modelfile
+from myoedge.edge.model import modelfile
 from tests.support import need, need_modules
 from tests.support.tools import TOOLS, source_copy
 
 ON_THE_BOARD = """
 import numpy as np, myoedge, platform
-from myoedge.edge import kernels
+from myoedge.edge.decoding import kernels
 assert (platform.machine(), kernels.active.instruction_set()) == ("aarch64", "NEON")
 emg = np.load("emg.npy")
 runs = [("forest", "packed"), ("forest", "onnx"), ("forest", "treelite"), ("cnn", None), ("auto", None)]

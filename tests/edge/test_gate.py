@@ -5,10 +5,10 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from myoedge.edge.live import law
-from myoedge.edge.live.devices import TICK_S, ZEROS, Feedback
-from myoedge.edge.live.gate import MAX_LEAD, Demand, Gate, Limits
+from myoedge.edge.control import law
+from myoedge.edge.control.devices import TICK_S, ZEROS, Feedback
 from myoedge.edge.model import Output
+from myoedge.edge.safety.gate import MAX_LEAD, Demand, Gate, Limits
 
 ANY = st.floats(-2, 3) | st.sampled_from([math.nan, math.inf, -math.inf, 0.0, 1.0])
 SHARE = st.floats(0, 1)

@@ -3,9 +3,9 @@ import dataclasses
 import numpy as np
 import pytest
 
-from myoedge.edge.live.devices import TICK_S
-from myoedge.edge.live.gate import Limits
-from myoedge.edge.live.timing import Pacer
+from myoedge.edge.control.devices import TICK_S
+from myoedge.edge.loop.timing import Pacer
+from myoedge.edge.safety.gate import Limits
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock
 
 

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myoedge.edge import modelfile
-from myoedge.edge.errors import InputError
-from myoedge.edge.files import atomic_file, atomic_folder
-from myoedge.edge.selfcheck import verified_pipeline
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.files import atomic_file, atomic_folder
+from myoedge.edge.decoding.selfcheck import verified_pipeline
+from myoedge.edge.model import modelfile
 from tests.support.virtual import level_model
 
 

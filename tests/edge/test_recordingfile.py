@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import myoedge
-from myoedge.edge import recordingfile
-from myoedge.edge.errors import InputError
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Signal, StageSpec
-from myoedge.edge.pipeline import Pipeline
-from myoedge.training.dataset import trace
+from myoedge.edge.recording import recordingfile
+from myoedge.training.data.dataset import trace
 
 EMG = np.random.default_rng(0).normal(0, 20, (300_000, 4)).astype(np.float32)
 

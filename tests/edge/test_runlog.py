@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myoedge import describe
-from myoedge.edge.errors import InputError
-from myoedge.edge.live import runlog
+from myoedge.cli import describe
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.loop import runlog
 from tests.support.virtual import CLOSE_UV, OPEN_UV, Bench
 
 
@@ -27,7 +27,7 @@ def test_a_log_replays_to_the_same_commands(path):
 
 
 def test_replay_notices_a_changed_control_law(path, monkeypatch):
-    monkeypatch.setattr("myoedge.edge.live.law.FULL_EFFORT_MVC", 0.8)
+    monkeypatch.setattr("myoedge.edge.control.law.FULL_EFFORT_MVC", 0.8)
     assert describe.run_log(path)["replay"]["different"] > 0
 
 

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy import linalg
 from scipy import signal as scipy
 
-from myoedge.edge import stages
+from myoedge.edge.decoding import stages
+from myoedge.edge.decoding.stages.base import Context
 from myoedge.edge.model import Signal, StageSpec
-from myoedge.edge.stages.base import Context
 from myoedge.training.decoders.common import kalman_stage
 from myoedge.training.decoders.gestures import acc_stage
 

@@ -8,12 +8,12 @@ import pytest
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestRegressor
 
 import myoedge
-from myoedge.edge import modelfile
-from myoedge.edge.backends import host_platform, onnx_session
-from myoedge.edge.errors import InputError
-from myoedge.edge.packed import forests_stage
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.decoding.backends import host_platform, onnx_session
+from myoedge.edge.model import modelfile
+from myoedge.edge.model.packed import forests_stage
 from myoedge.export import agreement, compiled, onnxgraph
-from myoedge.training.cascade import fit_cascade
+from myoedge.training.decoders.cascade import fit_cascade
 from tests.support import ROOT, need, need_modules
 from tests.support.tools import deep_forest_python
 
@@ -44,8 +44,8 @@ def test_every_back_end_gives_the_same_bits_with_no_tools_on_the_board(
 ):
     import treelite
 
-    monkeypatch.setattr("myoedge.training.cascade.MAX_LAYERS", 2)
-    monkeypatch.setattr("myoedge.training.cascade.MIN_GAIN", -9)
+    monkeypatch.setattr("myoedge.training.decoders.cascade.MAX_LAYERS", 2)
+    monkeypatch.setattr("myoedge.training.decoders.cascade.MIN_GAIN", -9)
     myoedge.train(force[:1], "m.myo", decoder="deep-forest", trees=3, outputs={"index": "index", "ring": "ring"})
     assert max(cli.json("inspect", "m.myo")["layers"]) > 1
     found = cli.json("export", "m.myo", "-o", "out.myo", "--unpack", "plain")
@@ -91,7 +91,7 @@ def test_a_forest_with_several_outputs_trained_in_millivolts(cli, tmp_path):
 
 
 def test_a_classification_cascade_as_onnx(monkeypatch):
-    monkeypatch.setattr("myoedge.training.cascade.MIN_GAIN", -9)
+    monkeypatch.setattr("myoedge.training.decoders.cascade.MIN_GAIN", -9)
     cascade = fit_cascade(X, (X[:, 0] > X[:, 1]).astype(int) + (X[:, 2] > 30), 3, 0, "", classify=True)
     stage = forests_stage("f", "x", [cascade])
     stage.blobs["onnx"] = onnxgraph.to_onnx(stage)

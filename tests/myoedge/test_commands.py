@@ -9,8 +9,8 @@ import pytest
 
 import myoedge
 from myoedge import cli as command_line
-from myoedge.edge import recordingfile
-from myoedge.targets.wearer import protocols
+from myoedge.edge.recording import recordingfile
+from myoedge.targets.simulator import protocols
 
 
 @pytest.mark.parametrize("command", command_line.COMMANDS)
@@ -95,9 +95,8 @@ def test_bad_input_gives_one_sentence_and_no_output(cli, files, tmp_path):
 
 
 def test_without_the_c_kernels_numpy_serves_with_a_notice(files):
-    code = (
-        "import sys; sys.modules['myoedge.edge.kernels._native'] = None; import myoedge; myoedge.Decoder(sys.argv[1])"
-    )
+    blocked = "import sys; sys.modules['myoedge.edge.decoding.kernels._native'] = None"
+    code = f"{blocked}; import myoedge; myoedge.Decoder(sys.argv[1])"
     done = subprocess.run([sys.executable, "-c", code, files / "model.myo"], capture_output=True, text=True, check=True)
     assert "C kernels are not built" in done.stderr
 

@@ -8,7 +8,7 @@ import shlex
 import pytest
 
 from myoedge import cli as command_line
-from myoedge.targets.wearer.body import Wearer
+from myoedge.targets.simulator.body import Wearer
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -24,7 +24,7 @@ def commands(page):
 
 def test_the_readmes_commands_run(cli, monkeypatch):
     small = functools.partial(Wearer, grids=((8, 4), (8, 4)), rate_hz=1024.0)
-    monkeypatch.setattr("myoedge.commands.simulate.Wearer", small)
+    monkeypatch.setattr("myoedge.cli.commands.desktop.simulate.Wearer", small)
     found = commands(PAGES[0])
     assert len(found) >= 5
     for words in found:

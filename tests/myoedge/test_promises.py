@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import myoedge
-from myoedge.rig import Rig
+from myoedge.app.rig import Rig
 from tests.support import FIXTURES
 
 
@@ -66,9 +66,10 @@ def test_desktop_commands_import_nothing_that_only_linux_has():
     code = """
 import importlib, pkgutil, sys
 before = set(sys.modules)
-import myoedge.commands
-for module in pkgutil.iter_modules(myoedge.commands.__path__):
-    importlib.import_module(f"myoedge.commands.{module.name}")
+import myoedge.cli.commands
+for module in pkgutil.walk_packages(myoedge.cli.commands.__path__, "myoedge.cli.commands."):
+    importlib.import_module(module.name)
 print(*set(sys.modules) - before)"""
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert "myoedge.commands.study" in loaded and not loaded & {"termios", "tty", "pty", "resource", "spidev", "gpiod"}
+    assert "myoedge.cli.commands.desktop.study" in loaded
+    assert not loaded & {"termios", "tty", "pty", "resource", "spidev", "gpiod"}

@@ -11,10 +11,10 @@ import time
 import numpy as np
 import pytest
 
-from myoedge import checkup
-from myoedge.edge import modelfile
-from myoedge.edge.live import panel
-from myoedge.edge.live.devices import SYSTEM_CLOCK
+from myoedge.app import doctor
+from myoedge.edge.control.devices import SYSTEM_CLOCK
+from myoedge.edge.ipc import server
+from myoedge.edge.model import modelfile
 from myoedge.targets import catalog
 from myoedge.targets.emulators.serving import Server
 from tests.support import need_modules
@@ -102,12 +102,12 @@ def test_the_loop_imports_nothing_heavy(devices):
     code = "import sys; from myoedge.cli import main; main(sys.argv[1:]); print(*sys.modules)"
     command = [sys.executable, "-c", code, "run", devices[2], "--seconds", "0.1"]
     modules = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
-    assert "myoedge.edge.live.loop" in modules
+    assert "myoedge.edge.loop.loop" in modules
     assert not modules & {"scipy", "sklearn", "torch", "matplotlib", "onnxruntime", "starlette"}
 
 
 def state(rig):
-    with contextlib.suppress(OSError), contextlib.closing(panel.Client(rig)) as client:
+    with contextlib.suppress(OSError), contextlib.closing(server.Client(rig)) as client:
         return [status["state"] for status, _ in client.receive(1)][-1:]
     return []
 
@@ -165,17 +165,17 @@ def test_standby_waits_for_a_model_and_a_hand(devices, tmp_path):
         until(lambda: state(rig) == ["waiting"])
         (tmp_path / "hand").symlink_to(port)
         (tmp_path / "m.myo").rename(tmp_path / "later.myo")
-        with contextlib.closing(panel.Client(rig)) as client:
+        with contextlib.closing(server.Client(rig)) as client:
             client.order("reload")
             until(lambda: state(rig) == ["active"])
 
 
 def test_a_viewer_that_never_reads_is_dropped_and_delays_nothing(tmp_path):
     bench = Bench()
-    with contextlib.closing(panel.Panel(tmp_path, None, {})) as socket_:
+    with contextlib.closing(server.Panel(tmp_path, None, {})) as socket_:
         bench.after_tick = socket_
         bench.run(0.1)
-        with contextlib.closing(panel.Client(tmp_path)) as viewer:
+        with contextlib.closing(server.Client(tmp_path)) as viewer:
             viewer.order("watch")
             assert bench.arm().run(6, CLOSE_UV).fingers.pose[0] > 0.9
             with pytest.raises(OSError, match="could not wait"):
@@ -200,8 +200,8 @@ def test_doctor_passes_a_good_rig_and_says_how_to_mend_a_bad_one(devices, cli, t
 
 
 def test_doctor_finds_a_slow_latency_timer(tmp_path, monkeypatch):
-    monkeypatch.setattr(checkup, "SYS", tmp_path)
+    monkeypatch.setattr(doctor, "SYS", tmp_path)
     (timer := tmp_path / "bus/usb-serial/devices/ttyUSB0").mkdir(parents=True)
     (timer / "latency_timer").write_text("16\n")
     (tmp_path / "ttyUSB0").touch()
-    assert "latency timer is 16 ms" in checkup.device_file(tmp_path / "ttyUSB0", False).text
+    assert "latency timer is 16 ms" in doctor.device_file(tmp_path / "ttyUSB0", False).text

@@ -4,7 +4,7 @@ import numpy as np
 
 from myoedge.calibration import session as phases
 from myoedge.calibration.session import Session
-from myoedge.targets.wearer import protocols
+from myoedge.targets.simulator import protocols
 
 
 def begin(wearer, request, profiles, old=None, sensors=()):

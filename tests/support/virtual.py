@@ -6,21 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from myoedge.edge import selfcheck
-from myoedge.edge.errors import DeviceError
-from myoedge.edge.live.devices import TICK_S
-from myoedge.edge.live.gate import Limits
-from myoedge.edge.live.loop import Loop
-from myoedge.edge.live.remote import Loaded
-from myoedge.edge.live.tuning import Tuning
+from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import TICK_S
+from myoedge.edge.control.tuning import Tuning
+from myoedge.edge.decoding import selfcheck
+from myoedge.edge.loop.loop import Loop
+from myoedge.edge.loop.overrides import Loaded
 from myoedge.edge.model import Model, Output, Signal, StageSpec
-from myoedge.edge.packed import Tree, forests_stage, pack
-from myoedge.edge.settings import Section
+from myoedge.edge.model.packed import Tree, forests_stage, pack
+from myoedge.edge.safety.gate import Limits
 from myoedge.targets import catalog
 from myoedge.targets.amplifiers.base import Needs
 from myoedge.targets.amplifiers.replay import Replay
 from myoedge.targets.emulators.base import Samples
-from myoedge.targets.links import Ports
+from myoedge.targets.transport.links import Ports
 
 REST_UV, CLOSE_UV, OPEN_UV = 10.0, 300.0, 60.0
 

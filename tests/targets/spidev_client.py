@@ -9,10 +9,10 @@ import time
 
 import gpiod
 
-from myoedge.targets import spi
 from myoedge.targets.amplifiers.ads129x import Ads1299
 from myoedge.targets.amplifiers.base import Needs
-from myoedge.targets.links import Ports
+from myoedge.targets.transport import spi
+from myoedge.targets.transport.links import Ports
 from tests.support.virtual import table
 
 emulator = socket.create_connection(("127.0.0.1", int(sys.argv[2])))

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myoedge.edge.live.devices import ZEROS, Command
+from myoedge.edge.control.devices import ZEROS, Command
 from myoedge.targets.hands import ability
 from tests.support.virtual import Clock, attach
 

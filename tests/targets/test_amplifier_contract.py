@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from myoedge.edge.errors import DeviceError, InputError
+from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.targets import catalog
 from myoedge.targets.amplifiers.base import Needs
 from myoedge.targets.emulators.base import Samples
 from myoedge.targets.emulators.serving import Server
-from myoedge.targets.links import Ports
+from myoedge.targets.transport.links import Ports
 from tests.support.live import until
 from tests.support.virtual import Clock, attach, table
 

@@ -21,7 +21,7 @@ def test_every_hand_holds_through_every_fault_and_resumes_only_at_rest(hand):
 
 
 def test_the_campaign_notices_a_guard_that_does_nothing(monkeypatch):
-    monkeypatch.setattr("myoedge.edge.live.guard.Guard.faults", lambda *_: [])
+    monkeypatch.setattr("myoedge.edge.safety.signalcheck.Guard.faults", lambda *_: [])
     assert len(unsafe("muovi", "ability", ["stuck buffer", "saturated"] * 4, 3)) >= 4
 
 

@@ -5,11 +5,11 @@ import contextlib
 import numpy as np
 import pytest
 
-from myoedge.edge.errors import DeviceError
-from myoedge.edge.live.gate import Limits
+from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.safety.gate import Limits
 from myoedge.targets import catalog
 from myoedge.targets.emulators.serving import Server
-from myoedge.targets.links import Ports
+from myoedge.targets.transport.links import Ports
 from tests.support import need_modules
 from tests.support.live import until
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock, attach, table

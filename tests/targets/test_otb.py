@@ -5,7 +5,7 @@ import pytest
 
 from myoedge.targets.amplifiers import quattrocento
 from myoedge.targets.amplifiers.base import Needs
-from myoedge.targets.checksums import crc8_maxim
+from myoedge.targets.transport.checksums import crc8_maxim
 from tests.support.virtual import Clock, attach
 
 

@@ -9,14 +9,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myoedge.edge.errors import InputError
-from myoedge.edge.live.gate import Limits
-from myoedge.rig import Rig
+from myoedge.app.rig import Rig
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.safety.gate import Limits
 from myoedge.targets import catalog
 from myoedge.targets.amplifiers.framed import Layout
-from myoedge.targets.checksums import CHECKSUMS
-from myoedge.targets.emulators import ads129x, framed
+from myoedge.targets.emulators.amplifiers import ads129x, framed
 from myoedge.targets.hands import ilimb, inspire
+from myoedge.targets.transport.checksums import CHECKSUMS
 from tests.support import ROOT
 from tests.support.virtual import CLOSE_UV, Bench, Clock, Muscle, attach, level_model, table
 

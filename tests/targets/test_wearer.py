@@ -1,7 +1,7 @@
 import numpy as np
 
-from myoedge.targets.wearer import protocols
-from myoedge.targets.wearer.body import Wearer
+from myoedge.targets.simulator import protocols
+from myoedge.targets.simulator.body import Wearer
 
 GRIDS = ((8, 4), (8, 4))
 

@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 
 import myoedge
-from myoedge.edge import modelfile, recordingfile
-from myoedge.edge.pipeline import Pipeline
-from myoedge.targets.wearer.body import Wearer
-from myoedge.training import dataset, decoders, evaluation, readers
+from myoedge import readers
+from myoedge.edge.decoding.pipeline import Pipeline
+from myoedge.edge.model import modelfile
+from myoedge.edge.recording import recordingfile
+from myoedge.targets.simulator.body import Wearer
+from myoedge.training import decoders, evaluation
+from myoedge.training.data import dataset
 from myoedge.training.study import conditions
 from tests.support import public_data
 from tests.support.virtual import Bench

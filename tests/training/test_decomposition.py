@@ -1,7 +1,7 @@
 import numpy as np
 
-from myoedge.edge import recordingfile
-from myoedge.training.decomposition import agreement
+from myoedge.edge.recording import recordingfile
+from myoedge.training.motor_units.decomposition import agreement
 from tests.support import public_data
 
 

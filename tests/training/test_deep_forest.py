@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import myoedge
-from myoedge.edge.errors import InputError
-from myoedge.training import cascade, dataset, decoders, evaluation, survey
+from myoedge.edge.common.errors import InputError
+from myoedge.training import decoders, evaluation
+from myoedge.training.data import dataset, survey
+from myoedge.training.decoders import cascade
 from tests.support import public_data
 
 

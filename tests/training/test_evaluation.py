@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from sklearn import metrics as reference
 
-from myoedge.edge import modelfile, recordingfile
-from myoedge.training import dataset, evaluation, metrics
+from myoedge.edge.model import modelfile
+from myoedge.edge.recording import recordingfile
+from myoedge.training import evaluation
+from myoedge.training.data import dataset
+from myoedge.training.evaluation import metrics
 
 
 def test_finger_scores():

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import myoedge
-from myoedge.edge import modelfile, recordingfile
-from myoedge.edge.errors import InputError
-from myoedge.training import dataset, decoders, evaluation, layout
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.model import modelfile
+from myoedge.edge.recording import recordingfile
+from myoedge.training import decoders, evaluation
+from myoedge.training.data import dataset, layout
 from myoedge.training.decoders import Options
 from tests.support import need_modules, public_data
 from tests.support.virtual import Bench
@@ -44,7 +46,7 @@ def test_force_decoders(decoder, iterations, least, force, tmp_path):
 
 def test_the_cnn_has_the_papers_size():
     need_modules("torch")
-    from myoedge.training.decoders import cnn, networks
+    from myoedge.training.decoders.neural import cnn, networks
 
     network = cnn.TwoBranches(list(np.arange(256).reshape(2, 8, 16)), np.arange(9.0), 3)
     assert networks.parameter_count(network) == pytest.approx(42_000, rel=0.02)

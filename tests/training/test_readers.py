@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import myoedge
-from myoedge.edge.errors import InputError
-from myoedge.training import readers
+from myoedge import readers
+from myoedge.edge.common.errors import InputError
 from tests.support import public_data
 
 EMG = np.random.default_rng(0).normal(0, 0.2, (400, 2)).round(4)

@@ -3,8 +3,8 @@ import dataclasses
 import numpy as np
 import pytest
 
-from myoedge.edge import recordingfile
-from myoedge.training import dataset
+from myoedge.edge.recording import recordingfile
+from myoedge.training.data import dataset
 from myoedge.training.study import conditions, jobs, splits
 from tests.support import need_modules
 

@@ -4,11 +4,11 @@ import dataclasses
 import importlib
 from dataclasses import dataclass
 
-from myoedge.edge import selfcheck
-from myoedge.edge.errors import InputError, require
+from myoedge.edge.common.errors import InputError, require
+from myoedge.edge.decoding import selfcheck
 from myoedge.edge.model import Model, Signal, StageSpec
-from myoedge.training import survey
-from myoedge.training.dataset import Dataset
+from myoedge.training.data import survey
+from myoedge.training.data.dataset import Dataset
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,10 @@ DECODERS = {
     "auto": ("auto.fit", (*CONTINUOUS, "gesture"), False),
     "deep-forest": ("deep_forest.fit", (*CONTINUOUS, "gesture"), False),
     "amplitude": ("amplitude.fit", CONTINUOUS, False),
-    "cnn": ("cnn.fit", CONTINUOUS, True),
+    "cnn": ("neural.cnn.fit", CONTINUOUS, True),
     "motor-units": ("motor_units.fit", CONTINUOUS, False),
-    "parallel-cnn": ("drive.fit_parallel", ("force",), True),
-    "neural-drive": ("drive.fit_neural_drive", ("angle", "force"), True),
+    "parallel-cnn": ("neural.drive.fit_parallel", ("force",), True),
+    "neural-drive": ("neural.drive.fit_neural_drive", ("angle", "force"), True),
     "mmdf": ("gestures.fit_mmdf", ("gesture",), False),
     "lda": ("gestures.fit_lda", ("gesture",), False),
 }
@@ -71,7 +71,7 @@ def train(data: Dataset, decoder: str, options: Options) -> Model:
             raise InputError(f"{flag} applies to {' and '.join(users)}, not to {decoder}; leave it out.")
     require(*(("torch", "cnn") if needs_torch else ("sklearn", "calibrate")))
     outputs, classes = survey.outputs_of(data), survey.classes_of(data)
-    module, function = place.split(".")
+    module, function = place.rsplit(".", 1)
     fitted: Fitted = getattr(importlib.import_module(f"myoedge.training.decoders.{module}"), function)(data, options)
     if data.target == "gesture":
         classes = tuple(fitted.stages[-1].params["classes"])

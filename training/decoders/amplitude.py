@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
-from myoedge.edge.arrays import Array
-from myoedge.training import layout
-from myoedge.training.dataset import Dataset, Windows
+from myoedge.edge.common.arrays import Array
+from myoedge.training.data import layout
+from myoedge.training.data.dataset import Dataset, Windows
 from myoedge.training.decoders import Fitted, Options
 from myoedge.training.decoders.common import linear_stage, regression, rms_windows, with_quadratic_output
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from myoedge.edge.arrays import Array, floats
+from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.model import Signal, StageSpec
-from myoedge.training import survey
-from myoedge.training.dataset import Dataset, Windows, windows
+from myoedge.training.data import survey
+from myoedge.training.data.dataset import Dataset, Windows, windows
 from myoedge.training.decoders import Options
 
 

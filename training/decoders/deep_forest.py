@@ -1,9 +1,9 @@
 """Fan & Hu's decoder: a cascade for each finger, on the RMS of every channel."""
 
-from myoedge.edge.packed import forests_stage
-from myoedge.training.cascade import fit_cascade
-from myoedge.training.dataset import Dataset
+from myoedge.edge.model.packed import forests_stage
+from myoedge.training.data.dataset import Dataset
 from myoedge.training.decoders import Fitted, Options
+from myoedge.training.decoders.cascade import fit_cascade
 from myoedge.training.decoders.common import class_indices, paper_labels, rms_windows
 
 TREES = 100

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import signal as scipy
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from myoedge.edge.arrays import Array, floats
+from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.model import Signal, StageSpec
-from myoedge.edge.packed import forests_stage
-from myoedge.training import survey
-from myoedge.training.cascade import fit_cascade
-from myoedge.training.dataset import Dataset, windows
+from myoedge.edge.model.packed import forests_stage
+from myoedge.training.data import survey
+from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders import Fitted, Options
+from myoedge.training.decoders.cascade import fit_cascade
 from myoedge.training.decoders.common import class_indices, linear_stage
 
 WINDOW_S, STEP_S, TREES = 0.265, 0.05, 125

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from myoedge.training import pools, survey
-from myoedge.training.dataset import Dataset, windows
+from myoedge.training.data import survey
+from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders import Fitted, Options
 from myoedge.training.decoders.common import linear_stage, paper_labels, regression
+from myoedge.training.motor_units import pools
 
 STEP_S, STEPS = 0.1, 10
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from myoedge.edge.arrays import Floats, floats
+from myoedge.edge.common.arrays import Floats, floats
 from myoedge.edge.recording import Recording
 
 FAILED_SHARE = 0.1

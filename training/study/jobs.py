@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from myoedge.edge import modelfile
-from myoedge.edge.errors import InputError
-from myoedge.training import decoders, evaluation, metrics
-from myoedge.training.dataset import Dataset, windows
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.model import modelfile
+from myoedge.training import decoders, evaluation
+from myoedge.training.data.dataset import Dataset, windows
+from myoedge.training.evaluation import metrics
 from myoedge.training.study import conditions, splits
 
 BASELINES = ("knn", "svm", "rf")

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from myoedge.edge import progress
-from myoedge.edge.errors import InputError, reason, require
-from myoedge.edge.files import write_bytes
+from myoedge.edge.common import progress
+from myoedge.edge.common.errors import InputError, reason, require
+from myoedge.edge.common.files import write_bytes
 from myoedge.training import decoders
 from myoedge.training.study import jobs
 from myoedge.training.study.jobs import EXPERIMENTS, Fit, Job, Subject

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from myoedge.edge.errors import InputError
+from myoedge.edge.common.errors import InputError
 from myoedge.edge.recording import Recording
-from myoedge.training.dataset import Dataset
+from myoedge.training.data.dataset import Dataset
 
 Split = tuple[Dataset, Dataset]
 

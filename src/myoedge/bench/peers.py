@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from myoedge.bench import timing
-from myoedge.edge.arrays import Floats
-from myoedge.edge.backends import onnx_session
+from myoedge.edge.common.arrays import Floats
+from myoedge.edge.decoding.backends import onnx_session
+from myoedge.edge.decoding.pipeline import Pipeline
+from myoedge.edge.decoding.stages.base import Context
+from myoedge.edge.decoding.stages.forests import Forests
 from myoedge.edge.model import Model, Signal, StageSpec
-from myoedge.edge.pipeline import Pipeline
-from myoedge.edge.stages.base import Context
-from myoedge.edge.stages.forests import Forests
 
 
 def installed(*modules: str) -> bool:

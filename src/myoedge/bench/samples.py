@@ -6,15 +6,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from myoedge.bench.peers import installed
-from myoedge.edge import modelfile, progress
-from myoedge.edge.model import Model
-from myoedge.edge.packed import forests_stage, pack
-from myoedge.edge.trees import trees_of
+from myoedge.edge.common import progress
+from myoedge.edge.model import Model, modelfile
+from myoedge.edge.model.packed import forests_stage, pack
+from myoedge.edge.model.trees import trees_of
 from myoedge.export import artifacts
 from myoedge.targets.boards import BOARDS
-from myoedge.targets.wearer import protocols
-from myoedge.targets.wearer.body import Wearer
-from myoedge.training import dataset, decoders, survey
+from myoedge.targets.simulator import protocols
+from myoedge.targets.simulator.body import Wearer
+from myoedge.training import decoders
+from myoedge.training.data import dataset, survey
 from myoedge.training.decoders.common import rms_windows
 
 TRIALS = {"deep-forest": 12, "auto": 12, "neural-drive": 11, "mmdf": 1, "lda": 1}

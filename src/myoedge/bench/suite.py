@@ -11,13 +11,13 @@ import numpy as np
 
 from myoedge._api import Decoder
 from myoedge.bench import peers, timing
-from myoedge.edge import kernels, modelfile
-from myoedge.edge.backends import host_platform
-from myoedge.edge.live.devices import TICK_S
-from myoedge.edge.model import Model
+from myoedge.edge.control.devices import TICK_S
+from myoedge.edge.decoding import kernels
+from myoedge.edge.decoding.backends import host_platform
+from myoedge.edge.decoding.selfcheck import verified_pipeline
+from myoedge.edge.model import Model, modelfile
 from myoedge.edge.recording import Recording
-from myoedge.edge.selfcheck import verified_pipeline
-from myoedge.targets.wearer import protocols
+from myoedge.targets.simulator import protocols
 
 BUDGET_MS, FITS = 100.0, "within budget"
 START_UP = """import json, re, sys, time

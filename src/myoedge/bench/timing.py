@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from myoedge.edge.arrays import Floats, floats
-from myoedge.edge.live.devices import SYSTEM_CLOCK
-from myoedge.edge.live.timing import Pacer
+from myoedge.edge.common.arrays import Floats, floats
+from myoedge.edge.control.devices import SYSTEM_CLOCK
+from myoedge.edge.decoding.pipeline import Pipeline
+from myoedge.edge.loop.timing import Pacer
 from myoedge.edge.model import Model
-from myoedge.edge.pipeline import Pipeline
 from myoedge.edge.recording import Recording
 
 Step = tuple[Floats, Floats | None]

@@ -1,0 +1,1 @@
+"""What every layer uses: array types, errors, safe files, settings and progress."""

@@ -1,0 +1,112 @@
+"""Checked access to a table of a rig file. A key that nothing reads is an error."""
+
+import difflib
+import math
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from myoedge.edge.common.errors import InputError
+
+REQUIRED: Any = object()
+
+
+class Section:
+    def __init__(self, values: dict[str, Any], file: Path, title: str = "") -> None:
+        self.file, self._title = file, title
+        self._values = {key.strip().lower(): value for key, value in values.items()}
+        self._spelling = {key.strip().lower(): key.strip() for key in values}
+        self._asked: set[str] = set()
+        self._children: dict[str, Section] = {}
+        if len(self._values) != len(values):
+            raise InputError(f"{file}: [{title}] has a key twice, in different letter case; remove one.")
+
+    def error(self, key: str, cause: str, remedy: str) -> InputError:
+        place = f" in [{self._title}]" if self._title else ""
+        return InputError(f"{self.file}: `{key}`{place} {cause}; {remedy}.")
+
+    def __contains__(self, key: str) -> bool:
+        return key.lower() in self._values
+
+    def names(self) -> list[str]:
+        return list(self._spelling.values())
+
+    def get(self, key: str, kinds: type | tuple[type, ...], what: str, default: Any = REQUIRED) -> Any:
+        key = key.lower()
+        self._asked.add(key)
+        if key not in self._values:
+            if default is not REQUIRED:
+                return default
+            if close := difflib.get_close_matches(key, self._values.keys() - self._asked, 1, 0.7):
+                raise self.error(key, f"is missing, and `{close[0]}` may be a misspelling of it", f"set it to {what}")
+            raise self.error(key, "is missing", f"set it to {what}")
+        value = self._values[key]
+        if not isinstance(value, kinds) or (isinstance(value, bool) and kinds is not bool):
+            raise self.error(key, f"is {value!r}", f"set it to {what}")
+        return value
+
+    def number(self, key: str, default: Any = REQUIRED, low: float = -1e12, high: float = 1e12) -> float:
+        what = f"a number from {low:g} to {high:g}"
+        value = self.get(key, (int, float), what, default)
+        if key in self and not (low <= value <= high and math.isfinite(value)):
+            raise self.error(key, f"is {value}", f"set it to {what}")
+        return float(value)
+
+    def whole(self, key: str, default: Any = REQUIRED, low: int = 0, high: int = 1 << 31) -> int:
+        self.get(key, int, f"a whole number from {low} to {high}", default)
+        return int(self.number(key, default, low, high))
+
+    def flag(self, key: str, default: bool) -> bool:
+        return bool(self.get(key, bool, "true or false", default))
+
+    def text(self, key: str, default: Any = REQUIRED) -> str:
+        value = str(self.get(key, str, "text in quotes", default)).strip()
+        if key in self and (not value or "\0" in value):
+            raise self.error(key, "is empty or unreadable", "fill it in")
+        return value
+
+    def choice(self, key: str, choices: Collection[Any], default: Any = REQUIRED) -> Any:
+        what = f"one of {', '.join(map(str, choices))}"
+        value = self.get(key, (str, int, float), what, default)
+        value = value.strip().lower() if isinstance(value, str) else value
+        if key in self and value not in choices:
+            raise self.error(key, f"is {value!r}", f"set it to {what}")
+        return value
+
+    def path(self, key: str, default: Any = REQUIRED) -> Path:
+        return self.file.parent / Path(self.text(key, default)).expanduser()
+
+    def device(self, key: str) -> str:
+        """A path like any other, unless it is a Windows port name."""
+        name = self.text(key)
+        return name if name.upper().startswith("COM") and name[3:].isdigit() else str(self.path(key))
+
+    def hex(self, key: str, default: Any = REQUIRED) -> bytes:
+        try:
+            return bytes.fromhex(self.text(key, default))
+        except InputError:
+            raise
+        except ValueError:
+            raise self.error(key, "is not hexadecimal", 'write bytes as in "A5 5A"') from None
+
+    def numbers(self, key: str, count: int, low: float, high: float, default: Any = REQUIRED) -> tuple[float, ...]:
+        what = f"a list of {count} numbers from {low:g} to {high:g}"
+        values = self.get(key, list, what, default)
+        if len(values) != count or not all(type(v) in (int, float) and low <= v <= high for v in values):
+            raise self.error(key, f"is {values!r}", f"set it to {what}")
+        return tuple(map(float, values))
+
+    def section(self, key: str, *, required: bool = False) -> "Section":
+        if key not in self._children:
+            title = f"{self._title}.{key}" if self._title else key
+            values = self.get(key, dict, f"a table, [{title}]", REQUIRED if required else {})
+            self._children[key] = Section(values, self.file, title)
+        return self._children[key]
+
+    def refuse_unread(self) -> None:
+        for key in sorted(self._values.keys() - self._asked):
+            close = difflib.get_close_matches(key, self._asked, 1)
+            known = f"use one of {', '.join(sorted(self._asked))}" if self._asked else "remove it"
+            raise self.error(key, "is not a known key", f"did you mean `{close[0]}`" if close else known)
+        for child in self._children.values():
+            child.refuse_unread()

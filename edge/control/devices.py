@@ -1,0 +1,80 @@
+"""What the loop asks of an amplifier and of a hand. Only `open` and `halt` may block."""
+
+import time
+from dataclasses import dataclass
+from typing import Protocol
+
+from myoedge.edge.common.arrays import Array, Floats
+
+JOINTS = ("index", "middle", "ring", "little", "thumb", "rotator")
+TICK_S = 0.02
+
+Pose = tuple[float, ...]  # one value a joint: 0 is open, 1 is closed
+ZEROS: Pose = (0.0,) * len(JOINTS)
+
+
+class Clock(Protocol):
+    def monotonic(self) -> float: ...
+    def sleep(self, seconds: float, /) -> None: ...
+
+
+SYSTEM_CLOCK: Clock = time
+
+
+@dataclass(frozen=True)
+class Block:
+    """Everything that has arrived since the last read."""
+
+    emg: Floats  # samples x channels, microvolts
+    acc: Floats | None = None
+    aux: Floats | None = None  # the declared load cells and angle sensors
+    lost: int = 0
+    misaligned: bool = False
+    lead_off: Array | None = None
+    patched: int = 0  # samples that were lost, and stand in `emg` as copies of their neighbours
+
+
+class Amplifier(Protocol):
+    channels: int
+    rate_hz: float
+    acc_channels: int
+    full_scale_uv: float
+    sensors: tuple[tuple[str, str], ...]  # (force, angle or joint; name) for each column of `aux`
+
+    def open(self) -> None: ...
+    def read(self) -> Block: ...
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Feedback:
+    pose: Pose
+    load: Pose = ZEROS  # share of the hand's full grip
+    blocked: tuple[bool, ...] = (False,) * len(JOINTS)  # the joint cannot close further
+    touch_n: Pose = ZEROS
+    faulty: bool = False
+
+
+@dataclass(frozen=True)
+class Command:
+    pose: Pose
+    grip: Pose  # the load at which each joint must stop closing
+    moving: bool  # False: stay where you are
+    velocity: Pose = ZEROS  # ranges a second, closing positive, for hands that take no position
+
+
+class Hand(Protocol):
+    def open(self) -> None:
+        """Connect without moving anything."""
+
+    def read(self, angles: dict[str, float]) -> Feedback | None:
+        """News since the last read, if any. `angles` are external joint sensors, for hands without their own."""
+
+    def send(self, command: Command | None) -> None:
+        """None means that the pose is not known: stop without naming a position, and ask for it."""
+
+    def close(self) -> None:
+        """Stop the fingers as far as the link allows, and let go of it."""
+
+    def halt(self) -> None:
+        """Connect, stop the fingers and let go, whatever state an earlier process left them in."""

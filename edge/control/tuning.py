@@ -1,0 +1,85 @@
+"""The rig's `[limits]`, `[control]`, `[joints]` and `[grips]` tables."""
+
+import dataclasses
+
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import JOINTS, Pose
+from myoedge.edge.control.law import GRIPS, Law, default_joints
+from myoedge.edge.model import Model, Output
+from myoedge.edge.safety.gate import Limits
+
+# Lowest and highest value of what a clinician may adjust.
+RANGES = {"dead_band": (0.0, 0.3), "gain": (0.25, 4.0), "speed": (0.1, 1.0)}
+
+
+def read_limits(rig: Section) -> Limits:
+    table = rig.section("limits")
+    ranges = [table.numbers(joint, 2, 0, 1, [0, 1]) for joint in JOINTS]
+    for joint, (low, high) in zip(JOINTS, ranges, strict=True):
+        if low > high:
+            raise table.error(joint, "runs backwards", "give the more open end first")
+    return Limits(
+        tuple(low for low, _ in ranges),
+        tuple(high for _, high in ranges),
+        table.number("speed_per_s", Limits.speed_per_s, 0.05, 3),
+        table.number("grip", Limits.grip, 0.05, 1),
+        table.number("arm_s", Limits.arm_s, 0.2, 10),
+    )
+
+
+def _grip(table: Section, key: str) -> tuple[int, Pose]:
+    if not (key.isdecimal() and int(key) > 0):
+        raise table.error(key, "is not a gesture", "use the recording's label, from 1 up (0 is rest)")
+    if isinstance(table.get(key, (str, list), "a grip's name or a pose"), str):
+        return int(key), GRIPS[table.choice(key, GRIPS)]
+    return int(key), table.numbers(key, len(JOINTS), 0, 1)
+
+
+def _joints(table: Section, key: str) -> tuple[int, ...]:
+    what = f"a list of joints from {', '.join(JOINTS)}"
+    given = table.get(key, (list, str), what)
+    names = [str(name).strip().lower() for name in ([given] if isinstance(given, str) else given)]
+    if not set(names) <= set(JOINTS):
+        raise table.error(key, f"is {given!r}", f"set it to {what}")
+    return tuple(JOINTS.index(name) for name in names)
+
+
+class Tuning:
+    """Read and checked once; applied to each model that the loop is given."""
+
+    def __init__(self, rig: Section) -> None:
+        self._rig, control = rig, rig.section("control")
+        self._mode = control.choice("mode", ("velocity", "position"), None)
+        given = {key: control.number(key, 0, *RANGES[key]) for key in RANGES}
+        self.fixed = {key: value for key, value in given.items() if key in control}
+        self._confidence = control.number("confidence", Law.confidence, 0, 1)
+        self._votes = control.whole("votes", Law.votes, 1, 50)
+        joints, grips = rig.section("joints"), rig.section("grips")
+        self._joints = {key.lower(): _joints(joints, key) for key in joints.names()}
+        self.grips = dict(_grip(grips, key) for key in grips.names())
+
+    def _output(self, output: Output) -> Output:
+        dead_band, gain = self.fixed.get("dead_band", output.dead_band), self.fixed.get("gain", output.gain)
+        return dataclasses.replace(output, dead_band=dead_band, gain=gain)
+
+    def law(self, model: Model) -> Law:
+        names, rig = [output.name.lower() for output in model.outputs], self._rig
+        speed = self.fixed.get("speed", model.speed)
+        if model.target == "gesture":
+            for label in self.grips.keys() - set(model.classes):
+                raise rig.section("grips").error(str(label), "is not a gesture of the model", f"use {model.classes}")
+            return Law("gesture", "position", (), (), speed, self.grips, self._confidence, self._votes)
+        if model.target == "angle" and self._mode == "velocity":
+            raise rig.section("control").error("mode", "is velocity, but the model decodes angles", "remove it")
+        for name in self._joints.keys() - set(names):
+            raise rig.section("joints").error(name, "is not a finger of the model", f"use {', '.join(names)}")
+        taken = {joint for joints in self._joints.values() for joint in joints}
+        joints = tuple(
+            self._joints.get(name, tuple(j for j in default_joints(name, names) if j not in taken)) for name in names
+        )
+        driven = [joint for some in joints for joint in some]
+        if not driven or len(driven) != len(set(driven)):
+            cause = "gives a joint to two fingers" if driven else f"gives no joint to {', '.join(names)}"
+            raise rig.error("[joints]", cause, f'add lines such as {names[0]} = ["index"]')
+        mode = self._mode or ("velocity" if model.target == "force" else "position")
+        return Law(model.target, mode, tuple(map(self._output, model.outputs)), joints, speed)

@@ -1,0 +1,1 @@
+"""The signal path: filters, kernels, stages, and the pipeline that runs them."""

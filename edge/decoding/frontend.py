@@ -1,0 +1,76 @@
+"""The causal front end: filters a stream and cuts it into steps, however it was chunked."""
+
+import math
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Floats
+from myoedge.edge.decoding import kernels
+from myoedge.edge.decoding.filters import design
+from myoedge.edge.decoding.kernels.reference import TAP_ROW
+from myoedge.edge.model import Signal
+
+SOURCES = ("energy", "count", "raw", "filtered", "acc")
+
+
+class FrontEnd:
+    """Offers each finished step in `values`, which the next step overwrites.
+
+    `energy` is each channel's sum of squares over the step's `count` samples. The samples themselves (`raw`,
+    `filtered`, `acc`) are kept only if they are wanted.
+    """
+
+    def __init__(self, signal: Signal, wanted: Collection[str] = ()) -> None:
+        self._kernels = kernels.active
+        self._sections, self._gain = design(signal)
+        self._numerator, self._denominator = signal.step_samples.as_integer_ratio()
+        self._state = np.zeros((TAP_ROW + 2 * (len(self._sections) + 1), signal.channels), np.float32)
+        self._energy = np.zeros(signal.channels, np.float32)
+        widths = {"raw": signal.channels, "filtered": signal.channels, "acc": signal.acc_channels}
+        rows = math.ceil(signal.step_samples)
+        self._kept = {name: np.zeros((rows, width), np.float32) for name, width in widths.items() if name in wanted}
+        self.values: dict[str, Any] = {"energy": self._energy}
+        self.reset()
+
+    def reset(self) -> None:
+        self._state[:] = 0
+        self._state[TAP_ROW] = np.nan  # "start from the first sample", so an offset causes no transient
+        self.steps = self.samples = self._step_start = 0
+        self._step_end = self._numerator // self._denominator
+
+    def feed(self, emg: Floats, acc: Floats | None = None) -> Iterator[None]:
+        """Yield each time a step ends."""
+        at, total = 0, len(emg)
+        while at < total:
+            filled = self.samples - self._step_start
+            count = self._step_end - self.samples
+            part = emg[at : at + count] if at or total > count else emg
+            count = len(part)
+            out = self._keep(part, acc, at, filled) if self._kept else None
+            self._kernels.filter_block(part, self._sections, self._state, out, filled == 0)
+            at += count
+            self.samples += count
+            if self.samples == self._step_end:
+                self._close(filled + count)
+                yield
+
+    def _keep(self, part: Floats, acc: Floats | None, at: int, filled: int) -> Floats | None:
+        rows = slice(filled, filled + len(part))
+        if "raw" in self._kept:
+            self._kept["raw"][rows] = part
+        if "acc" in self._kept:
+            self._kept["acc"][rows] = np.nan if acc is None else acc[at : at + len(part)]
+        return self._kept["filtered"][rows] if "filtered" in self._kept else None
+
+    def _close(self, count: int) -> None:
+        self._kernels.close_step(self._state, self._gain * self._gain, self._energy)
+        self.values["count"] = count
+        for name, kept in self._kept.items():
+            self.values[name] = kept[:count]
+            if name == "filtered":
+                kept[:count] *= self._gain
+        self.steps += 1
+        self._step_start = self.samples
+        self._step_end = (self.steps + 1) * self._numerator // self._denominator

@@ -1,0 +1,16 @@
+"""The C kernels, or their NumPy twins where the package was installed without a compiler."""
+
+import importlib
+import logging
+from typing import Any
+
+from myoedge.edge.decoding.kernels import reference
+
+active: Any
+try:
+    active = importlib.import_module("myoedge.edge.decoding.kernels._native")
+except ImportError:
+    active = reference
+    logging.getLogger("myoedge").warning(
+        "The C kernels are not built, so a far slower NumPy path is in use; install a C compiler and reinstall myoedge."
+    )

@@ -1,0 +1,87 @@
+"""Check inputs: stored with a model when it is made, and replayed before it may move a hand."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array, Floats, floats
+from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.decoding.pipeline import Pipeline
+from myoedge.edge.model import BACKENDS, Model
+
+SAMPLES = 97  # repeated to fill the windows; a prime, so that no two steps see the same
+UPDATES = 4
+TOLERANCE = 2e-3  # of a value's range: networks and logarithms differ a little between processors
+
+Tap = Callable[[str, Array], Array]
+
+
+def _replay(model: Model, pipeline: Pipeline, tap: Tap) -> Array:
+    """Run the check input, passing what each forest reads through `tap`."""
+    signal = model.signal
+    count = math.ceil(signal.step_samples)
+    plan, forests = pipeline.plan, {spec.name for spec in model.stages_of("forests")}
+
+    def tapped(name: str, run: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda features: run(tap(name, features))
+
+    pipeline.plan = [(name, tapped(name, run) if name in forests else run, inputs) for name, run, inputs in plan]
+    outputs = []
+    for step in range(signal.warmup_steps + UPDATES - 1):
+        rows = np.arange(step * count, (step + 1) * count) % len(model.checks["emg"])
+        acc = floats(model.checks["acc"][rows]) if signal.acc_channels else None
+        outputs += [result.tolist() for result in pipeline.updates(floats(model.checks["emg"][rows]), acc)]
+    pipeline.plan = plan
+    pipeline.reset()
+    return np.array(outputs)
+
+
+def stamp(model: Model, emg: Array | None = None, acc: Array | None = None) -> Model:
+    """Store a snippet of signal (or keep the stored one) with what the model makes of it."""
+    kept: dict[str, Array] = {name: model.checks[name] for name in ("emg", "acc") if name in model.checks}
+    for name, given in (("emg", emg), ("acc", acc)):
+        if given is not None:
+            kept[name] = np.nan_to_num(floats(given[:SAMPLES]), posinf=0, neginf=0)
+    model.checks = kept
+    seen: dict[str, list[Floats]] = {}
+
+    def record(name: str, features: Array) -> Array:
+        seen.setdefault(f"into-{name}", []).append(features.copy())
+        return features
+
+    outputs = _replay(model, Pipeline(model.signal, model.stages), record)
+    model.checks |= {"outputs": outputs} | {name: np.array(rows) for name, rows in seen.items()}
+    return model
+
+
+def _compare(found: Array, stored: Array) -> None:
+    scale = np.abs(np.nan_to_num(stored)).max() + 1e-3
+    if found.shape != stored.shape or not np.allclose(found, stored, rtol=0, atol=TOLERANCE * scale, equal_nan=True):
+        raise ValueError("its check inputs do not give their stored outputs")
+
+
+def verified_pipeline(model: Model, backend: str | None = None) -> Pipeline:
+    """A fresh pipeline that has just reproduced the model's check outputs on this machine and back end."""
+    if backend not in (None, *BACKENDS):
+        raise InputError(f"There is no back end called {backend!r}; choose from {', '.join(BACKENDS)}.")
+    rows = {name: iter(array) for name, array in model.checks.items() if name.startswith("into-")}
+
+    def substitute(name: str, features: Array) -> Array:
+        # A last-digit difference could change a branch, so forests get the stored features once they match.
+        stored = next(rows[f"into-{name}"])
+        _compare(features, stored)
+        return floats(stored)
+
+    try:
+        pipeline = Pipeline(model.signal, model.stages, backend or "packed")
+        outputs = _replay(model, pipeline, substitute)
+        _compare(outputs, model.checks["outputs"])
+        if outputs.shape[1] != len(model.columns) or not np.isfinite(outputs).all():
+            raise ValueError("its check outputs are not one finite number for each output")
+    except InputError as error:
+        raise InputError(f"{model.origin}: {error}") from error
+    except Exception as error:  # the description is foreign data, and can fail a stage in any way
+        raise InputError(f"{model.origin} fails its self-check ({reason(error)}); train or export it again.") from error
+    return pipeline

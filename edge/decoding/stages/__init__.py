@@ -1,0 +1,40 @@
+"""The stages that a model file can name. Each module is imported only when a model needs it."""
+
+import importlib
+
+from myoedge.edge.decoding.stages.base import Context, Stage
+from myoedge.edge.model import StageSpec
+
+KINDS = {
+    "rms": "features.Rms",
+    "time-domain": "features.TimeDomain",
+    "spectra": "features.Spectra",
+    "fir": "features.Fir",
+    "discharges": "discharges.Discharges",
+    "power": "health.Power",
+    "health": "health.Health",
+    "pattern": "patterns.Pattern",
+    "strengthen": "patterns.Strengthen",
+    "envelopes": "patterns.Envelopes",
+    "log": "patterns.Log",
+    "kernel": "patterns.Kernel",
+    "familiar": "patterns.Familiar",
+    "forests": "forests.Forests",
+    "onnx": "network.Network",
+    "join": "algebra.Join",
+    "scale": "algebra.Scale",
+    "linear": "algebra.Linear",
+    "quadratic": "algebra.Quadratic",
+    "softmax": "algebra.Softmax",
+    "choose": "algebra.Choose",
+    "moving-average": "smoothing.MovingAverage",
+    "iir": "smoothing.Iir",
+}
+
+
+def build(spec: StageSpec, context: Context) -> Stage:
+    if spec.kind not in KINDS:
+        raise ValueError(f"this version of myoedge has no stage called {spec.kind!r}")
+    module, name = KINDS[spec.kind].split(".")
+    stage: Stage = getattr(importlib.import_module(f"myoedge.edge.decoding.stages.{module}"), name)(spec, context)
+    return stage

@@ -1,0 +1,44 @@
+"""Small stages without memory."""
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array, Floats, floats
+from myoedge.edge.decoding.stages.base import Stage
+
+
+class Join(Stage):
+    def __call__(self, *inputs: Array) -> Floats:
+        return np.concatenate(inputs, dtype=np.float32)
+
+
+class Scale(Stage):
+    def __call__(self, x: Array) -> Floats:
+        return floats(x * self.arrays["by"])
+
+
+class Linear(Stage):
+    def __call__(self, x: Array) -> Floats:
+        return floats(x @ self.arrays["weights"] + self.arrays["bias"])
+
+
+class Quadratic(Stage):
+    """The inputs, followed by their squares."""
+
+    def __call__(self, x: Array) -> Floats:
+        return np.concatenate([x, x * x], dtype=np.float32)
+
+
+class Softmax(Stage):
+    def __call__(self, scores: Array) -> Floats:
+        odds = np.exp(scores - scores.max())
+        return floats(odds / odds.sum())
+
+
+class Choose(Stage):
+    """The likeliest of `classes`, and its probability."""
+
+    def __call__(self, probabilities: Array) -> Array:
+        if not np.isfinite(probabilities).all():
+            return np.full(2, np.nan)
+        best = int(probabilities.argmax())
+        return np.array([self.params["classes"][best], probabilities[best]], np.float64)

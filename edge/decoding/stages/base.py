@@ -1,0 +1,49 @@
+"""What every stage shares."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.model import Signal, StageSpec
+
+MAX_HISTORY_VALUES = 1 << 26
+
+
+@dataclass(frozen=True)
+class Context:
+    signal: Signal
+    backend: str = "packed"
+
+
+class Stage:
+    """Built from its description, then called once a step with its inputs. It may reuse its result's memory."""
+
+    alarm: str | None = None  # a fault from edge.live.faults, while the stage's result is not to be trusted
+    bad_channels: Array | None = None
+
+    def __init__(self, spec: StageSpec, context: Context) -> None:
+        self.params, self.arrays, self.signal = spec.params, spec.arrays, context.signal
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the stream so far."""
+
+    def __call__(self, *inputs: Any) -> Any:
+        raise NotImplementedError
+
+
+def zeros(rows: int, *shape: int) -> Array:
+    """A stage's memory, bounded because its size comes from a file."""
+    if not 1 <= rows * int(np.prod(shape)) <= MAX_HISTORY_VALUES:
+        raise ValueError("a stage asks for an impossible window")
+    return np.zeros((rows, *shape), np.float32)
+
+
+def shift_in(history: Array, rows: Array) -> Array:
+    """Append `rows` to a fixed-length history, oldest first."""
+    count = min(len(rows), len(history))
+    history[: len(history) - count] = history[count:]
+    history[len(history) - count :] = rows[len(rows) - count :]
+    return history

@@ -1,0 +1,86 @@
+"""Channel health: spots electrodes as they fail, and fills them in from the channels that best predict them."""
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array, Floats, floats
+from myoedge.edge.decoding.stages.base import Stage
+
+FLAT_SAMPLES = 28  # fewer equal samples in a row happen by chance on coarse converters
+CLIPPED_SHARE = 0.25
+HUM_POWER = 25  # times the channel's usual power
+JUDGES = 5
+HOLD_S, MAX_HOLD_S = 0.25, 6.0  # each bad step buys this much distrust, so a fault is not forgotten in a contraction
+
+
+class Power(Stage):
+    """Each channel's power in this step.
+
+    With `lagged`, each sample is multiplied by the one before it instead of by itself. Well-sampled EMG hardly
+    changes in between, while broadband noise averages out.
+    """
+
+    @np.errstate(all="ignore")
+    def __call__(self, energy: Floats, filtered: Floats) -> Floats:
+        if self.params["lagged"]:
+            return floats(np.einsum("ij,ij->j", filtered[1:], filtered[:-1]) / (len(filtered) - 1) + 0 * energy)
+        return floats(energy / len(filtered))
+
+
+def residuals(log_power: Array, peers: Array, offsets: Array) -> Array:
+    """How much louder each channel is than the median of what its best peers predict. Channels are the last axis."""
+    predictions = log_power[..., peers[:, :JUDGES]] + offsets[:, :JUDGES]
+    predictions.sort(axis=-1)
+    return np.asarray(log_power - predictions[..., predictions.shape[-1] // 2])
+
+
+class Health(Stage):
+    """Gives the power with bad channels replaced. Channels are judged against each other, so effort is no fault."""
+
+    def reset(self) -> None:
+        channels = self.signal.channels
+        self._distrust_s, self._unchanged = np.zeros(channels), np.zeros(channels)
+        self._last = np.full(channels, np.nan, np.float32)
+        self._watched = ~np.isin(np.arange(channels), self.signal.unused)
+        self.bad_channels, self.alarm = np.zeros(channels, bool), None
+
+    def _broken(self, mean_square: Floats, raw: Floats) -> Array:
+        broken = ~np.isfinite(mean_square)
+        if self.signal.highpass_hz is not None:  # an envelope may well be flat
+            high, low = raw.max(axis=0), raw.min(axis=0)
+            self._unchanged = (self._unchanged * (high == self._last) + len(raw)) * (high == low)
+            self._last = high
+            broken |= self._unchanged >= FLAT_SAMPLES
+            # Heavy hum is plain before the notch, even while a contraction hides its harmonics after it.
+            removed = raw.var(axis=0) - 2 * mean_square
+            if (humming := removed > HUM_POWER * self.arrays["typical"]).any():
+                broken |= humming & (removed > 10 * np.nanmedian(removed))
+            loud = np.flatnonzero(mean_square > 4 * self.arrays["typical"])
+            if len(loud) and len(raw) >= FLAT_SAMPLES:
+                part = raw[:, loud]
+                broken[loud] |= ((part == high[loud]) | (part == low[loud])).mean(axis=0) > CLIPPED_SHARE
+        return broken
+
+    def _fill(self, power: Floats, bad: Array) -> Floats:
+        if not bad.any():
+            return power
+        typical, peers = self.arrays["typical"], self.arrays["peers"][bad]
+        relative, weights = np.where(bad, 0, power) / typical, self.arrays["weights"][bad] * ~bad[peers]
+        overall = relative.sum() / max(1, (~bad).sum())  # for a channel whose peers have all failed too
+        filled = power.copy()
+        filled[bad] = typical[bad] * ((relative[peers] * weights).sum(1) + 1e-4 * overall) / (weights.sum(1) + 1e-4)
+        return filled
+
+    @np.errstate(all="ignore")
+    def __call__(self, power: Floats, energy: Floats, raw: Floats) -> Floats:
+        arrays, step_s, mean_square = self.arrays, self.signal.step_s, floats(energy / len(raw))
+        failing = self._broken(mean_square, raw)
+        own = np.log(mean_square + arrays["floor"])
+        known = failing | (self._distrust_s > 0)
+        trusted = np.log(self._fill(mean_square, known) + arrays["floor"]) if known.any() else own
+        excess = residuals(trusted, arrays["peers"], arrays["offsets"]) + own - trusted
+        failing |= (excess > arrays["high"]) | (excess < arrays["low"])
+        self._distrust_s = np.clip(self._distrust_s + np.where(failing, HOLD_S, -step_s), 0, MAX_HOLD_S)
+        bad = self._distrust_s > 0
+        self.bad_channels = bad & self._watched
+        self.alarm = "electrodes" if self.bad_channels.sum() > self.signal.tolerated_bad * self._watched.sum() else None
+        return self._fill(power, bad)

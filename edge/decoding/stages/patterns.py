@@ -1,0 +1,86 @@
+"""What `auto` makes of channel powers: their pattern, their strength, their history, and whether they look familiar."""
+
+import math
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array, Floats, floats
+from myoedge.edge.decoding.stages.base import Stage, zeros
+
+
+def pattern(power: Array, weights: Array) -> Floats:
+    """Amplitudes scaled to unit length: the same for any effort. Channels are the last axis."""
+    weighted = np.maximum(power, 0) * weights
+    return floats(np.sqrt(weighted / (weighted.sum(axis=-1, keepdims=True) + 1e-30)))
+
+
+def strength(power: Array, weights: Array, floor: float) -> Array:
+    """The overall amplitude above the noise floor; about 1 in a typical contraction."""
+    return np.asarray(np.sqrt(np.maximum(np.maximum(power, 0) @ weights - floor, 0)))
+
+
+def strangeness(patterns: Array, basis: Array) -> Array:
+    """The squared share of each pattern that training cannot explain."""
+    return np.asarray(np.square(patterns).sum(axis=-1) - np.square(patterns @ basis).sum(axis=-1))
+
+
+class Pattern(Stage):
+    def __call__(self, power: Floats) -> Floats:
+        return pattern(power, self.arrays["weights"])
+
+
+class Strengthen(Stage):
+    """Scales what the forests read from the pattern, so that more effort always gives more force."""
+
+    def __call__(self, per_strength: Floats, power: Floats) -> Floats:
+        return floats(
+            per_strength * strength(power, self.arrays["weights"], self.params["floor"]) ** self.params["exponent"]
+        )
+
+
+class Envelopes(Stage):
+    """Each channel's amplitude, averaged over each of `time_constants_s`: time scales x channels."""
+
+    def reset(self) -> None:
+        self._shares = floats(-np.expm1(-self.signal.step_s / np.array(self.params["time_constants_s"])))[:, None]
+        self._levels, self._steps = zeros(len(self._shares), self.signal.channels), 0
+
+    def __call__(self, power: Floats) -> Floats:
+        self._steps += 1
+        shares = np.maximum(self._shares, 1 / self._steps)  # a plain mean, until there is enough of a past
+        self._levels += shares * (np.sqrt(np.maximum(power, 0)) - self._levels)
+        return self._levels
+
+
+class Log(Stage):
+    def __call__(self, x: Floats) -> Floats:
+        return floats(np.log(x + self.params["floor"])).ravel()
+
+
+def similarity(x: Array, centres: Array, sizes: Array, sharpness: float) -> Floats:
+    """A Laplacian kernel. `sizes` holds the centres' squared lengths."""
+    squared = np.square(x).sum(axis=-1, keepdims=True) + sizes - 2 * x @ centres.T
+    return floats(np.exp(-sharpness * np.sqrt(np.maximum(squared, 0) + 1e-4)))
+
+
+class Kernel(Stage):
+    def reset(self) -> None:
+        self._sizes = np.square(self.arrays["centres"]).sum(axis=1)
+
+    def __call__(self, x: Floats) -> Floats:
+        return similarity(x, self.arrays["centres"], self._sizes, self.params["sharpness"])
+
+
+class Familiar(Stage):
+    """Raises an alarm while recent contractions look like nothing in training. Rest is no evidence either way."""
+
+    def reset(self) -> None:
+        self._score, self.alarm = 0.0, None
+
+    def __call__(self, levels: Floats) -> Floats:
+        power, params = levels if levels.ndim == 1 else np.square(levels[1]), self.params
+        if strength(power, self.arrays["weights"], params["floor"]) > params["active"]:
+            found = float(strangeness(pattern(power, self.arrays["weights"]), self.arrays["basis"])) / params["limit"]
+            self._score += (min(found, 4) - self._score) * -math.expm1(-self.signal.step_s / params["time_constant_s"])
+            self.alarm = "unfamiliar" if self._score > (0.7 if self.alarm else 1) else None
+        return floats([self._score])

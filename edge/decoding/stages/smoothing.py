@@ -1,0 +1,43 @@
+"""Filters that run once a step, on a decoder's own outputs."""
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array, Floats, floats
+from myoedge.edge.decoding.stages.base import Stage, zeros
+
+
+class MovingAverage(Stage):
+    """The mean of the last `steps` inputs, or of as many as there have been."""
+
+    def reset(self) -> None:
+        self._history: Array | None = None
+        self._seen = 0
+
+    def __call__(self, x: Array) -> Floats:
+        if self._history is None:
+            self._history = zeros(self.params["steps"], len(x))
+        self._history[self._seen % len(self._history)] = x
+        self._seen += 1
+        return floats(self._history.sum(axis=0) / min(self._seen, len(self._history)))
+
+
+class Iir(Stage):
+    """The filter `b` / `a`. It starts settled on its first input, and again after one that is not finite."""
+
+    def reset(self) -> None:
+        b, a = np.array(self.params["b"], float), np.array(self.params["a"], float)
+        self._weights, self._order, self._gain = np.concatenate([b, -a[1:]]) / a[0], len(b), b.sum() / a.sum()
+        self._past: Array | None = None  # inputs, then outputs, each newest first
+
+    def __call__(self, x: Array) -> Floats:
+        if self._past is None:
+            self._past = np.tile(x.astype(float), (len(self._weights), 1))
+            self._past[self._order :] *= self._gain
+        past = self._past
+        past[0] = x
+        y = self._weights @ past
+        past[1:] = past[:-1]
+        past[self._order] = y
+        if not np.isfinite(y.sum()):
+            self._past = None
+        return floats(y)

@@ -1,0 +1,43 @@
+"""What other processes have asked of the loop. Anything that moves the hand expires unless it is renewed."""
+
+from dataclasses import dataclass, field
+
+from myoedge.edge.control.devices import Pose
+from myoedge.edge.control.law import Law
+from myoedge.edge.decoding.pipeline import Pipeline
+from myoedge.edge.model import Model
+from myoedge.edge.safety.gate import REQUESTS
+
+LEASE_S = 0.5
+
+
+@dataclass(frozen=True)
+class Loaded:
+    model: Model | None = None
+    pipeline: Pipeline | None = None
+    law: Law | None = None
+
+
+@dataclass
+class Remote:
+    requests: set[str] = field(default_factory=set)
+    next_model: Loaded | None = None
+    loading: bool = False
+    paused: bool = False
+    cue: Pose | None = None
+    _until_s: float | None = None
+
+    def lease(self, now_s: float, cue: Pose | None) -> None:
+        """Take the hand from the wearer for a moment: hold it still, or show `cue` with it."""
+        self.paused, self.cue, self._until_s = cue is None, cue, now_s + LEASE_S
+
+    def release(self) -> None:
+        self.paused, self.cue, self._until_s = False, None, None
+
+    def take_request(self, now_s: float) -> str | None:
+        """Of several requests in one tick, the safest wins."""
+        if self._until_s is not None and now_s > self._until_s:
+            self.release()
+            self.requests.add("stop")
+        requests, self.requests = self.requests, set()
+        return next((request for request in REQUESTS if request in requests), None)

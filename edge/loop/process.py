@@ -1,0 +1,81 @@
+"""The loop as a process: signals, the hang watchdog, memory, and word to systemd."""
+
+import contextlib
+import ctypes
+import gc
+import os
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Iterator
+
+from myoedge.edge.control.devices import Block
+from myoedge.edge.loop.loop import Loop
+
+WATCH_S = 0.015
+MCL_CURRENT_AND_FUTURE_ON_FAULT = 1 | 2 | 4
+
+
+class Notifier:
+    """An observer that tells systemd when the loop is ready, and that it still ticks."""
+
+    def __init__(self) -> None:
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        self._period_s = int(os.environ.get("WATCHDOG_USEC", "0")) / 4e6
+        self._due_s: float | None = None
+
+    def say(self, message: str) -> None:
+        if self._address:
+            with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+                sender.sendto(message.encode(), socket.MSG_DONTWAIT, self._address)
+
+    def __call__(self, loop: Loop, block: Block | None) -> None:
+        now_s = loop.clock.monotonic()
+        if self._due_s is None:
+            self.say("READY=1")
+        if self._due_s is None or now_s >= self._due_s:
+            self._due_s = now_s + self._period_s
+            if self._period_s:
+                self.say("WATCHDOG=1")
+
+
+def lock_memory() -> bool:
+    """Keep every page in RAM once it has been used. Only with no limit, since passing one would crash the loop."""
+    if sys.platform != "linux":
+        return False
+    import resource
+
+    unlimited = resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] == resource.RLIM_INFINITY
+    return unlimited and bool(ctypes.CDLL(None).mlockall(MCL_CURRENT_AND_FUTURE_ON_FAULT) == 0)
+
+
+@contextlib.contextmanager
+def supervised(loop: Loop) -> Iterator[None]:
+    """Open the loop so that a signal, an exception or a hang each end with the hand stopped."""
+    done = threading.Event()
+
+    def end(*_: object) -> None:
+        if loop.ending or not loop.ticks:  # still connecting, or asked twice because the loop is stuck
+            raise KeyboardInterrupt
+        loop.ending = True
+
+    def watch() -> None:
+        while not done.wait(WATCH_S):
+            loop.brake_if_hung()
+
+    with contextlib.ExitStack() as stack:
+        for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"):
+            if hasattr(signal, name) and threading.current_thread() is threading.main_thread():
+                number = getattr(signal, name)
+                stack.callback(signal.signal, number, signal.signal(number, end))
+        gc.collect()
+        gc.freeze()  # later collections then look only at the few objects that the loop makes
+        stack.callback(gc.unfreeze)
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(0.001)
+        stack.enter_context(loop)
+        stack.callback(done.set)
+        threading.Thread(target=watch, name="watchdog", daemon=True).start()
+        yield

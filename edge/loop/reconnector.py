@@ -1,0 +1,70 @@
+"""Keeps a device connected, without ever making the loop wait for it."""
+
+import contextlib
+import threading
+from collections.abc import Callable
+
+from myoedge.edge.control.devices import Amplifier, Hand
+
+RETRY_S = 0.5
+SILENT_TICKS = 50  # counted in ticks, so that a stall of our own is not blamed on the device
+
+Spawn = Callable[[Callable[[], None]], None]
+
+
+def in_thread(work: Callable[[], None]) -> None:
+    threading.Thread(target=work, daemon=True).start()
+
+
+class Line:
+    """The loop may touch the device only while `ready` is true; otherwise a background attempt may own it."""
+
+    def __init__(self, device: Amplifier | Hand, spawn: Spawn) -> None:
+        self._device, self._spawn = device, spawn
+        self.up = self._busy = self._ended = False
+        self._quiet_ticks, self._retry_s = 0, 0.0
+        self.reconnects = 0
+        self.problem: str | None = None
+
+    def open(self) -> None:
+        try:
+            self._device.open()
+        except BaseException:
+            self._device.close()
+            raise
+        self._quiet_ticks, self.problem = -2 * SILENT_TICKS, None  # the first data may be slow to come
+        self.up = True
+
+    def ready(self, now_s: float) -> bool:
+        self._quiet_ticks += 1
+        if self.up and self._quiet_ticks > SILENT_TICKS:
+            self.fail("it fell silent")
+        if self._busy:
+            self._retry_s = now_s + RETRY_S
+        elif not self.up and now_s >= self._retry_s:
+            self._busy = True
+            self._spawn(self._reconnect)
+        return self.up
+
+    def heard(self) -> None:
+        self._quiet_ticks = 0
+
+    def fail(self, problem: str) -> None:
+        self.up, self.problem = False, problem
+
+    def _reconnect(self) -> None:
+        try:
+            self._device.close()
+            self.open()
+            self.reconnects += 1
+            if self._ended:
+                self._device.close()
+        except OSError as error:
+            self.problem = str(error)
+        finally:
+            self._busy = False
+
+    def close(self) -> None:
+        self._ended, self.up = True, False
+        with contextlib.suppress(OSError):
+            self._device.close()

@@ -1,0 +1,112 @@
+"""A decoder as data: what it reads, the stages that it runs, and what its outputs mean."""
+
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from myoedge.edge.common.arrays import Array, Grids
+from myoedge.edge.common.errors import InputError
+
+TARGETS = ("force", "angle", "gesture")
+BACKENDS = ("packed", "onnx", "treelite")
+MAX_CHANNELS = 8192
+MAX_RATE_HZ = 100_000.0
+
+
+@dataclass(frozen=True)
+class Signal:
+    """The stream that a model expects, and how it is filtered and cut into steps."""
+
+    channels: int
+    rate_hz: float
+    step_s: float
+    warmup_steps: int = 1  # the first output comes after this many steps
+    highpass_hz: float | None = 10.0  # None for an envelope, which is not filtered at all
+    notch_hz: tuple[float, ...] = ()
+    grids: Grids = ()
+    acc_channels: int = 0
+    frozen_s: float = 0.06  # a longer repeat of earlier samples means that the amplifier is stuck
+    tolerated_bad: float = 0.1  # the share of channels that may fail before the hand is held
+    unused: tuple[int, ...] = ()  # channels that were already flat in training
+
+    def __post_init__(self) -> None:
+        if not (
+            isinstance(self.channels, int)
+            and 1 <= self.channels <= MAX_CHANNELS
+            and 0 < self.rate_hz <= MAX_RATE_HZ
+            and 0 < self.step_s <= 1
+            and self.step_samples >= 1
+            and self.step_samples * self.channels <= 1 << 24
+            and 1 <= self.warmup_steps <= 1024
+            and 0 <= self.acc_channels <= MAX_CHANNELS
+            and all(0 <= channel < self.channels for channel in self.unused)
+            and all(0 < hz < self.rate_hz / 2 for hz in (*self.notch_hz, self.highpass_hz) if hz is not None)
+        ):
+            raise InputError(
+                f"{self.channels} channels at {self.rate_hz:g} Hz cannot be filtered and decoded every "
+                f"{self.step_s * 1000:g} ms; check the recording's rate."
+            )
+
+    @property
+    def step_samples(self) -> Fraction:
+        """Exact, so that updates never drift: 100 ms at 2048 Hz is 1024/5 samples."""
+        return Fraction(self.rate_hz * self.step_s).limit_denominator(10_000)
+
+    def check_stream(self, source: str, channels: int, rate_hz: float, acc_channels: int) -> None:
+        if channels != self.channels or not math.isclose(rate_hz, self.rate_hz, rel_tol=1e-4):
+            raise InputError(
+                f"{source} has {channels} channels at {rate_hz:g} Hz, but the model needs {self.channels} at "
+                f"{self.rate_hz:g} Hz; use a model trained on this set-up."
+            )
+        if self.acc_channels and acc_channels != self.acc_channels:
+            raise InputError(
+                f"{source} has {acc_channels} acceleration channels, but the model needs {self.acc_channels}; "
+                "train with --sensors emg to do without them."
+            )
+
+
+@dataclass
+class StageSpec:
+    """One step of a decoder. It reads named values and adds its own result under `name`."""
+
+    kind: str
+    name: str
+    inputs: tuple[str, ...]
+    params: dict[str, Any] = field(default_factory=dict)
+    arrays: dict[str, Array] = field(default_factory=dict)
+    blobs: dict[str, bytes] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Output:
+    """A finger that a model decodes, in the target's own units."""
+
+    name: str
+    source: str  # the recording's column that it was trained on
+    low: float = -1.0
+    rest: float = 0.0
+    high: float = 1.0
+    dead_band: float = 0.08  # as a share of MVC or of the range
+    gain: float = 1.0
+
+
+@dataclass
+class Model:
+    decoder: str
+    target: str
+    signal: Signal
+    stages: list[StageSpec]
+    outputs: tuple[Output, ...] = ()  # empty for gestures
+    classes: tuple[int, ...] = ()
+    speed: float = 1.0  # share of the rig's speed limit
+    info: dict[str, Any] = field(default_factory=dict)  # facts about the training, for people
+    checks: dict[str, Array] = field(default_factory=dict)
+    origin: str = "the model"  # for messages; not stored
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return ("gesture", "confidence") if self.target == "gesture" else tuple(o.name for o in self.outputs)
+
+    def stages_of(self, kind: str) -> list[StageSpec]:
+        return [stage for stage in self.stages if stage.kind == kind]

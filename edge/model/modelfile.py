@@ -1,0 +1,156 @@
+"""The `.myo` file: a zip of a JSON manifest, arrays and graphs, each under a checksum."""
+
+import dataclasses
+import hashlib
+import io
+import json
+import math
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common.files import atomic_file, read_head
+from myoedge.edge.model import TARGETS, Model, Output, Signal, StageSpec
+
+FORMAT, VERSION = "myoedge-model", 1
+MANIFEST, MANIFEST_SUM = "manifest.json", "manifest.sha256"
+MAX_BYTES = 4 << 30
+MAX_MANIFEST_BYTES = 8 << 20
+MAX_INFLATION = 100  # we store members as they are, but someone may have zipped them again
+ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError)
+
+
+def _npy(array: Array) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, np.ascontiguousarray(array), allow_pickle=False)
+    return buffer.getvalue()
+
+
+def describe(model: Model) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "decoder": model.decoder,
+        "target": model.target,
+        "signal": dataclasses.asdict(model.signal),
+        "outputs": [dataclasses.asdict(output) for output in model.outputs],
+        "classes": model.classes,
+        "speed": model.speed,
+        "stages": [{"kind": s.kind, "name": s.name, "inputs": s.inputs, "params": s.params} for s in model.stages],
+        "info": model.info,
+    }
+
+
+def save(model: Model, path: Path, mode: int = 0o666) -> None:
+    parts: dict[str, Array | bytes] = {f"checks/{key}.npy": array for key, array in model.checks.items()}
+    for stage in model.stages:
+        parts |= {f"stages/{stage.name}/{key}.npy": array for key, array in stage.arrays.items()}
+        parts |= {f"stages/{stage.name}/{key}": blob for key, blob in stage.blobs.items()}
+    sums = {}
+    with atomic_file(path, mode) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, part in parts.items():
+            data = part if isinstance(part, bytes) else _npy(part)
+            sums[name] = hashlib.sha256(data).hexdigest()
+            archive.writestr(zipfile.ZipInfo(name), data)  # undated, so that equal models are equal files
+        manifest = json.dumps(describe(model) | {"sha256": sums}, indent=1).encode()
+        archive.writestr(zipfile.ZipInfo(MANIFEST), manifest)
+        archive.writestr(zipfile.ZipInfo(MANIFEST_SUM), hashlib.sha256(manifest).hexdigest())
+
+
+def _bytes(archive: zipfile.ZipFile, name: str, most: int = MAX_MANIFEST_BYTES) -> bytes:
+    with archive.open(name) as member:
+        return member.read(most)
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> Array:
+    """A member's bytes, read in pieces so that it is in memory only once."""
+    data = np.empty(archive.getinfo(name).file_size, np.uint8)
+    with archive.open(name) as member:
+        for at in range(0, len(data), 1 << 18):
+            data[at : at + (1 << 18)] = np.frombuffer(member.read(1 << 18), np.uint8)
+    return data
+
+
+def _array(data: Array) -> Array:
+    header = io.BytesIO(data[:4096].tobytes())
+    np.lib.format.read_magic(header)
+    shape, fortran, dtype = np.lib.format.read_array_header_1_0(header)
+    if fortran or dtype.kind not in "fiub":
+        raise ValueError("an array is not plain numbers")
+    return data[header.tell() :].view(dtype).reshape(shape)
+
+
+def _model(manifest: dict[str, Any]) -> Model:
+    fields = manifest["signal"]
+    fields |= {key: tuple(fields[key]) for key in ("notch_hz", "unused")}
+    fields["grids"] = tuple((int(rows), int(columns)) for rows, columns in fields["grids"])
+    stages = [StageSpec(s["kind"], s["name"], tuple(s["inputs"]), s["params"]) for s in manifest["stages"]]
+    outputs = tuple(Output(**output) for output in manifest["outputs"])
+    sane = all(isinstance(o.name, str) and math.isfinite(o.low + o.rest + o.high) and o.low < o.high for o in outputs)
+    sane = sane and all(0 <= o.dead_band <= 0.3 and 0 < o.gain <= 4 for o in outputs)
+    if manifest["target"] not in TARGETS or not stages or not sane or not 0 < manifest["speed"] <= 1:
+        raise ValueError("its target, stages or outputs make no sense")
+    classes = tuple(int(label) for label in manifest["classes"])
+    signal, speed, info = Signal(**fields), float(manifest["speed"]), dict(manifest["info"])
+    return Model(str(manifest["decoder"]), manifest["target"], signal, stages, outputs, classes, speed, info)
+
+
+class _NewerError(Exception):
+    pass
+
+
+def _read(archive: zipfile.ZipFile, max_bytes: int) -> Model:
+    if sum(item.file_size for item in archive.infolist()) > max_bytes:
+        raise ValueError("it claims an absurd size")
+    text = _bytes(archive, MANIFEST)
+    manifest = json.loads(text)
+    if manifest["format"] != FORMAT:
+        raise ValueError("its manifest belongs to another program")
+    if manifest["version"] > VERSION:
+        raise _NewerError(manifest["version"])
+    if hashlib.sha256(text).hexdigest().encode() != _bytes(archive, MANIFEST_SUM):
+        raise ValueError("its manifest does not match its checksum")
+    model = _model(manifest)
+    stages = {f"stages/{stage.name}": stage for stage in model.stages}
+    for name, expected_sum in manifest["sha256"].items():
+        folder, _, key = name.rpartition("/")
+        data = (
+            _member(archive, name) if key.endswith(".npy") else _bytes(archive, name, archive.getinfo(name).file_size)
+        )
+        if hashlib.sha256(data if isinstance(data, bytes) else data.data).hexdigest() != expected_sum:
+            raise ValueError(f"{name} does not match its checksum")
+        if not isinstance(data, bytes):
+            (model.checks if folder == "checks" else stages[folder].arrays)[key[:-4]] = _array(data)
+        else:
+            stages[folder].blobs[key] = data
+    return model
+
+
+def load(path: Path, max_bytes: int = MAX_BYTES) -> Model:
+    read_head(path, 1)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            model = _read(archive, min(max_bytes, MAX_INFLATION * path.stat().st_size))
+    except _NewerError as error:
+        raise InputError(
+            f"{path} has model format {error}, newer than the {VERSION} that this myoedge reads; upgrade myoedge."
+        ) from error
+    except Exception as error:  # whatever a damaged file trips over, the remedy is the same
+        raise InputError(
+            f"{path} is damaged or is not a myoedge model ({reason(error)}); copy or train it again."
+        ) from error
+    model.origin = str(path)
+    return model
+
+
+def is_model(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return MANIFEST in archive.namelist()
+    except (*ZIP_ERRORS, ValueError):
+        return path.suffix.lower() == ".myo"

@@ -1,0 +1,114 @@
+"""The `.npz` recording. Large arrays are mapped from disk, never loaded whole."""
+
+import math
+import shutil
+import struct
+import tempfile
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common.files import atomic_file
+from myoedge.edge.recording import PER_SAMPLE, Recording, hold
+
+VERSION = 1
+MAX_BYTES = 64 << 30  # an hour of 256 channels at 2048 Hz is 7.5 GB
+MAPPED_FROM_BYTES = 4 << 20
+KEYS = (
+    "version",
+    "emg",
+    "rate_hz",
+    "grids",
+    "fingers",
+    "acc_rate_hz",
+    "envelope",
+    "discharges",
+    "intended",
+    "simulated",
+)
+
+
+def save(recording: Recording, path: Path, mode: int = 0o666) -> None:
+    arrays: dict[str, Any] = {"version": VERSION, "emg": recording.emg, "rate_hz": recording.rate_hz}
+    arrays |= {key: value for key in (*PER_SAMPLE, "discharges") if (value := getattr(recording, key)) is not None}
+    arrays |= {
+        key: value
+        for key in ("grids", "fingers", "envelope", "intended", "simulated")
+        if (value := getattr(recording, key))
+    }
+    with atomic_file(path, mode) as file:
+        np.savez(file, **arrays)
+
+
+def _array(path: Path, archive: zipfile.ZipFile, item: zipfile.ZipInfo) -> Array:
+    with archive.open(item) as member:
+        first = np.lib.format.read_magic(member) == (1, 0)
+        read_header = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+        shape, fortran, dtype = read_header(member)
+        start, size = member.tell(), math.prod(shape) * dtype.itemsize
+        order: Any = "F" if fortran else "C"
+        if dtype.hasobject:
+            raise ValueError(f"{item.filename} holds pickled objects, which are never loaded")
+        if size != item.file_size - start or size > min(MAX_BYTES, 1100 * path.stat().st_size):
+            raise ValueError(f"{item.filename} claims {size} bytes, which the file does not hold or is over the limit")
+        if size < MAPPED_FROM_BYTES:
+            return np.frombuffer(member.read(size), dtype).reshape(shape, order=order).copy()
+        if item.compress_type != zipfile.ZIP_STORED:
+            with tempfile.TemporaryFile() as plain:
+                if size > shutil.disk_usage(tempfile.gettempdir()).free // 2:
+                    raise ValueError(f"unpacking {item.filename} would fill the temporary folder")
+                shutil.copyfileobj(member, plain, 1 << 20)
+                plain.flush()
+                return np.asarray(np.memmap(plain, dtype, "r", 0, shape, order))
+        while member.read(1 << 20):  # reading to the end checks the CRC
+            pass
+    with path.open("rb") as file:
+        file.seek(item.header_offset + 26)
+        start += item.header_offset + 30 + sum(struct.unpack("<HH", file.read(4)))
+    return np.asarray(np.memmap(path, dtype, "r", start, shape, order))
+
+
+def _names(values: Array | None) -> tuple[str, ...]:
+    return () if values is None else tuple(v.decode() if isinstance(v, bytes) else str(v) for v in values.ravel())
+
+
+def _recording(path: Path, arrays: dict[str, Array], rate_hz: float | None) -> Recording:
+    if "version" in arrays and arrays["version"].item() > VERSION:
+        raise InputError(f"{path} has recording format {arrays['version']}, newer than this myoedge; upgrade myoedge.")
+    if "rate_hz" in arrays:
+        rate_hz = float(arrays["rate_hz"].item())
+    if "emg" not in arrays or rate_hz is None:
+        raise InputError(f"{path} is not a recording; store the arrays `emg` (samples x channels, uV) and `rate_hz`.")
+    emg, acc = arrays["emg"], arrays.get("acc")
+    if acc is not None and 0 < len(acc) != len(emg) and rate_hz > 0:
+        # Without its own rate, the acceleration is taken to span the same time as the EMG.
+        acc_rate_hz = arrays["acc_rate_hz"].item() if "acc_rate_hz" in arrays else rate_hz * len(acc) / len(emg)
+        arrays["acc"] = hold(acc, acc_rate_hz, len(emg), rate_hz)
+    labels: dict[str, Any] = {key: arrays.get(key) for key in (*PER_SAMPLE, "discharges")}
+    return Recording(
+        emg,
+        rate_hz,
+        grids=tuple((int(r), int(c)) for r, c in arrays.get("grids", np.zeros(0)).reshape(-1, 2)),
+        fingers=_names(arrays.get("fingers")),
+        intended=_names(arrays.get("intended")),
+        envelope=bool(arrays.get("envelope", False)),
+        simulated=bool(arrays.get("simulated", False)),
+        name=str(path),
+        **labels,
+    )
+
+
+def load(path: Path, rate_hz: float | None = None) -> Recording:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            items = {item.filename.removesuffix(".npy"): item for item in archive.infolist()}
+            arrays = {key: _array(path, archive, items[key]) for key in (*KEYS, *PER_SAMPLE) if key in items}
+        return _recording(path, arrays, rate_hz)
+    except InputError:
+        raise
+    except Exception as error:  # whatever a damaged file trips over, the remedy is the same
+        raise InputError(f"{path} is not a readable recording ({reason(error)}); copy or save it again.") from error

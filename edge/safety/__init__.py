@@ -1,0 +1,1 @@
+"""What a safety review must read: the faults, the signal checks and the gate."""

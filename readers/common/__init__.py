@@ -1,0 +1,1 @@
+"""What the formats share: the user's hints, text tables, and the roles of columns."""

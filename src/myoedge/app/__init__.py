@@ -1,0 +1,1 @@
+"""Wiring: a rig file into a running loop, a clinic or a check-up."""

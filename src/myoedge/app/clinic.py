@@ -1,0 +1,65 @@
+"""Gives calibration a running loop to work through: the one that is there, or one of its own."""
+
+import contextlib
+import ctypes
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from myoedge.app.rig import Rig
+from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.station import Site, Station
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.ipc import server
+
+PR_SET_PDEATHSIG = 1
+
+
+def _is_running(rig: Path) -> bool:
+    with contextlib.suppress(OSError), contextlib.closing(server.Client(rig)):
+        return True
+    return False
+
+
+@contextlib.contextmanager
+def _own_loop(rig: Path) -> Iterator[None]:
+    """It ends with this process, even if this one is killed."""
+    command, prctl = (
+        [sys.executable, "-P", "-m", "myoedge", "run", str(rig.absolute()), "--standby"],
+        ctypes.CDLL(None).prctl,
+    )
+    with (
+        tempfile.TemporaryFile("w+") as said,
+        subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=said, preexec_fn=lambda: prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
+        ) as loop,
+    ):
+        try:
+            while not _is_running(rig):
+                if loop.poll() is not None:
+                    said.seek(0)
+                    raise InputError(
+                        (said.read().splitlines() or ["The loop did not start."])[-1].removeprefix("myoedge: ")
+                    )
+                time.sleep(0.05)
+            yield
+        finally:
+            loop.terminate()
+
+
+def site_of(path: Path) -> Site:
+    rig = Rig(path)
+    return Site(path, Profiles(rig.profiles_path, rig.model_path), rig.tuning)
+
+
+@contextlib.contextmanager
+def station_for(rig: Path, *, attach_only: bool = False) -> Iterator[Station]:
+    if not server.AVAILABLE:
+        raise InputError("The live routine needs Linux; elsewhere, use myoedge calibrate --from with recordings.")
+    site = site_of(rig)
+    with contextlib.nullcontext() if attach_only or _is_running(rig) else _own_loop(rig), Station(site) as station:
+        yield station

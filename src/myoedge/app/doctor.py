@@ -1,0 +1,164 @@
+"""The checks of `myoedge doctor`. None of them moves the hand."""
+
+import contextlib
+import os
+import re
+import shutil
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from myoedge.app.rig import Rig
+from myoedge.bench import suite, timing
+from myoedge.edge.common.errors import DeviceError, InputError
+from myoedge.edge.control.devices import TICK_S, Amplifier, Clock, Hand
+from myoedge.edge.decoding import kernels
+from myoedge.edge.ipc import server
+from myoedge.edge.loop.overrides import Loaded
+from myoedge.edge.model import Signal
+from myoedge.edge.safety.faults import ADVICE, state_in_words
+from myoedge.edge.safety.signalcheck import Guard
+
+OK, ADVISED, FAILED = "ok", "advice", "FAILED"
+SYS = Path("/sys")
+LISTEN_S, FIRST_DATA_S = 1.0, 3.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str
+    status: str
+    text: str
+
+
+def _device_files(rig: Rig) -> Iterator[tuple[Path, bool]]:
+    """Each device file that the rig names, and whether it is SPI."""
+    for table in (rig.table.section("amplifier"), rig.table.section("hand")):
+        for key in ("port", "spi"):
+            given = table.get(key, (str, int, list), "a device", []) if key in table else []
+            for name in [] if isinstance(given, int) else [given] if isinstance(given, str) else given:
+                if os.name == "posix":
+                    yield table.file.parent / str(name), key == "spi"
+
+
+def device_file(path: Path, is_spi: bool) -> Finding:
+    check, real = str(path), path.resolve()
+    if not real.exists():
+        remedy = (
+            "enable SPI (sudo raspi-config nonint do_spi 0)" if is_spi else "plug it in, and see ls /dev/serial/by-id"
+        )
+        return Finding(check, FAILED, f"It does not exist; {remedy}.")
+    if not os.access(real, os.R_OK | os.W_OK):
+        return Finding(
+            check, FAILED, f"It is not yours to use; run sudo usermod -aG {real.group()} $USER and log in again."
+        )
+    timer = SYS / "bus/usb-serial/devices" / real.name / "latency_timer"
+    if timer.exists() and int(timer.read_text()) > 2:
+        return Finding(
+            check, FAILED, f"Its latency timer is {int(timer.read_text())} ms; install deploy/99-myoedge.rules."
+        )
+    buffer = SYS / "module/spidev/parameters/bufsiz"
+    if is_spi and buffer.exists() and int(buffer.read_text()) < 4096:
+        return Finding(check, FAILED, "The SPI buffer is too small; add spidev.bufsiz=4096 to cmdline.txt.")
+    if re.fullmatch(r"tty(USB|ACM)\d+", path.name):
+        return Finding(check, ADVISED, "This name can change after an unplug; use the one in /dev/serial/by-id.")
+    return Finding(check, OK, "Present, and yours to use.")
+
+
+def _amplifier(amplifier: Amplifier, signal: Signal, clock: Clock) -> Finding:
+    guard, samples, lost, faults = Guard(signal, amplifier.full_scale_uv), 0, 0, []
+    with contextlib.closing(amplifier):
+        amplifier.open()
+        end_s = clock.monotonic() + FIRST_DATA_S
+        while not len(amplifier.read().emg) and clock.monotonic() < end_s:
+            clock.sleep(TICK_S)
+        start_s = clock.monotonic()
+        while (passed_s := clock.monotonic() - start_s) < LISTEN_S:
+            clock.sleep(TICK_S)
+            block = amplifier.read()
+            samples, lost = samples + len(block.emg), lost + block.lost + block.patched
+            faults.append(guard.faults(clock.monotonic(), block))
+    if lasting := set(faults[-1]).intersection(*faults[-5:]):
+        return Finding("amplifier", FAILED, ADVICE[min(lasting)])
+    text = f"{amplifier.channels} channels, about {samples / passed_s:.0f} samples a second, {lost} lost"
+    if abs(samples / passed_s / amplifier.rate_hz - 1) > 0.15 or lost > 0.02 * samples:
+        return Finding("amplifier", FAILED, f"{text}; check `rate_hz` in the rig, or lower the rate.")
+    if bad := (guard.bad_channels.nonzero()[0] + 1).tolist():
+        return Finding("amplifier", ADVISED, f"{text}; check the electrodes of channels {bad}.")
+    return Finding("amplifier", OK, f"{text}.")
+
+
+def _hand(hand: Hand) -> Finding:
+    with contextlib.closing(hand):
+        hand.open()
+    return Finding("hand", OK, "It answers.")
+
+
+def _budget(loaded: Loaded) -> Iterator[Finding]:
+    if loaded.model is not None and loaded.pipeline is not None:
+        pipeline, period_s = loaded.pipeline, loaded.model.signal.step_s
+        steps = timing.steps_of(loaded.model, suite.signal_for(loaded.model, 2))
+        times = timing.measure(lambda emg, acc: list(pipeline.updates(emg, acc)), steps, 1.0, period_s)
+        figures = suite.verdict(timing.figures(times), period_s)
+        text = f"At worst {figures['worst_response_ms']} of 100 ms, and {figures['real_time_percent']} % of a core"
+        fits = figures["verdict"] == suite.FITS
+        yield Finding(
+            "time budget", *((OK, f"{text}.") if fits else (FAILED, f"{text}; use a smaller model, or auto."))
+        )
+
+
+def _system(rig: Rig) -> Iterator[Finding]:
+    native = kernels.active is not kernels.reference
+    text = (
+        f"{kernels.active.instruction_set()}." if native else "Not built; install gcc and python3-dev, then reinstall."
+    )
+    yield Finding("kernels", OK if native else FAILED, text)
+    folder = next(path for path in (rig.log_folder, *rig.log_folder.resolve().parents) if path.exists())
+    if rig.log_bytes and (not os.access(folder, os.W_OK) or shutil.disk_usage(folder).free < rig.log_bytes):
+        yield Finding("run log", ADVISED, f"{folder} is full or not yours to write; change `folder` in [log].")
+    if sys.platform == "linux" and os.sched_getscheduler(0) != os.SCHED_FIFO and not Path("/opt/myoedge").exists():
+        yield Finding("priority", ADVISED, "No real-time priority; for a wearer, run it as the service of deploy/.")
+    governor = SYS / "devices/system/cpu/cpu0/cpufreq/scaling_governor"
+    if governor.exists() and governor.read_text().strip() == "powersave":
+        yield Finding("processor", ADVISED, f"It is held slow; write performance to {governor}.")
+
+
+def _running(rig: Rig) -> Finding | None:
+    with contextlib.suppress(OSError), contextlib.closing(server.Client(rig.path)) as client:
+        for status, _ in client.receive(1):
+            text = f"In use by the running loop. {state_in_words(status['state'], status['faults'])}"
+            return Finding("devices", FAILED if status["faults"] else OK, text)
+        return Finding("devices", FAILED, "The running loop is hung; run myoedge stop.")
+    return None
+
+
+@contextlib.contextmanager
+def _noting(check: str, findings: list[Finding]) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, DeviceError) as error:
+        findings.append(Finding(check, FAILED, str(error)))
+
+
+def examine(rig: Rig) -> list[Finding]:
+    findings: list[Finding] = []
+    model, loaded = None, Loaded()
+    with _noting("model", findings):
+        model = rig.read_model()
+    devices = rig.devices(model)
+    with _noting("model", findings):
+        if model is not None:
+            loaded = rig.prepare(model, devices.amplifier)
+            findings.append(Finding("model", OK, f"{model.decoder} of {model.target}; it passes its self-check."))
+    findings += [device_file(*found) for found in _device_files(rig)]
+    if running := _running(rig):
+        findings.append(running)
+    else:
+        amplifier = devices.amplifier
+        signal = loaded.model.signal if loaded.model else Signal(amplifier.channels, amplifier.rate_hz, 0.1)
+        with _noting("amplifier", findings):
+            findings.append(_amplifier(amplifier, signal, rig.ports.clock))
+        with _noting("hand", findings):
+            findings.append(_hand(devices.hand))
+    return [*findings, *_budget(loaded), *_system(rig)]

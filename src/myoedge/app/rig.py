@@ -1,0 +1,86 @@
+"""Reads a rig file and builds what it names. Nothing is opened here."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+from myoedge import readers
+from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common.files import read_text
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import Hand
+from myoedge.edge.control.tuning import Tuning, read_limits
+from myoedge.edge.decoding.selfcheck import verified_pipeline
+from myoedge.edge.loop.overrides import Loaded
+from myoedge.edge.model import BACKENDS, Model, modelfile
+from myoedge.readers.common.hints import Hints
+from myoedge.targets import catalog
+from myoedge.targets.amplifiers.base import Driver, Needs
+from myoedge.targets.amplifiers.replay import Replay
+from myoedge.targets.transport.links import Ports
+
+VERSION = 1
+
+
+def read_toml(path: Path) -> Section:
+    text = read_text(path)
+    try:
+        return Section(tomllib.loads(text), path)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML ({reason(error)}); correct that line.") from error
+
+
+@dataclass
+class Devices:
+    amplifier: Driver
+    hand: Hand
+
+
+class Rig:
+    def __init__(self, path: Path, ports: Ports | None = None) -> None:
+        self.path, self.ports = path, ports or Ports()
+        self.table = table = read_toml(path)
+        if table.whole("version", VERSION, 1) > VERSION:
+            raise table.error("version", f"is newer than the {VERSION} that this myoedge reads", "upgrade myoedge")
+        self.model_path = table.path("model")
+        self.profiles_path = table.path("profiles", "profiles")
+        self.backend: str = table.choice("backend", BACKENDS, "packed")
+        self.limits, self.tuning = read_limits(table), Tuning(table)
+        log = table.section("log")
+        self.log_folder = log.path("folder", "logs")
+        self.log_bytes = int(log.number("max_mb", 200, 0, 1e6) * 1e6)
+
+    def _amplifier(self, needs: Needs) -> Driver:
+        table = self.table.section("amplifier", required=True)
+        kind = table.choice("kind", [*catalog.AMPLIFIERS, "replay"])
+        if kind == "replay":
+            hints = Hints(
+                table.number("rate_hz", 0, 1e-3) or None, table.text("unit", "") or None, table.text("emg", "") or None
+            )
+            return Replay(table, needs, self.ports, readers.read(table.path("path"), hints))
+        amplifier: Driver = catalog.driver(kind)(table, needs, self.ports)
+        return amplifier
+
+    def hand(self) -> Hand:
+        return build_hand(self.table, self.ports)
+
+    def devices(self, model: Model | None) -> Devices:
+        """Also the moment when every key has been read, so that a stray one shows."""
+        needs = Needs(model.signal.channels, model.signal.rate_hz) if model else Needs()
+        devices = Devices(self._amplifier(needs), self.hand())
+        self.table.refuse_unread()
+        return devices
+
+    def read_model(self) -> Model:
+        return modelfile.load(self.model_path)
+
+    def prepare(self, model: Model, amplifier: Driver) -> Loaded:
+        source = f"The amplifier in {self.path}"
+        model.signal.check_stream(source, amplifier.channels, amplifier.rate_hz, amplifier.acc_channels)
+        return Loaded(model, verified_pipeline(model, self.backend), self.tuning.law(model))
+
+
+def build_hand(rig: Section, ports: Ports) -> Hand:
+    table = rig.section("hand", required=True)
+    hand: Hand = catalog.driver(table.choice("kind", catalog.HANDS))(table, ports)
+    return hand

@@ -1,0 +1,1 @@
+"""The commands that work on a rig, or stand in for one."""

@@ -1,0 +1,73 @@
+import argparse
+import time
+from pathlib import Path
+
+from myoedge.app.clinic import station_for
+from myoedge.calibration import fitting, terminal
+from myoedge.cli import options
+from myoedge.cli.output import report
+from myoedge.edge.common.errors import InputError, require
+from myoedge.edge.common.files import check_output
+from myoedge.edge.decoding.selfcheck import verified_pipeline
+from myoedge.edge.model import modelfile
+from myoedge.training import evaluation
+
+EXAMPLE = 'myoedge calibrate rig.toml --wearer "A. N."'
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_rig(parser, optional=True)
+    add = parser.add_argument
+    add(
+        "--touch-up",
+        nargs="?",
+        const=True,
+        metavar="OLD.myo",
+        help="after putting the socket back on (OLD with --from)",
+    )
+    add("--wearer", metavar="NAME", help="whose profile this is (default: the active one's)")
+    add("--fingers", type=options.names, metavar="index,ring", help="default index,middle,ring")
+    add("--positions", type=int, metavar="N", help="arm positions, 1 to 3")
+    add("--hand-cues", action="store_true", help="let the hand show each movement")
+    add("--auto", action="store_true", help="replace a network or motor-unit model instead of refitting it")
+    add("--yes", action="store_true", help="ask nothing: accept if every step is good and half the targets are reached")
+    add("--from", dest="recordings", type=Path, nargs="+", metavar="REC", help="fit from recordings, with no rig")
+    add("-o", "--output", type=Path, metavar="MODEL.myo", help="with --from: the model to write")
+    options.add_target(parser)
+    options.add_reps(parser)
+    options.add_hints(parser)
+    options.add_json(parser)
+
+
+def _from_recordings(args: argparse.Namespace) -> None:
+    if args.rig or not args.output or args.touch_up is True:
+        raise InputError("With --from, give -o MODEL.myo and no rig, and name the old model after any --touch-up.")
+    check_output(args.output, *args.recordings)
+    old = modelfile.load(Path(args.touch_up)) if args.touch_up else None
+    if old is not None:
+        verified_pipeline(old)
+    data = (
+        evaluation.dataset_for(old, options.recordings(args), args.reps, args.outputs) if old else options.dataset(args)
+    )
+    start_s = time.monotonic()
+    model = fitting.fit(data, old)
+    modelfile.save(model, args.output)
+    report({"model": str(args.output), "fit_s": round(time.monotonic() - start_s, 1)} | model.info, args.json)
+
+
+def run(args: argparse.Namespace) -> int:
+    require("sklearn", "calibrate")
+    if args.recordings:
+        _from_recordings(args)
+        return 0
+    if args.rig is None and isinstance(args.touch_up, str):  # as in: calibrate --touch-up rig.toml
+        args.rig, args.touch_up = Path(args.touch_up), True
+    if args.rig is None or args.output or args.outputs or isinstance(args.touch_up, str):
+        raise InputError("Give a rig file alone, or --from REC... with -o MODEL.myo; see myoedge calibrate --help.")
+    given = {key: getattr(args, key) for key in ("wearer", "target", "positions", "hand_cues", "touch_up", "auto")}
+    given["fingers"] = args.fingers and tuple(args.fingers)
+    with station_for(args.rig) as station:
+        request = station.request(**{key: value for key, value in given.items() if value is not None})
+        figures = terminal.run(station, request, args.yes)
+    report(figures, args.json)
+    return 0 if figures["accepted"] else 1

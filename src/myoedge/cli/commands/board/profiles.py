@@ -1,0 +1,37 @@
+import argparse
+import contextlib
+import shutil
+from pathlib import Path
+
+from myoedge.app.clinic import site_of
+from myoedge.cli import options
+from myoedge.cli.output import report, table
+from myoedge.edge.common.files import atomic_folder
+from myoedge.edge.ipc import server
+
+EXAMPLE = "myoedge profiles rig.toml --roll-back"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_rig(parser)
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--use", metavar="ID", help="make this profile the active one")
+    choice.add_argument("--roll-back", action="store_true", help="go back to the one before the active one")
+    choice.add_argument("--copy", nargs=2, metavar=("ID", "DIR"), help="copy its model and recordings to a new folder")
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    profiles = site_of(args.rig).profiles
+    if args.copy:
+        with atomic_folder(Path(args.copy[1]), 0o700) as folder:
+            shutil.copytree(profiles.path(args.copy[0]), folder, dirs_exist_ok=True)
+    elif args.use or args.roll_back:
+        profiles.activate(args.use) if args.use else profiles.roll_back()
+        with contextlib.suppress(OSError), contextlib.closing(server.Client(args.rig)) as client:
+            client.order("reload")
+            client.receive(1)
+    active, history = profiles.identity_of(profiles.active_model()), profiles.history()
+    keys = ["id", "wearer", "date", "kind"]
+    rows = [["*" if entry["id"] == active else " ", *(entry[key] for key in keys)] for entry in history]
+    report({"active": active, "profiles": history}, args.json, table([[" ", *keys], *rows]))

@@ -1,0 +1,30 @@
+import argparse
+from pathlib import Path
+
+from myoedge.cli import options
+from myoedge.cli.output import report
+from myoedge.edge.common import progress
+from myoedge.edge.common.files import atomic_folder
+from myoedge.edge.recording import recordingfile
+from myoedge.targets.simulator import protocols
+from myoedge.targets.simulator.body import Wearer
+
+EXAMPLE = "myoedge simulate sim --seed 3"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder", type=Path, metavar="DIR", help="a new or empty folder; the force protocol takes 1.6 GB"
+    )
+    options.add_seed(parser, "which wearer")
+    parser.add_argument("--protocol", choices=protocols.PROTOCOLS, default="force", help="default force")
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    wearer = Wearer(args.seed)
+    trials = protocols.trials(args.protocol, wearer, args.seed)
+    with atomic_folder(args.folder) as folder:
+        for trial in progress.track(trials, "Simulating trials"):
+            recordingfile.save(protocols.record(args.protocol, wearer, trial), folder / f"{trial.name}.npz")
+    report({"folder": str(args.folder), "trials": len(trials), "seconds": sum(t.seconds for t in trials)}, args.json)

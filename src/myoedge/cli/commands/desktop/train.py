@@ -1,0 +1,40 @@
+import argparse
+import time
+from pathlib import Path
+
+from myoedge.cli import options
+from myoedge.cli.output import report
+from myoedge.edge.common.files import check_output
+from myoedge.edge.model import modelfile
+from myoedge.training import decoders
+
+EXAMPLE = "myoedge train sim/single-*.npz -o wearer.myo"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_recordings(parser)
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL.myo", help="the model to write")
+    parser.add_argument("--decoder", choices=decoders.DECODERS, default="auto", help="default %(default)s")
+    options.add_target(parser)
+    parser.add_argument("--trees", type=int, metavar="N", help="trees in each forest")
+    options.add_seed(parser, "the same seed gives the same model")
+    parser.add_argument("--mains", choices=decoders.CHOICES["mains"], default="auto", help="the notch, in Hz")
+    parser.add_argument("--sensors", choices=decoders.CHOICES["sensors"], default="both", help="for gestures")
+    parser.add_argument("--iterations", type=int, metavar="N", help="training steps of a network (epochs, for cnn)")
+    parser.add_argument("--from-model", type=Path, metavar="BASE.myo", help="fine-tune this neural-drive model")
+    parser.add_argument(
+        "--labels", choices=decoders.CHOICES["labels"], default="discharges", help="what neural-drive is pre-trained on"
+    )
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    check_output(args.output, *args.recordings)
+    base = args.from_model and modelfile.load(args.from_model)
+    settings = decoders.Options(args.trees, args.seed, args.mains, args.sensors, base, args.labels, args.iterations)
+    data, start_s = options.dataset(args), time.monotonic()
+    model = decoders.train(data, args.decoder, settings)
+    figures = {"model": str(args.output), "decoder": model.decoder, "target": model.target, "outputs": model.columns}
+    figures |= {"fit_s": round(time.monotonic() - start_s, 1)} | model.info
+    modelfile.save(model, args.output)
+    report(figures | {"size_mb": round(args.output.stat().st_size / 1e6, 2)}, args.json)

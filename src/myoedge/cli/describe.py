@@ -1,0 +1,98 @@
+"""The figures that `inspect` gives for each kind of file."""
+
+import dataclasses
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from myoedge.edge.decoding.selfcheck import verified_pipeline
+from myoedge.edge.loop import runlog
+from myoedge.edge.loop.timing import Durations
+from myoedge.edge.model import BACKENDS, Model, modelfile
+from myoedge.edge.model.packed import cascades_of
+from myoedge.edge.recording import Recording
+
+
+def recording(found: Recording) -> dict[str, Any]:
+    count, total, squares = np.zeros((3, found.channels))
+    origin = np.nan_to_num(np.asarray(found.emg[0], float), posinf=0, neginf=0)  # keeps an offset out of the squares
+    notes, at = list(found.notes), 0
+    for emg, _ in found.blocks():
+        finite = np.isfinite(emg)
+        if not finite.all() and count.min() == at:
+            sample, channel = np.argwhere(~finite)[0]
+            notes.append(f"The first missing value is at {(at + sample) / found.rate_hz:.3f} s, channel {channel + 1}.")
+        centred = np.where(finite, emg - origin, 0)
+        count, total, squares = count + finite.sum(0), total + centred.sum(0), squares + (centred**2).sum(0)
+        at += len(emg)
+    with np.errstate(invalid="ignore"):
+        rms_uv = np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0))
+    return {
+        "kind": "recording",
+        "channels": found.channels,
+        "rate_hz": found.rate_hz,
+        "samples": found.samples,
+        "seconds": found.samples / found.rate_hz,
+        "rms_uv": rms_uv.tolist(),
+        "missing_values": int(found.emg.size - count.sum()),
+        "grids": found.grids,
+        "targets": found.targets,
+        "fingers": found.fingers,
+        "gestures": [] if found.gesture is None else np.unique(found.gesture).astype(int).tolist(),
+        "repetitions": [] if found.repetition is None else np.unique(found.repetition).astype(int).tolist(),
+        "acc_channels": found.acc_channels,
+        "envelope": found.envelope,
+        "simulated": found.simulated,
+        "notes": notes,
+    }
+
+
+def model(found: Model) -> dict[str, Any]:
+    verified_pipeline(found)
+    forests = found.stages_of("forests")
+    cascades = [cascade for stage in forests for cascade in cascades_of(stage)]
+    signal = dataclasses.asdict(found.signal)
+    return {
+        "kind": "model",
+        "version": modelfile.VERSION,
+        "decoder": found.decoder,
+        "target": found.target,
+        "outputs": found.columns,
+        "classes": found.classes,
+        **{key: signal[key] for key in ("channels", "rate_hz", "grids", "step_s", "highpass_hz", "notch_hz")},
+        "acc_channels": found.signal.acc_channels,
+        "stages": [stage.kind for stage in found.stages],
+        "layers": [len(cascade) for cascade in cascades],
+        "nodes": sum(len(layer.nodes) for cascade in cascades for layer in cascade),
+        "backends": [name for name in BACKENDS if name == "packed" or (forests and name in forests[0].blobs)],
+        "compiled_for": forests[0].params.get("platform") if forests else None,
+        "self_check": "passed",
+        "training": found.info,
+    }
+
+
+def run_log(path: Path) -> dict[str, Any]:
+    reader, work = runlog.Reader(path), Durations()
+    states: Counter[str] = Counter()
+    faults: Counter[str] = Counter()
+    replays: Counter[bool | None] = Counter()
+    first = last = None
+    for tick in reader:
+        states[tick.state] += 1
+        replays[tick.replayed] += 1
+        faults.update(set(tick.faults) - set(last.faults if last else tick.faults))
+        work.add(tick.work_s)
+        first, last = first or tick, tick
+    return {
+        "kind": "run log",
+        "started": reader.started,
+        "seconds": round(last.seen.time_s - first.seen.time_s, 2) if first and last else 0,
+        "ticks": states.total(),
+        "states": dict(states),
+        "faults": dict(faults),
+        "tick_ms": work.summary_ms(),
+        "damaged_lines": reader.damaged,
+        "replay": {"same": replays[True], "different": replays[False], "after_a_gap": replays[None]},
+    }

@@ -1,0 +1,60 @@
+"""The demo's terminal display: each finger's intended and decoded force, and the hand."""
+
+import sys
+
+import numpy as np
+
+from myoedge.cli.console import Console
+from myoedge.edge.control.devices import Block
+from myoedge.edge.loop.loop import Loop
+from myoedge.edge.safety.faults import state_in_words
+
+HALF_WIDTH, FULL_MVC = 8, 0.55
+
+
+def _bar(force: float) -> str:
+    length = min(HALF_WIDTH, round(abs(force) / FULL_MVC * HALF_WIDTH)) if np.isfinite(force) else 0
+    left, right = ("#" * length, "") if force < 0 else ("", "#" * length)
+    return f"{left:>{HALF_WIDTH}}|{right:<{HALF_WIDTH}}{100 * force:+4.0f}"
+
+
+class LiveView:
+    """An observer. The amplifier's auxiliary inputs must carry the true forces."""
+
+    def __init__(self, console: Console, fingers: tuple[str, ...]) -> None:
+        self._console, self._fingers, self._live = console, fingers, sys.stderr.isatty()
+        self._intended = np.zeros(len(fingers))
+        self._squares = np.zeros(len(fingers))
+        self._least, self._most = np.ones(len(fingers)), np.zeros(len(fingers))
+        self._updates = self._scored = self._lines = 0
+
+    def rmse_percent(self) -> dict[str, float]:
+        errors = 100 * np.sqrt(self._squares / self._scored) if self._scored else self._squares * np.nan
+        return dict(zip(self._fingers, errors.round(1).tolist(), strict=True))
+
+    def travel_percent(self) -> dict[str, float]:
+        return dict(zip(self._fingers, (100 * np.maximum(self._most - self._least, 0)).round().tolist(), strict=True))
+
+    def __call__(self, loop: Loop, block: Block | None) -> None:
+        gate, decoded = loop.controller.gate, loop.sense.output
+        if block is not None and block.aux is not None and len(block.aux):
+            self._intended = block.aux[-1]
+        if decoded is None or gate.feedback is None:
+            return
+        pose = gate.feedback.pose[: len(self._fingers)]
+        self._least, self._most = np.minimum(self._least, pose), np.maximum(self._most, pose)
+        if loop.sense.updates != self._updates:
+            self._updates, self._scored = loop.sense.updates, self._scored + 1
+            self._squares += (decoded - self._intended) ** 2
+        rows = list(zip(self._fingers, self._intended, decoded, pose, strict=True))
+        if self._live and loop.ticks % 4 == 0:
+            lines = [f"{'':8}{'intended, % MVC':^21}  {'decoded, % MVC':^21}  hand, % closed"]
+            lines += [
+                f"{name:8}{_bar(a)}  {_bar(b)}  {'=' * round(12 * c):<12}{100 * c:4.0f}" for name, a, b, c in rows
+            ]
+            lines.append(state_in_words(gate.state, gate.faults)[:78])
+            self._console.write("\x1b[A" * self._lines + "".join(f"{line}\x1b[K\n" for line in lines))
+            self._lines = len(lines)
+        elif not self._live and loop.ticks % 50 == 0:
+            parts = (f"{name} intended {100 * a:+3.0f} decoded {100 * b:+3.0f}" for name, a, b, _ in rows)
+            self._console.write(f"{gate.state:8}{' | '.join(parts)} % MVC\n")

@@ -1,0 +1,96 @@
+"""Options that several commands share."""
+
+import argparse
+import dataclasses
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from myoedge import readers
+from myoedge.edge.model import BACKENDS, TARGETS
+from myoedge.edge.recording import Recording
+from myoedge.readers.common.columns import ROLES
+from myoedge.readers.common.hints import Hints
+from myoedge.training.data.dataset import Dataset, select
+
+
+def seconds(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text} is not a time above zero")
+    return float(text)
+
+
+def whole(low: int, high: int) -> Callable[[str], int]:
+    def number(text: str) -> int:
+        if not low <= int(text) <= high:
+            raise argparse.ArgumentTypeError(f"{text} is not from {low} to {high}")
+        return int(text)
+
+    return number
+
+
+def numbers(text: str) -> list[int]:
+    return [int(part) for part in text.split(",")]
+
+
+def names(text: str) -> list[str]:
+    return list(dict.fromkeys(part.strip() for part in text.split(",")))
+
+
+def outputs(text: str) -> dict[str, str]:
+    pairs = [[side.strip() for side in part.split("=", 1)] for part in text.split(",")]
+    if not all(all(pair) for pair in pairs) or len({pair[0] for pair in pairs}) != len(pairs):
+        raise argparse.ArgumentTypeError("give each finger once, as in index=glove6,middle=glove9")
+    return {pair[0]: pair[-1] for pair in pairs}
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON, alone on standard output")
+
+
+def add_seed(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--seed", type=whole(0, 2**31 - 1), default=0, metavar="N", help=f"{what} (default 0)")
+
+
+def add_backend(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--backend", choices=BACKENDS, help="how to run forests; treelite loads native code")
+
+
+def add_rig(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
+    parser.add_argument("rig", type=Path, metavar="RIG.toml", nargs="?" if optional else None, help="the rig file")
+
+
+def add_hints(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("for recordings that do not say")
+    group.add_argument("--rate", dest="rate_hz", type=float, metavar="HZ", help="the sampling rate")
+    group.add_argument("--unit", help="the EMG's unit: V, mV, uV or nV")
+    for role in ROLES:
+        group.add_argument(f"--{role}", metavar="COLUMNS", help=f"the {role} columns: names, or numbers such as 2-9")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, a point or a comma")
+
+
+def add_reps(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--reps", type=numbers, metavar="1,3,4", help="use only these repetitions")
+
+
+def add_target(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--target", choices=TARGETS, help="needed if the recordings hold several kinds")
+    parser.add_argument("--outputs", type=outputs, metavar="index=glove6,...", help="the fingers, and their columns")
+
+
+def add_recordings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recordings", type=Path, nargs="+", metavar="REC", help="recordings, or folders of them")
+    add_reps(parser)
+    add_hints(parser)
+
+
+def hints(args: argparse.Namespace) -> Hints:
+    return Hints(**{field.name: getattr(args, field.name, None) for field in dataclasses.fields(Hints)})
+
+
+def recordings(args: argparse.Namespace) -> list[Recording]:
+    return readers.read_all(args.recordings, hints(args))
+
+
+def dataset(args: argparse.Namespace) -> Dataset:
+    return select(recordings(args), args.target, args.outputs, args.reps)

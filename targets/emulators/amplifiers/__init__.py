@@ -1,0 +1,1 @@
+"""One module for each module of drivers in `targets/amplifiers`."""

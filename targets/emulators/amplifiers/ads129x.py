@@ -1,0 +1,68 @@
+"""The ADS1299 and ADS1298: registers, commands and the newest conversion, for one chip or several."""
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array
+from myoedge.targets.amplifiers import ads129x as chip
+from myoedge.targets.emulators.base import Samples, Source, counts, word_bytes
+from myoedge.targets.emulators.spi import SpiEmulator
+
+RDATAC = 0x10
+
+
+class Ads1299(SpiEmulator):
+    rate_hz, channels, chain, devices = 1000, 8, 1, 1
+    model = chip.Ads1299
+    defaults = bytes.fromhex("3E 96 C0 60 00" + " 61" * 8).ljust(0x1A, b"\0")
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.lead_off = np.zeros(8 * self.chain * self.devices, bool)
+        self._registers = [bytearray(self.defaults) for _ in range(self.devices)]
+        self._continuous = [True] * self.devices
+        self._newest = bytes(27 * self.chain * self.devices)
+
+    def edges(self, now_s: float) -> int:
+        self._newest = self.due(now_s) or self._newest
+        return self.sent
+
+    def encode(self, samples: Samples, numbers: Array) -> bytes:
+        registers = self._registers[0]
+        scale = chip.uv_per_count(self.model.reference_v, self.model.gains[registers[chip.CH1SET] >> 4 & 7])
+        powered = registers[chip.CONFIG3] >> 7 and not registers[chip.CH1SET] & 7  # else no reference, or shorted
+        emg = counts(samples.emg_uv[-1:] if powered else None, 1, len(self.lead_off), scale, 24).reshape(-1, 8)
+        sensed = registers[chip.LOFF_SENSP] * (registers[chip.CONFIG4] >> 1 & 1)
+        off = np.packbits(self.lead_off, bitorder="little").astype(int) & sensed
+        return word_bytes(np.column_stack([0xC00000 | off << 12, emg]), 3, big=True).tobytes()
+
+    def _frames(self, device: int) -> bytes:
+        own = self._newest[27 * self.chain * device :][: 27 * self.chain]
+        if not self.model.spare_bits:
+            return own
+        bits = np.unpackbits(np.frombuffer(own, np.uint8)).reshape(self.chain, -1)
+        return np.packbits(np.pad(bits, ((0, 0), (0, 1)))).tobytes()
+
+    def transfer(self, device: int, data: bytes, now_s: float) -> bytes:
+        command, registers, reply = data[0], self._registers[device], b""
+        if command == chip.RESET:
+            registers[:], self._continuous[device] = self.defaults, True
+        if command in (chip.RESET, chip.START, chip.STOP) and device == 0:
+            self.rate_hz = self.model.fastest_hz >> (registers[chip.CONFIG1] & 7)
+            self.stream(command == chip.START, now_s)
+        elif command in (RDATAC, chip.SDATAC):
+            self._continuous[device] = command == RDATAC
+        elif self._continuous[device]:  # registers are out of reach, and data comes out whatever goes in
+            reply = self._frames(device)
+        elif command == chip.RDATA:
+            reply = b"\0" + self._frames(device)
+        elif command & 0xE0 == chip.READ and len(data) > 2:
+            reply = b"\0\0" + registers[command & 0x1F :][: data[1] + 1]
+        elif command & 0xE0 == chip.WRITE and len(data) > 2:
+            values = data[2 : 3 + data[1]]
+            registers[command & 0x1F : (command & 0x1F) + len(values)] = values
+        return reply[: len(data)].ljust(len(data), b"\0")
+
+
+class Ads1298(Ads1299):
+    model = chip.Ads1298
+    defaults = bytes.fromhex("92 06 40 40").ljust(0x1A, b"\0")

@@ -1,0 +1,104 @@
+"""OTBioLab Light, the Muovi, the Sessantaquattro and the SyncStation."""
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array
+from myoedge.targets.amplifiers import otb, quattrocento
+from myoedge.targets.emulators.amplifiers.quattrocento import Quattrocento
+from myoedge.targets.emulators.base import AmplifierEmulator, Samples, counts
+from myoedge.targets.transport.checksums import crc8_maxim
+
+
+class Light(Quattrocento):
+    """The relay, with a Quattrocento behind it, at 32 blocks a second."""
+
+    block = 64
+    settings = {"words": quattrocento.WORDS, "rate_hz": 2048, "uv_per_count": round(quattrocento.UV_PER_COUNT, 6)}
+    _greeting = b""
+
+    def connected(self, port: int, now_s: float) -> None:
+        self._pending, self._greeting = b"", otb.GREETING
+        self.stream(False, now_s)
+
+    def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
+        self._pending = (self._pending + data)[-16:]
+        if self._pending.endswith((b"startTX", b"stopTX")):
+            self.stream(self._pending.endswith(b"startTX"), now_s)
+            self._pending = b""
+        greeting, self._greeting = self._greeting, b""
+        return greeting + self.due(now_s)
+
+
+def _probe(emg: Array, extra_words: int, numbers: Array) -> Array:
+    words = np.pad(emg, ((0, 0), (0, extra_words)))
+    words[:, -1] = numbers + 65000
+    return words
+
+
+class Muovi(AmplifierEmulator):
+    transport, channels, block, extra_words = "dial", 32, 18, 6
+
+    def connected(self, port: int, now_s: float) -> None:
+        self.stream(False, now_s)
+
+    def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
+        if data:
+            self.stream(data[-1] == otb.MUOVI_START, now_s)
+        return self.due(now_s)
+
+    def words(self, samples: Samples, numbers: Array) -> Array:
+        return _probe(counts(samples.emg_uv, len(numbers), self.channels, otb.UV_PER_COUNT), self.extra_words, numbers)
+
+    def encode(self, samples: Samples, numbers: Array) -> bytes:
+        return self.words(samples, numbers).astype(">i2").tobytes()
+
+
+class MuoviPlus(Muovi):
+    channels = 64
+
+
+class Sessantaquattro(Muovi):
+    channels, extra_words, _pending = 64, 4, b""
+
+    def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
+        self._pending += data
+        while len(self._pending) >= 2:
+            setting, self._pending = int.from_bytes(self._pending[:2], "big"), self._pending[2:]
+            self.rate_hz, self.channels = otb.SESSANTAQUATTRO_RATES_HZ[setting >> 13 & 3], 8 << (setting >> 11 & 3)
+            self.stream(bool(setting & 1), now_s)
+        return self.due(now_s)
+
+    def words(self, samples: Samples, numbers: Array) -> Array:
+        words = super().words(samples, numbers)
+        words[:, self.channels :][:, :2] = counts(samples.aux_v, len(numbers), 2, otb.SESSANTAQUATTRO_AUX_V)
+        return words
+
+
+class SessantaquattroPlus(Sessantaquattro):
+    extra_words = 8
+
+
+class SyncStation(Muovi):
+    transport, channels = "tcp", 256
+    settings = {"slots": [0, 1, 2, 3, 4, 5]}
+    _pending, _slots = b"", [0]
+
+    def connected(self, port: int, now_s: float) -> None:
+        self._pending = b""
+
+    def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
+        self._pending += data
+        while self._pending and len(self._pending) >= (size := 2 + (self._pending[0] >> 1 & 31)):
+            command, self._pending = self._pending[:size], self._pending[size:]
+            if crc8_maxim(command) == 0:
+                self._slots = sorted(byte >> 4 for byte in command[1:-1])
+                self.stream(bool(command[0] & 1), now_s)
+        return self.due(now_s)
+
+    def words(self, samples: Samples, numbers: Array) -> Array:
+        sizes = [otb.probe_inputs(slot) for slot in self._slots]
+        emg = counts(samples.emg_uv, len(numbers), sum(sizes), otb.UV_PER_COUNT)
+        probes = [
+            _probe(part, 6, numbers + 99 * n) for n, part in enumerate(np.split(emg, np.cumsum(sizes)[:-1], axis=1))
+        ]
+        return np.hstack([*probes, _probe(counts(samples.aux_v, len(numbers), 4, otb.STATION_AUX_V), 2, numbers)])

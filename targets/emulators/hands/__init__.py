@@ -1,0 +1,1 @@
+"""One module for each driver in `targets/hands`."""

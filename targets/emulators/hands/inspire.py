@@ -1,0 +1,58 @@
+"""The RH56: a table of registers, and fingers that head for the last target for ever."""
+
+import struct
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array
+from myoedge.targets.emulators.base import HandEmulator
+from myoedge.targets.hands import inspire as hand
+
+FIRST, STATUS, TEMPERATURE = 1000, 1612, 1618
+PRESS_G = 8000  # for a position error of the whole range
+
+
+class Inspire(HandEmulator):
+    def __init__(self) -> None:
+        super().__init__()
+        self._memory, self._parser = bytearray(700), hand.Parser(hand.REQUEST)
+        self._target = np.full(6, np.nan)
+        self.force_g = np.zeros(6)
+        for address, value in ((hand.ANGLE_SET, -1), (hand.SPEED_SET, 500), (hand.FORCE_SET, 500)):
+            self.store(address, hand.words([value] * 6))
+        self.store(FIRST, b"\x01")
+        self.store(TEMPERATURE, bytes([38] * 6))
+
+    def store(self, address: int, data: bytes) -> None:
+        self._memory[address - FIRST : address - FIRST + len(data)] = data
+
+    def _words(self, address: int) -> Array:
+        return np.array(struct.unpack_from("<6h", self._memory, address - FIRST))[list(hand.CHANNELS)]
+
+    def _advance(self, now_s: float) -> None:
+        fingers, limit_g = self.fingers, self._words(hand.FORCE_SET)
+        target = np.where(np.isnan(self._target), fingers.pose, self._target)
+        fingers.approach(target, self._words(hand.SPEED_SET) / 1000 / 0.6 * fingers.passed_s(now_s))
+        self.force_g = np.clip(PRESS_G * (target - fingers.pose), 0, limit_g) * fingers.touching
+        moving = [np.isnan(self._target), fingers.touching & (self.force_g >= limit_g), target > fingers.pose]
+        status = np.select([*moving, target < fingers.pose], [255, 3, 1, 0], 2)
+        self.store(hand.ANGLE_ACT, hand.words((1000 * (1 - fingers.pose)).tolist()))
+        self.store(hand.FORCE_ACT, hand.words(self.force_g.tolist()))
+        self.store(STATUS, bytes(status[list(hand.CHANNELS)].tolist()))
+
+    def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
+        self._advance(now_s)
+        out = b""
+        for hand_id, command, address, body in self._parser.feed(data):
+            if hand_id != 1 or not FIRST <= address < FIRST + len(self._memory) - len(body):
+                continue
+            if command == hand.READ:
+                out += hand.frame(command, address, bytes(self._memory[address - FIRST :][: body[0]]), 1, hand.REPLY)
+            elif command == hand.WRITE:
+                self.store(address, body)
+                if hand.ANGLE_SET <= address < hand.FORCE_SET:
+                    angles = self._words(hand.ANGLE_SET)
+                    self._target = np.where(angles < 0, self._target, 1 - angles / 1000)
+                    self.commands += 1
+                out += hand.frame(command, address, b"\x01", 1, hand.REPLY)
+        return out

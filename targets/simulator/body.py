@@ -1,0 +1,136 @@
+"""A person who follows cues, imperfectly, and the EMG that this makes."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array, Floats, Grids
+from myoedge.targets.simulator import anatomy
+
+FINGERS = ("index", "middle", "ring")
+GRIDS = ((8, 16), (8, 16))
+BLOCKS_PER_S = 64  # how often the drive changes; no unit fires twice in a block
+
+# Time in seconds -> effort for each finger as a share of MVC, flexion positive; one more value moves the wrist.
+Cue = Callable[[float], Array]
+
+
+@dataclass(frozen=True)
+class Activity:
+    emg: Floats
+    force: Floats  # samples x fingers
+    intent: Floats  # the cue as the wearer followed it, before any muscle acts
+    discharges: Array  # rows of (unit, sample since the wearer was made)
+
+
+class Wearer:
+    """`seed` fixes the body. `session` fixes the noise and how well the electrodes sit on this wearing."""
+
+    def __init__(
+        self,
+        seed: int = 0,
+        *,
+        session: int = 0,
+        fingers: tuple[str, ...] = FINGERS,
+        grids: Grids = GRIDS,
+        rate_hz: float = 2048.0,
+        shift_mm: tuple[float, float] = (0.0, 0.0),
+        cue_error: float = 0.06,
+        mains_hz: float = 50.0,
+    ) -> None:
+        body = np.random.default_rng([seed, 1])
+        self.fingers, self.grids, self.rate_hz = fingers, grids, rate_hz
+        self.units = anatomy.grow_units(body, len(fingers))
+        self.lag_s = float(body.uniform(0.15, 0.35))
+        apart = np.abs(np.subtract.outer(*[np.arange(len(fingers))] * 2))
+        self._enslaving = np.where(apart == 0, 1, body.uniform(0.06, 0.22, apart.shape) / np.maximum(apart, 1) ** 1.5)
+        self._cocontraction = body.uniform(0.08, 0.2)
+
+        around_mm, along_mm = anatomy.electrodes_mm(grids, shift_mm)
+        self.channels = len(around_mm)
+        self._rng = np.random.default_rng([seed, 2, session])
+        contact = body.lognormal(0, 0.15, self.channels) * self._rng.lognormal(0, 0.06, self.channels)
+        self._potentials = anatomy.potentials_uv(self.units, around_mm, along_mm, rate_hz) * contact.astype(np.float32)
+        self._noise_uv = (body.uniform(4, 7) / contact**1.5).astype(np.float32)
+        self._mains_uv = body.lognormal(np.log(8), 0.6, self.channels).astype(np.float32)
+        self._offset_uv = body.normal(0, 150, self.channels).astype(np.float32)
+        self._mains_hz, self._cue_error = mains_hz, cue_error
+
+        count = len(fingers)
+        self._block = max(1, round(rate_hz / BLOCKS_PER_S))
+        self._block_s = self._block / rate_hz
+        self._seen = deque([np.zeros(count + 1)] * round(self.lag_s / self._block_s))
+        self._intent, self._twitch, self._force = np.zeros(count + 1), np.zeros(count), np.zeros(count)
+        self._wander = self._rng.normal(size=(3, 2 * count + 2))
+        self._tremor = np.zeros(2 * count + 2)
+        self._until_fire = self._rng.uniform(0, 1, len(self.units.muscle))
+        self._tail = np.zeros((self._block + self._potentials.shape[1], self.channels), np.float32)
+        self._made = self.samples = 0
+        self._spare = self._next_block(np.zeros(count))
+
+    def _follow(self, value: Array, goal: Array, time_constant_s: float) -> None:
+        value += (goal - value) * -math.expm1(-self._block_s / time_constant_s)
+
+    def _drift(self, noise: Array, time_constant_s: float) -> None:
+        keep = math.exp(-self._block_s / time_constant_s)
+        noise[:] = keep * noise + math.sqrt(1 - keep * keep) * self._rng.normal(size=noise.shape)
+
+    def _drives(self, cue: Array) -> Array:
+        """Each muscle's drive for the next block. Also moves the force on."""
+        count = len(self.fingers)
+        self._seen.append(np.pad(cue, (0, count + 1 - len(cue))) if len(cue) == count else cue)
+        self._drift(self._wander, 3.0)
+        self._drift(self._tremor, 0.12)
+        aim, habit, posture = self._wander
+        self._follow(self._intent, self._seen.popleft() * (1 + self._cue_error * aim[: count + 1]), 0.08)
+        wanted = self._enslaving @ self._intent[:count]
+        flex, extend = np.maximum(wanted, 0), np.maximum(-wanted, 0)
+        stiffen = self._cocontraction * np.exp(0.35 * habit[:count]) * np.abs(wanted)
+        # The wrist braces against the fingers, differently from moment to moment.
+        brace = 0.2 * np.array([extend.sum() + 0.4 * flex.sum(), flex.sum() + 0.4 * extend.sum()])
+        wrist = (brace + 0.012) * np.exp(0.45 * posture[:2]) + np.maximum(self._intent[count] * np.array([1, -1]), 0)
+        drives = np.concatenate([flex + stiffen, extend + stiffen, wrist]) * (1 + 0.03 * self._tremor)
+        self._follow(self._twitch, drives[:count] - drives[count : 2 * count], 0.03)
+        self._follow(self._force, self._twitch, 0.04)
+        # Posture changes how much EMG a given force takes.
+        return np.asarray(np.clip(drives * np.exp(0.05 * posture[::-1]), 0, 1.3))
+
+    def _next_block(self, cue: Array) -> Activity:
+        force_before = self._force.copy()
+        excess = self._drives(cue)[self.units.muscle] - self.units.threshold
+        progress = np.where(excess > 0, np.minimum(8 + 45 * excess, 35), 0) * self._block_s
+        firing = np.flatnonzero(progress > self._until_fire)
+        offsets = (self._until_fire[firing] / progress[firing] * self._block).astype(int)
+        self._until_fire -= progress
+        self._until_fire[firing] += np.clip(self._rng.normal(1, 0.15, len(firing)), 0.6, 1.6)
+        np.maximum(self._until_fire, 0, out=self._until_fire)
+        length = self._potentials.shape[1]
+        for unit, offset in zip(firing.tolist(), offsets.tolist(), strict=True):
+            self._tail[offset : offset + length] += self._potentials[unit]
+
+        rows = np.arange(self._block)
+        hum = np.sin(2 * np.pi * self._mains_hz * (self._made + rows) / self.rate_hz).astype(np.float32)
+        emg = self._rng.standard_normal((self._block, self.channels), np.float32) * self._noise_uv
+        emg += self._tail[: self._block] + hum[:, None] * self._mains_uv + self._offset_uv
+        self._tail[:length], self._tail[length:] = self._tail[self._block :], 0
+        force = force_before + (rows[:, None] + 1) / self._block * (self._force - force_before)
+        intent = np.repeat(self._intent[None, :-1].astype(np.float32), self._block, axis=0)
+        self._made += self._block
+        discharges = np.column_stack([firing, self._made - self._block + offsets])
+        return Activity(emg, force.astype(np.float32), intent, discharges)
+
+    def perform(self, cue: Cue, samples: int) -> Activity:
+        """The next `samples` samples; for a cue that depends on time alone, the same however they are asked for."""
+        parts = [self._spare]
+        while self._made < self.samples + samples:
+            parts.append(self._next_block(np.asarray(cue(self._made / self.rate_hz), float)))
+        emg, force, intent, discharges = (
+            np.concatenate(x) for x in zip(*(vars(p).values() for p in parts), strict=True)
+        )
+        self.samples += samples
+        later = discharges[:, 1] >= self.samples
+        self._spare = Activity(emg[samples:], force[samples:], intent[samples:], discharges[later])
+        return Activity(emg[:samples], force[:samples], intent[:samples], discharges[~later])

@@ -1,0 +1,1 @@
+"""Bytes to and from devices: links, buses, frames and checksums."""

@@ -1,0 +1,106 @@
+"""Finding fixed-size frames in a byte stream, however it is split, and again after garbage."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from myoedge.edge.common.arrays import Array
+
+Test = Callable[[Array], Array]  # frames x bytes -> one result a frame
+
+
+@dataclass(frozen=True)
+class Frames:
+    data: Array  # frames x bytes
+    lost: int
+    skipped_bytes: int
+
+
+def integers(data: Array, size: int, *, big: bool, signed: bool = True) -> Array:
+    """Frames x bytes as frames x words of `size` bytes."""
+    if size != 3:
+        return np.ascontiguousarray(data).view(f"{'>' if big else '<'}{'i' if signed else 'u'}{size}")
+    parts = data.reshape(len(data), data.shape[1] // 3, 3).astype(np.int32)[..., :: 1 if big else -1]
+    words: Array = parts[..., 0] << 16 | parts[..., 1] << 8 | parts[..., 2]
+    return (words ^ 0x800000) - 0x800000 if signed else words
+
+
+def counter_at(offsets: list[int], size: int, *, big: bool) -> Test:
+    """Reads counters that all step by one. The first tells how many frames were lost."""
+    columns = [offset + byte for offset in offsets for byte in range(size)]
+    return lambda frames: integers(frames[:, columns], size, big=big, signed=False).astype(np.int64)
+
+
+class Framer:
+    """Trusts a position only after `confirm` frames in a row look right and count up by one."""
+
+    def __init__(
+        self,
+        size: int,
+        *,
+        valid: Test | None = None,
+        counters: Test | None = None,
+        modulus: int = 1 << 16,
+        confirm: int = 4,
+    ) -> None:
+        self.size, self._valid, self._counters, self._modulus, self._confirm = size, valid, counters, modulus, confirm
+        self._pending = b""
+        self._locked = self._started = False
+        self._last: Array | None = None
+
+    def _looks_right(self, frames: Array) -> Array:
+        return np.ones(len(frames), bool) if self._valid is None else self._valid(frames)
+
+    def _follows(self, earlier: Array, later: Array) -> Array:
+        follows: Array = ((later - earlier) % self._modulus == 1).all(axis=1)
+        return follows
+
+    def _search(self, data: Array) -> tuple[int, bool]:
+        """How many bytes to skip, and whether frames start there."""
+        size = self.size
+        views = sliding_window_view(data[: (self._confirm + 8) * size], size)
+        places = len(views) - (self._confirm - 1) * size
+        starts = np.arange(places)
+        for n in range(self._confirm):
+            if self._counters is not None and n:
+                counts = self._counters(views[: places + n * size])
+                starts = starts[self._follows(counts[starts + (n - 1) * size], counts[starts + n * size])]
+            if self._valid is not None:
+                starts = starts[self._valid(views[starts + n * size] if n else views[:places])]
+        return (int(starts[0]), True) if len(starts) else (places, False)
+
+    def _accept(self, frames: Array) -> tuple[int, int]:
+        """How many leading frames are good, and how many were lost before them."""
+        good, lost = self._looks_right(frames), 0
+        if self._counters is not None:
+            counts = self._counters(frames)
+            good[1:] &= self._follows(counts[:-1], counts[1:])
+            if self._last is not None and self._locked:
+                good[0] &= self._follows(self._last, counts[:1])[0]
+            elif self._last is not None:
+                lost = int(counts[0, 0] - self._last[0, 0] - 1) % self._modulus
+        taken = len(good) if good.all() else int(good.argmin())
+        if self._counters is not None and taken:
+            self._last = counts[taken - 1 : taken]
+        return taken, lost
+
+    def feed(self, chunk: bytes) -> Frames:
+        data = np.frombuffer(self._pending + chunk, np.uint8)
+        parts, lost, skipped = [np.zeros((0, self.size), np.uint8)], 0, 0
+        while len(data) >= self.size * (1 if self._locked else self._confirm):
+            if not self._locked:
+                skip, found = self._search(data)
+                data, skipped = data[skip:], skipped + skip * self._started  # joining mid-frame is no fault
+                if not found:
+                    continue
+            frames = data[: len(data) // self.size * self.size].reshape(-1, self.size)
+            taken, missing = self._accept(frames)
+            parts.append(frames[:taken])
+            data, lost = data[taken * self.size :], lost + missing
+            self._locked, self._started = taken == len(frames), True
+        self._pending = data.tobytes()
+        if self._counters is None and skipped:
+            lost = -(-skipped // self.size)
+        return Frames(np.concatenate(parts), lost, skipped)

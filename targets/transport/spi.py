@@ -1,0 +1,130 @@
+"""An SPI device with its data-ready line: through spidev and gpiod, or on an emulator's loopback port."""
+
+import contextlib
+import struct
+from pathlib import Path
+from typing import Any, Protocol
+
+from myoedge.edge.common.errors import DeviceError, require
+from myoedge.edge.common.settings import REQUIRED, Section
+from myoedge.targets.transport.links import Ports, device_errors
+
+MAX_TRANSFER_BYTES = 4096
+HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
+LOOPBACK = "127.0.0.1"
+
+
+class Bus(Protocol):
+    def transfer(self, device: int, data: bytes) -> bytes:
+        """One period of chip select."""
+
+    def edges(self) -> int:
+        """Wait briefly for the data-ready line. Returns how often it has fallen since the last call."""
+
+    def close(self) -> None: ...
+
+
+def find_gpio_chip(labels: tuple[str, ...]) -> str:
+    """By label, because the numbers change between kernels."""
+    gpiod = require("gpiod", "spi")
+    for path in sorted(Path("/dev").glob("gpiochip*")):
+        with gpiod.Chip(str(path)) as chip:
+            if chip.get_info().label in labels:
+                return str(path)
+    raise DeviceError(f"No GPIO chip is labelled {' or '.join(labels)}; set `gpio_label` to one that gpiodetect lists.")
+
+
+class Wiring:
+    """The rig's keys for a bus."""
+
+    def __init__(self, table: Section, ports: Ports, mode: int, speed_hz: int, *, needs_ready: bool) -> None:
+        self._ports, self.mode = ports, mode
+        self.emulator_port = table.whole("emulator_port", 0, 1, 65535)
+        what = 'a device such as "/dev/spidev0.0", or a list of them'
+        given = table.get("spi", (str, list), what, "emulated" if self.emulator_port else REQUIRED)
+        self.paths = [str(table.file.parent / str(path)) for path in ([given] if isinstance(given, str) else given)]
+        self.speed_hz = table.whole("speed_hz", speed_hz, 100_000, 4_000_000 if needs_ready else 50_000_000)
+        self.ready_line = table.whole("drdy", REQUIRED if needs_ready and not self.emulator_port else -1, 0, 511)
+        self.select_lines = [int(n) for n in table.numbers("cs", len(self.paths), -1, 511, [-1] * len(self.paths))]
+        self.labels = (table.text("gpio_label"),) if "gpio_label" in table else HEADER_LABELS
+        if not self.paths:
+            raise table.error("spi", "is empty", "name a device")
+
+    def open(self) -> Bus:
+        return Emulated(self._ports, self.emulator_port) if self.emulator_port else Spidev(self)
+
+
+class Spidev:
+    def __init__(self, wiring: Wiring) -> None:
+        self._selects, self._lost = wiring.select_lines, f"The SPI device {wiring.paths[0]} failed"
+        self._devices: list[Any] = []
+        self._ready = self._outputs = None
+        self._sequence = 0
+        remedy = "enable SPI with raspi-config, and join the groups spi and gpio"
+        with (
+            contextlib.ExitStack() as stack,
+            device_errors(f"The SPI device {wiring.paths[0]} cannot be opened", remedy),
+        ):
+            for path in wiring.paths:
+                device = require("spidev", "spi").SpiDev()
+                stack.callback(device.close)
+                device.open_path(path)
+                device.mode, device.max_speed_hz = wiring.mode, wiring.speed_hz
+                self._devices.append(device)
+            if wiring.ready_line >= 0 or max(self._selects) >= 0:
+                self._request_lines(wiring, stack)
+            self._speed_hz, self._stack = wiring.speed_hz, stack.pop_all()
+
+    def _request_lines(self, wiring: Wiring, stack: contextlib.ExitStack) -> None:
+        gpiod, chip = require("gpiod", "spi"), find_gpio_chip(wiring.labels)
+        self._levels = gpiod.line.Value
+        if wiring.ready_line >= 0:
+            falling = gpiod.LineSettings(gpiod.line.Direction.INPUT, gpiod.line.Edge.FALLING)
+            self._ready = stack.enter_context(gpiod.request_lines(chip, {wiring.ready_line: falling}, "myoedge"))
+        if lines := tuple(line for line in self._selects if line >= 0):
+            high = gpiod.LineSettings(gpiod.line.Direction.OUTPUT, output_value=self._levels.ACTIVE)
+            self._outputs = stack.enter_context(gpiod.request_lines(chip, {lines: high}, "myoedge"))
+
+    def transfer(self, device: int, data: bytes) -> bytes:
+        line = self._selects[device]
+        with device_errors(self._lost):
+            if self._outputs is not None and line >= 0:
+                self._outputs.set_value(line, self._levels.INACTIVE)
+            reply = bytes(self._devices[device].xfer2(data, self._speed_hz, 3))  # bytes: a list would be overwritten
+            if self._outputs is not None and line >= 0:
+                self._outputs.set_value(line, self._levels.ACTIVE)
+        return reply
+
+    def edges(self) -> int:
+        with device_errors(self._lost):
+            if self._ready is None or not self._ready.wait_edge_events(0.02):
+                return 0
+            before, self._sequence = self._sequence, self._ready.read_edge_events()[-1].line_seqno
+        return int(self._sequence - before)  # counts the events that overflowed the kernel's queue too
+
+    def close(self) -> None:
+        with contextlib.suppress(DeviceError), device_errors(self._lost):
+            self._stack.close()
+
+
+class Emulated:
+    """A message is a device number, a length and the bytes. An empty one asks for the count of edges."""
+
+    def __init__(self, ports: Ports, port: int) -> None:
+        self._link, self._clock, self._edges = ports.connect(LOOPBACK, port), ports.clock, 0
+        self.close = self._link.close
+
+    def transfer(self, device: int, data: bytes) -> bytes:
+        self._link.write(struct.pack("<BH", device, len(data)) + data)
+        reply, end_s, size = b"", self._clock.monotonic() + 0.5, len(data) or 4
+        while len(reply := reply + self._link.read()) < size:
+            if self._clock.monotonic() > end_s:
+                break
+            self._clock.sleep(0.00005)
+        if len(reply) != size:
+            raise DeviceError("The emulated SPI device does not answer; start it with myoedge emulate.")
+        return reply
+
+    def edges(self) -> int:
+        before, self._edges = self._edges, int.from_bytes(self.transfer(0, b""), "little")
+        return max(0, self._edges - before)

@@ -1,0 +1,65 @@
+"""The network of Xu et al. and Fan et al.: from amplitude maps and spectra to classes of firing rate."""
+
+import itertools
+
+import torch
+from torch import nn
+
+from myoedge.edge.common.arrays import Array
+
+FRAMES = 5
+
+
+def _pathway(widths: list[int], first_kernel: tuple[int, int], dropout: float) -> nn.Sequential:
+    layers: list[nn.Module] = []
+    for depth, (inputs, filters) in enumerate(itertools.pairwise(widths)):
+        kernel = (3, 3) if depth else first_kernel
+        layers += [nn.Conv2d(inputs, filters, kernel, padding="same"), nn.ReLU()]
+        layers += [nn.MaxPool2d(2, ceil_mode=True)] * (depth < 2)  # the maps are too small to halve four times
+    return nn.Sequential(*layers, nn.Flatten(), nn.Dropout(dropout))
+
+
+class Side(nn.Module):
+    """One side of the arm, with a head for each finger."""
+
+    def __init__(self, channels: Array, bins: int, depth: int, fingers: int, classes: int) -> None:
+        super().__init__()
+        self.channels, self.shape = torch.from_numpy(channels.ravel()), channels.shape
+        self.first = int(channels.min()) if (channels.ravel()[1:] - channels.ravel()[:-1] == 1).all() else None
+        self.heads, dropout = (fingers, classes), 0.5 if depth > 2 else 0.2
+        self.amplitude = _pathway([FRAMES, 8, *[16] * (depth - 1)], (3, 3), dropout)
+        self.frequency = _pathway([channels.size, 8, *[16] * (depth - 1)], (1, 1), dropout)
+        fused = 16 * sum(-(-a // 4) * -(-b // 4) for a, b in (channels.shape, (FRAMES, bins)))
+        self.fusion = nn.Sequential(nn.Linear(fused, 96), nn.ReLU(), nn.Linear(96, 64), nn.ReLU())
+        self.scores = nn.Linear(64, fingers * classes)
+
+    def forward(self, spectra: torch.Tensor, level: torch.Tensor) -> torch.Tensor:
+        own = (
+            spectra[..., self.channels] if self.first is None else spectra[..., self.first :][..., : len(self.channels)]
+        )
+        amplitude = torch.log(own[:, :, 0] / level**2 + 0.02).reshape(-1, FRAMES, *self.shape) / 2
+        # The 1 x 1 convolution across electrodes, as a product: that spares a transposition of the large input.
+        mixer = self.frequency[0]
+        assert isinstance(mixer, nn.Conv2d)
+        mixed = nn.functional.linear(own[:, :, 1:], mixer.weight[:, :, 0, 0] * (6 / level), mixer.bias)
+        views = [self.amplitude(amplitude), self.frequency[1:](mixed.permute(0, 3, 1, 2))]
+        scores: torch.Tensor = self.scores(self.fusion(torch.cat(views, dim=1))).reshape(-1, *self.heads)
+        return scores
+
+
+class DriveNet(nn.Module):
+    """Gives each head's expected class, from 0 to 1: the flexor side's fingers, then the extensor side's."""
+
+    level: torch.Tensor
+
+    def __init__(self, maps: list[Array], bins: int, depth: int, fingers: int, classes: int) -> None:
+        super().__init__()
+        self.sides = nn.ModuleList(Side(channels, bins, depth, fingers, classes) for channels in maps)
+        self.register_buffer("level", torch.tensor(1.0, dtype=torch.float32))
+        self.values = torch.linspace(0, 1, classes)
+
+    def scores(self, spectra: torch.Tensor) -> torch.Tensor:
+        return torch.cat([side(spectra, self.level) for side in self.sides], dim=1)
+
+    def forward(self, spectra: torch.Tensor) -> torch.Tensor:
+        return self.scores(spectra).softmax(dim=2) @ self.values

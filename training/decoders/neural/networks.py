@@ -1,0 +1,55 @@
+"""What the torch decoders share: a training loop that keeps the best weights, and the way into a model."""
+
+import copy
+import io
+import warnings
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import torch
+from torch import nn
+
+from myoedge.edge.common import progress
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.model import StageSpec
+
+BATCH = 64
+torch.set_num_threads(1)  # these networks are too small to gain from more, and one seed then gives one model
+
+
+def optimise(
+    network: nn.Module,
+    optimiser: torch.optim.Optimizer,
+    loss: Callable[[Array], torch.Tensor],
+    rounds: list[Iterable[Array]],
+    held_out: Array,
+    patience: int,
+) -> int:
+    """Each round is batches of row numbers, followed by a validation. Returns how many rounds ran."""
+    best_loss, best, best_round, number = np.inf, network.state_dict(), 0, 0
+    for number, batches in enumerate(progress.track(rounds, "Training the network"), 1):
+        network.train()
+        for rows in batches:
+            optimiser.zero_grad()
+            torch.autograd.backward(loss(rows))
+            optimiser.step()
+        network.eval()
+        with torch.no_grad():
+            found = sum(float(loss(rows)) * len(rows) for rows in np.array_split(held_out, len(held_out) // 256 + 1))
+        if found < best_loss:
+            best_loss, best, best_round = found, copy.deepcopy(network.state_dict()), number
+        elif number - best_round >= patience:
+            break
+    network.load_state_dict(best)
+    return number
+
+
+def network_stage(network: nn.Module, source: str, shape: tuple[int, ...]) -> StageSpec:
+    graph = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):  # the newer exporter needs another package, for the same graph
+        torch.onnx.export(network.eval(), (torch.ones(1, *shape),), graph, dynamo=False, opset_version=17)  # type: ignore[arg-type]
+    return StageSpec("onnx", "network", (source,), {"shapes": [shape]}, blobs={"graph": graph.getvalue()})
+
+
+def parameter_count(network: nn.Module) -> int:
+    return sum(parameter.numel() for parameter in network.parameters())

@@ -1,0 +1,95 @@
+"""Scores a model on recordings: every causal update against the value at its newest sample."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from myoedge.edge.common import progress
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.decoding.pipeline import Pipeline
+from myoedge.edge.model import Model
+from myoedge.edge.recording import Recording
+from myoedge.training.data.dataset import Dataset, select, trace, trailing_mean
+from myoedge.training.evaluation import metrics
+
+DELAYS_MS = np.array(sorted(range(-200, 801, 5), key=abs))  # of equally good delays, the least is reported
+NO_GESTURE = -1  # stands for an update with no result, which counts as wrong
+
+
+@dataclass
+class Trace:
+    recording: Recording
+    newest: Array
+    truth: Array
+    estimate: Array
+    smoothed: Array  # the truth as the papers score it: its mean over the last 500 ms
+    intended: Array
+    delay_errors: Array  # summed over updates, for each of DELAYS_MS (x outputs)
+
+
+def dataset_for(
+    model: Model,
+    recordings: Sequence[Recording],
+    reps: Sequence[int] | None = None,
+    columns: dict[str, str] | None = None,
+) -> Dataset:
+    """`columns` replaces the columns that the model's outputs were trained on."""
+    for r in recordings:
+        model.signal.check_stream(r.name, r.channels, r.rate_hz, r.acc_channels)
+    sources = {output.name: output.source for output in model.outputs}
+    if unknown := (columns or {}).keys() - sources.keys():
+        raise InputError(f"{model.origin} has no output {min(unknown)!r}; choose from {', '.join(model.columns)}.")
+    return select(recordings, model.target, sources | (columns or {}), reps)
+
+
+def score_trace(data: Dataset, recording: Recording, newest: Array, estimate: Array) -> Trace:
+    labels = data.labels(recording)
+    keep = data.chosen(recording)[newest] & np.isfinite(labels[newest].reshape(len(newest), -1)).all(axis=1)
+    newest, estimate = newest[keep], estimate[keep]
+    shifted = (labels[np.clip(newest - round(ms * recording.rate_hz / 1000), 0, len(labels) - 1)] for ms in DELAYS_MS)
+    if data.target == "gesture":
+        estimate = np.nan_to_num(estimate[:, 0], nan=NO_GESTURE).astype(int)
+        errors = np.array([(past != estimate).sum() for past in shifted])
+        return Trace(recording, newest, labels[newest], estimate, labels[newest], keep[keep], errors)
+    errors = np.array([np.nansum((past - estimate) ** 2, axis=0) for past in shifted])
+    intended = np.tile(np.isin(np.arange(labels.shape[1]), data.intended(recording)), (len(newest), 1))
+    smoothed = trailing_mean(labels, newest, round(recording.rate_hz / 2))
+    return Trace(recording, newest, labels[newest], estimate, smoothed, intended, errors)
+
+
+def traces(model: Model, data: Dataset, pipeline: Pipeline | None = None) -> list[Trace]:
+    pipeline, last = pipeline or Pipeline(model.signal, model.stages), model.stages[-1].name
+    found = []
+    for recording in progress.track(data.recordings, "Decoding"):
+        newest, values = trace(pipeline, recording, [last])
+        if len(newest):
+            found.append(score_trace(data, recording, newest, values[last]))
+    if not sum(len(one.newest) for one in found):
+        raise data.first.error("it is too short for a single labelled update", "use a longer recording")
+    return found
+
+
+def scores(model: Model, found: list[Trace]) -> dict[str, Any]:
+    truth, estimate, smoothed, intended = (
+        np.concatenate([getattr(one, key) for one in found]) for key in ("truth", "estimate", "smoothed", "intended")
+    )
+    delay_ms = DELAYS_MS[np.sum([one.delay_errors for one in found], axis=0).argmin(axis=0)]
+    result: dict[str, Any] = {"decoder": model.decoder, "target": model.target, "updates": len(truth)}
+    if model.target == "gesture":
+        result["undecoded"] = int((estimate == NO_GESTURE).sum())
+        return result | metrics.gesture_scores(truth, estimate) | {"delay_ms": float(delay_ms)}
+    # An update with no result holds the hand, so it is scored as rest rather than left out.
+    decoded = np.isfinite(estimate)
+    estimate = np.where(decoded, estimate, [output.rest for output in model.outputs])
+    fingers = {}
+    for n, output in enumerate(model.outputs):
+        span = 1.0 if model.target == "force" else output.high - output.low
+        fingers[output.name] = metrics.finger_scores(truth[:, n], estimate[:, n], intended[:, n], output.rest, span) | {
+            "rmse_smoothed": metrics.rmse(estimate[:, n] - smoothed[:, n]),
+            "delay_ms": float(delay_ms[n]),
+        }
+    means = {key: metrics.mean_of([one[key] for one in fingers.values()]) for key in next(iter(fingers.values()))}
+    return result | {"undecoded": int((~decoded).any(axis=1).sum())} | means | {"fingers": fingers}

@@ -1,0 +1,58 @@
+"""Scores of estimates against the truth."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array
+
+THRESHOLDS = (5, 10, 15)  # percent of MVC, or of a joint's range
+
+
+def _share(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole else None
+
+
+def rmse(errors: Array) -> float | None:
+    return float(np.sqrt(np.mean(np.square(errors, dtype=float)))) if errors.size else None
+
+
+def mean_of(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return _share(sum(known), len(known))
+
+
+def finger_scores(truth: Array, estimate: Array, intended: Array, rest: float, span: float) -> dict[str, Any]:
+    """Undefined scores, such as R2 of a finger that never moves, are None."""
+    truth, estimate = truth.astype(float), estimate.astype(float)
+    errors = estimate - truth
+    unexplained = _share(np.mean(errors**2), truth.var())
+    scores: dict[str, Any] = {
+        "rmse": rmse(errors),
+        "r2": None if unexplained is None else 1 - unexplained,
+        "correlation": _share(
+            np.mean((truth - truth.mean()) * (estimate - estimate.mean())), truth.std() * estimate.std()
+        ),
+        "rmse_intended": rmse(errors[intended]),
+        "rmse_unintended": rmse(errors[~intended]),
+    }
+    for percent in THRESHOLDS:
+        active, found = (np.abs(values - rest) > span * percent / 100 for values in (truth, estimate))
+        scores[f"false_active_{percent}"] = _share((found & ~active).sum(), (~active).sum())
+        scores[f"false_rest_{percent}"] = _share((active & ~found).sum(), active.sum())
+    return scores
+
+
+def gesture_scores(truth: Array, estimate: Array) -> dict[str, Any]:
+    classes = np.union1d(truth, estimate)
+    confusion = np.zeros((len(classes), len(classes)), int)
+    np.add.at(confusion, (np.searchsorted(classes, truth), np.searchsorted(classes, estimate)), 1)
+    hits, present, claimed = confusion.diagonal(), confusion.sum(axis=1), confusion.sum(axis=0)
+    return {
+        "accuracy": float(hits.sum() / present.sum()),
+        "balanced_accuracy": float(np.mean(hits[present > 0] / present[present > 0])),
+        "f1": float(np.mean(2 * hits / (present + claimed))),
+        "classes": classes.astype(int).tolist(),
+        "confusion": confusion.tolist(),
+    }

@@ -1,0 +1,1 @@
+"""Finding motor units in high-density EMG, and pooling them by finger."""

@@ -1,0 +1,34 @@
+"""Decomposes a whole recording, grid by grid."""
+
+import dataclasses
+
+import numpy as np
+
+from myoedge.edge.recording import Recording
+from myoedge.training.data import survey
+from myoedge.training.data.dataset import Dataset
+from myoedge.training.motor_units import decomposition
+from myoedge.training.motor_units.decomposition import Unit
+
+MAX_CHANNELS = 64
+MAX_FIT_S = 40.0
+ROUNDS = 5
+
+
+def of_recording(recording: Recording, seed: int, mains: str) -> list[Unit]:
+    """Vectors come from the most active channels and seconds of each grid, and are then run over everything."""
+    decomposition.check_decomposable(recording)
+    signal = survey.signal_for(Dataset((recording,), "force", {}), 0.1, 1, mains)
+    sizes = [rows * columns for rows, columns in recording.grids]
+    sizes = sizes if sizes and min(sizes) >= decomposition.MIN_CHANNELS else [recording.channels]
+    second, units = int(recording.rate_hz), []
+    for end, size in zip(np.cumsum(sizes), sizes, strict=True):
+        samples = decomposition.filtered(recording, signal, slice(end - size, end))
+        samples = samples[:, np.sort(np.argsort(np.einsum("ij,ij->j", samples, samples))[-MAX_CHANNELS:])]
+        seconds = np.split(samples, range(second, len(samples), second))
+        busiest = np.sort(np.argsort([np.abs(part).sum() for part in seconds])[-int(MAX_FIT_S) :])
+        for unit in decomposition.decompose(
+            np.vstack([seconds[n] for n in busiest]), recording.rate_hz, seed, ROUNDS, polish=True
+        ):
+            units.append(dataclasses.replace(unit, samples=decomposition.find_again(unit, samples, recording.rate_hz)))
+    return decomposition.distinct(units, recording.rate_hz)

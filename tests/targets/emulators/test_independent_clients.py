@@ -15,6 +15,8 @@ from myoedge.targets.emulators.serving import Server
 from tests.support import ROOT, need, need_modules
 from tests.support.live import until
 
+HERE = ROOT / "tests/targets/emulators"
+
 
 def steady(count):
     return Samples(np.tile(100.0 * np.arange(-3, 13), (count, 1)), acc_g=np.tile([0.25, -0.5, 1], (count, 1)))
@@ -109,10 +111,10 @@ def test_python_cans_slcan():
 def test_the_real_spidev_extension_under_an_ioctl_shim(tmp_path):
     need_modules("spidev", "gpiod")
     compiler, shim = need(shutil.which("cc"), "a C compiler"), tmp_path / "shim.so"
-    subprocess.run([compiler, "-shared", "-fPIC", "-o", shim, ROOT / "tests/targets/ioctl_shim.c", "-ldl"], check=True)
+    subprocess.run([compiler, "-shared", "-fPIC", "-o", shim, HERE / "ioctl_shim.c", "-ldl"], check=True)
     (tmp_path / "spidev0.0").touch()
     with Server(catalog.emulator("ads1299")(steady)) as server:
-        words = [ROOT / "tests/targets/spidev_client.py", tmp_path / "spidev0.0", str(server.settings["emulator_port"])]
+        words = [HERE / "spidev_client.py", tmp_path / "spidev0.0", str(server.settings["emulator_port"])]
         environment = os.environ | {"LD_PRELOAD": str(shim), "PYTHONPATH": str(ROOT)}
         found = json.loads(subprocess.check_output([sys.executable, *words], env=environment, timeout=120))
     np.testing.assert_allclose(found["uv"], steady(1).emg_uv[0, :8], atol=0.03)

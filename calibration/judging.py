@@ -10,7 +10,7 @@ from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Signal, StageSpec
 from myoedge.edge.recording import Recording
 from myoedge.training.data.dataset import trace
-from myoedge.training.data.survey import detect_mains_hz
+from myoedge.training.data.infer import detect_mains_hz
 
 STEP_S = 1 / 32
 NOISY, FLAT = 5.0, 0.1  # times the median channel's level at rest

@@ -6,8 +6,8 @@ import time
 from typing import Any
 
 from myoedge.calibration import session
+from myoedge.calibration.calibrator import Station
 from myoedge.calibration.plan import Request
-from myoedge.calibration.station import Station
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import DeviceError, InputError
 

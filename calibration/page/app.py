@@ -18,9 +18,9 @@ from starlette.responses import FileResponse, HTMLResponse, JSONResponse, Respon
 from starlette.routing import Route
 
 from myoedge.calibration import plan
+from myoedge.calibration.calibrator import Station
 from myoedge.calibration.page import report
 from myoedge.calibration.page.access import Access
-from myoedge.calibration.station import Station
 from myoedge.edge.common.errors import DeviceError, InputError, reason
 from myoedge.edge.model import modelfile
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import uvicorn
 
+from myoedge.calibration.calibrator import Station
 from myoedge.calibration.page import app
 from myoedge.calibration.page.access import Access, is_loopback
-from myoedge.calibration.station import Station
 from myoedge.edge.common.errors import InputError, reason
 
 

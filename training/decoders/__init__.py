@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.decoding import selfcheck
 from myoedge.edge.model import Model, Signal, StageSpec
-from myoedge.training.data import survey
+from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset
 
 
@@ -70,7 +70,7 @@ def train(data: Dataset, decoder: str, options: Options) -> Model:
         if given and decoder not in users:
             raise InputError(f"{flag} applies to {' and '.join(users)}, not to {decoder}; leave it out.")
     require(*(("torch", "cnn") if needs_torch else ("sklearn", "calibrate")))
-    outputs, classes = survey.outputs_of(data), survey.classes_of(data)
+    outputs, classes = infer.outputs_of(data), infer.classes_of(data)
     module, function = place.rsplit(".", 1)
     fitted: Fitted = getattr(importlib.import_module(f"myoedge.training.decoders.{module}"), function)(data, options)
     if data.target == "gesture":

@@ -4,7 +4,7 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.model import Signal, StageSpec
-from myoedge.training.data import survey
+from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, Windows, windows
 from myoedge.training.decoders import Options
 
@@ -12,7 +12,7 @@ from myoedge.training.decoders import Options
 def rms_windows(data: Dataset, options: Options, step_s: float = 0.1) -> tuple[Signal, StageSpec, Windows]:
     """The papers' feature: RMS over 500 ms."""
     steps = round(0.5 / step_s)
-    signal = survey.signal_for(data, step_s, steps, options.mains)
+    signal = infer.signal_for(data, step_s, steps, options.mains)
     stage = StageSpec("rms", "rms", ("energy", "count"), {"steps": steps})
     return signal, stage, windows(data, signal, [stage], ["rms"])
 

@@ -11,7 +11,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.model import Signal, StageSpec
 from myoedge.edge.model.packed import forests_stage
-from myoedge.training.data import survey
+from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders import Fitted, Options
 from myoedge.training.decoders.cascade import fit_cascade
@@ -45,7 +45,7 @@ def with_acc(data: Dataset, signal: Signal, options: Options) -> Signal:
 
 
 def features(data: Dataset, options: Options) -> Features:
-    signal = survey.signal_for(data, STEP_S, math.ceil(WINDOW_S / STEP_S), options.mains, harmonics=5)
+    signal = infer.signal_for(data, STEP_S, math.ceil(WINDOW_S / STEP_S), options.mains, harmonics=5)
     signal = with_acc(data, signal, options)
     params = {"samples": max(6, round(WINDOW_S * signal.rate_hz)), "threshold_uv": THRESHOLD_UV}
     stages = [StageSpec("time-domain", "muscles", ("filtered",), params)] if options.sensors != "acc" else []

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from myoedge.training.data import survey
+from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders import Fitted, Options
 from myoedge.training.decoders.common import linear_stage, paper_labels, regression
@@ -12,7 +12,7 @@ STEP_S, STEPS = 0.1, 10
 
 
 def fit(data: Dataset, options: Options) -> Fitted:
-    signal = survey.signal_for(data, STEP_S, STEPS, options.mains)
+    signal = infer.signal_for(data, STEP_S, STEPS, options.mains)
     found = pools.fit_pools(data, signal, options.seed)
     members = pools.membership(found)
     stages = [*pools.rate_stages(found, STEPS), linear_stage("drives", "rates", members / STEP_S)]

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from myoedge.edge.recording import Recording
-from myoedge.training.data import survey
+from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset
 from myoedge.training.motor_units import decomposition
 from myoedge.training.motor_units.decomposition import Unit
@@ -18,7 +18,7 @@ ROUNDS = 5
 def of_recording(recording: Recording, seed: int, mains: str) -> list[Unit]:
     """Vectors come from the most active channels and seconds of each grid, and are then run over everything."""
     decomposition.check_decomposable(recording)
-    signal = survey.signal_for(Dataset((recording,), "force", {}), 0.1, 1, mains)
+    signal = infer.signal_for(Dataset((recording,), "force", {}), 0.1, 1, mains)
     sizes = [rows * columns for rows, columns in recording.grids]
     sizes = sizes if sizes and min(sizes) >= decomposition.MIN_CHANNELS else [recording.channels]
     second, units = int(recording.rate_hz), []

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from myoedge.app.rig import Rig
+from myoedge.calibration.calibrator import Site, Station
 from myoedge.calibration.profiles import Profiles
-from myoedge.calibration.station import Site, Station
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.ipc import server
 

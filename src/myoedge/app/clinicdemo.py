@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from myoedge.app.clinic import station_for
+from myoedge.calibration.calibrator import Station
 from myoedge.calibration.page.server import serve
-from myoedge.calibration.station import Station
 from myoedge.edge.common.arrays import Array
 from myoedge.targets.emulators.amplifiers.quattrocento import Quattrocento
 from myoedge.targets.emulators.base import wearer_source

@@ -15,7 +15,7 @@ from myoedge.targets.boards import BOARDS
 from myoedge.targets.simulator import protocols
 from myoedge.targets.simulator.body import Wearer
 from myoedge.training import decoders
-from myoedge.training.data import dataset, survey
+from myoedge.training.data import dataset, infer
 from myoedge.training.decoders.common import rms_windows
 
 TRIALS = {"deep-forest": 12, "auto": 12, "neural-drive": 11, "mmdf": 1, "lda": 1}
@@ -39,7 +39,7 @@ def _pruned(data: dataset.Dataset) -> Model:
     forest = ExtraTreesRegressor(100, min_samples_leaf=5, max_features=0.15, n_jobs=-1, random_state=0)
     layer = pack([trees_of(forest.fit(rows.values["rms"], rows.smoothed[:, 0]))], signal.channels)
     stages = [rms, forests_stage("forests", "rms", [[layer]])]
-    return decoders.stamped(Model(PRUNED, "force", signal, stages, survey.outputs_of(data)), data)
+    return decoders.stamped(Model(PRUNED, "force", signal, stages, infer.outputs_of(data)), data)
 
 
 def build(names: Sequence[str], folder: Path) -> Iterator[Path]:

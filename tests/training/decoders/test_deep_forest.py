@@ -6,7 +6,7 @@ import pytest
 import myoedge
 from myoedge.edge.common.errors import InputError
 from myoedge.training import decoders, evaluation
-from myoedge.training.data import dataset, survey
+from myoedge.training.data import dataset, infer
 from myoedge.training.decoders import cascade
 from tests.support import public_data
 
@@ -57,7 +57,7 @@ def test_too_little_data_is_named(force):
 
 @pytest.mark.parametrize("mains_hz", [50, 60])
 def test_the_mains_is_detected(session, mains_hz):
-    assert survey.detect_mains_hz(session("angle", [0], mains_hz=mains_hz)[0].emg, 1024) == mains_hz
+    assert infer.detect_mains_hz(session("angle", [0], mains_hz=mains_hz)[0].emg, 1024) == mains_hz
 
 
 def test_ninapro_db1_finger_angles():

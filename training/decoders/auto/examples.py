@@ -8,7 +8,7 @@ import numpy as np
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.decoding.stages.health import FLAT_SAMPLES, residuals
 from myoedge.edge.model import Signal, StageSpec
-from myoedge.training.data import survey
+from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders import Options
 from myoedge.training.decoders.gestures import acc_stage, with_acc
@@ -82,7 +82,7 @@ def _health(mean_square: Array) -> StageSpec:
 
 
 def signal_for(data: Dataset, options: Options) -> Signal:
-    signal = survey.signal_for(data, STEP_S, 5, options.mains)
+    signal = infer.signal_for(data, STEP_S, 5, options.mains)
     signal = dataclasses.replace(signal, tolerated_bad=TOLERATED_BAD)
     return with_acc(data, signal, options) if data.target == "gesture" else signal
 

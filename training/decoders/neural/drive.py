@@ -13,7 +13,7 @@ from torch import nn
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import Model, Signal, StageSpec
-from myoedge.training.data import layout, survey
+from myoedge.training.data import infer, layout
 from myoedge.training.data.dataset import Dataset, Windows, windows
 from myoedge.training.decoders import Fitted, Options, motor_units
 from myoedge.training.decoders.common import regression, with_quadratic_output
@@ -47,7 +47,7 @@ def _wearers(data: Dataset) -> list[Dataset]:
 
 def _firing(data: Dataset, options: Options, rows: Windows, span_s: float) -> Array:
     """Each pool's discharges around each row's window: flexors, then extensors."""
-    signal = survey.signal_for(data, motor_units.STEP_S, motor_units.STEPS, options.mains)
+    signal = infer.signal_for(data, motor_units.STEP_S, motor_units.STEPS, options.mains)
     found, fingers = pools.fit_pools(data, signal, options.seed), len(data.outputs)
     fine = dataclasses.replace(signal, step_s=1 / 64, warmup_steps=1)
     rates = windows(data, fine, pools.rate_stages(found, max(2, round(64 * span_s))), ["rates"])
@@ -95,7 +95,7 @@ def _train(data: Dataset, options: Options, recipe: Recipe) -> Fitted:
     """The stages up to the network."""
     maps = layout.side_maps(data.first, recipe.name)
     warmup = FRAMES + round(0.25 / recipe.step_s)
-    signal = survey.signal_for(data, recipe.step_s, warmup, options.mains)
+    signal = infer.signal_for(data, recipe.step_s, warmup, options.mains)
     params = {"samples": round(recipe.window_s * signal.rate_hz), "frames": FRAMES}
     spectra, bins = StageSpec("spectra", "spectra", ("filtered",), params), params["samples"] // 2 + 1
     torch.manual_seed(options.seed)

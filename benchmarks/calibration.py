@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from myoedge.app.clinicdemo import CUE_ERROR
-from myoedge.calibration.plan import Request
+from myoedge.calibration.plan import RoutineRequest
 from myoedge.calibration.profiles import Profiles
 from myoedge.targets.simulator import protocols
 from myoedge.targets.simulator.body import Wearer
@@ -31,7 +31,7 @@ def error(model, recordings):
 def cost(profiles):
     """First, while this process has done nothing else."""
     wearer = Wearer(99, cue_error=CUE_ERROR)
-    session = clinic.fitted(clinic.begin(wearer, Request(), profiles), wearer)
+    session = clinic.fitted(clinic.begin(wearer, RoutineRequest(), profiles), wearer)
     return {"fit_s": session.figures["fit_s"], "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 977}
 
 
@@ -43,17 +43,17 @@ def one_wearer(seed, profiles):
     row = {"load cells, whole protocol": error(full, true)}
 
     wearer = Wearer(seed, cue_error=CUE_ERROR)
-    cued = clinic.fitted(clinic.begin(wearer, Request(), profiles), wearer)
+    cued = clinic.fitted(clinic.begin(wearer, RoutineRequest(), profiles), wearer)
     cued.check()
     clinic.perform(cued, wearer)
     row |= {"cues": error(cued.model, true), "cues, against intent": error(cued.model, intended)}
     row |= {"wearer_s": round(cued.wearer_s), "success": round(cued.figures["check"]["new"]["success_rate"], 2)}
     cells = [("force", name) for name in wearer.fingers]
-    quick = clinic.fitted(clinic.begin(wearer, Request(), profiles, sensors=cells), wearer, cells=True)
+    quick = clinic.fitted(clinic.begin(wearer, RoutineRequest(), profiles, sensors=cells), wearer, cells=True)
     row["load cells, routine"] = error(quick.model, true)
 
     moved = Wearer(seed, session=1, shift_mm=(10, 0), cue_error=CUE_ERROR)
-    touched = clinic.fitted(clinic.begin(moved, Request(touch_up=True), profiles, cued.model), moved)
+    touched = clinic.fitted(clinic.begin(moved, RoutineRequest(touch_up=True), profiles, cued.model), moved)
     shifted, _ = multi_finger(Wearer(seed, session=1, shift_mm=(10, 0)), seed)
     row |= {"shifted": error(cued.model, shifted), "touched up": error(touched.model, shifted)}
     return row | {"touch_up_s": round(touched.wearer_s), "rows": touched.model.info["shift_rows"]}

@@ -21,7 +21,7 @@ from myoedge.edge.model.packed import cascades_of, forests_stage, pack
 from myoedge.targets.emulators.amplifiers.quattrocento import Quattrocento
 from myoedge.targets.emulators.base import recording_source
 from myoedge.targets.emulators.hands.ability import Ability
-from myoedge.targets.emulators.serving import Server
+from myoedge.targets.emulators.serving import EmulatorServer
 from tests.support.live import rig_text, until
 from tests.support.virtual import CLOSE_UV, OPEN_UV, Bench
 
@@ -58,7 +58,7 @@ def main(path, folder):
         np.savez(folder / "r.npz", emg=np.tile(recording.emg, (copies, 1)), rate_hz=2048)
         start_s, mb = time.monotonic(), peak_mb(start("predict", path, folder / "r.npz", "-o", folder / "p.csv"))
         print(f"predict {20 * copies} s: {time.monotonic() - start_s:.2f} s, {mb} MB")
-    with Server(Quattrocento(recording_source(recording))) as amplifier, Server(Ability()) as hand:
+    with EmulatorServer(Quattrocento(recording_source(recording))) as amplifier, EmulatorServer(Ability()) as hand:
         tables = {"kind": "quattrocento"} | amplifier.settings, {"kind": "ability"} | hand.settings
         (folder / "rig.toml").write_text(rig_text(*tables, f"model = {json.dumps(str(path.resolve()))}"))
         start_s, loop = time.monotonic(), start("run", folder / "rig.toml", "--seconds", 3)

@@ -12,7 +12,7 @@ import numpy as np
 
 from myoedge.calibration import fitting, session
 from myoedge.calibration.judging import bad_channels
-from myoedge.calibration.plan import Request
+from myoedge.calibration.plan import RoutineRequest
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.session import Session
 from myoedge.edge.common.arrays import Floats
@@ -29,28 +29,28 @@ ATTENDED_S = 1.5  # a routine that no one has looked at for this long stops the 
 
 
 @dataclass(frozen=True)
-class Site:
+class RigSetup:
     rig: Path
     profiles: Profiles
     tuning: Tuning
 
 
-class Station:
-    def __init__(self, site: Site) -> None:
-        self.site, self.lock = site, threading.RLock()
+class Calibrator:
+    def __init__(self, setup: RigSetup) -> None:
+        self.setup, self.lock = setup, threading.RLock()
         self.session: Session | None = None
         self.status: server.Message = {}
         self.facts: server.Message = {}
         self.attended_s = 0.0
         self.shown: tuple[dict[str, float], str] | None = None  # the cue and its kind; readable without the lock
         self._sending = threading.Lock()
-        self._client: server.Client | None = None
+        self._client: server.ControlClient | None = None
         self._recent: Floats = np.zeros((0, 0), np.float32)
         self._running = True
-        self._thread = threading.Thread(target=self._run, name="station", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="calibrator", daemon=True)
         self._refresh()
 
-    def __enter__(self) -> "Station":
+    def __enter__(self) -> "Calibrator":
         self._thread.start()
         return self
 
@@ -59,12 +59,15 @@ class Station:
         self._thread.join()
 
     def _refresh(self) -> None:
-        self.model, self._history = self.site.profiles.active_model(), self.site.profiles.history()
-        self.active = self.site.profiles.identity_of(self.model)
+        self.model, self._history = self.setup.profiles.active_model(), self.setup.profiles.history()
+        self.active = self.setup.profiles.identity_of(self.model)
 
     def _run(self) -> None:
         while self._running:
-            with contextlib.suppress(OSError, InputError), contextlib.closing(server.Client(self.site.rig)) as client:
+            with (
+                contextlib.suppress(OSError, InputError),
+                contextlib.closing(server.ControlClient(self.setup.rig)) as client,
+            ):
                 client.order("watch")
                 while self._running:
                     ticks = client.receive(0.1)
@@ -103,7 +106,7 @@ class Station:
         request, pose = current.request, [0.45 if current.request.target == "force" else 0.1] * len(JOINTS)
         for (name, level), label in zip(current.cue().items(), [*request.gestures, *[0] * len(JOINTS)], strict=False):
             if request.target == "gesture" and level > 0.5:
-                return self.site.tuning.grips[label]
+                return self.setup.tuning.grips[label]
             for joint in default_joints(name, request.fingers) if request.target != "gesture" else ():
                 pose[joint] += 0.6 * level
         return tuple(pose)
@@ -114,11 +117,11 @@ class Station:
         with self._sending:
             client.order(action, **details)
 
-    def request(self, **given: Any) -> Request:
+    def request(self, **given: Any) -> RoutineRequest:
         """What the clinician chose, completed from the rig and the active model."""
         names = {pose: name for name, pose in GRIPS.items()}
         gestures = {
-            label: f"{names.get(pose, 'grip')} ({label})" for label, pose in sorted(self.site.tuning.grips.items())
+            label: f"{names.get(pose, 'grip')} ({label})" for label, pose in sorted(self.setup.tuning.grips.items())
         }
         fresh, old = given.pop("auto", False), self.model
         if given.get("touch_up") and old is None:
@@ -126,10 +129,10 @@ class Station:
         if old and (given.get("touch_up") or (old.decoder in fitting.REFITTED and not fresh)):
             given |= {"target": old.target, "fingers": old.columns, "refit": old.decoder != "auto"}
         if self.active:
-            given.setdefault("wearer", self.site.profiles.entry(self.active)["wearer"])
-        return Request(gestures=gestures if given.get("target") == "gesture" else {}, **given)
+            given.setdefault("wearer", self.setup.profiles.entry(self.active)["wearer"])
+        return RoutineRequest(gestures=gestures if given.get("target") == "gesture" else {}, **given)
 
-    def start(self, request: Request) -> None:
+    def start(self, request: RoutineRequest) -> None:
         with self.lock:
             self.check_idle()
             self._order("lease", cue=None)
@@ -137,7 +140,7 @@ class Station:
                 self._order("resume")
             self.attended_s, self.session = (
                 time.monotonic(),
-                Session(request, self.facts, self.site.profiles, self.model),
+                Session(request, self.facts, self.setup.profiles, self.model),
             )
 
     def command(self, action: str) -> None:
@@ -185,7 +188,7 @@ class Station:
                 "The amplifier", *(self.facts[k] for k in ("channels", "rate_hz", "acc_channels"))
             )
         verified_pipeline(model)
-        self.site.tuning.law(model)
+        self.setup.tuning.law(model)
 
     def changed(self) -> None:
         """Call after the profiles have changed."""
@@ -231,7 +234,7 @@ class Station:
 
     def view(self) -> dict[str, Any]:
         with self.lock:
-            status, model, fixed = self.status, self.model, self.site.tuning.fixed
+            status, model, fixed = self.status, self.model, self.setup.tuning.fixed
             words = state_in_words(status["state"], status["faults"]) if status else "The control loop is not running."
             return {
                 "state": status.get("state", "offline"),

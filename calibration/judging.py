@@ -42,7 +42,7 @@ def bad_channels(rest_uv: Array) -> Array:
     return np.flatnonzero((rest_uv > NOISY * typical) | (rest_uv <= FLAT * typical))
 
 
-class Judge:
+class StepJudge:
     def __init__(self) -> None:
         self.mains_hz: float | None = None
         self.noise_uv: float | None = None

@@ -14,7 +14,7 @@ MAX_NAME = 80
 
 
 @dataclass(frozen=True)
-class Request:
+class RoutineRequest:
     wearer: str = "Wearer"
     target: str = "force"
     fingers: tuple[str, ...] = ("index", "middle", "ring")
@@ -63,14 +63,14 @@ class Step:
         return np.multiply.outer(np.interp(time_s, self.times_s, self.levels), mask)
 
 
-def _movements(request: Request) -> list[tuple[int, float, str]]:
+def _movements(request: RoutineRequest) -> list[tuple[int, float, str]]:
     if request.target == "gesture":
         return [(n, 1, f"Make the grip: {name}") for n, name in enumerate(request.columns)]
     ways = ((1, "Bend"), (-1, "Straighten")) if request.target == "force" else ((1, "Bend and release"),)
     return [(n, sign, f"{verb} the {name} finger") for n, name in enumerate(request.columns) for sign, verb in ways]
 
 
-def routine(request: Request) -> list[Step]:
+def routine(request: RoutineRequest) -> list[Step]:
     """45 s for three fingers' force, and 17 s for their touch-up."""
     steps = [Step("rest", "Relax the arm", None, (0, 2 if request.touch_up else 4), (0, 0))]
     if request.target == "force" and not request.touch_up:
@@ -89,7 +89,7 @@ def routine(request: Request) -> list[Step]:
     return steps
 
 
-def reaching(request: Request) -> list[Step]:
+def reaching(request: RoutineRequest) -> list[Step]:
     """The live check: one target for each movement, 2.5 s apiece."""
     share = 1 if request.target == "gesture" else 0.6
     return [

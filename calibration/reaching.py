@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from myoedge.calibration.plan import Request, Step
+from myoedge.calibration.plan import RoutineRequest, Step
 from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Model
@@ -14,10 +14,10 @@ TOLERANCE = {"force": 0.12, "angle": 0.2, "gesture": 0.5}
 DWELL_S, PATH_STEP_S = 0.3, 0.125
 
 
-class Reacher:
+class ReachingTest:
     """Follows one model through the check."""
 
-    def __init__(self, model: Model, request: Request) -> None:
+    def __init__(self, model: Model, request: RoutineRequest) -> None:
         self._model, self._request, self._pipeline = model, request, Pipeline(model.signal, model.stages)
         self.position = np.zeros(len(request.columns))
         self._path: list[tuple[float, Array]] = []

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from myoedge.calibration import fitting, plan
-from myoedge.calibration.judging import Judge, Verdict
-from myoedge.calibration.plan import Request, Step
+from myoedge.calibration.judging import StepJudge, Verdict
+from myoedge.calibration.plan import RoutineRequest, Step
 from myoedge.calibration.profiles import Profiles
-from myoedge.calibration.reaching import Reacher
+from myoedge.calibration.reaching import ReachingTest
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.model import Model
@@ -25,20 +25,20 @@ RECORDING, PAUSED, REVIEW, FITTING, FITTED, CHECKING, CHECKED, ENDED = (
 
 
 class Session:
-    def __init__(self, request: Request, facts: dict[str, Any], profiles: Profiles, old: Model | None) -> None:
+    def __init__(self, request: RoutineRequest, facts: dict[str, Any], profiles: Profiles, old: Model | None) -> None:
         self.request, self._facts, self._profiles, self._old = request, facts, profiles, old
         self.steps = plan.routine(request)
         self.verdicts: dict[int, Verdict] = {}
         self.groups = [[n] for n in range(len(request.columns))]  # the fingers behind each output
         self.phase, self.at, self.message = RECORDING, 0, ""
-        self.judge, self.figures = Judge(), dict[str, Any]()
+        self.judge, self.figures = StepJudge(), dict[str, Any]()
         self.model: Model | None = None
         self.wearer_s = 0.0
         self._recordings: dict[int, Recording] = {}
         self._parts: list[Floats] = []
         self._samples = 0
         self._checks: list[Step] = []
-        self._reachers: dict[str, Reacher] = {}
+        self._reachers: dict[str, ReachingTest] = {}
         profiles.prepare()
 
     @property
@@ -54,7 +54,7 @@ class Session:
         return float(self._samples / self._facts["rate_hz"])
 
     @property
-    def merged(self) -> Request:
+    def merged(self) -> RoutineRequest:
         if self.request.target == "gesture":
             gestures = list(self.request.gestures.items())
             return dataclasses.replace(self.request, gestures=dict(gestures[group[0]] for group in self.groups))
@@ -181,9 +181,9 @@ class Session:
     def check(self) -> None:
         assert self.model is not None
         new, old = self.model, self._old
-        self._checks, self._reachers = plan.reaching(self.merged), {"new": Reacher(new, self.merged)}
+        self._checks, self._reachers = plan.reaching(self.merged), {"new": ReachingTest(new, self.merged)}
         if old and (old.target, old.columns, old.signal.channels) == (new.target, new.columns, new.signal.channels):
-            self._reachers["previous"] = Reacher(old, self.merged)
+            self._reachers["previous"] = ReachingTest(old, self.merged)
         self._begin(CHECKING, 0)
 
     def _end_trial(self, step: Step) -> None:

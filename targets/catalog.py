@@ -6,7 +6,7 @@ from typing import Any
 # kind -> module.Class, the same under amplifiers/ or hands/ and under their twins in emulators/
 AMPLIFIERS = {
     "quattrocento": "quattrocento.Quattrocento",
-    "otbiolab-light": "otb.Light",
+    "otbiolab-light": "otb.OtbioLabLight",
     "muovi": "otb.Muovi",
     "muovi-plus": "otb.MuoviPlus",
     "sessantaquattro": "otb.Sessantaquattro",

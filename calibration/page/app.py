@@ -18,7 +18,7 @@ from starlette.responses import FileResponse, HTMLResponse, JSONResponse, Respon
 from starlette.routing import Route
 
 from myoedge.calibration import plan
-from myoedge.calibration.calibrator import Station
+from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.page import report
 from myoedge.calibration.page.access import Access
 from myoedge.edge.common.errors import DeviceError, InputError, reason
@@ -59,8 +59,8 @@ async def _order(request: Request) -> dict[str, Any]:
 
 
 class Routes:
-    def __init__(self, station: Station, access: Access) -> None:
-        self._station, self._access, self._profiles = station, access, station.site.profiles
+    def __init__(self, calibrator: Calibrator, access: Access) -> None:
+        self._station, self._access, self._profiles = calibrator, access, calibrator.setup.profiles
         self._changing = threading.Lock()
 
     def guarded(self, handler: Handler, needs: str) -> Handler:
@@ -111,26 +111,26 @@ class Routes:
         return JSONResponse({})
 
     def _perform(self, action: str, order: dict[str, Any]) -> None:
-        station, profiles = self._station, self._profiles
+        calibrator, profiles = self._station, self._profiles
         if action in ("open", "resume"):
-            return station.command(action)
+            return calibrator.command(action)
         if action == "start":
             if not all(type(value) is START[key] for key, value in order.items()):
                 raise TypeError("a setting has the wrong type")
             fingers = {"fingers": tuple(map(str, order["fingers"]))} if "fingers" in order else {}
-            return station.start(station.request(**order | fingers))
+            return calibrator.start(calibrator.request(**order | fingers))
         if action not in ("tune", "activate", "roll-back"):
-            return station.act(action, int(order.get("number", 0)), int(order.get("other", 0)))
+            return calibrator.act(action, int(order.get("number", 0)), int(order.get("other", 0)))
         with self._changing:
-            station.check_idle()
+            calibrator.check_idle()
             if action == "tune":
                 profiles.tune(str(order["key"]), float(order["value"]), order.get("finger"))
             elif action == "activate":
-                station.check_fits(profiles.model(str(order["id"])))
+                calibrator.check_fits(profiles.model(str(order["id"])))
                 profiles.activate(str(order["id"]))
             else:
                 profiles.roll_back()
-            return station.changed()
+            return calibrator.changed()
 
     async def act(self, request: Request) -> Response:
         await run_in_threadpool(self._perform, request.path_params["action"], await _order(request))
@@ -148,7 +148,7 @@ class Routes:
         self._station.changed()
 
     async def upload(self, request: Request) -> Response:
-        wearer, size = plan.Request(request.query_params.get("wearer", "")).wearer, 0
+        wearer, size = plan.RoutineRequest(request.query_params.get("wearer", "")).wearer, 0
         with tempfile.TemporaryDirectory() as folder:
             with (path := Path(folder, "upload.myo")).open("wb") as file:
                 async for part in request.stream():
@@ -169,8 +169,8 @@ class Routes:
         return FileResponse(archive, filename=f"{source.name}.tar", background=BackgroundTask(shutil.rmtree, folder))
 
 
-def build(station: Station, access: Access) -> Starlette:
-    routes = Routes(station, access)
+def build(calibrator: Calibrator, access: Access) -> Starlette:
+    routes = Routes(calibrator, access)
     table: list[tuple[str, str, Handler, str]] = [
         *((path, "GET", routes.file, "nothing") for path in FILES),
         ("/api/pair", "POST", routes.pair, "nothing"),

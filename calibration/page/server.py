@@ -7,14 +7,14 @@ from pathlib import Path
 
 import uvicorn
 
-from myoedge.calibration.calibrator import Station
+from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.page import app
 from myoedge.calibration.page.access import Access, is_loopback
 from myoedge.edge.common.errors import InputError, reason
 
 
 def serve(
-    station: Station,
+    calibrator: Calibrator,
     host: str,
     port: int,
     *,
@@ -25,7 +25,7 @@ def serve(
 ) -> None:
     access = Access(pairing=pair or not is_loopback(host), names=names)
     certificate, key = tls or (None, None)
-    config = uvicorn.Config(app.build(station, access), log_level="warning", proxy_headers=False, ws="none")
+    config = uvicorn.Config(app.build(calibrator, access), log_level="warning", proxy_headers=False, ws="none")
     config.ssl_certfile, config.ssl_keyfile, config.timeout_graceful_shutdown = certificate, key, 2
     try:
         config.load()

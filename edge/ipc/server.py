@@ -23,7 +23,7 @@ import numpy as np
 from myoedge.edge.common.errors import DeviceError, InputError, reason
 from myoedge.edge.control.devices import JOINTS, Block
 from myoedge.edge.loop.loop import Loop
-from myoedge.edge.loop.overrides import Loaded
+from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.safety.gate import REQUESTS
 
 AVAILABLE = sys.platform == "linux"
@@ -67,10 +67,10 @@ class _Visitor:
     wants_samples: bool = False
 
 
-class Panel:
+class ControlServer:
     """An observer of the loop. It never waits: a client that does not keep up is dropped."""
 
-    def __init__(self, rig: Path, load: Callable[[], Loaded], facts: Message) -> None:
+    def __init__(self, rig: Path, load: Callable[[], PreparedModel], facts: Message) -> None:
         self._load, self._facts = load, facts
         self._visitors: list[_Visitor] = []
         self._load_problem, self._loading = "", threading.Lock()
@@ -124,44 +124,47 @@ class Panel:
     def _obey(self, order: Message, visitor: _Visitor, loop: Loop) -> None:
         action = order["do"]
         if action in REQUESTS:
-            loop.remote.requests.add(action)
+            loop.overrides.requests.add(action)
         elif action == "watch":
             visitor.wants_samples = True
         elif action == "lease":
             cue = order["cue"] and tuple(float(order["cue"][joint]) for joint in range(len(JOINTS)))
-            loop.remote.lease(loop.clock.monotonic(), cue or None)
+            loop.overrides.lease(loop.clock.monotonic(), cue or None)
         elif action == "release":
-            loop.remote.release()
+            loop.overrides.release()
         elif action == "reload":
-            loop.remote.release()
-            loop.remote.loading = True
+            loop.overrides.release()
+            loop.overrides.loading = True
             loop.spawn(lambda: self._reload(loop))
 
     def _reload(self, loop: Loop) -> None:
         try:
             with self._loading:  # in turn, so that the newest file wins
-                loop.remote.next_model, self._load_problem = self._load(), ""
+                loop.overrides.next_model, self._load_problem = self._load(), ""
         except (InputError, OSError) as error:
-            loop.remote.next_model, self._load_problem = Loaded(), str(error)  # the old one may be another wearer's
+            loop.overrides.next_model, self._load_problem = (
+                PreparedModel(),
+                str(error),
+            )  # the old one may be another wearer's
         finally:
-            loop.remote.loading = False
+            loop.overrides.loading = False
 
     def _status(self, loop: Loop) -> Message:
-        gate, model = loop.controller.gate, loop.sense.model
+        gate, model = loop.controller.gate, loop.intake.model
         return {
             "state": gate.state,
             "faults": gate.faults,
             "pose": gate.feedback and gate.feedback.pose,
             "touch_n": gate.feedback and gate.feedback.touch_n,
-            "output": loop.sense.output,
+            "output": loop.intake.output,
             "columns": model.columns if model else (),
-            "bad_channels": loop.sense.bad_channels,
-            "problem": loop.amplifier_line.problem or loop.hand_line.problem,
+            "bad_channels": loop.intake.bad_channels,
+            "problem": loop.amplifier_link.problem or loop.hand_link.problem,
             "load_problem": self._load_problem,
         }
 
 
-class Client:
+class ControlClient:
     """Raises ConnectionRefusedError if this rig's loop is not running."""
 
     def __init__(self, rig: Path) -> None:

@@ -6,22 +6,22 @@ from dataclasses import dataclass
 from myoedge.edge.common.errors import reason
 from myoedge.edge.control.devices import Amplifier, Block
 from myoedge.edge.decoding.pipeline import Pipeline
-from myoedge.edge.loop.reconnector import Line
+from myoedge.edge.loop.reconnector import Reconnector
 from myoedge.edge.model import Model, Signal
-from myoedge.edge.safety.signalcheck import Guard
+from myoedge.edge.safety.signalcheck import SignalCheck
 
 MAX_BACKLOG_S = 0.6
 
 
 @dataclass(frozen=True)
-class Sensed:
+class Reading:
     block: Block | None
     output: tuple[float, ...] | None
     faults: tuple[str, ...]
 
 
-class Sense:
-    def __init__(self, amplifier: Amplifier, line: Line) -> None:
+class EmgIntake:
+    def __init__(self, amplifier: Amplifier, line: Reconnector) -> None:
         self._amplifier, self._line = amplifier, line
         self.updates = self.lost_samples = 0
         self.problem: str | None = None
@@ -30,13 +30,13 @@ class Sense:
     def use(self, model: Model | None, pipeline: Pipeline | None) -> None:
         self.model, self._pipeline = model, pipeline
         signal = model.signal if model else Signal(self._amplifier.channels, self._amplifier.rate_hz, 0.1)
-        self._guard = Guard(signal, self._amplifier.full_scale_uv)
+        self._check = SignalCheck(signal, self._amplifier.full_scale_uv)
         self._alarms: tuple[str, ...] = ()
         self.output: tuple[float, ...] | None = None
 
     @property
     def bad_channels(self) -> list[int]:
-        found = self._guard.bad_channels.nonzero()[0].tolist()
+        found = self._check.bad_channels.nonzero()[0].tolist()
         return sorted({*found, *(self._pipeline.bad_channels if self._pipeline else ())})
 
     def _read(self, now_s: float) -> Block | None:
@@ -52,11 +52,11 @@ class Sense:
         self.lost_samples += block.lost + block.patched
         return block
 
-    def tick(self, now_s: float) -> Sensed:
+    def tick(self, now_s: float) -> Reading:
         block = self._read(now_s)
-        faults, output = tuple(self._guard.faults(now_s, block)), None
+        faults, output = tuple(self._check.faults(now_s, block)), None
         if self._pipeline is None:
-            return Sensed(block, None, faults)
+            return Reading(block, None, faults)
         if not faults and block is not None:
             try:
                 output = self._decode(self._pipeline, block)
@@ -65,7 +65,7 @@ class Sense:
         if faults and self._pipeline.front.samples:
             self._pipeline.reset()  # so that no window mixes bad signal with good
             self._alarms, self.output = (), None
-        return Sensed(block, output, faults + self._alarms)
+        return Reading(block, output, faults + self._alarms)
 
     def _decode(self, pipeline: Pipeline, block: Block) -> tuple[float, ...] | None:
         """Only the newest update is acted on, and an old backlog is not even computed."""

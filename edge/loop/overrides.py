@@ -12,16 +12,16 @@ LEASE_S = 0.5
 
 
 @dataclass(frozen=True)
-class Loaded:
+class PreparedModel:
     model: Model | None = None
     pipeline: Pipeline | None = None
     law: Law | None = None
 
 
 @dataclass
-class Remote:
+class Overrides:
     requests: set[str] = field(default_factory=set)
-    next_model: Loaded | None = None
+    next_model: PreparedModel | None = None
     loading: bool = False
     paused: bool = False
     cue: Pose | None = None

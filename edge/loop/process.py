@@ -17,7 +17,7 @@ WATCH_S = 0.015
 MCL_CURRENT_AND_FUTURE_ON_FAULT = 1 | 2 | 4
 
 
-class Notifier:
+class SystemdNotifier:
     """An observer that tells systemd when the loop is ready, and that it still ticks."""
 
     def __init__(self) -> None:

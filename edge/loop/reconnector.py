@@ -16,7 +16,7 @@ def in_thread(work: Callable[[], None]) -> None:
     threading.Thread(target=work, daemon=True).start()
 
 
-class Line:
+class Reconnector:
     """The loop may touch the device only while `ready` is true; otherwise a background attempt may own it."""
 
     def __init__(self, device: Amplifier | Hand, spawn: Spawn) -> None:

@@ -130,7 +130,7 @@ def is_run_log(head: bytes) -> bool:
     return head[9:].startswith(b'{"format":"%s"' % FORMAT.encode())
 
 
-class Reader:
+class LogReader:
     """Yields the ticks that survived. `damaged` counts the lines that did not, such as the last after a power cut."""
 
     def __init__(self, path: Path) -> None:

@@ -66,7 +66,7 @@ class Lateness:
         return self._late_s > LATE_S
 
 
-class Guard:
+class SignalCheck:
     def __init__(self, signal: Signal, full_scale_uv: float) -> None:
         self._signal, self._rail_uv = signal, 0.99 * full_scale_uv
         self._lateness = Lateness(signal.rate_hz)

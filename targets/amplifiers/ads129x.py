@@ -9,7 +9,7 @@ from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
-from myoedge.targets.amplifiers.base import Driver, Needs, rate_setting
+from myoedge.targets.amplifiers.base import Driver, ModelNeeds, rate_setting
 from myoedge.targets.transport import spi
 from myoedge.targets.transport.framing import integers
 from myoedge.targets.transport.links import Ports, Pump
@@ -32,7 +32,7 @@ class Ads1299(Driver):
     gains, default_gain, fastest_hz = ADS1299_GAINS, 24, 16000
     config = (0x90, 0xC0, 0xE0)
 
-    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+    def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
         self.wiring = spi.Wiring(table, ports, 1, 2_048_000, needs_ready=True)
         self._chain, self._devices = table.whole("chain", 1, 1, 8), range(len(self.wiring.paths))

@@ -15,7 +15,7 @@ from myoedge.targets.transport.links import Link, Ports
 
 
 @dataclass(frozen=True)
-class Needs:
+class ModelNeeds:
     """What the model wants, where there is one. Drivers take their defaults from it."""
 
     channels: int | None = None
@@ -58,7 +58,9 @@ class Driver:
         self.ports = ports
         self._link: Link | None = None
 
-    def arrange(self, table: Section, needs: Needs, inputs: int, *, default: range | None = None, aux: int = 0) -> None:
+    def arrange(
+        self, table: Section, needs: ModelNeeds, inputs: int, *, default: range | None = None, aux: int = 0
+    ) -> None:
         """The device has `inputs` EMG inputs. With no `channels`, the model takes the first of `default`."""
         listed = _listed_channels(table, min(inputs, MAX_CHANNELS))
         self.inputs = np.array(listed or (default or range(inputs))[: needs.channels])
@@ -122,7 +124,7 @@ class Driver:
             link.close()
 
 
-def rate_setting(table: Section, needs: Needs, choices: tuple[int, ...], default: int) -> int:
+def rate_setting(table: Section, needs: ModelNeeds, choices: tuple[int, ...], default: int) -> int:
     """The rig's rate, or else the model's if the device has it."""
     return int(table.choice("rate_hz", choices, needs.rate_hz if needs.rate_hz in choices else default))
 

@@ -7,7 +7,7 @@ from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers.ads129x import ADS1299_GAINS, uv_per_count
-from myoedge.targets.amplifiers.base import Driver, Needs
+from myoedge.targets.amplifiers.base import Driver, ModelNeeds
 from myoedge.targets.transport.framing import Framer, counter_at, integers
 from myoedge.targets.transport.links import Ports, drain, read_until
 
@@ -22,7 +22,7 @@ def _is_packet(frames: Array) -> Array:
 class Cyton(Driver):
     rate_hz, boards, acc_channels = 250, 1, 3
 
-    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+    def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
         self._path, self._gain = table.device("port"), table.choice("gain", ADS1299_GAINS, 24)
         self._bipolar = table.flag("bipolar", False)

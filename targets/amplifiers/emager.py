@@ -5,7 +5,7 @@ import numpy as np
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
-from myoedge.targets.amplifiers.base import Driver, Needs, rate_setting
+from myoedge.targets.amplifiers.base import Driver, ModelNeeds, rate_setting
 from myoedge.targets.transport.framing import Framer, integers
 from myoedge.targets.transport.links import Ports
 
@@ -29,7 +29,7 @@ def _is_frame(frames: Array) -> Array:
 class Emager(Driver):
     full_scale_uv = 32766 * UV_PER_COUNT
 
-    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+    def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
         self._path, self._baud = table.device("port"), table.whole("baud", 1_500_000, 9600)
         self.rate_hz = rate_setting(table, needs, (1000, 1008), 1000)

@@ -8,7 +8,7 @@ from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.edge.model import MAX_CHANNELS
-from myoedge.targets.amplifiers.base import Driver, Needs
+from myoedge.targets.amplifiers.base import Driver, ModelNeeds
 from myoedge.targets.transport import spi
 from myoedge.targets.transport.checksums import CHECKSUMS
 from myoedge.targets.transport.framing import Framer, counter_at, integers
@@ -90,7 +90,7 @@ class SpiStream:
 
 
 class Framed(Driver):
-    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+    def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
         self.layout = layout = Layout(table)
         self.rate_hz, self._uv_per_count = (

@@ -8,7 +8,7 @@ from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers import quattrocento
-from myoedge.targets.amplifiers.base import Driver, Needs, address, rate_setting
+from myoedge.targets.amplifiers.base import Driver, ModelNeeds, address, rate_setting
 from myoedge.targets.transport.checksums import crc8_maxim
 from myoedge.targets.transport.framing import Framer, counter_at, integers
 from myoedge.targets.transport.links import Ports, drain, read_until
@@ -21,7 +21,7 @@ PROBE_EXTRA_WORDS = STATION_WORDS = 6
 GREETING = b"OTBioLab"
 
 
-class Words(Driver):
+class WordStream(Driver):
     """A sample is `words` long; `emg`, `aux` and `counters` say which words hold what."""
 
     big, uv_per_count, aux_v_per_count = True, UV_PER_COUNT, 0.0
@@ -45,12 +45,12 @@ class Words(Driver):
         return self.parse(self.link.read())
 
 
-class Light(Words):
+class OtbioLabLight(WordStream):
     """OTBioLab Light on a PC. Its stream does not describe itself, so the rig must."""
 
     big = False
 
-    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+    def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
         self._address, words = address(table), table.whole("words", low=1, high=1024)
         self.rate_hz, self.uv_per_count = (
@@ -79,12 +79,12 @@ class Light(Words):
         return b"stopTX"
 
 
-class Muovi(Words):
+class Muovi(WordStream):
     """The probe calls us, so `host` is this computer's own address on its network."""
 
     rate_hz, emg_inputs = 2000, 32
 
-    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+    def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
         self._address, words = address(table), self.emg_inputs + PROBE_EXTRA_WORDS
         self.lay_out(words, range(self.emg_inputs), [], [words - 1])
@@ -102,12 +102,12 @@ class MuoviPlus(Muovi):
     emg_inputs = 64
 
 
-class Sessantaquattro(Words):
+class Sessantaquattro(WordStream):
     """Calls us, like a Muovi. Always 64 monopolar channels at 16 bits, with the device's high-pass on."""
 
     words, aux_v_per_count = 68, SESSANTAQUATTRO_AUX_V
 
-    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+    def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
         self._address, self.rate_hz = address(table), rate_setting(table, needs, SESSANTAQUATTRO_RATES_HZ, 2000)
         self._setting = SESSANTAQUATTRO_RATES_HZ.index(int(self.rate_hz)) << 13 | 3 << 11 | 1 << 6
@@ -130,10 +130,10 @@ def probe_inputs(slot: int) -> int:
     return 32 if slot < 4 else 64 if slot < 6 else 2
 
 
-class SyncStation(Words):
+class SyncStation(WordStream):
     rate_hz, aux_v_per_count = 2000, STATION_AUX_V
 
-    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+    def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
         what = "a list of slots: 0-3 for Muovi, 4-5 for Muovi+, 6-13 for Due+"
         self._address, slots = address(table), table.get("slots", list, what)

@@ -2,7 +2,7 @@
 
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
-from myoedge.targets.amplifiers.base import Driver, Needs, address, rate_setting
+from myoedge.targets.amplifiers.base import Driver, ModelNeeds, address, rate_setting
 from myoedge.targets.transport.checksums import crc8_maxim
 from myoedge.targets.transport.framing import Framer, counter_at, integers
 from myoedge.targets.transport.links import Ports, drain
@@ -33,7 +33,7 @@ class Quattrocento(Driver):
 
     full_scale_uv = 32767 * UV_PER_COUNT
 
-    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+    def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
         self._address = address(table)
         self.rate_hz = rate_setting(table, needs, RATES_HZ, 2048)

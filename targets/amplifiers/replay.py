@@ -8,20 +8,20 @@ from myoedge.edge.common.arrays import floats
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.edge.recording import Recording, release
-from myoedge.targets.amplifiers.base import Driver, Needs
+from myoedge.targets.amplifiers.base import Driver, ModelNeeds
 from myoedge.targets.transport.links import Ports
 
 
 class Replay(Driver):
     full_scale_uv = math.inf
 
-    def __init__(self, table: Section, needs: Needs, ports: Ports, recording: Recording) -> None:
+    def __init__(self, table: Section, needs: ModelNeeds, ports: Ports, recording: Recording) -> None:
         super().__init__(ports)
         self._recording, self._repeats = recording, table.flag("loop", False)
         self.rate_hz, self.acc_channels = recording.rate_hz, recording.acc_channels
         self.envelope = recording.envelope
         self._at = int(table.number("start_s", 0, 0, (recording.samples - 1) / self.rate_hz) * self.rate_hz)
-        self.arrange(table, Needs(), recording.channels)
+        self.arrange(table, ModelNeeds(), recording.channels)
         self.grids = self.grids or (recording.grids if self.channels == recording.channels else ())
 
     @property

@@ -6,7 +6,7 @@ from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
-from myoedge.targets.amplifiers.base import Driver, Needs, address
+from myoedge.targets.amplifiers.base import Driver, ModelNeeds, address
 from myoedge.targets.transport.framing import Framer
 from myoedge.targets.transport.links import Link, Ports, read_until
 
@@ -30,7 +30,7 @@ def _plausible(rows: Array, largest: float) -> Array:
 class Trigno(Driver):
     rate_hz, full_scale_uv = 2000, FULL_SCALE_V * 1e6
 
-    def __init__(self, table: Section, needs: Needs, ports: Ports) -> None:
+    def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
         self._host, self._port = address(table)
         self._emg_port, self._acc_port = address(table, "emg_port")[1], table.whole("acc_port", 0, 1, 65535)

@@ -110,7 +110,7 @@ class _Socket:
             self._listener.close()
 
 
-class Server:
+class EmulatorServer:
     """A context manager. `settings` holds the rig keys that lead a driver to the emulator."""
 
     def __init__(self, emulator: Emulator, port: int = 0) -> None:
@@ -141,7 +141,7 @@ class Server:
             for n in range(len(self._ends)):
                 self._serve(n)
 
-    def __enter__(self) -> "Server":
+    def __enter__(self) -> "EmulatorServer":
         self._thread.start()
         return self
 

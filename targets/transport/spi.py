@@ -51,7 +51,7 @@ class Wiring:
             raise table.error("spi", "is empty", "name a device")
 
     def open(self) -> Bus:
-        return Emulated(self._ports, self.emulator_port) if self.emulator_port else Spidev(self)
+        return EmulatedBus(self._ports, self.emulator_port) if self.emulator_port else Spidev(self)
 
 
 class Spidev:
@@ -107,7 +107,7 @@ class Spidev:
             self._stack.close()
 
 
-class Emulated:
+class EmulatedBus:
     """A message is a device number, a length and the bytes. An empty one asks for the count of edges."""
 
     def __init__(self, ports: Ports, port: int) -> None:

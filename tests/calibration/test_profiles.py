@@ -9,7 +9,7 @@ import pytest
 from myoedge.calibration.profiles import Profiles
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.decoding.selfcheck import verified_pipeline
-from myoedge.edge.loop.overrides import Loaded
+from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import Recording
 from tests.support import ROOT
@@ -112,8 +112,8 @@ def test_a_full_disk_at_any_write_leaves_the_previous_profile(profiles, monkeypa
 
 def test_the_loop_changes_model_only_while_the_hand_is_held():
     bench, new = Bench().arm().run(0.3, CLOSE_UV), level_model(256, 2048.0, 3)
-    bench.loop.remote.next_model, seen = Loaded(new, verified_pipeline(new), bench.loop.controller.law), []
-    bench.after_tick = lambda loop, _: seen.append((loop.controller.gate.state, loop.sense.model is new))
+    bench.loop.overrides.next_model, seen = PreparedModel(new, verified_pipeline(new), bench.loop.controller.law), []
+    bench.after_tick = lambda loop, _: seen.append((loop.controller.gate.state, loop.intake.model is new))
     assert bench.run(1).gate.state == "waiting" and seen[:2] == [("waiting", False), ("waiting", True)]
     bench.arm()
 
@@ -121,7 +121,7 @@ def test_the_loop_changes_model_only_while_the_hand_is_held():
 def test_a_cue_moves_the_hand_only_while_it_is_renewed():
     bench = Bench().arm()
     for _ in range(10):
-        bench.loop.remote.lease(bench.clock.now_s, (0.5,) * 6)
+        bench.loop.overrides.lease(bench.clock.now_s, (0.5,) * 6)
         bench.run(0.1)
     assert bench.fingers.pose[4] == pytest.approx(0.5, abs=0.01)
     assert bench.run(0.6).gate.state == "stopped"

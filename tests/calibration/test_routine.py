@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from myoedge.calibration import fitting, plan
-from myoedge.calibration.plan import Request
+from myoedge.calibration.plan import RoutineRequest
 from myoedge.calibration.profiles import Profiles
 from myoedge.edge.model import modelfile
 from myoedge.targets.simulator.body import Wearer
@@ -31,14 +31,14 @@ def profiles(tmp_path):
 @pytest.fixture(scope="module")
 def first(tmp_path_factory):
     folder, person = tmp_path_factory.mktemp("first"), wearer()
-    session = clinic.fitted(clinic.begin(person, Request(), Profiles(folder, folder / "m.myo")), person)
+    session = clinic.fitted(clinic.begin(person, RoutineRequest(), Profiles(folder, folder / "m.myo")), person)
     session.check()
     return clinic.perform(session, person)
 
 
 def test_the_routine_fits_in_a_minute_and_the_touch_up_in_twenty_seconds():
-    assert sum(step.seconds for step in plan.routine(Request()) + plan.reaching(Request())) <= 60
-    assert sum(step.seconds for step in plan.routine(Request(touch_up=True))) <= 20
+    assert sum(step.seconds for step in plan.routine(RoutineRequest()) + plan.reaching(RoutineRequest())) <= 60
+    assert sum(step.seconds for step in plan.routine(RoutineRequest(touch_up=True))) <= 20
 
 
 def test_cues_alone_give_a_usable_model(first, force):
@@ -50,7 +50,9 @@ def test_cues_alone_give_a_usable_model(first, force):
 
 def test_load_cells_replace_the_cues(profiles, first, force):
     person = wearer()
-    session = clinic.begin(person, Request(), profiles, first.model, [("force", name) for name in person.fingers])
+    session = clinic.begin(
+        person, RoutineRequest(), profiles, first.model, [("force", name) for name in person.fingers]
+    )
     model = clinic.fitted(session, person, cells=True).model
     assert model.info["reaction_lag_s"] == 0 and rmse(model, force[6:]) < rmse(first.model, force[6:])
     session.check()
@@ -60,7 +62,7 @@ def test_load_cells_replace_the_cues(profiles, first, force):
 @pytest.mark.parametrize(("share", "words"), [(0, "No contraction"), (0.16, "Too weak")])
 def test_a_poor_step_is_named_and_can_be_redone_alone(profiles, share, words):
     person = wearer()
-    session = clinic.begin(person, Request(), profiles)
+    session = clinic.begin(person, RoutineRequest(), profiles)
     clinic.perform(session, person, lambda effort: effort * (share if session.at == 4 else 1))
     assert (session.phase, session.at) == ("paused", 4) and words in session.message
     session.redo(4)
@@ -74,14 +76,15 @@ def test_fingers_that_look_alike_are_merged_or_left_out(profiles, into, outputs)
     def as_one(effort):
         return np.array([effort[0], *[max(effort[1:], key=abs)] * 2])
 
-    session = clinic.perform(clinic.begin(person, Request(), profiles), person, as_one)
+    session = clinic.perform(clinic.begin(person, RoutineRequest(), profiles), person, as_one)
     assert "just like middle" in session.message and session.verdicts[session.at].alike == 1
     session.regroup(2, into)
     assert clinic.fitted(session, person, obey=as_one).model.columns == outputs
 
 
 @pytest.mark.parametrize(
-    "request_", [Request(target="angle"), Request(target="gesture", gestures={2: "a", 5: "b"}, positions=2)]
+    "request_",
+    [RoutineRequest(target="angle"), RoutineRequest(target="gesture", gestures={2: "a", 5: "b"}, positions=2)],
 )
 def test_angles_and_gestures(profiles, request_):
     person = wearer()
@@ -94,7 +97,7 @@ def test_angles_and_gestures(profiles, request_):
 def test_a_touch_up_finds_the_shift_and_undoes_most_of_it(profiles, first, force, session):
     moved = {"session": 1, "shift_mm": (10, 0)}
     person, trials = wearer(**moved), session("force", [12, 13, 14], **moved)
-    model = clinic.fitted(clinic.begin(person, Request(touch_up=True), profiles, first.model), person).model
+    model = clinic.fitted(clinic.begin(person, RoutineRequest(touch_up=True), profiles, first.model), person).model
     assert model.info["shift_rows"] == pytest.approx(1, abs=0.5)  # four columns are too few to place it along the arm
     assert rmse(model, trials) < 1.3 * rmse(first.model, force[6:]) < rmse(first.model, trials)
 

@@ -39,7 +39,7 @@ def _slip(bench, rng):
 
 
 def _decoder(bench, broken):
-    pipeline = bench.loop.sense._pipeline
+    pipeline = bench.loop.intake._pipeline
     return _set(pipeline, "plan", [*pipeline.plan[:-1], (pipeline.plan[-1][0], broken, pipeline.plan[-1][2])])
 
 

@@ -12,12 +12,12 @@ from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.decoding import selfcheck
 from myoedge.edge.loop.loop import Loop
-from myoedge.edge.loop.overrides import Loaded
+from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.model import Model, Output, Signal, StageSpec
 from myoedge.edge.model.packed import Tree, forests_stage, pack
 from myoedge.edge.safety.gate import Limits
 from myoedge.targets import catalog
-from myoedge.targets.amplifiers.base import Needs
+from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.amplifiers.replay import Replay
 from myoedge.targets.emulators.base import Samples
 from myoedge.targets.transport.links import Ports
@@ -185,7 +185,7 @@ def attach(kind, clock, source=None, settings=None, needs=None, made=None):
     places |= {"host": "127.0.0.1"} if made.transport != "serial" and "port" in made.ports else {}
     wire, section = Wire(emulator, clock), table(places | made.settings | (settings or {}))
     ports = MemoryPorts(wire)
-    driver = catalog.driver(kind)(*((section, ports) if is_hand else (section, needs or Needs(), ports)))
+    driver = catalog.driver(kind)(*((section, ports) if is_hand else (section, needs or ModelNeeds(), ports)))
     section.refuse_unread()
     return driver, wire
 
@@ -205,16 +205,16 @@ class Bench:
             self.amplifier, self.amplifier_wire = attach(amplifier, self.clock, self.muscle, keys)
         else:
             self.muscle = Muscle(1)
-            self.amplifier = Replay(table({}), Needs(), MemoryPorts(Wire(None, self.clock)), amplifier)
+            self.amplifier = Replay(table({}), ModelNeeds(), MemoryPorts(Wire(None, self.clock)), amplifier)
         self.hand, self.hand_wire = attach(hand, self.clock, settings=settings.get("hand_keys"))
         self.fingers = self.hand_wire.emulator.fingers
         self.muscle.aux_v = lambda: self.fingers.pose
         self.model = model or level_model(self.amplifier.channels, self.amplifier.rate_hz)
         law = Tuning(table(rig or {})).law(self.model)
-        loaded = Loaded(self.model, selfcheck.verified_pipeline(self.model), law)
+        prepared = PreparedModel(self.model, selfcheck.verified_pipeline(self.model), law)
         limits = settings.get("limits", Limits())
         self.loop = Loop(
-            self.amplifier, self.hand, loaded, limits, log=log, clock=self.clock, spawn=self.pending.append
+            self.amplifier, self.hand, prepared, limits, log=log, clock=self.clock, spawn=self.pending.append
         )
         self.loop.__enter__()
         self.gate, self.due_s, self.after_tick = self.loop.controller.gate, self.clock.now_s, None

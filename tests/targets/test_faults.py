@@ -20,8 +20,8 @@ def test_every_hand_holds_through_every_fault_and_resumes_only_at_rest(hand):
     assert unsafe("muovi", hand, [*FAULTS, *HAND_FAULTS], 2) == []
 
 
-def test_the_campaign_notices_a_guard_that_does_nothing(monkeypatch):
-    monkeypatch.setattr("myoedge.edge.safety.signalcheck.Guard.faults", lambda *_: [])
+def test_the_campaign_notices_a_signal_check_that_does_nothing(monkeypatch):
+    monkeypatch.setattr("myoedge.edge.safety.signalcheck.SignalCheck.faults", lambda *_: [])
     assert len(unsafe("muovi", "ability", ["stuck buffer", "saturated"] * 4, 3)) >= 4
 
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from myoedge.app.rig import Rig
-from myoedge.calibration.calibrator import Site, Station
+from myoedge.calibration.calibrator import Calibrator, RigSetup
 from myoedge.calibration.profiles import Profiles
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.ipc import server
@@ -20,7 +20,7 @@ PR_SET_PDEATHSIG = 1
 
 
 def _is_running(rig: Path) -> bool:
-    with contextlib.suppress(OSError), contextlib.closing(server.Client(rig)):
+    with contextlib.suppress(OSError), contextlib.closing(server.ControlClient(rig)):
         return True
     return False
 
@@ -51,15 +51,18 @@ def _own_loop(rig: Path) -> Iterator[None]:
             loop.terminate()
 
 
-def site_of(path: Path) -> Site:
+def setup_of(path: Path) -> RigSetup:
     rig = Rig(path)
-    return Site(path, Profiles(rig.profiles_path, rig.model_path), rig.tuning)
+    return RigSetup(path, Profiles(rig.profiles_path, rig.model_path), rig.tuning)
 
 
 @contextlib.contextmanager
-def station_for(rig: Path, *, attach_only: bool = False) -> Iterator[Station]:
+def calibrator_for(rig: Path, *, attach_only: bool = False) -> Iterator[Calibrator]:
     if not server.AVAILABLE:
         raise InputError("The live routine needs Linux; elsewhere, use myoedge calibrate --from with recordings.")
-    site = site_of(rig)
-    with contextlib.nullcontext() if attach_only or _is_running(rig) else _own_loop(rig), Station(site) as station:
-        yield station
+    setup = setup_of(rig)
+    with (
+        contextlib.nullcontext() if attach_only or _is_running(rig) else _own_loop(rig),
+        Calibrator(setup) as calibrator,
+    ):
+        yield calibrator

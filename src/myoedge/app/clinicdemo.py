@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from myoedge.app.clinic import station_for
-from myoedge.calibration.calibrator import Station
+from myoedge.app.clinic import calibrator_for
+from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.page.server import serve
 from myoedge.edge.common.arrays import Array
 from myoedge.targets.emulators.amplifiers.quattrocento import Quattrocento
 from myoedge.targets.emulators.base import wearer_source
 from myoedge.targets.emulators.hands.ability import Ability
-from myoedge.targets.emulators.serving import Server
+from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.simulator import protocols
 from myoedge.targets.simulator.body import Wearer
 
@@ -22,15 +22,15 @@ CUE_ERROR = 0.12  # with no load cell to watch, people miss the cue by more
 
 
 @contextlib.contextmanager
-def simulated_clinic(folder: Path, wearer: Wearer) -> Iterator[Station]:
-    stations: list[Station] = []
+def simulated_clinic(folder: Path, wearer: Wearer) -> Iterator[Calibrator]:
+    calibrators: list[Calibrator] = []
 
     def cue(time_s: float) -> Array:
-        if stations and (shown := stations[0].shown):
+        if calibrators and (shown := calibrators[0].shown):
             return protocols.following(*shown)
-        return protocols.showcase(time_s) if stations and stations[0].model else np.zeros(3)
+        return protocols.showcase(time_s) if calibrators and calibrators[0].model else np.zeros(3)
 
-    with Server(Quattrocento(wearer_source(wearer, cue))) as amplifier, Server(Ability()) as hand:
+    with EmulatorServer(Quattrocento(wearer_source(wearer, cue))) as amplifier, EmulatorServer(Ability()) as hand:
         tables = {
             "amplifier": {"kind": "quattrocento", "channels": f"129-{128 + wearer.channels}", "grids": wearer.grids},
             "hand": {"kind": "ability"} | hand.settings,
@@ -41,11 +41,11 @@ def simulated_clinic(folder: Path, wearer: Wearer) -> Iterator[Station]:
             f"{name}.{key} = {json.dumps(value)}" for name, table in tables.items() for key, value in table.items()
         ]
         (folder / "rig.toml").write_text("\n".join(['model = "wearer.myo"', *lines]))
-        with station_for(folder / "rig.toml") as station:
-            stations.append(station)
-            yield station
+        with calibrator_for(folder / "rig.toml") as calibrator:
+            calibrators.append(calibrator)
+            yield calibrator
 
 
 def serve_demo(folder: Path, seed: int, port: int, seconds: float | None) -> None:
-    with simulated_clinic(folder, Wearer(seed, cue_error=CUE_ERROR)) as station:
-        serve(station, "127.0.0.1", port, seconds=seconds)
+    with simulated_clinic(folder, Wearer(seed, cue_error=CUE_ERROR)) as calibrator:
+        serve(calibrator, "127.0.0.1", port, seconds=seconds)

@@ -15,10 +15,10 @@ from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.control.devices import TICK_S, Amplifier, Clock, Hand
 from myoedge.edge.decoding import kernels
 from myoedge.edge.ipc import server
-from myoedge.edge.loop.overrides import Loaded
+from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.model import Signal
 from myoedge.edge.safety.faults import ADVICE, state_in_words
-from myoedge.edge.safety.signalcheck import Guard
+from myoedge.edge.safety.signalcheck import SignalCheck
 
 OK, ADVISED, FAILED = "ok", "advice", "FAILED"
 SYS = Path("/sys")
@@ -67,7 +67,7 @@ def device_file(path: Path, is_spi: bool) -> Finding:
 
 
 def _amplifier(amplifier: Amplifier, signal: Signal, clock: Clock) -> Finding:
-    guard, samples, lost, faults = Guard(signal, amplifier.full_scale_uv), 0, 0, []
+    check, samples, lost, faults = SignalCheck(signal, amplifier.full_scale_uv), 0, 0, []
     with contextlib.closing(amplifier):
         amplifier.open()
         end_s = clock.monotonic() + FIRST_DATA_S
@@ -78,13 +78,13 @@ def _amplifier(amplifier: Amplifier, signal: Signal, clock: Clock) -> Finding:
             clock.sleep(TICK_S)
             block = amplifier.read()
             samples, lost = samples + len(block.emg), lost + block.lost + block.patched
-            faults.append(guard.faults(clock.monotonic(), block))
+            faults.append(check.faults(clock.monotonic(), block))
     if lasting := set(faults[-1]).intersection(*faults[-5:]):
         return Finding("amplifier", FAILED, ADVICE[min(lasting)])
     text = f"{amplifier.channels} channels, about {samples / passed_s:.0f} samples a second, {lost} lost"
     if abs(samples / passed_s / amplifier.rate_hz - 1) > 0.15 or lost > 0.02 * samples:
         return Finding("amplifier", FAILED, f"{text}; check `rate_hz` in the rig, or lower the rate.")
-    if bad := (guard.bad_channels.nonzero()[0] + 1).tolist():
+    if bad := (check.bad_channels.nonzero()[0] + 1).tolist():
         return Finding("amplifier", ADVISED, f"{text}; check the electrodes of channels {bad}.")
     return Finding("amplifier", OK, f"{text}.")
 
@@ -95,10 +95,10 @@ def _hand(hand: Hand) -> Finding:
     return Finding("hand", OK, "It answers.")
 
 
-def _budget(loaded: Loaded) -> Iterator[Finding]:
-    if loaded.model is not None and loaded.pipeline is not None:
-        pipeline, period_s = loaded.pipeline, loaded.model.signal.step_s
-        steps = timing.steps_of(loaded.model, suite.signal_for(loaded.model, 2))
+def _budget(prepared: PreparedModel) -> Iterator[Finding]:
+    if prepared.model is not None and prepared.pipeline is not None:
+        pipeline, period_s = prepared.pipeline, prepared.model.signal.step_s
+        steps = timing.steps_of(prepared.model, suite.signal_for(prepared.model, 2))
         times = timing.measure(lambda emg, acc: list(pipeline.updates(emg, acc)), steps, 1.0, period_s)
         figures = suite.verdict(timing.figures(times), period_s)
         text = f"At worst {figures['worst_response_ms']} of 100 ms, and {figures['real_time_percent']} % of a core"
@@ -125,7 +125,7 @@ def _system(rig: Rig) -> Iterator[Finding]:
 
 
 def _running(rig: Rig) -> Finding | None:
-    with contextlib.suppress(OSError), contextlib.closing(server.Client(rig.path)) as client:
+    with contextlib.suppress(OSError), contextlib.closing(server.ControlClient(rig.path)) as client:
         for status, _ in client.receive(1):
             text = f"In use by the running loop. {state_in_words(status['state'], status['faults'])}"
             return Finding("devices", FAILED if status["faults"] else OK, text)
@@ -143,22 +143,22 @@ def _noting(check: str, findings: list[Finding]) -> Iterator[None]:
 
 def examine(rig: Rig) -> list[Finding]:
     findings: list[Finding] = []
-    model, loaded = None, Loaded()
+    model, prepared = None, PreparedModel()
     with _noting("model", findings):
         model = rig.read_model()
     devices = rig.devices(model)
     with _noting("model", findings):
         if model is not None:
-            loaded = rig.prepare(model, devices.amplifier)
+            prepared = rig.prepare(model, devices.amplifier)
             findings.append(Finding("model", OK, f"{model.decoder} of {model.target}; it passes its self-check."))
     findings += [device_file(*found) for found in _device_files(rig)]
     if running := _running(rig):
         findings.append(running)
     else:
         amplifier = devices.amplifier
-        signal = loaded.model.signal if loaded.model else Signal(amplifier.channels, amplifier.rate_hz, 0.1)
+        signal = prepared.model.signal if prepared.model else Signal(amplifier.channels, amplifier.rate_hz, 0.1)
         with _noting("amplifier", findings):
             findings.append(_amplifier(amplifier, signal, rig.ports.clock))
         with _noting("hand", findings):
             findings.append(_hand(devices.hand))
-    return [*findings, *_budget(loaded), *_system(rig)]
+    return [*findings, *_budget(prepared), *_system(rig)]

@@ -11,11 +11,11 @@ from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Hand
 from myoedge.edge.control.tuning import Tuning, read_limits
 from myoedge.edge.decoding.selfcheck import verified_pipeline
-from myoedge.edge.loop.overrides import Loaded
+from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.model import BACKENDS, Model, modelfile
 from myoedge.readers.common.hints import Hints
 from myoedge.targets import catalog
-from myoedge.targets.amplifiers.base import Driver, Needs
+from myoedge.targets.amplifiers.base import Driver, ModelNeeds
 from myoedge.targets.amplifiers.replay import Replay
 from myoedge.targets.transport.links import Ports
 
@@ -50,7 +50,7 @@ class Rig:
         self.log_folder = log.path("folder", "logs")
         self.log_bytes = int(log.number("max_mb", 200, 0, 1e6) * 1e6)
 
-    def _amplifier(self, needs: Needs) -> Driver:
+    def _amplifier(self, needs: ModelNeeds) -> Driver:
         table = self.table.section("amplifier", required=True)
         kind = table.choice("kind", [*catalog.AMPLIFIERS, "replay"])
         if kind == "replay":
@@ -66,7 +66,7 @@ class Rig:
 
     def devices(self, model: Model | None) -> Devices:
         """Also the moment when every key has been read, so that a stray one shows."""
-        needs = Needs(model.signal.channels, model.signal.rate_hz) if model else Needs()
+        needs = ModelNeeds(model.signal.channels, model.signal.rate_hz) if model else ModelNeeds()
         devices = Devices(self._amplifier(needs), self.hand())
         self.table.refuse_unread()
         return devices
@@ -74,10 +74,10 @@ class Rig:
     def read_model(self) -> Model:
         return modelfile.load(self.model_path)
 
-    def prepare(self, model: Model, amplifier: Driver) -> Loaded:
+    def prepare(self, model: Model, amplifier: Driver) -> PreparedModel:
         source = f"The amplifier in {self.path}"
         model.signal.check_stream(source, amplifier.channels, amplifier.rate_hz, amplifier.acc_channels)
-        return Loaded(model, verified_pipeline(model, self.backend), self.tuning.law(model))
+        return PreparedModel(model, verified_pipeline(model, self.backend), self.tuning.law(model))
 
 
 def build_hand(rig: Section, ports: Ports) -> Hand:

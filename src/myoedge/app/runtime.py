@@ -12,8 +12,8 @@ from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.devices import Block
 from myoedge.edge.ipc import server
 from myoedge.edge.loop.loop import Loop, Observer
-from myoedge.edge.loop.overrides import Loaded
-from myoedge.edge.loop.process import Notifier, lock_memory, supervised
+from myoedge.edge.loop.overrides import PreparedModel
+from myoedge.edge.loop.process import SystemdNotifier, lock_memory, supervised
 from myoedge.edge.loop.runlog import RunLog
 from myoedge.edge.model import Model
 from myoedge.edge.safety.faults import state_in_words
@@ -30,10 +30,10 @@ class Announcer:
 
     def __call__(self, loop: Loop, block: Block | None) -> None:
         text = state_in_words(loop.controller.gate.state, loop.controller.gate.faults)
-        if problem := loop.amplifier_line.problem or loop.hand_line.problem:
+        if problem := loop.amplifier_link.problem or loop.hand_link.problem:
             text += f" ({problem})"
         if loop.ticks % 50 == 0:  # a brief doubt about a channel is not worth a line
-            bad, self._suspects = set(loop.sense.bad_channels) & self._suspects, set(loop.sense.bad_channels)
+            bad, self._suspects = set(loop.intake.bad_channels) & self._suspects, set(loop.intake.bad_channels)
             self._bad = f" Bad channels: {cell(sorted(channel + 1 for channel in bad))}." if bad else ""
         text += self._bad
         if loop.ticks > 10 and text != self._said:  # the first ticks only wait for the first replies
@@ -69,19 +69,19 @@ def run_rig(rig: Rig, seconds: float | None, observers: Sequence[Observer], *, s
     """In standby a missing model or device is waited for; otherwise it is an error."""
     model = _model_or_none(rig) if standby else rig.read_model()
     devices = rig.devices(model)
-    loaded = rig.prepare(model, devices.amplifier) if model else Loaded()
-    if loaded.law and loaded.law.target == "gesture" and not loaded.law.grips:
+    prepared = rig.prepare(model, devices.amplifier) if model else PreparedModel()
+    if prepared.law and prepared.law.target == "gesture" and not prepared.law.grips:
         progress.say(f'{rig.path} maps no gesture to a grip, so the hand will not move; add [grips] with 1 = "power".')
-    notifier = Notifier()
+    notifier = SystemdNotifier()
     observers = [*observers, notifier, _end_with_replay]
     with contextlib.ExitStack() as stack:
         if server.AVAILABLE:
             facts = _facts(devices.amplifier, model)
-            socket = server.Panel(rig.path, lambda: rig.prepare(rig.read_model(), devices.amplifier), facts)
+            socket = server.ControlServer(rig.path, lambda: rig.prepare(rig.read_model(), devices.amplifier), facts)
             observers.append(stack.enter_context(contextlib.closing(socket)))
         log = RunLog(rig.log_folder, rig.log_bytes) if rig.log_bytes else None
-        loop = Loop(devices.amplifier, devices.hand, loaded, rig.limits, log=log, standby=standby)
-        del model, loaded  # so that a model which is replaced can be freed
+        loop = Loop(devices.amplifier, devices.hand, prepared, rig.limits, log=log, standby=standby)
+        del model, prepared  # so that a model which is replaced can be freed
         lock_memory()
         with supervised(loop):
             loop.run(seconds, observers)

@@ -74,7 +74,7 @@ def model(found: Model) -> dict[str, Any]:
 
 
 def run_log(path: Path) -> dict[str, Any]:
-    reader, work = runlog.Reader(path), Durations()
+    reader, work = runlog.LogReader(path), Durations()
     states: Counter[str] = Counter()
     faults: Counter[str] = Counter()
     replays: Counter[bool | None] = Counter()

@@ -36,15 +36,15 @@ class LiveView:
         return dict(zip(self._fingers, (100 * np.maximum(self._most - self._least, 0)).round().tolist(), strict=True))
 
     def __call__(self, loop: Loop, block: Block | None) -> None:
-        gate, decoded = loop.controller.gate, loop.sense.output
+        gate, decoded = loop.controller.gate, loop.intake.output
         if block is not None and block.aux is not None and len(block.aux):
             self._intended = block.aux[-1]
         if decoded is None or gate.feedback is None:
             return
         pose = gate.feedback.pose[: len(self._fingers)]
         self._least, self._most = np.minimum(self._least, pose), np.maximum(self._most, pose)
-        if loop.sense.updates != self._updates:
-            self._updates, self._scored = loop.sense.updates, self._scored + 1
+        if loop.intake.updates != self._updates:
+            self._updates, self._scored = loop.intake.updates, self._scored + 1
             self._squares += (decoded - self._intended) ** 2
         rows = list(zip(self._fingers, self._intended, decoded, pose, strict=True))
         if self._live and loop.ticks % 4 == 0:

@@ -5,14 +5,14 @@ from matplotlib.figure import Figure
 
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.devices import JOINTS
-from myoedge.edge.loop.runlog import Reader
+from myoedge.edge.loop.runlog import LogReader
 from myoedge.edge.safety.gate import ACTIVE
 from myoedge.training.evaluation import plots
 
 STYLES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)))
 
 
-def plot(reader: Reader) -> bytes:
+def plot(reader: LogReader) -> bytes:
     ticks = list(reader)
     if not ticks:
         raise InputError(f"{reader.path} holds no ticks to draw; choose another log.")

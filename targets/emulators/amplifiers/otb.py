@@ -9,7 +9,7 @@ from myoedge.targets.emulators.base import AmplifierEmulator, Samples, counts
 from myoedge.targets.transport.checksums import crc8_maxim
 
 
-class Light(Quattrocento):
+class OtbioLabLight(Quattrocento):
     """The relay, with a Quattrocento behind it, at 32 blocks a second."""
 
     block = 64

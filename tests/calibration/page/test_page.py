@@ -27,8 +27,8 @@ QUIET = ["--disable-quic", "--disable-background-networking", "--disable-compone
 
 
 @contextlib.contextmanager
-def served(station, access):
-    server = uvicorn.Server(uvicorn.Config(app.build(station, access), log_level="error", ws="none"))
+def served(calibrator, access):
+    server = uvicorn.Server(uvicorn.Config(app.build(calibrator, access), log_level="error", ws="none"))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         thread = threading.Thread(target=server.run, args=([listener],))
         thread.start()
@@ -40,20 +40,20 @@ def served(station, access):
 
 
 @pytest.fixture
-def station(tmp_path):
+def calibrator(tmp_path):
     grids = ((8, 16), (8, 16)) if "MYOEDGE_SCREENSHOTS" in os.environ else ((8, 4), (8, 4))
-    with simulated_clinic(tmp_path, Wearer(1, grids=grids)) as station:
-        until(lambda: station.status.get("faults") == ["no-model"])
-        yield station
+    with simulated_clinic(tmp_path, Wearer(1, grids=grids)) as calibrator:
+        until(lambda: calibrator.status.get("faults") == ["no-model"])
+        yield calibrator
 
 
-def test_the_whole_routine_in_a_browser(station):
+def test_the_whole_routine_in_a_browser(calibrator):
     need_modules("playwright")
     from playwright.sync_api import TimeoutError as Timeout
     from playwright.sync_api import expect, sync_playwright
 
     chromium, problems = need(shutil.which("chromium"), "Chromium"), []
-    with served(station, access := Access(pairing=True)) as url, sync_playwright() as playwright:
+    with served(calibrator, access := Access(pairing=True)) as url, sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()
         page.on("pageerror", problems.append)
         page.on("request", lambda request: request.url.startswith((url, "data:")) or problems.append(request.url))
@@ -69,7 +69,7 @@ def test_the_whole_routine_in_a_browser(station):
         def reach(phase):
             """A busy machine may interrupt a step; a clinician would redo it."""
             button = page.get_by_role("button", name=re.compile("^(Redo this step|Fit|Run the check)$")).first
-            while until(lambda: station.session.actions, 120) and station.session.phase != phase:
+            while until(lambda: calibrator.session.actions, 120) and calibrator.session.phase != phase:
                 with contextlib.suppress(Timeout):
                     button.click(timeout=3000)
                 page.wait_for_timeout(500)
@@ -80,13 +80,13 @@ def test_the_whole_routine_in_a_browser(station):
         page.get_by_label("Wearer").fill(name := "Demo" if "MYOEDGE_SCREENSHOTS" in os.environ else "<img src=x> ../A")
         look("start")
         page.get_by_role("button", name="Start calibration").click()
-        until(lambda: station.session and (station.session.wearer_s > 11.3 or station.session.actions))
+        until(lambda: calibrator.session and (calibrator.session.wearer_s > 11.3 or calibrator.session.actions))
         look("cue")
         reach("review")
         page.get_by_role("button", name="Redo").nth(2).click()
-        until(lambda: station.session.phase != "review")
+        until(lambda: calibrator.session.phase != "review")
         page.goto("about:blank")
-        until(lambda: station.status["state"] == "stopped" and station.session.phase == "paused")
+        until(lambda: calibrator.status["state"] == "stopped" and calibrator.session.phase == "paused")
         page.goto(url)
         reach("checked")
         expect(page.get_by_text("Path efficiency")).to_be_visible()
@@ -96,32 +96,32 @@ def test_the_whole_routine_in_a_browser(station):
         expect(page.get_by_role("status")).to_contain_text("Active", timeout=60_000)
         expect(page.locator("#history strong").first).to_have_text(name)
         page.get_by_label("Speed").press("ArrowLeft")
-        until(lambda: station.model.speed == 0.95)
+        until(lambda: calibrator.model.speed == 0.95)
         look("wearing")
         page.keyboard.press("Escape")
         expect(page.get_by_role("status")).to_have_text("Stopped.", timeout=30_000)
         page.get_by_role("button", name="Open hand").click()
-        until(lambda: max((station.status["pose"] or [1])[:5]) < 0.03)
-        page.goto(f"{url}/report/{station.active}")
+        until(lambda: max((calibrator.status["pose"] or [1])[:5]) < 0.03)
+        page.goto(f"{url}/report/{calibrator.active}")
         expect(page.get_by_role("heading", level=1)).to_contain_text(name)
         if folder := os.environ.get("MYOEDGE_SCREENSHOTS"):
             page.screenshot(path=Path(folder, "report.png"))
     assert not problems
 
 
-def test_the_routine_in_a_terminal(station):
-    figures = terminal.run(station, station.request(fingers=("index",), hand_cues=True), unattended=True)
-    assert figures["accepted"] and station.model.columns == ("index",)
-    until(lambda: station.status["columns"] == ["index"])
+def test_the_routine_in_a_terminal(calibrator):
+    figures = terminal.run(calibrator, calibrator.request(fingers=("index",), hand_cues=True), unattended=True)
+    assert figures["accepted"] and calibrator.model.columns == ("index",)
+    until(lambda: calibrator.status["columns"] == ["index"])
 
 
-def test_every_route_checks_pairing_origin_host_and_control(station, tmp_path, monkeypatch):
-    with served(station, access := Access(pairing=True, clock=lambda: 0.0)) as url:
+def test_every_route_checks_pairing_origin_host_and_control(calibrator, tmp_path, monkeypatch):
+    with served(calibrator, access := Access(pairing=True, clock=lambda: 0.0)) as url:
         first, second, stranger = (httpx.Client(base_url=url, trust_env=False, timeout=60) for _ in range(3))
         for client in (first, second):
             assert client.post("/api/pair", json={"code": access.code}).status_code == 200
         assert [client.get("/api/state").json()["control"] for client in (first, second)] == [True, False]
-        for route in app.build(station, access).routes:
+        for route in app.build(calibrator, access).routes:
             method, path = min(route.methods), re.sub("{.*}", "open", route.path)
             for header in ({"Host": "rebound.example"}, {"Origin": "http://other.example"}, {"Origin": "null"}):
                 assert first.request(method, path, headers=header).status_code == 403
@@ -137,8 +137,8 @@ def test_every_route_checks_pairing_origin_host_and_control(station, tmp_path, m
         modelfile.save(model, tmp_path / "up.myo")
         data = (tmp_path / "up.myo").read_bytes()
         assert first.post("/api/upload?wearer=A", content=data).json() == {}
-        (entry,) = station.site.profiles.history()
-        assert not station.site.profiles.model(entry["id"]).stages[1].blobs
+        (entry,) = calibrator.setup.profiles.history()
+        assert not calibrator.setup.profiles.model(entry["id"]).stages[1].blobs
         assert b"model.myo" in first.get(f"/download/{entry['id']}").content
         assert first.post("/api/upload?wearer=A", content=data[:-50]).status_code == 400
         monkeypatch.setattr(app, "MAX_UPLOAD_BYTES", 1000)

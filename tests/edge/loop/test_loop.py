@@ -84,7 +84,7 @@ def test_a_slightly_slow_amplifier_clock_is_no_fault():
 @pytest.mark.parametrize("broken", [lambda _: np.full(3, np.nan), lambda _: 1 / 0])
 def test_a_decoder_fault_holds_the_fingers(broken):
     bench = closing()
-    plan, start_s = bench.loop.sense._pipeline.plan, bench.clock.now_s
+    plan, start_s = bench.loop.intake._pipeline.plan, bench.clock.now_s
     plan[-1] = (plan[-1][0], broken, plan[-1][2])
     assert max(bench.run(1).moved_since(start_s + 0.15)) < 1e-3
     assert bench.loop.fault_counts["decoder"]
@@ -100,16 +100,16 @@ def test_the_rigs_limits_bound_range_and_speed():
 def test_the_hand_can_be_opened_on_purpose_with_no_emg_at_all():
     bench = closing()
     bench.amplifier_wire.unplugged = True
-    bench.run(0.5).loop.remote.requests.add("open")
+    bench.run(0.5).loop.overrides.requests.add("open")
     assert bench.run(2).fingers.pose[:5].max() < 0.03
     assert bench.gate.state == "stopped"
 
 
 def test_a_stop_lasts_until_someone_resumes():
     bench = closing()
-    bench.loop.remote.requests |= {"resume", "stop"}
+    bench.loop.overrides.requests |= {"resume", "stop"}
     assert bench.run(2, REST_UV).gate.state == "stopped"
-    bench.loop.remote.requests.add("resume")
+    bench.loop.overrides.requests.add("resume")
     assert bench.run(1).gate.state == "active"
 
 

@@ -16,7 +16,7 @@ from myoedge.edge.control.devices import SYSTEM_CLOCK
 from myoedge.edge.ipc import server
 from myoedge.edge.model import modelfile
 from myoedge.targets import catalog
-from myoedge.targets.emulators.serving import Server
+from myoedge.targets.emulators.serving import EmulatorServer
 from tests.support import need_modules
 from tests.support.live import rig_text, running, until
 from tests.support.virtual import CLOSE_UV, REST_UV, Bench, Muscle, level_model
@@ -26,7 +26,10 @@ from tests.support.virtual import CLOSE_UV, REST_UV, Bench, Muscle, level_model
 def devices(tmp_path):
     muscle = Muscle(256)
     modelfile.save(level_model(256, 2048.0), tmp_path / "m.myo")
-    with Server(catalog.emulator("quattrocento")(muscle)) as amplifier, Server(catalog.emulator("ability")()) as hand:
+    with (
+        EmulatorServer(catalog.emulator("quattrocento")(muscle)) as amplifier,
+        EmulatorServer(catalog.emulator("ability")()) as hand,
+    ):
         text = rig_text({"kind": "quattrocento"} | amplifier.settings, {"kind": "ability"} | hand.settings)
         (tmp_path / "rig.toml").write_text(text)
         yield muscle, hand.emulator, tmp_path / "rig.toml"
@@ -107,7 +110,7 @@ def test_the_loop_imports_nothing_heavy(devices):
 
 
 def state(rig):
-    with contextlib.suppress(OSError), contextlib.closing(server.Client(rig)) as client:
+    with contextlib.suppress(OSError), contextlib.closing(server.ControlClient(rig)) as client:
         return [status["state"] for status, _ in client.receive(1)][-1:]
     return []
 
@@ -131,7 +134,7 @@ def test_stop_open_and_resume_reach_a_running_loop(devices, cli):
 def test_stop_ends_a_latched_command_after_a_kill_or_a_hang(devices, cli, fate):
     need_modules("can")
     muscle, _, rig = devices
-    with Server(catalog.emulator("ilimb")()) as server:
+    with EmulatorServer(catalog.emulator("ilimb")()) as server:
         hand, top = server.emulator, rig.read_text().split("[hand]")[0]
         rig.write_text(f'{top}[hand]\nkind = "ilimb"\nport = "{server.settings["port"]}"\n[limits]\nspeed_per_s = 0.2')
         with running(rig) as process:
@@ -165,17 +168,17 @@ def test_standby_waits_for_a_model_and_a_hand(devices, tmp_path):
         until(lambda: state(rig) == ["waiting"])
         (tmp_path / "hand").symlink_to(port)
         (tmp_path / "m.myo").rename(tmp_path / "later.myo")
-        with contextlib.closing(server.Client(rig)) as client:
+        with contextlib.closing(server.ControlClient(rig)) as client:
             client.order("reload")
             until(lambda: state(rig) == ["active"])
 
 
 def test_a_viewer_that_never_reads_is_dropped_and_delays_nothing(tmp_path):
     bench = Bench()
-    with contextlib.closing(server.Panel(tmp_path, None, {})) as socket_:
+    with contextlib.closing(server.ControlServer(tmp_path, None, {})) as socket_:
         bench.after_tick = socket_
         bench.run(0.1)
-        with contextlib.closing(server.Client(tmp_path)) as viewer:
+        with contextlib.closing(server.ControlClient(tmp_path)) as viewer:
             viewer.order("watch")
             assert bench.arm().run(6, CLOSE_UV).fingers.pose[0] > 0.9
             with pytest.raises(OSError, match="could not wait"):

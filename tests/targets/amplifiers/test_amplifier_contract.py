@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.targets import catalog
-from myoedge.targets.amplifiers.base import Needs
+from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.emulators.base import Samples
-from myoedge.targets.emulators.serving import Server
+from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.transport.links import Ports
 from tests.support.live import until
 from tests.support.virtual import Clock, attach, table
@@ -140,8 +140,8 @@ def test_lost_samples_are_counted(kind):
 
 def test_through_a_real_pty_or_socket(kind):
     made = catalog.emulator(kind)
-    with Server(made(Ramp(made.channels))) as server:
-        with contextlib.closing(catalog.driver(kind)(table(server.settings), Needs(), Ports())) as amplifier:
+    with EmulatorServer(made(Ramp(made.channels))) as server:
+        with contextlib.closing(catalog.driver(kind)(table(server.settings), ModelNeeds(), Ports())) as amplifier:
             amplifier.open()
             parts = []
             until(lambda: parts.append(amplifier.read().emg) or sum(map(len, parts)) > 0.3 * amplifier.rate_hz)

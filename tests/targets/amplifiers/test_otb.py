@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from myoedge.targets.amplifiers import quattrocento
-from myoedge.targets.amplifiers.base import Needs
+from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.transport.checksums import crc8_maxim
 from tests.support.virtual import Clock, attach
 
@@ -37,7 +37,7 @@ def test_quattrocento_reads_multiple_in_and_load_cells():
         return emg + bytes.fromhex("9A 19") + bytes(30) + struct.pack("<H", counter & 0xFFFF) + bytes(14)
 
     cell = {"force": {"index": {"input": 1, "full_v": 2}}}
-    block, wire = fed("quattrocento", b"".join(map(sample, range(65533, 65539))), cell, Needs(256, 2048))
+    block, wire = fed("quattrocento", b"".join(map(sample, range(65533, 65539))), cell, ModelNeeds(256, 2048))
     assert (block.emg.shape, block.lost, [command[0] for command in wire.written]) == ((6, 256), 0, [0x8E, 0x8F])
     np.testing.assert_allclose(block.emg[0, [0, 1, 255]], [999.96, 0, -999.96], atol=0.01)
     np.testing.assert_allclose(block.aux, 0.50003, atol=1e-5)

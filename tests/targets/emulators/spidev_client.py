@@ -10,7 +10,7 @@ import time
 import gpiod
 
 from myoedge.targets.amplifiers.ads129x import Ads1299
-from myoedge.targets.amplifiers.base import Needs
+from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.transport import spi
 from myoedge.targets.transport.links import Ports
 from tests.support.virtual import table
@@ -40,7 +40,9 @@ class Lines(contextlib.nullcontext):
 
 
 gpiod.request_lines, spi.find_gpio_chip = Lines, lambda labels: "chip"
-with contextlib.closing(Ads1299(table({"spi": sys.argv[1], "drdy": 26, "cs": [19]}), Needs(), Ports())) as amplifier:
+with contextlib.closing(
+    Ads1299(table({"spi": sys.argv[1], "drdy": 26, "cs": [19]}), ModelNeeds(), Ports())
+) as amplifier:
     amplifier.open()
     blocks = []
     while sum(len(block.emg) for block in blocks) < 100:

@@ -11,7 +11,7 @@ import pytest
 
 from myoedge.targets import catalog
 from myoedge.targets.emulators.base import Samples
-from myoedge.targets.emulators.serving import Server
+from myoedge.targets.emulators.serving import EmulatorServer
 from tests.support import ROOT, need, need_modules
 from tests.support.live import until
 
@@ -46,7 +46,7 @@ finally:
     client.close()
 """
     for tries_left in range(4, -1, -1):  # it gives up unless its first frame is answered within 50 ms
-        with Server(catalog.emulator("ability")()) as server:
+        with EmulatorServer(catalog.emulator("ability")()) as server:
             try:
                 (degrees,) = client(code, server.settings["port"], tmp_path)
                 break
@@ -61,7 +61,10 @@ def test_pyrh56():
     need_modules("rh56_sdk")
     from rh56_sdk import RH56Driver
 
-    with Server(catalog.emulator("inspire")()) as server, RH56Driver(server.settings["port"], timeout=2) as hand:
+    with (
+        EmulatorServer(catalog.emulator("inspire")()) as server,
+        RH56Driver(server.settings["port"], timeout=2) as hand,
+    ):
         hand.set_speed([1000] * 6)
         hand.move_to([900, 800, 700, 600, 500, 400])
         until(lambda: hand.read_angle() == [900, 800, 700, 600, 500, 400])
@@ -88,7 +91,7 @@ last = board.get_board_data()[:, -1]
 board.release_session()
 print(json.dumps([last[BoardShim.get_emg_channels({board})].tolist()]))
 """
-    with Server(catalog.emulator(kind)(steady)) as server:
+    with EmulatorServer(catalog.emulator(kind)(steady)) as server:
         (uv,) = client(code, server.settings["port"], tmp_path)
     np.testing.assert_allclose(uv, steady(1).emg_uv[0, : 8 + 4 * board], atol=0.03)
 
@@ -98,7 +101,7 @@ def test_python_cans_slcan():
     import can
 
     with (
-        Server(catalog.emulator("ilimb")()) as server,
+        EmulatorServer(catalog.emulator("ilimb")()) as server,
         can.Bus(server.settings["port"], "slcan", bitrate=1_000_000, sleep_after_open=0, ignore_config=True) as bus,
     ):
         bus.send(can.Message(arbitration_id=0x102, data=bytes.fromhex("00010129"), is_extended_id=False))
@@ -113,7 +116,7 @@ def test_the_real_spidev_extension_under_an_ioctl_shim(tmp_path):
     compiler, shim = need(shutil.which("cc"), "a C compiler"), tmp_path / "shim.so"
     subprocess.run([compiler, "-shared", "-fPIC", "-o", shim, HERE / "ioctl_shim.c", "-ldl"], check=True)
     (tmp_path / "spidev0.0").touch()
-    with Server(catalog.emulator("ads1299")(steady)) as server:
+    with EmulatorServer(catalog.emulator("ads1299")(steady)) as server:
         words = [HERE / "spidev_client.py", tmp_path / "spidev0.0", str(server.settings["emulator_port"])]
         environment = os.environ | {"LD_PRELOAD": str(shim), "PYTHONPATH": str(ROOT)}
         found = json.loads(subprocess.check_output([sys.executable, *words], env=environment, timeout=120))

@@ -8,7 +8,7 @@ import pytest
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.safety.gate import Limits
 from myoedge.targets import catalog
-from myoedge.targets.emulators.serving import Server
+from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.transport.links import Ports
 from tests.support import need_modules
 from tests.support.live import until
@@ -40,7 +40,7 @@ def test_a_closed_hand_opens_on_request_without_emg(kind):
     bench = Bench("muovi", kind)
     bench.fingers.pose = np.full(6, 0.95)
     bench.amplifier_wire.silent = True
-    bench.run(0.3).loop.remote.requests.add("open")
+    bench.run(0.3).loop.overrides.requests.add("open")
     assert bench.run(4).fingers.pose[:5].max() < 0.03 and bench.gate.state == "stopped"
 
 
@@ -93,7 +93,7 @@ def test_garbage_from_the_hand_never_becomes_a_pose(kind):
 
 def test_through_a_real_pty(kind):
     need_modules("can")
-    with Server(catalog.emulator(kind)()) as server:
+    with EmulatorServer(catalog.emulator(kind)()) as server:
         with contextlib.closing(catalog.driver(kind)(table(server.settings), Ports())) as hand:
             hand.open()
             feedback = until(lambda: hand.send(None) or hand.read({"index": 0.15}))

@@ -2,7 +2,7 @@ import argparse
 import time
 from pathlib import Path
 
-from myoedge.app.clinic import station_for
+from myoedge.app.clinic import calibrator_for
 from myoedge.calibration import fitting, terminal
 from myoedge.cli import options
 from myoedge.cli.output import report
@@ -66,8 +66,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("Give a rig file alone, or --from REC... with -o MODEL.myo; see myoedge calibrate --help.")
     given = {key: getattr(args, key) for key in ("wearer", "target", "positions", "hand_cues", "touch_up", "auto")}
     given["fingers"] = args.fingers and tuple(args.fingers)
-    with station_for(args.rig) as station:
-        request = station.request(**{key: value for key, value in given.items() if value is not None})
-        figures = terminal.run(station, request, args.yes)
+    with calibrator_for(args.rig) as calibrator:
+        request = calibrator.request(**{key: value for key, value in given.items() if value is not None})
+        figures = terminal.run(calibrator, request, args.yes)
     report(figures, args.json)
     return 0 if figures["accepted"] else 1

@@ -15,7 +15,7 @@ from myoedge.edge.common.errors import InputError
 from myoedge.targets import catalog
 from myoedge.targets.emulators.amplifiers.framed import FramedOnSpi
 from myoedge.targets.emulators.base import HandEmulator, Source, recording_source, wearer_source
-from myoedge.targets.emulators.serving import Server
+from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.simulator.protocols import showcase, wearer_for
 
 EXAMPLE = "myoedge emulate quattrocento --port 23456"
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
     is_hand = args.device in catalog.HANDS
     emulator = kind() if is_hand else kind(_source(args, kind.channels, kind.rate_hz))
     signal.signal(signal.SIGTERM, lambda *_: done.set())
-    with Server(emulator, args.port) as server, contextlib.suppress(KeyboardInterrupt):
+    with EmulatorServer(emulator, args.port) as server, contextlib.suppress(KeyboardInterrupt):
         settings = {"kind": args.device} | server.settings
         lines = [f"[{'hand' if is_hand else 'amplifier'}]", *(f"{k} = {json.dumps(v)}" for k, v in settings.items())]
         print(json.dumps(settings) if args.json else "\n".join(lines), flush=True)

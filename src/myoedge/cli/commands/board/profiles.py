@@ -3,7 +3,7 @@ import contextlib
 import shutil
 from pathlib import Path
 
-from myoedge.app.clinic import site_of
+from myoedge.app.clinic import setup_of
 from myoedge.cli import options
 from myoedge.cli.output import report, table
 from myoedge.edge.common.files import atomic_folder
@@ -22,13 +22,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    profiles = site_of(args.rig).profiles
+    profiles = setup_of(args.rig).profiles
     if args.copy:
         with atomic_folder(Path(args.copy[1]), 0o700) as folder:
             shutil.copytree(profiles.path(args.copy[0]), folder, dirs_exist_ok=True)
     elif args.use or args.roll_back:
         profiles.activate(args.use) if args.use else profiles.roll_back()
-        with contextlib.suppress(OSError), contextlib.closing(server.Client(args.rig)) as client:
+        with contextlib.suppress(OSError), contextlib.closing(server.ControlClient(args.rig)) as client:
             client.order("reload")
             client.receive(1)
     active, history = profiles.identity_of(profiles.active_model()), profiles.history()

@@ -1,7 +1,7 @@
 import argparse
 from pathlib import Path
 
-from myoedge.app.clinic import station_for
+from myoedge.app.clinic import calibrator_for
 from myoedge.cli import options
 
 EXAMPLE = "myoedge serve rig.toml --host 0.0.0.0 --tls cert.pem key.pem"
@@ -21,5 +21,5 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from myoedge.calibration.page.server import serve
 
-    with station_for(args.rig, attach_only=args.attach) as station:
-        serve(station, args.host, args.port, tls=args.tls, names=args.name, pair=args.pair)
+    with calibrator_for(args.rig, attach_only=args.attach) as calibrator:
+        serve(calibrator, args.host, args.port, tls=args.tls, names=args.name, pair=args.pair)

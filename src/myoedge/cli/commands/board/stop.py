@@ -29,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _ask_loop(rig: Path, request: str) -> bool:
     """Whether a live loop took the request. A hung one is killed, since it holds the hand's port."""
     try:
-        client = server.Client(rig)
+        client = server.ControlClient(rig)
     except OSError:
         return False
     with contextlib.closing(client), contextlib.suppress(DeviceError):

@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> None:
         check_output(args.plot, path)
         from myoedge.cli.logplot import plot
 
-        write_bytes(args.plot, plot(runlog.Reader(path)))
+        write_bytes(args.plot, plot(runlog.LogReader(path)))
     if path.is_dir():
         found = {r.name: describe.recording(r) for r in readers.read_all([path], options.hints(args))}
         keys = ("channels", "rate_hz", "seconds", "targets")

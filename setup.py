@@ -1,12 +1,24 @@
 """The folders that install under the one name `myoedge`, and the C kernels. The rest is in pyproject.toml."""
 
+import shutil
 import sys
 from pathlib import Path
 
 from setuptools import Extension, find_packages, setup
+from setuptools.command.build import build
 
 FOLDERS = ("edge", "targets", "readers", "training", "export", "calibration")
 KERNELS = "edge/decoding/kernels"
+
+
+class CleanBuild(build):
+    """setuptools packs whatever an earlier build left behind, such as modules that have moved since."""
+
+    def run(self) -> None:
+        if Path(self.build_lib).parent == Path("build"):
+            shutil.rmtree(self.build_lib, ignore_errors=True)
+        super().run()
+
 
 packages = find_packages("src", exclude=[f"myoedge.{folder}*" for folder in FOLDERS])
 packages += [f"myoedge.{name}" for name in find_packages(include=[f"{folder}*" for folder in FOLDERS])]
@@ -30,5 +42,6 @@ setup(
     packages=packages,
     package_dir=package_dir,
     ext_modules=[kernels],
+    cmdclass={"build": CleanBuild},
     options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

@@ -1,9 +1,7 @@
 """The aarch64 package under qemu. This proves results, never speed."""
 
-import os
 import shutil
 import subprocess
-import sys
 import zipfile
 
 import numpy as np
@@ -11,7 +9,7 @@ import numpy as np
 import myoedge
 from myoedge.edge.model import modelfile
 from tests.support import need, need_modules
-from tests.support.tools import TOOLS, source_copy
+from tests.support.tools import TOOLS, build_wheel, source_copy
 
 ON_THE_BOARD = """
 import numpy as np, myoedge, platform
@@ -30,18 +28,8 @@ def test_neon_treelite_and_onnx_give_the_same_outputs_as_here(cli, force, files,
     need_modules("tl2cgen", "torch")
     cross = {"CC": compiler, "LDSHARED": f"{compiler} -shared", "_PYTHON_HOST_PLATFORM": "linux-aarch64"}
     cross["CFLAGS"] = f"-idirafter {root}/usr/include"
-    build = [
-        sys.executable,
-        "-m",
-        "build",
-        "--wheel",
-        "--no-isolation",
-        "-o",
-        tmp_path,
-        source_copy(tmp_path / "source"),
-    ]
-    subprocess.run(build, env=os.environ | cross, check=True, capture_output=True)
-    (wheel,) = tmp_path.glob("*abi3-linux_aarch64.whl")
+    wheel = build_wheel(source_copy(tmp_path / "source"), tmp_path, **cross)
+    assert wheel.name.endswith("abi3-linux_aarch64.whl")
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
 
     myoedge.train(force[:3], "small.myo", decoder="deep-forest", trees=1)

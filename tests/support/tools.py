@@ -3,9 +3,10 @@
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
-from tests.support import ROOT, need
+from tests.support import ROOT, need, need_modules
 
 TOOLS = Path(os.environ.get("MYOEDGE_TOOLS", ROOT / ".cache"))
 
@@ -24,3 +25,11 @@ def source_copy(folder):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, folder / name)
     return folder
+
+
+def build_wheel(source, folder, **environment):
+    need_modules("build")
+    command = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", folder, source]
+    subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
+    (wheel,) = folder.glob("*.whl")
+    return wheel

@@ -32,7 +32,7 @@ def cost(profiles):
     """First, while this process has done nothing else."""
     wearer = Wearer(99, cue_error=CUE_ERROR)
     session = clinic.fitted(clinic.begin(wearer, RoutineRequest(), profiles), wearer)
-    return {"fit_s": session.figures["fit_s"], "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 977}
+    return {"fit_s": session.scores.fit_s, "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 977}
 
 
 def one_wearer(seed, profiles):
@@ -47,7 +47,7 @@ def one_wearer(seed, profiles):
     cued.check()
     clinic.perform(cued, wearer)
     row |= {"cues": error(cued.model, true), "cues, against intent": error(cued.model, intended)}
-    row |= {"wearer_s": round(cued.wearer_s), "success": round(cued.figures["check"]["new"]["success_rate"], 2)}
+    row |= {"wearer_s": round(cued.wearer_s), "success": round(cued.scores.check["new"].success_rate, 2)}
     cells = [("force", name) for name in wearer.fingers]
     quick = clinic.fitted(clinic.begin(wearer, RoutineRequest(), profiles, sensors=cells), wearer, cells=True)
     row["load cells, routine"] = error(quick.model, true)

@@ -1,181 +1,215 @@
 """Joins the routine and the profiles to the running loop. The page and the terminal both work through it."""
 
 import contextlib
-import dataclasses
 import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from myoedge.calibration import fitting, session
-from myoedge.calibration.judging import bad_channels
-from myoedge.calibration.plan import RoutineRequest
+from myoedge.calibration import fitting
+from myoedge.calibration.plan import Choices, RoutineRequest
 from myoedge.calibration.profiles import Profiles
-from myoedge.calibration.session import Session
+from myoedge.calibration.session import Action, Phase, Session
 from myoedge.edge.common.arrays import Floats
 from myoedge.edge.common.errors import DeviceError, InputError
+from myoedge.edge.common.threads import Worker
 from myoedge.edge.control.devices import JOINTS, Pose
 from myoedge.edge.control.law import GRIPS, default_joints
-from myoedge.edge.control.tuning import RANGES, Tuning
+from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.decoding.selfcheck import verified_pipeline
-from myoedge.edge.ipc import server
-from myoedge.edge.model import Model
-from myoedge.edge.safety.faults import ADVICE, state_in_words
+from myoedge.edge.ipc.client import ControlClient
+from myoedge.edge.ipc.messages import Service, Status, StreamFacts
+from myoedge.edge.model import Model, Target
+from myoedge.edge.safety.states import Request, state_in_words
 
 ATTENDED_S = 1.5  # a routine that no one has looked at for this long stops the hand
+RECEIVE_S = 0.1  # the longest wait for a tick, and so between renewals of the lease
+RECONNECT_S = 0.2
+RECENT_S = 0.2  # of samples, for the page's map: steady, and yet quick to follow
+NOT_RUNNING = "The control loop is not running."
+
+# The hand as a cue, in shares of each joint's range.
+FORCE_CUE_REST = 0.45  # half closed, since a force goes both ways
+CUE_REST = 0.1
+CUE_TRAVEL = 0.6  # for a cue of 1: plain to see, and short of the stops
 
 
 @dataclass(frozen=True)
 class RigSetup:
+    """What calibration needs from a rig file."""
+
     rig: Path
     profiles: Profiles
     tuning: Tuning
 
 
-class Calibrator:
+class Calibrator(Worker):
+    """A context manager that listens to the loop, and runs one routine at a time. Hold `lock` to read its state."""
+
     def __init__(self, setup: RigSetup) -> None:
-        self.setup, self.lock = setup, threading.RLock()
+        super().__init__("calibrator")
+        self.setup = setup
+        self.lock = threading.RLock()
         self.session: Session | None = None
-        self.status: server.Message = {}
-        self.facts: server.Message = {}
+        self.status: Status | None = None  # None while there is no loop
+        self.facts: StreamFacts | None = None
+        self.recent_emg: Floats = np.zeros((0, 0), np.float32)
         self.attended_s = 0.0
-        self.shown: tuple[dict[str, float], str] | None = None  # the cue and its kind; readable without the lock
+        self.shown: tuple[dict[str, float], Target] | None = None  # the cue and its kind; readable without the lock
         self._sending = threading.Lock()
-        self._client: server.ControlClient | None = None
-        self._recent: Floats = np.zeros((0, 0), np.float32)
-        self._running = True
-        self._thread = threading.Thread(target=self._run, name="calibrator", daemon=True)
+        self._client: ControlClient | None = None
         self._refresh()
 
-    def __enter__(self) -> "Calibrator":
-        self._thread.start()
-        return self
+    @property
+    def state_in_words(self) -> str:
+        status = self.status
+        return state_in_words(status.state, status.faults) if status else NOT_RUNNING
 
-    def __exit__(self, *_: object) -> None:
-        self._running = False
-        self._thread.join()
+    @property
+    def problem(self) -> str | None:
+        status = self.status
+        return (status.problem or status.load_problem) if status else None
 
     def _refresh(self) -> None:
-        self.model, self._history = self.setup.profiles.active_model(), self.setup.profiles.history()
-        self.active = self.setup.profiles.identity_of(self.model)
+        profiles = self.setup.profiles
+        self.model = profiles.active_model()
+        self.history = profiles.history()
+        self.active = profiles.identity_of(self.model)
 
-    def _run(self) -> None:
-        while self._running:
-            with (
-                contextlib.suppress(OSError, InputError),
-                contextlib.closing(server.ControlClient(self.setup.rig)) as client,
-            ):
-                client.order("watch")
-                while self._running:
-                    ticks = client.receive(0.1)
-                    with self.lock:
-                        self._client, self.facts = client, client.facts
-                        self._take(ticks)
+    def work(self) -> None:
+        while self.running:
+            with contextlib.suppress(OSError, InputError), contextlib.closing(ControlClient(self.setup.rig)) as client:
+                self._listen(client)
             with self.lock:
-                self._client, self.status = None, {}
+                self._client = None
+                self.status = None
                 if self.session:
                     self.session.interrupt("The control loop was lost. Redo the step when it is back.")
-            time.sleep(0.2)
+            time.sleep(RECONNECT_S)
         if self.session:  # its lease runs out, and that stops the hand
             self.session.end()
 
-    def _take(self, ticks: list[tuple[server.Message, bytes]]) -> None:
+    def _listen(self, client: ControlClient) -> None:
+        client.order(Service.WATCH)
+        while self.running:
+            ticks = client.receive(RECEIVE_S)
+            if client.facts is None:
+                continue
+            with self.lock:
+                self._client = client
+                self.facts = client.facts
+                for status, data in ticks:
+                    self._take(status, np.frombuffer(data, np.float32).reshape(-1, client.facts.width), client.facts)
+                self._show_cue()
+
+    def _take(self, status: Status, samples: Floats, facts: StreamFacts) -> None:
+        self.status = status
+        emg = np.vstack([self.recent_emg.reshape(-1, facts.channels), samples[:, : facts.channels]])
+        self.recent_emg = emg[-int(RECENT_S * facts.rate_hz) :]
+        if self.session is None:
+            return
+        if spoilt := [fault for fault in status.faults if fault.spoils_recording]:
+            self.session.interrupt(spoilt[0].words)
+        else:
+            self.session.feed(samples)
+
+    def _show_cue(self) -> None:
         current = self.session
-        for self.status, data in ticks:
-            width = self.facts["channels"] + self.facts["acc_channels"] + len(self.facts["sensors"])
-            samples = np.frombuffer(data, np.float32).reshape(-1, width)
-            self._recent = np.vstack([self._recent.reshape(-1, width), samples])[-int(self.facts["rate_hz"] / 5) :]
-            lost = [fault for fault in self.status["faults"] if fault.startswith("emg-") or fault == "stalled"]
-            if current and lost:
-                current.interrupt(ADVICE[lost[0]])
-            elif current:
-                current.feed(samples)
         self.shown = (current.cue(), current.request.target) if current else None
         if current and time.monotonic() - self.attended_s < ATTENDED_S:
-            self._order("lease", cue=self._hand_cue(current))
+            self._order(Service.LEASE, self._hand_cue(current))
         elif current and current.running:
             current.interrupt("The page was lost, so the hand was stopped. Redo the step.")
-            self._order("stop")
+            self._order(Request.STOP)
 
     def _hand_cue(self, current: Session) -> Pose | None:
-        if not (current.request.hand_cues and current.phase == session.RECORDING):
+        request = current.request
+        if not (request.hand_cues and current.phase == Phase.RECORDING):
             return None
-        request, pose = current.request, [0.45 if current.request.target == "force" else 0.1] * len(JOINTS)
-        for (name, level), label in zip(current.cue().items(), [*request.gestures, *[0] * len(JOINTS)], strict=False):
-            if request.target == "gesture" and level > 0.5:
-                return self.setup.tuning.grips[label]
-            for joint in default_joints(name, request.fingers) if request.target != "gesture" else ():
-                pose[joint] += 0.6 * level
+        pose = [FORCE_CUE_REST if request.target == Target.FORCE else CUE_REST] * len(JOINTS)
+        if request.target == Target.GESTURE:
+            shown = [
+                label for label, level in zip(request.gestures, current.cue().values(), strict=True) if level > 0.5
+            ]
+            return self.setup.tuning.grips[shown[0]] if shown else tuple(pose)
+        for name, level in current.cue().items():
+            for joint in default_joints(name, request.fingers):
+                pose[joint] += CUE_TRAVEL * level
         return tuple(pose)
 
-    def _order(self, action: str, **details: Any) -> None:
+    def _order(self, action: Request | Service, cue: Pose | None = None) -> None:
         if (client := self._client) is None:
             raise DeviceError("The control loop is not running; start it, or check its log.")
         with self._sending:
-            client.order(action, **details)
+            client.order(action, cue)
 
-    def request(self, **given: Any) -> RoutineRequest:
-        """What the clinician chose, completed from the rig and the active model."""
+    def _gestures(self) -> dict[int, str]:
         names = {pose: name for name, pose in GRIPS.items()}
-        gestures = {
-            label: f"{names.get(pose, 'grip')} ({label})" for label, pose in sorted(self.setup.tuning.grips.items())
-        }
-        fresh, old = given.pop("auto", False), self.model
-        if given.get("touch_up") and old is None:
-            raise InputError("There is no active model to touch up; calibrate in full.")
-        if old and (given.get("touch_up") or (old.decoder in fitting.REFITTED and not fresh)):
-            given |= {"target": old.target, "fingers": old.columns, "refit": old.decoder != "auto"}
-        if self.active:
-            given.setdefault("wearer", self.setup.profiles.entry(self.active)["wearer"])
-        return RoutineRequest(gestures=gestures if given.get("target") == "gesture" else {}, **given)
+        grips = sorted(self.setup.tuning.grips.items())
+        return {label: f"{names.get(pose, 'grip')} ({label})" for label, pose in grips}
 
-    def start(self, request: RoutineRequest) -> None:
+    def request(self, choices: Choices) -> RoutineRequest:
+        """What the clinician chose, completed from the rig and the active model."""
+        old = self.model
+        if choices.touch_up and old is None:
+            raise InputError("There is no active model to touch up; calibrate in full.")
+        kept = old if old and (choices.touch_up or (old.decoder in fitting.REFITTED and not choices.auto)) else None
+        target = kept.target if kept else choices.target
+        wearer = self.setup.profiles.profile(self.active).wearer if self.active else RoutineRequest.wearer
+        return RoutineRequest(
+            wearer=wearer if choices.wearer is None else choices.wearer,
+            target=target,
+            fingers=kept.columns if kept else choices.fingers,
+            gestures=self._gestures() if target == Target.GESTURE else {},
+            positions=choices.positions,
+            hand_cues=choices.hand_cues,
+            touch_up=choices.touch_up,
+            refit=kept is not None and kept.decoder != "auto",
+        )
+
+    def begin(self, request: RoutineRequest) -> Session:
         with self.lock:
             self.check_idle()
-            self._order("lease", cue=None)
+            self._order(Service.LEASE)
             if request.hand_cues:
-                self._order("resume")
-            self.attended_s, self.session = (
-                time.monotonic(),
-                Session(request, self.facts, self.setup.profiles, self.model),
-            )
+                self._order(Request.RESUME)
+            assert self.facts is not None  # they come before any order can go
+            self.attended_s = time.monotonic()
+            self.session = Session(request, self.facts, self.setup.profiles, self.model)
+            return self.session
 
-    def command(self, action: str) -> None:
-        """Stop, open or resume. It goes out at once, whatever the routine is busy with."""
-        self._order(action)
+    def command(self, request: Request) -> None:
+        """It goes out at once, whatever the routine is busy with."""
+        self._order(request)
         with self.lock:
-            if self.session and action != "resume":
+            if self.session and request != Request.RESUME:
                 self.session.interrupt("Stopped. Redo the step when ready.")
 
-    def act(self, action: str, number: int = 0, other: int = 0) -> None:
+    def act(self, action: Action, number: int = 0, other: int = 0) -> None:
+        """`number` is the step to redo, or the finger to leave out or to merge into `other`."""
         with self.lock:
             current = self.session
-            if current is None or action not in (*current.actions, "cancel"):
+            if current is None or action not in (*current.actions, Action.CANCEL):
                 raise InputError("That cannot be done at this point of the routine; reload the page.")
-            if action == "redo":
-                current.redo(number)
-            elif action in ("merge", "leave-out"):
-                current.regroup(number, other if action == "merge" else None)
-            elif action == "fit":
-                current.phase = session.FITTING
-                threading.Thread(target=current.fit, daemon=True).start()
-            elif action in ("go-on", "check"):
-                (current.go_on if action == "go-on" else current.check)()
-            if action not in ("accept", "cancel"):
-                return
-            before, current.phase = current.phase, session.FITTING  # busy
+            if action not in (Action.ACCEPT, Action.CANCEL):
+                return _continue(current, action, number, other)
+            before = current.phase
+            current.phase = Phase.FITTING  # busy
         try:  # outside the lock: saving is slow, and Stop must stay within reach
-            current.end() if action == "cancel" else current.accept()
+            if action == Action.ACCEPT:
+                current.accept()
+            else:
+                current.end()
         except BaseException:
             current.phase = before
             raise
         with self.lock, contextlib.suppress(DeviceError):
             self.session = None
             self._refresh()
-            self._order("release" if action == "cancel" else "reload")
+            self._order(Service.RELOAD if action == Action.ACCEPT else Service.RELEASE)
+        return None
 
     def check_idle(self) -> None:
         if self.session:
@@ -183,10 +217,8 @@ class Calibrator:
 
     def check_fits(self, model: Model) -> None:
         self.check_idle()
-        if self.facts:
-            model.signal.check_stream(
-                "The amplifier", *(self.facts[k] for k in ("channels", "rate_hz", "acc_channels"))
-            )
+        if facts := self.facts:
+            model.signal.check_stream("The amplifier", facts.channels, facts.rate_hz, facts.acc_channels)
         verified_pipeline(model)
         self.setup.tuning.law(model)
 
@@ -194,60 +226,21 @@ class Calibrator:
         """Call after the profiles have changed."""
         with self.lock, contextlib.suppress(DeviceError):
             self._refresh()
-            self._order("reload")
+            self._order(Service.RELOAD)
 
-    def _signal(self) -> dict[str, Any]:
-        emg = np.nan_to_num(self._recent[:, : self.facts.get("channels", 0)], posinf=0, neginf=0)
-        rms_uv = (emg.mean(axis=0) if self.facts.get("envelope") else emg.std(axis=0)) if emg.size else np.zeros(0)
-        bad = set(self.status.get("bad_channels", ())) | set(self.session.judge.bad if self.session else ())
-        if rms_uv.size and not self.session:
-            bad |= {int(n) for n in bad_channels(rms_uv) if rms_uv[n] < np.median(rms_uv)}
-        return {
-            "grids": self.facts.get("grids", ()),
-            "rms_uv": rms_uv.astype(float).round(1).tolist(),
-            "bad": sorted(bad),
-        }
 
-    def _routine(self, current: Session) -> dict[str, Any]:
-        step, verdicts = current.step, current.verdicts
-        steps = [
-            {
-                "title": one.title,
-                "column": one.column,
-                "verdict": dataclasses.asdict(verdicts[n]) if n in verdicts else None,
-            }
-            for n, one in enumerate(current.steps)
-        ]
-        return {
-            **{key: getattr(current, key) for key in ("phase", "at", "message", "actions", "figures")},
-            **{key: getattr(current.judge, key) for key in ("noise_uv", "mains_hz")},
-            "wearer": current.request.wearer,
-            "target": current.request.target,
-            "columns": current.request.columns,
-            "outputs": current.merged.columns,
-            "steps": steps,
-            "title": step and step.title,
-            "left_s": step and max(0.0, step.seconds - current.time_s),
-            "cue": current.cue(),
-            "decoded": current.decoded(),
-        }
-
-    def view(self) -> dict[str, Any]:
-        with self.lock:
-            status, model, fixed = self.status, self.model, self.setup.tuning.fixed
-            words = state_in_words(status["state"], status["faults"]) if status else "The control loop is not running."
-            return {
-                "state": status.get("state", "offline"),
-                "words": words,
-                "problem": status.get("problem") or status.get("load_problem"),
-                "pose": status.get("pose"),
-                "output": [float(v) for v in np.nan_to_num(status.get("output") or ())],
-                "signal": self._signal(),
-                "routine": self.session and self._routine(self.session),
-                "model": model and {"decoder": model.decoder, "target": model.target, "speed": model.speed},
-                "fingers": [dataclasses.asdict(output) for output in model.outputs] if model else [],
-                "ranges": RANGES,
-                "fixed": fixed,
-                "active": self.active,
-                "history": self._history,
-            }
+def _continue(session: Session, action: Action, number: int, other: int) -> None:
+    match action:
+        case Action.REDO:
+            session.redo(number)
+        case Action.MERGE:
+            session.regroup(number, other)
+        case Action.LEAVE_OUT:
+            session.regroup(number, None)
+        case Action.GO_ON:
+            session.go_on()
+        case Action.CHECK:
+            session.check()
+        case Action.FIT:
+            session.phase = Phase.FITTING
+            threading.Thread(target=session.fit, daemon=True).start()

@@ -10,25 +10,38 @@ from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.control.law import FULL_EFFORT_MVC
 from myoedge.edge.control.tuning import RANGES
-from myoedge.edge.model import Model
+from myoedge.edge.model import Model, Target
 from myoedge.training import decoders, evaluation
 from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders.common import linear_stage, regression
 
-LAGS_S = np.arange(-0.3, 0.9, STEP_S / 2)
+LAGS_S = np.arange(-0.3, 0.9, STEP_S / 2)  # from a sensor's lead to a slow wearer's reaction
+LAG_RECORDINGS = 12  # enough to tell the lag
+MIN_CUE_LAG_S = 0.06  # no one reacts sooner, so such labels come from sensors
 MUSCLE_S = 0.07  # force follows EMG by about this much
 REFITTED = ("cnn", "motor-units", "parallel-cnn", "neural-drive")
+
+# In shares of MVC, or of a joint's range.
+STILL = 0.02  # a label under this asks for no movement
+STILL_PERCENTILE = 98  # of what a finger shows then; the rest are the edges of movements
+DEAD_BAND_MARGIN = 1.5  # daily use is less tidy than a calibration
+DEAD_BANDS = (0.05, 0.2)  # less twitches; more is hard work to overcome
+FULL_SPEED_SHARE = 0.8  # of the effort at a ramp's top, so that full speed takes no strain
 
 
 def reaction_lag_s(data: Dataset) -> float:
     """How far the EMG runs behind the labels. Negative for sensors, since muscles move first."""
-    levels, wanted = [], []
-    for recording in data.recordings[:12]:
+    levels = []
+    wanted = []
+    for recording in data.recordings[:LAG_RECORDINGS]:
         newest, power = power_of(recording)
-        labels, keep = np.nan_to_num(data.labels(recording)), data.chosen(recording)[newest]
-        size = labels != 0 if labels.ndim == 1 else np.abs(labels - (data.target == "angle") * labels[0]).max(axis=1)
+        labels = np.nan_to_num(data.labels(recording))
+        keep = data.chosen(recording)[newest]
+        rest = labels[0] if data.target == Target.ANGLE else 0
+        size = labels != 0 if labels.ndim == 1 else np.abs(labels - rest).max(axis=1)
         rows = newest[keep, None] - (LAGS_S + STEP_S / 2) * recording.rate_hz
-        level, past = np.sqrt(power[keep].mean(axis=1)), size[np.clip(rows, 0, len(size) - 1).astype(int)].astype(float)
+        level = np.sqrt(power[keep].mean(axis=1))
+        past = size[np.clip(rows, 0, len(size) - 1).astype(int)].astype(float)
         if keep.any() and past.std() > 0 and level.std() > 0:
             levels.append((level - level.mean()) / level.std())
             wanted.append((past - past.mean(axis=0)) / (past.std(axis=0) + 1e-9))
@@ -37,8 +50,8 @@ def reaction_lag_s(data: Dataset) -> float:
 
 def with_true_timing(data: Dataset) -> tuple[Dataset, float]:
     """Labels that are cues are delayed to when the wearer followed them."""
-    trimmed = data.target == "gesture" and all(r.steady is not None for r in data.recordings)
-    if trimmed or (lag_s := reaction_lag_s(data)) < 0.06:
+    trimmed = data.target == Target.GESTURE and all(r.steady is not None for r in data.recordings)
+    if trimmed or (lag_s := reaction_lag_s(data)) < MIN_CUE_LAG_S:
         return data, 0.0
     delay = round((lag_s + MUSCLE_S) * data.first.rate_hz)
 
@@ -50,11 +63,13 @@ def with_true_timing(data: Dataset) -> tuple[Dataset, float]:
 
 
 def _refit(old: Model, data: Dataset) -> Model:
-    model, last = copy.deepcopy(old), old.stages[-1]
+    model = copy.deepcopy(old)
+    last = old.stages[-1]
     if (last.kind, last.name) != ("linear", "output"):
         raise InputError(f"{old.origin} is a {old.decoder} model, which cannot be touched up; calibrate in full.")
     rows = windows(data, old.signal, old.stages[:-1], last.inputs)
-    x, y = rows.values[last.inputs[0]], rows.smoothed if old.target == "force" else rows.labels
+    x = rows.values[last.inputs[0]]
+    y = rows.smoothed if old.target == Target.FORCE else rows.labels
     if "fingers" in last.params:
         stage = regression(last.inputs[0], x, y, np.array(last.params["fingers"]), intercept=last.params["intercept"])
     else:
@@ -70,12 +85,14 @@ def _with_thresholds(model: Model, data: Dataset) -> Model:
     truth, estimate = (np.vstack([getattr(one, key) for one in traces]) for key in ("truth", "estimate"))
     outputs = []
     for n, output in enumerate(model.outputs):
-        span = 1.0 if model.target == "force" else output.high - output.low
+        span = output.span(model.target)
         wanted, found = (np.nan_to_num(np.abs(values[:, n] - output.rest)) / span for values in (truth, estimate))
-        still = found[wanted < 0.02]
-        dead_band = float(np.clip(1.5 * np.percentile(still, 98) if len(still) else output.dead_band, 0.05, 0.2))
-        firm = 0.8 * float(np.percentile(found[wanted > 0.5 * wanted.max()], 75))
-        gain = (FULL_EFFORT_MVC - dead_band) / max(firm - dead_band, 0.01) if model.target == "force" else 1.0
+        still = found[wanted < STILL]
+        needed = DEAD_BAND_MARGIN * np.percentile(still, STILL_PERCENTILE) if len(still) else output.dead_band
+        dead_band = float(np.clip(needed, *DEAD_BANDS))
+        upper_half = found[wanted > 0.5 * wanted.max()]
+        firm = FULL_SPEED_SHARE * float(np.percentile(upper_half, 75))
+        gain = (FULL_EFFORT_MVC - dead_band) / max(firm - dead_band, 0.01) if model.target == Target.FORCE else 1.0
         gain = float(np.clip(gain, *RANGES["gain"]))
         outputs.append(dataclasses.replace(output, dead_band=round(dead_band, 3), gain=round(gain, 2)))
     return dataclasses.replace(model, outputs=tuple(outputs))
@@ -97,8 +114,7 @@ def fit(data: Dataset, old: Model | None = None, options: decoders.Options | Non
     else:
         model = _refit(old, data)
     model.info = {k: v for k, v in model.info.items() if k != "profile"} | {"reaction_lag_s": round(lag_s, 2)}
-    if model.target != "gesture" and (
-        old is None or old.decoder != "auto"
-    ):  # a touch-up keeps the clinician's settings
+    keeps_settings = old is not None and old.decoder == "auto"  # a touch-up leaves the clinician's as they are
+    if model.target != Target.GESTURE and not keeps_settings:
         model = _with_thresholds(model, data)
     return decoders.stamped(model, data)

@@ -1,23 +1,41 @@
 """The steps of the routine, and the cue that each shows."""
 
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.devices import JOINTS
+from myoedge.edge.model import Target
 
 POSITIONS = ("", "arm forward", "arm raised")
-LEVELS = {"force": 0.5, "angle": 1.0, "gesture": 1.0}
+LEVELS = {Target.FORCE: 0.5, Target.ANGLE: 1.0, Target.GESTURE: 1.0}  # half of MVC can be repeated without tiring
+REACH_SHARE = 0.6  # of that level: a target that was not trained on, and that can be overshot
 MAX_NAME = 80
 
 
 @dataclass(frozen=True)
-class RoutineRequest:
-    wearer: str = "Wearer"
-    target: str = "force"
+class Choices:
+    """What the clinician chose. The rig and the active model supply the rest of a RoutineRequest."""
+
+    wearer: str | None = None  # the active profile's
+    target: Target = Target.FORCE
     fingers: tuple[str, ...] = ("index", "middle", "ring")
+    positions: int = 1
+    hand_cues: bool = False
+    touch_up: bool = False
+    auto: bool = False  # replace a network or motor-unit model instead of refitting it
+
+
+@dataclass(frozen=True)
+class RoutineRequest:
+    """Everything that decides the steps of one routine."""
+
+    wearer: str = "Wearer"
+    target: Target = Choices.target
+    fingers: tuple[str, ...] = Choices.fingers
     gestures: dict[int, str] = field(default_factory=dict)  # label -> what to call it
     positions: int = 1
     hand_cues: bool = False
@@ -29,22 +47,35 @@ class RoutineRequest:
             raise InputError(f"The wearer's name is empty or too long; give one of up to {MAX_NAME} characters.")
         if self.target not in LEVELS or self.positions not in range(1, len(POSITIONS) + 1):
             raise InputError("That is no routine; choose force, angle or gesture, in 1 to 3 arm positions.")
-        if self.target == "gesture" and not self.gestures:
+        if self.target == Target.GESTURE and not self.gestures:
             raise InputError('The rig maps no gesture to a grip; add [grips] with lines such as 1 = "power".')
         known = self.touch_up or self.refit or set(self.fingers) <= set(JOINTS)
-        if self.target != "gesture" and not (known and self.fingers and len(set(self.fingers)) == len(self.fingers)):
+        if self.target != Target.GESTURE and not (
+            known and self.fingers and len(set(self.fingers)) == len(self.fingers)
+        ):
             raise InputError(
                 f"The fingers are {', '.join(self.fingers) or 'missing'}; choose from {', '.join(JOINTS)}."
             )
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(self.gestures.values()) if self.target == "gesture" else self.fingers
+        return tuple(self.gestures.values()) if self.target == Target.GESTURE else self.fingers
+
+
+class StepKind(Enum):
+    """What a step is for."""
+
+    REST = auto()
+    MAXIMUM = auto()
+    MOVE = auto()
+    REACH = auto()
 
 
 @dataclass(frozen=True)
 class Step:
-    kind: str  # rest, maximum, move or reach
+    """One instruction to the wearer, with its cue over time."""
+
+    kind: StepKind
     title: str
     column: int | None  # the finger or gesture; None for all
     times_s: tuple[float, ...]  # the cue runs straight from one of these points to the next
@@ -64,36 +95,40 @@ class Step:
 
 
 def _movements(request: RoutineRequest) -> list[tuple[int, float, str]]:
-    if request.target == "gesture":
+    if request.target == Target.GESTURE:
         return [(n, 1, f"Make the grip: {name}") for n, name in enumerate(request.columns)]
-    ways = ((1, "Bend"), (-1, "Straighten")) if request.target == "force" else ((1, "Bend and release"),)
+    ways = ((1, "Bend"), (-1, "Straighten")) if request.target == Target.FORCE else ((1, "Bend and release"),)
     return [(n, sign, f"{verb} the {name} finger") for n, name in enumerate(request.columns) for sign, verb in ways]
 
 
 def routine(request: RoutineRequest) -> list[Step]:
     """45 s for three fingers' force, and 17 s for their touch-up."""
-    steps = [Step("rest", "Relax the arm", None, (0, 2 if request.touch_up else 4), (0, 0))]
-    if request.target == "force" and not request.touch_up:
+    steps = [Step(StepKind.REST, "Relax the arm", None, (0, 2 if request.touch_up else 4), (0, 0))]
+    if request.target == Target.FORCE and not request.touch_up:
         title = "Squeeze, then spread, as hard as is comfortable"
-        steps.append(Step("maximum", title, None, (0, 0.5, 1, 2, 3, 3.8, 4.3, 5), (0, 0, 0.7, 0.7, -0.7, -0.7, 0, 0)))
+        steps.append(
+            Step(StepKind.MAXIMUM, title, None, (0, 0.5, 1, 2, 3, 3.8, 4.3, 5), (0, 0, 0.7, 0.7, -0.7, -0.7, 0, 0))
+        )
     times_s = (0, 0.3, 0.8, 1.5, 1.9, 2.5) if request.touch_up else (0, 0.9, 2.4, 3.7, 5.2, 6)
-    if request.target == "gesture":
+    if request.target == Target.GESTURE:
         times_s = (0, 0.3, 0.4, 2.4, 2.5, 3) if request.touch_up else (0, 1, 1.1, 5, 5.1, 6)
-    repeats = 2 if request.target == "angle" and not request.touch_up else 1
+    repeats = 2 if request.target == Target.ANGLE and not request.touch_up else 1
     for position in POSITIONS[: request.positions]:
         if position:
-            steps.append(Step("rest", f"Relax, with the {position}", None, (0, 4), (0, 0)))
+            steps.append(Step(StepKind.REST, f"Relax, with the {position}", None, (0, 4), (0, 0)))
         for column, sign, title in _movements(request) * repeats:
             level = sign * LEVELS[request.target]
-            steps.append(Step("move", f"{title}, {position}".rstrip(", "), column, times_s, (0, 0, level, level, 0, 0)))
+            steps.append(
+                Step(StepKind.MOVE, f"{title}, {position}".rstrip(", "), column, times_s, (0, 0, level, level, 0, 0))
+            )
     return steps
 
 
 def reaching(request: RoutineRequest) -> list[Step]:
     """The live check: one target for each movement, 2.5 s apiece."""
-    share = 1 if request.target == "gesture" else 0.6
+    share = 1 if request.target == Target.GESTURE else REACH_SHARE
     return [
-        Step("reach", f"Check: {title[0].lower()}{title[1:]}", column, (0, 0.7, 0.71, 2.5), (0, 0, level, level))
+        Step(StepKind.REACH, f"Check: {title[0].lower()}{title[1:]}", column, (0, 0.7, 0.71, 2.5), (0, 0, level, level))
         for column, sign, title in _movements(request)
         for level in [sign * share * LEVELS[request.target]]
     ]

@@ -3,107 +3,164 @@
 import sys
 import threading
 import time
-from typing import Any
+from collections import Counter
+from dataclasses import dataclass
 
-from myoedge.calibration import session
 from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.plan import RoutineRequest
+from myoedge.calibration.scores import Scores
+from myoedge.calibration.session import Action, Phase, Session
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import DeviceError, InputError
 
-WAIT_S = 15.0
+WAIT_S = 15.0  # for a signal; a wireless amplifier takes some seconds to connect
+REDRAW_S = 0.05
+ATTEND_S = 0.2  # well inside the time after which a routine counts as abandoned
+BAR_WIDTH = 12  # each way
+
+# With no one to ask.
+MAX_REDOS = 3  # of a step that keeps being interrupted
+MIN_SUCCESS_RATE = 0.5
 
 
-def _ask(question: str, choices: dict[str, str]) -> str:
+@dataclass(frozen=True)
+class Outcome:
+    """How a routine ended."""
+
+    scores: Scores
+    profile: str | None  # None if it was cancelled
+
+
+def _ask(question: str, choices: dict[str, Action]) -> Action:
     """The end of the input cancels."""
     while True:
         progress.say(f"{question} " + ", ".join(f"[{key}] {action}" for key, action in choices.items()))
         if not (line := sys.stdin.readline()):
-            return "cancel"
+            return Action.CANCEL
         if (key := line.strip().lower()[:1]) in choices:
             return choices[key]
 
 
 def _await_signal(calibrator: Calibrator) -> None:
     end_s = time.monotonic() + WAIT_S
-    while not calibrator.status or any(fault.startswith("emg-") for fault in calibrator.status.get("faults", ())):
+    while (status := calibrator.status) is None or any(fault.spoils_recording for fault in status.faults):
         if time.monotonic() > end_s:
-            view = calibrator.view()
-            raise DeviceError(view["problem"] or view["words"])
-        time.sleep(0.1)
+            raise DeviceError(calibrator.problem or calibrator.state_in_words)
+        time.sleep(REDRAW_S)
 
 
 def _bar(level: float) -> str:
-    length = min(12, round(12 * abs(level)))
-    return f"{'<' * length * (level < 0):>12}|{'>' * length * (level > 0):<12}"
+    length = min(BAR_WIDTH, round(BAR_WIDTH * abs(level)))
+    left, right = ("<" * length, "") if level < 0 else ("", ">" * length)
+    return f"{left:>{BAR_WIDTH}}|{right:<{BAR_WIDTH}}"
 
 
-def _mend(calibrator: Calibrator, view: dict[str, Any], unattended: bool, redone: list[int]) -> None:
-    step = view["steps"][view["at"]]
-    choices = {"r": "redo", "c": "cancel"} | ({"k": "go-on"} if step["verdict"] else {})
-    if step["verdict"] and step["column"] is not None:
-        choices |= {"l": "leave-out"} | ({"m": "merge"} if step["verdict"]["alike"] is not None else {})
-    progress.say(view["message"])
-    if unattended and step["verdict"] and step["verdict"]["alike"] is not None:
-        calibrator.act("go-on")  # the reaching test will tell
-        return
-    if unattended and (step["verdict"] or redone.count(view["at"]) >= 3):
-        raise InputError(f"Step {view['at'] + 1} ({step['title']}) failed: {view['message']}")
-    action = "redo" if unattended else _ask("What now?", choices)
-    if action == "redo":
-        redone.append(view["at"])
-        _await_signal(calibrator)
-    calibrator.act(
-        action, view["at"] if action == "redo" else step["column"], step["verdict"] and step["verdict"]["alike"]
-    )
+class _Guide:
+    """Shows the cues of one routine, and asks for each decision; or, unattended, takes it."""
+
+    def __init__(self, calibrator: Calibrator, session: Session, unattended: bool) -> None:
+        self._calibrator = calibrator
+        self._session = session
+        self._unattended = unattended
+        self._title = ""
+        self._redone: Counter[int] = Counter()
+        self._has_fitted = False
+
+    def follow(self) -> Outcome:
+        calibrator = self._calibrator
+        while calibrator.session is self._session:
+            self._show_cue()
+            with calibrator.lock:
+                phase = self._session.phase
+            if phase == Phase.PAUSED:
+                self._title = ""
+                self._mend()
+            elif phase == Phase.REVIEW:
+                self._fit()
+            elif phase == Phase.CHECKED or (phase == Phase.FITTED and self._session.request.touch_up):
+                calibrator.act(action := self._decide())
+                if action == Action.ACCEPT:
+                    return Outcome(self._session.scores, calibrator.active)
+            elif phase == Phase.FITTED:
+                _await_signal(calibrator)
+                calibrator.act(Action.CHECK)
+            time.sleep(REDRAW_S)
+        return Outcome(self._session.scores, None)
+
+    def _show_cue(self) -> None:
+        with self._calibrator.lock:
+            if (step := self._session.step) is None:
+                return
+            level = max(self._session.cue().values(), key=abs)
+            left_s = max(0.0, step.seconds - self._session.time_s)
+        if step.title != self._title:
+            self._title = step.title
+            progress.say(f"\n{step.title}")
+        if sys.stderr.isatty():
+            print(f"\r{_bar(level)} {left_s:.0f} s ", end="", file=sys.stderr, flush=True)
+
+    def _mend(self) -> None:
+        with self._calibrator.lock:
+            at = self._session.at
+            message = self._session.message
+            verdict = self._session.verdicts.get(at)  # None if the step was interrupted
+        step = self._session.steps[at]
+        alike = verdict.alike if verdict else None
+        progress.say(message)
+
+        if not self._unattended:
+            choices = {"r": Action.REDO, "c": Action.CANCEL}
+            if verdict:
+                choices["k"] = Action.GO_ON
+            if verdict and step.column is not None:
+                choices["l"] = Action.LEAVE_OUT
+            if alike is not None:
+                choices["m"] = Action.MERGE
+            action = _ask("What now?", choices)
+        elif alike is not None:
+            action = Action.GO_ON  # the reaching test will tell
+        elif verdict or self._redone[at] >= MAX_REDOS:
+            raise InputError(f"Step {at + 1} ({step.title}) failed: {message}")
+        else:
+            action = Action.REDO
+
+        if action == Action.REDO:
+            self._redone[at] += 1
+            _await_signal(self._calibrator)
+            self._calibrator.act(action, at)
+        else:
+            self._calibrator.act(action, step.column or 0, alike or 0)
+
+    def _fit(self) -> None:
+        if self._has_fitted:  # and it failed
+            raise InputError(self._session.message)
+        judge = self._session.judge
+        progress.say(f"\nNoise {judge.noise_uv:.1f} uV, mains {judge.mains_hz:.0f} Hz. Fitting.")
+        self._calibrator.act(Action.FIT)
+        self._has_fitted = True
+
+    def _decide(self) -> Action:
+        checks = self._session.scores.check or {}
+        for name, scores in checks.items():
+            progress.say(f"{name}: " + ", ".join(f"{k} {v:.2g}" for k, v in vars(scores).items() if v is not None))
+        if not self._unattended:
+            return _ask("Use it?", {"a": Action.ACCEPT, "c": Action.CHECK, "d": Action.CANCEL})
+        if checks and checks["new"].success_rate < MIN_SUCCESS_RATE:
+            raise InputError("Fewer than half of the targets were reached, so nothing was changed; try again.")
+        return Action.ACCEPT
 
 
-def _follow(calibrator: Calibrator, unattended: bool) -> dict[str, Any]:
-    title, figures, fitted = "", dict[str, Any](), False
-    redone: list[int] = []
-    while view := calibrator.view()["routine"]:
-        phase, figures = view["phase"], view["figures"]
-        if view["title"] and view["title"] != title:
-            progress.say(f"\n{(title := view['title'])}")
-        if view["title"] and sys.stderr.isatty():
-            level = max(view["cue"].values(), key=abs)
-            print(f"\r{_bar(level)} {view['left_s']:.0f} s ", end="", file=sys.stderr, flush=True)
-        if phase == session.PAUSED:
-            title = ""
-            _mend(calibrator, view, unattended, redone)
-        elif phase == session.REVIEW:
-            if fitted:
-                raise InputError(view["message"])
-            progress.say(f"\nNoise {view['noise_uv']:.1f} uV, mains {view['mains_hz']:.0f} Hz. Fitting.")
-            calibrator.act("fit")
-            fitted = True
-        elif "accept" in view["actions"]:
-            for name, scores in figures.get("check", {}).items():
-                progress.say(f"{name}: " + ", ".join(f"{k} {v:.2g}" for k, v in scores.items() if v is not None))
-            if unattended and figures.get("check", {}).get("new", {}).get("success_rate", 1) < 0.5:
-                raise InputError("Fewer than half of the targets were reached, so nothing was changed; try again.")
-            action = "accept" if unattended else _ask("Use it?", {"a": "accept", "c": "check", "d": "cancel"})
-            calibrator.act(action)
-            if action == "accept":
-                return dict(figures) | {"accepted": True, "profile": calibrator.active}
-        elif phase == session.FITTED:
-            _await_signal(calibrator)
-            calibrator.act("check")
-        time.sleep(0.05)
-    return figures | {"accepted": False}
-
-
-def run(calibrator: Calibrator, request: RoutineRequest, unattended: bool) -> dict[str, Any]:
+def run(calibrator: Calibrator, request: RoutineRequest, unattended: bool) -> Outcome:
     done = threading.Event()
 
     def attend() -> None:  # the person is at this terminal for as long as the process lives
-        while not done.wait(0.2):
+        while not done.wait(ATTEND_S):
             calibrator.attended_s = time.monotonic()
 
     _await_signal(calibrator)
-    calibrator.start(request)
+    session = calibrator.begin(request)
     threading.Thread(target=attend, daemon=True).start()
     try:
-        return _follow(calibrator, unattended)
+        return _Guide(calibrator, session, unattended).follow()
     finally:
         done.set()

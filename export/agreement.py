@@ -13,7 +13,8 @@ from myoedge.edge.model import Signal, StageSpec
 from myoedge.edge.model.packed import Layer, cascades_of
 
 TOLERANCE = 1e-5  # of an output's range
-RANDOM_PROBES, THRESHOLD_PROBES = 120, 60
+RANDOM_PROBES = 120  # each passes through every tree, and the reference walk is slow
+THRESHOLD_PROBES = 60  # of those, moved onto a threshold and to either side of it
 
 
 def _splits(layer: Layer) -> tuple[Floats, Array, Array]:
@@ -22,7 +23,8 @@ def _splits(layer: Layer) -> tuple[Floats, Array, Array]:
 
 def probes(spec: StageSpec, seed: int = 0) -> Floats:
     """Inputs that span the training range, sit on thresholds and on both their neighbours, or are not finite."""
-    rng, count = np.random.default_rng(seed), spec.params["features"]
+    rng = np.random.default_rng(seed)
+    count = spec.params["features"]
     layers = [cascade[0] for cascade in cascades_of(spec)]
     firsts = [_splits(layer) for layer in layers]
     rows = np.zeros((RANDOM_PROBES, count), np.float32)
@@ -34,7 +36,8 @@ def probes(spec: StageSpec, seed: int = 0) -> Floats:
     found = list(rows * rng.lognormal(0, 0.3, (len(rows), 1)).astype(np.float32))
     for row in found[:THRESHOLD_PROBES]:
         c = rng.integers(len(firsts))
-        (threshold, ahead, tested), at = firsts[c], int(rng.choice(layers[c].roots.ravel()))
+        (threshold, ahead, tested) = firsts[c]
+        at = int(rng.choice(layers[c].roots.ravel()))
         path = []
         while ahead[at]:
             path.append(at)
@@ -72,7 +75,8 @@ def difference(found: Array, expected: Array, what: str, *, classes: bool = Fals
     known = np.isfinite(expected).all(axis=1)
     if not np.array_equal(known, np.isfinite(found).all(axis=1)):
         raise InputError(f"{what} treats non-finite values differently, so nothing was written; use another back end.")
-    found, expected = found[known].astype(float), expected[known].astype(float)
+    found = found[known].astype(float)
+    expected = expected[known].astype(float)
     span = np.ptp(expected, axis=0) if not classes else np.ones(expected.shape[1])
     span = np.maximum(span, 0.05 * np.abs(expected).max(axis=0) + 1e-30)  # a range narrower than this is float32 noise
     worst = float((np.abs(found - expected) / span).max())
@@ -84,12 +88,14 @@ def difference(found: Array, expected: Array, what: str, *, classes: bool = Fals
 
 
 def check(spec: StageSpec, backend: str, rows: Floats, expected: Floats, *, classes: bool) -> float:
-    found, cascades = traces(spec, backend, rows), cascades_of(spec)
+    found = traces(spec, backend, rows)
+    cascades = cascades_of(spec)
     outputs = at = sum(cascade[-1].width for cascade in cascades)
     worst = []
     for c, cascade in enumerate(cascades):
         for depth, layer in enumerate(cascade):
-            part, at = slice(at, at + layer.outputs), at + layer.outputs
+            part = slice(at, at + layer.outputs)
+            at = at + layer.outputs
             where = f"On the {backend} back end, layer {depth + 1} of cascade {c + 1}"
             worst.append(difference(found[:, part], expected[:, part], where))
     where = f"On the {backend} back end, the output"

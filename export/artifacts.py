@@ -7,23 +7,29 @@ import shutil
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import require
+from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.backends import host_platform
-from myoedge.edge.model import Model, StageSpec, modelfile
+from myoedge.edge.model import Model, StageSpec, Target, modelfile
 from myoedge.export import agreement, compiled
 from myoedge.targets.boards import BOARDS, Board
+
+# For the estimate of the time, as seen on a desktop.
+ONNX_S_PER_NODE = 6e-6
+CROSS_FACTOR = 1.7  # for another processor, a quick second build is made to test here
 
 
 def _announce(stages: list[StageSpec], board: Board, backends: Sequence[str]) -> None:
     nodes = sum(map(compiled.node_count, stages))
-    seconds = 1 + nodes * 6e-6 * ("onnx" in backends)
+    seconds = 1.0
+    if "onnx" in backends:
+        seconds += nodes * ONNX_S_PER_NODE
     if "treelite" in backends:
-        seconds += compiled.expected_s(nodes) * (1 if board.platform == host_platform() else 1.7)
+        seconds += compiled.expected_s(nodes) * (1 if board.platform == host_platform() else CROSS_FACTOR)
         for module in ("treelite", "tl2cgen", "ziglang"):
             require(module, "treelite")
     progress.say(f"Exporting {nodes:,} nodes to {' and '.join(backends)}: expect about {seconds:.0f} s.")
@@ -46,9 +52,10 @@ def _compile(stage: StageSpec, board: Board, plain: Path | None) -> StageSpec:
         )
 
 
-def add_backends(model: Model, board: Board, backends: Sequence[str], plain: Path | None = None) -> dict[str, Any]:
+def add_backends(model: Model, board: Board, backends: Sequence[str], plain: Path | None = None) -> Json:
     """Returns each back end's largest difference from the trained model, as a share of the range."""
-    stages, worst = model.stages_of("forests"), dict.fromkeys(("packed", *backends), 0.0)
+    stages = model.stages_of("forests")
+    worst = dict.fromkeys(("packed", *backends), 0.0)
     if not stages:
         return {}
     _announce(stages, board, backends)
@@ -67,7 +74,7 @@ def add_backends(model: Model, board: Board, backends: Sequence[str], plain: Pat
         expected = agreement.traces(stage, "reference", rows)
         for backend, spec in tested.items():
             progress.say(f"Comparing {backend} with the trained model on {len(rows)} inputs.")
-            found = agreement.check(spec, backend, rows, expected, classes=model.target == "gesture")
+            found = agreement.check(spec, backend, rows, expected, classes=model.target == Target.GESTURE)
             worst[backend] = max(worst[backend], found)
     return worst
 

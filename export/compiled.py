@@ -20,8 +20,8 @@ from myoedge.edge.model.packed import Tree, cascades_of
 from myoedge.targets.boards import Board
 
 NODES_PER_FILE = 4000  # compilers slow down on long functions, and on many short files
-CORE_S_PER_NODE = 800e-6
-MAX_NODES = 1_500_000
+CORE_S_PER_NODE = 800e-6  # as seen on a desktop
+MAX_NODES = 1_500_000  # twenty minutes of one core
 SYMBOLS = re.compile(r"\b(predict\w*|postprocess|get_num_\w+|get_\w+_type)\(")
 
 GLUE = """#include <stdint.h>
@@ -75,7 +75,9 @@ def expected_s(nodes: int) -> float:
 def _treelite(trees: list[Tree], inputs: int) -> Any:
     """Through Treelite's scikit-learn importer, which takes whole arrays; its builder needs calls for each node."""
     forest = require("sklearn.ensemble", "treelite").RandomForestRegressor(len(trees))
-    forest.n_outputs_, forest.n_features_in_, forest.estimators_ = trees[0].value.shape[1], inputs, []
+    forest.n_outputs_ = trees[0].value.shape[1]
+    forest.n_features_in_ = inputs
+    forest.estimators_ = []
     for tree in trees:
         count = len(tree.left)
         arrays = SimpleNamespace(
@@ -107,12 +109,16 @@ def checkpoints(spec: StageSpec) -> Iterator[tuple[str, Any, int]]:
 
 
 def _glue(spec: StageSpec) -> str:
-    cascades, features = cascades_of(spec), spec.params["features"]
-    names, lines = [], []
-    out, at = 0, sum(cascade[-1].width for cascade in cascades)
+    cascades = cascades_of(spec)
+    features = spec.params["features"]
+    names = []
+    lines = []
+    out = 0
+    at = sum(cascade[-1].width for cascade in cascades)
     for c, cascade in enumerate(cascades):
         for depth, layer in enumerate(cascade):
-            carried, each = layer.inputs - features, f"for (int k = 0; k < {layer.width}; k++)"
+            carried = layer.inputs - features
+            each = f"for (int k = 0; k < {layer.width}; k++)"
             if carried:
                 lines.append(f"for (int k = 0; k < {carried}; k++) x[{features} + k].fvalue = out[{at - carried} + k];")
             lines.append(f"{each} total[k] = 0;")

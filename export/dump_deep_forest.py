@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-PROBES = 200
+PROBES = 200  # inputs stored with the package's predictions, to check the import against
 
 
 def _trees(forest: Any) -> list[tuple[Any, ...]]:
@@ -30,7 +30,8 @@ def _trees(forest: Any) -> list[tuple[Any, ...]]:
     trees = []
     for n, children in enumerate(forest.childrens):
         # The package keeps splits and leaves apart: a child at or below 0 is the leaf of that number, negated.
-        splits, leaves = len(children), forest.values[n].reshape(len(forest.values[n]), -1)
+        splits = len(children)
+        leaves = forest.values[n].reshape(len(forest.values[n]), -1)
         links = np.vstack([np.where(children > 0, children, splits - children), np.full((len(leaves), 2), -1)])
         feature, threshold = (np.r_[a[n], np.zeros(len(leaves), int)] for a in (forest.features, forest.thresholds))
         value = np.vstack([np.zeros((splits, leaves.shape[1])), leaves])

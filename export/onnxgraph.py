@@ -18,8 +18,10 @@ def _forest(trees: list[Tree], source: str, name: str) -> Any:
         return np.concatenate([getattr(tree, field) for tree in trees])
 
     sizes = [len(tree.left) for tree in trees]
-    tree_ids, node_ids = np.repeat(np.arange(len(trees)), sizes), np.concatenate([np.arange(n) for n in sizes])
-    leaf, values = joined("left") < 0, joined("value")
+    tree_ids = np.repeat(np.arange(len(trees)), sizes)
+    node_ids = np.concatenate([np.arange(n) for n in sizes])
+    leaf = joined("left") < 0
+    values = joined("value")
     weighted = (values != 0) & leaf[:, None]
     weighted[:, 0] |= leaf & ~weighted.any(axis=1)  # every leaf needs at least one entry
     rows, targets = np.nonzero(weighted)
@@ -68,7 +70,8 @@ def to_onnx(spec: StageSpec) -> bytes:
 
     # Doubles go in, because the operator then adds its leaves in double precision, as the packed kernel does.
     features = add("Cast", "features", to=TensorProto.DOUBLE)
-    outputs, layers = [], []
+    outputs = []
+    layers = []
     for cascade in cascades:
         source = features
         for layer in cascade:

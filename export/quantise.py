@@ -17,7 +17,7 @@ from myoedge.edge.decoding.stages.network import Network
 from myoedge.edge.model import Model, StageSpec
 from myoedge.edge.recording import Recording
 
-EXAMPLES = 300
+EXAMPLES = 300  # enough to see the range of every activation
 
 
 def _examples(model: Model, spec: StageSpec, recordings: Sequence[Recording]) -> list[dict[str, Floats]]:

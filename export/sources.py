@@ -17,11 +17,13 @@ from myoedge.edge.model.packed import Cascade, Tree, forests_stage, pack
 from myoedge.edge.model.trees import trees_of
 from myoedge.export import agreement
 
-MAX_DUMP_BYTES = 8 << 30
+MAX_DUMP_BYTES = 8 << 30  # it is read whole
 
 
 @dataclass
 class Forest:
+    """An imported cascade, with its labels if it classifies."""
+
     cascade: Cascade
     classes: list[Any] | None
 
@@ -32,7 +34,8 @@ def _carried_thresholds(thresholds: Array, trees: int) -> Array:
     A classifier's outputs are whole votes over `trees`, and land on thresholds; those must keep their side too.
     """
     finite = np.clip(thresholds, -3e38, 3e38)
-    nearest, votes = finite.astype(np.float32), np.rint(finite * trees) / trees
+    nearest = finite.astype(np.float32)
+    votes = np.rint(finite * trees) / trees
     crossed = (votes.astype(np.float32) == nearest) & (votes > thresholds)
     return np.where(crossed, np.nextafter(nearest, np.float32(-np.inf)), nearest)
 
@@ -68,7 +71,8 @@ def _dump(path: Path, features: int) -> Forest:
         raise ValueError("it was dumped by a newer script")
     _check_features(path, probes.shape[1], features)
     cascade: Cascade = []
-    rows, layers = probes.astype(float), []
+    rows = probes.astype(float)
+    layers = []
     for depth in range(int(arrays["layers"])):
         columns = [arrays[f"{depth}_{key}"] for key in ("left", "right", "feature", "threshold", "value")]
         sizes = arrays[f"{depth}_sizes"]
@@ -84,7 +88,8 @@ def _dump(path: Path, features: int) -> Forest:
         cascade.append(pack(forests(), rows.shape[1]))
         rows = np.hstack([probes, layers[-1]])
     found = agreement.traces(forests_stage("forests", "", [cascade]), "packed", probes)
-    classes, width = arrays.get("classes"), cascade[-1].width
+    classes = arrays.get("classes")
+    width = cascade[-1].width
     agreement.difference(found[:, width:], np.hstack(layers), f"A layer of {path}")
     expected = arrays["expected"].reshape(len(probes), -1)
     agreement.difference(found[:, :width], expected, f"The imported {path}", classes=classes is not None)

@@ -13,7 +13,7 @@ from myoedge.edge.recording import Recording
 from myoedge.readers.common.columns import Column, assemble, table
 from myoedge.readers.common.hints import Hints, check_size, uv_per
 
-DATE_AT = 168
+DATE_AT = 168  # bytes into the header
 Row = dict[str, str]
 
 
@@ -28,7 +28,8 @@ def _arranged(path: Path, columns: list[Column], channels: dict[str, Row]) -> tu
     """Row by row for each grid, flexors first, where the electrodes' places make full rectangles."""
     electrodes = [row for file in sorted(path.parent.glob("*_electrodes.tsv"))[:1] for row in _side_file(file)]
     places = {(row.get("group"), row.get("name")): row for row in electrodes}
-    emg, keyed = [column for column in columns if column.role == "emg"], []
+    emg = [column for column in columns if column.role == "emg"]
+    keyed = []
     try:
         for column in emg:
             row = channels[column.name]
@@ -46,7 +47,9 @@ def _arranged(path: Path, columns: list[Column], channels: dict[str, Row]) -> tu
 
 
 def read(path: Path, hints: Hints) -> Recording:
-    edfio, head, notes = require("edfio", "desktop"), read_head(path, 256), []
+    edfio = require("edfio", "desktop")
+    head = read_head(path, 256)
+    notes = []
     source: Path | bytes = path
     date = re.search(rb"(\d\d[.:/]\d\d[.:/]\d\d){2}\d{3}", head)
     if date and 0 < DATE_AT - date.start() <= 8:  # some writers leave a text field short
@@ -77,10 +80,12 @@ def read(path: Path, hints: Hints) -> Recording:
         row = channels.get(column.name, {})
         column.role = {"": None, "emg": "emg", "accel": "acc", "misc": "misc"}.get(row.get("type", "").lower(), "other")
         column.role = None if column.role == "misc" else column.role
-        stated, listed_unit = uv_per(column.unit), row.get("units", "")
+        stated = uv_per(column.unit)
+        listed_unit = row.get("units", "")
         if stated and uv_per(listed_unit) not in (None, stated):
             note = f"The header says {column.unit} but channels.tsv {listed_unit}; the header holds unless --unit."
-            notes += [note] * (note not in notes and not hints.unit)
+            if note not in notes and not hints.unit:
+                notes.append(note)
             column.unit = hints.unit or column.unit
         column.unit = column.unit or listed_unit
     columns, grids = (columns, ()) if hints.emg else _arranged(path, columns, channels)

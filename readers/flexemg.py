@@ -1,22 +1,26 @@
 """The flexible 16 x 4 grid of Moin et al. (2018): rest, then four gestures of five seconds each."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from myoedge.edge.common.arrays import floats
 from myoedge.edge.recording import Recording
+from myoedge.readers.common.columns import Variables
 
 RATE_HZ = 1000.0
-SETTLING_S, LEAVING_S = 1.5, 0.5  # labels are cues, so the edges of each gesture are not to be trusted
+# Labels are cues, so the edges of each gesture are not to be trusted.
+SETTLING_S = 1.5
+LEAVING_S = 0.5
 # The channel under each electrode. Rows run around the arm.
 ORDER = np.concatenate([np.arange(32).reshape(8, 4)[::-1].ravel(), np.arange(63, 31, -1)])
 
 
-def read(path: Path, variables: dict[str, Any]) -> Recording:
+def read(path: Path, variables: Variables) -> Recording:
     raw, protocol = variables["raw"], variables["p"]
-    gesture, steady, start = np.zeros(len(raw), int), np.zeros(len(raw), bool), 0
+    gesture = np.zeros(len(raw), int)
+    steady = np.zeros(len(raw), bool)
+    start = 0
     sequence = [(label, protocol["timegest"]) for label in np.ravel(protocol["sequence"])]
     for label, samples in [(0, protocol["timerest"]), *sequence, (0, len(raw))]:
         end = min(start + int(samples), len(raw))

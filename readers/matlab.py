@@ -10,7 +10,7 @@ from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.common.files import read_head
 from myoedge.edge.recording import Recording
 from myoedge.readers import flexemg, ninapro, otb
-from myoedge.readers.common.columns import ROLES, Column, assemble, role_by_name
+from myoedge.readers.common.columns import ROLES, Column, Variables, assemble, role_by_name
 from myoedge.readers.common.hints import Hints, check_size
 
 RATE_NAMES = (
@@ -45,7 +45,7 @@ def _from_hdf5(path: Path, file: Any, node: Any, depth: int = 0) -> Any:
     return values if values.ndim else values.item()
 
 
-def _variables(path: Path) -> dict[str, Any]:
+def _variables(path: Path) -> Variables:
     if b"\x89HDF" in read_head(path, 520):
         with require("h5py", "desktop").File(path, "r") as file:
             return dict(_from_hdf5(path, file, file))
@@ -54,7 +54,7 @@ def _variables(path: Path) -> dict[str, Any]:
     return dict(io.loadmat(path, simplify_cells=True))
 
 
-def _plain(path: Path, variables: dict[str, Any], hints: Hints) -> Recording:
+def _plain(path: Path, variables: Variables, hints: Hints) -> Recording:
     """Each variable of samples x columns gives columns. An option may name a whole variable."""
     lower = {key.lower(): value for key, value in variables.items()}
     rate_hz = next((float(lower[key]) for key in RATE_NAMES if np.size(lower.get(key, ())) == 1), None)
@@ -67,7 +67,9 @@ def _plain(path: Path, variables: dict[str, Any], hints: Hints) -> Recording:
     if len(tables) > 1 and "emg" not in roles.values() and not hints.emg:
         raise InputError(f"{path} holds {', '.join(tables)}; say which is the EMG, as in --emg {next(iter(tables))}.")
     samples = max(len(v) for key, v in tables.items() if roles[key] == "emg" or "emg" not in roles.values())
-    unit, stated_hz, columns = str(lower.get("unit", lower.get("units", ""))), rate_hz or hints.rate_hz, []
+    unit = str(lower.get("unit", lower.get("units", "")))
+    stated_hz = rate_hz or hints.rate_hz
+    columns = []
     for key, values in tables.items():
         own_hz = stated_hz and stated_hz * len(values) / samples
         columns += [Column(f"{key}{n + 1}", column, own_hz, unit, roles[key]) for n, column in enumerate(values.T)]

@@ -1,12 +1,12 @@
 """Ninapro's MATLAB files: DB1, DB2, DB5 and DB7."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.recording import Recording, hold
+from myoedge.readers.common.columns import Variables
 from myoedge.readers.common.hints import Hints
 
 
@@ -19,19 +19,23 @@ def _with_rest(repetition: Array) -> Array:
     return filled
 
 
-def read(path: Path, variables: dict[str, Any], hints: Hints) -> Recording:
+def read(path: Path, variables: Variables, hints: Hints) -> Recording:
     emg = np.asarray(variables["emg"])
     emg = emg.reshape(len(emg), -1)
     stated_hz = float(variables["frequency"]) if "frequency" in variables else None
     envelope = emg.shape[1] == 10 and bool(np.nanmin(emg) >= 0)
     if envelope or "myo" in str(variables.get("sensor", "")).lower() or (emg.shape[1], stated_hz) == (16, 200):
-        rate_hz, scale = stated_hz or hints.rate_hz or (100.0 if envelope else 200.0), 1.0
+        rate_hz = stated_hz or hints.rate_hz or (100.0 if envelope else 200.0)
+        scale = 1.0
         note = f"Read as Ninapro {'DB1' if envelope else 'DB5'}: {rate_hz:g} Hz, in the sensor's own units."
     elif emg.shape[1] == 12 and np.nanmax(np.abs(emg)) < 0.1:
-        rate_hz, scale = stated_hz or hints.rate_hz or 2000.0, hints.scale(path, hints.unit or "V")
+        rate_hz = stated_hz or hints.rate_hz or 2000.0
+        scale = hints.scale(path, hints.unit or "V")
         note = f"Read as Ninapro DB2 or DB7: {rate_hz:g} Hz, stored in {hints.unit or 'V'}."
     else:
-        rate_hz, scale, note = hints.rate(path, stated_hz), hints.scale(path), "Read as a Ninapro layout."
+        rate_hz = hints.rate(path, stated_hz)
+        scale = hints.scale(path)
+        note = "Read as a Ninapro layout."
 
     def stream(*names: str) -> Array | None:
         values = next((np.asarray(variables[name]) for name in names if np.size(variables.get(name, ())) > 1), None)
@@ -41,7 +45,8 @@ def read(path: Path, variables: dict[str, Any], hints: Hints) -> Recording:
         own_hz = rate_hz if abs(len(values) - len(emg)) < 0.01 * len(emg) else rate_hz * len(values) / len(emg)
         return hold(values, own_hz, len(emg), rate_hz)
 
-    glove, repetition = stream("glove"), stream("rerepetition", "repetition")
+    glove = stream("glove")
+    repetition = stream("rerepetition", "repetition")
     return Recording(
         floats(emg) * np.float32(scale),
         rate_hz,

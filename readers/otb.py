@@ -3,7 +3,6 @@
 import re
 import tarfile
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,10 +10,10 @@ import numpy as np
 from myoedge.edge.common.arrays import floats
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.recording import Recording
-from myoedge.readers.common.columns import table
+from myoedge.readers.common.columns import Variables, table
 from myoedge.readers.common.hints import Hints, check_size, uv_per
 
-MAX_XML_BYTES = 4_000_000
+MAX_XML_BYTES = 4_000_000  # a real description has kilobytes
 NOT_EMG = re.compile(r"(?i)control|quaternion|load ?cell|direct connection|\b(aux|ramp|buffer|trigger)")
 # Range in volts and gain, where they are not the Muovi's and the Sessantaquattro's.
 CONVERTERS = {
@@ -26,7 +25,7 @@ CONVERTERS = {
 }
 
 
-def from_mat(path: Path, variables: dict[str, Any], hints: Hints) -> Recording:
+def from_mat(path: Path, variables: Variables, hints: Hints) -> Recording:
     names = [str(name) for name in np.ravel(variables["Description"])]
     data = np.asarray(variables["Data"]).reshape(-1, len(names))
     scales = [uv_per(match[1]) if (match := re.search(r"\[([^\[\]]*)\]\s*$", name)) else None for name in names]
@@ -47,7 +46,8 @@ def from_mat(path: Path, variables: dict[str, Any], hints: Hints) -> Recording:
 
 
 def _uv_per_count(device: ElementTree.Element, adapter: ElementTree.Element) -> float:
-    name, gain = device.get("Name", "").upper(), float(adapter.get("Gain", 1))
+    name = device.get("Name", "").upper()
+    gain = float(adapter.get("Gain", 1))
     range_v, known_gain = CONVERTERS.get(adapter.get("ID", "").upper() if name == "SYNCSTATION" else name, (4.8, 256))
     if name.startswith("EMG-USB"):  # its gain is chosen by the user
         return 5e6 / 2.0 ** int(device.attrib["ad_bits"]) / gain
@@ -63,11 +63,13 @@ def read(path: Path, hints: Hints) -> Recording:
             raise InputError(f"{path} is not an OTBioLab+ archive with signals; export it from OTBioLab+ as .mat.")
         stream = archive.extractfile(f"{signals[0][:-4]}.xml")
         device = ElementTree.fromstring(stream.read() if stream else b"")
-    width, member = int(device.attrib["DeviceTotalChannels"]), members[signals[0]]
+    width = int(device.attrib["DeviceTotalChannels"])
+    member = members[signals[0]]
     kind = np.dtype("<i2" if int(device.attrib["ad_bits"]) <= 16 else "<i4")
     check_size(path, member.size / kind.itemsize)
     counts = np.memmap(path, kind, "r", member.offset_data, (member.size // kind.itemsize // width, width))
-    columns, scales = [], []
+    columns = []
+    scales = []
     for adapter in device.iter("Adapter"):
         for channel in adapter.iter("Channel"):
             if not NOT_EMG.search(f"{adapter.get('ID')} {channel.get('ID')}"):
@@ -75,5 +77,5 @@ def read(path: Path, hints: Hints) -> Recording:
                 scales.append(_uv_per_count(device, adapter) / float(channel.get("Gain", 1)))
     if not columns:
         raise InputError(f"{path} holds no EMG, only auxiliary channels; choose another file.")
-    notes = [f"The archive has {len(signals)} acquisitions; only the first was read."] * (len(signals) > 1)
+    notes = [f"The archive has {len(signals)} acquisitions; only the first was read."] if len(signals) > 1 else []
     return Recording(table(columns, scales), float(device.attrib["SampleFrequency"]), name=str(path), notes=notes)

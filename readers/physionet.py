@@ -18,7 +18,8 @@ MVC_SAMPLES = 200  # the data set's toolbox takes the mean of this many of the s
 
 
 def _columns(header: Path) -> list[Column]:
-    wfdb, name = require("wfdb", "desktop"), str(header.absolute().with_suffix(""))
+    wfdb = require("wfdb", "desktop")
+    name = str(header.absolute().with_suffix(""))
     facts = wfdb.rdheader(name)
     values = (facts.sig_len or 0) * facts.n_sig
     check_size(header, values, loaded_bytes=12)
@@ -62,11 +63,13 @@ def _hyser(header: Path, columns: list[Column], hints: Hints, task: str, trial: 
     if number := re.search(r"sample(\d+)", trial):
         recording.repetition = np.full(recording.samples, int(number[1]), np.int16)
     if (beside := header.with_name(f"{task}_force_{trial}.hea")).is_file():
-        cells, (flexion, extension) = _columns(beside), _maxima(header)
+        cells = _columns(beside)
+        (flexion, extension) = _maxima(header)
         volts = np.column_stack([cell.values for cell in cells])
         force = np.where(volts * flexion > 0, volts / flexion, -volts / extension).astype(np.float32)
         recording.force = hold(force, cells[0].rate_hz or 100, recording.samples, recording.rate_hz)
-        reach, alone = np.nanpercentile(np.abs(force), 99, axis=0), re.search(r"finger([1-5])", trial)
+        reach = np.nanpercentile(np.abs(force), 99, axis=0)
+        alone = re.search(r"finger([1-5])", trial)
         involved = np.flatnonzero(reach >= min(0.5 * reach.max(), np.sort(reach)[-2]))
         recording.fingers = FINGERS
         recording.intended = tuple(FINGERS[n] for n in ([int(alone[1]) - 1] if alone else involved))

@@ -15,6 +15,12 @@ SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6
 NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:[\[(]\s*([^\[\]()]*?)\s*[\])]|[_ ]([muµμn]?v|[muµ]?s))", re.IGNORECASE)
 DELSYS_LABEL = re.compile(r"(?i)Label: (.*?) Sampling frequency: (\S+) Number of points: (\d+) .*?Unit: (\S*)")
 
+MIN_RATE_HZ = 20  # no EMG is slower, so such a clock's unit is not seconds
+# In usual steps between time stamps.
+EVEN_SPREAD = 0.2  # stamps that vary less are not rounded
+JUMP_IF_EVEN = 1.6  # one missing sample makes 2
+JUMP_IF_ROUNDED = 2.6  # rounding alone can make 2
+
 
 def _is_unit_row(row: list[str]) -> bool:
     return any(uv_per(cell) or re.fullmatch(r"(?i)[\d.,]+ ?Hz", cell) for cell in row)
@@ -47,14 +53,13 @@ def _rate_from(clock: Column, lines: Array, notes: list[str]) -> float | None:
         return None
     steps = np.diff(times) * SECONDS[clock.unit.lower()]
     grain = np.median(steps[steps > 0])  # coarser than the true step, where times are rounded
-    regular = (steps >= 0) & (
-        steps < (1.6 if np.median(steps) > 0 and np.ptp(np.percentile(steps, [10, 90])) < 0.2 * grain else 2.6) * grain
-    )
+    is_even = np.median(steps) > 0 and np.ptp(np.percentile(steps, [10, 90])) < EVEN_SPREAD * grain
+    regular = (steps >= 0) & (steps < (JUMP_IF_EVEN if is_even else JUMP_IF_ROUNDED) * grain)
     if not regular.all():
         line = lines[np.isfinite(clock.values)][regular.argmin() + 1]
         notes.append(f"Time jumps {(~regular).sum()} time(s), first at line {line}; the samples were joined there.")
     rate_hz = float(1 / steps[regular].mean())
-    if not clock.unit and rate_hz < 20:  # no EMG is that slow, so the unit is not seconds
+    if not clock.unit and rate_hz < MIN_RATE_HZ:
         return None
     return (
         float(round(rate_hz)) if abs(rate_hz - round(rate_hz)) <= rate_hz * max(2 / len(times), 1e-6) / 4 else rate_hz
@@ -65,7 +70,8 @@ def _delsys(table: delimited.Table, columns: list[Column]) -> None:
     labels = {m[1].lower(): m for line in table.preamble if (m := DELSYS_LABEL.search(line))}
     for column in columns:
         if label := labels.get(column.name.lower()):
-            column.rate_hz, column.unit = float(label[2].replace(",", ".")), label[4]
+            column.rate_hz = float(label[2].replace(",", "."))
+            column.unit = label[4]
             if len(column.values) < int(label[3]) and not any("announces" in note for note in table.notes):
                 table.notes.append(
                     f"The file ends after {len(column.values)} of the {label[3]} samples that it announces."
@@ -92,7 +98,8 @@ def _openbci(table: delimited.Table, columns: list[Column], preamble: str) -> No
 
 def read(path: Path, hints: Hints) -> Recording:
     table = delimited.read(path, hints)
-    columns, preamble = _columns(table), "\n".join(table.preamble)
+    columns = _columns(table)
+    preamble = "\n".join(table.preamble)
     clocks = [column for column in columns if not column.role and role_by_name(column.name) == "time"]
     if len(clocks) > 1 or len({column.rate_hz for column in columns} - {None}) > 1:  # slower streams end in empty cells
         for column in columns:

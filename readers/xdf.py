@@ -11,6 +11,8 @@ from myoedge.edge.recording import Recording
 from myoedge.readers.common.columns import Column, assemble, role_by_name
 from myoedge.readers.common.hints import Hints, check_size
 
+GAP_SAMPLES = 5  # a shorter pause between stamps is jitter
+
 
 def _field(node: Any, *keys: str) -> Any:
     for key in keys:
@@ -22,7 +24,8 @@ def _field(node: Any, *keys: str) -> Any:
 def read(path: Path, hints: Hints) -> Recording:
     check_size(path, path.stat().st_size, loaded_bytes=3)
     complaints: list[logging.LogRecord] = []
-    handler, log = logging.Handler(logging.ERROR), logging.getLogger("pyxdf")
+    handler = logging.Handler(logging.ERROR)
+    log = logging.getLogger("pyxdf")
     handler.emit = complaints.append  # type: ignore[method-assign, assignment]
     log.addHandler(handler)
     try:
@@ -38,9 +41,10 @@ def read(path: Path, hints: Hints) -> Recording:
         return found if found in ("emg", "acc", "force", "angle", "gesture") else None
 
     main = max(streams, key=lambda s: (role(s) == "emg", float(_field(s, "info", "nominal_srate"))))
-    times_s, rate_hz = main["time_stamps"], float(_field(main, "info", "nominal_srate")) or None
-    notes = ["The file is damaged or cut short; what could be read was kept."] * bool(complaints)
-    if rate_hz and len(gaps := np.flatnonzero(np.diff(times_s) > 5 / rate_hz)):
+    times_s = main["time_stamps"]
+    rate_hz = float(_field(main, "info", "nominal_srate")) or None
+    notes = ["The file is damaged or cut short; what could be read was kept."] if complaints else []
+    if rate_hz and len(gaps := np.flatnonzero(np.diff(times_s) > GAP_SAMPLES / rate_hz)):
         notes.append(f"The stream has {len(gaps)} gap(s), first after {gaps[0] / rate_hz:.2f} s; it was joined there.")
     if role(main) != "emg":
         notes.append(f"No stream is marked as EMG, so the fastest, {_field(main, 'info', 'name')}, was taken for it.")

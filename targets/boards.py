@@ -7,6 +7,8 @@ from myoedge.edge.decoding.backends import host_platform
 
 @dataclass(frozen=True)
 class Board:
+    """What the compiler and the size check must know of a computer."""
+
     platform: str
     cpu: str  # as the Zig compiler spells it
     memory_mb: int | None = None  # of the smallest variant

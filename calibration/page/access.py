@@ -5,11 +5,23 @@ import secrets
 import socket
 import time
 from collections.abc import Callable, Collection
+from enum import Enum, auto
 from urllib.parse import urlsplit
 
-FREE_GUESSES, LOCK_S, MAX_LOCK_S = 5, 30.0, 3600.0
+FREE_GUESSES = 5  # for mistyping
+LOCK_S = 30.0  # then each wrong guess doubles it
+MAX_LOCK_S = 3600.0  # a day then allows 24 guesses at a hundred million codes
+MAX_DOUBLINGS = 9  # by then it is past that
 CONTROL_S = 3.0  # control is free once its holder has been silent this long
-MAX_CLIENTS = 64
+MAX_CLIENTS = 64  # the oldest must then pair again
+
+
+class Level(Enum):
+    """What a route asks of a browser."""
+
+    ANYONE = auto()
+    PAIRED = auto()
+    IN_CONTROL = auto()
 
 
 def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -25,15 +37,20 @@ def is_loopback(name: str) -> bool:
 
 
 class Access:
+    """The pairing code, the browsers that have given it, and the one that has control."""
+
     def __init__(
         self, *, pairing: bool, names: Collection[str] = (), clock: Callable[[], float] = time.monotonic
     ) -> None:
         self.code = f"{secrets.randbelow(10**8):08}" if pairing else None
         own = socket.gethostname().lower()
-        self._names, self._clock = {own, f"{own}.local", *(name.lower() for name in names)}, clock
+        self._names = {own, f"{own}.local", *(name.lower() for name in names)}
+        self._clock = clock
         self._clients: list[str] = []
-        self._wrong, self._locked_until_s = 0, 0.0
-        self._holder, self._held_s = "", 0.0
+        self._wrong = 0
+        self._locked_until_s = 0.0
+        self._holder = ""
+        self._held_s = 0.0
 
     def trusts(self, host: str, origin: str | None, scheme: str) -> bool:
         """Another site's name that resolves to this board, or a request made by another site, is refused."""
@@ -56,9 +73,8 @@ class Access:
             if not secrets.compare_digest(code.replace(" ", "").encode(errors="replace"), self.code.encode()):
                 self._wrong += 1
                 if self._wrong >= FREE_GUESSES:
-                    self._locked_until_s = self._clock() + min(
-                        MAX_LOCK_S, LOCK_S * 2 ** min(self._wrong - FREE_GUESSES, 9)
-                    )
+                    doublings = min(self._wrong - FREE_GUESSES, MAX_DOUBLINGS)
+                    self._locked_until_s = self._clock() + min(MAX_LOCK_S, LOCK_S * 2**doublings)
                 return None
             self._wrong = 0
         self._clients = [*self._clients[-MAX_CLIENTS:], secrets.token_urlsafe(32)]
@@ -70,5 +86,6 @@ class Access:
     def controls(self, token: str) -> bool:
         """Whether this client has control, which it takes if no one else does."""
         if token == self._holder or self._clock() - self._held_s > CONTROL_S or not self._holder:
-            self._holder, self._held_s = token, self._clock()
+            self._holder = token
+            self._held_s = self._clock()
         return token == self._holder

@@ -8,7 +8,6 @@ import time
 from collections.abc import Awaitable, Callable
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from starlette.applications import Starlette
 from starlette.background import BackgroundTask
@@ -20,12 +19,18 @@ from starlette.routing import Route
 from myoedge.calibration import plan
 from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.page import report
-from myoedge.calibration.page.access import Access
+from myoedge.calibration.page.access import Access, Level
+from myoedge.calibration.page.view import view
+from myoedge.calibration.session import Action
+from myoedge.edge.common import schema
 from myoedge.edge.common.errors import DeviceError, InputError, reason
+from myoedge.edge.common.schema import Json
 from myoedge.edge.model import modelfile
+from myoedge.edge.safety import states
 
 COOKIE = "myoedge"
-MAX_ORDER_BYTES, MAX_UPLOAD_BYTES = 4096, 200_000_000
+MAX_ORDER_BYTES = 4096  # far more than the page ever sends
+MAX_UPLOAD_BYTES = 200_000_000  # a paper-size forest, and no more than a small board can hold
 FILES = {"/": "index.html", "/app.js": "app.js", "/draw.js": "draw.js", "/style.css": "style.css"}
 TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 HEADERS = {
@@ -33,16 +38,6 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
-START = {
-    "wearer": str,
-    "target": str,
-    "fingers": list,
-    "positions": int,
-    "hand_cues": bool,
-    "touch_up": bool,
-    "auto": bool,
-}
-
 Handler = Callable[[Request], Awaitable[Response]]
 
 
@@ -50,7 +45,7 @@ def _refusal(status: int, text: str) -> Response:
     return JSONResponse({"error": text}, status)
 
 
-async def _order(request: Request) -> dict[str, Any]:
+async def _order(request: Request) -> Json:
     body = b""
     async for part in request.stream():
         if len(body := body + part) > MAX_ORDER_BYTES:
@@ -59,21 +54,26 @@ async def _order(request: Request) -> dict[str, Any]:
 
 
 class Routes:
+    """The handlers, each of which checks its request once and hands it on typed."""
+
     def __init__(self, calibrator: Calibrator, access: Access) -> None:
-        self._station, self._access, self._profiles = calibrator, access, calibrator.setup.profiles
+        self._calibrator = calibrator
+        self._access = access
+        self._profiles = calibrator.setup.profiles
         self._changing = threading.Lock()
 
-    def guarded(self, handler: Handler, needs: str) -> Handler:
+    def guarded(self, handler: Handler, needs: Level) -> Handler:
         async def gatekeeper(request: Request) -> Response:
-            headers, token = request.headers, request.cookies.get(COOKIE, "")
+            headers = request.headers
+            token = request.cookies.get(COOKIE, "")
             foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site") and request.url.path != "/"
             if foreign or not self._access.trusts(
                 headers.get("host", ""), headers.get("origin"), request.scope["scheme"]
             ):
                 response = _refusal(403, "This request did not come from the page; open it by the board's address.")
-            elif needs != "nothing" and not self._access.knows(token):
+            elif needs != Level.ANYONE and not self._access.knows(token):
                 response = _refusal(401, "Enter the pairing code.")
-            elif needs == "control" and not self._access.controls(token):
+            elif needs == Level.IN_CONTROL and not self._access.controls(token):
                 response = _refusal(409, "Another screen has control; close it first.")
             else:
                 try:
@@ -103,38 +103,50 @@ class Routes:
 
     async def state(self, request: Request) -> Response:
         if control := self._access.controls(request.cookies[COOKIE]):
-            self._station.attended_s = time.monotonic()
-        return JSONResponse(await run_in_threadpool(self._station.view) | {"control": control})
+            self._calibrator.attended_s = time.monotonic()
+        return JSONResponse(await run_in_threadpool(view, self._calibrator) | {"control": control})
 
-    async def stop(self, request: Request) -> Response:
-        await run_in_threadpool(self._station.command, "stop")
+    async def command(self, request: Request) -> Response:
+        await run_in_threadpool(self._calibrator.command, states.Request(request.url.path.removeprefix("/api/")))
         return JSONResponse({})
 
-    def _perform(self, action: str, order: dict[str, Any]) -> None:
-        calibrator, profiles = self._station, self._profiles
-        if action in ("open", "resume"):
-            return calibrator.command(action)
-        if action == "start":
-            if not all(type(value) is START[key] for key, value in order.items()):
-                raise TypeError("a setting has the wrong type")
-            fingers = {"fingers": tuple(map(str, order["fingers"]))} if "fingers" in order else {}
-            return calibrator.start(calibrator.request(**order | fingers))
-        if action not in ("tune", "activate", "roll-back"):
-            return calibrator.act(action, int(order.get("number", 0)), int(order.get("other", 0)))
-        with self._changing:
-            calibrator.check_idle()
-            if action == "tune":
-                profiles.tune(str(order["key"]), float(order["value"]), order.get("finger"))
-            elif action == "activate":
-                calibrator.check_fits(profiles.model(str(order["id"])))
-                profiles.activate(str(order["id"]))
-            else:
-                profiles.roll_back()
-            return calibrator.changed()
+    async def start(self, request: Request) -> Response:
+        choices = schema.parse(plan.Choices, await _order(request))
+        await run_in_threadpool(lambda: self._calibrator.begin(self._calibrator.request(choices)))
+        return JSONResponse({})
 
     async def act(self, request: Request) -> Response:
-        await run_in_threadpool(self._perform, request.path_params["action"], await _order(request))
+        order = await _order(request)
+        action = Action(request.path_params["action"])
+        await run_in_threadpool(self._calibrator.act, action, int(order.get("number", 0)), int(order.get("other", 0)))
         return JSONResponse({})
+
+    async def _change_profiles(self, change: Callable[[], object]) -> Response:
+        def in_turn() -> None:
+            with self._changing:
+                self._calibrator.check_idle()
+                change()
+                self._calibrator.changed()
+
+        await run_in_threadpool(in_turn)
+        return JSONResponse({})
+
+    async def tune(self, request: Request) -> Response:
+        order = await _order(request)
+        setting = str(order["key"]), float(order["value"]), order.get("finger")
+        return await self._change_profiles(lambda: self._profiles.tune(*setting))
+
+    async def activate(self, request: Request) -> Response:
+        identity = str((await _order(request))["id"])
+
+        def change() -> None:
+            self._calibrator.check_fits(self._profiles.model(identity))
+            self._profiles.activate(identity)
+
+        return await self._change_profiles(change)
+
+    async def roll_back(self, request: Request) -> Response:
+        return await self._change_profiles(self._profiles.roll_back)
 
     def _import(self, path: Path, wearer: str) -> None:
         model = modelfile.load(path, MAX_UPLOAD_BYTES)
@@ -142,13 +154,14 @@ class Routes:
             stage.blobs = {key: blob for key, blob in stage.blobs.items() if (stage.kind, key) == ("onnx", "graph")}
             stage.params.pop("platform", None)
         model.origin = "The uploaded model"
-        self._station.check_fits(model)
+        self._calibrator.check_fits(model)
         with self._changing:
-            self._profiles.add(wearer, model, "from the desktop", previous=self._station.active)
-        self._station.changed()
+            self._profiles.add(wearer, model, "from the desktop", previous=self._calibrator.active)
+        self._calibrator.changed()
 
     async def upload(self, request: Request) -> Response:
-        wearer, size = plan.RoutineRequest(request.query_params.get("wearer", "")).wearer, 0
+        wearer = plan.RoutineRequest(request.query_params.get("wearer", "")).wearer
+        size = 0
         with tempfile.TemporaryDirectory() as folder:
             with (path := Path(folder, "upload.myo")).open("wb") as file:
                 async for part in request.stream():
@@ -160,7 +173,7 @@ class Routes:
     async def report(self, request: Request) -> Response:
         identity = request.path_params["identity"]
         model = await run_in_threadpool(self._profiles.model, identity)
-        return HTMLResponse(report.page(self._profiles.entry(identity), model))
+        return HTMLResponse(report.page(self._profiles.profile(identity), model))
 
     async def download(self, request: Request) -> Response:
         source = self._profiles.path(request.path_params["identity"])
@@ -171,14 +184,20 @@ class Routes:
 
 def build(calibrator: Calibrator, access: Access) -> Starlette:
     routes = Routes(calibrator, access)
-    table: list[tuple[str, str, Handler, str]] = [
-        *((path, "GET", routes.file, "nothing") for path in FILES),
-        ("/api/pair", "POST", routes.pair, "nothing"),
-        ("/api/state", "GET", routes.state, "pairing"),
-        ("/api/stop", "POST", routes.stop, "pairing"),
-        ("/api/upload", "POST", routes.upload, "control"),
-        ("/api/{action}", "POST", routes.act, "control"),
-        ("/report/{identity}", "GET", routes.report, "pairing"),
-        ("/download/{identity}", "GET", routes.download, "pairing"),
+    table: list[tuple[str, str, Handler, Level]] = [
+        *((path, "GET", routes.file, Level.ANYONE) for path in FILES),
+        ("/api/pair", "POST", routes.pair, Level.ANYONE),
+        ("/api/state", "GET", routes.state, Level.PAIRED),
+        ("/api/stop", "POST", routes.command, Level.PAIRED),
+        ("/api/open", "POST", routes.command, Level.IN_CONTROL),
+        ("/api/resume", "POST", routes.command, Level.IN_CONTROL),
+        ("/api/start", "POST", routes.start, Level.IN_CONTROL),
+        ("/api/tune", "POST", routes.tune, Level.IN_CONTROL),
+        ("/api/activate", "POST", routes.activate, Level.IN_CONTROL),
+        ("/api/roll-back", "POST", routes.roll_back, Level.IN_CONTROL),
+        ("/api/upload", "POST", routes.upload, Level.IN_CONTROL),
+        ("/api/{action}", "POST", routes.act, Level.IN_CONTROL),
+        ("/report/{identity}", "GET", routes.report, Level.PAIRED),
+        ("/download/{identity}", "GET", routes.download, Level.PAIRED),
     ]
     return Starlette(routes=[Route(path, routes.guarded(run, needs), methods=[how]) for path, how, run, needs in table])

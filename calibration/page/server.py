@@ -26,7 +26,9 @@ def serve(
     access = Access(pairing=pair or not is_loopback(host), names=names)
     certificate, key = tls or (None, None)
     config = uvicorn.Config(app.build(calibrator, access), log_level="warning", proxy_headers=False, ws="none")
-    config.ssl_certfile, config.ssl_keyfile, config.timeout_graceful_shutdown = certificate, key, 2
+    config.ssl_certfile = certificate
+    config.ssl_keyfile = key
+    config.timeout_graceful_shutdown = 2
     try:
         config.load()
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)

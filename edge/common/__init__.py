@@ -1,1 +1,1 @@
-"""What every layer uses: array types, errors, safe files, settings and progress."""
+"""What every layer uses: array types, errors, safe files, checked input, threads and progress."""

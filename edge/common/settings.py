@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,11 @@ REQUIRED: Any = object()
 
 
 class Section:
-    def __init__(self, values: dict[str, Any], file: Path, title: str = "") -> None:
-        self.file, self._title = file, title
+    """One table, which notes the keys that were asked for."""
+
+    def __init__(self, values: Mapping[str, object], file: Path, title: str = "") -> None:
+        self.file = file
+        self._title = title
         self._values = {key.strip().lower(): value for key, value in values.items()}
         self._spelling = {key.strip().lower(): key.strip() for key in values}
         self._asked: set[str] = set()

@@ -7,13 +7,15 @@ from typing import Protocol
 from myoedge.edge.common.arrays import Array, Floats
 
 JOINTS = ("index", "middle", "ring", "little", "thumb", "rotator")
-TICK_S = 0.02
+TICK_S = 0.02  # faster than any decoder's updates matter, and slow enough for every hand's link
 
 Pose = tuple[float, ...]  # one value a joint: 0 is open, 1 is closed
 ZEROS: Pose = (0.0,) * len(JOINTS)
 
 
 class Clock(Protocol):
+    """Time that never steps; tests supply their own."""
+
     def monotonic(self) -> float: ...
     def sleep(self, seconds: float, /) -> None: ...
 
@@ -35,6 +37,8 @@ class Block:
 
 
 class Amplifier(Protocol):
+    """A source of EMG. Every method raises DeviceError once the device is gone."""
+
     channels: int
     rate_hz: float
     acc_channels: int
@@ -48,6 +52,8 @@ class Amplifier(Protocol):
 
 @dataclass(frozen=True)
 class Feedback:
+    """What a hand reports of itself."""
+
     pose: Pose
     load: Pose = ZEROS  # share of the hand's full grip
     blocked: tuple[bool, ...] = (False,) * len(JOINTS)  # the joint cannot close further
@@ -57,6 +63,8 @@ class Feedback:
 
 @dataclass(frozen=True)
 class Command:
+    """What the gate lets a hand do in one tick."""
+
     pose: Pose
     grip: Pose  # the load at which each joint must stop closing
     moving: bool  # False: stay where you are
@@ -64,6 +72,8 @@ class Command:
 
 
 class Hand(Protocol):
+    """A hand's driver. Its methods raise DeviceError once the device is gone."""
+
     def open(self) -> None:
         """Connect without moving anything."""
 

@@ -4,14 +4,35 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
 
 from myoedge.edge.control.devices import JOINTS, ZEROS, Pose
-from myoedge.edge.model import Output
-from myoedge.edge.safety.gate import Demand
+from myoedge.edge.model import Output, Target
 
 FULL_EFFORT_MVC = 0.4  # at a gain of 1, this force asks for full speed and grip
 ANGLE_REST = 0.15  # how near its resting angle a finger must be for the hand to arm
 POSITION_EFFORT = 0.5  # angles and gestures say nothing about force
+REST_GESTURE = 0
+
+
+class Mode(StrEnum):
+    """What a decoded force sets. Angles and gestures always set the position."""
+
+    VELOCITY = "velocity"
+    POSITION = "position"
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What the wearer wants of each joint: a goal, and a speed and an effort as shares of the limits."""
+
+    goal: Pose
+    speed: Pose
+    effort: Pose
+    at_rest: bool
+
+
 HOLD = Demand(ZEROS, ZEROS, ZEROS, False)
 REST = Demand(ZEROS, ZEROS, ZEROS, True)
 INVALID = Demand((math.nan,) * len(JOINTS), ZEROS, ZEROS, False)
@@ -30,14 +51,16 @@ GRIPS: dict[str, Pose] = {
 
 @dataclass(frozen=True)
 class Law:
-    target: str
-    mode: str = "velocity"  # or position; gestures always move to poses
+    """How one model's outputs move one rig's joints."""
+
+    target: Target
+    mode: Mode = Mode.VELOCITY
     outputs: tuple[Output, ...] = ()
     joints: tuple[tuple[int, ...], ...] = ()  # for each output
     speed: float = 1.0  # share of the speed limit
     grips: dict[int, Pose] = field(default_factory=dict)
-    confidence: float = 0.5
-    votes: int = 5
+    confidence: float = 0.5  # below this, another gesture may be likelier
+    votes: int = 5  # a majority of these outlasts two wrong updates
 
 
 def default_joints(name: str, names: Sequence[str]) -> tuple[int, ...]:
@@ -59,27 +82,49 @@ def effort_of(output: Output, force: float) -> float:
     return math.copysign(min(1.0, output.gain * beyond / (FULL_EFFORT_MVC - output.dead_band)), force)
 
 
+class _Wish(NamedTuple):
+    """The demand of one finger."""
+
+    goal: float
+    speed: float
+    effort: float
+    at_rest: bool
+
+
+def _force_wish(output: Output, force: float, mode: Mode) -> _Wish:
+    push = effort_of(output, force)
+    if mode == Mode.POSITION:
+        return _Wish(goal=push, speed=1.0, effort=push, at_rest=push == 0)
+    return _Wish(goal=1.0 if push > 0 else 0.0, speed=abs(push), effort=push, at_rest=push == 0)
+
+
+def _angle_wish(output: Output, angle: float) -> _Wish:
+    span = output.span(Target.ANGLE)
+    goal = (output.rest - output.low) / span
+    away = (angle - output.rest) / span
+    if abs(away) > output.dead_band:
+        goal += output.gain * away
+    return _Wish(goal, speed=1.0, effort=POSITION_EFFORT, at_rest=abs(away) <= max(ANGLE_REST, output.dead_band))
+
+
 def finger_demand(law: Law, values: Sequence[float]) -> Demand:
-    goal, speed, effort, at_rest = list(ZEROS), list(ZEROS), list(ZEROS), True
+    goal = list(ZEROS)
+    speed = list(ZEROS)
+    effort = list(ZEROS)
+    at_rest = True
     for output, joints, value in zip(law.outputs, law.joints, values, strict=True):
-        if law.target == "force":
-            push = effort_of(output, value)
-            resting = push == 0
-            wanted = (float(push > 0), abs(push), push) if law.mode == "velocity" else (push, 1.0, push)
-        else:
-            span = output.high - output.low
-            rest, away = (output.rest - output.low) / span, (value - output.rest) / span
-            resting = abs(away) <= max(ANGLE_REST, output.dead_band)
-            wanted = (rest + (output.gain * away if abs(away) > output.dead_band else 0), 1.0, POSITION_EFFORT)
-        at_rest &= resting or not joints
+        wish = _force_wish(output, value, law.mode) if law.target == Target.FORCE else _angle_wish(output, value)
         for joint in joints:
-            goal[joint], speed[joint], effort[joint] = wanted[0], wanted[1] * law.speed, wanted[2]
+            goal[joint] = wish.goal
+            speed[joint] = wish.speed * law.speed
+            effort[joint] = wish.effort
+            at_rest = at_rest and wish.at_rest
     return Demand(tuple(goal), tuple(speed), tuple(effort), at_rest)
 
 
 def gesture_demand(law: Law, votes: list[int | None], gesture: int, confidence: float) -> Demand:
     """A grip needs a confident majority of the recent votes. Rest stops at once."""
-    if gesture == 0:
+    if gesture == REST_GESTURE:
         votes.clear()
         return REST
     votes.append(gesture if confidence >= law.confidence else None)

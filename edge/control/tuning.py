@@ -1,30 +1,14 @@
-"""The rig's `[limits]`, `[control]`, `[joints]` and `[grips]` tables."""
+"""The rig's `[control]`, `[joints]` and `[grips]` tables."""
 
 import dataclasses
 
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import JOINTS, Pose
-from myoedge.edge.control.law import GRIPS, Law, default_joints
-from myoedge.edge.model import Model, Output
-from myoedge.edge.safety.gate import Limits
+from myoedge.edge.control.law import GRIPS, Law, Mode, default_joints
+from myoedge.edge.model import Model, Output, Target
 
 # Lowest and highest value of what a clinician may adjust.
 RANGES = {"dead_band": (0.0, 0.3), "gain": (0.25, 4.0), "speed": (0.1, 1.0)}
-
-
-def read_limits(rig: Section) -> Limits:
-    table = rig.section("limits")
-    ranges = [table.numbers(joint, 2, 0, 1, [0, 1]) for joint in JOINTS]
-    for joint, (low, high) in zip(JOINTS, ranges, strict=True):
-        if low > high:
-            raise table.error(joint, "runs backwards", "give the more open end first")
-    return Limits(
-        tuple(low for low, _ in ranges),
-        tuple(high for _, high in ranges),
-        table.number("speed_per_s", Limits.speed_per_s, 0.05, 3),
-        table.number("grip", Limits.grip, 0.05, 1),
-        table.number("arm_s", Limits.arm_s, 0.2, 10),
-    )
 
 
 def _grip(table: Section, key: str) -> tuple[int, Pose]:
@@ -48,8 +32,9 @@ class Tuning:
     """Read and checked once; applied to each model that the loop is given."""
 
     def __init__(self, rig: Section) -> None:
-        self._rig, control = rig, rig.section("control")
-        self._mode = control.choice("mode", ("velocity", "position"), None)
+        self._rig = rig
+        control = rig.section("control")
+        self._mode = control.choice("mode", tuple(Mode), None)
         given = {key: control.number(key, 0, *RANGES[key]) for key in RANGES}
         self.fixed = {key: value for key, value in given.items() if key in control}
         self._confidence = control.number("confidence", Law.confidence, 0, 1)
@@ -63,13 +48,14 @@ class Tuning:
         return dataclasses.replace(output, dead_band=dead_band, gain=gain)
 
     def law(self, model: Model) -> Law:
-        names, rig = [output.name.lower() for output in model.outputs], self._rig
+        names = [output.name.lower() for output in model.outputs]
+        rig = self._rig
         speed = self.fixed.get("speed", model.speed)
-        if model.target == "gesture":
+        if model.target == Target.GESTURE:
             for label in self.grips.keys() - set(model.classes):
                 raise rig.section("grips").error(str(label), "is not a gesture of the model", f"use {model.classes}")
-            return Law("gesture", "position", (), (), speed, self.grips, self._confidence, self._votes)
-        if model.target == "angle" and self._mode == "velocity":
+            return Law(Target.GESTURE, Mode.POSITION, (), (), speed, self.grips, self._confidence, self._votes)
+        if model.target == Target.ANGLE and self._mode == Mode.VELOCITY:
             raise rig.section("control").error("mode", "is velocity, but the model decodes angles", "remove it")
         for name in self._joints.keys() - set(names):
             raise rig.section("joints").error(name, "is not a finger of the model", f"use {', '.join(names)}")
@@ -81,5 +67,5 @@ class Tuning:
         if not driven or len(driven) != len(set(driven)):
             cause = "gives a joint to two fingers" if driven else f"gives no joint to {', '.join(names)}"
             raise rig.error("[joints]", cause, f'add lines such as {names[0]} = ["index"]')
-        mode = self._mode or ("velocity" if model.target == "force" else "position")
+        mode = Mode(self._mode or (Mode.VELOCITY if model.target == Target.FORCE else Mode.POSITION))
         return Law(model.target, mode, tuple(map(self._output, model.outputs)), joints, speed)

@@ -59,7 +59,8 @@ def _load_treelite(spec: StageSpec, size: int) -> Runner:
             "export it again with the right --board, or use the packed back end."
         )
     library = _open_library(spec.blobs["treelite"])
-    given, result = np.zeros(spec.params["features"], np.float32), np.zeros(size, np.float32)
+    given = np.zeros(spec.params["features"], np.float32)
+    result = np.zeros(size, np.float32)
     if (library.myoedge_features(), library.myoedge_outputs()) != (len(given), size):
         raise ValueError("its compiled library belongs to other forests")
     predict = library.myoedge_predict

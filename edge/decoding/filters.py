@@ -8,7 +8,7 @@ from myoedge.edge.common.arrays import Floats
 from myoedge.edge.decoding.kernels.reference import MAX_SECTIONS
 from myoedge.edge.model import Signal
 
-NOTCH_Q = 30.0
+NOTCH_Q = 30.0  # under 2 Hz wide: enough for the mains' drift, and it takes little EMG with it
 
 
 def design(signal: Signal) -> tuple[Floats, float]:

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Collection, Iterator
-from typing import Any
 
 import numpy as np
 
-from myoedge.edge.common.arrays import Floats
+from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.decoding import kernels
 from myoedge.edge.decoding.filters import design
 from myoedge.edge.decoding.kernels.reference import TAP_ROW
 from myoedge.edge.model import Signal
 
 SOURCES = ("energy", "count", "raw", "filtered", "acc")
+Values = dict[str, Array]  # what a step has given so far, by the name of its source or stage
 
 
 class FrontEnd:
@@ -31,7 +31,7 @@ class FrontEnd:
         widths = {"raw": signal.channels, "filtered": signal.channels, "acc": signal.acc_channels}
         rows = math.ceil(signal.step_samples)
         self._kept = {name: np.zeros((rows, width), np.float32) for name, width in widths.items() if name in wanted}
-        self.values: dict[str, Any] = {"energy": self._energy}
+        self.values: Values = {"energy": self._energy}
         self.reset()
 
     def reset(self) -> None:
@@ -42,7 +42,8 @@ class FrontEnd:
 
     def feed(self, emg: Floats, acc: Floats | None = None) -> Iterator[None]:
         """Yield each time a step ends."""
-        at, total = 0, len(emg)
+        at = 0
+        total = len(emg)
         while at < total:
             filled = self.samples - self._step_start
             count = self._step_end - self.samples
@@ -66,7 +67,7 @@ class FrontEnd:
 
     def _close(self, count: int) -> None:
         self._kernels.close_step(self._state, self._gain * self._gain, self._energy)
-        self.values["count"] = count
+        self.values["count"] = count  # type: ignore[assignment]  # the one plain number
         for name, kept in self._kept.items():
             self.values[name] = kept[:count]
             if name == "filtered":

@@ -8,11 +8,12 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.decoding import stages
-from myoedge.edge.decoding.frontend import SOURCES, FrontEnd
+from myoedge.edge.decoding.frontend import SOURCES, FrontEnd, Values
 from myoedge.edge.decoding.stages.base import Context
 from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.safety.faults import Fault
 
-Getter = Callable[[dict[str, Any]], tuple[Any, ...]]
+Getter = Callable[[Values], tuple[Any, ...]]
 
 
 def _getter(names: tuple[str, ...]) -> Getter:
@@ -23,6 +24,8 @@ def _getter(names: tuple[str, ...]) -> Getter:
 
 
 class Pipeline:
+    """The front end and a model's stages, with the state of one stream."""
+
     def __init__(self, signal: Signal, specs: Sequence[StageSpec], backend: str = "packed") -> None:
         known = set(SOURCES)
         for spec in specs:
@@ -43,7 +46,7 @@ class Pipeline:
             stage.reset()
 
     @property
-    def alarms(self) -> tuple[str, ...]:
+    def alarms(self) -> tuple[Fault, ...]:
         """Why the newest update must not move a hand."""
         return tuple(stage.alarm for stage in self.stages.values() if stage.alarm)
 
@@ -54,7 +57,8 @@ class Pipeline:
 
     def updates(self, emg: Floats, acc: Floats | None = None) -> Iterator[Any]:
         """Yield the last stage's result for each step past the warm-up; `values` then holds every stage's."""
-        values, result = self.values, None
+        values = self.values
+        result = None
         for _ in self.front.feed(emg, acc):
             for name, run, inputs in self.plan:
                 result = values[name] = run(*inputs(values))

@@ -12,7 +12,7 @@ from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import BACKENDS, Model
 
 SAMPLES = 97  # repeated to fill the windows; a prime, so that no two steps see the same
-UPDATES = 4
+UPDATES = 4  # enough to show stages with memory at work
 TOLERANCE = 2e-3  # of a value's range: networks and logarithms differ a little between processors
 
 Tap = Callable[[str, Array], Array]
@@ -22,7 +22,8 @@ def _replay(model: Model, pipeline: Pipeline, tap: Tap) -> Array:
     """Run the check input, passing what each forest reads through `tap`."""
     signal = model.signal
     count = math.ceil(signal.step_samples)
-    plan, forests = pipeline.plan, {spec.name for spec in model.stages_of("forests")}
+    plan = pipeline.plan
+    forests = {spec.name for spec in model.stages_of("forests")}
 
     def tapped(name: str, run: Callable[..., Any]) -> Callable[..., Any]:
         return lambda features: run(tap(name, features))

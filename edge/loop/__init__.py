@@ -1,1 +1,1 @@
-"""Live control: from samples and feedback to the next safe command."""
+"""The loop itself: its ticks and their timing, the watchdog, reconnection and the run log."""

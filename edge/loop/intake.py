@@ -8,30 +8,37 @@ from myoedge.edge.control.devices import Amplifier, Block
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.loop.reconnector import Reconnector
 from myoedge.edge.model import Model, Signal
+from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.signalcheck import SignalCheck
 
-MAX_BACKLOG_S = 0.6
+MAX_BACKLOG_S = 0.6  # enough to fill the papers' 500 ms window
 
 
 @dataclass(frozen=True)
 class Reading:
+    """One tick's samples, their newest update if they completed one, and what is wrong with them."""
+
     block: Block | None
     output: tuple[float, ...] | None
-    faults: tuple[str, ...]
+    faults: tuple[Fault, ...]
 
 
 class EmgIntake:
-    def __init__(self, amplifier: Amplifier, line: Reconnector) -> None:
-        self._amplifier, self._line = amplifier, line
+    """From the amplifier to the decoder's newest output. Samples with a fault never reach the decoder."""
+
+    def __init__(self, amplifier: Amplifier, link: Reconnector) -> None:
+        self._amplifier = amplifier
+        self._link = link
         self.updates = self.lost_samples = 0
         self.problem: str | None = None
         self.use(None, None)
 
     def use(self, model: Model | None, pipeline: Pipeline | None) -> None:
-        self.model, self._pipeline = model, pipeline
+        self.model = model
+        self._pipeline = pipeline
         signal = model.signal if model else Signal(self._amplifier.channels, self._amplifier.rate_hz, 0.1)
         self._check = SignalCheck(signal, self._amplifier.full_scale_uv)
-        self._alarms: tuple[str, ...] = ()
+        self._alarms: tuple[Fault, ...] = ()
         self.output: tuple[float, ...] | None = None
 
     @property
@@ -40,31 +47,34 @@ class EmgIntake:
         return sorted({*found, *(self._pipeline.bad_channels if self._pipeline else ())})
 
     def _read(self, now_s: float) -> Block | None:
-        if not self._line.ready(now_s):
+        if not self._link.ready(now_s):
             return None
         try:
             block = self._amplifier.read()
         except OSError as error:
-            self._line.fail(str(error))
+            self._link.fail(str(error))
             return None
         if len(block.emg):
-            self._line.heard()
+            self._link.heard()
         self.lost_samples += block.lost + block.patched
         return block
 
     def tick(self, now_s: float) -> Reading:
         block = self._read(now_s)
-        faults, output = tuple(self._check.faults(now_s, block)), None
+        faults = tuple(self._check.faults(now_s, block))
+        output = None
         if self._pipeline is None:
             return Reading(block, None, faults)
         if not faults and block is not None:
             try:
                 output = self._decode(self._pipeline, block)
             except Exception as error:  # a decoder's fault must hold the hand, not end the loop
-                faults, self.problem = ("decoder",), reason(error)
+                faults = (Fault.DECODER,)
+                self.problem = reason(error)
         if faults and self._pipeline.front.samples:
             self._pipeline.reset()  # so that no window mixes bad signal with good
-            self._alarms, self.output = (), None
+            self._alarms = ()
+            self.output = None
         return Reading(block, output, faults + self._alarms)
 
     def _decode(self, pipeline: Pipeline, block: Block) -> tuple[float, ...] | None:

@@ -4,18 +4,21 @@ import contextlib
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any
 
+from myoedge.edge.common.schema import Json
 from myoedge.edge.control.devices import SYSTEM_CLOCK, Amplifier, Block, Clock, Command, Feedback, Hand
+from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.controller import Controller, Observation
-from myoedge.edge.loop.intake import EmgIntake
+from myoedge.edge.loop.intake import EmgIntake, Reading
 from myoedge.edge.loop.overrides import Overrides, PreparedModel
 from myoedge.edge.loop.reconnector import Reconnector, Spawn, in_thread
-from myoedge.edge.loop.runlog import RunLog
+from myoedge.edge.loop.runlog import Record, RunLog
 from myoedge.edge.loop.timing import Durations, Pacer
-from myoedge.edge.safety.gate import ACTIVE, Gate, Limits
+from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.gate import Gate
+from myoedge.edge.safety.states import State
 
-STALL_S = 0.11
+STALL_S = 0.11  # with the watchdog's period and a tick on top, inside the promised 150 ms
 
 # Called after every tick, on the control thread, so it must never block.
 Observer = Callable[["Loop", Block | None], None]
@@ -36,15 +39,21 @@ class Loop:
         spawn: Spawn = in_thread,
         standby: bool = False,
     ) -> None:
-        self.amplifier, self._hand, self.log, self.clock, self.spawn = amplifier, hand, log, clock, spawn
-        self.amplifier_link, self.hand_link = Reconnector(amplifier, spawn), Reconnector(hand, spawn)
+        self.amplifier = amplifier
+        self._hand = hand
+        self.log = log
+        self.clock = clock
+        self.spawn = spawn
+        self.amplifier_link = Reconnector(amplifier, spawn)
+        self.hand_link = Reconnector(hand, spawn)
         self.intake = EmgIntake(amplifier, self.amplifier_link)
         self.intake.use(prepared.model, prepared.pipeline)
         self.controller = Controller(prepared.law, Gate(limits))
         self.overrides = Overrides()
-        self.ending, self._standby = False, standby
+        self.ending = False
+        self._standby = standby
         self.ticks = self.active_ticks = self.missed = 0
-        self.fault_counts: Counter[str] = Counter()
+        self.fault_counts: Counter[Fault] = Counter()
         self.latency = Durations()
         self._hand_lock = threading.Lock()
         self._ticked_s: float | None = None
@@ -67,7 +76,8 @@ class Loop:
             self.log.close()
 
     def run(self, seconds: float | None = None, observers: Sequence[Observer] = ()) -> None:
-        start_s, pacer = self.clock.monotonic(), Pacer(self.clock)
+        start_s = self.clock.monotonic()
+        pacer = Pacer(self.clock)
         while not self.ending and (seconds is None or self.clock.monotonic() - start_s < seconds):
             block = self.tick()
             for observer in observers:
@@ -76,48 +86,61 @@ class Loop:
             self.missed = pacer.missed
 
     def tick(self) -> Block | None:
-        start_s, gate = self.clock.monotonic(), self.controller.gate
-        faults = self._own_faults()
+        start_s = self.clock.monotonic()
+        gate = self.controller.gate
+        faults_before = gate.faults
+        override_faults = self._apply_overrides()
         reading = self.intake.tick(start_s)
         with self._hand_lock:
-            # Read the clock again: decoding may have been what stalled.
-            now_s = self.clock.monotonic()
-            feedback = self._feedback(now_s, reading.block)
-            if self._braked or (self._ticked_s is not None and now_s - self._ticked_s > STALL_S):
-                faults, feedback = (*faults, "stalled"), None  # a reply that waited out the stall is old
-            if not self.hand_link.up:  # however soon it is back, it may have moved meanwhile
-                faults = (*faults, "hand-silent")
-            self._ticked_s, self._braked = now_s, False
-            request, faults_before = self.overrides.take_request(now_s), gate.faults
-            seen = Observation(now_s, reading.output, faults + reading.faults, feedback, request, self.overrides.cue)
-            record = self.log.before_tick(self.controller) if self.log else {}
+            seen = self._observe(override_faults, reading)
+            snapshot = self.log.snapshot_if_due(self.controller) if self.log else None
             command = self.controller.step(seen)
             self._send(command)
         work_s = self.clock.monotonic() - start_s
+
+        if self.log is not None:
+            self.log.write(Record(self.ticks, seen, command, gate.state, gate.faults, round(work_s * 1e6), snapshot))
         self.ticks += 1
-        self.active_ticks += gate.state == ACTIVE
-        if self.active_ticks:
+        if gate.state == State.ACTIVE:
+            self.active_ticks += 1
+        if self.active_ticks:  # before that, faults are only the wait for the devices
             self.fault_counts.update(set(gate.faults) - set(faults_before))
         if reading.output is not None:
             self.latency.add(work_s)
-        if self.log is not None:
-            result = {"command": command, "state": gate.state, "faults": gate.faults, "work_us": round(work_s * 1e6)}
-            self.log.write(record | {"seen": seen} | result)
         return reading.block
 
-    def _own_faults(self) -> tuple[str, ...]:
-        overrides, cued_before = self.overrides, self._cued
+    def _observe(self, faults: tuple[Fault, ...], reading: Reading) -> Observation:
+        now_s = self.clock.monotonic()  # read again: decoding may have been what stalled
+        feedback = self._feedback(now_s, reading.block)
+        if self._braked or self._is_stalled(now_s):
+            faults += (Fault.STALLED,)
+            feedback = None  # a reply that waited out the stall is old
+        if not self.hand_link.up:  # however soon it is back, it may have moved meanwhile
+            faults += (Fault.HAND_SILENT,)
+        self._ticked_s = now_s
+        self._braked = False
+        request = self.overrides.take_request(now_s)
+        return Observation(now_s, reading.output, faults + reading.faults, feedback, request, self.overrides.cue)
+
+    def _is_stalled(self, now_s: float) -> bool:
+        return self._ticked_s is not None and now_s - self._ticked_s > STALL_S
+
+    def _apply_overrides(self) -> tuple[Fault, ...]:
+        """Take on a new model, if one is waiting. Returns why the wearer may not have the hand in this tick."""
+        overrides = self.overrides
+        cued_before = self._cued
         self._cued = overrides.cue is not None
         if (prepared := overrides.next_model) is not None:
-            if self.controller.gate.state != ACTIVE:  # else this tick's fault holds the hand first
-                overrides.next_model, self.controller.law = None, prepared.law
+            if self.controller.gate.state != State.ACTIVE:  # else this tick's fault holds the hand first
+                overrides.next_model = None
+                self.controller.law = prepared.law
                 self.intake.use(prepared.model, prepared.pipeline)
-            return ("model-change",)
+            return (Fault.MODEL_CHANGE,)
         if overrides.loading:
-            return ("model-change",)
+            return (Fault.MODEL_CHANGE,)
         if overrides.paused or (cued_before and not self._cued):  # the wearer takes over only from rest
-            return ("paused",)
-        return ("no-model",) if self.intake.model is None and not self._cued else ()
+            return (Fault.PAUSED,)
+        return (Fault.NO_MODEL,) if self.intake.model is None and not self._cued else ()
 
     def _feedback(self, now_s: float, block: Block | None) -> Feedback | None:
         if not self.hand_link.ready(now_s):
@@ -145,11 +168,11 @@ class Loop:
     def brake_if_hung(self) -> None:
         """For a second thread: stop the hand if ticks have ceased. Only once, so nothing is kept alive."""
         with self._hand_lock:
-            if self._ticked_s is not None and not self._braked and self.clock.monotonic() - self._ticked_s > STALL_S:
+            if self._is_stalled(self.clock.monotonic()) and not self._braked:
                 self._braked = True
                 self._send(None)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Json:
         return {
             "ticks": self.ticks,
             "active_ticks": self.active_ticks,

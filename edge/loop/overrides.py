@@ -6,13 +6,15 @@ from myoedge.edge.control.devices import Pose
 from myoedge.edge.control.law import Law
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Model
-from myoedge.edge.safety.gate import REQUESTS
+from myoedge.edge.safety.states import Request
 
-LEASE_S = 0.5
+LEASE_S = 0.5  # its holder renews it about ten times a second
 
 
 @dataclass(frozen=True)
 class PreparedModel:
+    """A model that has passed its checks against the rig. Empty while there is none."""
+
     model: Model | None = None
     pipeline: Pipeline | None = None
     law: Law | None = None
@@ -20,7 +22,9 @@ class PreparedModel:
 
 @dataclass
 class Overrides:
-    requests: set[str] = field(default_factory=set)
+    """Left by the control socket between ticks, and taken up by the next one."""
+
+    requests: set[Request] = field(default_factory=set)
     next_model: PreparedModel | None = None
     loading: bool = False
     paused: bool = False
@@ -29,15 +33,20 @@ class Overrides:
 
     def lease(self, now_s: float, cue: Pose | None) -> None:
         """Take the hand from the wearer for a moment: hold it still, or show `cue` with it."""
-        self.paused, self.cue, self._until_s = cue is None, cue, now_s + LEASE_S
+        self.paused = cue is None
+        self.cue = cue
+        self._until_s = now_s + LEASE_S
 
     def release(self) -> None:
-        self.paused, self.cue, self._until_s = False, None, None
+        self.paused = False
+        self.cue = None
+        self._until_s = None
 
-    def take_request(self, now_s: float) -> str | None:
+    def take_request(self, now_s: float) -> Request | None:
         """Of several requests in one tick, the safest wins."""
         if self._until_s is not None and now_s > self._until_s:
             self.release()
-            self.requests.add("stop")
-        requests, self.requests = self.requests, set()
-        return next((request for request in REQUESTS if request in requests), None)
+            self.requests.add(Request.STOP)
+        requests = self.requests
+        self.requests = set()
+        return next((request for request in Request if request in requests), None)

@@ -13,7 +13,9 @@ from collections.abc import Iterator
 from myoedge.edge.control.devices import Block
 from myoedge.edge.loop.loop import Loop
 
-WATCH_S = 0.015
+WATCH_S = 0.015  # the watchdog's period: under a tick
+SWITCH_S = 0.001  # Python's default lets another thread keep the control thread waiting for 5 ms
+PINGS_PER_TIMEOUT = 4  # so that one late ping is no reason for systemd to kill the loop
 MCL_CURRENT_AND_FUTURE_ON_FAULT = 1 | 2 | 4
 
 
@@ -23,7 +25,7 @@ class SystemdNotifier:
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
-        self._period_s = int(os.environ.get("WATCHDOG_USEC", "0")) / 4e6
+        self._period_s = int(os.environ.get("WATCHDOG_USEC", "0")) / 1e6 / PINGS_PER_TIMEOUT
         self._due_s: float | None = None
 
     def say(self, message: str) -> None:
@@ -74,7 +76,7 @@ def supervised(loop: Loop) -> Iterator[None]:
         gc.freeze()  # later collections then look only at the few objects that the loop makes
         stack.callback(gc.unfreeze)
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
-        sys.setswitchinterval(0.001)
+        sys.setswitchinterval(SWITCH_S)
         stack.enter_context(loop)
         stack.callback(done.set)
         threading.Thread(target=watch, name="watchdog", daemon=True).start()

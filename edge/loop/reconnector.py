@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 from myoedge.edge.control.devices import Amplifier, Hand
 
-RETRY_S = 0.5
+RETRY_S = 0.5  # soon enough for a wearer, and no burden on the loop
 SILENT_TICKS = 50  # counted in ticks, so that a stall of our own is not blamed on the device
+STARTING_TICKS = 100  # on top of those, since the first data may be slow to come
 
 Spawn = Callable[[Callable[[], None]], None]
 
@@ -20,9 +21,11 @@ class Reconnector:
     """The loop may touch the device only while `ready` is true; otherwise a background attempt may own it."""
 
     def __init__(self, device: Amplifier | Hand, spawn: Spawn) -> None:
-        self._device, self._spawn = device, spawn
+        self._device = device
+        self._spawn = spawn
         self.up = self._busy = self._ended = False
-        self._quiet_ticks, self._retry_s = 0, 0.0
+        self._quiet_ticks = 0
+        self._retry_s = 0.0
         self.reconnects = 0
         self.problem: str | None = None
 
@@ -32,7 +35,8 @@ class Reconnector:
         except BaseException:
             self._device.close()
             raise
-        self._quiet_ticks, self.problem = -2 * SILENT_TICKS, None  # the first data may be slow to come
+        self._quiet_ticks = -STARTING_TICKS
+        self.problem = None
         self.up = True
 
     def ready(self, now_s: float) -> bool:
@@ -50,7 +54,8 @@ class Reconnector:
         self._quiet_ticks = 0
 
     def fail(self, problem: str) -> None:
-        self.up, self.problem = False, problem
+        self.up = False
+        self.problem = problem
 
     def _reconnect(self) -> None:
         try:
@@ -65,6 +70,7 @@ class Reconnector:
             self._busy = False
 
     def close(self) -> None:
-        self._ended, self.up = True, False
+        self._ended = True
+        self.up = False
         with contextlib.suppress(OSError):
             self._device.close()

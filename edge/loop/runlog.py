@@ -9,41 +9,66 @@ import secrets
 import threading
 import time
 import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from myoedge.edge.common.errors import InputError, reason
-from myoedge.edge.control.devices import ZEROS, Command
-from myoedge.edge.loop import controller as control
+from myoedge.edge.common.errors import reason
+from myoedge.edge.common.schema import Json
+from myoedge.edge.control.devices import Command
 from myoedge.edge.loop.controller import Controller, Observation
+from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.states import State
 
-FORMAT, VERSION = "myoedge-run", 1
+FORMAT = "myoedge-run"
+VERSION = 1
 SUFFIX = ".myolog"
-QUEUE_TICKS = 500
-SNAPSHOT_TICKS = 500
-MAX_LINE_BYTES = 1 << 20
+QUEUE_TICKS = 500  # rides out a disk that stalls for 10 s
+SNAPSHOT_TICKS = 500  # replay picks up again within 10 s of a damaged line
+SYNC_TICKS = 50  # a power cut costs a second at most
+FILES_IN_CAP = 8  # old logs go a file at a time, so most of the history stays
+KEPT_SHARE = 0.75  # of the cap, when a file is begun: that leaves it room to grow until the next snapshot
 
 
-def _set_fields(value: Any) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Record:
+    """One line of a log: what a tick observed, and what came of it."""
+
+    tick: int
+    seen: Observation
+    command: Command | None
+    state: State
+    faults: tuple[Fault, ...]
+    work_us: int
+    controller: Controller | None = None  # now and then, its whole state before this tick
+
+
+def _set_fields(value: Any) -> Json:
     return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if getattr(value, f.name) != f.default}
 
 
-def _line(record: dict[str, Any]) -> bytes:
-    text = json.dumps(record, separators=(",", ":"), default=_set_fields).encode()
+def _line(fields: Json) -> bytes:
+    text = json.dumps(fields, separators=(",", ":"), default=_set_fields).encode()
     return b"%08x %s\n" % (zlib.crc32(text), text)
+
+
+def _line_of(record: Record) -> bytes:
+    fields = _set_fields(record)
+    if record.controller is not None:  # in full, so that replay never depends on a later release's defaults
+        fields["controller"] = dataclasses.asdict(record.controller)
+    return _line(fields)
 
 
 class RunLog:
     """If the disk is slow or full, ticks are dropped and counted; control never waits."""
 
     def __init__(self, folder: Path, max_bytes: int) -> None:
-        self.folder, self._max_bytes = folder, max_bytes
+        self.folder = folder
+        self._max_bytes = max_bytes
         self.dropped = 0
         self.problem: str | None = None
         self.path: Path | None = None
-        self._queue: queue.Queue[dict[str, Any] | None] = queue.Queue(QUEUE_TICKS)
+        self._queue: queue.Queue[Record | None] = queue.Queue(QUEUE_TICKS)
         self._file: BinaryIO | None = None
         self._ticks = self._written = 0
         self._law: object = self
@@ -51,16 +76,17 @@ class RunLog:
         self._thread = threading.Thread(target=self._drain, name="run-log", daemon=True)
         self._thread.start()
 
-    def before_tick(self, controller: Controller) -> dict[str, Any]:
-        """A tick's record. Now and then it holds the controller's whole state, from which replay can start."""
-        record: dict[str, Any] = {"tick": self._ticks}
-        if self._broken or controller.law is not self._law or self._ticks % SNAPSHOT_TICKS == 0:
-            record["controller"] = control.snapshot(controller)
-            self._broken, self._law = False, controller.law
+    def snapshot_if_due(self, controller: Controller) -> Controller | None:
+        """Call before each tick. Now and then it gives a copy of the controller, from which replay can start."""
+        is_due = self._broken or controller.law is not self._law or self._ticks % SNAPSHOT_TICKS == 0
         self._ticks += 1
-        return record
+        if not is_due:
+            return None
+        self._broken = False
+        self._law = controller.law
+        return dataclasses.replace(controller, gate=dataclasses.replace(controller.gate), votes=list(controller.votes))
 
-    def write(self, record: dict[str, Any]) -> None:
+    def write(self, record: Record) -> None:
         try:
             self._queue.put_nowait(record)
         except queue.Full:
@@ -82,15 +108,16 @@ class RunLog:
                 self._finish()
         self._finish()
 
-    def _store(self, record: dict[str, Any]) -> None:
-        if "controller" in record and (self._file is None or self._written > self._max_bytes // 8):
+    def _store(self, record: Record) -> None:
+        wants_new_file = self._file is None or self._written > self._max_bytes // FILES_IN_CAP
+        if wants_new_file and record.controller is not None:  # so that each file replays alone
             self._finish()
             self._file = self._next_file()
         if self._file is None:
             self.dropped += 1
             return
-        self._written += self._file.write(_line(record))
-        if record["tick"] % 50 == 0:
+        self._written += self._file.write(_line_of(record))
+        if record.tick % SYNC_TICKS == 0:
             self._file.flush()
             os.fsync(self._file.fileno())
 
@@ -100,7 +127,7 @@ class RunLog:
         older = sorted(self.folder.glob(f"run-{'[0-9]' * 8}-*{SUFFIX}"))
         number = int(older[-1].name.split("-")[1]) + 1 if older else 1
         kept_bytes = sum(path.stat().st_size for path in older)
-        while older and kept_bytes > self._max_bytes * 3 // 4:
+        while older and kept_bytes > self._max_bytes * KEPT_SHARE:
             kept_bytes -= older[0].stat().st_size
             older.pop(0).unlink()
         self.path = self.folder / f"run-{number:08}-{secrets.token_hex(2)}{SUFFIX}"
@@ -113,67 +140,3 @@ class RunLog:
             with contextlib.suppress(OSError):
                 self._file.close()
             self._file = None
-
-
-@dataclass(frozen=True)
-class Tick:
-    seen: Observation
-    state: str
-    faults: tuple[str, ...]
-    pose: tuple[float, ...] | None  # as commanded
-    work_s: float
-    columns: tuple[str, ...]
-    replayed: bool | None  # whether today's controller gives the same command; None after a gap in the log
-
-
-def is_run_log(head: bytes) -> bool:
-    return head[9:].startswith(b'{"format":"%s"' % FORMAT.encode())
-
-
-class LogReader:
-    """Yields the ticks that survived. `damaged` counts the lines that did not, such as the last after a power cut."""
-
-    def __init__(self, path: Path) -> None:
-        self.path, self.damaged = path, 0
-        self.started = ""
-
-    def _records(self) -> Iterator[dict[str, Any]]:
-        with self.path.open("rb") as file:
-            while line := file.readline(MAX_LINE_BYTES):
-                if line[:8] == b"%08x" % zlib.crc32(line[9:].rstrip(b"\r\n")) and line[9:10] == b"{":
-                    yield json.loads(line[9:])
-                else:
-                    self.damaged += 1
-
-    def __iter__(self) -> Iterator[Tick]:
-        try:
-            yield from self._ticks()
-        except InputError:
-            raise
-        except Exception as error:  # lines with good checksums can still hold anything
-            raise InputError(f"{self.path} is not a readable run log ({reason(error)}); copy it again.") from error
-
-    def _ticks(self) -> Iterator[Tick]:
-        records = self._records()
-        header = next(records, {})
-        if header.get("format") != FORMAT:
-            raise ValueError("its first line is damaged")
-        if header["version"] > VERSION:
-            raise InputError(f"{self.path} has log format {header['version']}, newer than this myoedge; upgrade it.")
-        self.started = str(header["started"])
-        controller, expected = None, 0
-        columns: tuple[str, ...] = ()
-        for record in records:
-            if "controller" in record:
-                controller = control.restore(record["controller"])
-                columns = tuple(output.name for output in controller.law.outputs) if controller.law else ()
-            elif record["tick"] != expected:
-                controller = None
-            expected = record["tick"] + 1
-            seen, sent = control.observation(record["seen"]), record["command"]
-            command = sent and Command(
-                tuple(sent["pose"]), tuple(sent["grip"]), sent["moving"], tuple(sent.get("velocity", ZEROS))
-            )
-            replayed = None if controller is None else controller.step(seen) == command
-            pose = command.pose if command else None
-            yield Tick(seen, record["state"], tuple(record["faults"]), pose, record["work_us"] / 1e6, columns, replayed)

@@ -6,13 +6,18 @@ import numpy as np
 
 from myoedge.edge.control.devices import TICK_S, Clock
 
+BINS_PER_E_FOLD = 50  # steps of 2 %
+BINS = 1000  # reach from a microsecond to eight minutes
+
 
 class Pacer:
     """Absolute deadlines, so that lateness never adds up. Missed ones are skipped, never made up for."""
 
     def __init__(self, clock: Clock, period_s: float = TICK_S) -> None:
-        self._clock, self._period_s = clock, period_s
-        self._start_s, self.ticks = clock.monotonic(), 0
+        self._clock = clock
+        self._period_s = period_s
+        self._start_s = clock.monotonic()
+        self.ticks = 0
         self.missed = 0
 
     def wait(self) -> None:
@@ -26,16 +31,16 @@ class Durations:
     """A histogram with 2 % steps from a microsecond up."""
 
     def __init__(self) -> None:
-        self._counts = np.zeros(1000, np.int64)
+        self._counts = np.zeros(BINS, np.int64)
         self._worst_s = 0.0
 
     def add(self, seconds: float) -> None:
-        self._counts[min(999, round(50 * math.log(max(seconds * 1e6, 1))))] += 1
+        self._counts[min(BINS - 1, round(BINS_PER_E_FOLD * math.log(max(seconds * 1e6, 1))))] += 1
         self._worst_s = max(self._worst_s, seconds)
 
     def summary_ms(self) -> dict[str, float]:
-        totals, worst_ms = np.cumsum(self._counts), self._worst_s * 1e3
-        median, tail = np.minimum(
-            np.exp(np.searchsorted(totals, totals[-1] * np.array([0.5, 0.999])) / 50) / 1e3, worst_ms
-        )
+        totals = np.cumsum(self._counts)
+        worst_ms = self._worst_s * 1e3
+        bins = np.searchsorted(totals, totals[-1] * np.array([0.5, 0.999]))
+        median, tail = np.minimum(np.exp(bins / BINS_PER_E_FOLD) / 1e3, worst_ms)
         return {"median": round(float(median), 3), "p99.9": round(float(tail), 3), "worst": round(worst_ms, 3)}

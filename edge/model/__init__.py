@@ -2,16 +2,31 @@
 
 import math
 from dataclasses import dataclass, field
+from enum import StrEnum
 from fractions import Fraction
-from typing import Any
 
 from myoedge.edge.common.arrays import Array, Grids
 from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.schema import Json
 
-TARGETS = ("force", "angle", "gesture")
 BACKENDS = ("packed", "onnx", "treelite")
+
+# Far beyond any amplifier or decoder: these only bound the memory that a file can ask for.
 MAX_CHANNELS = 8192
 MAX_RATE_HZ = 100_000.0
+MAX_STEP_VALUES = 1 << 24
+MAX_WARMUP_STEPS = 1024
+
+
+class Target(StrEnum):
+    """What a model decodes. A recording holds the labels of each under the same name."""
+
+    FORCE = "force"
+    ANGLE = "angle"
+    GESTURE = "gesture"
+
+
+TARGETS = tuple(target.value for target in Target)  # as users type and read them
 
 
 @dataclass(frozen=True)
@@ -37,8 +52,8 @@ class Signal:
             and 0 < self.rate_hz <= MAX_RATE_HZ
             and 0 < self.step_s <= 1
             and self.step_samples >= 1
-            and self.step_samples * self.channels <= 1 << 24
-            and 1 <= self.warmup_steps <= 1024
+            and self.step_samples * self.channels <= MAX_STEP_VALUES
+            and 1 <= self.warmup_steps <= MAX_WARMUP_STEPS
             and 0 <= self.acc_channels <= MAX_CHANNELS
             and all(0 <= channel < self.channels for channel in self.unused)
             and all(0 < hz < self.rate_hz / 2 for hz in (*self.notch_hz, self.highpass_hz) if hz is not None)
@@ -73,7 +88,7 @@ class StageSpec:
     kind: str
     name: str
     inputs: tuple[str, ...]
-    params: dict[str, Any] = field(default_factory=dict)
+    params: Json = field(default_factory=dict)
     arrays: dict[str, Array] = field(default_factory=dict)
     blobs: dict[str, bytes] = field(default_factory=dict)
 
@@ -90,23 +105,29 @@ class Output:
     dead_band: float = 0.08  # as a share of MVC or of the range
     gain: float = 1.0
 
+    def span(self, target: Target) -> float:
+        """What its values are shares of: MVC for a force, and the trained range for an angle."""
+        return 1.0 if target == Target.FORCE else self.high - self.low
+
 
 @dataclass
 class Model:
+    """A whole decoder, as a `.myo` file holds it."""
+
     decoder: str
-    target: str
+    target: Target
     signal: Signal
     stages: list[StageSpec]
     outputs: tuple[Output, ...] = ()  # empty for gestures
     classes: tuple[int, ...] = ()
     speed: float = 1.0  # share of the rig's speed limit
-    info: dict[str, Any] = field(default_factory=dict)  # facts about the training, for people
+    info: Json = field(default_factory=dict)  # facts about the training, for people
     checks: dict[str, Array] = field(default_factory=dict)
     origin: str = "the model"  # for messages; not stored
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return ("gesture", "confidence") if self.target == "gesture" else tuple(o.name for o in self.outputs)
+        return ("gesture", "confidence") if self.target == Target.GESTURE else tuple(o.name for o in self.outputs)
 
     def stages_of(self, kind: str) -> list[StageSpec]:
         return [stage for stage in self.stages if stage.kind == kind]

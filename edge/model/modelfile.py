@@ -8,19 +8,21 @@ import math
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import atomic_file, read_head
-from myoedge.edge.model import TARGETS, Model, Output, Signal, StageSpec
+from myoedge.edge.common.schema import Json
+from myoedge.edge.model import TARGETS, Model, Output, Signal, StageSpec, Target
 
-FORMAT, VERSION = "myoedge-model", 1
-MANIFEST, MANIFEST_SUM = "manifest.json", "manifest.sha256"
-MAX_BYTES = 4 << 30
-MAX_MANIFEST_BYTES = 8 << 20
+FORMAT = "myoedge-model"
+VERSION = 1
+MANIFEST = "manifest.json"
+MANIFEST_SUM = "manifest.sha256"
+MAX_BYTES = 4 << 30  # a paper-size forest with every back end is far smaller
+MAX_MANIFEST_BYTES = 8 << 20  # a real one has kilobytes
 MAX_INFLATION = 100  # we store members as they are, but someone may have zipped them again
 ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError)
 
@@ -31,7 +33,7 @@ def _npy(array: Array) -> bytes:
     return buffer.getvalue()
 
 
-def describe(model: Model) -> dict[str, Any]:
+def describe(model: Model) -> Json:
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -85,7 +87,7 @@ def _array(data: Array) -> Array:
     return data[header.tell() :].view(dtype).reshape(shape)
 
 
-def _model(manifest: dict[str, Any]) -> Model:
+def _model(manifest: Json) -> Model:
     fields = manifest["signal"]
     fields |= {key: tuple(fields[key]) for key in ("notch_hz", "unused")}
     fields["grids"] = tuple((int(rows), int(columns)) for rows, columns in fields["grids"])
@@ -96,12 +98,14 @@ def _model(manifest: dict[str, Any]) -> Model:
     if manifest["target"] not in TARGETS or not stages or not sane or not 0 < manifest["speed"] <= 1:
         raise ValueError("its target, stages or outputs make no sense")
     classes = tuple(int(label) for label in manifest["classes"])
-    signal, speed, info = Signal(**fields), float(manifest["speed"]), dict(manifest["info"])
-    return Model(str(manifest["decoder"]), manifest["target"], signal, stages, outputs, classes, speed, info)
+    signal = Signal(**fields)
+    speed = float(manifest["speed"])
+    info = dict(manifest["info"])
+    return Model(str(manifest["decoder"]), Target(manifest["target"]), signal, stages, outputs, classes, speed, info)
 
 
 class _NewerError(Exception):
-    pass
+    """The file is of a later format, which is not the same as damaged."""
 
 
 def _read(archive: zipfile.ZipFile, max_bytes: int) -> Model:

@@ -87,10 +87,13 @@ def _places(left: Array, right: Array, roots: Array) -> Array:
     for level in reversed(levels):
         below[level] = 2 + below[left[level]] + below[right[level]]
     place, pair = np.zeros_like(below), np.zeros_like(below)
-    place[roots], pair[roots] = roots, roots + 1
+    place[roots] = roots
+    pair[roots] = roots + 1
     for level in levels:
-        first, second = left[level], right[level]
-        place[first], place[second] = pair[level], pair[level] + 1
+        first = left[level]
+        second = right[level]
+        place[first] = pair[level]
+        place[second] = pair[level] + 1
         larger = below[first] >= below[second]
         near, far = np.where(larger, first, second), np.where(larger, second, first)
         pair[near] = pair[level] + 2
@@ -114,7 +117,8 @@ def pack(forests: Sequence[Sequence[Tree]], inputs: int) -> Layer:
         number[leaf] = values[:, 0]
     else:
         _, first, rows = np.unique(values.view(f"V{4 * values.shape[1]}")[:, 0], return_index=True, return_inverse=True)
-        leaves, number[leaf] = values[first], rows
+        leaves = values[first]
+        number[leaf] = rows
 
     bits = (inputs + len(forests) - 1).bit_length()
     ahead = np.where(leaf, 0, place[left] - place)
@@ -123,7 +127,8 @@ def pack(forests: Sequence[Sequence[Tree]], inputs: int) -> Layer:
     forest = np.repeat(np.arange(len(trees)) // len(forests[0]), sizes)
     tested = np.where(leaf, inputs + forest, np.concatenate([tree.feature for tree in trees]))
     nodes = np.zeros((len(leaf), 2), np.uint32)
-    nodes[place, 0], nodes[place, 1] = number.view(np.uint32), ahead << bits | tested
+    nodes[place, 0] = number.view(np.uint32)
+    nodes[place, 1] = ahead << bits | tested
     return Layer(nodes, roots.astype(np.uint32).reshape(len(forests), -1), leaves, inputs)
 
 

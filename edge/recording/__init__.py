@@ -11,12 +11,14 @@ from myoedge.edge.common.arrays import Array, Floats, Grids, floats
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import MAX_CHANNELS, MAX_RATE_HZ, TARGETS
 
-BLOCK_VALUES = 1 << 19
+BLOCK_VALUES = 1 << 19  # 2 MB at a time
 PER_SAMPLE = ("force", "angle", "gesture", "acc", "repetition", "steady")
 
 
 @dataclass
 class Recording:
+    """EMG with its labels, checked to fit together."""
+
     emg: Array  # samples x channels
     rate_hz: float
     grids: Grids = ()

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError, reason
@@ -17,7 +18,8 @@ from myoedge.edge.recording import PER_SAMPLE, Recording, hold
 
 VERSION = 1
 MAX_BYTES = 64 << 30  # an hour of 256 channels at 2048 Hz is 7.5 GB
-MAPPED_FROM_BYTES = 4 << 20
+MAPPED_FROM_BYTES = 4 << 20  # a smaller array is not worth an open file
+MAX_INFLATION = 1100  # deflate cannot pack tighter
 KEYS = (
     "version",
     "emg",
@@ -33,7 +35,7 @@ KEYS = (
 
 
 def save(recording: Recording, path: Path, mode: int = 0o666) -> None:
-    arrays: dict[str, Any] = {"version": VERSION, "emg": recording.emg, "rate_hz": recording.rate_hz}
+    arrays: dict[str, ArrayLike] = {"version": VERSION, "emg": recording.emg, "rate_hz": recording.rate_hz}
     arrays |= {key: value for key in (*PER_SAMPLE, "discharges") if (value := getattr(recording, key)) is not None}
     arrays |= {
         key: value
@@ -41,7 +43,7 @@ def save(recording: Recording, path: Path, mode: int = 0o666) -> None:
         if (value := getattr(recording, key))
     }
     with atomic_file(path, mode) as file:
-        np.savez(file, **arrays)
+        np.savez(file, **arrays)  # type: ignore[arg-type]
 
 
 def _array(path: Path, archive: zipfile.ZipFile, item: zipfile.ZipInfo) -> Array:
@@ -49,11 +51,12 @@ def _array(path: Path, archive: zipfile.ZipFile, item: zipfile.ZipInfo) -> Array
         first = np.lib.format.read_magic(member) == (1, 0)
         read_header = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
         shape, fortran, dtype = read_header(member)
-        start, size = member.tell(), math.prod(shape) * dtype.itemsize
+        start = member.tell()
+        size = math.prod(shape) * dtype.itemsize
         order: Any = "F" if fortran else "C"
         if dtype.hasobject:
             raise ValueError(f"{item.filename} holds pickled objects, which are never loaded")
-        if size != item.file_size - start or size > min(MAX_BYTES, 1100 * path.stat().st_size):
+        if size != item.file_size - start or size > min(MAX_BYTES, MAX_INFLATION * path.stat().st_size):
             raise ValueError(f"{item.filename} claims {size} bytes, which the file does not hold or is over the limit")
         if size < MAPPED_FROM_BYTES:
             return np.frombuffer(member.read(size), dtype).reshape(shape, order=order).copy()
@@ -83,12 +86,12 @@ def _recording(path: Path, arrays: dict[str, Array], rate_hz: float | None) -> R
         rate_hz = float(arrays["rate_hz"].item())
     if "emg" not in arrays or rate_hz is None:
         raise InputError(f"{path} is not a recording; store the arrays `emg` (samples x channels, uV) and `rate_hz`.")
-    emg, acc = arrays["emg"], arrays.get("acc")
+    emg = arrays["emg"]
+    acc = arrays.get("acc")
     if acc is not None and 0 < len(acc) != len(emg) and rate_hz > 0:
         # Without its own rate, the acceleration is taken to span the same time as the EMG.
         acc_rate_hz = arrays["acc_rate_hz"].item() if "acc_rate_hz" in arrays else rate_hz * len(acc) / len(emg)
         arrays["acc"] = hold(acc, acc_rate_hz, len(emg), rate_hz)
-    labels: dict[str, Any] = {key: arrays.get(key) for key in (*PER_SAMPLE, "discharges")}
     return Recording(
         emg,
         rate_hz,
@@ -98,7 +101,13 @@ def _recording(path: Path, arrays: dict[str, Array], rate_hz: float | None) -> R
         envelope=bool(arrays.get("envelope", False)),
         simulated=bool(arrays.get("simulated", False)),
         name=str(path),
-        **labels,
+        force=arrays.get("force"),
+        angle=arrays.get("angle"),
+        gesture=arrays.get("gesture"),
+        acc=arrays.get("acc"),
+        repetition=arrays.get("repetition"),
+        steady=arrays.get("steady"),
+        discharges=arrays.get("discharges"),
     )
 
 

@@ -1,29 +1,73 @@
-"""Every reason for which the hand is held, in plain words."""
+"""Every reason for which the hand is held, with what follows from it and what people are told."""
 
-from collections.abc import Sequence
+from enum import Enum, StrEnum, auto
+from typing import NamedTuple
 
-from myoedge.edge.safety.gate import ACTIVE, OPENING, STOPPED
 
-STATES = {ACTIVE: "Active: the hand follows the wearer.", STOPPED: "Stopped.", OPENING: "Opening the hand."}
-ADVICE = {
-    "emg-absent": "No muscle signal is arriving. Check the amplifier's cable and power.",
-    "emg-frozen": "The amplifier keeps sending the same signal. Switch it off and on.",
-    "emg-saturated": "The signal is too large to measure. Check the reference electrode.",
-    "emg-misaligned": "Data from the amplifier was garbled. Check its cable.",
-    "emg-lost": "Part of the signal was lost. Check the amplifier's cable or radio link.",
-    "electrodes": "Too many electrodes have lost contact. Reseat the socket.",
-    "unfamiliar": "The signal is unlike the calibration. Reseat the socket, or run a touch-up.",
-    "decoder": "The decoder gave no usable result. Check the electrodes.",
-    "no-model": "No calibration is active. Run one.",
-    "model-change": "A new calibration is being loaded.",
-    "paused": "The hand is held still for calibration.",
-    "stalled": "The computer paused for too long. Close other programs.",
-    "hand-silent": "The hand does not answer. Check its cable and power.",
-    "hand-fault": "The hand reports a fault. Let it cool down, and free its fingers.",
+class Fault(StrEnum):
+    """The spellings are stored in run logs and shown to programs, so they never change."""
+
+    EMG_ABSENT = "emg-absent"
+    EMG_FROZEN = "emg-frozen"
+    EMG_SATURATED = "emg-saturated"
+    EMG_MISALIGNED = "emg-misaligned"
+    EMG_LOST = "emg-lost"
+    ELECTRODES = "electrodes"
+    UNFAMILIAR = "unfamiliar"
+    DECODER = "decoder"
+    NO_MODEL = "no-model"
+    MODEL_CHANGE = "model-change"
+    PAUSED = "paused"
+    STALLED = "stalled"
+    HAND_SILENT = "hand-silent"
+    HAND_FAULT = "hand-fault"
+
+    @property
+    def words(self) -> str:
+        return RESPONSES[self].words
+
+    @property
+    def spoils_recording(self) -> bool:
+        return RESPONSES[self].reaction == Reaction.HOLD_AND_REDO
+
+
+class Reaction(Enum):
+    """What a fault does."""
+
+    HOLD = auto()  # the fingers stop, and follow again only after the fault has gone and the wearer has rested
+    HOLD_AND_REDO = auto()  # the samples are wrong or incomplete, so a step of a calibration must be redone too
+
+
+class Response(NamedTuple):
+    """A fault's reaction, and its cause and remedy in plain words."""
+
+    reaction: Reaction
+    words: str
+
+
+RESPONSES = {
+    Fault.EMG_ABSENT: Response(
+        Reaction.HOLD_AND_REDO, "No muscle signal is arriving. Check the amplifier's cable and power."
+    ),
+    Fault.EMG_FROZEN: Response(
+        Reaction.HOLD_AND_REDO, "The amplifier keeps sending the same signal. Switch it off and on."
+    ),
+    Fault.EMG_SATURATED: Response(
+        Reaction.HOLD_AND_REDO, "The signal is too large to measure. Check the reference electrode."
+    ),
+    Fault.EMG_MISALIGNED: Response(Reaction.HOLD_AND_REDO, "Data from the amplifier was garbled. Check its cable."),
+    Fault.EMG_LOST: Response(
+        Reaction.HOLD_AND_REDO, "Part of the signal was lost. Check the amplifier's cable or radio link."
+    ),
+    Fault.ELECTRODES: Response(Reaction.HOLD, "Too many electrodes have lost contact. Reseat the socket."),
+    Fault.UNFAMILIAR: Response(
+        Reaction.HOLD, "The signal is unlike the calibration. Reseat the socket, or run a touch-up."
+    ),
+    Fault.DECODER: Response(Reaction.HOLD, "The decoder gave no usable result. Check the electrodes."),
+    Fault.NO_MODEL: Response(Reaction.HOLD, "No calibration is active. Run one."),
+    Fault.MODEL_CHANGE: Response(Reaction.HOLD, "A new calibration is being loaded."),
+    Fault.PAUSED: Response(Reaction.HOLD, "The hand is held still for calibration."),
+    Fault.STALLED: Response(Reaction.HOLD_AND_REDO, "The computer paused for too long. Close other programs."),
+    Fault.HAND_SILENT: Response(Reaction.HOLD, "The hand does not answer. Check its cable and power."),
+    Fault.HAND_FAULT: Response(Reaction.HOLD, "The hand reports a fault. Let it cool down, and free its fingers."),
 }
-
-
-def state_in_words(state: str, faults: Sequence[str]) -> str:
-    if state in STATES:
-        return STATES[state]
-    return f"Holding. {ADVICE.get(faults[0], faults[0])}" if faults else "Waiting for clean signal at rest."

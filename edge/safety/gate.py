@@ -5,142 +5,157 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from myoedge.edge.control.devices import JOINTS, TICK_S, ZEROS, Command, Feedback, Pose
+from myoedge.edge.control.law import Demand
+from myoedge.edge.control.limits import Limits
+from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.motion import ARRIVED, Joint, clip
+from myoedge.edge.safety.states import Request, State
 
-WAITING, ACTIVE, STOPPED, OPENING = "waiting", "active", "stopped", "opening"
-REQUESTS = ("stop", "open", "resume")
-
-FEEDBACK_S = 0.1  # older than this, the pose counts as unknown
-MAX_LEAD = 0.12  # how far a target may run ahead of its finger: all the travel that a crash leaves pending
-TOUCH_LOAD = 0.2  # above this a finger is pressing on something
-SQUEEZE_SPEED = 0.15  # share of the speed limit while pressing
-ARRIVED = 0.02
-OPEN_SPEED = 0.5
-OPEN_S = 15.0
-ROTATOR = JOINTS.index("rotator")
-
-
-@dataclass(frozen=True)
-class Limits:
-    low: Pose = ZEROS
-    high: Pose = (1.0,) * len(JOINTS)
-    speed_per_s: float = 1.0  # of a joint's range
-    grip: float = 0.6  # of the hand's full grip
-    arm_s: float = 0.5
-
-
-@dataclass(frozen=True)
-class Demand:
-    """What the wearer wants of each joint: a goal, and a speed and an effort as shares of the limits."""
-
-    goal: Pose
-    speed: Pose
-    effort: Pose
-    at_rest: bool
-
-
-def _clip(value: float, low: float, high: float) -> float:
-    return max(low, min(high, value))
+FEEDBACK_S = 0.1  # older than this, the pose counts as unknown; hands answer at least every other tick
+OPEN_SPEED = 0.5  # share of the speed limit, slow enough to catch what is let go
+OPEN_S = 15.0  # then a finger that has not opened is taken to be stuck
+DIGITS = range(JOINTS.index("rotator"))  # turning the thumb lets go of nothing, so opening leaves it alone
+LET_GO = Demand(ZEROS, tuple(OPEN_SPEED if joint in DIGITS else 0.0 for joint in range(len(JOINTS))), ZEROS, False)
 
 
 @dataclass
 class Gate:
+    """Decides whether the hand may move, and how far. Its fields are its whole state, and are stored in run logs."""
+
     limits: Limits
-    state: str = WAITING
-    faults: tuple[str, ...] = ()
-    target: Pose | None = None
-    grip: Pose = ZEROS
-    feedback: Feedback | None = None
-    heard_s: float = 0.0
+    state: State = State.WAITING
+    faults: tuple[Fault, ...] = ()
+    target: Pose | None = None  # as last commanded
+    grip: Pose = ZEROS  # as last commanded
+    feedback: Feedback | None = None  # None while the pose is unknown
+    heard_s: float = 0.0  # when that feedback came
     since_s: float | None = None  # the start of this rest, or of this opening
-    before_s: float | None = None
+    before_s: float | None = None  # the time of the last step
 
     def step(
-        self, now_s: float, demand: Demand | None, faults: Sequence[str], feedback: Feedback | None, request: str | None
+        self,
+        now_s: float,
+        demand: Demand | None,
+        faults: Sequence[Fault],
+        feedback: Feedback | None,
+        request: Request | None,
     ) -> Command | None:
         """The next command; None if the pose is unknown, when the hand must stop without one."""
-        # Never more than one tick of travel, however long the last one took.
-        passed_s = _clip(now_s - self.before_s, 0, TICK_S) if self.before_s is not None else 0.0
-        self.before_s = now_s
-        self._listen(now_s, feedback)
-        self.faults = self._faults(demand, faults)
-        was_moving = self.state in (ACTIVE, OPENING)
-        self._decide(now_s, demand, request)
-        if self.feedback is None:
-            self.target = None
-            return None
-        measured = tuple(_clip(value, 0, 1) for value in self.feedback.pose)
-        moving, velocity = self.state in (ACTIVE, OPENING), ZEROS
-        if self.target is None or (moving and not was_moving):
-            self.target = measured
-        elif was_moving and not moving:
-            # Back to where the finger was last seen, but an opening finger is not pulled shut again.
-            reach = self.limits.speed_per_s * TICK_S
-            self.target = tuple(_clip(t, m - reach, m) for t, m in zip(self.target, measured, strict=True))
-        elif self.state == OPENING:
-            speed = tuple(0.0 if joint == ROTATOR else OPEN_SPEED for joint in range(len(JOINTS)))
-            velocity = self._move(Demand(ZEROS, speed, ZEROS, False), self.target, measured, self.feedback, passed_s)
-        elif self.state == ACTIVE and demand is not None:
-            velocity = self._move(demand, self.target, measured, self.feedback, passed_s)
-        return Command(self.target, self.grip, moving, velocity)
+        passed_s = self._time_to_travel(now_s)
+        self._take_feedback(now_s, feedback)
+        self.faults = self._with_own_faults(faults, demand)
 
-    def _listen(self, now_s: float, feedback: Feedback | None) -> None:
+        was_moving = self.state.moves
+        self._obey(now_s, request)
+        if self.state == State.OPENING:  # needs no EMG, so it goes on through a fault
+            self._stop_once_open(now_s)
+        elif self.state != State.STOPPED:
+            self._hold_or_arm(now_s, demand)
+
+        return self._command(demand, was_moving, passed_s)
+
+    def _time_to_travel(self, now_s: float) -> float:
+        """Never more than one tick, however long the last one took."""
+        passed_s = 0.0 if self.before_s is None else clip(now_s - self.before_s, 0, TICK_S)
+        self.before_s = now_s
+        return passed_s
+
+    def _take_feedback(self, now_s: float, feedback: Feedback | None) -> None:
         if feedback is not None and math.isfinite(sum(feedback.pose) + sum(feedback.load)):
-            self.feedback, self.heard_s = feedback, now_s
+            self.feedback = feedback
+            self.heard_s = now_s
         elif not 0 <= now_s - self.heard_s <= FEEDBACK_S:
             self.feedback = None
 
-    def _faults(self, demand: Demand | None, given: Sequence[str]) -> tuple[str, ...]:
+    def _with_own_faults(self, given: Sequence[Fault], demand: Demand | None) -> tuple[Fault, ...]:
         faults = list(given)
         if demand is not None and not all(map(math.isfinite, (*demand.goal, *demand.speed, *demand.effort))):
-            faults.append("decoder")
+            faults.append(Fault.DECODER)
         if self.feedback is None:
-            faults.append("hand-silent")
+            faults.append(Fault.HAND_SILENT)
         elif self.feedback.faulty:
-            faults.append("hand-fault")
+            faults.append(Fault.HAND_FAULT)
         return tuple(dict.fromkeys(faults))
 
-    def _decide(self, now_s: float, demand: Demand | None, request: str | None) -> None:
-        if request == "stop":
-            self.state = STOPPED
-        elif request == "open":
-            self.state, self.since_s = OPENING, now_s
-        elif request == "resume" and self.state == STOPPED:
-            self.state, self.since_s = WAITING, None
-        if self.state == OPENING:  # needs no EMG, so it works during a fault
-            pose = self.feedback.pose[:ROTATOR] if self.feedback else ()
-            opened = all(value <= low + ARRIVED for value, low in zip(pose, self.limits.low, strict=False))
-            if opened or now_s - (self.since_s or 0) > OPEN_S:
-                self.state = STOPPED
-        elif self.state != STOPPED and (self.faults or demand is None):
-            self.state, self.since_s = WAITING, None
-        elif self.state == WAITING and demand is not None:
-            if not demand.at_rest:
-                self.since_s = None
-            elif self.since_s is None:
-                self.since_s = now_s
-            elif now_s - self.since_s >= self.limits.arm_s:
-                self.state = ACTIVE
+    def _obey(self, now_s: float, request: Request | None) -> None:
+        if request == Request.STOP:
+            self.state = State.STOPPED
+        elif request == Request.OPEN:
+            self.state = State.OPENING
+            self.since_s = now_s
+        elif request == Request.RESUME and self.state == State.STOPPED:
+            self._wait()
 
-    def _move(self, demand: Demand, target: Pose, measured: Pose, feedback: Feedback, passed_s: float) -> Pose:
-        """Step the target towards the goal. Returns the velocity that this stands for."""
-        limits, moved, grips, velocity = self.limits, list(target), list(self.grip), list(ZEROS)
-        squeeze_per_s, touch = limits.speed_per_s * SQUEEZE_SPEED, min(TOUCH_LOAD, limits.grip / 2)
-        for j, (at, seen, load) in enumerate(zip(target, measured, feedback.load, strict=True)):
-            # A finger may start outside its range; the limit must not move it against the wearer's wish.
-            goal = _clip(demand.goal[j], min(limits.low[j], at), max(limits.high[j], at))
-            per_s = limits.speed_per_s * _clip(demand.speed[j], 0, 1)
-            if per_s and (goal < at or goal == at < seen):
-                moved[j] = min(at, max(goal, at - per_s * passed_s, seen - MAX_LEAD))
-                velocity[j] = -per_s * (max(goal, limits.low[j]) < seen - ARRIVED)
-            elif load > limits.grip:  # ease off, but never open past the object
-                excess = (at - seen) * (1 - limits.grip / load) / 2
-                moved[j] = min(at, max(seen, at - min(excess, limits.speed_per_s * passed_s), limits.low[j]))
-            elif per_s:
-                grips[j] = touch + (limits.grip - touch) * _clip(demand.effort[j], 0, 1)
-                if load < grips[j] and not feedback.blocked[j]:
-                    if load > touch:  # ever slower, since feedback is late and would let the grip overshoot
-                        per_s = min(per_s, squeeze_per_s * max(0.1, 1 - load / grips[j]))
-                    moved[j] = max(at, min(goal, at + per_s * passed_s, seen + MAX_LEAD))
-                    velocity[j] = per_s * (min(goal, limits.high[j]) > seen + ARRIVED)
-        self.target, self.grip = tuple(moved), tuple(grips)
-        return tuple(velocity)
+    def _wait(self) -> None:
+        self.state = State.WAITING
+        self.since_s = None
+
+    def _stop_once_open(self, now_s: float) -> None:
+        if self.feedback is None:
+            self.state = State.STOPPED
+            return
+        is_open = all(self.feedback.pose[digit] <= self.limits.low[digit] + ARRIVED for digit in DIGITS)
+        is_overdue = now_s - (self.since_s or 0) > OPEN_S
+        if is_open or is_overdue:
+            self.state = State.STOPPED
+
+    def _hold_or_arm(self, now_s: float, demand: Demand | None) -> None:
+        if self.faults or demand is None:
+            self._wait()
+        elif self.state == State.WAITING:
+            self._arm_after_rest(now_s, demand)
+
+    def _arm_after_rest(self, now_s: float, demand: Demand) -> None:
+        if not demand.at_rest:
+            self.since_s = None
+        elif self.since_s is None:
+            self.since_s = now_s
+        elif now_s - self.since_s >= self.limits.arm_s:
+            self.state = State.ACTIVE
+
+    def _command(self, demand: Demand | None, was_moving: bool, passed_s: float) -> Command | None:
+        if self.feedback is None:
+            self.target = None
+            return None
+
+        moves = self.state.moves
+        measured = tuple(clip(value, 0, 1) for value in self.feedback.pose)
+        followed = LET_GO if self.state == State.OPENING else demand
+        velocity = ZEROS
+        if self.target is None or (moves and not was_moving):
+            self.target = measured  # every movement starts from where the fingers are
+        elif was_moving and not moves:
+            self.target = self._braked(self.target, measured)
+        elif moves and followed is not None:
+            joints = self._joints(self.target, measured, self.feedback)
+            self.target, self.grip, velocity = _move(joints, followed, passed_s)
+        return Command(self.target, self.grip, moves, velocity)
+
+    def _braked(self, target: Pose, measured: Pose) -> Pose:
+        """Back to where each finger was last seen. An opening one has gone on since, and is not pulled shut again."""
+        one_tick = self.limits.speed_per_s * TICK_S
+        return tuple(clip(aim, seen - one_tick, seen) for aim, seen in zip(target, measured, strict=True))
+
+    def _joints(self, target: Pose, measured: Pose, feedback: Feedback) -> list[Joint]:
+        limits = self.limits
+        return [
+            Joint(
+                target=target[n],
+                grip=self.grip[n],
+                measured=measured[n],
+                load=feedback.load[n],
+                blocked=feedback.blocked[n],
+                low=limits.low[n],
+                high=limits.high[n],
+                limits=limits,
+            )
+            for n in range(len(JOINTS))
+        ]
+
+
+def _move(joints: list[Joint], demand: Demand, passed_s: float) -> tuple[Pose, Pose, Pose]:
+    """Every joint's next target, grip and velocity."""
+    wishes = zip(joints, demand.goal, demand.speed, demand.effort, strict=True)
+    moves = [joint.move(goal, speed, effort, passed_s) for joint, goal, speed, effort in wishes]
+    target, grip, velocity = zip(*moves, strict=True)
+    return target, grip, velocity

@@ -7,38 +7,48 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.control.devices import Block
-from myoedge.edge.decoding.stages.health import FLAT_SAMPLES
 from myoedge.edge.model import Signal
+from myoedge.edge.safety.faults import Fault
 
 LATE_S = 0.1  # with one tick on top, inside the promised 150 ms
 CLOCK_TOLERANCE = 0.02  # an amplifier's clock may run this much slower than ours
-SETTLED_S = 0.5
-LOSS_S = 0.03
-FLAT_S = 0.07
-REPEAT_MEMORY_S = 3.0
+STEADY_S = 0.6 * LATE_S  # lateness wavers by this much when samples merely come in blocks
+SETTLED_S = 0.5  # a queue would have drained by then
+LOSS_S = 0.03  # a shorter gap, less than one update, hardly changes a window's level
+
+RAIL_SHARE = 0.99  # of full scale: converters clip a little short of it
+RAILED_SAMPLES = 0.3  # share of a block; the peaks of a strong contraction alone stay below it
+FLAT_S = 0.07  # found in time for the promised 150 ms, even when it starts in mid-block
+FLAT_SAMPLES = 28  # fewer equal samples in a row happen by chance on coarse converters
+
+REPEAT_MEMORY_S = 3.0  # longer than a device's buffer
+UNIQUE_VALUES = 32  # so many values in a row never come twice by chance
+HASH_FACTOR = 0x9E3779B97F4A7C15  # 2**64 over the golden ratio, which spreads the bits well
 
 
 class Repeats:
     """Counts how long the stream has only repeated itself: one stuck sample, or a buffer sent again and again."""
 
     def __init__(self, channels: int, rate_hz: float) -> None:
-        self._weights = np.cumprod(np.full(channels, 0x9E3779B97F4A7C15, np.uint64))
-        self._span = math.ceil(32 / channels)  # few channels need several samples to be unique
-        self._recent: deque[int] = deque(maxlen=self._span)
+        self._weights = np.cumprod(np.full(channels, HASH_FACTOR, np.uint64))
+        self._recent: deque[int] = deque(maxlen=math.ceil(UNIQUE_VALUES / channels))
         self._memory = max(1, round(REPEAT_MEMORY_S * rate_hz))
-        self._new: set[int] = set()
+        self._new: set[int] = set()  # two generations, so that the old one can be forgotten all at once
         self._old: set[int] = set()
-        self.run = self.longest = 0
+        self.run = 0  # in samples
+        self.longest = 0
 
     def feed(self, emg: Floats) -> None:
         for digest in (emg.view(np.uint32) @ self._weights).tolist():
             self._recent.append(digest)
             key = hash(tuple(self._recent))
-            self.run = self.run + 1 if key in self._new or key in self._old else 0
+            came_before = key in self._new or key in self._old
+            self.run = self.run + 1 if came_before else 0
             self.longest = max(self.longest, self.run)
             self._new.add(key)
             if len(self._new) >= self._memory:
-                self._old, self._new = self._new, set()
+                self._old = self._new
+                self._new = set()
 
 
 class Lateness:
@@ -48,67 +58,93 @@ class Lateness:
         self._rate_hz = rate_hz
         self._before_s: float | None = None
         self._late_s = 0.0
-        self._settled = (0.0, 0.0)  # since when the lateness has stayed near what
+        self._steady_at_s = 0.0  # the lateness has stayed near this
+        self._steady_since_s = 0.0
 
     def is_late(self, now_s: float, samples: int) -> bool:
         if self._before_s is None:
             if not samples:
                 return True
             self._before_s = now_s
-        passed_s, self._before_s = now_s - self._before_s, now_s
-        self._late_s = max(0.0, self._late_s + passed_s * (1 - CLOCK_TOLERANCE) - samples / self._rate_hz)
-        since_s, level_s = self._settled
-        if abs(self._late_s - level_s) > LATE_S * 0.6:
-            self._settled = (now_s, self._late_s)
-        elif now_s - since_s >= SETTLED_S:
-            # The stream keeps pace again, so what is missing was lost, not queued.
-            self._late_s, self._settled = 0.0, (now_s, 0.0)
+        due_s = (now_s - self._before_s) * (1 - CLOCK_TOLERANCE)
+        self._before_s = now_s
+        self._late_s = max(0.0, self._late_s + due_s - samples / self._rate_hz)
+
+        if abs(self._late_s - self._steady_at_s) > STEADY_S:
+            self._start_watching(now_s)
+        elif now_s - self._steady_since_s >= SETTLED_S:
+            self._late_s = 0.0  # the stream keeps pace again, so what is missing was lost, not queued
+            self._start_watching(now_s)
         return self._late_s > LATE_S
+
+    def _start_watching(self, now_s: float) -> None:
+        self._steady_at_s = self._late_s
+        self._steady_since_s = now_s
 
 
 class SignalCheck:
+    """Judges each tick's samples: first whether they came in time and whole, then what is in them."""
+
     def __init__(self, signal: Signal, full_scale_uv: float) -> None:
-        self._signal, self._rail_uv = signal, 0.99 * full_scale_uv
-        self._lateness = Lateness(signal.rate_hz)
-        self._repeats = Repeats(signal.channels, signal.rate_hz)
-        self._last = np.zeros(signal.channels, np.float32)
-        self._unchanged = np.zeros(signal.channels)
+        self._signal = signal
+        self._rail_uv = RAIL_SHARE * full_scale_uv
         self._watched = ~np.isin(np.arange(signal.channels), signal.unused)
-        self._finds_flat = signal.highpass_hz is not None and FLAT_S * signal.rate_hz >= FLAT_SAMPLES
-        self._silent_since_s = -math.inf
-        self._content: list[str] = []
+        self._lateness = Lateness(signal.rate_hz)
+        self._heard_s = -math.inf
+        self._repeats = Repeats(signal.channels, signal.rate_hz)
+        self._last_uv = np.zeros(signal.channels, np.float32)
+        self._unchanged_samples = np.zeros(signal.channels)
+        self._content_fault: Fault | None = None  # stands until new samples come
         self.bad_channels: Array = np.zeros(signal.channels, bool)
 
-    def faults(self, now_s: float, block: Block | None) -> list[str]:
-        samples = 0 if block is None else len(block.emg)
-        if block is not None and samples:
-            self._silent_since_s = now_s
-            self._content = self._judge(block)
-        faults = list(self._content)
-        late = self._lateness.is_late(now_s, samples + (0 if block is None else block.lost))
-        if late or block is None or now_s - self._silent_since_s > LATE_S:
-            faults = ["emg-absent"]
-        if block is not None and block.misaligned:
-            faults.append("emg-misaligned")
-        elif block is not None and block.lost > LOSS_S * self._signal.rate_hz:
-            faults.append("emg-lost")
-        return faults
+    def faults(self, now_s: float, block: Block | None) -> list[Fault]:
+        """`block` is None while the amplifier is not connected."""
+        if block is None:
+            self._lateness.is_late(now_s, 0)
+            return [Fault.EMG_ABSENT]
+        if len(block.emg):
+            self._heard_s = now_s
+            self._content_fault = self._judge_content(block)
 
-    def _judge(self, block: Block) -> list[str]:
-        emg, signal = block.emg, self._signal
-        self._repeats.feed(emg)
-        self._unchanged = np.where((emg == self._last).all(axis=0), self._unchanged + len(emg), 0)
-        self._last = emg[-1].copy()
-        railed = ((np.abs(emg) >= self._rail_uv).mean(axis=0) > 0.3) & self._watched
-        bad = railed | ~np.isfinite(emg).all(axis=0)
-        if self._finds_flat:
-            bad |= self._unchanged >= FLAT_S * signal.rate_hz
+        is_late = self._lateness.is_late(now_s, len(block.emg) + block.lost)
+        is_silent = now_s - self._heard_s > LATE_S
+        found = [Fault.EMG_ABSENT if is_late or is_silent else self._content_fault, self._judge_framing(block)]
+        return [fault for fault in found if fault is not None]
+
+    def _judge_framing(self, block: Block) -> Fault | None:
+        if block.misaligned:
+            return Fault.EMG_MISALIGNED
+        if block.lost > LOSS_S * self._signal.rate_hz:
+            return Fault.EMG_LOST
+        return None
+
+    def _judge_content(self, block: Block) -> Fault | None:
+        self._repeats.feed(block.emg)
+        railed = self._railed(block.emg) & self._watched
+        bad = railed | self._flat(block.emg) | ~np.isfinite(block.emg).all(axis=0)
         if block.lead_off is not None:
             bad |= block.lead_off
         self.bad_channels = bad & self._watched
-        allowed = signal.tolerated_bad * self._watched.sum()
-        if railed.sum() > allowed:
-            return ["emg-saturated"]
-        if self._repeats.run >= signal.frozen_s * signal.rate_hz:
-            return ["emg-frozen"]
-        return ["electrodes"] if self.bad_channels.sum() > allowed else []
+
+        tolerated = self._signal.tolerated_bad * self._watched.sum()
+        if railed.sum() > tolerated:
+            return Fault.EMG_SATURATED
+        if self._repeats.run >= self._signal.frozen_s * self._signal.rate_hz:
+            return Fault.EMG_FROZEN
+        if self.bad_channels.sum() > tolerated:
+            return Fault.ELECTRODES
+        return None
+
+    def _railed(self, emg: Floats) -> Array:
+        return np.asarray((np.abs(emg) >= self._rail_uv).mean(axis=0) > RAILED_SAMPLES)
+
+    def _flat(self, emg: Floats) -> Array:
+        unchanged = (emg == self._last_uv).all(axis=0)
+        self._unchanged_samples = np.where(unchanged, self._unchanged_samples + len(emg), 0)
+        self._last_uv = emg[-1].copy()
+
+        flat_samples = FLAT_S * self._signal.rate_hz
+        is_envelope = self._signal.highpass_hz is None
+        if is_envelope or flat_samples < FLAT_SAMPLES:  # these may well be flat for a while
+            return np.zeros(self._signal.channels, bool)
+        return self._unchanged_samples >= flat_samples

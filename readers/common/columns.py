@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,10 @@ from myoedge.edge.recording import BLOCK_VALUES, Recording, hold
 from myoedge.readers.common.hints import Hints, uv_per
 
 ROLES = ("emg", "force", "angle", "gesture", "repetition")
-IN_MEMORY_VALUES = 1 << 22
+IN_MEMORY_VALUES = 1 << 22  # 16 MB
+JUDGED_VALUES = 100_000  # of a column, to tell what it is
+CLOCK_RISING_SHARE = 0.95  # of its steps; EMG rises in about half
+COUNTER_EQUAL_SHARE = 0.9  # of its steps; a counter's differ only where it wraps
 # The first that matches a column's name, written as lower-case words, gives its role.
 NAMES = {
     "time": r"^(t|x|s|ms|secs?|seconds)$|\btime(stamps?)?\b",
@@ -32,9 +35,13 @@ NAMES = {
     "channel": r"^(ch|chan|channel|c|e|electrode) \d+$",
 }
 
+Variables = Mapping[str, Any]  # of a MATLAB file, as its library gives them
+
 
 @dataclass
 class Column:
+    """One signal of a file, with whatever the file says about it."""
+
     name: str
     values: Array
     rate_hz: float | None = None
@@ -51,16 +58,21 @@ def role_by_name(name: str) -> str | None:
 
 def counts_or_switches(values: Array) -> bool:
     """Whether values behave as a clock, a counter or a trigger does, and as EMG never does."""
-    steps = np.diff(values[:100_000][np.isfinite(values[:100_000])])
+    steps = np.diff(values[:JUDGED_VALUES][np.isfinite(values[:JUDGED_VALUES])])
     if not len(steps):
         return True
-    two_levels = len(np.unique(values[:100_000])) <= 2
-    return bool((steps >= 0).mean() > 0.95 or (steps == np.median(steps)).mean() > 0.9 or two_levels)
+    two_levels = len(np.unique(values[:JUDGED_VALUES])) <= 2
+    return bool(
+        (steps >= 0).mean() > CLOCK_RISING_SHARE
+        or (steps == np.median(steps)).mean() > COUNTER_EQUAL_SHARE
+        or two_levels
+    )
 
 
 def named(path: Path, columns: Sequence[Column], text: str, option: str) -> list[Column]:
     """The columns that an option lists, by name or by number from 1."""
-    by_name, found = {column.name.lower(): column for column in reversed(columns)}, []
+    by_name = {column.name.lower(): column for column in reversed(columns)}
+    found = []
     for part in (part.strip() for part in text.split(",")):
         numbers = re.fullmatch(r"(\d{1,5})(?:-(\d{1,5}))?", part)
         if part.lower() in by_name:
@@ -135,12 +147,13 @@ def assemble(path: Path, columns: Sequence[Column], hints: Hints, notes: list[st
         pairs = zip(roles[role], same, strict=True)
         return [c.values[:samples] if ok else hold(c.values, c.rate_hz or rate_hz, samples, rate_hz) for c, ok in pairs]
 
-    labels: dict[str, Any] = {role: aligned(role)[0] for role in ("gesture", "repetition") if role in roles}
+    labels: dict[str, Array] = {role: aligned(role)[0] for role in ("gesture", "repetition") if role in roles}
+    fingers: tuple[str, ...] = ()
     for role in (role for role in ("acc", "angle", "force") if role in roles):
         labels[role] = table(aligned(role), [0.01 if role == "force" and "%" in c.unit else 1 for c in roles[role]])
         if role != "acc":
-            labels["fingers"] = tuple(map(_finger, roles[role]))
-    if "force" in labels and "angle" in labels and tuple(map(_finger, roles["angle"])) != labels["fingers"]:
+            fingers = tuple(map(_finger, roles[role]))
+    if "force" in labels and "angle" in labels and tuple(map(_finger, roles["angle"])) != fingers:
         raise InputError(
             f"{path} has forces and angles of different fingers; name matching ones with --force and --angle."
         )
@@ -149,4 +162,16 @@ def assemble(path: Path, columns: Sequence[Column], hints: Hints, notes: list[st
             f"The column {roles['finger'][0].name} was not used; name it with --force or --angle if it is one."
         )
     grids = grids if sum(r * c for r, c in grids) == len(scales) else ()
-    return Recording(table(aligned("emg"), scales), rate_hz, grids, name=str(path), notes=notes, **labels)
+    return Recording(
+        table(aligned("emg"), scales),
+        rate_hz,
+        grids,
+        fingers,
+        force=labels.get("force"),
+        angle=labels.get("angle"),
+        gesture=labels.get("gesture"),
+        acc=labels.get("acc"),
+        repetition=labels.get("repetition"),
+        name=str(path),
+        notes=notes,
+    )

@@ -17,7 +17,10 @@ from myoedge.edge.common.files import encoding_of, read_head
 from myoedge.edge.model import MAX_CHANNELS
 from myoedge.readers.common.hints import Hints, check_size
 
-MAX_LINE_CHARACTERS, HEAD_LINES, CHUNK_VALUES = 1 << 18, 400, 200_000
+MAX_LINE_CHARACTERS = 1 << 18  # room for the most channels that we take
+HEAD_LINES = 400  # the layout is told from these; the longest preambles are shorter
+CHUNK_VALUES = 200_000  # parsed at a time
+NUMERIC_SHARE = 0.6  # of a data row's cells; the rest may be dates or labels
 NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 
@@ -26,6 +29,8 @@ Line = tuple[int, str]
 
 @dataclass
 class Table:
+    """The numbers of a text file, and the text above them."""
+
     preamble: list[str]
     headers: list[list[str]]  # the rows just above the numbers that are as wide as they are
     values: Array
@@ -54,7 +59,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _is_data(cells: list[str]) -> bool:
     numbers = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
-    return numbers > 0 and numbers >= sum(cell.lower() not in MISSING for cell in cells) * 0.6
+    return numbers > 0 and numbers >= sum(cell.lower() not in MISSING for cell in cells) * NUMERIC_SHARE
 
 
 def _layout(path: Path, head: list[Line]) -> tuple[str, int, int]:
@@ -149,7 +154,8 @@ def read(path: Path, hints: Hints) -> Table:
         itertools.takewhile(lambda row: width - 1 <= len(row) <= width + 1 and len(row) >= min(2, width), above)
     )
     table = Table([line for _, line in head[:start]], headers[::-1], np.zeros(0), np.zeros(0), texts)
-    rows, numbers = _rows(path, itertools.chain(head[start:], lines), separator, width, table), []
+    rows = _rows(path, itertools.chain(head[start:], lines), separator, width, table)
+    numbers = []
     with tempfile.TemporaryFile() as file:  # however long the table, little of it is in memory
         while chunk := list(itertools.islice(rows, CHUNK_VALUES // width + 1)):
             file.write(_parse(path, chunk, decimal).tobytes())
@@ -158,5 +164,6 @@ def read(path: Path, hints: Hints) -> Table:
         if not numbers:
             raise InputError(f"{path} has no rows of numbers; check the file.")
         file.flush()
-        table.values, table.lines = np.asarray(np.memmap(file, float, "r")).reshape(-1, width), np.concatenate(numbers)
+        table.values = np.asarray(np.memmap(file, float, "r")).reshape(-1, width)
+        table.lines = np.concatenate(numbers)
     return table

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from myoedge.edge.common.errors import InputError
+from myoedge.edge.recording.recordingfile import MAX_INFLATION
 
 UV_PER_UNIT = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
 MAX_VALUES = 1 << 32  # an hour of 256 channels at 2048 Hz is 1.9e9
@@ -20,6 +21,8 @@ def uv_per(unit: str) -> float | None:
 
 @dataclass(frozen=True)
 class Hints:
+    """The options that describe a recording; None where one was not given."""
+
     rate_hz: float | None = None
     unit: str | None = None
     emg: str | None = None  # these five name columns, as in "2-9" or "index,middle"
@@ -50,7 +53,7 @@ class Hints:
 
 def check_size(path: Path, values: float, *, loaded_bytes: int = 0, packed: bool = False) -> None:
     """Refuse before anything is allocated. `loaded_bytes` is the cost of a value, in formats that are read whole."""
-    if values > MAX_VALUES or (packed and values > 1100 * path.stat().st_size):
+    if values > MAX_VALUES or (packed and values > MAX_INFLATION * path.stat().st_size):
         raise InputError(
             f"{path} claims {values:.3g} values, more than it can hold or than the limit; split or mend it."
         )

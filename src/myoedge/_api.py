@@ -35,24 +35,55 @@ def _table(values: ArrayLike, width: int, what: str) -> Floats:
 
 
 class Decoder:
-    """A model, checked and ready for a stream. `backend` is "packed" (the default), "onnx" or "treelite"."""
+    """A model, checked and ready for a stream of EMG.
+
+    Args:
+        path: A `.myo` file, from `myoedge.train` or the command line.
+        backend: How forests are run: "packed" (the default), or "onnx" or "treelite" after `myoedge export`.
+            "treelite" loads native code from the file, so use it only on files that you trust.
+
+    Attributes:
+        channels: How many EMG channels the model reads.
+        rate_hz: The sampling rate that it was trained at, and needs.
+        outputs: The names of the columns that `push` returns: the fingers, or "gesture" and "confidence".
+
+    Raises:
+        ValueError: The file is missing, damaged or too new, lacks that back end, or fails its self-check.
+
+    Example:
+        decoder = myoedge.Decoder("wearer.myo")
+        for chunk in numpy.array_split(myoedge.read("trial.npz").emg, 100):
+            for update in decoder.push(chunk):
+                print(dict(zip(decoder.outputs, update)), decoder.alarms)
+    """
 
     def __init__(self, path: PathLike, backend: str | None = None) -> None:
         model = modelfile.load(Path(path))
         self._pipeline = verified_pipeline(model, backend)
-        self.channels, self.rate_hz, self.outputs = model.signal.channels, model.signal.rate_hz, model.columns
+        self.channels = model.signal.channels
+        self.rate_hz = model.signal.rate_hz
+        self.outputs = model.columns
         self._acc_channels = model.signal.acc_channels
         self.reset()
 
     def reset(self) -> None:
-        """Start a new stream."""
+        """Start a new stream: forget the samples so far, and any alarm."""
         self._pipeline.reset()
         self._last_acc = np.full((1, self._acc_channels), np.nan, np.float32)
 
     def push(self, samples: ArrayLike, acc: ArrayLike | None = None) -> Array:
-        """Take any number of samples x channels in microvolts; return the updates that they complete, x outputs.
+        """Decode the next piece of the stream. How the stream is cut into pieces does not change the results.
 
-        A model that uses acceleration needs `acc`: its rows over the same time, at the EMG's rate or its own.
+        Args:
+            samples: Any number of samples x channels, in microvolts.
+            acc: Needed by a model that reads acceleration: its rows over the same time, at the EMG's rate or its own.
+
+        Returns:
+            The updates that these samples complete, x `outputs`; often no rows. Force is a share of MVC with flexion
+            positive, and angles are in the unit that they were trained in. An update with no result is NaN.
+
+        Raises:
+            ValueError: An array is not numbers or has the wrong number of channels, or `acc` is missing.
         """
         emg = _table(samples, self.channels, "EMG")
         return self._pipeline.push(emg, self._aligned(acc, len(emg)) if self._acc_channels else None, len(self.outputs))
@@ -65,7 +96,7 @@ class Decoder:
     @property
     def alarms(self) -> tuple[str, ...]:
         """Why the newest update must not move a hand: "electrodes", "unfamiliar", or nothing."""
-        return self._pipeline.alarms
+        return tuple(alarm.value for alarm in self._pipeline.alarms)
 
     def _aligned(self, acc: ArrayLike | None, samples: int) -> Floats:
         if acc is None:
@@ -77,7 +108,26 @@ class Decoder:
 
 
 def read(path: PathLike, *, rate_hz: float | None = None, unit: str | None = None, **columns: Any) -> Recording:
-    """Read a recording in any supported format. The keywords supply what the file does not say."""
+    """Read a recording in any supported format. The keywords supply what the file does not say.
+
+    Args:
+        path: The file. Its format is told from its content; docs/recordings.md lists them.
+        rate_hz: The sampling rate.
+        unit: The EMG's unit: "V", "mV", "uV" or "nV".
+        **columns: `emg`, `force`, `angle`, `gesture` and `repetition` each list columns, by name or by number from
+            1, as in "2-9" or "index,middle". `decimal` is the decimal mark of a text file, "." or ",".
+
+    Returns:
+        A recording, with `emg` (samples x channels, in microvolts) and `rate_hz`. `force` and `angle` (samples x
+        `fingers`), `gesture`, `repetition` and `acc` are None where the file has none. `notes` says what was assumed.
+
+    Raises:
+        ValueError: The file cannot be read, or it leaves out something that no keyword supplies.
+
+    Example:
+        recording = myoedge.read("trial.csv", rate_hz=1000, unit="mV", emg="1-2")
+        print(recording.emg.shape, recording.notes)
+    """
     return readers.read(Path(path), Hints(rate_hz, unit, **columns))
 
 
@@ -93,7 +143,30 @@ def train(
     seed: int = 0,
     mains: str | int = "auto",
 ) -> Path:
-    """Fit a decoder, as `myoedge train` does, and return the path of the model file."""
+    """Fit a decoder, as `myoedge train` does.
+
+    Args:
+        recordings: One or several of: files, folders of them, and results of `myoedge.read`.
+        output: The `.myo` file to write. It is replaced only once the new model is whole.
+        decoder: "auto", or one of the papers' methods in docs/decoders.md.
+        target: "force", "angle" or "gesture". Needed if the recordings hold several kinds.
+        outputs: The fingers to decode, each with its column, as in {"index": "glove6"}. By default, every column.
+        reps: The repetitions to train on. By default, all.
+        trees: How many trees each forest has. By default, the decoder's own number.
+        seed: The same seed and recordings give the same model.
+        mains: The hum to remove: 50, 60, "off", or "auto" to detect it.
+
+    Returns:
+        The path of the model file.
+
+    Raises:
+        ValueError: A recording cannot be read or does not fit the others, an option is wrong, there is too little
+            data, an extra is not installed, or `output` cannot be written.
+
+    Example:
+        path = myoedge.train(["trial.npz"], "wearer.myo", outputs={"index": "index"})
+        print(myoedge.Decoder(path).outputs)
+    """
     given = [recordings] if isinstance(recordings, str | os.PathLike | Recording) else list(recordings)
     paths = [Path(item) for item in given if not isinstance(item, Recording)]
     check_output(Path(output), *paths)

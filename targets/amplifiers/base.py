@@ -68,11 +68,13 @@ class Driver:
         self.grids = _grids(table, self.channels)
         in_order = (np.diff(self.inputs) == 1).all()
         self._pick = slice(self.inputs[0], self.inputs[-1] + 1) if in_order else self.inputs
-        sensors, scales = [], []
+        sensors = []
+        scales = []
         for kind in ("force", "angle", "joint") if aux else ():
             for name in table.section(kind).names():
                 sensor = table.section(kind).section(name)
-                zero_v, full_v = sensor.number("zero_v", 0.0), sensor.number("full_v")
+                zero_v = sensor.number("zero_v", 0.0)
+                full_v = sensor.number("full_v")
                 if zero_v == full_v:
                     raise sensor.error("full_v", "equals zero_v", "give the voltage at full force or full flexion")
                 sensors.append((kind, name.lower()))
@@ -116,7 +118,8 @@ class Driver:
         return b""
 
     def close(self) -> None:
-        link, self._link = self._link, None
+        link = self._link
+        self._link = None
         if link is not None:
             with contextlib.suppress(DeviceError):
                 if self.farewell():

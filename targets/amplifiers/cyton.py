@@ -6,10 +6,10 @@ from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
-from myoedge.targets.amplifiers.ads129x import ADS1299_GAINS, uv_per_count
+from myoedge.targets.amplifiers.ads129x import ADS1299, FULL_SCALE_COUNTS, uv_per_count
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds
 from myoedge.targets.transport.framing import Framer, counter_at, integers
-from myoedge.targets.transport.links import Ports, drain, read_until
+from myoedge.targets.transport.links import HANDSHAKE_S, Ports, drain, read_until
 
 CHANNEL_LETTERS = "12345678QWERTYUI"
 G_PER_COUNT = 0.000125
@@ -20,19 +20,26 @@ def _is_packet(frames: Array) -> Array:
 
 
 class Cyton(Driver):
-    rate_hz, boards, acc_channels = 250, 1, 3
+    """Eight channels and an accelerometer, in packets of 33 bytes."""
+
+    rate_hz = 250
+    boards = 1
+    acc_channels = 3
 
     def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
-        self._path, self._gain = table.device("port"), table.choice("gain", ADS1299_GAINS, 24)
+        self._path = table.device("port")
+        self._gain = table.choice("gain", ADS1299.gains, 24)
         self._bipolar = table.flag("bipolar", False)
-        self._uv_per_count = uv_per_count(4.5, self._gain)
-        self.full_scale_uv = self._uv_per_count * (2**23 - 1)
+        self._uv_per_count = uv_per_count(ADS1299.reference_v, self._gain)
+        self.full_scale_uv = self._uv_per_count * FULL_SCALE_COUNTS
         self.arrange(table, needs, 8 * self.boards)
 
     def _ask(self, command: str) -> bytes:
         self.link.write(command.encode())
-        reply = read_until(self.link, self.ports.clock, lambda data: b"$$$" in data, 3, f"The Cyton on {self._path}")
+        reply = read_until(
+            self.link, self.ports.clock, lambda data: b"$$$" in data, HANDSHAKE_S, f"The Cyton on {self._path}"
+        )
         if b"Failure" in reply:
             raise DeviceError(f"The dongle on {self._path} cannot reach its Cyton; switch the board on, to PC.")
         return reply
@@ -48,9 +55,10 @@ class Cyton(Driver):
             self._ask("c")
         self._ask("d")
         for letter in CHANNEL_LETTERS[: 8 * self.boards] if self._gain != 24 or self._bipolar else ():
-            self._ask(f"x{letter}0{ADS1299_GAINS.index(self._gain)}01{int(not self._bipolar)}0X")
+            self._ask(f"x{letter}0{ADS1299.gains.index(self._gain)}01{int(not self._bipolar)}0X")
         self._framer = Framer(33, valid=_is_packet, counters=counter_at([1], 1, big=True), modulus=256, confirm=3)
-        self._waiting, self._acc = np.zeros((0, 33), np.uint8), np.zeros((1, 3))
+        self._waiting = np.zeros((0, 33), np.uint8)
+        self._acc = np.zeros((1, 3))
         self.link.write(b"b")
 
     def _acceleration(self, packets: Array) -> Array:
@@ -64,12 +72,16 @@ class Cyton(Driver):
     def read(self) -> Block:
         frames = self._framer.feed(self.link.read())
         packets = np.vstack([self._waiting, frames.data])
-        counts, acc, lost = integers(packets[:, 2:26], 3, big=True), self._acceleration(packets), frames.lost
+        counts = integers(packets[:, 2:26], 3, big=True)
+        acc = self._acceleration(packets)
+        lost = frames.lost
         if self.boards == 2:  # an odd packet holds channels 1-8, and the very next one 9-16
             numbers = packets[:, 1]
             first = np.flatnonzero((numbers[:-1] % 2 == 1) & (numbers[1:] - numbers[:-1] == 1))
             self._waiting = packets[-1:]
-            counts, acc, lost = np.hstack([counts[first], counts[first + 1]]), acc[first + 1], (lost + 1) // 2
+            counts = np.hstack([counts[first], counts[first + 1]])
+            acc = acc[first + 1]
+            lost = (lost + 1) // 2
         return self.block(counts, self._uv_per_count, acc=floats(acc), lost=lost, misaligned=frames.skipped_bytes > 0)
 
     def farewell(self) -> bytes:
@@ -77,4 +89,7 @@ class Cyton(Driver):
 
 
 class CytonDaisy(Cyton):
-    rate_hz, boards = 125, 2
+    """Sixteen channels at half the rate: two packets make a sample."""
+
+    rate_hz = 125
+    boards = 2

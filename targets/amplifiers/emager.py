@@ -27,11 +27,14 @@ def _is_frame(frames: Array) -> Array:
 
 
 class Emager(Driver):
+    """Streams unasked. The lowest bit of each word marks where a frame starts."""
+
     full_scale_uv = 32766 * UV_PER_COUNT
 
     def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
-        self._path, self._baud = table.device("port"), table.whole("baud", 1_500_000, 9600)
+        self._path = table.device("port")
+        self._baud = table.whole("baud", 1_500_000, 9600)
         self.rate_hz = rate_setting(table, needs, (1000, 1008), 1000)
         self.arrange(table, needs, 64)
         self.grids = self.grids or (((4, 16),) if np.array_equal(self.inputs, range(64)) else ())

@@ -23,10 +23,12 @@ class Layout:
     def __init__(self, table: Section) -> None:
         self.sync = table.hex("sync")
         self.counter_bytes = table.choice("counter_bytes", (0, 1, 2, 4))
-        self.inputs, self.aux = table.whole("inputs", low=1, high=MAX_CHANNELS), table.whole("aux_inputs", 0, 0, 64)
+        self.inputs = table.whole("inputs", low=1, high=MAX_CHANNELS)
+        self.aux = table.whole("aux_inputs", 0, 0, 64)
         self.samples = table.whole("samples_per_frame", 1, 1, 64)
         self.kind, bits, order = re.findall(r"(.)(\d+)(..)", table.choice("format", FORMATS))[0]
-        self.word_bytes, self.big = int(bits) // 8, order == "be"
+        self.word_bytes = int(bits) // 8
+        self.big = order == "be"
         self.fields_big = table.choice("field_order", ("le", "be"), order) == "be"
         self.zero = table.number("zero_count", 2 ** (int(bits) - 1) if self.kind == "u" else 0)
         self.checksum_bytes, self.checksum = CHECKSUMS[table.choice("checksum", CHECKSUMS)]
@@ -68,7 +70,9 @@ class SpiStream:
     """A bridge as an SPI slave: it sends whole frames while it has some, and zeros in between."""
 
     def __init__(self, bus: spi.Bus, ports: Ports, transfer_bytes: int, start: bytes) -> None:
-        self._bus, self._clock, self._silence = bus, ports.clock, bytes(transfer_bytes)
+        self._bus = bus
+        self._clock = ports.clock
+        self._silence = bytes(transfer_bytes)
         if start:
             bus.transfer(0, start)
         self._pump = ports.pump(self._fetch)
@@ -90,24 +94,26 @@ class SpiStream:
 
 
 class Framed(Driver):
+    """Reads the frames of a `Layout`."""
+
     def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
         self.layout = layout = Layout(table)
-        self.rate_hz, self._uv_per_count = (
-            table.number("rate_hz", low=100, high=50000),
-            table.number("uv_per_count", low=1e-9),
-        )
+        self.rate_hz = table.number("rate_hz", low=100, high=50000)
+        self._uv_per_count = table.number("uv_per_count", low=1e-9)
         rail = 1e9 if layout.kind == "f" else 2 ** (8 * layout.word_bytes - 1) - 1
         self.full_scale_uv = table.number("full_scale_uv", rail * self._uv_per_count, 1)
         self._aux_v_per_count = table.number("aux_v_per_count") if layout.aux else 0.0
-        self._start, self._stop = table.hex("start", ""), table.hex("stop", "")
+        self._start = table.hex("start", "")
+        self._stop = table.hex("stop", "")
         self.wiring = None
         if "spi" in table or "emulator_port" in table:
             if layout.checksum_bytes < 2 or not layout.counter_bytes:
                 raise table.error("spi", "needs a counter and a checksum of 16 bits or more", "add them to the frame")
             self.wiring = spi.Wiring(table, ports, table.whole("spi_mode", 0, 0, 3), 16_000_000, needs_ready=False)
         else:
-            self._path, self._baud = table.device("port"), table.whole("baud", 3_000_000, 1200)
+            self._path = table.device("port")
+            self._baud = table.whole("baud", 3_000_000, 1200)
         self.arrange(table, needs, layout.inputs, aux=layout.aux)
 
     def open(self) -> None:
@@ -119,11 +125,13 @@ class Framed(Driver):
             self._link.write(self._start)
 
     def read(self) -> Block:
-        frames, layout = self._framer.feed(self.link.read()), self.layout
+        frames = self._framer.feed(self.link.read())
+        layout = self.layout
         values = layout.values(frames.data)
         # Under a strong checksum a damaged frame is only a lost one.
         misaligned = frames.skipped_bytes > 0 and layout.checksum_bytes < 2
-        aux_v, lost = values[:, layout.inputs :] * self._aux_v_per_count, frames.lost * layout.samples
+        aux_v = values[:, layout.inputs :] * self._aux_v_per_count
+        lost = frames.lost * layout.samples
         return self.block(values[:, : layout.inputs], self._uv_per_count, aux_v=aux_v, lost=lost, misaligned=misaligned)
 
     def farewell(self) -> bytes:

@@ -11,11 +11,12 @@ from myoedge.targets.amplifiers import quattrocento
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds, address, rate_setting
 from myoedge.targets.transport.checksums import crc8_maxim
 from myoedge.targets.transport.framing import Framer, counter_at, integers
-from myoedge.targets.transport.links import Ports, drain, read_until
+from myoedge.targets.transport.links import HANDSHAKE_S, Ports, drain, read_until
 
 UV_PER_COUNT = 0.2861
 SESSANTAQUATTRO_RATES_HZ = (500, 1000, 2000, 4000)
-SESSANTAQUATTRO_AUX_V, STATION_AUX_V = 146.48e-6, 152.6e-6
+SESSANTAQUATTRO_AUX_V = 146.48e-6
+STATION_AUX_V = 152.6e-6
 MUOVI_START = 0x09
 PROBE_EXTRA_WORDS = STATION_WORDS = 6
 GREETING = b"OTBioLab"
@@ -24,11 +25,16 @@ GREETING = b"OTBioLab"
 class WordStream(Driver):
     """A sample is `words` long; `emg`, `aux` and `counters` say which words hold what."""
 
-    big, uv_per_count, aux_v_per_count = True, UV_PER_COUNT, 0.0
+    big = True
+    uv_per_count = UV_PER_COUNT
+    aux_v_per_count = 0.0
     full_scale_uv = 32767 * UV_PER_COUNT
 
     def lay_out(self, words: int, emg: Sequence[int], aux: Sequence[int], counters: Sequence[int]) -> None:
-        self._words, self._emg, self._aux, self._counters = words, np.array(emg), np.array(aux, int), counters
+        self._words = words
+        self._emg = np.array(emg)
+        self._aux = np.array(aux, int)
+        self._counters = counters
 
     def start(self, command: bytes) -> None:
         counters = counter_at([2 * word for word in self._counters], 2, big=self.big) if self._counters else None
@@ -37,7 +43,8 @@ class WordStream(Driver):
 
     def parse(self, data: bytes) -> Block:
         frames = self._framer.feed(data)
-        words, misaligned = integers(frames.data, 2, big=self.big), frames.skipped_bytes > 0
+        words = integers(frames.data, 2, big=self.big)
+        misaligned = frames.skipped_bytes > 0
         aux_v = words[:, self._aux] * self.aux_v_per_count
         return self.block(words[:, self._emg], self.uv_per_count, aux_v=aux_v, lost=frames.lost, misaligned=misaligned)
 
@@ -52,11 +59,10 @@ class OtbioLabLight(WordStream):
 
     def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
-        self._address, words = address(table), table.whole("words", low=1, high=1024)
-        self.rate_hz, self.uv_per_count = (
-            table.number("rate_hz", low=100, high=20000),
-            table.number("uv_per_count", low=1e-6),
-        )
+        self._address = address(table)
+        words = table.whole("words", low=1, high=1024)
+        self.rate_hz = table.number("rate_hz", low=100, high=20000)
+        self.uv_per_count = table.number("uv_per_count", low=1e-6)
         self.full_scale_uv = (2 ** (table.whole("bits", 16, 8, 16) - 1) - 1) * self.uv_per_count
         self.aux_v_per_count = table.number("aux_v_per_count", quattrocento.AUX_V_PER_COUNT)
         relayed = words == quattrocento.WORDS
@@ -70,7 +76,9 @@ class OtbioLabLight(WordStream):
     def open(self) -> None:
         self._link = self.ports.connect(*self._address)
         self.start(b"startTX")  # the greeting may come before this or after it
-        data = read_until(self.link, self.ports.clock, lambda data: len(data) >= len(GREETING), 3, "OTBioLab Light")
+        data = read_until(
+            self.link, self.ports.clock, lambda data: len(data) >= len(GREETING), HANDSHAKE_S, "OTBioLab Light"
+        )
         if not data.startswith(GREETING):
             raise DeviceError(f"The program at {self._address[0]} is not OTBioLab Light; check `port` in the rig.")
         self.parse(data[len(GREETING) :])
@@ -82,11 +90,13 @@ class OtbioLabLight(WordStream):
 class Muovi(WordStream):
     """The probe calls us, so `host` is this computer's own address on its network."""
 
-    rate_hz, emg_inputs = 2000, 32
+    rate_hz = 2000
+    emg_inputs = 32
 
     def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
-        self._address, words = address(table), self.emg_inputs + PROBE_EXTRA_WORDS
+        self._address = address(table)
+        words = self.emg_inputs + PROBE_EXTRA_WORDS
         self.lay_out(words, range(self.emg_inputs), [], [words - 1])
         self.arrange(table, needs, self.emg_inputs)
 
@@ -99,17 +109,21 @@ class Muovi(WordStream):
 
 
 class MuoviPlus(Muovi):
+    """A Muovi with 64 inputs."""
+
     emg_inputs = 64
 
 
 class Sessantaquattro(WordStream):
     """Calls us, like a Muovi. Always 64 monopolar channels at 16 bits, with the device's high-pass on."""
 
-    words, aux_v_per_count = 68, SESSANTAQUATTRO_AUX_V
+    words = 68
+    aux_v_per_count = SESSANTAQUATTRO_AUX_V
 
     def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
-        self._address, self.rate_hz = address(table), rate_setting(table, needs, SESSANTAQUATTRO_RATES_HZ, 2000)
+        self._address = address(table)
+        self.rate_hz = rate_setting(table, needs, SESSANTAQUATTRO_RATES_HZ, 2000)
         self._setting = SESSANTAQUATTRO_RATES_HZ.index(int(self.rate_hz)) << 13 | 3 << 11 | 1 << 6
         self.lay_out(self.words, range(64), [64, 65], [self.words - 1])
         self.arrange(table, needs, 64, aux=2)
@@ -123,6 +137,8 @@ class Sessantaquattro(WordStream):
 
 
 class SessantaquattroPlus(Sessantaquattro):
+    """A Sessantaquattro with four more words in a sample."""
+
     words = 72
 
 
@@ -131,19 +147,24 @@ def probe_inputs(slot: int) -> int:
 
 
 class SyncStation(WordStream):
-    rate_hz, aux_v_per_count = 2000, STATION_AUX_V
+    """A base that joins the samples of several probes, and adds its own auxiliary inputs."""
+
+    rate_hz = 2000
+    aux_v_per_count = STATION_AUX_V
 
     def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
         what = "a list of slots: 0-3 for Muovi, 4-5 for Muovi+, 6-13 for Due+"
-        self._address, slots = address(table), table.get("slots", list, what)
+        self._address = address(table)
+        slots = table.get("slots", list, what)
         if (
             not slots
             or not all(type(slot) is int and 0 <= slot <= 13 for slot in slots)
             or len(set(slots)) < len(slots)
         ):
             raise table.error("slots", f"is {slots!r}", f"set it to {what}")
-        self._slots, at = sorted(slots), 0
+        self._slots = sorted(slots)
+        at = 0
         emg: list[int] = []
         counters = []
         for slot in self._slots:

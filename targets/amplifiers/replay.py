@@ -13,12 +13,16 @@ from myoedge.targets.transport.links import Ports
 
 
 class Replay(Driver):
+    """Gives the samples that are due by the clock."""
+
     full_scale_uv = math.inf
 
     def __init__(self, table: Section, needs: ModelNeeds, ports: Ports, recording: Recording) -> None:
         super().__init__(ports)
-        self._recording, self._repeats = recording, table.flag("loop", False)
-        self.rate_hz, self.acc_channels = recording.rate_hz, recording.acc_channels
+        self._recording = recording
+        self._repeats = table.flag("loop", False)
+        self.rate_hz = recording.rate_hz
+        self.acc_channels = recording.acc_channels
         self.envelope = recording.envelope
         self._at = int(table.number("start_s", 0, 0, (recording.samples - 1) / self.rate_hz) * self.rate_hz)
         self.arrange(table, ModelNeeds(), recording.channels)
@@ -32,13 +36,15 @@ class Replay(Driver):
         self._zero_s: float | None = None
 
     def read(self) -> Block:
-        recording, now_s = self._recording, self.ports.clock.monotonic()
+        recording = self._recording
+        now_s = self.ports.clock.monotonic()
         if self._zero_s is None:
             self._zero_s = now_s - self._at / self.rate_hz
         due = max(self._at, int((now_s - self._zero_s) * self.rate_hz))
         due = due if self._repeats else min(due, recording.samples)
         rows = np.arange(max(self._at, due - int(2 * self.rate_hz)), due) % recording.samples
-        lost, self._at = due - self._at - len(rows), due
+        lost = due - self._at - len(rows)
+        self._at = due
         acc = None if recording.acc is None else floats(recording.acc[rows])
         block = self.block(recording.emg[rows], 1.0, acc=acc, lost=lost)
         release(recording.emg)

@@ -8,39 +8,49 @@ from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds, address
 from myoedge.targets.transport.framing import Framer
-from myoedge.targets.transport.links import Link, Ports, read_until
+from myoedge.targets.transport.links import HANDSHAKE_S, Link, Ports, read_until
 
 END = b"\r\n\r\n"
 SET_UP = ("ENDIAN LITTLE", "BACKWARDS COMPATIBILITY ON", "UPSAMPLE ON", "TRIGGER START OFF")
-SENSORS, EMG_ROWS, ACC_ROWS = 16, 27, 2  # rows in each frame of 13.5 ms
+SENSORS = 16
+EMG_ROWS = 27  # in each frame of 13.5 ms
+ACC_ROWS = 2
 FULL_SCALE_V = 0.011
 LEGACY_ACC_PORT = 50042
-STALE_ACC_ROWS = 15
-MAX_AUX = 1e5
+STALE_ACC_ROWS = 15  # 100 ms
+KEPT_ACC_ROWS = 64  # for EMG that arrives after its acceleration
+MAX_AUX = 1e5  # no sensor reads more, or less than the next; misaligned bytes nearly always do
+MIN_VALUE = 1e-25
 
 
 def _plausible(rows: Array, largest: float) -> Array:
     """Rows have no marker, so only a new connection can find their start again."""
     values = rows.view("<f4")
-    if not ((np.abs(values) <= largest) & ((values == 0) | (np.abs(values) > 1e-25))).all():
+    if not ((np.abs(values) <= largest) & ((values == 0) | (np.abs(values) > MIN_VALUE))).all():
         raise DeviceError("The Trigno's data is misaligned or in the wrong byte order; check the network.")
     return values
 
 
 class Trigno(Driver):
-    rate_hz, full_scale_uv = 2000, FULL_SCALE_V * 1e6
+    """Commands go over one connection; EMG and acceleration each come over their own."""
+
+    rate_hz = 2000
+    full_scale_uv = FULL_SCALE_V * 1e6
 
     def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
         self._host, self._port = address(table)
-        self._emg_port, self._acc_port = address(table, "emg_port")[1], table.whole("acc_port", 0, 1, 65535)
+        self._emg_port = address(table, "emg_port")[1]
+        self._acc_port = table.whole("acc_port", 0, 1, 65535)
         self._acc_floats = table.choice("acc_floats", (3, 9), 3 if self._acc_port == LEGACY_ACC_PORT else 9)
         self.arrange(table, needs, SENSORS)
         self.acc_channels = 3 * self.channels if self._acc_port else 0
         self._data: list[Link] = []
 
     def _reply(self) -> str:
-        data = read_until(self.link, self.ports.clock, lambda data: data.endswith(END), 3, "The Trigno Control Utility")
+        data = read_until(
+            self.link, self.ports.clock, lambda data: data.endswith(END), HANDSHAKE_S, "The Trigno Control Utility"
+        )
         return data.decode("ascii", "replace").strip()
 
     def _order(self, command: str) -> None:
@@ -57,15 +67,18 @@ class Trigno(Driver):
             self._order(command)
         for port in filter(None, (self._emg_port, self._acc_port)):
             self._data.append(self.ports.connect(self._host, port))
-        self._emg, self._acc = Framer(4 * SENSORS, confirm=1), Framer(4 * SENSORS * self._acc_floats, confirm=1)
-        self._held, self._emg_rows, self._acc_rows = np.zeros((0, self.acc_channels), np.float32), 0, 0
+        self._emg = Framer(4 * SENSORS, confirm=1)
+        self._acc = Framer(4 * SENSORS * self._acc_floats, confirm=1)
+        self._held = np.zeros((0, self.acc_channels), np.float32)
+        self._emg_rows = 0
+        self._acc_rows = 0
         self._zeros = np.zeros(SENSORS)
         self._order("START")
 
     def _acceleration(self, count: int) -> Floats:
         """For each EMG row, the acceleration row of its time, or the newest if that is still on its way."""
         rows = _plausible(self._acc.feed(self._data[1].read()).data, MAX_AUX).reshape(-1, SENSORS, self._acc_floats)
-        self._held = np.vstack([self._held[-64:], rows[:, self.inputs, :3].reshape(-1, self.acc_channels)])
+        self._held = np.vstack([self._held[-KEPT_ACC_ROWS:], rows[:, self.inputs, :3].reshape(-1, self.acc_channels)])
         self._acc_rows += len(rows)
         behind = self._acc_rows - 1 - (self._emg_rows + np.arange(count)) * ACC_ROWS // EMG_ROWS
         if not len(self._held) or (count and behind[-1] < -STALE_ACC_ROWS):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -10,11 +9,14 @@ from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.recording import Recording, release
 from myoedge.targets.simulator.body import Cue, Wearer
 
-MAX_CATCH_UP_S = 1.0
+MAX_CATCH_UP_S = 1.0  # like a device's buffer: older samples are lost
+Settings = dict[str, object]  # keys of a rig's table
 
 
 @dataclass(frozen=True)
 class Samples:
+    """What is at an amplifier's inputs, a row a sample."""
+
     emg_uv: Array
     aux_v: Array | None = None
     acc_g: Array | None = None
@@ -38,7 +40,8 @@ def recording_source(recording: Recording) -> Source:
 
     def source(count: int) -> Samples:
         nonlocal at
-        rows, at = np.arange(at, at + count) % recording.samples, at + count
+        rows = np.arange(at, at + count) % recording.samples
+        at = at + count
         force, acc = (None if values is None else values[rows] for values in (recording.force, recording.acc))
         emg = floats(recording.emg[rows])
         release(recording.emg)
@@ -51,7 +54,8 @@ def counts(values: Array | None, rows: int, width: int, per_count: float, bits: 
     """Values as a converter gives them: rounded, clipped at the rails, and zero on unused inputs."""
     out = np.zeros((rows, width), np.int32)
     if values is not None:
-        used, rail = min(width, values.shape[1]), 1 << bits - 1
+        used = min(width, values.shape[1])
+        rail = 1 << bits - 1
         out[:, :used] = np.clip(np.rint(np.nan_to_num(values[:, :used]) / per_count), -rail, rail - 1)
     return out
 
@@ -63,9 +67,11 @@ def word_bytes(words: Array, size: int, *, big: bool) -> Array:
 
 
 class Emulator:
+    """A device as bytes in and bytes out, on a clock that the caller supplies."""
+
     transport = "serial"  # or "tcp" (it listens), "dial" (it calls the host)
     ports: tuple[str, ...] = ("port",)  # the rig keys that say where it is
-    settings: dict[str, Any] = {}  # the other keys that a rig needs for it
+    settings: Settings = {}  # the other keys that a rig needs for it
 
     def connected(self, port: int, now_s: float) -> None:
         """The host has just opened this port."""
@@ -76,6 +82,8 @@ class Emulator:
 
 
 class AmplifierEmulator(Emulator):
+    """Once it streams, encodes as many samples of its source as the time allows."""
+
     rate_hz: float = 2000
     channels = 8
     block = 1  # samples are sent in multiples of this
@@ -90,7 +98,8 @@ class AmplifierEmulator(Emulator):
         return self._zero_s is not None
 
     def stream(self, on: bool, now_s: float) -> None:
-        self._zero_s, self.sent = (now_s if on else None), 0
+        self._zero_s = now_s if on else None
+        self.sent = 0
 
     def due(self, now_s: float) -> bytes:
         if self._zero_s is None:
@@ -130,6 +139,8 @@ class Fingers:
 
 
 class HandEmulator(Emulator):
+    """Has fingers, and counts the commands that could move them."""
+
     def __init__(self) -> None:
         self.fingers = Fingers()
         self.commands = 0

@@ -5,20 +5,22 @@ import os
 import select
 import socket
 import sys
-import threading
 import time
 from collections.abc import Callable
-from typing import Any
 
 from myoedge.edge.common.errors import InputError, reason
-from myoedge.targets.emulators.base import Emulator
+from myoedge.edge.common.threads import Worker
+from myoedge.targets.emulators.base import Emulator, Settings
 
 LOOPBACK = "127.0.0.1"
-POLL_S = 0.004
+POLL_S = 0.004  # several times a tick
+DIAL_S = 0.1  # between the calls of a device that calls the host
 MAX_UNSENT_BYTES = 1 << 20  # like a device's buffer: a host that stops reading loses data
 
 
 class _Pty:
+    """The device's end of a serial port."""
+
     def __init__(self) -> None:
         if sys.platform == "win32":
             raise InputError("Serial devices are emulated on a pseudo-terminal, which Windows lacks; use WSL.")
@@ -53,6 +55,8 @@ class _Pty:
 
 
 class _Socket:
+    """The device's end of a TCP connection, which it waits for or makes."""
+
     def __init__(self, port: int, dials: bool) -> None:
         try:
             listener = socket.create_server((LOOPBACK, 0 if dials and port else port))
@@ -72,7 +76,7 @@ class _Socket:
     def _new_peer(self) -> socket.socket | None:
         if self._listener is not None:
             return self._listener.accept()[0] if select.select([self._listener], [], [], 0)[0] else None
-        if self._peer is None and time.monotonic() - self._dialled_s > 0.1:
+        if self._peer is None and time.monotonic() - self._dialled_s > DIAL_S:
             self._dialled_s = time.monotonic()
             with contextlib.suppress(OSError):
                 return socket.create_connection((LOOPBACK, int(self.address)), 0.5)
@@ -102,7 +106,8 @@ class _Socket:
     def _hang_up(self) -> None:
         if self._peer is not None:
             self._peer.close()
-        self._peer, self.unsent = None, bytearray()
+        self._peer = None
+        self.unsent = bytearray()
 
     def close(self) -> None:
         self._hang_up()
@@ -110,20 +115,20 @@ class _Socket:
             self._listener.close()
 
 
-class EmulatorServer:
+class EmulatorServer(Worker):
     """A context manager. `settings` holds the rig keys that lead a driver to the emulator."""
 
     def __init__(self, emulator: Emulator, port: int = 0) -> None:
-        self.emulator, serial = emulator, emulator.transport == "serial"
+        super().__init__("emulator")
+        self.emulator = emulator
+        serial = emulator.transport == "serial"
         self._ends = [
             _Pty() if serial else _Socket(port and port + n, emulator.transport == "dial")
             for n in range(len(emulator.ports))
         ]
-        self.settings: dict[str, Any] = {"host": LOOPBACK} if "port" in emulator.ports and not serial else {}
+        self.settings: Settings = {"host": LOOPBACK} if "port" in emulator.ports and not serial else {}
         self.settings |= {key: end.address for key, end in zip(emulator.ports, self._ends, strict=True)}
         self.settings |= emulator.settings
-        self._running = True
-        self._thread = threading.Thread(target=self._run, name="emulator", daemon=True)
 
     def _serve(self, n: int) -> None:
         self._ends[n].serve(
@@ -131,8 +136,8 @@ class EmulatorServer:
             lambda data: self.emulator.exchange(n, data, time.monotonic()),
         )
 
-    def _run(self) -> None:
-        while self._running:
+    def work(self) -> None:
+        while self.running:
             wait_s = POLL_S / 4 if any(end.unsent for end in self._ends) else POLL_S
             if waitable := [descriptor for end in self._ends for descriptor in end.waitable()]:
                 select.select(waitable, [], [], wait_s)
@@ -141,12 +146,7 @@ class EmulatorServer:
             for n in range(len(self._ends)):
                 self._serve(n)
 
-    def __enter__(self) -> "EmulatorServer":
-        self._thread.start()
-        return self
-
     def __exit__(self, *_: object) -> None:
-        self._running = False
-        self._thread.join()
+        self.finish()
         for end in self._ends:
             end.close()

@@ -6,6 +6,8 @@ from myoedge.targets.emulators.base import AmplifierEmulator
 
 
 class SpiEmulator(AmplifierEmulator):
+    """Unwraps the messages of an `EmulatedBus` into transfers."""
+
     transport = "tcp"
     ports: tuple[str, ...] = ("emulator_port",)
     _pending = b""
@@ -20,11 +22,13 @@ class SpiEmulator(AmplifierEmulator):
         raise NotImplementedError
 
     def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
-        self._pending, out = self._pending + data, b""
+        self._pending = self._pending + data
+        out = b""
         while len(self._pending) >= 3:
             device, size = struct.unpack_from("<BH", self._pending)
             if len(self._pending) < 3 + size:
                 break
-            sent, self._pending = self._pending[3 : 3 + size], self._pending[3 + size :]
+            sent = self._pending[3 : 3 + size]
+            self._pending = self._pending[3 + size :]
             out += self.transfer(device, sent, now_s) if size else self.edges(now_s).to_bytes(4, "little")
         return out

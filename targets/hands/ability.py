@@ -7,15 +7,21 @@ from dataclasses import dataclass
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import ZEROS, Command, Feedback
-from myoedge.targets.hands.base import SerialHand
+from myoedge.targets.hands.base import SerialHand, is_plausible
 from myoedge.targets.transport.links import Ports, read_until
 
-POSITION, DUTY_SHORT_REPLY, READ_SHORT_REPLY, LEAVE = 0x10, 0x42, 0xA2, 0x7C
+# Headers of requests.
+POSITION = 0x10
+DUTY_SHORT_REPLY = 0x42
+READ_SHORT_REPLY = 0xA2
+LEAVE = 0x7C
 COUNTS_PER_DEG = 32767 / 150
 COUNTS_PER_A = 620.606079
 CLOSED_DEG = (100.0, 100.0, 100.0, 100.0, 100.0, -100.0)
 REPLY_BYTES = (72, 72, 39)  # by variant
-FULL_GRIP_A = 1.0
+FULL_GRIP_A = 1.0  # the hand limits a stalled motor near this
+ANSWER_S = 0.2  # on connecting; enough for an adapter that holds bytes back
+TURN_S = 0.01  # on RS485 a reply must pass before the next frame
 
 
 def stuff(body: bytes) -> bytes:
@@ -42,6 +48,8 @@ class Unstuffer:
 
 @dataclass(frozen=True)
 class Reply:
+    """One frame from the hand, in physical units."""
+
     position_deg: tuple[float, ...]
     current_a: tuple[float, ...]
     limited: tuple[bool, ...]
@@ -82,14 +90,15 @@ class Ability(SerialHand):
 
     def open(self) -> None:
         self.connect()
-        self._frames, self._lightest_n = Unstuffer(), [float("inf")] * 5
+        self._frames = Unstuffer()
+        self._lightest_n = [float("inf")] * 5
         self._ask(READ_SHORT_REPLY)
 
     def _ask(self, header: int, counts: Sequence[int] = ()) -> None:
         for tries_left in (2, 1, 0):  # the first frame after a stray byte on the line is lost
             self._write(header, counts)
             try:
-                read_until(self.link, self.ports.clock, _has_reply, 0.2, f"The Ability Hand on {self.path}")
+                read_until(self.link, self.ports.clock, _has_reply, ANSWER_S, f"The Ability Hand on {self.path}")
                 return
             except DeviceError:
                 if not tries_left:
@@ -104,7 +113,7 @@ class Ability(SerialHand):
             return None
         reply = replies[-1]
         pose = tuple(deg / closed for deg, closed in zip(reply.position_deg, CLOSED_DEG, strict=True))
-        if not all(-0.25 <= value <= 1.25 for value in pose):  # damage that the 8-bit checksum missed
+        if not all(map(is_plausible, pose)):  # damage that the 8-bit checksum missed
             return None
         pressed_n = list(ZEROS)
         for digit in range(5 if reply.touch else 0):
@@ -127,9 +136,9 @@ class Ability(SerialHand):
         if self._in_control:
             self._in_control = False
             self._write(DUTY_SHORT_REPLY, [0] * 6)
-            self.ports.clock.sleep(0.01)  # on RS485 the reply must pass first
+            self.ports.clock.sleep(TURN_S)
             self._write(LEAVE)
-            self.ports.clock.sleep(0.01)
+            self.ports.clock.sleep(TURN_S)
 
     def halt(self) -> None:
         self.connect()

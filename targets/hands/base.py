@@ -1,4 +1,4 @@
-"""What hands on a serial port share."""
+"""What the hands' drivers share."""
 
 import contextlib
 
@@ -6,10 +6,19 @@ from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.targets.transport.links import Link, Ports
 
+OVERTRAVEL = 0.25  # of a joint's range: more than a bent finger or an ill-set sensor explains
+
+
+def is_plausible(position: float) -> bool:
+    return -OVERTRAVEL <= position <= 1 + OVERTRAVEL
+
 
 class SerialHand:
+    """A hand on a serial port, which is told to stop before the port is closed."""
+
     def __init__(self, table: Section, ports: Ports, baud: int) -> None:
-        self.path, self.ports = table.device("port"), ports
+        self.path = table.device("port")
+        self.ports = ports
         self._baud = table.whole("baud", baud, 1200, 4_000_000)
         self._link: Link | None = None
 
@@ -27,7 +36,8 @@ class SerialHand:
         raise NotImplementedError
 
     def disconnect(self) -> None:
-        link, self._link = self._link, None
+        link = self._link
+        self._link = None
         if link is not None:
             link.close()
 

@@ -8,15 +8,26 @@ from dataclasses import dataclass
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import JOINTS, Command, Feedback
+from myoedge.targets.hands.base import is_plausible
 from myoedge.targets.transport.links import CanBus, Ports
 
-COMMAND, STATUS, ASK_GRIP = 0x100, 0x200, 0x302
+# CAN identifiers. A digit's number is added to the first two.
+COMMAND = 0x100
+STATUS = 0x200
+ASK_GRIP = 0x302
 DIGITS = (2, 3, 4, 5, 1, 6)  # of our joints
-STOP, CLOSE, OPEN, STALLED_CLOSING, STALLED_OPENING = range(5)
-MAX_PWM, PWM_STEP = 297, 15  # the least that the hand takes is 10
+STOP, CLOSE, OPEN, STALLED_CLOSING, STALLED_OPENING = range(5)  # a digit's state; the first three are also orders
+
+MAX_PWM = 297
+PWM_STEP = 15  # coarse, so that few frames are sent; the least that the hand takes is 10
 TRAVEL_S = (1.0, 1.0, 1.0, 1.0, 1.0, 1.5)  # at full PWM; slower is taken to be in proportion
-REFERENCE_S, COMMAND_S = 1 / 8, 1 / 32
-SILENT_S, REPEAT_S, SENSOR_S = 0.25, 0.1, 0.1
+REFERENCE_S = 1 / 8  # Fan et al.'s rate for the PD reference
+COMMAND_S = 1 / 32  # and for its commands
+ANSWER_S = 1.0  # on connecting
+SILENT_S = 0.25  # two questions in a row went unanswered
+REPEAT_S = 0.1  # between repeated stops or questions: soon enough, without flooding the bus
+SENSOR_S = 0.1  # an older angle is no basis for PD control
+FLUSH_S = 0.01  # closing an adapter can discard frames that it has not sent yet
 UNSURE = 0.05  # without sensors a finger counts as this far from its end until it stalls there
 
 
@@ -24,16 +35,60 @@ def drive(digit: int, action: int, pwm: int = MAX_PWM) -> tuple[int, bytes]:
     return COMMAND + digit, struct.pack(">BBH", 0, action, pwm)
 
 
+def _coarse_pwm(share: float) -> int:
+    pwm = int(share * MAX_PWM)
+    return MAX_PWM if pwm >= MAX_PWM else pwm // PWM_STEP * PWM_STEP
+
+
+def _opposed(first: float, second: float) -> bool:
+    return first < 0 < second or second < 0 < first
+
+
 @dataclass
 class Digit:
+    """What we know of one digit, and what we last told it. Closing is positive throughout."""
+
+    number: int
+    travel_s: float
     pose: float = 0.5
-    pwm: int = 0  # as last sent; closing is positive
-    state: int = STOP
+    pwm: int = 0  # as last sent
+    state: int = STOP  # as last reported
     stalled: int = 0  # the direction in which it must not be driven again
     sent_s: float = -math.inf
     sensed_s: float = -math.inf
     reference: float = 0.0
-    pose_before: float = 0.5
+    pose_before: float = 0.5  # at the last command slot
+
+    def note_stall(self) -> None:
+        """A report counts only for the way that we drive it now; otherwise it is from before."""
+        if self.state == STALLED_CLOSING and self.pwm > 0:
+            self.stalled = 1
+        elif self.state == STALLED_OPENING and self.pwm < 0:
+            self.stalled = -1
+
+    def reckon(self, passed_s: float) -> None:
+        """Move the pose on by time alone."""
+        if self.stalled < 0:
+            self.pose = 0.0
+        elif self.pwm and not self.stalled:
+            moved = self.pose + self.pwm / MAX_PWM * passed_s / self.travel_s
+            most_open = min(self.pose, UNSURE)
+            most_closed = max(self.pose, 1 - UNSURE)
+            self.pose = min(max(moved, most_open), most_closed)
+
+
+class Slots:
+    """A steady rate on top of the loop's ticks. It keeps its average, and never makes up for more than one slot."""
+
+    def __init__(self, period_s: float, start_s: float) -> None:
+        self._period_s = period_s
+        self._next_s = start_s
+
+    def take(self, now_s: float) -> bool:
+        if now_s < self._next_s:
+            return False
+        self._next_s = max(self._next_s + self._period_s, now_s - self._period_s)
+        return True
 
 
 class ILimb:
@@ -43,9 +98,10 @@ class ILimb:
         self._ports = ports
         self._interface = table.choice("interface", ("socketcan", "slcan"), "slcan" if "port" in table else "socketcan")
         self._channel = table.device("port") if "port" in table else table.text("channel")
-        self._kp, self._kd = table.number("kp", 10.0, 0.1, 100), table.number("kd", 0.15, 0, 10)
+        self._kp = table.number("kp", 10.0, 0.1, 100)
+        self._kd = table.number("kd", 0.15, 0, 10)
         self._bus: CanBus | None = None
-        self._digits = [Digit() for _ in JOINTS]
+        self._digits = [Digit(number, travel_s) for number, travel_s in zip(DIGITS, TRAVEL_S, strict=True)]
 
     @property
     def bus(self) -> CanBus:
@@ -54,88 +110,111 @@ class ILimb:
         return self._bus
 
     def _stop_all(self) -> None:
-        for number, digit in zip(DIGITS, self._digits, strict=True):
-            self.bus.send(*drive(number, STOP))
+        for digit in self._digits:
+            self.bus.send(*drive(digit.number, STOP))
             digit.pwm = 0
 
     def open(self) -> None:
-        self._bus, clock = self._ports.can(self._interface, self._channel), self._ports.clock
+        clock = self._ports.clock
+        self._bus = self._ports.can(self._interface, self._channel)
         self._stop_all()  # an earlier process may have left a finger running
         self.bus.send(ASK_GRIP, bytes(4))
-        end_s = clock.monotonic() + 1
+        end_s = clock.monotonic() + ANSWER_S
         while not any(identifier >= STATUS for identifier, _ in self.bus.receive()):
             if clock.monotonic() > end_s:
                 raise DeviceError(f"The hand on {self._channel} does not answer; check its power and the termination.")
             clock.sleep(0.005)
-        self._heard_s = self._read_s = self._reference_s = self._command_s = self._asked_s = clock.monotonic()
+        now_s = clock.monotonic()
+        self._heard_s = self._read_s = self._asked_s = now_s
+        self._reference_slots = Slots(REFERENCE_S, now_s)
+        self._command_slots = Slots(COMMAND_S, now_s)
 
     def read(self, angles: dict[str, float]) -> Feedback | None:
         now_s = self._ports.clock.monotonic()
-        passed_s, self._read_s = now_s - self._read_s, now_s
-        for identifier, data in self.bus.receive():
-            self._heard_s = now_s
-            if identifier - STATUS in DIGITS and len(data) == 4:
-                self._digits[DIGITS.index(identifier - STATUS)].state = data[1]
-        for joint, digit, travel_s in zip(JOINTS, self._digits, TRAVEL_S, strict=True):
-            if (digit.state, digit.pwm > 0) in ((STALLED_CLOSING, True), (STALLED_OPENING, False)) and digit.pwm:
-                digit.stalled = 1 if digit.pwm > 0 else -1
-            if -0.25 <= angles.get(joint, math.nan) <= 1.25:  # a sensor with a broken wire reads far outside
-                digit.pose, digit.sensed_s = angles[joint], now_s
-            elif digit.stalled < 0:
-                digit.pose = 0.0
-            elif digit.pwm and not digit.stalled:
-                moved = digit.pose + digit.pwm / MAX_PWM * passed_s / travel_s
-                digit.pose = min(max(moved, min(digit.pose, UNSURE)), max(digit.pose, 1 - UNSURE))
+        passed_s = now_s - self._read_s
+        self._read_s = now_s
+        self._take_reports(now_s)
+
+        for joint, digit in zip(JOINTS, self._digits, strict=True):
+            digit.note_stall()
+            if is_plausible(angles.get(joint, math.nan)):  # a sensor with a broken wire reads far outside
+                digit.pose = angles[joint]
+                digit.sensed_s = now_s
+            else:
+                digit.reckon(passed_s)
+
         if now_s - self._heard_s > SILENT_S:
             return None
         pose = tuple(round(digit.pose, 5) for digit in self._digits)
         return Feedback(pose, blocked=tuple(digit.stalled > 0 for digit in self._digits))
 
-    def _pwm(self, joint: int, command: Command, now_s: float) -> int:
-        digit, velocity = self._digits[joint], command.velocity[joint]
-        share = min(abs(velocity) * TRAVEL_S[joint], command.grip[joint] if velocity > 0 else 1)  # PWM is force too
-        if now_s - digit.sensed_s < SENSOR_S:
-            control = (
-                self._kp * (digit.reference - digit.pose) - self._kd * (digit.pose - digit.pose_before) / COMMAND_S
-            )
-            share = min(share, max(0.0, control if velocity > 0 else -control))
-        pwm = int(share * MAX_PWM)
-        pwm = MAX_PWM if pwm >= MAX_PWM else pwm // PWM_STEP * PWM_STEP  # coarse, so that few frames are sent
-        return int(math.copysign(pwm, velocity))
+    def _take_reports(self, now_s: float) -> None:
+        for identifier, data in self.bus.receive():
+            self._heard_s = now_s
+            if identifier - STATUS in DIGITS and len(data) == 4:
+                self._digits[DIGITS.index(identifier - STATUS)].state = data[1]
 
     def send(self, command: Command | None) -> None:
         now_s = self._ports.clock.monotonic()
-        refers, commands = now_s >= self._reference_s, now_s >= self._command_s
-        self._reference_s = max(self._reference_s + REFERENCE_S * refers, now_s - REFERENCE_S)
-        self._command_s = max(self._command_s + COMMAND_S * commands, now_s - COMMAND_S)
-        for joint, (number, digit) in enumerate(zip(DIGITS, self._digits, strict=True)):
-            wanted = 0 if command is None or not command.moving else command.velocity[joint]
-            if command is not None and (refers or not wanted):
+        in_reference_slot = self._reference_slots.take(now_s)
+        in_command_slot = self._command_slots.take(now_s)
+
+        for joint, digit in enumerate(self._digits):
+            velocity = command.velocity[joint] if command is not None and command.moving else 0.0
+            if command is not None and (in_reference_slot or not velocity):
                 digit.reference = command.pose[joint]
-            if wanted * digit.stalled < 0:
+            if _opposed(velocity, digit.stalled):  # moving away from a stall ends it
                 digit.stalled = 0
-            if not wanted or digit.stalled or wanted * digit.pwm < 0:  # stops never wait for the next command slot
-                # A stop can be lost, so it is repeated for as long as the digit is not known to stand still.
-                if digit.pwm or (
-                    (digit.state in (CLOSE, OPEN) or command is None) and now_s - digit.sent_s >= REPEAT_S
-                ):
-                    self._drive(number, digit, 0, now_s)
-            elif command is not None and commands and (pwm := self._pwm(joint, command, now_s)) != digit.pwm:
-                self._drive(number, digit, pwm, now_s)
-            digit.pose_before = digit.pose if commands else digit.pose_before
-        if now_s - max(self._heard_s, self._asked_s) >= REPEAT_S:  # status frames are not dependable
+
+            if not velocity or digit.stalled or _opposed(velocity, digit.pwm):
+                self._stop(digit, now_s, insist=command is None)  # at once: a stop never waits for a slot
+            elif command is not None and in_command_slot:
+                self._set_speed(digit, velocity, command.grip[joint], now_s)
+            if in_command_slot:
+                digit.pose_before = digit.pose
+
+        self._ask_if_quiet(now_s)
+
+    def _stop(self, digit: Digit, now_s: float, *, insist: bool) -> None:
+        """A stop can be lost, so it is repeated for as long as the digit is not known to stand still."""
+        may_be_moving = insist or digit.state in (CLOSE, OPEN)
+        if digit.pwm or (may_be_moving and now_s - digit.sent_s >= REPEAT_S):
+            self._drive(digit, 0, now_s)
+
+    def _set_speed(self, digit: Digit, velocity: float, grip: float, now_s: float) -> None:
+        closing = velocity > 0
+        most = grip if closing else 1.0  # PWM is force too
+        share = min(abs(velocity) * digit.travel_s, most)
+        if now_s - digit.sensed_s < SENSOR_S:
+            push = self._pd_control(digit)
+            share = min(share, max(0.0, push if closing else -push))
+        pwm = _coarse_pwm(share) if closing else -_coarse_pwm(share)
+        if pwm != digit.pwm:
+            self._drive(digit, pwm, now_s)
+
+    def _pd_control(self, digit: Digit) -> float:
+        return self._kp * (digit.reference - digit.pose) - self._kd * (digit.pose - digit.pose_before) / COMMAND_S
+
+    def _drive(self, digit: Digit, pwm: int, now_s: float) -> None:
+        if pwm:
+            self.bus.send(*drive(digit.number, CLOSE if pwm > 0 else OPEN, abs(pwm)))
+        else:
+            self.bus.send(*drive(digit.number, STOP))
+        digit.pwm = pwm
+        digit.sent_s = now_s
+
+    def _ask_if_quiet(self, now_s: float) -> None:
+        """Status frames are not dependable, so a quiet hand is asked something that it must answer."""
+        if now_s - max(self._heard_s, self._asked_s) >= REPEAT_S:
             self._asked_s = now_s
             self.bus.send(ASK_GRIP, bytes(4))
-
-    def _drive(self, number: int, digit: Digit, pwm: int, now_s: float) -> None:
-        self.bus.send(*(drive(number, CLOSE if pwm > 0 else OPEN, abs(pwm)) if pwm else drive(number, STOP)))
-        digit.pwm, digit.sent_s = pwm, now_s
 
     def close(self) -> None:
         with contextlib.suppress(DeviceError):
             self._stop_all()
-            self._ports.clock.sleep(0.01)  # closing an adapter can discard frames that it has not sent yet
-        bus, self._bus = self._bus, None
+            self._ports.clock.sleep(FLUSH_S)
+        bus = self._bus
+        self._bus = None
         if bus is not None:
             bus.close()
 

@@ -9,15 +9,30 @@ from myoedge.edge.control.devices import ZEROS, Command, Feedback
 from myoedge.targets.hands.base import SerialHand
 from myoedge.targets.transport.links import Ports
 
-READ, WRITE = 0x11, 0x12
-CLEAR_ERROR, ANGLE_SET, FORCE_SET, SPEED_SET, ANGLE_ACT, FORCE_ACT = 1004, 1486, 1498, 1522, 1546, 1582
-REQUEST, REPLY = b"\xeb\x90", b"\x90\xeb"
+READ = 0x11
+WRITE = 0x12
+# Registers.
+CLEAR_ERROR = 1004
+ANGLE_SET = 1486
+FORCE_SET = 1498
+SPEED_SET = 1522
+ANGLE_ACT = 1546
+FORCE_ACT = 1582
+REQUEST = b"\xeb\x90"
+REPLY = b"\x90\xeb"
 CHANNELS = (3, 2, 1, 0, 4, 5)  # of our joints; the order is its own inverse
 FULL_GRIP_G = 1000
-CONTACT_LOAD, CONTACT_SPEED = 0.06, 50  # the hand's force limit overshoots threefold at speed
+FORCE_STEP_G = 100  # coarse, since each change takes a tick's only write
+CONTACT_LOAD = 0.06  # above what a free finger's sensor shows
+CONTACT_SPEED = 50  # of 1000; the hand's force limit overshoots threefold at speed
 HEALTH_BYTES = 36  # force, current, error and status
-REPLY_S = 0.009
-STALLED, BROKEN, FAULT_BITS = (5, 6), 7, 0b11110
+HEALTH_TICKS = 3  # one read in so many is of those; the others are of the angles
+REPLY_S = 0.009  # two such waits fit into a tick
+ANSWER_S = 0.1  # outside the loop, where there is time to wait
+TRIES = 3
+STALLED = (5, 6)  # a finger's status
+BROKEN = 7
+FAULT_BITS = 0b11110  # of its error byte; the lowest bit is a mere stall
 
 
 def frame(command: int, address: int, data: bytes, hand_id: int = 1, header: bytes = REQUEST) -> bytes:
@@ -29,10 +44,14 @@ class Parser:
     """Yields (id, command, address, data). Header bytes can occur in data, so frames are cut by length."""
 
     def __init__(self, header: bytes) -> None:
-        self._header, self._pending = header, b""
+        self._header = header
+        self._pending = b""
 
     def feed(self, data: bytes) -> list[tuple[int, int, int, bytes]]:
-        data, found, at, keep = self._pending + data, [], 0, None
+        data = self._pending + data
+        found = []
+        at = 0
+        keep = None
         while (at := data.find(self._header, at)) >= 0:
             end = at + 5 + data[at + 3] if at + 3 < len(data) else len(data) + 1
             if end > len(data):
@@ -40,7 +59,9 @@ class Parser:
             elif end - at > 8 and sum(data[at + 2 : end - 1]) & 0xFF == data[end - 1]:
                 hand_id, _, command, address = struct.unpack_from("<BBBH", data, at + 2)
                 found.append((hand_id, command, address, data[at + 7 : end - 1]))
-                data, at, keep = data[end:], 0, None
+                data = data[end:]
+                at = 0
+                keep = None
                 continue
             at += 1
         self._pending = data[-1:] if keep is None else data[keep:]
@@ -61,7 +82,8 @@ class Inspire(SerialHand):
 
     def __init__(self, table: Section, ports: Ports) -> None:
         super().__init__(table, ports, 115200)
-        self._id, self._speed = table.whole("id", 1, 1, 254), table.whole("speed", 700, 25, 1000)
+        self._id = table.whole("id", 1, 1, 254)
+        self._speed = table.whole("speed", 700, 25, 1000)
         self._commanded = False
 
     def _collect(self) -> list[tuple[int, int]]:
@@ -73,7 +95,8 @@ class Inspire(SerialHand):
                 angles = struct.unpack("<6h", data)
                 if not all(-100 <= angle <= 1100 for angle in angles):
                     continue
-                self._angles, self._fresh = _joints(angles), True
+                self._angles = _joints(angles)
+                self._fresh = True
             elif (command, address, len(data)) == (READ, FORCE_ACT, HEALTH_BYTES):
                 self._load = tuple(max(0, grams) / FULL_GRIP_G for grams in _joints(struct.unpack_from("<6h", data)))
                 self._blocked = tuple(status in STALLED for status in _joints(data[30:]))
@@ -91,15 +114,19 @@ class Inspire(SerialHand):
         return True
 
     def _insist(self, command: int, address: int, data: bytes) -> None:
-        if not any(self._exchange(command, address, data, 0.1) for _ in range(3)):
+        if not any(self._exchange(command, address, data, ANSWER_S) for _ in range(TRIES)):
             raise DeviceError(
                 f"The RH56 on {self.path} does not answer; check its power, and `id` and `baud` in the rig."
             )
 
     def connect(self) -> None:
         super().connect()
-        self._parser, self._fresh, self._ticks = Parser(REPLY), False, 0
-        self._load, self._blocked, self._faulty = ZEROS, (False,) * 6, False
+        self._parser = Parser(REPLY)
+        self._fresh = False
+        self._ticks = 0
+        self._load = ZEROS
+        self._blocked = (False,) * 6
+        self._faulty = False
         self._written: dict[int, bytes] = {}
 
     def open(self) -> None:
@@ -110,10 +137,12 @@ class Inspire(SerialHand):
 
     def read(self, angles: dict[str, float]) -> Feedback | None:
         self._collect()
-        fresh, self._fresh = self._fresh, False
+        fresh = self._fresh
+        self._fresh = False
         if not fresh:
             return None
-        pose, touch_n = tuple(1 - angle / 1000 for angle in self._angles), tuple(9.81 * load for load in self._load)
+        pose = tuple(1 - angle / 1000 for angle in self._angles)
+        touch_n = tuple(9.81 * load for load in self._load)
         return Feedback(pose, self._load, self._blocked, touch_n, self._faulty)
 
     def _wanted(self, command: Command) -> dict[int, bytes]:
@@ -123,8 +152,9 @@ class Inspire(SerialHand):
             return target
         pressing = [load > CONTACT_LOAD and v >= 0 for load, v in zip(self._load, command.velocity, strict=True)]
         speeds = words([min(CONTACT_SPEED, self._speed) if is_pressing else self._speed for is_pressing in pressing])
-        limits = {SPEED_SET: speeds, FORCE_SET: words([100 * max(1, int(FULL_GRIP_G * g / 100)) for g in command.grip])}
-        first = self._ticks % 3 == 0 or not limits.keys() <= self._written.keys()
+        forces = words([FORCE_STEP_G * max(1, int(FULL_GRIP_G * grip / FORCE_STEP_G)) for grip in command.grip])
+        limits = {SPEED_SET: speeds, FORCE_SET: forces}
+        first = self._ticks % HEALTH_TICKS == 0 or not limits.keys() <= self._written.keys()
         return limits | target if first else target | limits
 
     def send(self, command: Command | None) -> None:
@@ -139,7 +169,7 @@ class Inspire(SerialHand):
             for address, data in changed[:1]:
                 self._commanded = True
                 self._written[address] = data if self._exchange(WRITE, address, data, REPLY_S) else b"?"
-        address, size = (FORCE_ACT, HEALTH_BYTES) if command and self._ticks % 3 == 0 else (ANGLE_ACT, 12)
+        address, size = (FORCE_ACT, HEALTH_BYTES) if command and self._ticks % HEALTH_TICKS == 0 else (ANGLE_ACT, 12)
         self.link.write(frame(READ, address, bytes([size]), self._id))
 
     def _measured(self) -> bytes:

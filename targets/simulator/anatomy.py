@@ -6,10 +6,10 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats, Grids
 
-RADIUS_MM = 40.0
-PITCH_MM = 10.0
-UNITS_PER_MUSCLE = 50
-POTENTIAL_S = 0.028
+RADIUS_MM = 40.0  # an adult's forearm
+PITCH_MM = 10.0  # of the papers' grids
+UNITS_PER_MUSCLE = 50  # enough for a dense signal, and few enough to run in real time
+POTENTIAL_S = 0.028  # until the slowest wave has reached the end of the longest fibre
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ def grow_units(rng: np.random.Generator, fingers: int) -> Units:
 
 def electrodes_mm(grids: Grids, shift_mm: tuple[float, float]) -> tuple[Array, Array]:
     """Each channel's place around and along the arm. Grids are spaced evenly, the flexor grid first."""
-    around, along = [], []
+    around = []
+    along = []
     for number, (rows, columns) in enumerate(grids):
         row, column = np.divmod(np.arange(rows * columns), columns)
         around.append(2 * np.pi * RADIUS_MM * number / len(grids) + (row - (rows - 1) / 2) * PITCH_MM)

@@ -14,12 +14,35 @@ FINGERS = ("index", "middle", "ring")
 GRIDS = ((8, 16), (8, 16))
 BLOCKS_PER_S = 64  # how often the drive changes; no unit fires twice in a block
 
+# Together these were set so that the paper's deep forest errs by 5-8 % MVC, as it does on people.
+# Each body draws from the ranges.
+LAG_S = (0.15, 0.35)  # behind a cue
+ENSLAVING = (0.06, 0.22)  # of a finger's force that its neighbour joins in with
+COCONTRACTION = (0.08, 0.2)  # of a force that its antagonist adds
+NOISE_UV = (4, 7)  # of an electrode in good contact
+CONTACT_SPREAD = 0.15  # of the electrodes' log gains
+WEARING_SPREAD = 0.06  # the same, from one wearing to the next
+HUM_UV = 8
+OFFSET_UV = 150
+WANDER_S = 3.0  # aim, habit and posture drift this slowly
+TREMOR_S = 0.12
+TREMOR = 0.03  # of each muscle's drive
+INTENT_S = 0.08  # time constants: from seeing the cue to meaning it,
+TWITCH_S = 0.03  # from there to the muscle,
+FORCE_S = 0.04  # and on to the fingertip
+BRACING = 0.2  # of the fingers' force that the wrist sets against it
+FIRST_FIRING_HZ = 8  # of a unit that has just been recruited
+FIRING_HZ_PER_MVC = 45
+MAX_FIRING_HZ = 35
+
 # Time in seconds -> effort for each finger as a share of MVC, flexion positive; one more value moves the wrist.
 Cue = Callable[[float], Array]
 
 
 @dataclass(frozen=True)
 class Activity:
+    """A stretch of EMG, with the truth behind it."""
+
     emg: Floats
     force: Floats  # samples x fingers
     intent: Floats  # the cue as the wearer followed it, before any muscle acts
@@ -42,28 +65,35 @@ class Wearer:
         mains_hz: float = 50.0,
     ) -> None:
         body = np.random.default_rng([seed, 1])
-        self.fingers, self.grids, self.rate_hz = fingers, grids, rate_hz
+        self.fingers = fingers
+        self.grids = grids
+        self.rate_hz = rate_hz
         self.units = anatomy.grow_units(body, len(fingers))
-        self.lag_s = float(body.uniform(0.15, 0.35))
+        self.lag_s = float(body.uniform(*LAG_S))
         apart = np.abs(np.subtract.outer(*[np.arange(len(fingers))] * 2))
-        self._enslaving = np.where(apart == 0, 1, body.uniform(0.06, 0.22, apart.shape) / np.maximum(apart, 1) ** 1.5)
-        self._cocontraction = body.uniform(0.08, 0.2)
+        self._enslaving = np.where(apart == 0, 1, body.uniform(*ENSLAVING, apart.shape) / np.maximum(apart, 1) ** 1.5)
+        self._cocontraction = body.uniform(*COCONTRACTION)
 
         around_mm, along_mm = anatomy.electrodes_mm(grids, shift_mm)
         self.channels = len(around_mm)
         self._rng = np.random.default_rng([seed, 2, session])
-        contact = body.lognormal(0, 0.15, self.channels) * self._rng.lognormal(0, 0.06, self.channels)
+        contact = body.lognormal(0, CONTACT_SPREAD, self.channels) * self._rng.lognormal(
+            0, WEARING_SPREAD, self.channels
+        )
         self._potentials = anatomy.potentials_uv(self.units, around_mm, along_mm, rate_hz) * contact.astype(np.float32)
-        self._noise_uv = (body.uniform(4, 7) / contact**1.5).astype(np.float32)
-        self._mains_uv = body.lognormal(np.log(8), 0.6, self.channels).astype(np.float32)
-        self._offset_uv = body.normal(0, 150, self.channels).astype(np.float32)
-        self._mains_hz, self._cue_error = mains_hz, cue_error
+        self._noise_uv = (body.uniform(*NOISE_UV) / contact**1.5).astype(np.float32)
+        self._mains_uv = body.lognormal(np.log(HUM_UV), 0.6, self.channels).astype(np.float32)
+        self._offset_uv = body.normal(0, OFFSET_UV, self.channels).astype(np.float32)
+        self._mains_hz = mains_hz
+        self._cue_error = cue_error
 
         count = len(fingers)
         self._block = max(1, round(rate_hz / BLOCKS_PER_S))
         self._block_s = self._block / rate_hz
         self._seen = deque([np.zeros(count + 1)] * round(self.lag_s / self._block_s))
-        self._intent, self._twitch, self._force = np.zeros(count + 1), np.zeros(count), np.zeros(count)
+        self._intent = np.zeros(count + 1)
+        self._twitch = np.zeros(count)
+        self._force = np.zeros(count)
         self._wander = self._rng.normal(size=(3, 2 * count + 2))
         self._tremor = np.zeros(2 * count + 2)
         self._until_fire = self._rng.uniform(0, 1, len(self.units.muscle))
@@ -82,26 +112,30 @@ class Wearer:
         """Each muscle's drive for the next block. Also moves the force on."""
         count = len(self.fingers)
         self._seen.append(np.pad(cue, (0, count + 1 - len(cue))) if len(cue) == count else cue)
-        self._drift(self._wander, 3.0)
-        self._drift(self._tremor, 0.12)
+        self._drift(self._wander, WANDER_S)
+        self._drift(self._tremor, TREMOR_S)
         aim, habit, posture = self._wander
-        self._follow(self._intent, self._seen.popleft() * (1 + self._cue_error * aim[: count + 1]), 0.08)
+        self._follow(self._intent, self._seen.popleft() * (1 + self._cue_error * aim[: count + 1]), INTENT_S)
         wanted = self._enslaving @ self._intent[:count]
-        flex, extend = np.maximum(wanted, 0), np.maximum(-wanted, 0)
+        flex = np.maximum(wanted, 0)
+        extend = np.maximum(-wanted, 0)
         stiffen = self._cocontraction * np.exp(0.35 * habit[:count]) * np.abs(wanted)
         # The wrist braces against the fingers, differently from moment to moment.
-        brace = 0.2 * np.array([extend.sum() + 0.4 * flex.sum(), flex.sum() + 0.4 * extend.sum()])
+        brace = BRACING * np.array([extend.sum() + 0.4 * flex.sum(), flex.sum() + 0.4 * extend.sum()])
         wrist = (brace + 0.012) * np.exp(0.45 * posture[:2]) + np.maximum(self._intent[count] * np.array([1, -1]), 0)
-        drives = np.concatenate([flex + stiffen, extend + stiffen, wrist]) * (1 + 0.03 * self._tremor)
-        self._follow(self._twitch, drives[:count] - drives[count : 2 * count], 0.03)
-        self._follow(self._force, self._twitch, 0.04)
+        drives = np.concatenate([flex + stiffen, extend + stiffen, wrist]) * (1 + TREMOR * self._tremor)
+        self._follow(self._twitch, drives[:count] - drives[count : 2 * count], TWITCH_S)
+        self._follow(self._force, self._twitch, FORCE_S)
         # Posture changes how much EMG a given force takes.
         return np.asarray(np.clip(drives * np.exp(0.05 * posture[::-1]), 0, 1.3))
 
     def _next_block(self, cue: Array) -> Activity:
         force_before = self._force.copy()
         excess = self._drives(cue)[self.units.muscle] - self.units.threshold
-        progress = np.where(excess > 0, np.minimum(8 + 45 * excess, 35), 0) * self._block_s
+        progress = (
+            np.where(excess > 0, np.minimum(FIRST_FIRING_HZ + FIRING_HZ_PER_MVC * excess, MAX_FIRING_HZ), 0)
+            * self._block_s
+        )
         firing = np.flatnonzero(progress > self._until_fire)
         offsets = (self._until_fire[firing] / progress[firing] * self._block).astype(int)
         self._until_fire -= progress
@@ -115,7 +149,8 @@ class Wearer:
         hum = np.sin(2 * np.pi * self._mains_hz * (self._made + rows) / self.rate_hz).astype(np.float32)
         emg = self._rng.standard_normal((self._block, self.channels), np.float32) * self._noise_uv
         emg += self._tail[: self._block] + hum[:, None] * self._mains_uv + self._offset_uv
-        self._tail[:length], self._tail[length:] = self._tail[self._block :], 0
+        self._tail[:length] = self._tail[self._block :]
+        self._tail[length:] = 0
         force = force_before + (rows[:, None] + 1) / self._block * (self._force - force_before)
         intent = np.repeat(self._intent[None, :-1].astype(np.float32), self._block, axis=0)
         self._made += self._block

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
+from myoedge.edge.model import Target
 from myoedge.edge.recording import Recording, hold
 from myoedge.targets.simulator.body import FINGERS, Cue, Wearer
 
-LEVEL_MVC = 0.5
-ACC_RATE_HZ = 128.0
+LEVEL_MVC = 0.5  # the top of the papers' trapezoids
+ACC_RATE_HZ = 128.0  # slower than the EMG, as on real sensors
+FULL_BEND_MVC = 0.32  # the force that bends a free finger all the way
+JOINT_TIME_CONSTANT_S = 0.3
 # Effort of index, middle, ring and wrist for gestures 1 to 8.
 GESTURES = 0.4 * np.array(
     [
@@ -29,6 +32,8 @@ GESTURES = 0.4 * np.array(
 
 @dataclass(frozen=True)
 class Trial:
+    """One recording of a protocol, and the cue that the wearer follows in it."""
+
     name: str
     repetition: int
     seconds: float
@@ -52,7 +57,8 @@ def sequence(levels: Sequence[Array], ramp_s: float, plateau_s: float, period_s:
 
 def force_trials(fingers: Sequence[str], rng: np.random.Generator) -> list[Trial]:
     """Fan & Hu: four trials of each finger alone, then sixteen in which others join the cued finger."""
-    count, trials = len(fingers), []
+    count = len(fingers)
+    trials = []
     alone = LEVEL_MVC * np.eye(count)
     for repetition, finger in itertools.product(range(1, 5), range(count)):
         cue = sequence([alone[finger], -alone[finger]], 3.0, 2.0, 10.0)
@@ -78,9 +84,10 @@ def angle_trials(fingers: Sequence[str], rng: np.random.Generator) -> list[Trial
         mask = np.isin(np.arange(len(fingers)), moving)
 
         def cue(time_s: float) -> Array:
-            turn = np.pi * min((max(time_s - 0.6, 0) % 2.3) / 1.8, 1.0) * (time_s < 9.4)
+            turn = np.pi * min((max(time_s - 0.6, 0) % 2.3) / 1.8, 1.0) if time_s < 9.4 else 0.0
             # The flexors work against the joint's spring and lead it; the extensors bring the finger back.
-            return mask * float(0.3 * np.sin(turn) + 0.13 * np.sin(2 * turn) * (1 + (turn > np.pi / 2)))
+            lead = 0.13 * np.sin(2 * turn) * (2 if turn > np.pi / 2 else 1)
+            return np.where(mask, 0.3 * np.sin(turn) + lead, 0.0)
 
         return cue
 
@@ -112,9 +119,10 @@ def trials(protocol: str, wearer: Wearer, seed: int) -> list[Trial]:
 
 def _angles(force: Array, rate_hz: float) -> Array:
     """Joints as damped springs, in shares of their range."""
-    angles, angle = np.empty_like(force), np.zeros(force.shape[1])
+    angles = np.empty_like(force)
+    angle = np.zeros(force.shape[1])
     for at in range(0, len(force), 8):
-        angle = np.clip(angle + (force[at] / 0.32 - angle) * min(1, 8 / rate_hz / 0.3), 0, 1)
+        angle = np.clip(angle + (force[at] / FULL_BEND_MVC - angle) * min(1, 8 / rate_hz / JOINT_TIME_CONSTANT_S), 0, 1)
         angles[at : at + 8] = angle
     return angles
 
@@ -132,7 +140,8 @@ def _gestures(trial: Trial, wearer: Wearer, start: int, samples: int) -> tuple[A
 
 
 def record(protocol: str, wearer: Wearer, trial: Trial) -> Recording:
-    start, samples = wearer.samples, round(trial.seconds * wearer.rate_hz)
+    start = wearer.samples
+    samples = round(trial.seconds * wearer.rate_hz)
     activity = wearer.perform(lambda time_s: trial.cue(time_s - start / wearer.rate_hz), samples)
     recording = Recording(
         activity.emg,
@@ -176,7 +185,7 @@ def wearer_for(seed: int, channels: int, rate_hz: float, session: int = 0) -> We
 
 def following(cue: dict[str, float], target: str) -> Array:
     """The effort of a wearer who is shown this cue of the calibration routine."""
-    if target == "gesture":
+    if target == Target.GESTURE:
         return np.asarray(np.array(list(cue.values())) @ GESTURES[np.arange(len(cue)) % len(GESTURES)])
     levels = [sum(level for names, level in cue.items() if finger in names.split("+")) for finger in FINGERS]
-    return np.array(levels) * (0.32 if target == "angle" else 1)
+    return np.array(levels) * (FULL_BEND_MVC if target == Target.ANGLE else 1)

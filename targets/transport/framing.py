@@ -13,6 +13,8 @@ Test = Callable[[Array], Array]  # frames x bytes -> one result a frame
 
 @dataclass(frozen=True)
 class Frames:
+    """The whole frames of one read, and what went missing among them."""
+
     data: Array  # frames x bytes
     lost: int
     skipped_bytes: int
@@ -45,7 +47,11 @@ class Framer:
         modulus: int = 1 << 16,
         confirm: int = 4,
     ) -> None:
-        self.size, self._valid, self._counters, self._modulus, self._confirm = size, valid, counters, modulus, confirm
+        self.size = size
+        self._valid = valid
+        self._counters = counters
+        self._modulus = modulus
+        self._confirm = confirm
         self._pending = b""
         self._locked = self._started = False
         self._last: Array | None = None
@@ -73,7 +79,8 @@ class Framer:
 
     def _accept(self, frames: Array) -> tuple[int, int]:
         """How many leading frames are good, and how many were lost before them."""
-        good, lost = self._looks_right(frames), 0
+        good = self._looks_right(frames)
+        lost = 0
         if self._counters is not None:
             counts = self._counters(frames)
             good[1:] &= self._follows(counts[:-1], counts[1:])
@@ -88,18 +95,24 @@ class Framer:
 
     def feed(self, chunk: bytes) -> Frames:
         data = np.frombuffer(self._pending + chunk, np.uint8)
-        parts, lost, skipped = [np.zeros((0, self.size), np.uint8)], 0, 0
+        parts = [np.zeros((0, self.size), np.uint8)]
+        lost = 0
+        skipped = 0
         while len(data) >= self.size * (1 if self._locked else self._confirm):
             if not self._locked:
                 skip, found = self._search(data)
-                data, skipped = data[skip:], skipped + skip * self._started  # joining mid-frame is no fault
+                data = data[skip:]
+                if self._started:  # joining in mid-frame is no fault
+                    skipped += skip
                 if not found:
                     continue
             frames = data[: len(data) // self.size * self.size].reshape(-1, self.size)
             taken, missing = self._accept(frames)
             parts.append(frames[:taken])
-            data, lost = data[taken * self.size :], lost + missing
-            self._locked, self._started = taken == len(frames), True
+            data = data[taken * self.size :]
+            lost = lost + missing
+            self._locked = taken == len(frames)
+            self._started = True
         self._pending = data.tobytes()
         if self._counters is None and skipped:
             lost = -(-skipped // self.size)

@@ -10,14 +10,22 @@ from collections.abc import Callable, Iterator
 from typing import Protocol
 
 from myoedge.edge.common.errors import DeviceError, InputError, reason, require
+from myoedge.edge.common.threads import Worker
 from myoedge.edge.control.devices import SYSTEM_CLOCK, Clock
 
-CONNECT_S = 2.0
-ACCEPT_S = 30.0
-MAX_READ_BYTES = 8 << 20
+CONNECT_S = 2.0  # on a local network
+ACCEPT_S = 30.0  # a probe may first have to join the Wi-Fi
+HANDSHAKE_S = 3.0  # a Cyton's reset, or a busy PC's answer
+WRITE_S = 0.02  # one tick
+IDLE_S = 0.0002  # a pump's pause when nothing came: less than a sample
+STREAM_READ_S = 0.004  # a pump's wait for a serial port
+MAX_READ_BYTES = 8 << 20  # seconds of the fastest stream; then nobody is reading
+MAX_CAN_FRAMES = 200  # a tick; more than the bus carries in one, so that a flood cannot keep the loop here
 
 
 class Link(Protocol):
+    """A stream of bytes to and from a device."""
+
     def read(self) -> bytes:
         """Whatever has arrived, without waiting. Raises DeviceError once the other end is gone."""
 
@@ -39,8 +47,11 @@ def device_errors(what: str, remedy: str = "check its cable and power") -> Itera
 
 
 class TcpLink:
+    """A connection that never blocks, and sends small writes at once."""
+
     def __init__(self, connection: socket.socket, name: str) -> None:
-        self._socket, self._lost = connection, f"The connection to {name} was lost"
+        self._socket = connection
+        self._lost = f"The connection to {name} was lost"
         connection.setblocking(False)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
@@ -67,12 +78,14 @@ class TcpLink:
 
 
 class SerialLink:
+    """A serial port, held for this process alone."""
+
     def __init__(self, path: str, baud: int) -> None:
         import serial
 
         self._lost = f"The serial port {path} was lost"
         with device_errors(f"The serial port {path} cannot be opened", "check the cable, and `port` in the rig"):
-            self._port = serial.Serial(path, baud, timeout=0, write_timeout=0.02, exclusive=True)
+            self._port = serial.Serial(path, baud, timeout=0, write_timeout=WRITE_S, exclusive=True)
         with contextlib.suppress(ValueError, OSError, AttributeError, NotImplementedError):
             self._port.set_low_latency_mode(True)  # FTDI adapters otherwise hold bytes for 16 ms
 
@@ -89,21 +102,22 @@ class SerialLink:
             self._port.close()
 
 
-class Pump:
+class Pump(Worker):
     """Calls `fetch` over and over on its own thread, for a source whose buffer would overflow between ticks."""
 
     def __init__(self, fetch: Callable[[], bytes]) -> None:
-        self._fetch, self._data, self._lock = fetch, bytearray(), threading.Lock()
+        super().__init__("pump")
+        self._fetch = fetch
+        self._data = bytearray()
+        self._lock = threading.Lock()
         self._error: DeviceError | None = None
-        self._running = True
-        self._thread = threading.Thread(target=self._run, name="pump", daemon=True)
-        self._thread.start()
+        self.start()
 
-    def _run(self) -> None:
+    def work(self) -> None:
         try:
-            while self._running:
+            while self.running:
                 if not (part := self._fetch()):
-                    time.sleep(0.0002)
+                    time.sleep(IDLE_S)
                 with self._lock:
                     self._data += part
                     if len(self._data) > MAX_READ_BYTES:
@@ -113,14 +127,14 @@ class Pump:
 
     def read(self) -> bytes:
         with self._lock:
-            data, self._data = bytes(self._data), bytearray()
+            data = bytes(self._data)
+            self._data = bytearray()
         if not data and self._error is not None:
             raise self._error
         return data
 
     def close(self) -> None:
-        self._running = False
-        self._thread.join(1)
+        self.finish(timeout_s=1)
 
 
 class StreamingSerialLink(SerialLink):
@@ -128,7 +142,7 @@ class StreamingSerialLink(SerialLink):
 
     def __init__(self, path: str, baud: int) -> None:
         super().__init__(path, baud)
-        self._port.timeout = 0.004
+        self._port.timeout = STREAM_READ_S
         self._pump = Pump(super().read)
 
     def read(self) -> bytes:
@@ -143,19 +157,20 @@ class CanBus:
     """Classic CAN at 1 Mbit/s, through python-can."""
 
     def __init__(self, interface: str, channel: str) -> None:
-        self._can, self._lost = require("can", "can"), f"The CAN bus {channel} was lost"
+        self._can = require("can", "can")
+        self._lost = f"The CAN bus {channel} was lost"
         extra = {"sleep_after_open": 0.05} if interface == "slcan" else {}
         with device_errors(f"The CAN bus {channel} cannot be opened", "check the adapter, and bring the interface up"):
             self._bus = self._can.Bus(channel, interface, ignore_config=True, bitrate=1_000_000, **extra)
 
     def send(self, identifier: int, data: bytes) -> None:
         with device_errors(self._lost):
-            self._bus.send(self._can.Message(arbitration_id=identifier, data=data, is_extended_id=False), 0.02)
+            self._bus.send(self._can.Message(arbitration_id=identifier, data=data, is_extended_id=False), WRITE_S)
 
     def receive(self) -> list[tuple[int, bytes]]:
         frames: list[tuple[int, bytes]] = []
         with device_errors(self._lost):
-            while len(frames) < 200 and (message := self._bus.recv(0)) is not None:
+            while len(frames) < MAX_CAN_FRAMES and (message := self._bus.recv(0)) is not None:
                 frames.append((message.arbitration_id, bytes(message.data)))
         return frames
 
@@ -165,6 +180,8 @@ class CanBus:
 
 
 class Ports:
+    """Opens real links, on the system's clock."""
+
     clock: Clock = SYSTEM_CLOCK
 
     def serial(self, path: str, baud: int, *, streaming: bool = False) -> Link:
@@ -195,7 +212,8 @@ class Ports:
 
 def read_until(link: Link, clock: Clock, done: Callable[[bytes], object], seconds: float, what: str) -> bytes:
     """For handshakes: gather bytes until `done` accepts them."""
-    data, end_s = b"", clock.monotonic() + seconds
+    data = b""
+    end_s = clock.monotonic() + seconds
     while not done(data := data + link.read()):
         if clock.monotonic() > end_s:
             raise DeviceError(f"{what} does not answer; check its power, its cable and its settings in the rig.")

@@ -9,12 +9,14 @@ from myoedge.edge.common.errors import DeviceError, require
 from myoedge.edge.common.settings import REQUIRED, Section
 from myoedge.targets.transport.links import Ports, device_errors
 
-MAX_TRANSFER_BYTES = 4096
+MAX_TRANSFER_BYTES = 4096  # spidev's default buffer
 HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
 LOOPBACK = "127.0.0.1"
 
 
 class Bus(Protocol):
+    """One or more chip selects, and a data-ready line."""
+
     def transfer(self, device: int, data: bytes) -> bytes:
         """One period of chip select."""
 
@@ -38,7 +40,8 @@ class Wiring:
     """The rig's keys for a bus."""
 
     def __init__(self, table: Section, ports: Ports, mode: int, speed_hz: int, *, needs_ready: bool) -> None:
-        self._ports, self.mode = ports, mode
+        self._ports = ports
+        self.mode = mode
         self.emulator_port = table.whole("emulator_port", 0, 1, 65535)
         what = 'a device such as "/dev/spidev0.0", or a list of them'
         given = table.get("spi", (str, list), what, "emulated" if self.emulator_port else REQUIRED)
@@ -55,8 +58,11 @@ class Wiring:
 
 
 class Spidev:
+    """The kernel's SPI devices and GPIO lines."""
+
     def __init__(self, wiring: Wiring) -> None:
-        self._selects, self._lost = wiring.select_lines, f"The SPI device {wiring.paths[0]} failed"
+        self._selects = wiring.select_lines
+        self._lost = f"The SPI device {wiring.paths[0]} failed"
         self._devices: list[Any] = []
         self._ready = self._outputs = None
         self._sequence = 0
@@ -69,14 +75,17 @@ class Spidev:
                 device = require("spidev", "spi").SpiDev()
                 stack.callback(device.close)
                 device.open_path(path)
-                device.mode, device.max_speed_hz = wiring.mode, wiring.speed_hz
+                device.mode = wiring.mode
+                device.max_speed_hz = wiring.speed_hz
                 self._devices.append(device)
             if wiring.ready_line >= 0 or max(self._selects) >= 0:
                 self._request_lines(wiring, stack)
-            self._speed_hz, self._stack = wiring.speed_hz, stack.pop_all()
+            self._speed_hz = wiring.speed_hz
+            self._stack = stack.pop_all()
 
     def _request_lines(self, wiring: Wiring, stack: contextlib.ExitStack) -> None:
-        gpiod, chip = require("gpiod", "spi"), find_gpio_chip(wiring.labels)
+        gpiod = require("gpiod", "spi")
+        chip = find_gpio_chip(wiring.labels)
         self._levels = gpiod.line.Value
         if wiring.ready_line >= 0:
             falling = gpiod.LineSettings(gpiod.line.Direction.INPUT, gpiod.line.Edge.FALLING)
@@ -99,7 +108,8 @@ class Spidev:
         with device_errors(self._lost):
             if self._ready is None or not self._ready.wait_edge_events(0.02):
                 return 0
-            before, self._sequence = self._sequence, self._ready.read_edge_events()[-1].line_seqno
+            before = self._sequence
+            self._sequence = self._ready.read_edge_events()[-1].line_seqno
         return int(self._sequence - before)  # counts the events that overflowed the kernel's queue too
 
     def close(self) -> None:
@@ -111,12 +121,16 @@ class EmulatedBus:
     """A message is a device number, a length and the bytes. An empty one asks for the count of edges."""
 
     def __init__(self, ports: Ports, port: int) -> None:
-        self._link, self._clock, self._edges = ports.connect(LOOPBACK, port), ports.clock, 0
+        self._link = ports.connect(LOOPBACK, port)
+        self._clock = ports.clock
+        self._edges = 0
         self.close = self._link.close
 
     def transfer(self, device: int, data: bytes) -> bytes:
         self._link.write(struct.pack("<BH", device, len(data)) + data)
-        reply, end_s, size = b"", self._clock.monotonic() + 0.5, len(data) or 4
+        reply = b""
+        end_s = self._clock.monotonic() + 0.5
+        size = len(data) or 4
         while len(reply := reply + self._link.read()) < size:
             if self._clock.monotonic() > end_s:
                 break
@@ -126,5 +140,6 @@ class EmulatedBus:
         return reply
 
     def edges(self) -> int:
-        before, self._edges = self._edges, int.from_bytes(self.transfer(0, b""), "little")
+        before = self._edges
+        self._edges = int.from_bytes(self.transfer(0, b""), "little")
         return max(0, self._edges - before)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.scores import Scores
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.loop.overrides import PreparedModel
@@ -52,10 +53,10 @@ def active(profiles):
 def test_every_calibration_is_kept_privately_and_rolls_back(profiles, tmp_path):
     hostile = "../../x\\<b>"
     for wearer, steps in ((hostile, 3), ("B", 4), (hostile, 5)):
-        profiles.accept(wearer, level_model(4, 1000.0, steps), "calibration", [STEP], scores={"fit_s": 1})
+        profiles.accept(wearer, level_model(4, 1000.0, steps), "calibration", [STEP], Scores(fit_s=1))
     history = profiles.history()
-    assert [entry["kind"] for entry in history] == ["from the desktop", *["calibration"] * 3]
-    assert len({entry["id"][:8] for entry in history}) == 2 and history[-1]["wearer"] == hostile
+    assert [entry.kind for entry in history] == ["from the desktop", *["calibration"] * 3]
+    assert len({entry.id[:8] for entry in history}) == 2 and history[-1].wearer == hostile
     assert [active(profiles) for _ in range(3) if profiles.roll_back()] == [4, 3, 2]
     assert {path.name for path in tmp_path.iterdir()} == {"profiles", "m.myo"}
     assert not any(path.stat().st_mode & 0o077 for path in tmp_path.rglob("*"))
@@ -65,7 +66,7 @@ def test_every_calibration_is_kept_privately_and_rolls_back(profiles, tmp_path):
 
 def test_settings_are_bounded_and_stay_with_their_profile(profiles):
     profiles.tune("gain", 2.0, "ring")
-    tuned = profiles.history()[0]["id"]
+    tuned = profiles.history()[0].id
     profiles.accept("A", level_model(4, 1000.0), "calibration", [])
     profiles.activate(tuned)
     assert [output.gain for output in profiles.active_model().outputs] == [1, 1, 2]
@@ -82,9 +83,9 @@ def test_a_kill_at_any_point_leaves_a_whole_profile_active(profiles, tmp_path):
         seen = []
         while seen[-1:] != [3] and child.stdout.readline().strip() == "9":
             seen.append(active(profiles))
-            assert all(verified_pipeline(profiles.model(entry["id"])) for entry in profiles.history())
+            assert all(verified_pipeline(profiles.model(entry.id)) for entry in profiles.history())
             for entry in profiles.history() if seen[-1] == 2 else ():  # or each try would have more to read
-                shutil.rmtree(profiles.path(entry["id"]))
+                shutil.rmtree(profiles.path(entry.id))
             child.stdin.write("\n")
         child.stdin.close()
     assert seen.count(2) > 15 and seen == sorted(seen) and active(profiles) == 3

@@ -43,8 +43,8 @@ def test_the_routine_fits_in_a_minute_and_the_touch_up_in_twenty_seconds():
 
 def test_cues_alone_give_a_usable_model(first, force):
     assert first.model.info["reaction_lag_s"] == pytest.approx(wearer().lag_s + 0.08, abs=0.08)
-    assert rmse(first.model, force[6:]) < 0.07 and first.figures["mains_hz"] == 50
-    assert first.figures["check"]["new"]["success_rate"] >= 0.5
+    assert rmse(first.model, force[6:]) < 0.07 and first.scores.mains_hz == 50
+    assert first.scores.check["new"].success_rate >= 0.5
     assert all(0.05 <= output.dead_band <= 0.2 and output.gain != 1 for output in first.model.outputs)
 
 
@@ -56,7 +56,7 @@ def test_load_cells_replace_the_cues(profiles, first, force):
     model = clinic.fitted(session, person, cells=True).model
     assert model.info["reaction_lag_s"] == 0 and rmse(model, force[6:]) < rmse(first.model, force[6:])
     session.check()
-    assert set(clinic.perform(session, person, cells=False).figures["check"]) == {"new", "previous"}
+    assert set(clinic.perform(session, person, cells=False).scores.check) == {"new", "previous"}
 
 
 @pytest.mark.parametrize(("share", "words"), [(0, "No contraction"), (0.16, "Too weak")])
@@ -90,7 +90,7 @@ def test_angles_and_gestures(profiles, request_):
     person = wearer()
     session = clinic.fitted(clinic.begin(person, request_, profiles), person)
     session.check()
-    assert clinic.perform(session, person).figures["check"]["new"]["success_rate"] >= 0.5
+    assert clinic.perform(session, person).scores.check["new"].success_rate >= 0.5
     assert session.model.classes == ((0, 2, 5) if request_.gestures else ())
 
 

@@ -4,10 +4,15 @@ import functools
 import glob
 import re
 import shlex
+import textwrap
+from pathlib import Path
 
+import numpy as np
 import pytest
 
+import myoedge
 from myoedge import cli as command_line
+from myoedge.edge.recording import recordingfile
 from myoedge.targets.simulator.body import Wearer
 from tests.support import ROOT
 
@@ -33,6 +38,16 @@ def test_the_readmes_commands_run(cli, monkeypatch):
     code = PAGES[0].read_text().split("```python")[1].split("```")[0]
     exec(code, names := {})
     assert names["forces"].shape[1] == 3
+
+
+def test_the_python_apis_examples_run(cli, force):
+    recordingfile.save(force[0], Path("trial.npz"))
+    np.savetxt("trial.csv", force[0].emg[:100, :2], delimiter=",")
+    for name in ("read", "train", "Decoder"):
+        example = textwrap.dedent(getattr(myoedge, name).__doc__.split("Example:")[1])
+        exec(example, {"myoedge": myoedge, "numpy": np})
+    printed = cli.capsys.readouterr().out
+    assert "(100, 2)" in printed and "('index',)" in printed and "{'index': " in printed
 
 
 def test_make_demos_command_decodes_the_simulated_wearer(cli):

@@ -25,8 +25,9 @@ def test_version_1_models_give_their_outputs_on_a_version_1_recording(name):
     np.testing.assert_allclose(outputs, np.load(FIXTURES / "outputs-1.npz")[name], atol=0.01)
 
 
-def test_a_version_1_run_log_replays(cli):
-    found = cli.json("inspect", FIXTURES / "run-1.myolog")
+@pytest.mark.parametrize("name", ["run-1", "run-1-grasp"])
+def test_a_version_1_run_log_replays(cli, name):
+    found = cli.json("inspect", FIXTURES / f"{name}.myolog")
     assert found["replay"]["same"] == found["ticks"] > 50 and not found["damaged_lines"]
 
 
@@ -60,6 +61,13 @@ def test_the_python_api_keeps_its_arguments():
         myoedge.train: "recordings output decoder target outputs reps trees seed mains",
     }.items():
         assert list(inspect.signature(function).parameters)[: len(names.split())] == names.split()
+
+
+def test_the_python_api_gives_plain_text_not_our_enums():
+    decoder = myoedge.Decoder(FIXTURES / "model-1.myo")
+    decoder.push(np.zeros((2000, decoder.channels)))
+    assert repr(decoder.alarms) == "('electrodes',)"
+    assert repr(myoedge.read(FIXTURES / "recording-1.npz").targets) == "('force',)"
 
 
 def test_desktop_commands_import_nothing_that_only_linux_has():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from myoedge.edge.control.devices import TICK_S
-from myoedge.edge.safety.gate import MAX_LEAD
+from myoedge.edge.safety.motion import MAX_LEAD
 from tests.support.virtual import CLOSE_UV, OPEN_UV, Bench
 
 PROMISE_S = 0.15

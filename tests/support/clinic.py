@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from myoedge.calibration import session as phases
-from myoedge.calibration.session import Session
+from myoedge.calibration.session import Phase, Session
+from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.targets.simulator import protocols
 
 
 def begin(wearer, request, profiles, old=None, sensors=()):
-    facts = {"channels": wearer.channels, "rate_hz": wearer.rate_hz, "grids": wearer.grids, "acc_channels": 0}
-    return Session(request, facts | {"sensors": sensors, "envelope": False}, profiles, old)
+    facts = StreamFacts(wearer.channels, wearer.rate_hz, wearer.grids, sensors=tuple(sensors))
+    return Session(request, facts, profiles, old)
 
 
 def perform(session, wearer, obey=lambda effort: effort, cells=False):
@@ -21,8 +21,8 @@ def perform(session, wearer, obey=lambda effort: effort, cells=False):
 
 
 def fitted(session, wearer, **options):
-    assert perform(session, wearer, **options).phase == phases.REVIEW, session.message
-    session.phase = phases.FITTING
+    assert perform(session, wearer, **options).phase == Phase.REVIEW, session.message
+    session.phase = Phase.FITTING
     session.fit()
-    assert session.phase == phases.FITTED, session.message
+    assert session.phase == Phase.FITTED, session.message
     return session

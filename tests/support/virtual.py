@@ -9,13 +9,13 @@ import numpy as np
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import TICK_S
+from myoedge.edge.control.limits import Limits
 from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.decoding import selfcheck
 from myoedge.edge.loop.loop import Loop
 from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.model import Model, Output, Signal, StageSpec
 from myoedge.edge.model.packed import Tree, forests_stage, pack
-from myoedge.edge.safety.gate import Limits
 from myoedge.targets import catalog
 from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.amplifiers.replay import Replay

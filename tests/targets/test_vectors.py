@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from myoedge.app.rig import Rig
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.safety.gate import Limits
+from myoedge.edge.control.limits import Limits
 from myoedge.targets import catalog
 from myoedge.targets.amplifiers.framed import Layout
 from myoedge.targets.emulators.amplifiers import ads129x, framed

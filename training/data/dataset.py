@@ -12,16 +12,19 @@ from myoedge.edge.common import progress
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.decoding.pipeline import Pipeline
-from myoedge.edge.model import TARGETS, Signal, StageSpec
+from myoedge.edge.model import TARGETS, Signal, StageSpec, Target
 from myoedge.edge.recording import Recording
 
-MIN_SECONDS = 3.0
+MIN_SECONDS = 3.0  # only rules out the absurd
+INTENDED_SHARE = 0.5  # of a trial's largest movement; a finger that is merely dragged along stays under it
 
 
 @dataclass(frozen=True)
 class Dataset:
+    """Recordings of one set-up, with what to learn from them."""
+
     recordings: tuple[Recording, ...]
-    target: str
+    target: Target
     outputs: dict[str, str]  # name -> the recordings' column; empty for gestures
     reps: tuple[int, ...] | None = None
 
@@ -32,7 +35,7 @@ class Dataset:
     def labels(self, recording: Recording) -> Array:
         """Samples x outputs, or one gesture a sample."""
         values: Array = getattr(recording, self.target)
-        if self.target == "gesture":
+        if self.target == Target.GESTURE:
             return values.astype(np.int64)
         return floats(values[:, [recording.fingers.index(column) for column in self.outputs.values()]])
 
@@ -48,19 +51,19 @@ class Dataset:
         labels = labels[np.isfinite(labels).all(axis=1)]
         if not len(labels):
             return np.zeros(len(self.outputs))
-        return np.array(np.percentile(np.abs(labels - (0 if self.target == "force" else labels[0])), 99, axis=0))
+        return np.array(np.percentile(np.abs(labels - (0 if self.target == Target.FORCE else labels[0])), 99, axis=0))
 
     @functools.cached_property
     def scale(self) -> Array | float:
         """Forces share a unit; angle sensors need not."""
-        return 1.0 if self.target == "force" else np.max([self._reach(r) for r in self.recordings], axis=0) + 1e-12
+        return 1.0 if self.target == Target.FORCE else np.max([self._reach(r) for r in self.recordings], axis=0) + 1e-12
 
     def intended(self, recording: Recording) -> tuple[int, ...]:
         """The outputs that a trial exercises: as it states, or else those that reach half of the largest movement."""
         if recording.intended:
             return tuple(n for n, column in enumerate(self.outputs.values()) if column in recording.intended)
         reach = self._reach(recording) / self.scale
-        return tuple(np.flatnonzero(reach > 0.5 * reach.max()).tolist())
+        return tuple(np.flatnonzero(reach > INTENDED_SHARE * reach.max()).tolist())
 
     def is_multi(self, recording: Recording) -> bool:
         return len(recording.intended or self.intended(recording)) > 1
@@ -69,12 +72,12 @@ class Dataset:
         return dataclasses.replace(self, recordings=tuple(recordings))
 
 
-def _target(recordings: Sequence[Recording], target: str | None, continuous: bool) -> str:
+def _target(recordings: Sequence[Recording], target: str | None, continuous: bool) -> Target:
     if target is not None and target not in TARGETS:
         raise InputError(f"There is no target called {target!r}; choose from {', '.join(TARGETS)}.")
     first = recordings[0]
     if target is None:
-        kinds = [kind for kind in first.targets if not (continuous and kind == "gesture")]
+        kinds = [kind for kind in first.targets if not (continuous and kind == Target.GESTURE)]
         if not kinds:
             raise first.error("it has no force, angle or gesture to learn", "use a labelled recording")
         if len(kinds) > 1:
@@ -83,7 +86,7 @@ def _target(recordings: Sequence[Recording], target: str | None, continuous: boo
     for recording in recordings:
         if target not in recording.targets:
             raise recording.error(f"it holds no {target}", "leave it out or choose another --target")
-    return target
+    return Target(target)
 
 
 def _fingerprint(recording: Recording) -> tuple[int, int]:
@@ -101,10 +104,10 @@ def select(
     if not recordings:
         raise InputError("No recordings were given; name at least one file or folder.")
     first = recordings[0]
-    target = _target(recordings, target, bool(outputs))
-    if target == "gesture" and outputs:
+    kind = _target(recordings, target, bool(outputs))
+    if kind == Target.GESTURE and outputs:
         raise InputError("--outputs names fingers, which a gesture model does not have; leave it out.")
-    columns = {} if target == "gesture" else dict(outputs or {name: name for name in first.fingers})
+    columns = {} if kind == Target.GESTURE else dict(outputs or {name: name for name in first.fingers})
     for recording in recordings:
         if recording.channels != first.channels or not np.isclose(recording.rate_hz, first.rate_hz, rtol=1e-4):
             raise recording.error(
@@ -121,7 +124,7 @@ def select(
         held = {int(n) for r in recordings if r.repetition is not None for n in np.unique(r.repetition)}
         if absent := sorted(set(reps) - held):
             raise first.error(f"there is no repetition {absent[0]}", f"choose --reps from {sorted(held)}")
-    data = Dataset(tuple(sorted(recordings, key=_fingerprint)), target, columns, None if reps is None else tuple(reps))
+    data = Dataset(tuple(sorted(recordings, key=_fingerprint)), kind, columns, None if reps is None else tuple(reps))
     used = [recording for recording in data.recordings if data.chosen(recording).any()]
     if not used:
         raise first.error("none of its samples is labelled", "use another recording")

@@ -4,16 +4,20 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError
+from myoedge.edge.model import Target
 from myoedge.edge.recording import Recording
 from myoedge.training.data.dataset import Dataset
 
-TOP_CHANNELS = 60
+TOP_CHANNELS = 60  # the papers' number
+FEW_CHANNELS = 16  # so many are always kept
+LEADS_FROM_SHARE = 0.25  # of the peak effort; below it, few units fire and the neighbours' weigh too much
 DIRECTIONS = (1, -1)  # flexion, extension
 
 
 def side_maps(recording: Recording, decoder: str) -> list[Array]:
     """Channel numbers as rows x columns: for the flexor and the extensor side, or for the only grid."""
-    shapes, count = recording.grids, len(recording.grids)
+    shapes = recording.grids
+    count = len(recording.grids)
     if not count or min(map(min, shapes)) < 2 or (count > 1 and count % 2):
         raise InputError(
             f"The {decoder} decoder reads maps from one grid, or from flexor and extensor grids in equal number, which "
@@ -37,18 +41,20 @@ def side_channels(recording: Recording, direction: int) -> Array:
 
 def strongest(level: Array, candidates: Array) -> Array:
     """The papers' top 60 of 128; the top half, where there are fewer."""
-    count = min(TOP_CHANNELS, len(candidates) if len(candidates) < 16 else max(16, len(candidates) // 2))
+    count = min(
+        TOP_CHANNELS, len(candidates) if len(candidates) < FEW_CHANNELS else max(FEW_CHANNELS, len(candidates) // 2)
+    )
     return np.sort(candidates[np.argsort(level[candidates], kind="stable")[-count:]])
 
 
 def efforts(data: Dataset, recording: Recording) -> Array:
     """Samples x fingers, positive where flexors work: the force, or an angle's rate of change."""
     labels = np.nan_to_num(data.labels(recording))
-    if data.target == "angle":
+    if data.target == Target.ANGLE:
         half = max(1, round(0.1 * recording.rate_hz))
         padded = np.pad(labels, ((half, half), (0, 0)), mode="edge")
         labels = (padded[2 * half :] - padded[: -2 * half]) / data.scale
-    return np.asarray(labels * data.chosen(recording)[:, None])
+    return np.where(data.chosen(recording)[:, None], labels, 0)
 
 
 def working(data: Dataset, finger: int, direction: int) -> list[Array]:
@@ -59,7 +65,7 @@ def working(data: Dataset, finger: int, direction: int) -> list[Array]:
         effort = efforts(data, recording) if is_alone or not any(alone) else np.zeros((recording.samples, finger + 1))
         leads.append(np.where(np.abs(effort).argmax(axis=1) == finger, direction * effort[:, finger], 0))
     peak = max(float(np.abs(lead).max()) for lead in leads)
-    return [lead > 0.25 * peak for lead in leads]
+    return [lead > LEADS_FROM_SHARE * peak for lead in leads]
 
 
 def refining_trials(data: Dataset) -> tuple[Dataset, bool]:
@@ -68,7 +74,7 @@ def refining_trials(data: Dataset) -> tuple[Dataset, bool]:
     Only multi-finger force trials tell fingers apart one at a time. In the others all fingers rise and fall together.
     """
     multi = [recording for recording in data.recordings if data.is_multi(recording)]
-    return (data.only(multi), True) if multi and data.target == "force" else (data, False)
+    return (data.only(multi), True) if multi and data.target == Target.FORCE else (data, False)
 
 
 def belongs(activity: Array, labels: Array, trial: Array, finger: int) -> Array:

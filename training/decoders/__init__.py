@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.decoding import selfcheck
-from myoedge.edge.model import Model, Signal, StageSpec
+from myoedge.edge.model import Model, Signal, StageSpec, Target
 from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset
 
 
 @dataclass(frozen=True)
 class Options:
+    """The options of `train`. Each decoder reads those that apply to it."""
+
     trees: int | None = None
     seed: int = 0
     mains: str = "auto"
@@ -36,23 +38,25 @@ CHOICES = {"mains": ("auto", "50", "60", "off"), "sensors": ("both", "emg", "acc
 
 @dataclass
 class Fitted:
+    """What a decoder's `fit` returns."""
+
     signal: Signal
     stages: list[StageSpec]
     info: dict[str, object] = dataclasses.field(default_factory=dict)
 
 
-CONTINUOUS = ("force", "angle")
+CONTINUOUS = (Target.FORCE, Target.ANGLE)
 # name -> (module.function, the targets that it decodes, whether it needs torch)
 DECODERS = {
-    "auto": ("auto.fit", (*CONTINUOUS, "gesture"), False),
-    "deep-forest": ("deep_forest.fit", (*CONTINUOUS, "gesture"), False),
+    "auto": ("auto.fit", (*CONTINUOUS, Target.GESTURE), False),
+    "deep-forest": ("deep_forest.fit", (*CONTINUOUS, Target.GESTURE), False),
     "amplitude": ("amplitude.fit", CONTINUOUS, False),
     "cnn": ("neural.cnn.fit", CONTINUOUS, True),
     "motor-units": ("motor_units.fit", CONTINUOUS, False),
-    "parallel-cnn": ("neural.drive.fit_parallel", ("force",), True),
-    "neural-drive": ("neural.drive.fit_neural_drive", ("angle", "force"), True),
-    "mmdf": ("gestures.fit_mmdf", ("gesture",), False),
-    "lda": ("gestures.fit_lda", ("gesture",), False),
+    "parallel-cnn": ("neural.drive.fit_parallel", (Target.FORCE,), True),
+    "neural-drive": ("neural.drive.fit_neural_drive", (Target.ANGLE, Target.FORCE), True),
+    "mmdf": ("gestures.fit_mmdf", (Target.GESTURE,), False),
+    "lda": ("gestures.fit_lda", (Target.GESTURE,), False),
 }
 
 
@@ -73,7 +77,7 @@ def train(data: Dataset, decoder: str, options: Options) -> Model:
     outputs, classes = infer.outputs_of(data), infer.classes_of(data)
     module, function = place.rsplit(".", 1)
     fitted: Fitted = getattr(importlib.import_module(f"myoedge.training.decoders.{module}"), function)(data, options)
-    if data.target == "gesture":
+    if data.target == Target.GESTURE:
         classes = tuple(fitted.stages[-1].params["classes"])
     seconds = sum(int(data.chosen(r).sum()) / r.rate_hz for r in data.recordings)
     info = {"recordings": len(data.recordings), "seconds": round(seconds, 1), "seed": options.seed} | fitted.info

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
+from myoedge.edge.model import Target
 from myoedge.training.data import layout
 from myoedge.training.data.dataset import Dataset, Windows
 from myoedge.training.decoders import Fitted, Options
@@ -12,29 +13,32 @@ from myoedge.training.decoders.common import linear_stage, regression, rms_windo
 
 
 def _channels(data: Dataset, rows: Windows, finger: int, direction: int) -> Array | None:
-    masks, rms = layout.working(data, finger, direction), rows.values["rms"]
+    masks = layout.working(data, finger, direction)
+    rms = rows.values["rms"]
     working = np.array([masks[trial][sample] for trial, sample in zip(rows.trial, rows.sample, strict=True)])
     if not working.any():
         return None
     top = layout.strongest(rms[working].mean(axis=0), layout.side_channels(data.first, direction))
     refining, by_trial = layout.refining_trials(data)
-    if data.target == "force" and not by_trial:
+    if data.target == Target.FORCE and not by_trial:
         return top
     used = np.array([any(r is other for other in refining.recordings) for r in data.recordings])[rows.trial]
-    labels = np.maximum(direction * rows.smoothed, 0) if data.target == "force" else rows.smoothed
-    kept: Array = top[layout.belongs(rms[used][:, top], labels[used], rows.trial[used] * by_trial, finger)]
+    labels = np.maximum(direction * rows.smoothed, 0) if data.target == Target.FORCE else rows.smoothed
+    trials = rows.trial[used] if by_trial else np.zeros(used.sum(), int)
+    kept: Array = top[layout.belongs(rms[used][:, top], labels[used], trials, finger)]
     return kept
 
 
 def fit(data: Dataset, options: Options) -> Fitted:
-    signal, rms, rows = rms_windows(data, options, 0.1 if data.target == "force" else 1 / 32)
+    signal, rms, rows = rms_windows(data, options, 0.1 if data.target == Target.FORCE else 1 / 32)
     pairs = list(itertools.product(range(len(data.outputs)), layout.DIRECTIONS))
     means = np.zeros((signal.channels, len(pairs)))
     for pool, pair in enumerate(pairs):
         if (channels := _channels(data, rows, *pair)) is not None:
             means[channels, pool] = 1 / len(channels)
-    stages, fingers = [rms, linear_stage("amplitudes", "rms", means)], np.array([finger for finger, _ in pairs])
+    stages = [rms, linear_stage("amplitudes", "rms", means)]
+    fingers = np.array([finger for finger, _ in pairs])
     info: dict[str, object] = {"channels_per_pool": (means > 0).sum(axis=0).tolist()}
-    if data.target == "angle":
+    if data.target == Target.ANGLE:
         return Fitted(signal, with_quadratic_output(data, signal, stages, fingers), info)
     return Fitted(signal, [*stages, regression("amplitudes", rows.values["rms"] @ means, rows.smoothed, fingers)], info)

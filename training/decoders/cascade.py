@@ -11,7 +11,8 @@ from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.model.packed import Cascade, pack
 from myoedge.edge.model.trees import trees_of
 
-MAX_LAYERS = 5
+MAX_LAYERS = 5  # each costs time in every update, and the gain has ended well before
+FORESTS = 4  # in a layer, as in gcForest: two random forests, and two of extra trees
 MIN_GAIN = 0.02  # a layer must cut the out-of-bag error by this share
 
 
@@ -28,9 +29,10 @@ def _fit_forest(random_splits: bool, x: Array, y: Array, trees: int, seed: int, 
 
 def fit_cascade(x: Array, y: Array, trees: int, seed: int, label: str, *, classify: bool = False) -> Cascade:
     """Grow layers until one no longer helps. For classes, `y` holds their indices, all present."""
-    seeds = np.random.default_rng(seed).integers(1 << 31, size=(MAX_LAYERS, 4))
+    seeds = np.random.default_rng(seed).integers(1 << 31, size=(MAX_LAYERS, FORESTS))
     cascade: Cascade = []
-    inputs, best_error = floats(x), np.inf
+    inputs = floats(x)
+    best_error = np.inf
     for layer_seeds in seeds:
         fitted = [_fit_forest(n % 2 == 1, inputs, y, trees, int(s), classify) for n, s in enumerate(layer_seeds)]
         mean = np.mean([held_out for _, held_out in fitted], axis=0)
@@ -40,5 +42,6 @@ def fit_cascade(x: Array, y: Array, trees: int, seed: int, label: str, *, classi
         if not kept:
             break
         cascade.append(pack([trees_of(forest) for forest, _ in fitted], inputs.shape[1]))
-        inputs, best_error = floats(np.hstack([x, *(held_out for _, held_out in fitted)])), error
+        inputs = floats(np.hstack([x, *(held_out for _, held_out in fitted)]))
+        best_error = error
     return cascade

@@ -3,7 +3,7 @@
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
-from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.model import Signal, StageSpec, Target
 from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, Windows, windows
 from myoedge.training.decoders import Options
@@ -19,7 +19,7 @@ def rms_windows(data: Dataset, options: Options, step_s: float = 0.1) -> tuple[S
 
 def paper_labels(data: Dataset, rows: Windows) -> Array:
     """The papers smooth force over the feature window, and take angles as they are."""
-    return rows.smoothed if data.target == "force" else rows.labels
+    return rows.smoothed if data.target == Target.FORCE else rows.labels
 
 
 def class_indices(labels: Array, source: str) -> tuple[Array, StageSpec]:
@@ -35,7 +35,8 @@ def linear_stage(name: str, source: str, weights: Array, bias: Array | float = 0
 
 def regression(source: str, x: Array, y: Array, fingers: Array, *, intercept: bool = True) -> StageSpec:
     """The output stage: each finger by least squares on its own columns of `x`, which `fingers` names."""
-    weights, bias = np.zeros((x.shape[1], y.shape[1])), np.zeros(y.shape[1])
+    weights = np.zeros((x.shape[1], y.shape[1]))
+    bias = np.zeros(y.shape[1])
     for finger in range(y.shape[1]):
         own = np.column_stack([x[:, fingers == finger], np.full(len(x), float(intercept))])
         *weights[fingers == finger, finger], bias[finger] = np.linalg.lstsq(own, y[:, finger])[0]

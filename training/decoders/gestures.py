@@ -17,13 +17,21 @@ from myoedge.training.decoders import Fitted, Options
 from myoedge.training.decoders.cascade import fit_cascade
 from myoedge.training.decoders.common import class_indices, linear_stage
 
-WINDOW_S, STEP_S, TREES = 0.265, 0.05, 125
-THRESHOLD_UV = 2.0
-ACC_LOWPASS_HZ = 5.0
+# As in the paper.
+WINDOW_S = 0.265
+STEP_S = 0.05
+TREES = 125
+
+HARMONICS = 5  # of the mains, which would count as zero crossings
+THRESHOLD_UV = 2.0  # a smaller crossing or turn is noise
+ACC_LOWPASS_HZ = 5.0  # keeps the posture, and drops tremor
+ACC_SETTLES_S = 0.35  # by then that filter's response has died away
 
 
 @dataclass
 class Features:
+    """The stages that compute the features, and their values on the training data."""
+
     signal: Signal
     stages: list[StageSpec]  # ending in "features"
     x: Array
@@ -32,7 +40,7 @@ class Features:
 
 def acc_stage(rate_hz: float, window_s: float) -> StageSpec:
     """A second-order Butterworth low-pass and the window's mean, as one kernel."""
-    box = np.pad(np.ones(max(1, round(window_s * rate_hz))), (0, round(0.35 * rate_hz)))
+    box = np.pad(np.ones(max(1, round(window_s * rate_hz))), (0, round(ACC_SETTLES_S * rate_hz)))
     kernel = scipy.lfilter(*scipy.butter(2, ACC_LOWPASS_HZ, fs=rate_hz), box)[::-1]
     return StageSpec("fir", "acceleration", ("acc",), arrays={"kernel": floats(kernel / kernel.sum())})
 
@@ -45,7 +53,7 @@ def with_acc(data: Dataset, signal: Signal, options: Options) -> Signal:
 
 
 def features(data: Dataset, options: Options) -> Features:
-    signal = infer.signal_for(data, STEP_S, math.ceil(WINDOW_S / STEP_S), options.mains, harmonics=5)
+    signal = infer.signal_for(data, STEP_S, math.ceil(WINDOW_S / STEP_S), options.mains, harmonics=HARMONICS)
     signal = with_acc(data, signal, options)
     params = {"samples": max(6, round(WINDOW_S * signal.rate_hz)), "threshold_uv": THRESHOLD_UV}
     stages = [StageSpec("time-domain", "muscles", ("filtered",), params)] if options.sensors != "acc" else []
@@ -71,9 +79,11 @@ def fit_mmdf(data: Dataset, options: Options) -> Fitted:
 
 def discriminant_stages(source: str, fitted: LinearDiscriminantAnalysis) -> list[StageSpec]:
     """Stages that end in "probabilities"."""
-    weights, bias = fitted.coef_.T, fitted.intercept_
+    weights = fitted.coef_.T
+    bias = fitted.intercept_
     if weights.shape[1] == 1:  # two classes come as one score
-        weights, bias = np.hstack([0 * weights, weights]), np.array([0, bias[0]])
+        weights = np.hstack([0 * weights, weights])
+        bias = np.array([0, bias[0]])
     return [linear_stage("scores", source, weights, bias), StageSpec("softmax", "probabilities", ("scores",))]
 
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from myoedge.edge.common import progress
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.pipeline import Pipeline
-from myoedge.edge.model import Model
+from myoedge.edge.model import Model, Target
 from myoedge.edge.recording import Recording
 from myoedge.training.data.dataset import Dataset, select, trace, trailing_mean
 from myoedge.training.evaluation import metrics
@@ -21,6 +21,8 @@ NO_GESTURE = -1  # stands for an update with no result, which counts as wrong
 
 @dataclass
 class Trace:
+    """A model's updates on one recording, beside the truth."""
+
     recording: Recording
     newest: Array
     truth: Array
@@ -48,9 +50,10 @@ def dataset_for(
 def score_trace(data: Dataset, recording: Recording, newest: Array, estimate: Array) -> Trace:
     labels = data.labels(recording)
     keep = data.chosen(recording)[newest] & np.isfinite(labels[newest].reshape(len(newest), -1)).all(axis=1)
-    newest, estimate = newest[keep], estimate[keep]
+    newest = newest[keep]
+    estimate = estimate[keep]
     shifted = (labels[np.clip(newest - round(ms * recording.rate_hz / 1000), 0, len(labels) - 1)] for ms in DELAYS_MS)
-    if data.target == "gesture":
+    if data.target == Target.GESTURE:
         estimate = np.nan_to_num(estimate[:, 0], nan=NO_GESTURE).astype(int)
         errors = np.array([(past != estimate).sum() for past in shifted])
         return Trace(recording, newest, labels[newest], estimate, labels[newest], keep[keep], errors)
@@ -61,7 +64,8 @@ def score_trace(data: Dataset, recording: Recording, newest: Array, estimate: Ar
 
 
 def traces(model: Model, data: Dataset, pipeline: Pipeline | None = None) -> list[Trace]:
-    pipeline, last = pipeline or Pipeline(model.signal, model.stages), model.stages[-1].name
+    pipeline = pipeline or Pipeline(model.signal, model.stages)
+    last = model.stages[-1].name
     found = []
     for recording in progress.track(data.recordings, "Decoding"):
         newest, values = trace(pipeline, recording, [last])
@@ -72,13 +76,13 @@ def traces(model: Model, data: Dataset, pipeline: Pipeline | None = None) -> lis
     return found
 
 
-def scores(model: Model, found: list[Trace]) -> dict[str, Any]:
+def scores(model: Model, found: list[Trace]) -> Json:
     truth, estimate, smoothed, intended = (
         np.concatenate([getattr(one, key) for one in found]) for key in ("truth", "estimate", "smoothed", "intended")
     )
     delay_ms = DELAYS_MS[np.sum([one.delay_errors for one in found], axis=0).argmin(axis=0)]
-    result: dict[str, Any] = {"decoder": model.decoder, "target": model.target, "updates": len(truth)}
-    if model.target == "gesture":
+    result: Json = {"decoder": model.decoder, "target": model.target, "updates": len(truth)}
+    if model.target == Target.GESTURE:
         result["undecoded"] = int((estimate == NO_GESTURE).sum())
         return result | metrics.gesture_scores(truth, estimate) | {"delay_ms": float(delay_ms)}
     # An update with no result holds the hand, so it is scored as rest rather than left out.
@@ -86,7 +90,7 @@ def scores(model: Model, found: list[Trace]) -> dict[str, Any]:
     estimate = np.where(decoded, estimate, [output.rest for output in model.outputs])
     fingers = {}
     for n, output in enumerate(model.outputs):
-        span = 1.0 if model.target == "force" else output.high - output.low
+        span = output.span(model.target)
         fingers[output.name] = metrics.finger_scores(truth[:, n], estimate[:, n], intended[:, n], output.rest, span) | {
             "rmse_smoothed": metrics.rmse(estimate[:, n] - smoothed[:, n]),
             "delay_ms": float(delay_ms[n]),

@@ -1,12 +1,13 @@
 """Scores of estimates against the truth."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
+from myoedge.edge.common.schema import Json
 
+Figures = dict[str, float | None]  # None where a figure is undefined
 THRESHOLDS = (5, 10, 15)  # percent of MVC, or of a joint's range
 
 
@@ -23,12 +24,13 @@ def mean_of(values: Sequence[float | None]) -> float | None:
     return _share(sum(known), len(known))
 
 
-def finger_scores(truth: Array, estimate: Array, intended: Array, rest: float, span: float) -> dict[str, Any]:
+def finger_scores(truth: Array, estimate: Array, intended: Array, rest: float, span: float) -> Figures:
     """Undefined scores, such as R2 of a finger that never moves, are None."""
-    truth, estimate = truth.astype(float), estimate.astype(float)
+    truth = truth.astype(float)
+    estimate = estimate.astype(float)
     errors = estimate - truth
     unexplained = _share(np.mean(errors**2), truth.var())
-    scores: dict[str, Any] = {
+    scores: Figures = {
         "rmse": rmse(errors),
         "r2": None if unexplained is None else 1 - unexplained,
         "correlation": _share(
@@ -44,11 +46,13 @@ def finger_scores(truth: Array, estimate: Array, intended: Array, rest: float, s
     return scores
 
 
-def gesture_scores(truth: Array, estimate: Array) -> dict[str, Any]:
+def gesture_scores(truth: Array, estimate: Array) -> Json:
     classes = np.union1d(truth, estimate)
     confusion = np.zeros((len(classes), len(classes)), int)
     np.add.at(confusion, (np.searchsorted(classes, truth), np.searchsorted(classes, estimate)), 1)
-    hits, present, claimed = confusion.diagonal(), confusion.sum(axis=1), confusion.sum(axis=0)
+    hits = confusion.diagonal()
+    present = confusion.sum(axis=1)
+    claimed = confusion.sum(axis=0)
     return {
         "accuracy": float(hits.sum() / present.sum()),
         "balanced_accuracy": float(np.mean(hits[present > 0] / present[present > 0])),

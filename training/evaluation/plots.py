@@ -10,13 +10,15 @@ from matplotlib.figure import Figure
 
 from myoedge.edge.common.arrays import Array
 
-TRUE, DECODED = "#5b6670", "#0b6bcb"
+TRUE = "#5b6670"
+DECODED = "#0b6bcb"
 STYLE: Any = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 
 
 def png(width_in: float, height_in: float, draw: Callable[[Figure], None]) -> bytes:
     with matplotlib.rc_context(STYLE):
-        figure, image = Figure((width_in, height_in), layout="constrained"), io.BytesIO()
+        figure = Figure((width_in, height_in), layout="constrained")
+        image = io.BytesIO()
         draw(figure)
         figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
     return image.getvalue()

@@ -4,17 +4,21 @@ import base64
 from collections import defaultdict
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
+from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.pipeline import Pipeline
-from myoedge.edge.model import Model, StageSpec
+from myoedge.edge.model import Model, StageSpec, Target
 from myoedge.training.data.dataset import Dataset, trace
 from myoedge.training.evaluation import Trace, metrics, plots
+from myoedge.training.evaluation.tables import html_table
 
-MAX_TRACES, MAX_SHOWN_S = 8, 90.0
+MAX_TRACES = 8  # keeps the page to a few megabytes
+MAX_SHOWN_S = 90.0  # a longer trace is too dense to read
+MAX_MAPS = 24
+MOVING_SHARE = 0.2  # of the way from rest to the end of its range: a finger's map is drawn from beyond that
 SCORES = {
     "rmse": "RMSE",
     "r2": "R²",
@@ -37,26 +41,24 @@ def _image(data: bytes, text: str) -> str:
     return f'<img alt="{escape(text)}" src="data:image/png;base64,{base64.b64encode(data).decode()}">'
 
 
-def _table(scores: dict[str, Any]) -> str:
+def _table(scores: Json) -> str:
     columns = [*scores["fingers"].items(), ("mean", scores)] if "fingers" in scores else [("", scores)]
-    head = "".join(f"<th>{escape(name)}</th>" for name, _ in columns)
-    rows = ""
+    rows = []
     for key, title in SCORES.items():
         if key in scores:
             digits = 0 if key == "delay_ms" else 3
-            cells = "".join(f"<td>{'–' if one[key] is None else f'{one[key]:.{digits}f}'}</td>" for _, one in columns)
-            rows += f"<tr><th>{title}</th>{cells}</tr>"
-    return f"<table><thead><tr><th></th>{head}</tr></thead><tbody>{rows}</tbody></table>"
+            rows.append([title, *(None if one[key] is None else f"{one[key]:.{digits}f}" for _, one in columns)])
+    return html_table(["", *(name for name, _ in columns)], rows)
 
 
 def _movements(model: Model, truth: Array) -> dict[str, Array]:
     """Which updates show each movement."""
-    if model.target == "gesture":
-        return {f"gesture {label}" if label else "rest": truth == label for label in model.classes[:24]}
+    if model.target == Target.GESTURE:
+        return {f"gesture {label}" if label else "rest": truth == label for label in model.classes[:MAX_MAPS]}
     away = np.column_stack([(truth[:, n] - o.rest) / (o.high - o.rest + 1e-12) for n, o in enumerate(model.outputs)])
     leader = np.abs(away).argmax(axis=1)
     return {
-        f"{output.name}, {word}": (leader == n) & (sign * away[:, n] > 0.2)
+        f"{output.name}, {word}": (leader == n) & (sign * away[:, n] > MOVING_SHARE)
         for sign, word in ((1, "flexion"), (-1, "extension"))
         for n, output in enumerate(model.outputs)
     }
@@ -77,16 +79,20 @@ def _activation(model: Model, traces: list[Trace]) -> dict[str, list[Array]]:
     return {name: [x.reshape(g) for x, g in zip(np.split(m, ends), grids, strict=True)] for name, m in means.items()}
 
 
-def page(model: Model, data: Dataset, traces: list[Trace], scores: dict[str, Any]) -> str:
+def page(model: Model, data: Dataset, traces: list[Trace], scores: Json) -> str:
     title = escape(f"{Path(model.origin).name}: {model.decoder} decoder of {model.target}")
-    unit = {"force": "MVC", "angle": "", "gesture": ""}[model.target]
-    units = {"force": "Errors are in shares of MVC.", "angle": "Errors are in the sensors' own units.", "gesture": ""}
+    unit = {Target.FORCE: "MVC", Target.ANGLE: "", Target.GESTURE: ""}[model.target]
+    units = {
+        Target.FORCE: "Errors are in shares of MVC.",
+        Target.ANGLE: "Errors are in the sensors' own units.",
+        Target.GESTURE: "",
+    }
     parts = [
         f"<h1>{title}</h1><p>{scores['updates']} updates from {len(data.recordings)} recording(s), each "
         f"scored against the value at its newest sample. {units[model.target]}</p>",
         _table(scores),
     ]
-    if model.target == "gesture":
+    if model.target == Target.GESTURE:
         matrix = plots.confusion(scores["classes"], np.array(scores["confusion"]))
         parts += ["<h2>Confusion</h2>", _image(matrix, "Confusion matrix")]
     if levels := _activation(model, traces):
@@ -95,7 +101,8 @@ def page(model: Model, data: Dataset, traces: list[Trace], scores: dict[str, Any
     shown = sorted((one for one in traces if len(one.newest)), key=lambda one: one.recording.name)[:MAX_TRACES]
     parts.append(f"<h2>Traces</h2><p>{len(shown)} of {len(traces)} recordings, up to {MAX_SHOWN_S:g} s of each.</p>")
     for one in shown:
-        name, count = Path(one.recording.name).name, int(MAX_SHOWN_S / model.signal.step_s)
+        name = Path(one.recording.name).name
+        count = int(MAX_SHOWN_S / model.signal.step_s)
         truth, estimate = (x.reshape(len(x), -1)[:count] for x in (one.truth, one.estimate))
         time_s = one.newest[:count] / one.recording.rate_hz
         image = plots.traces(time_s, truth, estimate, list(model.columns[: truth.shape[1]]), unit)

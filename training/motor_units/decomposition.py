@@ -13,18 +13,25 @@ from myoedge.edge.decoding.stages.discharges import peaks, separate
 from myoedge.edge.model import Signal, StageSpec
 from myoedge.edge.recording import Recording
 
-EXTENSION = 10
-MIN_RATE_HZ, MIN_CHANNELS = 900, 8
-REACH_S = 0.01
-MIN_SILHOUETTE = 0.85
-MIN_DISCHARGES, MAX_FIRING_HZ = 15, 45
-MAX_JITTER = 0.55
-DUPLICATE_AGREEMENT = 0.3
+EXTENSION = 10  # delayed copies of each channel, as Fan et al. have it
+MIN_RATE_HZ = 900  # slower sampling blurs the shapes that tell units apart
+MIN_CHANNELS = 8
+REACH_S = 0.01  # a unit never fires twice within this
+MIN_SILHOUETTE = 0.85  # below it, discharges and noise overlap
+MIN_DISCHARGES = 15  # fewer give no usable vector
+MAX_FIRING_HZ = 45  # above what these muscles keep up
+MAX_JITTER = 0.55  # median change of the log interval; random firing gives about 1.1
+DUPLICATE_AGREEMENT = 0.3  # two different units never share so many discharges
+SAME_AGREEMENT = 0.6  # a train at another delay is still this unit's
+ICA_STEPS = 12  # a rough source is enough, since refinement follows
+REFINEMENTS = 4
 BATCH = 32  # starts that share one pass over the data
 
 
 @dataclass(frozen=True)
 class Unit:
+    """A motor unit: how to find its discharges, and those that were found."""
+
     vector: Floats  # delays x channels
     threshold: float
     silhouette: float
@@ -85,10 +92,10 @@ def _unit_length(vectors: Floats) -> Floats:
 
 def _fast_ica(white: Floats, vectors: Floats, found: Floats) -> Floats:
     """Fixed-point steps towards the most skewed sources, away from those already found."""
-    for _ in range(12):
+    for _ in range(ICA_STEPS):
         vectors = _unit_length(vectors - found @ (found.T @ vectors))
         sources = white @ vectors
-        vectors = floats(white.T @ (sources * np.abs(sources) * (sources > 0)))
+        vectors = floats(white.T @ (np.square(np.maximum(sources, 0))))
     return _unit_length(vectors)
 
 
@@ -103,7 +110,8 @@ def _discharges(source: Floats, reach: int) -> tuple[Array, float, float]:
     ordered = np.minimum(ordered, ordered[-MIN_DISCHARGES // 2])
     lows = np.arange(1, len(ordered))
     sums = np.cumsum(ordered)[:-1]
-    low, high = sums / lows, (ordered.sum() - sums) / lows[::-1]
+    low = sums / lows
+    high = (ordered.sum() - sums) / lows[::-1]
     best = int((lows * lows[::-1] * (high - low) ** 2).argmax())
     within, between = (((ordered[best + 1 :] - centre[best]) ** 2).sum() for centre in (high, low))
     threshold = (low[best] + high[best]) / 2
@@ -113,9 +121,10 @@ def _discharges(source: Floats, reach: int) -> tuple[Array, float, float]:
 def _refine(white: Floats, vectors: Floats, reach: int) -> tuple[Floats, list[tuple[Array, float, float]]]:
     """Replace each vector with the sum of the samples at its discharges, which sharpens its source."""
     trains = [_discharges(source, reach) for source in vectors.T @ white.T]
-    for _ in range(4):
+    for _ in range(REFINEMENTS):
         sums = np.column_stack([white[rows].sum(axis=0) for rows, _, _ in trains])
-        vectors, sizes = _unit_length(sums), np.linalg.norm(sums, axis=0) + 1e-20
+        vectors = _unit_length(sums)
+        sizes = np.linalg.norm(sums, axis=0) + 1e-20
         sources = vectors.T @ white.T
         for source, (rows, _, _), size in zip(sources, trains, sizes, strict=True):
             # Any sample matches a sum that it is part of. Without its own share, noise cannot pass for a unit.
@@ -128,7 +137,8 @@ def distinct(units: Sequence[Unit], rate_hz: float) -> list[Unit]:
     """Of units that fire together, keeps the clearest."""
     kept: list[Unit] = []
     for unit in sorted(units, key=lambda unit: -unit.silhouette):
-        lag, tolerance = round(0.04 * rate_hz), max(1, round(rate_hz / 2048))
+        lag = round(0.04 * rate_hz)
+        tolerance = max(1, round(rate_hz / 2048))
         if all(agreement(unit.samples, other.samples, tolerance, lag) < DUPLICATE_AGREEMENT for other in kept):
             kept.append(unit)
     return kept
@@ -167,7 +177,7 @@ def _steadiest(white: Floats, matrix: Floats, unit: Unit, rate_hz: float) -> Uni
     """The delay at which a unit fires most regularly is the one that misses and invents the fewest discharges."""
     span = round(0.015 * rate_hz)
     others = _units(white, matrix, _echoes(white, unit, range(-span, span + 1, max(1, span // 10))), rate_hz)
-    same = [other for other in others if agreement(other.samples, unit.samples) > 0.6]
+    same = [other for other in others if agreement(other.samples, unit.samples) > SAME_AGREEMENT]
     return min([unit, *same], key=lambda one: _irregularity(one.samples, rate_hz))
 
 
@@ -176,7 +186,8 @@ def decompose(samples: Floats, rate_hz: float, seed: int, rounds: int, *, polish
     if len(samples) < 2 * rate_hz or not samples.any():
         return []
     white, matrix = _whiten(samples)
-    rng, busiest = np.random.default_rng(seed), np.argsort(np.einsum("ij,ij->i", white, white))[-len(white) // 10 :]
+    rng = np.random.default_rng(seed)
+    busiest = np.argsort(np.einsum("ij,ij->i", white, white))[-len(white) // 10 :]
     found = np.zeros((white.shape[1], 0), np.float32)
     units: list[Unit] = []
     for _ in progress.track(range(rounds), "Separating motor units"):

@@ -7,17 +7,19 @@ import numpy as np
 
 from myoedge.edge.common import progress
 from myoedge.edge.common.arrays import Array, floats
-from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.model import Signal, StageSpec, Target
 from myoedge.training.data import layout
 from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.motor_units import decomposition
 
-FIT_S = 14.0
-ROUNDS = 2
+FIT_S = 14.0  # of each contraction: over a hundred discharges a unit, in little time
+ROUNDS = 2  # of searching; a pool needs its clear units, not all of them
 
 
 @dataclass
 class Pool:
+    """The units that move one finger one way."""
+
     finger: int
     direction: int
     stage: StageSpec
@@ -25,7 +27,8 @@ class Pool:
 
 def _pool(data: Dataset, signal: Signal, finger: int, direction: int, seed: int) -> Pool | None:
     parts: list[Array] = []
-    side, wanted = layout.side_channels(data.first, direction), int(FIT_S * signal.rate_hz)
+    side = layout.side_channels(data.first, direction)
+    wanted = int(FIT_S * signal.rate_hz)
     for recording, mask in zip(data.recordings, layout.working(data, finger, direction), strict=True):
         if mask.any() and sum(map(len, parts)) < wanted:
             parts.append(decomposition.filtered(recording, signal, side)[mask])
@@ -73,9 +76,10 @@ def fit_pools(data: Dataset, signal: Signal, seed: int) -> list[Pool]:
             )
     refining, by_trial = layout.refining_trials(data)
     rows = windows(refining, signal, rate_stages(pools, signal.warmup_steps), ["rates"])
-    trial = rows.trial * by_trial
+    trial = rows.trial if by_trial else np.zeros_like(rows.trial)
     for pool, columns in zip(pools, membership(pools).T > 0, strict=True):
-        labels = np.maximum(pool.direction * rows.smoothed, 0) if data.target == "force" else rows.smoothed
-        keep, arrays = layout.belongs(rows.values["rates"][:, columns], labels, trial, pool.finger), pool.stage.arrays
+        labels = np.maximum(pool.direction * rows.smoothed, 0) if data.target == Target.FORCE else rows.smoothed
+        keep = layout.belongs(rows.values["rates"][:, columns], labels, trial, pool.finger)
+        arrays = pool.stage.arrays
         arrays["vectors"], arrays["thresholds"] = floats(arrays["vectors"][:, :, keep]), arrays["thresholds"][keep]
     return pools

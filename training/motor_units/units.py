@@ -4,24 +4,26 @@ import dataclasses
 
 import numpy as np
 
+from myoedge.edge.model import Target
 from myoedge.edge.recording import Recording
 from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset
 from myoedge.training.motor_units import decomposition
 from myoedge.training.motor_units.decomposition import Unit
 
-MAX_CHANNELS = 64
-MAX_FIT_S = 40.0
-ROUNDS = 5
+MAX_CHANNELS = 64  # of a grid; whitening takes time by the cube of this
+MAX_FIT_S = 40.0  # bounds the memory of the extended samples
+ROUNDS = 5  # of searching, each away from the units found so far
 
 
 def of_recording(recording: Recording, seed: int, mains: str) -> list[Unit]:
     """Vectors come from the most active channels and seconds of each grid, and are then run over everything."""
     decomposition.check_decomposable(recording)
-    signal = infer.signal_for(Dataset((recording,), "force", {}), 0.1, 1, mains)
+    signal = infer.signal_for(Dataset((recording,), Target.FORCE, {}), 0.1, 1, mains)
     sizes = [rows * columns for rows, columns in recording.grids]
     sizes = sizes if sizes and min(sizes) >= decomposition.MIN_CHANNELS else [recording.channels]
-    second, units = int(recording.rate_hz), []
+    second = int(recording.rate_hz)
+    units = []
     for end, size in zip(np.cumsum(sizes), sizes, strict=True):
         samples = decomposition.filtered(recording, signal, slice(end - size, end))
         samples = samples[:, np.sort(np.argsort(np.einsum("ij,ij->j", samples, samples))[-MAX_CHANNELS:])]

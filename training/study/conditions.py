@@ -8,7 +8,7 @@ import numpy as np
 from myoedge.edge.common.arrays import Floats, floats
 from myoedge.edge.recording import Recording
 
-FAILED_SHARE = 0.1
+FAILED_SHARE = 0.1  # of the channels; more, and most decoders would hold the hand
 Condition = Callable[[Recording, int], Recording]
 
 
@@ -43,7 +43,8 @@ def failing(kind: str, from_share: float) -> Condition:
     """A tenth of the channels fail, from this share of the way into each recording."""
 
     def apply(recording: Recording, seed: int) -> Recording:
-        rng, emg = np.random.default_rng(seed), np.array(recording.emg, np.float32)
+        rng = np.random.default_rng(seed)
+        emg = np.array(recording.emg, np.float32)
         failed = rng.permutation(recording.channels)[: max(1, round(FAILED_SHARE * recording.channels))]
         start = int(from_share * len(emg))
         emg[start:, failed] = _failure(kind, emg[:, failed], recording.rate_hz, rng)[start:]

@@ -6,13 +6,14 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.model import modelfile
+from myoedge.edge.model import Target, modelfile
 from myoedge.training import decoders, evaluation
 from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.evaluation import metrics
+from myoedge.training.evaluation.metrics import Figures
 from myoedge.training.study import conditions, splits
 
 BASELINES = ("knn", "svm", "rf")
@@ -21,6 +22,8 @@ FIGURES = ("rmse", "rmse_smoothed", "r2", "correlation", "delay_ms", "accuracy",
 
 @dataclass(frozen=True)
 class Fit:
+    """How a decoder is trained in an experiment: the split, the share of its trials, and the sensors."""
+
     split: str = "main"
     share: float = 1.0
     sensors: str = "both"
@@ -41,6 +44,8 @@ EXPERIMENTS: dict[str, dict[str, tuple[Fit, str]]] = {
 
 
 class Subject(Protocol):
+    """One person's data, loaded only where a job runs."""
+
     @property
     def name(self) -> str: ...
     @property
@@ -54,6 +59,8 @@ class Subject(Protocol):
 
 @dataclass(frozen=True)
 class Job:
+    """One fit, and the conditions to test it under."""
+
     subject: Subject
     decoder: str
     fit: Fit
@@ -70,10 +77,10 @@ def _splits(data: Dataset, fit: Fit, test_reps: Sequence[int] | None) -> list[sp
     return (splits.four_fold if fit.split == "four-fold" else splits.leave_one_out)(data)
 
 
-def _decoder(job: Job, options: decoders.Options, train: Dataset, test: Dataset) -> dict[str, dict[str, Any]]:
+def _decoder(job: Job, options: decoders.Options, train: Dataset, test: Dataset) -> dict[str, Figures]:
     start_s = time.monotonic()
     model = decoders.train(train, job.decoder, options)
-    cost = {"fit_s": time.monotonic() - start_s}
+    cost: Figures = {"fit_s": time.monotonic() - start_s}
     with tempfile.TemporaryDirectory() as folder:
         modelfile.save(model, path := Path(folder, "model.myo"))
         cost["size_mb"] = path.stat().st_size / 1e6
@@ -88,22 +95,24 @@ def _decoder(job: Job, options: decoders.Options, train: Dataset, test: Dataset)
     return results
 
 
-def _baseline(job: Job, options: decoders.Options, train: Dataset, test: Dataset) -> dict[str, dict[str, Any]]:
+def _baseline(job: Job, options: decoders.Options, train: Dataset, test: Dataset) -> dict[str, Figures]:
     """Fang et al.'s comparisons, on the features of `mmdf`. They exist only here, and never become models."""
     from sklearn import ensemble, neighbors, pipeline, preprocessing, svm
 
     from myoedge.training.decoders.gestures import features
 
-    if train.target != "gesture":
+    if train.target != Target.GESTURE:
         raise InputError(f"The {job.decoder} baseline reads gestures, not {train.target}; choose other --decoders.")
-    start_s, found = time.monotonic(), features(train, options)
+    start_s = time.monotonic()
+    found = features(train, options)
     classifier = {
         "knn": neighbors.KNeighborsClassifier(5),
         "svm": svm.SVC(kernel="rbf"),
         "rf": ensemble.RandomForestClassifier(100, random_state=options.seed),
     }[job.decoder]
     fitted = pipeline.make_pipeline(preprocessing.StandardScaler(), classifier).fit(found.x, found.labels)
-    results, fit_s = {}, time.monotonic() - start_s
+    results = {}
+    fit_s = time.monotonic() - start_s
     for condition in job.conditions:
         harder = test.only([conditions.ALL[condition](recording, options.seed) for recording in test.recordings])
         rows = windows(harder, found.signal, found.stages, ["features"])
@@ -112,11 +121,11 @@ def _baseline(job: Job, options: decoders.Options, train: Dataset, test: Dataset
     return results
 
 
-def mean_figures(results: Sequence[dict[str, Any]]) -> dict[str, Any]:
+def mean_figures(results: Sequence[Figures]) -> Figures:
     return {key: metrics.mean_of([result.get(key) for result in results]) for key in results[0]}
 
 
-def run(job: Job) -> dict[str, dict[str, Any]]:
+def run(job: Job) -> dict[str, Figures]:
     """The figures under each condition, averaged over the folds."""
     options = dataclasses.replace(job.options, sensors=job.fit.sensors)
     score = _baseline if job.decoder in BASELINES else _decoder

@@ -12,12 +12,14 @@ import numpy as np
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError, reason, require
 from myoedge.edge.common.files import write_bytes
+from myoedge.edge.common.schema import Json
 from myoedge.training import decoders
+from myoedge.training.evaluation.metrics import Figures
 from myoedge.training.study import jobs
 from myoedge.training.study.jobs import EXPERIMENTS, Fit, Job, Subject
 
 VERSION = 1
-Result = dict[str, dict[str, Any]]
+Result = dict[str, Figures]  # under each condition
 
 
 def _attempt(job: Job) -> tuple[Job, Result | InputError]:
@@ -43,8 +45,12 @@ def _spread(todo: list[Job], workers: int, scheduler: str | None) -> Iterator[tu
 
 
 class Study:
+    """A folder of results, and the settings that they were made with."""
+
     def __init__(self, folder: Path, options: decoders.Options, test_reps: Sequence[int] | None) -> None:
-        self._folder, self._options, self._test_reps = folder, options, tuple(test_reps) if test_reps else None
+        self._folder = folder
+        self._options = options
+        self._test_reps = tuple(test_reps) if test_reps else None
 
     def _path(self, subject: Subject, decoder: str, fit: Fit, condition: str) -> Path:
         base = self._options.base
@@ -52,7 +58,7 @@ class Study:
         key = repr((VERSION, subject.identity(), decoder, fit, condition, options, self._test_reps))
         return self._folder / "jobs" / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.json"
 
-    def _kept(self, *key: Any) -> dict[str, Any] | None:
+    def _kept(self, *key: Any) -> Json | None:
         try:
             return dict(json.loads(self._path(*key).read_text()))
         except (OSError, ValueError, TypeError):
@@ -72,7 +78,7 @@ class Study:
         experiments: Sequence[str],
         workers: int,
         scheduler: str | None,
-    ) -> dict[str, Any]:
+    ) -> Json:
         cells = [(s, name, *cell) for s in subjects for cell in self._cells(s, experiments) for name in names]
         missing: dict[tuple[Subject, str, Fit], dict[str, None]] = defaultdict(dict)
         for subject, name, _, _, fit, condition in cells:
@@ -91,7 +97,7 @@ class Study:
                 write_bytes(self._path(job.subject, job.decoder, job.fit, condition), json.dumps(figures).encode())
         if errors:
             raise errors[0]
-        groups: dict[tuple[str, str, str, str], dict[str, Any]] = defaultdict(dict)
+        groups: dict[tuple[str, str, str, str], Json] = defaultdict(dict)
         for subject, name, experiment, label, fit, condition in cells:
             source = "simulated" if subject.simulated else "recorded"
             groups[source, experiment, label, name][subject.name] = self._kept(subject, name, fit, condition)
@@ -100,7 +106,7 @@ class Study:
         return results
 
 
-def _row(source: str, experiment: str, condition: str, decoder: str, subjects: dict[str, Any]) -> dict[str, Any]:
+def _row(source: str, experiment: str, condition: str, decoder: str, subjects: Json) -> Json:
     mean = jobs.mean_figures(list(subjects.values()))
     spread = {
         key: float(np.std([one[key] for one in subjects.values() if one.get(key) is not None] or [0])) for key in mean

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from myoedge.edge.common.errors import InputError
+from myoedge.edge.model import Target
 from myoedge.edge.recording import Recording
 from myoedge.training.data.dataset import Dataset
 
@@ -14,8 +15,8 @@ Split = tuple[Dataset, Dataset]
 
 
 def _singles_and_multis(data: Dataset) -> tuple[list[Recording], list[Recording]]:
-    multi = [r for r in data.recordings if data.target != "gesture" and data.is_multi(r)]
-    single = [r for r in data.recordings if data.target != "gesture" and not data.is_multi(r)]
+    multi = [r for r in data.recordings if data.target != Target.GESTURE and data.is_multi(r)]
+    single = [r for r in data.recordings if data.target != Target.GESTURE and not data.is_multi(r)]
     if not single or not multi:
         raise InputError(
             f"{data.first.name} is not among both single- and multi-finger trials; choose other --experiments."
@@ -24,7 +25,7 @@ def _singles_and_multis(data: Dataset) -> tuple[list[Recording], list[Recording]
 
 
 def has_trial_kinds(data: Dataset) -> bool:
-    return data.target == "force" and len({data.is_multi(r) for r in data.recordings}) == 2
+    return data.target == Target.FORCE and len({data.is_multi(r) for r in data.recordings}) == 2
 
 
 def single_to_multi(data: Dataset, share: float = 1.0) -> list[Split]:

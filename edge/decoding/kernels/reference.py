@@ -6,7 +6,8 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats
 
-MAX_SECTIONS, HIGHPASS_SECTIONS = 8, 2
+MAX_SECTIONS = 8  # as in the C kernel
+HIGHPASS_SECTIONS = 2
 TAP_ROW = 1  # row 0 of the state is the energy; then come the last two values of the input and of each section
 
 
@@ -17,16 +18,19 @@ def instruction_set() -> str:
 @np.errstate(all="ignore")
 def filter_block(samples: Floats, sections: Floats, state: Floats, out: Floats | None, starts_step: bool) -> None:
     """Run the biquads, and add the squares to the state's energy row."""
-    last, older = state[TAP_ROW::2], state[TAP_ROW + 1 :: 2]
+    last = state[TAP_ROW::2]
+    older = state[TAP_ROW + 1 :: 2]
     if starts_step and len(samples):
         fresh = np.isnan(last[0])
         last[0, fresh] = older[0, fresh] = samples[0, fresh]
     for n, x in enumerate(samples):
         for s, (b1, a1, a2) in enumerate(sections):
             y = (x - last[s]) - (last[s] - older[s]) if s < HIGHPASS_SECTIONS else (b1 * last[s] + older[s]) + x
-            older[s], last[s] = last[s], x
+            older[s] = last[s]
+            last[s] = x
             x = (y - a2 * older[s + 1]) - a1 * last[s + 1]
-        older[-1], last[-1] = last[-1], x
+        older[-1] = last[-1]
+        last[-1] = x
         state[0] += x * x
         if out is not None:
             out[n] = x
@@ -54,6 +58,8 @@ def window_rms(energies: Floats, scale: float, out: Floats) -> None:
 
 @dataclass
 class _Layer:
+    """One layer of packed forests, with its links taken apart."""
+
     value: Floats
     ahead: Array
     tested: Array
@@ -85,7 +91,8 @@ class _Layer:
 
 
 def load_forests(layers: list[tuple[Array, Array, Floats, bool]], features: int) -> list[_Layer]:
-    loaded, inputs = [], features
+    loaded = []
+    inputs = features
     for nodes, roots, leaves, last in layers:
         if nodes.shape[1:] != (2,) or roots.ndim != 2 or not roots.size or not 1 <= leaves.shape[1] <= 4096:
             raise ValueError("a layer has an impossible size")
@@ -105,7 +112,9 @@ def run_forests(layers: list[_Layer], features: Floats, out: Floats) -> None:
     if not np.isfinite(features).all():
         out[:] = np.nan
         return
-    outputs, trace, x = [], [], features
+    outputs = []
+    trace = []
+    x = features
     for layer in layers:
         result = layer.run(x)
         trace.append(result.ravel())

@@ -7,16 +7,22 @@ from myoedge.edge.decoding.stages.base import Stage
 
 
 class Join(Stage):
+    """The inputs, one after another."""
+
     def __call__(self, *inputs: Array) -> Floats:
         return np.concatenate(inputs, dtype=np.float32)
 
 
 class Scale(Stage):
+    """The input times `by`."""
+
     def __call__(self, x: Array) -> Floats:
         return floats(x * self.arrays["by"])
 
 
 class Linear(Stage):
+    """The input times `weights`, plus `bias`."""
+
     def __call__(self, x: Array) -> Floats:
         return floats(x @ self.arrays["weights"] + self.arrays["bias"])
 
@@ -29,6 +35,8 @@ class Quadratic(Stage):
 
 
 class Softmax(Stage):
+    """Scores as probabilities."""
+
     def __call__(self, scores: Array) -> Floats:
         odds = np.exp(scores - scores.max())
         return floats(odds / odds.sum())

@@ -7,12 +7,15 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.safety.faults import Fault
 
-MAX_HISTORY_VALUES = 1 << 26
+MAX_HISTORY_VALUES = 1 << 26  # a quarter of a gigabyte
 
 
 @dataclass(frozen=True)
 class Context:
+    """What a stage is told besides its own description."""
+
     signal: Signal
     backend: str = "packed"
 
@@ -20,11 +23,13 @@ class Context:
 class Stage:
     """Built from its description, then called once a step with its inputs. It may reuse its result's memory."""
 
-    alarm: str | None = None  # a fault from edge.live.faults, while the stage's result is not to be trusted
+    alarm: Fault | None = None  # while the stage's result is not to be trusted
     bad_channels: Array | None = None
 
     def __init__(self, spec: StageSpec, context: Context) -> None:
-        self.params, self.arrays, self.signal = spec.params, spec.arrays, context.signal
+        self.params = spec.params
+        self.arrays = spec.arrays
+        self.signal = context.signal
         self.reset()
 
     def reset(self) -> None:

@@ -18,7 +18,8 @@ def separate(samples: Floats, vectors: Floats) -> Floats:
 def peaks(sources: Array, thresholds: Array | float, reach: int) -> tuple[Array, Array]:
     """The rows and units where a source is above its threshold, and at its highest for `reach` samples each way."""
     inner = sources[reach:-reach]
-    rising, falling = inner > sources[reach - 1 : -reach - 1], inner >= sources[reach + 1 : len(sources) - reach + 1]
+    rising = inner > sources[reach - 1 : -reach - 1]
+    falling = inner >= sources[reach + 1 : len(sources) - reach + 1]
     rows, units = np.nonzero((inner > thresholds) & rising & falling)
     around = sources[rows[:, None] + np.arange(2 * reach + 1), units[:, None]]
     highest = around.argmax(axis=1) == reach

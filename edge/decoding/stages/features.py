@@ -13,11 +13,13 @@ class Rms(Stage):
     def reset(self) -> None:
         self._energies = zeros(self.params["steps"], self.signal.channels)
         self._counts = [0] * len(self._energies)
-        self._rows, self._row = list(self._energies), 0
+        self._rows = list(self._energies)
+        self._row = 0
         self._out = np.zeros(self.signal.channels, np.float32)
 
     def __call__(self, energy: Floats, count: int) -> Floats:
-        self._rows[self._row][...], self._counts[self._row] = energy, count
+        self._rows[self._row][...] = energy
+        self._counts[self._row] = count
         self._row = (self._row + 1) % len(self._counts)
         kernels.active.window_rms(self._energies, 1 / sum(self._counts), self._out)
         return self._out
@@ -34,7 +36,8 @@ class TimeDomain(Stage):
 
     @np.errstate(all="ignore")
     def __call__(self, filtered: Floats) -> Floats:
-        x, threshold = shift_in(self._window, filtered), self.params["threshold_uv"]
+        x = shift_in(self._window, filtered)
+        threshold = self.params["threshold_uv"]
         slope = x[1:] - x[:-1]
         steep = np.abs(slope)
         turns = (slope[1:] * slope[:-1] < 0) & (np.maximum(steep[1:], steep[:-1]) > threshold)
@@ -62,7 +65,8 @@ class Spectra(Stage):
 
     @np.errstate(all="ignore")
     def __call__(self, filtered: Floats) -> Floats:
-        x, frames = shift_in(self._window, filtered), self._frames
+        x = shift_in(self._window, filtered)
+        frames = self._frames
         frames[:-1] = frames[1:]
         parts = np.square(self._dft @ x)
         np.sqrt(parts[: len(parts) // 2] + parts[len(parts) // 2 :], out=frames[-1, 1:])

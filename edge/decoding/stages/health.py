@@ -4,12 +4,17 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding.stages.base import Stage
+from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.signalcheck import FLAT_SAMPLES
 
-FLAT_SAMPLES = 28  # fewer equal samples in a row happen by chance on coarse converters
-CLIPPED_SHARE = 0.25
+CLIPPED_SHARE = 0.25  # of a step's samples at its two extremes; sound EMG has one at each
+LOUD_POWER = 4  # times the channel's usual power; a quieter channel is not looked at for clipping
 HUM_POWER = 25  # times the channel's usual power
-JUDGES = 5
-HOLD_S, MAX_HOLD_S = 0.25, 6.0  # each bad step buys this much distrust, so a fault is not forgotten in a contraction
+HUM_OVER_MEDIAN = 10  # hum that all channels share is no electrode's fault
+JUDGES = 5  # peers in the median, so that two failed ones do not condemn a sound channel
+HOLD_S = 0.25  # each bad step buys this much distrust, so a fault is not forgotten in a contraction
+MAX_HOLD_S = 6.0  # longer than a contraction, and yet a reseated electrode soon counts again
+FALLBACK_WEIGHT = 1e-4  # of all channels together, which matters only once a channel's peers have failed too
 
 
 class Power(Stage):
@@ -22,7 +27,8 @@ class Power(Stage):
     @np.errstate(all="ignore")
     def __call__(self, energy: Floats, filtered: Floats) -> Floats:
         if self.params["lagged"]:
-            return floats(np.einsum("ij,ij->j", filtered[1:], filtered[:-1]) / (len(filtered) - 1) + 0 * energy)
+            power = np.einsum("ij,ij->j", filtered[1:], filtered[:-1]) / (len(filtered) - 1)
+            return floats(power + 0 * energy)  # NaN wherever the energy is
         return floats(energy / len(filtered))
 
 
@@ -38,23 +44,26 @@ class Health(Stage):
 
     def reset(self) -> None:
         channels = self.signal.channels
-        self._distrust_s, self._unchanged = np.zeros(channels), np.zeros(channels)
+        self._distrust_s = np.zeros(channels)
+        self._unchanged = np.zeros(channels)
         self._last = np.full(channels, np.nan, np.float32)
         self._watched = ~np.isin(np.arange(channels), self.signal.unused)
-        self.bad_channels, self.alarm = np.zeros(channels, bool), None
+        self.bad_channels = np.zeros(channels, bool)
+        self.alarm = None
 
     def _broken(self, mean_square: Floats, raw: Floats) -> Array:
         broken = ~np.isfinite(mean_square)
         if self.signal.highpass_hz is not None:  # an envelope may well be flat
             high, low = raw.max(axis=0), raw.min(axis=0)
-            self._unchanged = (self._unchanged * (high == self._last) + len(raw)) * (high == low)
+            before = np.where(high == self._last, self._unchanged, 0)
+            self._unchanged = np.where(high == low, before + len(raw), 0)
             self._last = high
             broken |= self._unchanged >= FLAT_SAMPLES
             # Heavy hum is plain before the notch, even while a contraction hides its harmonics after it.
             removed = raw.var(axis=0) - 2 * mean_square
             if (humming := removed > HUM_POWER * self.arrays["typical"]).any():
-                broken |= humming & (removed > 10 * np.nanmedian(removed))
-            loud = np.flatnonzero(mean_square > 4 * self.arrays["typical"])
+                broken |= humming & (removed > HUM_OVER_MEDIAN * np.nanmedian(removed))
+            loud = np.flatnonzero(mean_square > LOUD_POWER * self.arrays["typical"])
             if len(loud) and len(raw) >= FLAT_SAMPLES:
                 part = raw[:, loud]
                 broken[loud] |= ((part == high[loud]) | (part == low[loud])).mean(axis=0) > CLIPPED_SHARE
@@ -63,16 +72,21 @@ class Health(Stage):
     def _fill(self, power: Floats, bad: Array) -> Floats:
         if not bad.any():
             return power
-        typical, peers = self.arrays["typical"], self.arrays["peers"][bad]
-        relative, weights = np.where(bad, 0, power) / typical, self.arrays["weights"][bad] * ~bad[peers]
-        overall = relative.sum() / max(1, (~bad).sum())  # for a channel whose peers have all failed too
+        typical = self.arrays["typical"]
+        peers = self.arrays["peers"][bad]
+        relative = np.where(bad, 0, power) / typical
+        weights = np.where(bad[peers], 0, self.arrays["weights"][bad])
+        overall = relative.sum() / max(1, (~bad).sum())
         filled = power.copy()
-        filled[bad] = typical[bad] * ((relative[peers] * weights).sum(1) + 1e-4 * overall) / (weights.sum(1) + 1e-4)
+        predicted = (relative[peers] * weights).sum(1) + FALLBACK_WEIGHT * overall
+        filled[bad] = typical[bad] * predicted / (weights.sum(1) + FALLBACK_WEIGHT)
         return filled
 
     @np.errstate(all="ignore")
     def __call__(self, power: Floats, energy: Floats, raw: Floats) -> Floats:
-        arrays, step_s, mean_square = self.arrays, self.signal.step_s, floats(energy / len(raw))
+        arrays = self.arrays
+        step_s = self.signal.step_s
+        mean_square = floats(energy / len(raw))
         failing = self._broken(mean_square, raw)
         own = np.log(mean_square + arrays["floor"])
         known = failing | (self._distrust_s > 0)
@@ -82,5 +96,6 @@ class Health(Stage):
         self._distrust_s = np.clip(self._distrust_s + np.where(failing, HOLD_S, -step_s), 0, MAX_HOLD_S)
         bad = self._distrust_s > 0
         self.bad_channels = bad & self._watched
-        self.alarm = "electrodes" if self.bad_channels.sum() > self.signal.tolerated_bad * self._watched.sum() else None
+        too_many = self.bad_channels.sum() > self.signal.tolerated_bad * self._watched.sum()
+        self.alarm = Fault.ELECTRODES if too_many else None
         return self._fill(power, bad)

@@ -6,6 +6,11 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding.stages.base import Stage, zeros
+from myoedge.edge.safety.faults import Fault
+
+# In units of the limit of strangeness.
+MAX_SCORE = 4  # so that one wild update cannot raise the alarm alone
+RELEASE_SCORE = 0.7  # under the limit, so that the alarm does not flicker
 
 
 def pattern(power: Array, weights: Array) -> Floats:
@@ -25,6 +30,8 @@ def strangeness(patterns: Array, basis: Array) -> Array:
 
 
 class Pattern(Stage):
+    """Which channels are active, whatever the effort."""
+
     def __call__(self, power: Floats) -> Floats:
         return pattern(power, self.arrays["weights"])
 
@@ -43,7 +50,8 @@ class Envelopes(Stage):
 
     def reset(self) -> None:
         self._shares = floats(-np.expm1(-self.signal.step_s / np.array(self.params["time_constants_s"])))[:, None]
-        self._levels, self._steps = zeros(len(self._shares), self.signal.channels), 0
+        self._levels = zeros(len(self._shares), self.signal.channels)
+        self._steps = 0
 
     def __call__(self, power: Floats) -> Floats:
         self._steps += 1
@@ -53,6 +61,8 @@ class Envelopes(Stage):
 
 
 class Log(Stage):
+    """The logarithm of the input plus `floor`, flattened."""
+
     def __call__(self, x: Floats) -> Floats:
         return floats(np.log(x + self.params["floor"])).ravel()
 
@@ -64,6 +74,8 @@ def similarity(x: Array, centres: Array, sizes: Array, sharpness: float) -> Floa
 
 
 class Kernel(Stage):
+    """The input's similarity to each of `centres`."""
+
     def reset(self) -> None:
         self._sizes = np.square(self.arrays["centres"]).sum(axis=1)
 
@@ -75,12 +87,15 @@ class Familiar(Stage):
     """Raises an alarm while recent contractions look like nothing in training. Rest is no evidence either way."""
 
     def reset(self) -> None:
-        self._score, self.alarm = 0.0, None
+        self._score = 0.0
+        self.alarm = None
 
     def __call__(self, levels: Floats) -> Floats:
-        power, params = levels if levels.ndim == 1 else np.square(levels[1]), self.params
+        power = levels if levels.ndim == 1 else np.square(levels[1])
+        params = self.params
         if strength(power, self.arrays["weights"], params["floor"]) > params["active"]:
             found = float(strangeness(pattern(power, self.arrays["weights"]), self.arrays["basis"])) / params["limit"]
-            self._score += (min(found, 4) - self._score) * -math.expm1(-self.signal.step_s / params["time_constant_s"])
-            self.alarm = "unfamiliar" if self._score > (0.7 if self.alarm else 1) else None
+            share = -math.expm1(-self.signal.step_s / params["time_constant_s"])
+            self._score += (min(found, MAX_SCORE) - self._score) * share
+            self.alarm = Fault.UNFAMILIAR if self._score > (RELEASE_SCORE if self.alarm else 1) else None
         return floats([self._score])

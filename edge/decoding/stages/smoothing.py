@@ -26,7 +26,9 @@ class Iir(Stage):
 
     def reset(self) -> None:
         b, a = np.array(self.params["b"], float), np.array(self.params["a"], float)
-        self._weights, self._order, self._gain = np.concatenate([b, -a[1:]]) / a[0], len(b), b.sum() / a.sum()
+        self._weights = np.concatenate([b, -a[1:]]) / a[0]
+        self._order = len(b)
+        self._gain = b.sum() / a.sum()
         self._past: Array | None = None  # inputs, then outputs, each newest first
 
     def __call__(self, x: Array) -> Floats:

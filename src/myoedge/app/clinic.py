@@ -14,13 +14,14 @@ from myoedge.app.rig import Rig
 from myoedge.calibration.calibrator import Calibrator, RigSetup
 from myoedge.calibration.profiles import Profiles
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.ipc import server
+from myoedge.edge.ipc import wire
+from myoedge.edge.ipc.client import ControlClient
 
 PR_SET_PDEATHSIG = 1
 
 
 def _is_running(rig: Path) -> bool:
-    with contextlib.suppress(OSError), contextlib.closing(server.ControlClient(rig)):
+    with contextlib.suppress(OSError), contextlib.closing(ControlClient(rig)):
         return True
     return False
 
@@ -28,10 +29,8 @@ def _is_running(rig: Path) -> bool:
 @contextlib.contextmanager
 def _own_loop(rig: Path) -> Iterator[None]:
     """It ends with this process, even if this one is killed."""
-    command, prctl = (
-        [sys.executable, "-P", "-m", "myoedge", "run", str(rig.absolute()), "--standby"],
-        ctypes.CDLL(None).prctl,
-    )
+    command = [sys.executable, "-P", "-m", "myoedge", "run", str(rig.absolute()), "--standby"]
+    prctl = ctypes.CDLL(None).prctl
     with (
         tempfile.TemporaryFile("w+") as said,
         subprocess.Popen(
@@ -58,7 +57,7 @@ def setup_of(path: Path) -> RigSetup:
 
 @contextlib.contextmanager
 def calibrator_for(rig: Path, *, attach_only: bool = False) -> Iterator[Calibrator]:
-    if not server.AVAILABLE:
+    if not wire.AVAILABLE:
         raise InputError("The live routine needs Linux; elsewhere, use myoedge calibrate --from with recordings.")
     setup = setup_of(rig)
     with (

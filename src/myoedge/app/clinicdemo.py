@@ -12,7 +12,7 @@ from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.page.server import serve
 from myoedge.edge.common.arrays import Array
 from myoedge.targets.emulators.amplifiers.quattrocento import Quattrocento
-from myoedge.targets.emulators.base import wearer_source
+from myoedge.targets.emulators.base import Settings, wearer_source
 from myoedge.targets.emulators.hands.ability import Ability
 from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.simulator import protocols
@@ -31,7 +31,7 @@ def simulated_clinic(folder: Path, wearer: Wearer) -> Iterator[Calibrator]:
         return protocols.showcase(time_s) if calibrators and calibrators[0].model else np.zeros(3)
 
     with EmulatorServer(Quattrocento(wearer_source(wearer, cue))) as amplifier, EmulatorServer(Ability()) as hand:
-        tables = {
+        tables: dict[str, Settings] = {
             "amplifier": {"kind": "quattrocento", "channels": f"129-{128 + wearer.channels}", "grids": wearer.grids},
             "hand": {"kind": "ability"} | hand.settings,
             "grips": {"1": "pinch", "2": "tripod", "3": "hook", "4": "power", "5": "open"},

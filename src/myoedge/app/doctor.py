@@ -7,6 +7,7 @@ import shutil
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
 
 from myoedge.app.rig import Rig
@@ -14,21 +15,36 @@ from myoedge.bench import suite, timing
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.control.devices import TICK_S, Amplifier, Clock, Hand
 from myoedge.edge.decoding import kernels
-from myoedge.edge.ipc import server
+from myoedge.edge.ipc.client import ControlClient
 from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.model import Signal
-from myoedge.edge.safety.faults import ADVICE, state_in_words
 from myoedge.edge.safety.signalcheck import SignalCheck
+from myoedge.edge.safety.states import state_in_words
+from myoedge.targets.transport.spi import MAX_TRANSFER_BYTES
 
-OK, ADVISED, FAILED = "ok", "advice", "FAILED"
 SYS = Path("/sys")
-LISTEN_S, FIRST_DATA_S = 1.0, 3.0
+MAX_LATENCY_TIMER_MS = 2  # the default of 16 would take most of a tick
+FIRST_DATA_S = 3.0  # as long as the loop waits
+LISTEN_S = 1.0
+LASTING_TICKS = 5  # a briefer fault is the stream starting up
+RATE_TOLERANCE = 0.15  # blocks blur a second's count, while a wrong setting is off by a factor
+MAX_LOST_SHARE = 0.02  # more would hold the hand again and again
+
+
+class Health(StrEnum):
+    """How a check came out."""
+
+    OK = "ok"
+    ADVISED = "advice"
+    FAILED = "FAILED"
 
 
 @dataclass(frozen=True)
 class Finding:
+    """The result of one check, with the remedy if there is need of one."""
+
     check: str
-    status: str
+    status: Health
     text: str
 
 
@@ -43,31 +59,35 @@ def _device_files(rig: Rig) -> Iterator[tuple[Path, bool]]:
 
 
 def device_file(path: Path, is_spi: bool) -> Finding:
-    check, real = str(path), path.resolve()
+    check = str(path)
+    real = path.resolve()
     if not real.exists():
         remedy = (
             "enable SPI (sudo raspi-config nonint do_spi 0)" if is_spi else "plug it in, and see ls /dev/serial/by-id"
         )
-        return Finding(check, FAILED, f"It does not exist; {remedy}.")
+        return Finding(check, Health.FAILED, f"It does not exist; {remedy}.")
     if not os.access(real, os.R_OK | os.W_OK):
         return Finding(
-            check, FAILED, f"It is not yours to use; run sudo usermod -aG {real.group()} $USER and log in again."
+            check, Health.FAILED, f"It is not yours to use; run sudo usermod -aG {real.group()} $USER and log in again."
         )
     timer = SYS / "bus/usb-serial/devices" / real.name / "latency_timer"
-    if timer.exists() and int(timer.read_text()) > 2:
+    if timer.exists() and int(timer.read_text()) > MAX_LATENCY_TIMER_MS:
         return Finding(
-            check, FAILED, f"Its latency timer is {int(timer.read_text())} ms; install deploy/99-myoedge.rules."
+            check, Health.FAILED, f"Its latency timer is {int(timer.read_text())} ms; install deploy/99-myoedge.rules."
         )
     buffer = SYS / "module/spidev/parameters/bufsiz"
-    if is_spi and buffer.exists() and int(buffer.read_text()) < 4096:
-        return Finding(check, FAILED, "The SPI buffer is too small; add spidev.bufsiz=4096 to cmdline.txt.")
+    if is_spi and buffer.exists() and int(buffer.read_text()) < MAX_TRANSFER_BYTES:
+        return Finding(check, Health.FAILED, "The SPI buffer is too small; add spidev.bufsiz=4096 to cmdline.txt.")
     if re.fullmatch(r"tty(USB|ACM)\d+", path.name):
-        return Finding(check, ADVISED, "This name can change after an unplug; use the one in /dev/serial/by-id.")
-    return Finding(check, OK, "Present, and yours to use.")
+        return Finding(check, Health.ADVISED, "This name can change after an unplug; use the one in /dev/serial/by-id.")
+    return Finding(check, Health.OK, "Present, and yours to use.")
 
 
 def _amplifier(amplifier: Amplifier, signal: Signal, clock: Clock) -> Finding:
-    check, samples, lost, faults = SignalCheck(signal, amplifier.full_scale_uv), 0, 0, []
+    check = SignalCheck(signal, amplifier.full_scale_uv)
+    samples = 0
+    lost = 0
+    faults = []
     with contextlib.closing(amplifier):
         amplifier.open()
         end_s = clock.monotonic() + FIRST_DATA_S
@@ -77,34 +97,37 @@ def _amplifier(amplifier: Amplifier, signal: Signal, clock: Clock) -> Finding:
         while (passed_s := clock.monotonic() - start_s) < LISTEN_S:
             clock.sleep(TICK_S)
             block = amplifier.read()
-            samples, lost = samples + len(block.emg), lost + block.lost + block.patched
+            samples = samples + len(block.emg)
+            lost = lost + block.lost + block.patched
             faults.append(check.faults(clock.monotonic(), block))
-    if lasting := set(faults[-1]).intersection(*faults[-5:]):
-        return Finding("amplifier", FAILED, ADVICE[min(lasting)])
+    if lasting := set(faults[-1]).intersection(*faults[-LASTING_TICKS:]):
+        return Finding("amplifier", Health.FAILED, min(lasting).words)
     text = f"{amplifier.channels} channels, about {samples / passed_s:.0f} samples a second, {lost} lost"
-    if abs(samples / passed_s / amplifier.rate_hz - 1) > 0.15 or lost > 0.02 * samples:
-        return Finding("amplifier", FAILED, f"{text}; check `rate_hz` in the rig, or lower the rate.")
+    if abs(samples / passed_s / amplifier.rate_hz - 1) > RATE_TOLERANCE or lost > MAX_LOST_SHARE * samples:
+        return Finding("amplifier", Health.FAILED, f"{text}; check `rate_hz` in the rig, or lower the rate.")
     if bad := (check.bad_channels.nonzero()[0] + 1).tolist():
-        return Finding("amplifier", ADVISED, f"{text}; check the electrodes of channels {bad}.")
-    return Finding("amplifier", OK, f"{text}.")
+        return Finding("amplifier", Health.ADVISED, f"{text}; check the electrodes of channels {bad}.")
+    return Finding("amplifier", Health.OK, f"{text}.")
 
 
 def _hand(hand: Hand) -> Finding:
     with contextlib.closing(hand):
         hand.open()
-    return Finding("hand", OK, "It answers.")
+    return Finding("hand", Health.OK, "It answers.")
 
 
 def _budget(prepared: PreparedModel) -> Iterator[Finding]:
     if prepared.model is not None and prepared.pipeline is not None:
-        pipeline, period_s = prepared.pipeline, prepared.model.signal.step_s
+        pipeline = prepared.pipeline
+        period_s = prepared.model.signal.step_s
         steps = timing.steps_of(prepared.model, suite.signal_for(prepared.model, 2))
         times = timing.measure(lambda emg, acc: list(pipeline.updates(emg, acc)), steps, 1.0, period_s)
         figures = suite.verdict(timing.figures(times), period_s)
         text = f"At worst {figures['worst_response_ms']} of 100 ms, and {figures['real_time_percent']} % of a core"
         fits = figures["verdict"] == suite.FITS
         yield Finding(
-            "time budget", *((OK, f"{text}.") if fits else (FAILED, f"{text}; use a smaller model, or auto."))
+            "time budget",
+            *((Health.OK, f"{text}.") if fits else (Health.FAILED, f"{text}; use a smaller model, or auto.")),
         )
 
 
@@ -113,23 +136,25 @@ def _system(rig: Rig) -> Iterator[Finding]:
     text = (
         f"{kernels.active.instruction_set()}." if native else "Not built; install gcc and python3-dev, then reinstall."
     )
-    yield Finding("kernels", OK if native else FAILED, text)
+    yield Finding("kernels", Health.OK if native else Health.FAILED, text)
     folder = next(path for path in (rig.log_folder, *rig.log_folder.resolve().parents) if path.exists())
     if rig.log_bytes and (not os.access(folder, os.W_OK) or shutil.disk_usage(folder).free < rig.log_bytes):
-        yield Finding("run log", ADVISED, f"{folder} is full or not yours to write; change `folder` in [log].")
+        yield Finding("run log", Health.ADVISED, f"{folder} is full or not yours to write; change `folder` in [log].")
     if sys.platform == "linux" and os.sched_getscheduler(0) != os.SCHED_FIFO and not Path("/opt/myoedge").exists():
-        yield Finding("priority", ADVISED, "No real-time priority; for a wearer, run it as the service of deploy/.")
+        yield Finding(
+            "priority", Health.ADVISED, "No real-time priority; for a wearer, run it as the service of deploy/."
+        )
     governor = SYS / "devices/system/cpu/cpu0/cpufreq/scaling_governor"
     if governor.exists() and governor.read_text().strip() == "powersave":
-        yield Finding("processor", ADVISED, f"It is held slow; write performance to {governor}.")
+        yield Finding("processor", Health.ADVISED, f"It is held slow; write performance to {governor}.")
 
 
 def _running(rig: Rig) -> Finding | None:
-    with contextlib.suppress(OSError), contextlib.closing(server.ControlClient(rig.path)) as client:
+    with contextlib.suppress(OSError), contextlib.closing(ControlClient(rig.path)) as client:
         for status, _ in client.receive(1):
-            text = f"In use by the running loop. {state_in_words(status['state'], status['faults'])}"
-            return Finding("devices", FAILED if status["faults"] else OK, text)
-        return Finding("devices", FAILED, "The running loop is hung; run myoedge stop.")
+            text = f"In use by the running loop. {state_in_words(status.state, status.faults)}"
+            return Finding("devices", Health.FAILED if status.faults else Health.OK, text)
+        return Finding("devices", Health.FAILED, "The running loop is hung; run myoedge stop.")
     return None
 
 
@@ -138,19 +163,22 @@ def _noting(check: str, findings: list[Finding]) -> Iterator[None]:
     try:
         yield
     except (InputError, DeviceError) as error:
-        findings.append(Finding(check, FAILED, str(error)))
+        findings.append(Finding(check, Health.FAILED, str(error)))
 
 
 def examine(rig: Rig) -> list[Finding]:
     findings: list[Finding] = []
-    model, prepared = None, PreparedModel()
+    model = None
+    prepared = PreparedModel()
     with _noting("model", findings):
         model = rig.read_model()
     devices = rig.devices(model)
     with _noting("model", findings):
         if model is not None:
             prepared = rig.prepare(model, devices.amplifier)
-            findings.append(Finding("model", OK, f"{model.decoder} of {model.target}; it passes its self-check."))
+            findings.append(
+                Finding("model", Health.OK, f"{model.decoder} of {model.target}; it passes its self-check.")
+            )
     findings += [device_file(*found) for found in _device_files(rig)]
     if running := _running(rig):
         findings.append(running)

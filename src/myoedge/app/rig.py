@@ -9,7 +9,8 @@ from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import read_text
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Hand
-from myoedge.edge.control.tuning import Tuning, read_limits
+from myoedge.edge.control.limits import read_limits
+from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.model import BACKENDS, Model, modelfile
@@ -32,20 +33,26 @@ def read_toml(path: Path) -> Section:
 
 @dataclass
 class Devices:
+    """A rig's two drivers, not yet opened."""
+
     amplifier: Driver
     hand: Hand
 
 
 class Rig:
+    """A rig file, checked as far as that is possible without its model."""
+
     def __init__(self, path: Path, ports: Ports | None = None) -> None:
-        self.path, self.ports = path, ports or Ports()
+        self.path = path
+        self.ports = ports or Ports()
         self.table = table = read_toml(path)
         if table.whole("version", VERSION, 1) > VERSION:
             raise table.error("version", f"is newer than the {VERSION} that this myoedge reads", "upgrade myoedge")
         self.model_path = table.path("model")
         self.profiles_path = table.path("profiles", "profiles")
         self.backend: str = table.choice("backend", BACKENDS, "packed")
-        self.limits, self.tuning = read_limits(table), Tuning(table)
+        self.limits = read_limits(table)
+        self.tuning = Tuning(table)
         log = table.section("log")
         self.log_folder = log.path("folder", "logs")
         self.log_bytes = int(log.number("max_mb", 200, 0, 1e6) * 1e6)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from myoedge import readers
+from myoedge.edge.model import Target
 from myoedge.readers.common.hints import Hints
 from myoedge.targets.simulator import protocols
 from myoedge.targets.simulator.body import Wearer
@@ -23,6 +24,8 @@ def _simulate(seed: int, target: str, outputs: Outputs) -> Dataset:
 
 @dataclass(frozen=True)
 class Simulated:
+    """A subject who is simulated when a job needs them."""
+
     seed: int
     target: str
     outputs: Outputs
@@ -36,7 +39,7 @@ class Simulated:
         return self
 
     def has_trial_kinds(self) -> bool:
-        return self.target == "force"
+        return self.target == Target.FORCE
 
     def load(self) -> Dataset:
         return _simulate(self.seed, self.target, self.outputs)
@@ -44,6 +47,8 @@ class Simulated:
 
 @dataclass(frozen=True)
 class Recorded:
+    """A subject whose files are read when a job needs them."""
+
     name: str
     files: tuple[Path, ...]
     hints: Hints

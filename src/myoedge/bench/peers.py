@@ -9,6 +9,7 @@ import numpy as np
 
 from myoedge.bench import timing
 from myoedge.edge.common.arrays import Floats
+from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.backends import onnx_session
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.decoding.stages.base import Context
@@ -28,7 +29,8 @@ class ScipyRms:
 
         sections = [scipy.butter(4, signal.highpass_hz, "highpass", fs=signal.rate_hz, output="sos")]
         sections += [scipy.tf2sos(*scipy.iirnotch(hz, 30, signal.rate_hz)) for hz in signal.notch_hz]
-        self._sosfilt, self._sections = scipy.sosfilt, np.vstack(sections).astype(np.float32)
+        self._sosfilt = scipy.sosfilt
+        self._sections = np.vstack(sections).astype(np.float32)
         self._state = np.zeros((len(self._sections), 2, signal.channels), np.float32)
         self._energies: deque[tuple[Floats, int]] = deque(maxlen=steps)
 
@@ -40,7 +42,7 @@ class ScipyRms:
         return rms
 
 
-def _race(works: dict[str, Callable[..., Any]], inputs: list[Any], seconds: float) -> dict[str, Any]:
+def _race(works: dict[str, Callable[..., Any]], inputs: list[Any], seconds: float) -> Json:
     results = timing.side_by_side(works, inputs, seconds)
     ours_us = results["myoedge"]["median_us"]
     return {name: one | {"times_ours": round(one["median_us"] / ours_us, 2)} for name, one in results.items()}
@@ -53,8 +55,8 @@ def forest_inputs(model: Model, spec: StageSpec, steps: list[timing.Step]) -> li
 
 def compare(
     model: Model, push: Callable[..., Any], steps: list[timing.Step], backends: list[str], seconds: float
-) -> dict[str, Any]:
-    races: dict[str, Any] = {}
+) -> Json:
+    races: Json = {}
     first = model.stages[0]
     has_scipy = first.kind == "rms" and model.signal.highpass_hz is not None and installed("scipy")
     if has_scipy:
@@ -70,7 +72,8 @@ def compare(
             works["ONNX Runtime"] = lambda x, session=session: session.run(["outputs"], {"features": x[None]})
         races[spec.name] = _race(works, forest_inputs(model, spec, steps), seconds)
         if has_scipy and "onnx" in backends and model.stages == [first, spec]:
-            rms, forests = ScipyRms(model.signal, first.params["steps"]), works["ONNX Runtime"]
+            rms = ScipyRms(model.signal, first.params["steps"])
+            forests = works["ONNX Runtime"]
             both = {"myoedge": push, "SciPy + ONNX Runtime": lambda emg, acc, f=forests, rms=rms: f(rms(emg))}
             races["whole update"] = _race(both, steps, seconds)
     return races

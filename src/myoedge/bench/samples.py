@@ -7,7 +7,7 @@ from pathlib import Path
 
 from myoedge.bench.peers import installed
 from myoedge.edge.common import progress
-from myoedge.edge.model import Model, modelfile
+from myoedge.edge.model import Model, Target, modelfile
 from myoedge.edge.model.packed import forests_stage, pack
 from myoedge.edge.model.trees import trees_of
 from myoedge.export import artifacts
@@ -39,7 +39,7 @@ def _pruned(data: dataset.Dataset) -> Model:
     forest = ExtraTreesRegressor(100, min_samples_leaf=5, max_features=0.15, n_jobs=-1, random_state=0)
     layer = pack([trees_of(forest.fit(rows.values["rms"], rows.smoothed[:, 0]))], signal.channels)
     stages = [rms, forests_stage("forests", "rms", [[layer]])]
-    return decoders.stamped(Model(PRUNED, "force", signal, stages, infer.outputs_of(data)), data)
+    return decoders.stamped(Model(PRUNED, Target.FORCE, signal, stages, infer.outputs_of(data)), data)
 
 
 def build(names: Sequence[str], folder: Path) -> Iterator[Path]:
@@ -53,8 +53,9 @@ def build(names: Sequence[str], folder: Path) -> Iterator[Path]:
             # A network takes as long to run after a few training steps as after many.
             options = decoders.Options(iterations=2)
             model = decoders.train(session(target, TRIALS.get(name, 3)), name, options)
-        backends = ["onnx"] * installed("onnx", "onnxruntime")
-        backends += ["treelite"] * (name == PRUNED and installed("treelite", "tl2cgen", "ziglang"))
+        backends = ["onnx"] if installed("onnx", "onnxruntime") else []
+        if name == PRUNED and installed("treelite", "tl2cgen", "ziglang"):
+            backends.append("treelite")
         if backends:
             artifacts.add_backends(model, BOARDS["host"], backends)
         modelfile.save(model, folder / f"{name}.myo")

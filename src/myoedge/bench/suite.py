@@ -5,12 +5,12 @@ import platform
 import subprocess
 import sys
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from myoedge._api import Decoder
 from myoedge.bench import peers, timing
+from myoedge.edge.common.schema import Json
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.decoding import kernels
 from myoedge.edge.decoding.backends import host_platform
@@ -19,7 +19,9 @@ from myoedge.edge.model import Model, modelfile
 from myoedge.edge.recording import Recording
 from myoedge.targets.simulator import protocols
 
-BUDGET_MS, FITS = 100.0, "within budget"
+BUDGET_MS = 100.0  # wearers notice a longer delay
+MAX_CORE_SHARE = 0.8  # the rest of the loop needs the remainder
+FITS = "within budget"
 START_UP = """import json, re, sys, time
 start_s = time.perf_counter()
 import myoedge
@@ -57,19 +59,19 @@ def backends_of(model: Model, native: bool) -> list[str]:
     return ["packed", *(name for name, ok in usable.items() if ok and forests and name in forests[0].blobs)]
 
 
-def verdict(paced: timing.Figures, period_s: float) -> dict[str, Any]:
+def verdict(paced: timing.Figures, period_s: float) -> Json:
     share = paced["median_us"] / 1e6 / period_s
     # Samples wait for the next tick, and a tick may have several updates to compute.
     worst_ms = 1e3 * TICK_S + paced["worst_us"] / 1e3 * max(1.0, TICK_S / period_s)
     figures = {"real_time_percent": round(100 * share, 3), "worst_response_ms": round(worst_ms, 2)}
-    return figures | {"verdict": FITS if worst_ms <= BUDGET_MS and share < 0.8 else "TOO SLOW"}
+    return figures | {"verdict": FITS if worst_ms <= BUDGET_MS and share < MAX_CORE_SHARE else "TOO SLOW"}
 
 
-def time_backend(path: Path, model: Model, backend: str, steps: list[timing.Step], seconds: float) -> dict[str, Any]:
+def time_backend(path: Path, model: Model, backend: str, steps: list[timing.Step], seconds: float) -> Json:
     period_s = model.signal.step_s
     pipeline = verified_pipeline(model, backend)
     width = len(model.columns)
-    result: dict[str, Any] = {}
+    result: Json = {}
     for pace, period, share in (("back_to_back", 0.0, 0.25), ("paced", period_s, 1.0)):
         stages = timing.stage_times(pipeline, steps, seconds * share / 2, period)
         whole = timing.measure(lambda emg, acc: pipeline.push(emg, acc, width), steps, seconds * share, period)
@@ -79,10 +81,11 @@ def time_backend(path: Path, model: Model, backend: str, steps: list[timing.Step
     return result | dict(json.loads(child.stdout))
 
 
-def time_model(path: Path, seconds: float, native: bool, recording: Recording | None = None) -> dict[str, Any]:
+def time_model(path: Path, seconds: float, native: bool, recording: Recording | None = None) -> Json:
     model = modelfile.load(path)
     verified_pipeline(model)
-    steps, backends = timing.steps_of(model, recording or signal_for(model)), backends_of(model, native)
+    steps = timing.steps_of(model, recording or signal_for(model))
+    backends = backends_of(model, native)
     return {
         "decoder": model.decoder,
         "channels": model.signal.channels,

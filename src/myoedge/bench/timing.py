@@ -17,7 +17,9 @@ from myoedge.edge.recording import Recording
 
 Step = tuple[Floats, Floats | None]
 Figures = dict[str, float]
-MAX_STEPS = 200
+MAX_STEPS = 200  # different inputs: too many for the branch predictor to learn
+MIN_RUNS = 5  # for a median
+ROUNDS = 4
 
 
 def steps_of(model: Model, recording: Recording) -> list[Step]:
@@ -50,7 +52,8 @@ def _fresh(item: Any) -> Any:
 def measure(work: Callable[..., Any], inputs: Sequence[Any], seconds: float, period_s: float = 0.0) -> list[float]:
     """Times of `work(*input)`, back to back or once every `period_s`."""
     times_s: list[float] = []
-    end_s, pacer = time.monotonic() + seconds, Pacer(SYSTEM_CLOCK, period_s)
+    end_s = time.monotonic() + seconds
+    pacer = Pacer(SYSTEM_CLOCK, period_s)
     for item in itertools.cycle(inputs):
         if period_s:
             pacer.wait()
@@ -58,7 +61,7 @@ def measure(work: Callable[..., Any], inputs: Sequence[Any], seconds: float, per
         start_s = time.perf_counter()
         work(*arguments)
         times_s.append(time.perf_counter() - start_s)
-        if time.monotonic() > end_s and len(times_s) >= 5:
+        if time.monotonic() > end_s and len(times_s) >= MIN_RUNS:
             break
     return times_s
 
@@ -66,8 +69,8 @@ def measure(work: Callable[..., Any], inputs: Sequence[Any], seconds: float, per
 def side_by_side(works: dict[str, Callable[..., Any]], inputs: Sequence[Any], seconds: float) -> dict[str, Figures]:
     """In alternating rounds, so that a change in the machine's load falls on all alike."""
     times_s: dict[str, list[float]] = {name: [] for name in works}
-    for _, (name, work) in itertools.product(range(4), works.items()):
-        times_s[name] += measure(work, inputs, seconds / 4)
+    for _, (name, work) in itertools.product(range(ROUNDS), works.items()):
+        times_s[name] += measure(work, inputs, seconds / ROUNDS)
     return {name: figures(times) for name, times in times_s.items()}
 
 

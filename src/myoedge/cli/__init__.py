@@ -43,11 +43,15 @@ EXTRAS = {
 
 
 class Parser(argparse.ArgumentParser):
+    """Reports a wrong option as any other bad input: in one sentence."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[:1].upper()}{message[1:]}; see {self.prog} --help.")
 
 
 class Version(argparse.Action):
+    """Looks the version up only when asked, since that is slow."""
+
     def __call__(self, parser: argparse.ArgumentParser, *_: object) -> NoReturn:
         from importlib import metadata
 

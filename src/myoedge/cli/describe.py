@@ -3,29 +3,32 @@
 import dataclasses
 from collections import Counter
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.selfcheck import verified_pipeline
-from myoedge.edge.loop import runlog
+from myoedge.edge.loop import logreader
 from myoedge.edge.loop.timing import Durations
 from myoedge.edge.model import BACKENDS, Model, modelfile
 from myoedge.edge.model.packed import cascades_of
 from myoedge.edge.recording import Recording
 
 
-def recording(found: Recording) -> dict[str, Any]:
+def recording(found: Recording) -> Json:
     count, total, squares = np.zeros((3, found.channels))
     origin = np.nan_to_num(np.asarray(found.emg[0], float), posinf=0, neginf=0)  # keeps an offset out of the squares
-    notes, at = list(found.notes), 0
+    notes = list(found.notes)
+    at = 0
     for emg, _ in found.blocks():
         finite = np.isfinite(emg)
         if not finite.all() and count.min() == at:
             sample, channel = np.argwhere(~finite)[0]
             notes.append(f"The first missing value is at {(at + sample) / found.rate_hz:.3f} s, channel {channel + 1}.")
         centred = np.where(finite, emg - origin, 0)
-        count, total, squares = count + finite.sum(0), total + centred.sum(0), squares + (centred**2).sum(0)
+        count = count + finite.sum(0)
+        total = total + centred.sum(0)
+        squares = squares + (centred**2).sum(0)
         at += len(emg)
     with np.errstate(invalid="ignore"):
         rms_uv = np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0))
@@ -49,7 +52,7 @@ def recording(found: Recording) -> dict[str, Any]:
     }
 
 
-def model(found: Model) -> dict[str, Any]:
+def model(found: Model) -> Json:
     verified_pipeline(found)
     forests = found.stages_of("forests")
     cascades = [cascade for stage in forests for cascade in cascades_of(stage)]
@@ -73,8 +76,9 @@ def model(found: Model) -> dict[str, Any]:
     }
 
 
-def run_log(path: Path) -> dict[str, Any]:
-    reader, work = runlog.LogReader(path), Durations()
+def run_log(path: Path) -> Json:
+    reader = logreader.LogReader(path)
+    work = Durations()
     states: Counter[str] = Counter()
     faults: Counter[str] = Counter()
     replays: Counter[bool | None] = Counter()
@@ -84,7 +88,8 @@ def run_log(path: Path) -> dict[str, Any]:
         replays[tick.replayed] += 1
         faults.update(set(tick.faults) - set(last.faults if last else tick.faults))
         work.add(tick.work_s)
-        first, last = first or tick, tick
+        first = first or tick
+        last = tick
     return {
         "kind": "run log",
         "started": reader.started,

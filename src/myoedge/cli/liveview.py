@@ -7,9 +7,12 @@ import numpy as np
 from myoedge.cli.console import Console
 from myoedge.edge.control.devices import Block
 from myoedge.edge.loop.loop import Loop
-from myoedge.edge.safety.faults import state_in_words
+from myoedge.edge.safety.states import state_in_words
 
-HALF_WIDTH, FULL_MVC = 8, 0.55
+HALF_WIDTH = 8  # characters, so that a line fits in 80
+FULL_MVC = 0.55  # a little over what the simulated wearer does
+REDRAW_TICKS = 4
+LINE_TICKS = 50  # a line a second, where the output is no terminal
 
 
 def _bar(force: float) -> str:
@@ -22,10 +25,13 @@ class LiveView:
     """An observer. The amplifier's auxiliary inputs must carry the true forces."""
 
     def __init__(self, console: Console, fingers: tuple[str, ...]) -> None:
-        self._console, self._fingers, self._live = console, fingers, sys.stderr.isatty()
+        self._console = console
+        self._fingers = fingers
+        self._live = sys.stderr.isatty()
         self._intended = np.zeros(len(fingers))
         self._squares = np.zeros(len(fingers))
-        self._least, self._most = np.ones(len(fingers)), np.zeros(len(fingers))
+        self._least = np.ones(len(fingers))
+        self._most = np.zeros(len(fingers))
         self._updates = self._scored = self._lines = 0
 
     def rmse_percent(self) -> dict[str, float]:
@@ -36,18 +42,21 @@ class LiveView:
         return dict(zip(self._fingers, (100 * np.maximum(self._most - self._least, 0)).round().tolist(), strict=True))
 
     def __call__(self, loop: Loop, block: Block | None) -> None:
-        gate, decoded = loop.controller.gate, loop.intake.output
+        gate = loop.controller.gate
+        decoded = loop.intake.output
         if block is not None and block.aux is not None and len(block.aux):
             self._intended = block.aux[-1]
         if decoded is None or gate.feedback is None:
             return
         pose = gate.feedback.pose[: len(self._fingers)]
-        self._least, self._most = np.minimum(self._least, pose), np.maximum(self._most, pose)
+        self._least = np.minimum(self._least, pose)
+        self._most = np.maximum(self._most, pose)
         if loop.intake.updates != self._updates:
-            self._updates, self._scored = loop.intake.updates, self._scored + 1
+            self._updates = loop.intake.updates
+            self._scored = self._scored + 1
             self._squares += (decoded - self._intended) ** 2
         rows = list(zip(self._fingers, self._intended, decoded, pose, strict=True))
-        if self._live and loop.ticks % 4 == 0:
+        if self._live and loop.ticks % REDRAW_TICKS == 0:
             lines = [f"{'':8}{'intended, % MVC':^21}  {'decoded, % MVC':^21}  hand, % closed"]
             lines += [
                 f"{name:8}{_bar(a)}  {_bar(b)}  {'=' * round(12 * c):<12}{100 * c:4.0f}" for name, a, b, c in rows
@@ -55,6 +64,6 @@ class LiveView:
             lines.append(state_in_words(gate.state, gate.faults)[:78])
             self._console.write("\x1b[A" * self._lines + "".join(f"{line}\x1b[K\n" for line in lines))
             self._lines = len(lines)
-        elif not self._live and loop.ticks % 50 == 0:
+        elif not self._live and loop.ticks % LINE_TICKS == 0:
             parts = (f"{name} intended {100 * a:+3.0f} decoded {100 * b:+3.0f}" for name, a, b, _ in rows)
             self._console.write(f"{gate.state:8}{' | '.join(parts)} % MVC\n")

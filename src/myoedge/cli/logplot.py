@@ -3,13 +3,15 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from myoedge.cli.announcer import QUIET_TICKS
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.devices import JOINTS
-from myoedge.edge.loop.runlog import LogReader
-from myoedge.edge.safety.gate import ACTIVE
+from myoedge.edge.loop.logreader import LogReader
+from myoedge.edge.safety.states import State
 from myoedge.training.evaluation import plots
 
 STYLES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)))
+MAX_NAMED_FAULTS = 30  # more would hide the plot
 
 
 def plot(reader: LogReader) -> bytes:
@@ -21,7 +23,7 @@ def plot(reader: LogReader) -> bytes:
     updated = [n for n, tick in enumerate(ticks) if tick.seen.output and len(tick.seen.output) == len(names)]
     outputs = np.array([ticks[n].seen.output for n in updated]).reshape(-1, len(names))
     poses = np.array([tick.pose or (np.nan,) * len(JOINTS) for tick in ticks])
-    held = [tick.state != ACTIVE for tick in ticks]
+    held = [tick.state != State.ACTIVE for tick in ticks]
 
     def draw(figure: Figure) -> None:
         decoded, commanded, work = figure.subplots(3, sharex=True, height_ratios=[2, 2, 1])
@@ -35,8 +37,10 @@ def plot(reader: LogReader) -> bytes:
                 time_s, 0, 1, where=held, color="0.88", transform=axes.get_xaxis_transform(), label="held"
             )
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-        onsets = [(n, t.faults[0]) for n, t in enumerate(ticks) if n > 10 and t.faults and not ticks[n - 1].faults]
-        for n, fault in onsets[:30]:
+        onsets = [
+            (n, t.faults[0]) for n, t in enumerate(ticks) if n > QUIET_TICKS and t.faults and not ticks[n - 1].faults
+        ]
+        for n, fault in onsets[:MAX_NAMED_FAULTS]:
             commanded.text(time_s[n], 1.02, fault, rotation=90, va="top", fontsize=8)
         work.plot(time_s, [1e3 * tick.work_s for tick in ticks], color=plots.TRUE, linewidth=0.6)
         decoded.set(ylabel="decoded")

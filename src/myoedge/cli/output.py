@@ -5,6 +5,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from myoedge.edge.common.schema import Json
+
+MAX_LISTED = 16  # keeps a list of channels on one line
+
 
 def _finite(value: Any) -> Any:
     if isinstance(value, dict):
@@ -22,8 +26,8 @@ def cell(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{cell(key)} {cell(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
-        parts = [f"({cell(item)})" if isinstance(item, list | tuple) else cell(item) for item in value[:16]]
-        return ", ".join(parts) + (f", ... ({len(value)} in all)" if len(value) > 16 else "")
+        parts = [f"({cell(item)})" if isinstance(item, list | tuple) else cell(item) for item in value[:MAX_LISTED]]
+        return ", ".join(parts) + (f", ... ({len(value)} in all)" if len(value) > MAX_LISTED else "")
     return "".join(c if c.isprintable() else "?" for c in str(value))  # a name must not steer the terminal
 
 
@@ -33,7 +37,7 @@ def table(rows: Sequence[Sequence[Any]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
-def report(figures: dict[str, Any], as_json: bool, text: str | None = None) -> None:
+def report(figures: Json, as_json: bool, text: str | None = None) -> None:
     if as_json:
         print(json.dumps(_finite(figures), indent=1), flush=True)
     else:

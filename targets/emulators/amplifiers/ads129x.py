@@ -11,8 +11,13 @@ RDATAC = 0x10
 
 
 class Ads1299(SpiEmulator):
-    rate_hz, channels, chain, devices = 1000, 8, 1, 1
-    model = chip.Ads1299
+    """`devices` chip selects, with `chain` chips behind each."""
+
+    rate_hz = 1000
+    channels = 8
+    chain = 1
+    devices = 1
+    model = chip.ADS1299
     defaults = bytes.fromhex("3E 96 C0 60 00" + " 61" * 8).ljust(0x1A, b"\0")
 
     def __init__(self, source: Source) -> None:
@@ -31,7 +36,7 @@ class Ads1299(SpiEmulator):
         scale = chip.uv_per_count(self.model.reference_v, self.model.gains[registers[chip.CH1SET] >> 4 & 7])
         powered = registers[chip.CONFIG3] >> 7 and not registers[chip.CH1SET] & 7  # else no reference, or shorted
         emg = counts(samples.emg_uv[-1:] if powered else None, 1, len(self.lead_off), scale, 24).reshape(-1, 8)
-        sensed = registers[chip.LOFF_SENSP] * (registers[chip.CONFIG4] >> 1 & 1)
+        sensed = registers[chip.LOFF_SENSP] if registers[chip.CONFIG4] & chip.LEAD_OFF_COMPARATORS_ON else 0
         off = np.packbits(self.lead_off, bitorder="little").astype(int) & sensed
         return word_bytes(np.column_stack([0xC00000 | off << 12, emg]), 3, big=True).tobytes()
 
@@ -43,9 +48,12 @@ class Ads1299(SpiEmulator):
         return np.packbits(np.pad(bits, ((0, 0), (0, 1)))).tobytes()
 
     def transfer(self, device: int, data: bytes, now_s: float) -> bytes:
-        command, registers, reply = data[0], self._registers[device], b""
+        command = data[0]
+        registers = self._registers[device]
+        reply = b""
         if command == chip.RESET:
-            registers[:], self._continuous[device] = self.defaults, True
+            registers[:] = self.defaults
+            self._continuous[device] = True
         if command in (chip.RESET, chip.START, chip.STOP) and device == 0:
             self.rate_hz = self.model.fastest_hz >> (registers[chip.CONFIG1] & 7)
             self.stream(command == chip.START, now_s)
@@ -64,5 +72,7 @@ class Ads1299(SpiEmulator):
 
 
 class Ads1298(Ads1299):
-    model = chip.Ads1298
+    """The same, with its own identity and register defaults."""
+
+    model = chip.ADS1298
     defaults = bytes.fromhex("92 06 40 40").ljust(0x1A, b"\0")

@@ -8,7 +8,10 @@ from myoedge.targets.emulators.base import AmplifierEmulator, Samples, counts
 
 
 class Emager(AmplifierEmulator):
-    rate_hz, channels = 1000, 64
+    """Sends 64 marked words a sample, in the chip's order."""
+
+    rate_hz = 1000
+    channels = 64
 
     def connected(self, port: int, now_s: float) -> None:
         self.stream(True, now_s)

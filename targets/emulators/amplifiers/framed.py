@@ -12,7 +12,10 @@ from myoedge.targets.emulators.spi import SpiEmulator
 
 
 class Framed(AmplifierEmulator):
-    rate_hz, channels = 2048, 256
+    """The bridge on a serial port."""
+
+    rate_hz = 2048
+    channels = 256
     settings = {
         "sync": "A5 5A",
         "counter_bytes": 2,
@@ -45,10 +48,13 @@ class Framed(AmplifierEmulator):
 
 
 class FramedOnSpi(SpiEmulator, Framed):
+    """The bridge as an SPI slave, which pads with zeros."""
+
     _queued = b""
 
     def transfer(self, device: int, data: bytes, now_s: float) -> bytes:
         self.obey(data, now_s)
         self._queued += self.due(now_s)
-        out, self._queued = self._queued[: len(data)], self._queued[len(data) :]
+        out = self._queued[: len(data)]
+        self._queued = self._queued[len(data) :]
         return out.ljust(len(data), b"\0")

@@ -17,7 +17,8 @@ class OtbioLabLight(Quattrocento):
     _greeting = b""
 
     def connected(self, port: int, now_s: float) -> None:
-        self._pending, self._greeting = b"", otb.GREETING
+        self._pending = b""
+        self._greeting = otb.GREETING
         self.stream(False, now_s)
 
     def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
@@ -25,7 +26,8 @@ class OtbioLabLight(Quattrocento):
         if self._pending.endswith((b"startTX", b"stopTX")):
             self.stream(self._pending.endswith(b"startTX"), now_s)
             self._pending = b""
-        greeting, self._greeting = self._greeting, b""
+        greeting = self._greeting
+        self._greeting = b""
         return greeting + self.due(now_s)
 
 
@@ -36,7 +38,12 @@ def _probe(emg: Array, extra_words: int, numbers: Array) -> Array:
 
 
 class Muovi(AmplifierEmulator):
-    transport, channels, block, extra_words = "dial", 32, 18, 6
+    """Calls the host, and streams once it is sent the start byte."""
+
+    transport = "dial"
+    channels = 32
+    block = 18
+    extra_words = 6
 
     def connected(self, port: int, now_s: float) -> None:
         self.stream(False, now_s)
@@ -54,17 +61,25 @@ class Muovi(AmplifierEmulator):
 
 
 class MuoviPlus(Muovi):
+    """With 64 inputs."""
+
     channels = 64
 
 
 class Sessantaquattro(Muovi):
-    channels, extra_words, _pending = 64, 4, b""
+    """Takes its rate and its channels from a two-byte setting."""
+
+    channels = 64
+    extra_words = 4
+    _pending = b""
 
     def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
         self._pending += data
         while len(self._pending) >= 2:
-            setting, self._pending = int.from_bytes(self._pending[:2], "big"), self._pending[2:]
-            self.rate_hz, self.channels = otb.SESSANTAQUATTRO_RATES_HZ[setting >> 13 & 3], 8 << (setting >> 11 & 3)
+            setting = int.from_bytes(self._pending[:2], "big")
+            self._pending = self._pending[2:]
+            self.rate_hz = otb.SESSANTAQUATTRO_RATES_HZ[setting >> 13 & 3]
+            self.channels = 8 << (setting >> 11 & 3)
             self.stream(bool(setting & 1), now_s)
         return self.due(now_s)
 
@@ -75,13 +90,19 @@ class Sessantaquattro(Muovi):
 
 
 class SessantaquattroPlus(Sessantaquattro):
+    """With four more words in a sample."""
+
     extra_words = 8
 
 
 class SyncStation(Muovi):
-    transport, channels = "tcp", 256
+    """Listens, and streams the probes that a command with a good checksum names."""
+
+    transport = "tcp"
+    channels = 256
     settings = {"slots": [0, 1, 2, 3, 4, 5]}
-    _pending, _slots = b"", [0]
+    _pending = b""
+    _slots = [0]
 
     def connected(self, port: int, now_s: float) -> None:
         self._pending = b""
@@ -89,7 +110,8 @@ class SyncStation(Muovi):
     def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
         self._pending += data
         while self._pending and len(self._pending) >= (size := 2 + (self._pending[0] >> 1 & 31)):
-            command, self._pending = self._pending[:size], self._pending[size:]
+            command = self._pending[:size]
+            self._pending = self._pending[size:]
             if crc8_maxim(command) == 0:
                 self._slots = sorted(byte >> 4 for byte in command[1:-1])
                 self.stream(bool(command[0] & 1), now_s)

@@ -11,12 +11,21 @@ SETTINGS = ("ENDIAN", "BACKWARDS COMPATIBILITY", "UPSAMPLE", "TRIGGER START", "T
 
 
 class Trigno(AmplifierEmulator):
-    transport, ports, channels, block = "tcp", ("port", "emg_port", "acc_port"), SENSORS, EMG_ROWS
-    _order, _pending, _greeting, _acc = ">f4", b"", b"", b""
+    """Starts big-endian, and refuses settings while it streams."""
+
+    transport = "tcp"
+    ports = ("port", "emg_port", "acc_port")
+    channels = SENSORS
+    block = EMG_ROWS
+    _order = ">f4"
+    _pending = b""
+    _greeting = b""
+    _acc = b""
 
     def connected(self, port: int, now_s: float) -> None:
         if port == 0:
-            self._pending, self._greeting = b"", GREETING
+            self._pending = b""
+            self._greeting = GREETING
         self._acc = b""
 
     def _answer(self, command: str, now_s: float) -> str:
@@ -34,14 +43,17 @@ class Trigno(AmplifierEmulator):
         if port == 1:
             return self.due(now_s)
         if port == 2:
-            out, self._acc = self._acc, b""
+            out = self._acc
+            self._acc = b""
             return out
         *commands, self._pending = (self._pending + data).split(END)
-        out, self._greeting = self._greeting, b""
+        out = self._greeting
+        self._greeting = b""
         return out + b"".join(self._answer(text.decode("latin-1").strip(), now_s).encode() + END for text in commands)
 
     def encode(self, samples: Samples, numbers: Array) -> bytes:
-        volts, used = np.zeros((len(numbers), SENSORS)), min(SENSORS, samples.emg_uv.shape[1])
+        volts = np.zeros((len(numbers), SENSORS))
+        used = min(SENSORS, samples.emg_uv.shape[1])
         volts[:, :used] = np.clip(samples.emg_uv[:, :used] / 1e6, -FULL_SCALE_V, FULL_SCALE_V)
         rows = np.arange(len(numbers) * ACC_ROWS // EMG_ROWS) * EMG_ROWS // ACC_ROWS
         aux = np.zeros((len(rows), SENSORS, 9))

@@ -8,24 +8,37 @@ from myoedge.targets.emulators.base import HandEmulator
 from myoedge.targets.hands.ability import CLOSED_DEG, COUNTS_PER_A, COUNTS_PER_DEG, LEAVE, Unstuffer, stuff
 
 TIMEOUT_S = 0.3
-SPEED_PER_S = 4.6
+SPEED_PER_S = 4.6  # 460 degrees a second
 PRESS_A = 10.0  # for a position error of the whole range
 STALL_A = 1.0
+MOVING_A = 0.04  # a free finger's friction
+IDLE_TOUCH = 200  # counts: the sensors never read zero
+TOUCH_PER_A = 1500  # keeps a stall well inside their 12 bits
 GEARS = np.array([649, 649, 649, 649, 649, 162.45])
 CLOSED = np.array(CLOSED_DEG)
-POSITION, VELOCITY, CURRENT, DUTY = 1, 2, 3, 4
+POSITION = 1
+VELOCITY = 2
+CURRENT = 3
+DUTY = 4
 
 
 class Ability(HandEmulator):
+    """Answers each frame with its positions, currents and touch."""
+
     def __init__(self) -> None:
         super().__init__()
         self.mode: int | None = None  # None outside API mode
-        self.current_a, self._values, self._speed = np.zeros(6), np.zeros(6), np.zeros(6)
-        self._frames, self._variant, self._heard_s = Unstuffer(), 0, 0.0
+        self.current_a = np.zeros(6)
+        self._values = np.zeros(6)
+        self._speed = np.zeros(6)
+        self._frames = Unstuffer()
+        self._variant = 0
+        self._heard_s = 0.0
 
     def _advance(self, now_s: float) -> None:
         fingers = self.fingers
-        passed_s, before = fingers.passed_s(now_s), fingers.pose
+        passed_s = fingers.passed_s(now_s)
+        before = fingers.pose
         driven_s = max(0.0, passed_s - max(0.0, now_s - self._heard_s - TIMEOUT_S))
         if self.mode == POSITION:
             target = self._values / COUNTS_PER_DEG / CLOSED
@@ -37,7 +50,7 @@ class Ability(HandEmulator):
             fingers.approach(np.sign(press_a), np.abs(press_a) * SPEED_PER_S * driven_s)
         if passed_s:
             self._speed = (fingers.pose - before) / passed_s
-        self.current_a = np.where(fingers.touching, np.clip(press_a, 0, STALL_A), 0.04 * np.sign(self._speed))
+        self.current_a = np.where(fingers.touching, np.clip(press_a, 0, STALL_A), MOVING_A * np.sign(self._speed))
         if now_s - self._heard_s > TIMEOUT_S:
             self.mode = None
 
@@ -49,7 +62,7 @@ class Ability(HandEmulator):
         if self._variant == 2:
             tail = rotor.astype("<i2").tobytes()
         else:
-            readings = np.repeat(200 + 1500 * self.current_a[:5] * self.fingers.touching[:5], 6)
+            readings = np.repeat(IDLE_TOUCH + np.where(self.fingers.touching, TOUCH_PER_A * self.current_a, 0)[:5], 6)
             tail = sum(int(value) << 12 * k for k, value in enumerate(readings)).to_bytes(45, "little")
         status = sum(1 << slot for slot in range(6) if self.current_a[slot] >= STALL_A)
         return stuff(bytes([header]) + np.rint(pairs).astype("<i2").tobytes() + tail + bytes([status]))
@@ -63,10 +76,12 @@ class Ability(HandEmulator):
             mode, variant = divmod(body[1], 16)
             drives = POSITION <= mode <= DUTY and variant <= 2 and len(body) == 14
             if drives:
-                self.mode, self._values = mode, np.array(struct.unpack("<6h", body[2:]), float)
+                self.mode = mode
+                self._values = np.array(struct.unpack("<6h", body[2:]), float)
                 self.commands += 1
             if drives or (mode == 0xA and variant <= 2):
-                self._variant, self._heard_s = variant, now_s
+                self._variant = variant
+                self._heard_s = now_s
                 out += self._reply(body[1])
             elif body[1] == LEAVE:
                 self.mode = None

@@ -8,6 +8,7 @@ from myoedge.targets.emulators.base import HandEmulator
 from myoedge.targets.hands import ilimb as hand
 
 STATUS_S = 0.02
+STALL_CURRENT = 0x10  # the high byte of the reported current
 
 
 def _line(identifier: int, data: bytes) -> bytes:
@@ -15,17 +16,22 @@ def _line(identifier: int, data: bytes) -> bytes:
 
 
 class ILimb(HandEmulator):
+    """Speaks slcan text, and reports every digit's state fifty times a second."""
+
     def __init__(self) -> None:
         super().__init__()
         self.pwm = np.zeros(6)  # closing is positive
-        self._pending, self._open, self._status_s = b"", False, 0.0
+        self._pending = b""
+        self._open = False
+        self._status_s = 0.0
 
     def _obey(self, line: bytes) -> bytes:
         if line in (b"O", b"C"):
             self._open = line == b"O"
         if not (self._open and (match := re.fullmatch(rb"t([0-9A-Fa-f]{3})4([0-9A-Fa-f]{8})", line))):
             return b""
-        identifier, data = int(match[1], 16), bytes.fromhex(match[2].decode())
+        identifier = int(match[1], 16)
+        data = bytes.fromhex(match[2].decode())
         if identifier - hand.COMMAND in hand.DIGITS and data[1] <= hand.OPEN:
             pwm = min(hand.MAX_PWM, int.from_bytes(data[2:], "big"))
             self.pwm[hand.DIGITS.index(identifier - hand.COMMAND)] = (0, pwm, -pwm)[data[1]]
@@ -38,9 +44,11 @@ class ILimb(HandEmulator):
         *lines, self._pending = (self._pending[-64:] + data).split(b"\r")
         out = b"".join(map(self._obey, lines))
         if self._open and now_s - self._status_s >= STATUS_S * 0.99:
-            self._status_s, closing, opening = now_s, self.pwm > 0, self.pwm < 0
+            self._status_s = now_s
+            closing = self.pwm > 0
+            opening = self.pwm < 0
             cases = [closing & (fingers.pose >= fingers.obstacle), opening & (fingers.pose <= 0), closing, opening]
             states = np.select(cases, [hand.STALLED_CLOSING, hand.STALLED_OPENING, hand.CLOSE, hand.OPEN])
             for digit, state in zip(hand.DIGITS, states.tolist(), strict=True):
-                out += _line(hand.STATUS + digit, bytes([0, state, 0x10 * (state > hand.OPEN), 0]))
+                out += _line(hand.STATUS + digit, bytes([0, state, STALL_CURRENT if state > hand.OPEN else 0, 0]))
         return out

@@ -8,14 +8,20 @@ from myoedge.edge.common.arrays import Array
 from myoedge.targets.emulators.base import HandEmulator
 from myoedge.targets.hands import inspire as hand
 
-FIRST, STATUS, TEMPERATURE = 1000, 1612, 1618
+FIRST = 1000
+STATUS = 1612
+TEMPERATURE = 1618
+TRAVEL_S = 0.6  # at full speed
 PRESS_G = 8000  # for a position error of the whole range
 
 
 class Inspire(HandEmulator):
+    """Answers reads and writes of its registers, under the id 1."""
+
     def __init__(self) -> None:
         super().__init__()
-        self._memory, self._parser = bytearray(700), hand.Parser(hand.REQUEST)
+        self._memory = bytearray(700)
+        self._parser = hand.Parser(hand.REQUEST)
         self._target = np.full(6, np.nan)
         self.force_g = np.zeros(6)
         for address, value in ((hand.ANGLE_SET, -1), (hand.SPEED_SET, 500), (hand.FORCE_SET, 500)):
@@ -30,10 +36,11 @@ class Inspire(HandEmulator):
         return np.array(struct.unpack_from("<6h", self._memory, address - FIRST))[list(hand.CHANNELS)]
 
     def _advance(self, now_s: float) -> None:
-        fingers, limit_g = self.fingers, self._words(hand.FORCE_SET)
+        fingers = self.fingers
+        limit_g = self._words(hand.FORCE_SET)
         target = np.where(np.isnan(self._target), fingers.pose, self._target)
-        fingers.approach(target, self._words(hand.SPEED_SET) / 1000 / 0.6 * fingers.passed_s(now_s))
-        self.force_g = np.clip(PRESS_G * (target - fingers.pose), 0, limit_g) * fingers.touching
+        fingers.approach(target, self._words(hand.SPEED_SET) / 1000 / TRAVEL_S * fingers.passed_s(now_s))
+        self.force_g = np.where(fingers.touching, np.clip(PRESS_G * (target - fingers.pose), 0, limit_g), 0)
         moving = [np.isnan(self._target), fingers.touching & (self.force_g >= limit_g), target > fingers.pose]
         status = np.select([*moving, target < fingers.pose], [255, 3, 1, 0], 2)
         self.store(hand.ANGLE_ACT, hand.words((1000 * (1 - fingers.pose)).tolist()))

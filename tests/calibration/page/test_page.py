@@ -17,6 +17,7 @@ from myoedge.app.clinicdemo import simulated_clinic
 from myoedge.calibration import terminal
 from myoedge.calibration.page import app
 from myoedge.calibration.page.access import Access
+from myoedge.calibration.plan import Choices
 from myoedge.edge.model import modelfile
 from myoedge.targets.simulator.body import Wearer
 from tests.support import need, need_modules
@@ -43,7 +44,7 @@ def served(calibrator, access):
 def calibrator(tmp_path):
     grids = ((8, 16), (8, 16)) if "MYOEDGE_SCREENSHOTS" in os.environ else ((8, 4), (8, 4))
     with simulated_clinic(tmp_path, Wearer(1, grids=grids)) as calibrator:
-        until(lambda: calibrator.status.get("faults") == ["no-model"])
+        until(lambda: calibrator.status and calibrator.status.faults == ("no-model",))
         yield calibrator
 
 
@@ -86,7 +87,7 @@ def test_the_whole_routine_in_a_browser(calibrator):
         page.get_by_role("button", name="Redo").nth(2).click()
         until(lambda: calibrator.session.phase != "review")
         page.goto("about:blank")
-        until(lambda: calibrator.status["state"] == "stopped" and calibrator.session.phase == "paused")
+        until(lambda: calibrator.status.state == "stopped" and calibrator.session.phase == "paused")
         page.goto(url)
         reach("checked")
         expect(page.get_by_text("Path efficiency")).to_be_visible()
@@ -101,7 +102,7 @@ def test_the_whole_routine_in_a_browser(calibrator):
         page.keyboard.press("Escape")
         expect(page.get_by_role("status")).to_have_text("Stopped.", timeout=30_000)
         page.get_by_role("button", name="Open hand").click()
-        until(lambda: max((calibrator.status["pose"] or [1])[:5]) < 0.03)
+        until(lambda: max((calibrator.status.pose or [1])[:5]) < 0.03)
         page.goto(f"{url}/report/{calibrator.active}")
         expect(page.get_by_role("heading", level=1)).to_contain_text(name)
         if folder := os.environ.get("MYOEDGE_SCREENSHOTS"):
@@ -110,9 +111,9 @@ def test_the_whole_routine_in_a_browser(calibrator):
 
 
 def test_the_routine_in_a_terminal(calibrator):
-    figures = terminal.run(calibrator, calibrator.request(fingers=("index",), hand_cues=True), unattended=True)
-    assert figures["accepted"] and calibrator.model.columns == ("index",)
-    until(lambda: calibrator.status["columns"] == ["index"])
+    outcome = terminal.run(calibrator, calibrator.request(Choices(fingers=("index",), hand_cues=True)), unattended=True)
+    assert outcome.profile and calibrator.model.columns == ("index",)
+    until(lambda: calibrator.status.columns == ("index",))
 
 
 def test_every_route_checks_pairing_origin_host_and_control(calibrator, tmp_path, monkeypatch):
@@ -138,8 +139,8 @@ def test_every_route_checks_pairing_origin_host_and_control(calibrator, tmp_path
         data = (tmp_path / "up.myo").read_bytes()
         assert first.post("/api/upload?wearer=A", content=data).json() == {}
         (entry,) = calibrator.setup.profiles.history()
-        assert not calibrator.setup.profiles.model(entry["id"]).stages[1].blobs
-        assert b"model.myo" in first.get(f"/download/{entry['id']}").content
+        assert not calibrator.setup.profiles.model(entry.id).stages[1].blobs
+        assert b"model.myo" in first.get(f"/download/{entry.id}").content
         assert first.post("/api/upload?wearer=A", content=data[:-50]).status_code == 400
         monkeypatch.setattr(app, "MAX_UPLOAD_BYTES", 1000)
         assert first.post("/api/upload?wearer=A", content=data).status_code == 413

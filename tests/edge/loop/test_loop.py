@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from myoedge.edge.control.devices import TICK_S
+from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.timing import Pacer
-from myoedge.edge.safety.gate import Limits
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock
 
 

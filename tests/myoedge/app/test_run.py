@@ -13,7 +13,9 @@ import pytest
 
 from myoedge.app import doctor
 from myoedge.edge.control.devices import SYSTEM_CLOCK
-from myoedge.edge.ipc import server
+from myoedge.edge.ipc.client import ControlClient
+from myoedge.edge.ipc.messages import Service, StreamFacts
+from myoedge.edge.ipc.server import ControlServer
 from myoedge.edge.model import modelfile
 from myoedge.targets import catalog
 from myoedge.targets.emulators.serving import EmulatorServer
@@ -110,8 +112,8 @@ def test_the_loop_imports_nothing_heavy(devices):
 
 
 def state(rig):
-    with contextlib.suppress(OSError), contextlib.closing(server.ControlClient(rig)) as client:
-        return [status["state"] for status, _ in client.receive(1)][-1:]
+    with contextlib.suppress(OSError), contextlib.closing(ControlClient(rig)) as client:
+        return [status.state for status, _ in client.receive(1)][-1:]
     return []
 
 
@@ -168,18 +170,18 @@ def test_standby_waits_for_a_model_and_a_hand(devices, tmp_path):
         until(lambda: state(rig) == ["waiting"])
         (tmp_path / "hand").symlink_to(port)
         (tmp_path / "m.myo").rename(tmp_path / "later.myo")
-        with contextlib.closing(server.ControlClient(rig)) as client:
-            client.order("reload")
+        with contextlib.closing(ControlClient(rig)) as client:
+            client.order(Service.RELOAD)
             until(lambda: state(rig) == ["active"])
 
 
 def test_a_viewer_that_never_reads_is_dropped_and_delays_nothing(tmp_path):
     bench = Bench()
-    with contextlib.closing(server.ControlServer(tmp_path, None, {})) as socket_:
+    with contextlib.closing(ControlServer(tmp_path, None, StreamFacts(256, 2048))) as socket_:
         bench.after_tick = socket_
         bench.run(0.1)
-        with contextlib.closing(server.ControlClient(tmp_path)) as viewer:
-            viewer.order("watch")
+        with contextlib.closing(ControlClient(tmp_path)) as viewer:
+            viewer.order(Service.WATCH)
             assert bench.arm().run(6, CLOSE_UV).fingers.pose[0] > 0.9
             with pytest.raises(OSError, match="could not wait"):
                 viewer.receive(1)

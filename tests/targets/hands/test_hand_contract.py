@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from myoedge.edge.common.errors import DeviceError
-from myoedge.edge.safety.gate import Limits
+from myoedge.edge.control.limits import Limits
 from myoedge.targets import catalog
 from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.transport.links import Ports

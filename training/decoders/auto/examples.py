@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
-from myoedge.edge.decoding.stages.health import FLAT_SAMPLES, residuals
-from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.decoding.stages.health import residuals
+from myoedge.edge.model import Signal, StageSpec, Target
+from myoedge.edge.safety.signalcheck import FLAT_SAMPLES
 from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders import Options
@@ -25,6 +26,8 @@ KEPT_VALUES = 400_000
 
 @dataclass
 class Examples:
+    """Channel levels with their labels, a row an update."""
+
     levels: Array  # rows x time scales x channels, as amplitudes
     acc: Array
     labels: Array
@@ -84,7 +87,7 @@ def _health(mean_square: Array) -> StageSpec:
 def signal_for(data: Dataset, options: Options) -> Signal:
     signal = infer.signal_for(data, STEP_S, 5, options.mains)
     signal = dataclasses.replace(signal, tolerated_bad=TOLERATED_BAD)
-    return with_acc(data, signal, options) if data.target == "gesture" else signal
+    return with_acc(data, signal, options) if data.target == Target.GESTURE else signal
 
 
 def front(data: Dataset, signal: Signal, lagged: bool | None = None) -> tuple[list[StageSpec], Examples]:
@@ -98,16 +101,16 @@ def front(data: Dataset, signal: Signal, lagged: bool | None = None) -> tuple[li
         lagged = can_lag and bool(seen["power"].sum() > 0.7 * seen["plain"].sum())
     power.params["lagged"] = lagged
     many = signal.channels >= MANY_CHANNELS
-    if data.target == "force":
+    if data.target == Target.FORCE:
         kernel = floats(FORCE_WINDOWS[many]) / sum(FORCE_WINDOWS[many])
         levels = StageSpec("fir", "levels", ("healthy",), arrays={"kernel": kernel})
     else:  # a joint's angle depends on its past; a gesture on a dense grid shows at once
-        scales_s = TIME_CONSTANTS_S[: 2 if many and data.target == "gesture" else None]
+        scales_s = TIME_CONSTANTS_S[: 2 if many and data.target == Target.GESTURE else None]
         levels = StageSpec("envelopes", "levels", ("healthy",), {"time_constants_s": scales_s})
     stages = [power, _health(seen["plain"]), levels] + [acc_stage(signal.rate_hz, 0.1)] * bool(signal.acc_channels)
     rows = windows(
         data, signal, stages, [stage.name for stage in stages[2:]], max(every, 1 + (len(seen["plain"]) > 3000))
     )
     found = rows.values["levels"]
-    found = np.sqrt(np.maximum(found, 0))[:, None] if data.target == "force" else found
+    found = np.sqrt(np.maximum(found, 0))[:, None] if data.target == Target.FORCE else found
     return stages, Examples(found, rows.values.get("acceleration", np.zeros((len(rows), 0), np.float32)), rows.labels)

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.ensemble import ExtraTreesClassifier, ExtraTreesRegressor
 
 from myoedge.edge.common.arrays import Array, floats
+from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.stages.patterns import pattern, similarity, strangeness, strength
 from myoedge.edge.model import StageSpec
 from myoedge.edge.model.packed import forests_stage, pack
@@ -42,7 +43,7 @@ class Scale:
     def strength(self, power: Array) -> Array:
         return strength(power, self.weights, float(self.floor @ self.weights))
 
-    def stage(self, kind: str, inputs: tuple[str, ...], params: dict[str, Any], **arrays: Array) -> StageSpec:
+    def stage(self, kind: str, inputs: tuple[str, ...], params: Json, **arrays: Array) -> StageSpec:
         params = params | {"floor": float(self.floor @ self.weights)}
         return StageSpec(kind, kind, inputs, params, arrays | {"weights": self.weights})
 

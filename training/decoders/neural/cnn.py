@@ -13,14 +13,21 @@ from myoedge.training.decoders import Fitted, Options
 from myoedge.training.decoders.common import linear_stage, paper_labels, rms_windows
 from myoedge.training.decoders.neural import networks
 
-EPOCHS, PATIENCE, RATE, L2 = 300, 10, 1e-3, 1e-4
+# All as in the paper.
+EPOCHS = 300  # at most
+PATIENCE = 10  # epochs without a better held-out loss
+LEARNING_RATE = 1e-3
+L2 = 1e-4
 
 
 class TwoBranches(nn.Module):
+    """From the RMS of every channel to every finger's output."""
+
     def __init__(self, maps: list[Array], rms: Array, outputs: int) -> None:
         super().__init__()
         self.maps = [torch.from_numpy(channels) for channels in maps]
-        self.mean, self.spread = float(rms.mean()), float(rms.std())
+        self.mean = float(rms.mean())
+        self.spread = float(rms.std())
 
         def block(inputs: int, filters: int) -> list[nn.Module]:
             return [nn.Conv2d(inputs, filters, 3, padding=1), nn.LeakyReLU(), nn.MaxPool2d(2, ceil_mode=True)]
@@ -40,10 +47,13 @@ def fit(data: Dataset, options: Options) -> Fitted:
     maps = layout.side_maps(data.first, "cnn")
     signal, rms, rows = rms_windows(data, options)
     labels = paper_labels(data, rows)
-    centre, spread = labels.mean(axis=0), labels.std(axis=0) + 1e-9
-    x, y = torch.from_numpy(rows.values["rms"]), torch.from_numpy(floats((labels - centre) / spread))
+    centre = labels.mean(axis=0)
+    spread = labels.std(axis=0) + 1e-9
+    x = torch.from_numpy(rows.values["rms"])
+    y = torch.from_numpy(floats((labels - centre) / spread))
     torch.manual_seed(options.seed)
-    rng, network = np.random.default_rng(options.seed), TwoBranches(maps, rows.values["rms"], y.shape[1])
+    rng = np.random.default_rng(options.seed)
+    network = TwoBranches(maps, rows.values["rms"], y.shape[1])
     held_out, trained = np.split(rng.permutation(len(x)), [len(x) // 5])
 
     def epoch() -> Iterator[Array]:
@@ -51,7 +61,7 @@ def fit(data: Dataset, options: Options) -> Fitted:
 
     epochs = networks.optimise(
         network,
-        torch.optim.Adam(network.parameters(), RATE, weight_decay=L2),
+        torch.optim.Adam(network.parameters(), LEARNING_RATE, weight_decay=L2),
         lambda batch: nn.functional.mse_loss(network(x[batch]), y[batch]),
         [epoch() for _ in range(options.iterations or EPOCHS)],
         held_out,

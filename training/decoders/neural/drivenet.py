@@ -7,7 +7,8 @@ from torch import nn
 
 from myoedge.edge.common.arrays import Array
 
-FRAMES = 5
+FRAMES = 5  # windows in one input, as in the papers
+POOLED_LAYERS = 2  # the maps are too small to halve four times
 
 
 def _pathway(widths: list[int], first_kernel: tuple[int, int], dropout: float) -> nn.Sequential:
@@ -15,7 +16,8 @@ def _pathway(widths: list[int], first_kernel: tuple[int, int], dropout: float) -
     for depth, (inputs, filters) in enumerate(itertools.pairwise(widths)):
         kernel = (3, 3) if depth else first_kernel
         layers += [nn.Conv2d(inputs, filters, kernel, padding="same"), nn.ReLU()]
-        layers += [nn.MaxPool2d(2, ceil_mode=True)] * (depth < 2)  # the maps are too small to halve four times
+        if depth < POOLED_LAYERS:
+            layers.append(nn.MaxPool2d(2, ceil_mode=True))
     return nn.Sequential(*layers, nn.Flatten(), nn.Dropout(dropout))
 
 
@@ -24,9 +26,11 @@ class Side(nn.Module):
 
     def __init__(self, channels: Array, bins: int, depth: int, fingers: int, classes: int) -> None:
         super().__init__()
-        self.channels, self.shape = torch.from_numpy(channels.ravel()), channels.shape
+        self.channels = torch.from_numpy(channels.ravel())
+        self.shape = channels.shape
         self.first = int(channels.min()) if (channels.ravel()[1:] - channels.ravel()[:-1] == 1).all() else None
-        self.heads, dropout = (fingers, classes), 0.5 if depth > 2 else 0.2
+        self.heads = (fingers, classes)
+        dropout = 0.5 if depth > 2 else 0.2
         self.amplitude = _pathway([FRAMES, 8, *[16] * (depth - 1)], (3, 3), dropout)
         self.frequency = _pathway([channels.size, 8, *[16] * (depth - 1)], (1, 1), dropout)
         fused = 16 * sum(-(-a // 4) * -(-b // 4) for a, b in (channels.shape, (FRAMES, bins)))

@@ -13,7 +13,7 @@ from myoedge.edge.common import progress
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.model import StageSpec
 
-BATCH = 64
+BATCH = 64  # rows in a training step
 torch.set_num_threads(1)  # these networks are too small to gain from more, and one seed then gives one model
 
 
@@ -26,7 +26,10 @@ def optimise(
     patience: int,
 ) -> int:
     """Each round is batches of row numbers, followed by a validation. Returns how many rounds ran."""
-    best_loss, best, best_round, number = np.inf, network.state_dict(), 0, 0
+    best_loss = np.inf
+    best = network.state_dict()
+    best_round = 0
+    number = 0
     for number, batches in enumerate(progress.track(rounds, "Training the network"), 1):
         network.train()
         for rows in batches:
@@ -37,7 +40,9 @@ def optimise(
         with torch.no_grad():
             found = sum(float(loss(rows)) * len(rows) for rows in np.array_split(held_out, len(held_out) // 256 + 1))
         if found < best_loss:
-            best_loss, best, best_round = found, copy.deepcopy(network.state_dict()), number
+            best_loss = found
+            best = copy.deepcopy(network.state_dict())
+            best_round = number
         elif number - best_round >= patience:
             break
     network.load_state_dict(best)

@@ -4,12 +4,13 @@ from pathlib import Path
 
 from myoedge.app.clinic import calibrator_for
 from myoedge.calibration import fitting, terminal
+from myoedge.calibration.plan import Choices
 from myoedge.cli import options
 from myoedge.cli.output import report
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.common.files import check_output
 from myoedge.edge.decoding.selfcheck import verified_pipeline
-from myoedge.edge.model import modelfile
+from myoedge.edge.model import Target, modelfile
 from myoedge.training import evaluation
 
 EXAMPLE = 'myoedge calibrate rig.toml --wearer "A. N."'
@@ -61,13 +62,21 @@ def run(args: argparse.Namespace) -> int:
         _from_recordings(args)
         return 0
     if args.rig is None and isinstance(args.touch_up, str):  # as in: calibrate --touch-up rig.toml
-        args.rig, args.touch_up = Path(args.touch_up), True
+        args.rig = Path(args.touch_up)
+        args.touch_up = True
     if args.rig is None or args.output or args.outputs or isinstance(args.touch_up, str):
         raise InputError("Give a rig file alone, or --from REC... with -o MODEL.myo; see myoedge calibrate --help.")
-    given = {key: getattr(args, key) for key in ("wearer", "target", "positions", "hand_cues", "touch_up", "auto")}
-    given["fingers"] = args.fingers and tuple(args.fingers)
+    choices = Choices(
+        wearer=args.wearer,
+        target=Target(args.target or Choices.target),
+        fingers=tuple(args.fingers or Choices.fingers),
+        positions=Choices.positions if args.positions is None else args.positions,
+        hand_cues=args.hand_cues,
+        touch_up=bool(args.touch_up),
+        auto=args.auto,
+    )
     with calibrator_for(args.rig) as calibrator:
-        request = calibrator.request(**{key: value for key, value in given.items() if value is not None})
-        figures = terminal.run(calibrator, request, args.yes)
-    report(figures, args.json)
-    return 0 if figures["accepted"] else 1
+        outcome = terminal.run(calibrator, calibrator.request(choices), args.yes)
+    ending = {"accepted": True, "profile": outcome.profile} if outcome.profile else {"accepted": False}
+    report(outcome.scores.to_json() | ending, args.json)
+    return 0 if outcome.profile else 1

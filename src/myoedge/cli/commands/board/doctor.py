@@ -15,7 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     findings = doctor.examine(Rig(args.rig))
-    healthy = all(finding.status != doctor.FAILED for finding in findings)
+    healthy = all(finding.status != doctor.Health.FAILED for finding in findings)
     text = table([[finding.status, finding.check, finding.text] for finding in findings])
     report({"healthy": healthy, "checks": [vars(finding) for finding in findings]}, args.json, text)
     return 0 if healthy else 1

@@ -50,7 +50,8 @@ def run(args: argparse.Namespace) -> None:
         settings = {"kind": args.device} | server.settings
         lines = [f"[{'hand' if is_hand else 'amplifier'}]", *(f"{k} = {json.dumps(v)}" for k, v in settings.items())]
         print(json.dumps(settings) if args.json else "\n".join(lines), flush=True)
-        end_s, shown = time.monotonic() + (args.seconds or float("inf")), ""
+        end_s = time.monotonic() + (args.seconds or float("inf"))
+        shown = ""
         while not done.wait(0.2) and time.monotonic() < end_s:
             if isinstance(emulator, HandEmulator) and sys.stderr.isatty():
                 pose = "Closed, %: " + " ".join(f"{100 * value:3.0f}" for value in emulator.fingers.pose)

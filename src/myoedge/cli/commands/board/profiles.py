@@ -7,7 +7,8 @@ from myoedge.app.clinic import setup_of
 from myoedge.cli import options
 from myoedge.cli.output import report, table
 from myoedge.edge.common.files import atomic_folder
-from myoedge.edge.ipc import server
+from myoedge.edge.ipc.client import ControlClient
+from myoedge.edge.ipc.messages import Service
 
 EXAMPLE = "myoedge profiles rig.toml --roll-back"
 
@@ -27,11 +28,15 @@ def run(args: argparse.Namespace) -> None:
         with atomic_folder(Path(args.copy[1]), 0o700) as folder:
             shutil.copytree(profiles.path(args.copy[0]), folder, dirs_exist_ok=True)
     elif args.use or args.roll_back:
-        profiles.activate(args.use) if args.use else profiles.roll_back()
-        with contextlib.suppress(OSError), contextlib.closing(server.ControlClient(args.rig)) as client:
-            client.order("reload")
+        if args.use:
+            profiles.activate(args.use)
+        else:
+            profiles.roll_back()
+        with contextlib.suppress(OSError), contextlib.closing(ControlClient(args.rig)) as client:
+            client.order(Service.RELOAD)
             client.receive(1)
-    active, history = profiles.identity_of(profiles.active_model()), profiles.history()
+    active = profiles.identity_of(profiles.active_model())
+    history = profiles.history()
     keys = ["id", "wearer", "date", "kind"]
-    rows = [["*" if entry["id"] == active else " ", *(entry[key] for key in keys)] for entry in history]
-    report({"active": active, "profiles": history}, args.json, table([[" ", *keys], *rows]))
+    rows = [["*" if p.id == active else " ", *(getattr(p, key) for key in keys)] for p in history]
+    report({"active": active, "profiles": [p.to_json() for p in history]}, args.json, table([[" ", *keys], *rows]))

@@ -1,8 +1,9 @@
 import argparse
 
 from myoedge.app.rig import Rig
-from myoedge.app.runtime import Announcer, run_rig
+from myoedge.app.runtime import run_rig
 from myoedge.cli import options
+from myoedge.cli.announcer import Announcer
 from myoedge.cli.console import Console
 from myoedge.cli.output import report
 

@@ -9,6 +9,7 @@ from myoedge.cli.output import cell, report, table
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.files import atomic_folder
+from myoedge.edge.common.schema import Json
 
 EXAMPLE = "myoedge bench wearer.myo"
 KEYS = ("median_us", "p99.9_us", "worst_us")
@@ -28,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def _text(name: str, result: dict[str, Any]) -> str:
+def _text(name: str, result: Json) -> str:
     lines = [f"\n{cell(name)}: {cell({key: result[key] for key in ('channels', 'updates_per_s', 'size_mb')})}"]
     rows: list[list[Any]] = [["us", "", "median", "99.9 %", "worst", "| paced", "99.9 %", "worst"]]
     for backend, one in result["backends"].items():

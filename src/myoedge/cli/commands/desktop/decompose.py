@@ -31,8 +31,10 @@ def run(args: argparse.Namespace) -> None:
     found = units.of_recording(recording, args.seed, args.mains)
     if not found:
         raise recording.error("no motor unit stands out in it", "use ten seconds or more of a steady contraction")
-    counts, silhouettes = [len(unit.samples) for unit in found], [round(unit.silhouette, 3) for unit in found]
-    unit, sample = np.repeat(np.arange(len(found)), counts), np.concatenate([unit.samples for unit in found])
+    counts = [len(unit.samples) for unit in found]
+    silhouettes = [round(unit.silhouette, 3) for unit in found]
+    sample = np.concatenate([unit.samples for unit in found])
+    unit = np.repeat(np.arange(len(found)), counts)
     with atomic_file(args.output) as file:
         np.savez(file, version=1, unit=unit, sample=sample, silhouette=silhouettes, rate_hz=recording.rate_hz)
     figures = {"output": str(args.output), "units": len(found), "discharges": counts, "silhouettes": silhouettes}

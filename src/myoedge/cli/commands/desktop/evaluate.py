@@ -1,11 +1,11 @@
 import argparse
 from pathlib import Path
-from typing import Any
 
 from myoedge.cli import options
 from myoedge.cli.output import report, table
 from myoedge.edge.common.errors import require
 from myoedge.edge.common.files import check_output, write_bytes
+from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.model import modelfile
 from myoedge.training import evaluation
@@ -22,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def _text(scores: dict[str, Any]) -> str:
+def _text(scores: Json) -> str:
     head = (
         f"{scores['decoder']}, {scores['target']}: {scores['updates']} updates, {scores['undecoded']} without a result"
     )

@@ -2,7 +2,6 @@ import argparse
 import contextlib
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from myoedge import readers
 from myoedge.app.rig import read_toml
@@ -12,8 +11,9 @@ from myoedge.cli.output import report
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.files import atomic_folder, check_output
+from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.selfcheck import verified_pipeline
-from myoedge.edge.model import Model, modelfile
+from myoedge.edge.model import Model, Target, modelfile
 from myoedge.edge.recording import Recording
 from myoedge.export import artifacts, foreign, quantise
 from myoedge.targets.boards import BOARDS
@@ -23,6 +23,8 @@ EXAMPLE = "myoedge export wearer.myo -o wearer-pi5.myo --board pi5"
 
 
 class DumpScript(argparse.Action):
+    """Prints the script, and needs none of the other arguments."""
+
     def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
         print(resources.files("myoedge.export").joinpath("dump_deep_forest.py").read_text(), end="")
         parser.exit()
@@ -52,9 +54,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def _figures(model: Model, recordings: list[Recording]) -> dict[str, Any]:
+def _figures(model: Model, recordings: list[Recording]) -> Json:
     scores = evaluation.scores(model, evaluation.traces(model, evaluation.dataset_for(model, recordings)))
-    key = "balanced_accuracy" if model.target == "gesture" else "rmse"
+    key = "balanced_accuracy" if model.target == Target.GESTURE else "rmse"
     stages = timing.stage_times(verified_pipeline(model), timing.steps_of(model, recordings[0]))
     return {key: scores[key], "network_us": sum(stages[spec.name]["median_us"] for spec in model.stages_of("onnx"))}
 
@@ -68,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
         )
     model = modelfile.load(args.model) if is_ours else foreign.build(read_toml(args.model), args.unpickle)
     verified_pipeline(model)
-    figures: dict[str, Any] = {"model": str(args.output), "board": args.board}
+    figures: Json = {"model": str(args.output), "board": args.board}
     if args.int8:
         recordings = readers.read_all(args.int8, options.hints(args))
         figures["float32"] = _figures(model, recordings)

@@ -10,9 +10,10 @@ from myoedge.edge.common import progress
 from myoedge.edge.common.files import atomic_file, check_output
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.model import modelfile
-from myoedge.edge.safety.faults import ADVICE
+from myoedge.edge.safety.faults import Fault
 
 EXAMPLE = "myoedge predict wearer.myo sim/multi-01.npz -o forces.csv"
+LASTING_S = 1.0  # a channel that was doubted for less, in all, is not named
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,21 +32,24 @@ def run(args: argparse.Namespace) -> None:
     recording = readers.read(args.recording, options.hints(args))
     model.signal.check_stream(recording.name, recording.channels, recording.rate_hz, recording.acc_channels)
     updates = undecoded = 0
-    alarms: Counter[str] = Counter()
+    alarms: Counter[Fault] = Counter()
     bad: Counter[int] = Counter()
     with atomic_file(args.output) as file:
         file.write((",".join(map(csv_text, ("time_s", *model.columns))) + "\n").encode())
         for emg, acc in progress.track(recording.blocks(), "Decoding blocks", recording.block_count):
             for result in pipeline.updates(emg, acc):
-                time_s, values = (pipeline.front.samples - 1) / recording.rate_hz, result.tolist()
+                time_s = (pipeline.front.samples - 1) / recording.rate_hz
+                values = result.tolist()
                 file.write((f"{time_s:.7f}," + ",".join(f"{value:.9g}" for value in values) + "\n").encode())
-                updates, undecoded = updates + 1, undecoded + (not math.isfinite(sum(values)))
+                updates += 1
+                if not math.isfinite(sum(values)):
+                    undecoded += 1
                 alarms.update(pipeline.alarms)
                 bad.update(pipeline.bad_channels)
         if not updates:
             raise recording.error("it is shorter than the model's window", "use a longer recording")
     for alarm, count in alarms.items():
-        progress.say(f"The hand would have been held for {count} of {updates} updates. {ADVICE[alarm]}")
-    lasting = sorted(channel + 1 for channel, count in bad.items() if count * model.signal.step_s >= 1)
+        progress.say(f"The hand would have been held for {count} of {updates} updates. {alarm.words}")
+    lasting = sorted(channel + 1 for channel, count in bad.items() if count * model.signal.step_s >= LASTING_S)
     figures = {"output": str(args.output), "updates": updates, "undecoded": undecoded}
     report(figures | {"held": dict(alarms), "bad_channels": lasting}, args.json)

@@ -1,19 +1,19 @@
 import argparse
 import os
 from pathlib import Path
-from typing import Any
 
 from myoedge.app import subjects
 from myoedge.cli import options
 from myoedge.cli.output import report, table
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.model import modelfile
+from myoedge.edge.common.schema import Json
+from myoedge.edge.model import Target, modelfile
 from myoedge.training import decoders
 from myoedge.training.study import jobs, runner
 
 EXAMPLE = "myoedge study --simulated 3 --decoders deep-forest,cnn --experiments single-to-multi,noise -o study"
 DECODERS = (*decoders.DECODERS, *jobs.BASELINES)
-USUAL = {"force": ["auto", "deep-forest"], "angle": ["auto", "deep-forest"], "gesture": ["auto", "mmdf"]}
+USUAL = {Target.FORCE: ["auto", "deep-forest"], Target.ANGLE: ["auto", "deep-forest"], Target.GESTURE: ["auto", "mmdf"]}
 SHOWN = ("rmse", "r2", "delay_ms", "accuracy", "balanced_accuracy", "fit_s", "size_mb")
 
 
@@ -48,7 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def _text(rows: list[dict[str, Any]]) -> str:
+def _text(rows: list[Json]) -> str:
     keys = [key for key in SHOWN if any(key in row["mean"] for row in rows)]
     names = ["source", "experiment", "condition", "decoder"]
     lines = [[*(row[name] for name in names), len(row["subjects"]), *map(row["mean"].get, keys)] for row in rows]
@@ -61,14 +61,15 @@ def run(args: argparse.Namespace) -> None:
             raise InputError(
                 f"There is no decoder or experiment called {min(unknown)!r}; choose from {', '.join(known)}."
             )
-    outputs, hints = tuple((args.outputs or {}).items()), options.hints(args)
+    outputs = tuple((args.outputs or {}).items())
+    hints = options.hints(args)
     cohort: list[jobs.Subject] = [
         s for path in args.subjects for s in subjects.on_disk(path, hints, args.target, outputs)
     ]
     cohort += [subjects.Simulated(args.seed + n, args.target or "force", outputs) for n in range(args.simulated)]
     if not cohort:
         raise InputError("The study has no subjects; name recordings or folders, or add --simulated 3.")
-    names = args.decoders or USUAL[args.target or (cohort[0].load().target if args.subjects else "force")]
+    names = args.decoders or USUAL[args.target or (cohort[0].load().target if args.subjects else Target.FORCE)]
     base = args.from_model and modelfile.load(args.from_model)
     settings = decoders.Options(args.trees, args.seed, base=base, iterations=args.iterations)
     workers = args.jobs or min(4, os.cpu_count() or 1)  # each holds a whole subject in memory

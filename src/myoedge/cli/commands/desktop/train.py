@@ -5,6 +5,7 @@ from pathlib import Path
 from myoedge.cli import options
 from myoedge.cli.output import report
 from myoedge.edge.common.files import check_output
+from myoedge.edge.common.schema import Json
 from myoedge.edge.model import modelfile
 from myoedge.training import decoders
 
@@ -32,9 +33,15 @@ def run(args: argparse.Namespace) -> None:
     check_output(args.output, *args.recordings)
     base = args.from_model and modelfile.load(args.from_model)
     settings = decoders.Options(args.trees, args.seed, args.mains, args.sensors, base, args.labels, args.iterations)
-    data, start_s = options.dataset(args), time.monotonic()
+    data = options.dataset(args)
+    start_s = time.monotonic()
     model = decoders.train(data, args.decoder, settings)
-    figures = {"model": str(args.output), "decoder": model.decoder, "target": model.target, "outputs": model.columns}
+    figures: Json = {
+        "model": str(args.output),
+        "decoder": model.decoder,
+        "target": model.target,
+        "outputs": model.columns,
+    }
     figures |= {"fit_s": round(time.monotonic() - start_s, 1)} | model.info
     modelfile.save(model, args.output)
     report(figures | {"size_mb": round(args.output.stat().st_size / 1e6, 2)}, args.json)

@@ -1,0 +1,31 @@
+"""What a routine measured. It is stored with the profile."""
+
+import dataclasses
+from dataclasses import dataclass
+
+from myoedge.edge.common.schema import Json
+
+
+@dataclass(frozen=True)
+class ReachingScores:
+    """One model in the reaching test. The last two are means over the targets that were reached."""
+
+    targets: int
+    success_rate: float
+    time_s: float | None
+    path_efficiency: float | None
+
+
+@dataclass
+class Scores:
+    """Each is None until the routine has got that far."""
+
+    fit_s: float | None = None
+    mains_hz: float | None = None
+    noise_uv: float | None = None
+    bad_channels: tuple[int, ...] | None = None  # from 1
+    check: dict[str, ReachingScores] | None = None  # of the "new" model, and of the "previous" one where that fits
+    wearer_s: float | None = None
+
+    def to_json(self) -> Json:
+        return {key: value for key, value in dataclasses.asdict(self).items() if value is not None}

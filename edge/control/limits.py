@@ -1,0 +1,32 @@
+"""The rig's `[limits]` table."""
+
+from dataclasses import dataclass
+
+from myoedge.edge.common.settings import Section
+from myoedge.edge.control.devices import JOINTS, ZEROS, Pose
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The bounds that the gate keeps, whatever it is asked."""
+
+    low: Pose = ZEROS
+    high: Pose = (1.0,) * len(JOINTS)
+    speed_per_s: float = 1.0  # of a joint's range
+    grip: float = 0.6  # of the hand's full grip
+    arm_s: float = 0.5  # how long the wearer must rest before the hand follows
+
+
+def read_limits(rig: Section) -> Limits:
+    table = rig.section("limits")
+    ranges = [table.numbers(joint, 2, 0, 1, [0, 1]) for joint in JOINTS]
+    for joint, (low, high) in zip(JOINTS, ranges, strict=True):
+        if low > high:
+            raise table.error(joint, "runs backwards", "give the more open end first")
+    return Limits(
+        tuple(low for low, _ in ranges),
+        tuple(high for _, high in ranges),
+        table.number("speed_per_s", Limits.speed_per_s, 0.05, 3),
+        table.number("grip", Limits.grip, 0.05, 1),
+        table.number("arm_s", Limits.arm_s, 0.2, 10),
+    )

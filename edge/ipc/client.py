@@ -1,0 +1,64 @@
+"""Reaches a running loop from another process."""
+
+import contextlib
+import os
+import select
+import socket
+import time
+from pathlib import Path
+
+from myoedge.edge.common import schema
+from myoedge.edge.common.errors import DeviceError, InputError, reason
+from myoedge.edge.control.devices import Pose
+from myoedge.edge.ipc import wire
+from myoedge.edge.ipc.messages import Order, Service, Status, StreamFacts
+from myoedge.edge.safety.states import Request
+
+SEND_S = 1.0  # a loop that takes longer to hear us is hung
+
+
+class ControlClient:
+    """A connection to a rig's loop. Raises ConnectionRefusedError if that is not running."""
+
+    def __init__(self, rig: Path) -> None:
+        if not wire.AVAILABLE:
+            raise ConnectionRefusedError
+        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
+        self._buffer = bytearray()
+        self.facts: StreamFacts | None = None  # known before the first status
+        try:
+            self._socket.settimeout(SEND_S)
+            self._socket.connect(wire.address(rig))
+            self.pid, uid = wire.peer(self._socket)
+            if os.getuid() not in (0, uid):
+                raise InputError(f"{rig} is being run by another user; use sudo.")
+        except BaseException:
+            self._socket.close()
+            raise
+
+    def order(self, action: Request | Service, cue: Pose | None = None) -> None:
+        try:
+            self._socket.sendall(wire.encode(vars(Order(action, cue))))
+        except OSError as error:
+            raise DeviceError(f"The control loop has ended ({reason(error)}); start it again.") from error
+
+    def receive(self, seconds: float) -> list[tuple[Status, bytes]]:
+        """Each tick's status and samples since the last call. Empty if none comes in time."""
+        end_s = time.monotonic() + seconds
+        found: list[tuple[Status, bytes]] = []
+        while select.select([self._socket], [], [], 0 if found else max(0.0, end_s - time.monotonic()))[0]:
+            data = b""
+            with contextlib.suppress(ConnectionError):
+                data = self._socket.recv(1 << 20)
+            if not data:
+                raise DeviceError("The control loop has ended, or could not wait for this client; start it again.")
+            self._buffer += data
+            for message, samples in wire.decode(self._buffer):
+                if "facts" in message:
+                    self.facts = schema.parse(StreamFacts, message["facts"], ignore_unknown=True)
+                else:
+                    found.append((schema.parse(Status, message, ignore_unknown=True), samples))
+        return found
+
+    def close(self) -> None:
+        self._socket.close()

@@ -1,0 +1,62 @@
+"""What passes over the control socket. Each is parsed into one of these as it arrives."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from myoedge.edge.common.arrays import Grids
+from myoedge.edge.control.devices import JOINTS, Pose
+from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.states import Request, State
+
+
+class Service(StrEnum):
+    """What a client can ask of the loop, besides a request to the gate."""
+
+    WATCH = "watch"  # send the samples with each status
+    LEASE = "lease"  # hold the hand still, or show a cue with it, for a moment
+    RELEASE = "release"  # end the lease
+    RELOAD = "reload"  # read the rig's model file again
+
+
+@dataclass(frozen=True)
+class Order:
+    """From a client to the loop."""
+
+    do: Request | Service
+    cue: Pose | None = None  # for a lease
+
+    def __post_init__(self) -> None:
+        if self.cue is not None and len(self.cue) != len(JOINTS):
+            raise ValueError("a cue needs a value for each joint")
+
+
+@dataclass(frozen=True)
+class StreamFacts:
+    """What calibration must know about the stream. The loop sends it first, and once."""
+
+    channels: int
+    rate_hz: float
+    grids: Grids = ()
+    acc_channels: int = 0
+    sensors: tuple[tuple[str, str], ...] = ()  # as the amplifier lists them
+    envelope: bool = False
+
+    @property
+    def width(self) -> int:
+        """A row of samples is the EMG, then the acceleration, then the sensors."""
+        return self.channels + self.acc_channels + len(self.sensors)
+
+
+@dataclass(frozen=True)
+class Status:
+    """From the loop to each client, every tick."""
+
+    state: State
+    faults: tuple[Fault, ...]
+    pose: Pose | None  # as measured; None while the hand does not answer
+    touch_n: Pose | None
+    output: tuple[float, ...] | None  # the decoder's newest
+    columns: tuple[str, ...]  # of that output
+    bad_channels: tuple[int, ...]
+    problem: str | None  # why a device is not connected
+    load_problem: str  # why the last reload left the loop without a model

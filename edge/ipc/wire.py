@@ -1,0 +1,42 @@
+"""The control socket's address and framing. A message is two lengths, a JSON object and raw float32 samples."""
+
+import hashlib
+import json
+import os
+import socket
+import struct
+import sys
+from pathlib import Path
+
+from myoedge.edge.common.schema import Json
+
+AVAILABLE = sys.platform == "linux"
+HEADER = struct.Struct("<II")
+
+
+def address(rig: Path) -> str:
+    """In the abstract namespace: it needs no writable folder, and vanishes with a killed process."""
+    return "\0myoedge-" + hashlib.sha256(os.fsencode(rig.resolve())).hexdigest()[:32]
+
+
+def peer(connection: socket.socket) -> tuple[int, int]:
+    """The process and the user at the other end."""
+    pid, uid, _ = struct.unpack("3i", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
+    return pid, uid
+
+
+def encode(message: Json, samples: bytes = b"") -> bytes:
+    text = json.dumps(message).encode()
+    return HEADER.pack(len(text), len(samples)) + text + samples
+
+
+def decode(buffer: bytearray) -> list[tuple[Json, bytes]]:
+    """Take every whole message out of the buffer."""
+    found = []
+    while len(buffer) >= HEADER.size:
+        text, samples = HEADER.unpack_from(buffer)
+        if len(buffer) < (end := HEADER.size + text + samples):
+            break
+        found.append((json.loads(buffer[HEADER.size : end - samples]), bytes(buffer[end - samples : end])))
+        del buffer[:end]
+    return found

@@ -1,0 +1,83 @@
+"""Reads a run log, and replays it through today's controller."""
+
+import json
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from myoedge.edge.common import schema
+from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common.schema import Json
+from myoedge.edge.control.devices import Pose
+from myoedge.edge.loop.controller import Observation
+from myoedge.edge.loop.runlog import FORMAT, VERSION, Record
+from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.states import State
+
+MAX_LINE_BYTES = 1 << 20  # far more than a snapshot takes; it bounds what a foreign file makes us read at once
+
+
+@dataclass(frozen=True)
+class Tick:
+    """One tick of a log, as it was recorded and as it replays."""
+
+    seen: Observation
+    state: State
+    faults: tuple[Fault, ...]
+    pose: Pose | None  # as commanded
+    work_s: float
+    columns: tuple[str, ...]
+    replayed: bool | None  # whether today's controller gives the same command; None after a gap in the log
+
+
+def is_run_log(head: bytes) -> bool:
+    return head[9:].startswith(b'{"format":"%s"' % FORMAT.encode())
+
+
+class LogReader:
+    """Yields the ticks that survived. `damaged` counts the lines that did not, such as the last after a power cut."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.damaged = 0
+        self.started = ""
+
+    def _records(self) -> Iterator[Json]:
+        with self.path.open("rb") as file:
+            while line := file.readline(MAX_LINE_BYTES):
+                if line[:8] == b"%08x" % zlib.crc32(line[9:].rstrip(b"\r\n")) and line[9:10] == b"{":
+                    yield json.loads(line[9:])
+                else:
+                    self.damaged += 1
+
+    def __iter__(self) -> Iterator[Tick]:
+        try:
+            yield from self._ticks()
+        except InputError:
+            raise
+        except Exception as error:  # lines with good checksums can still hold anything
+            raise InputError(f"{self.path} is not a readable run log ({reason(error)}); copy it again.") from error
+
+    def _ticks(self) -> Iterator[Tick]:
+        records = self._records()
+        header = next(records, {})
+        if header.get("format") != FORMAT:
+            raise ValueError("its first line is damaged")
+        if header["version"] > VERSION:
+            raise InputError(f"{self.path} has log format {header['version']}, newer than this myoedge; upgrade it.")
+        self.started = str(header["started"])
+        controller = None
+        expected = 0
+        columns: tuple[str, ...] = ()
+        for line in records:
+            record = schema.parse(Record, line)
+            if record.controller is not None:
+                controller = record.controller
+                columns = tuple(output.name for output in controller.law.outputs) if controller.law else ()
+            elif record.tick != expected:
+                controller = None
+            expected = record.tick + 1
+            replayed = None if controller is None else controller.step(record.seen) == record.command
+            pose = record.command.pose if record.command else None
+            yield Tick(record.seen, record.state, record.faults, pose, record.work_us / 1e6, columns, replayed)

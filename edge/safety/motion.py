@@ -1,0 +1,79 @@
+"""How far one joint may move in one tick: the limits on range, speed and grip."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from myoedge.edge.control.limits import Limits
+
+# Poses are shares of a joint's range, and loads are shares of the hand's full grip.
+MAX_LEAD = 0.12  # how far a target may run ahead of its finger: all the travel that a crash leaves pending
+ARRIVED = 0.02  # nearer than this, a hand that takes only speeds would hunt around its goal
+TOUCH_LOAD = 0.2  # above this a finger is pressing on something, not just moving
+SQUEEZE_SPEED = 0.15  # share of the speed limit while pressing: feedback is late, and more would overshoot the grip
+LEAST_SQUEEZE = 0.1  # share of that speed which is left near the grip, so that the grip is still reached
+EASE_SHARE = 0.5  # of an excess load that is given back in a tick; all of it would swing, since feedback is late
+
+
+def clip(value: float, low: float, high: float) -> float:
+    return max(low, min(high, value))
+
+
+class Move(NamedTuple):
+    """One joint's part of a command."""
+
+    target: float
+    grip: float
+    velocity_per_s: float = 0.0  # closing is positive
+
+
+@dataclass(frozen=True)
+class Joint:
+    """One joint in one tick: what it was last told, what it reports, and its limits."""
+
+    target: float
+    grip: float
+    measured: float
+    load: float
+    blocked: bool
+    low: float
+    high: float
+    limits: Limits
+
+    def move(self, goal: float, speed: float, effort: float, passed_s: float) -> Move:
+        # A finger may start outside its range; the limit must not move it against the wearer's wish.
+        goal = clip(goal, min(self.low, self.target), max(self.high, self.target))
+        speed_per_s = self.limits.speed_per_s * clip(speed, 0, 1)
+        is_asked = speed_per_s > 0
+        still_opening = goal == self.target and self.measured > goal
+        if is_asked and (goal < self.target or still_opening):
+            return self._open(goal, speed_per_s, passed_s)
+        if self.load > self.limits.grip:
+            return self._ease_off(passed_s)
+        if is_asked:
+            return self._close(goal, speed_per_s, effort, passed_s)
+        return Move(self.target, self.grip)
+
+    def _open(self, goal: float, speed_per_s: float, passed_s: float) -> Move:
+        furthest = max(goal, self.target - speed_per_s * passed_s, self.measured - MAX_LEAD)
+        arrived = self.measured - ARRIVED <= max(goal, self.low)
+        return Move(min(self.target, furthest), self.grip, 0.0 if arrived else -speed_per_s)
+
+    def _ease_off(self, passed_s: float) -> Move:
+        """The load is over the limit. Press less, but never open past the object."""
+        pressed_by = self.target - self.measured
+        excess = pressed_by * (1 - self.limits.grip / self.load)
+        travel = min(excess * EASE_SHARE, self.limits.speed_per_s * passed_s)
+        furthest = max(self.measured, self.target - travel, self.low)
+        return Move(min(self.target, furthest), self.grip)
+
+    def _close(self, goal: float, speed_per_s: float, effort: float, passed_s: float) -> Move:
+        touch = min(TOUCH_LOAD, self.limits.grip / 2)  # under a low limit too, effort has room to add grip
+        grip = touch + (self.limits.grip - touch) * clip(effort, 0, 1)
+        if self.load >= grip or self.blocked:
+            return Move(self.target, grip)
+        if self.load > touch:
+            slowing = max(LEAST_SQUEEZE, 1 - self.load / grip)
+            speed_per_s = min(speed_per_s, self.limits.speed_per_s * SQUEEZE_SPEED * slowing)
+        furthest = min(goal, self.target + speed_per_s * passed_s, self.measured + MAX_LEAD)
+        arrived = self.measured + ARRIVED >= min(goal, self.high)
+        return Move(max(self.target, furthest), grip, 0.0 if arrived else speed_per_s)

@@ -1,0 +1,39 @@
+"""The gate's states, and what a person can ask of it. The spellings are stored in run logs."""
+
+from collections.abc import Sequence
+from enum import StrEnum
+
+from myoedge.edge.safety.faults import Fault
+
+
+class State(StrEnum):
+    """What the gate lets the hand do."""
+
+    WAITING = "waiting"  # held, until the signal is clean and the wearer at rest
+    ACTIVE = "active"  # following the wearer
+    STOPPED = "stopped"  # held, until a person resumes
+    OPENING = "opening"  # letting go on a person's request, and then stopped
+
+    @property
+    def moves(self) -> bool:
+        return self in (State.ACTIVE, State.OPENING)
+
+
+class Request(StrEnum):
+    """A person's order to the gate. The safest comes first."""
+
+    STOP = "stop"
+    OPEN = "open"
+    RESUME = "resume"
+
+
+WORDS = {
+    State.WAITING: "Waiting for clean signal at rest.",
+    State.ACTIVE: "Active: the hand follows the wearer.",
+    State.STOPPED: "Stopped.",
+    State.OPENING: "Opening the hand.",
+}
+
+
+def state_in_words(state: State, faults: Sequence[Fault]) -> str:
+    return f"Holding. {faults[0].words}" if state == State.WAITING and faults else WORDS[state]

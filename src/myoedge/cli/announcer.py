@@ -1,0 +1,33 @@
+"""What `myoedge run` says while it runs."""
+
+from myoedge.cli.console import Console
+from myoedge.cli.output import cell
+from myoedge.edge.control.devices import Block
+from myoedge.edge.loop.loop import Loop
+from myoedge.edge.safety.states import state_in_words
+
+QUIET_TICKS = 10  # the first ticks only wait for the first replies
+DOUBT_TICKS = 50  # a briefer doubt about a channel is not worth a line
+
+
+class Announcer:
+    """An observer that says when the state changes."""
+
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._said = ""
+        self._bad = ""
+        self._suspects: set[int] = set()
+
+    def __call__(self, loop: Loop, block: Block | None) -> None:
+        text = state_in_words(loop.controller.gate.state, loop.controller.gate.faults)
+        if problem := loop.amplifier_link.problem or loop.hand_link.problem:
+            text += f" ({problem})"
+        if loop.ticks % DOUBT_TICKS == 0:
+            bad = set(loop.intake.bad_channels) & self._suspects
+            self._suspects = set(loop.intake.bad_channels)
+            self._bad = f" Bad channels: {cell(sorted(channel + 1 for channel in bad))}." if bad else ""
+        text += self._bad
+        if loop.ticks > QUIET_TICKS and text != self._said:
+            self._said = text
+            self._console.write(text + "\n")

@@ -28,6 +28,7 @@ ATTENDED_S = 1.5  # a routine that no one has looked at for this long stops the 
 RECEIVE_S = 0.1  # the longest wait for a tick, and so between renewals of the lease
 RECONNECT_S = 0.2
 RECENT_S = 0.2  # of samples, for the page's map: steady, and yet quick to follow
+NOT_NOW = "That cannot be done at this point of the routine; reload the page."
 NOT_RUNNING = "The control loop is not running."
 
 # The hand as a cue, in shares of each joint's range.
@@ -192,11 +193,11 @@ class Calibrator(Worker):
         with self.lock:
             current = self.session
             if current is None or action not in (*current.actions, Action.CANCEL):
-                raise InputError("That cannot be done at this point of the routine; reload the page.")
+                raise InputError(NOT_NOW)
             if action not in (Action.ACCEPT, Action.CANCEL):
                 return _continue(current, action, number, other)
             before = current.phase
-            current.phase = Phase.FITTING  # busy
+            current.phase = Phase.FITTING  # so that nothing else is offered meanwhile
         try:  # outside the lock: saving is slow, and Stop must stay within reach
             if action == Action.ACCEPT:
                 current.accept()

@@ -26,6 +26,8 @@ STILL = 0.02  # a label under this asks for no movement
 STILL_PERCENTILE = 98  # of what a finger shows then; the rest are the edges of movements
 DEAD_BAND_MARGIN = 1.5  # daily use is less tidy than a calibration
 DEAD_BANDS = (0.05, 0.2)  # less twitches; more is hard work to overcome
+TOP_PERCENTILE = 75  # of the estimates in the upper half of a ramp, which is its plateau
+MIN_SPAN = 0.01  # between the dead band and that effort, so that the gain stays finite
 FULL_SPEED_SHARE = 0.8  # of the effort at a ramp's top, so that full speed takes no strain
 
 
@@ -91,8 +93,8 @@ def _with_thresholds(model: Model, data: Dataset) -> Model:
         needed = DEAD_BAND_MARGIN * np.percentile(still, STILL_PERCENTILE) if len(still) else output.dead_band
         dead_band = float(np.clip(needed, *DEAD_BANDS))
         upper_half = found[wanted > 0.5 * wanted.max()]
-        firm = FULL_SPEED_SHARE * float(np.percentile(upper_half, 75))
-        gain = (FULL_EFFORT_MVC - dead_band) / max(firm - dead_band, 0.01) if model.target == Target.FORCE else 1.0
+        firm = FULL_SPEED_SHARE * float(np.percentile(upper_half, TOP_PERCENTILE))
+        gain = (FULL_EFFORT_MVC - dead_band) / max(firm - dead_band, MIN_SPAN) if model.target == Target.FORCE else 1.0
         gain = float(np.clip(gain, *RANGES["gain"]))
         outputs.append(dataclasses.replace(output, dead_band=round(dead_band, 3), gain=round(gain, 2)))
     return dataclasses.replace(model, outputs=tuple(outputs))

@@ -26,7 +26,7 @@ MAX_NOISE_UV = 40  # a light contraction would drown in more
 # In a movement.
 ACTIVE_PERCENTILE = 85  # of the channels: one finger lights up only some
 NO_CONTRACTION = 1.6  # times the level at rest
-WEAK = 2.2
+WEAK = 2.2  # then noise is still a fifth of the power
 NO_SHARE = 0.05  # of the comfortable maximum
 WEAK_SHARE = 0.13  # of that; one finger at half strength gives more
 ALIKE = 0.3  # distance between two patterns of unit length
@@ -46,7 +46,9 @@ def power_of(recording: Recording, mains_hz: float | None = None) -> tuple[Array
     rate_hz = recording.rate_hz
     mains_hz = mains_hz or detect_mains_hz(recording.emg, rate_hz)
     notch_hz = (mains_hz,) if mains_hz < MAX_NOTCH_SHARE * rate_hz and not recording.envelope else ()
-    signal = Signal(recording.channels, rate_hz, STEP_S, 1, None if recording.envelope else 10.0, notch_hz)
+    signal = Signal(
+        recording.channels, rate_hz, STEP_S, 1, None if recording.envelope else Signal.highpass_hz, notch_hz
+    )
     stage = StageSpec("rms", "rms", ("energy", "count"), {"steps": 1})
     newest, values = trace(Pipeline(signal, [stage]), recording, ["rms"])
     return newest, np.nan_to_num(values["rms"].reshape(-1, recording.channels)) ** 2

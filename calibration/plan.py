@@ -15,6 +15,17 @@ LEVELS = {Target.FORCE: 0.5, Target.ANGLE: 1.0, Target.GESTURE: 1.0}  # half of 
 REACH_SHARE = 0.6  # of that level: a target that was not trained on, and that can be overshot
 MAX_NAME = 80
 
+# The corners of the cues. Together they keep a routine within a minute, and a touch-up within 20 s.
+REST_S = 4
+BRIEF_REST_S = 2
+MAXIMUM_TIMES_S = (0, 0.5, 1, 2, 3, 3.8, 4.3, 5)
+MAXIMUM_LEVELS = (0, 0, 0.7, 0.7, -0.7, -0.7, 0, 0)  # comfortable, not all-out
+RAMP_TIMES_S = (0, 0.9, 2.4, 3.7, 5.2, 6)  # slow ramps, which show every level of effort
+BRIEF_RAMP_TIMES_S = (0, 0.3, 0.8, 1.5, 1.9, 2.5)  # a touch-up needs only each movement's map
+HOLD_TIMES_S = (0, 1, 1.1, 5, 5.1, 6)  # a gesture is on or off
+BRIEF_HOLD_TIMES_S = (0, 0.3, 0.4, 2.4, 2.5, 3)
+REACH_TIMES_S = (0, 0.7, 0.71, 2.5)  # the target appears at once
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -101,21 +112,23 @@ def _movements(request: RoutineRequest) -> list[tuple[int, float, str]]:
     return [(n, sign, f"{verb} the {name} finger") for n, name in enumerate(request.columns) for sign, verb in ways]
 
 
+def _move_times_s(request: RoutineRequest) -> tuple[float, ...]:
+    if request.target == Target.GESTURE:
+        return BRIEF_HOLD_TIMES_S if request.touch_up else HOLD_TIMES_S
+    return BRIEF_RAMP_TIMES_S if request.touch_up else RAMP_TIMES_S
+
+
 def routine(request: RoutineRequest) -> list[Step]:
     """45 s for three fingers' force, and 17 s for their touch-up."""
-    steps = [Step(StepKind.REST, "Relax the arm", None, (0, 2 if request.touch_up else 4), (0, 0))]
+    steps = [Step(StepKind.REST, "Relax the arm", None, (0, BRIEF_REST_S if request.touch_up else REST_S), (0, 0))]
     if request.target == Target.FORCE and not request.touch_up:
         title = "Squeeze, then spread, as hard as is comfortable"
-        steps.append(
-            Step(StepKind.MAXIMUM, title, None, (0, 0.5, 1, 2, 3, 3.8, 4.3, 5), (0, 0, 0.7, 0.7, -0.7, -0.7, 0, 0))
-        )
-    times_s = (0, 0.3, 0.8, 1.5, 1.9, 2.5) if request.touch_up else (0, 0.9, 2.4, 3.7, 5.2, 6)
-    if request.target == Target.GESTURE:
-        times_s = (0, 0.3, 0.4, 2.4, 2.5, 3) if request.touch_up else (0, 1, 1.1, 5, 5.1, 6)
-    repeats = 2 if request.target == Target.ANGLE and not request.touch_up else 1
+        steps.append(Step(StepKind.MAXIMUM, title, None, MAXIMUM_TIMES_S, MAXIMUM_LEVELS))
+    times_s = _move_times_s(request)
+    repeats = 2 if request.target == Target.ANGLE and not request.touch_up else 1  # they have one way, not two
     for position in POSITIONS[: request.positions]:
         if position:
-            steps.append(Step(StepKind.REST, f"Relax, with the {position}", None, (0, 4), (0, 0)))
+            steps.append(Step(StepKind.REST, f"Relax, with the {position}", None, (0, REST_S), (0, 0)))
         for column, sign, title in _movements(request) * repeats:
             level = sign * LEVELS[request.target]
             steps.append(
@@ -128,7 +141,7 @@ def reaching(request: RoutineRequest) -> list[Step]:
     """The live check: one target for each movement, 2.5 s apiece."""
     share = 1 if request.target == Target.GESTURE else REACH_SHARE
     return [
-        Step(StepKind.REACH, f"Check: {title[0].lower()}{title[1:]}", column, (0, 0.7, 0.71, 2.5), (0, 0, level, level))
+        Step(StepKind.REACH, f"Check: {title[0].lower()}{title[1:]}", column, REACH_TIMES_S, (0, 0, level, level))
         for column, sign, title in _movements(request)
         for level in [sign * share * LEVELS[request.target]]
     ]

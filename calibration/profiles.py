@@ -53,8 +53,12 @@ class Profile:
     stored: Json  # the whole file, so that what we do not read is still listed, and written back
     outputs: tuple[str, ...] = ()
     previous: str | None = None  # the profile that was active before
-    scores: Scores = field(default_factory=Scores)
     tuning: Adjustments = field(default_factory=Adjustments)
+
+    @property
+    def scores(self) -> Scores:
+        """Parsed only for the report, so that an odd score never keeps a profile from being worn."""
+        return schema.parse(Scores, self.stored.get("scores") or {}, ignore_unknown=True)
 
     def to_json(self) -> Json:
         return self.stored | {"id": self.id}

@@ -15,11 +15,14 @@ from myoedge.calibration.reaching import ReachingTest
 from myoedge.calibration.scores import Scores
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.control.devices import Sensor
 from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.edge.model import Model, Target
 from myoedge.edge.recording import Recording
 from myoedge.training import decoders
 from myoedge.training.data.dataset import select
+
+SENSORS = {Target.FORCE: Sensor.FORCE, Target.ANGLE: Sensor.ANGLE}  # which can replace the cues as labels
 
 
 class Phase(StrEnum):
@@ -143,9 +146,9 @@ class Session:
         facts = self._facts
         emg, acc, aux = self._split(np.vstack(self._parts))
         names = self.request.columns
-        wanted = [(self.request.target, name) for name in names]
-        if all(sensor in facts.sensors for sensor in wanted):
-            labels = aux[:, [facts.sensors.index(sensor) for sensor in wanted]]
+        columns = {name: n for n, (kind, name) in enumerate(facts.sensors) if kind == SENSORS.get(self.request.target)}
+        if all(name in columns for name in names):
+            labels = aux[:, [columns[name] for name in names]]
         else:
             labels = step.cue(np.arange(len(emg)) / facts.rate_hz, len(names))
         found = Recording(emg, facts.rate_hz, facts.grids, force=floats(labels), acc=acc if acc.size else None)

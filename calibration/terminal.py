@@ -20,7 +20,7 @@ BAR_WIDTH = 12  # each way
 
 # With no one to ask.
 MAX_REDOS = 3  # of a step that keeps being interrupted
-MIN_SUCCESS_RATE = 0.5
+MIN_SUCCESS_RATE = 0.5  # a model that misses most targets should not replace another unseen
 
 
 @dataclass(frozen=True)
@@ -72,12 +72,13 @@ class _Guide:
             self._show_cue()
             with calibrator.lock:
                 phase = self._session.phase
+                actions = self._session.actions
             if phase == Phase.PAUSED:
                 self._title = ""
                 self._mend()
             elif phase == Phase.REVIEW:
                 self._fit()
-            elif phase == Phase.CHECKED or (phase == Phase.FITTED and self._session.request.touch_up):
+            elif Action.ACCEPT in actions:
                 calibrator.act(action := self._decide())
                 if action == Action.ACCEPT:
                     return Outcome(self._session.scores, calibrator.active)

@@ -36,7 +36,7 @@ def shifted(grids: Grids, rows: float, columns: float) -> Array:
     return matrix
 
 
-def _maps(found: Examples, target: str, rest: Array) -> dict[int, Array]:
+def _maps(found: Examples, target: Target, rest: Array) -> dict[int, Array]:
     """The log amplitude map of each movement; for force and angle, per unit of it."""
     amplitude = np.sqrt(found.power)
     if target == Target.GESTURE:

@@ -17,7 +17,7 @@ from starlette.responses import FileResponse, HTMLResponse, JSONResponse, Respon
 from starlette.routing import Route
 
 from myoedge.calibration import plan
-from myoedge.calibration.calibrator import Calibrator
+from myoedge.calibration.calibrator import NOT_NOW, Calibrator
 from myoedge.calibration.page import report
 from myoedge.calibration.page.access import Access, Level
 from myoedge.calibration.page.view import view
@@ -106,7 +106,12 @@ class Routes:
             self._calibrator.attended_s = time.monotonic()
         return JSONResponse(await run_in_threadpool(view, self._calibrator) | {"control": control})
 
+    async def stop(self, request: Request) -> Response:
+        await run_in_threadpool(self._calibrator.command, states.Request.STOP)
+        return JSONResponse({})
+
     async def command(self, request: Request) -> Response:
+        await _order(request)  # only a stop is obeyed whatever comes with it
         await run_in_threadpool(self._calibrator.command, states.Request(request.url.path.removeprefix("/api/")))
         return JSONResponse({})
 
@@ -117,7 +122,9 @@ class Routes:
 
     async def act(self, request: Request) -> Response:
         order = await _order(request)
-        action = Action(request.path_params["action"])
+        if (name := request.path_params["action"]) not in list(Action):
+            raise InputError(NOT_NOW)
+        action = Action(name)
         await run_in_threadpool(self._calibrator.act, action, int(order.get("number", 0)), int(order.get("other", 0)))
         return JSONResponse({})
 
@@ -146,6 +153,7 @@ class Routes:
         return await self._change_profiles(change)
 
     async def roll_back(self, request: Request) -> Response:
+        await _order(request)
         return await self._change_profiles(self._profiles.roll_back)
 
     def _import(self, path: Path, wearer: str) -> None:
@@ -188,7 +196,7 @@ def build(calibrator: Calibrator, access: Access) -> Starlette:
         *((path, "GET", routes.file, Level.ANYONE) for path in FILES),
         ("/api/pair", "POST", routes.pair, Level.ANYONE),
         ("/api/state", "GET", routes.state, Level.PAIRED),
-        ("/api/stop", "POST", routes.command, Level.PAIRED),
+        ("/api/stop", "POST", routes.stop, Level.PAIRED),
         ("/api/open", "POST", routes.command, Level.IN_CONTROL),
         ("/api/resume", "POST", routes.command, Level.IN_CONTROL),
         ("/api/start", "POST", routes.start, Level.IN_CONTROL),

@@ -11,6 +11,14 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 Json = dict[str, Any]  # an object that has just been read from JSON, or is about to be written as it
 Converter = Callable[[Any], Any]
+KINDS = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text",
+    list: "a list",
+    dict: "an object",
+}
 
 
 def parse(kind: type[T], value: object, *, ignore_unknown: bool = False) -> T:
@@ -21,8 +29,15 @@ def parse(kind: type[T], value: object, *, ignore_unknown: bool = False) -> T:
 
 def _exactly(kind: type, value: Any) -> Any:
     if type(value) is not kind:  # exactly, since a bool would pass for an int
-        raise ValueError(f"{value!r:.40} is not of type {kind.__name__}")
+        raise ValueError(f"{value!r:.40} is not {KINDS[kind]}")
     return value
+
+
+def _member(kind: type[enum.StrEnum], value: Any) -> enum.StrEnum:
+    try:
+        return kind(_exactly(str, value))
+    except ValueError:
+        raise ValueError(f"{value!r:.40} is not one of {', '.join(kind)}") from None
 
 
 def _number(value: Any) -> float:
@@ -81,5 +96,5 @@ def _converter(hint: Any, ignore_unknown: bool) -> Converter:
     if hint is Any:
         return lambda value: value
     if issubclass(hint, enum.StrEnum):
-        return lambda value: hint(_exactly(str, value))
+        return functools.partial(_member, hint)
     return _number if hint is float else functools.partial(_exactly, hint)

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Protocol
 
 from myoedge.edge.common.arrays import Array, Floats
@@ -11,6 +12,14 @@ TICK_S = 0.02  # faster than any decoder's updates matter, and slow enough for e
 
 Pose = tuple[float, ...]  # one value a joint: 0 is open, 1 is closed
 ZEROS: Pose = (0.0,) * len(JOINTS)
+
+
+class Sensor(StrEnum):
+    """What an amplifier's auxiliary input can be wired to, as a rig spells it."""
+
+    FORCE = "force"  # a load cell at the wearer's finger
+    ANGLE = "angle"  # a sensor on the wearer's finger
+    JOINT = "joint"  # a sensor on the hand's
 
 
 class Clock(Protocol):
@@ -43,7 +52,7 @@ class Amplifier(Protocol):
     rate_hz: float
     acc_channels: int
     full_scale_uv: float
-    sensors: tuple[tuple[str, str], ...]  # (force, angle or joint; name) for each column of `aux`
+    sensors: tuple[tuple[Sensor, str], ...]  # the kind and the name for each column of `aux`
 
     def open(self) -> None: ...
     def read(self) -> Block: ...

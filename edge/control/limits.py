@@ -12,8 +12,8 @@ class Limits:
 
     low: Pose = ZEROS
     high: Pose = (1.0,) * len(JOINTS)
-    speed_per_s: float = 1.0  # of a joint's range
-    grip: float = 0.6  # of the hand's full grip
+    speed_per_s: float = 1.0  # of a joint's range: slow enough to react to
+    grip: float = 0.6  # of the hand's full grip, with room for overshoot
     arm_s: float = 0.5  # how long the wearer must rest before the hand follows
 
 

@@ -5,10 +5,10 @@ import dataclasses
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import JOINTS, Pose
 from myoedge.edge.control.law import GRIPS, Law, Mode, default_joints
-from myoedge.edge.model import Model, Output, Target
+from myoedge.edge.model import MAX_DEAD_BAND, MAX_GAIN, Model, Output, Target
 
-# Lowest and highest value of what a clinician may adjust.
-RANGES = {"dead_band": (0.0, 0.3), "gain": (0.25, 4.0), "speed": (0.1, 1.0)}
+# Lowest and highest value of what a clinician may adjust. No setting leaves the hand unable to move.
+RANGES = {"dead_band": (0.0, MAX_DEAD_BAND), "gain": (1 / MAX_GAIN, MAX_GAIN), "speed": (0.1, 1.0)}
 
 
 def _grip(table: Section, key: str) -> tuple[int, Pose]:
@@ -39,7 +39,8 @@ class Tuning:
         self.fixed = {key: value for key, value in given.items() if key in control}
         self._confidence = control.number("confidence", Law.confidence, 0, 1)
         self._votes = control.whole("votes", Law.votes, 1, 50)
-        joints, grips = rig.section("joints"), rig.section("grips")
+        joints = rig.section("joints")
+        grips = rig.section("grips")
         self._joints = {key.lower(): _joints(joints, key) for key in joints.names()}
         self.grips = dict(_grip(grips, key) for key in grips.names())
 

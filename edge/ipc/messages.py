@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from myoedge.edge.common.arrays import Grids
-from myoedge.edge.control.devices import JOINTS, Pose
+from myoedge.edge.control.devices import JOINTS, Pose, Sensor
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import Request, State
 
@@ -38,7 +38,7 @@ class StreamFacts:
     rate_hz: float
     grids: Grids = ()
     acc_channels: int = 0
-    sensors: tuple[tuple[str, str], ...] = ()  # as the amplifier lists them
+    sensors: tuple[tuple[Sensor, str], ...] = ()  # as the amplifier lists them
     envelope: bool = False
 
     @property

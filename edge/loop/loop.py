@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from myoedge.edge.common.schema import Json
-from myoedge.edge.control.devices import SYSTEM_CLOCK, Amplifier, Block, Clock, Command, Feedback, Hand
+from myoedge.edge.control.devices import SYSTEM_CLOCK, Amplifier, Block, Clock, Command, Feedback, Hand, Sensor
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.loop.intake import EmgIntake, Reading
@@ -148,7 +148,7 @@ class Loop:
         angles = {}
         if block is not None and block.aux is not None and len(block.aux):
             sensors = zip(self.amplifier.sensors, block.aux[-1].tolist(), strict=True)
-            angles = {name: value for (kind, name), value in sensors if kind == "joint"}
+            angles = {name: value for (kind, name), value in sensors if kind == Sensor.JOINT}
         try:
             feedback = self._hand.read(angles)
         except OSError as error:

@@ -8,7 +8,7 @@ from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Model
 from myoedge.edge.safety.states import Request
 
-LEASE_S = 0.5  # its holder renews it about ten times a second
+LEASE_S = 0.5  # its holder renews it with every status, and at least ten times a second
 
 
 @dataclass(frozen=True)

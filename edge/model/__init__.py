@@ -17,6 +17,9 @@ MAX_RATE_HZ = 100_000.0
 MAX_STEP_VALUES = 1 << 24
 MAX_WARMUP_STEPS = 1024
 
+MAX_DEAD_BAND = 0.3  # leaves some room below full effort
+MAX_GAIN = 4.0  # more would turn noise into full speed
+
 
 class Target(StrEnum):
     """What a model decodes. A recording holds the labels of each under the same name."""

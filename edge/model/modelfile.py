@@ -15,7 +15,7 @@ from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import atomic_file, read_head
 from myoedge.edge.common.schema import Json
-from myoedge.edge.model import TARGETS, Model, Output, Signal, StageSpec, Target
+from myoedge.edge.model import MAX_DEAD_BAND, MAX_GAIN, TARGETS, Model, Output, Signal, StageSpec, Target
 
 FORMAT = "myoedge-model"
 VERSION = 1
@@ -94,7 +94,7 @@ def _model(manifest: Json) -> Model:
     stages = [StageSpec(s["kind"], s["name"], tuple(s["inputs"]), s["params"]) for s in manifest["stages"]]
     outputs = tuple(Output(**output) for output in manifest["outputs"])
     sane = all(isinstance(o.name, str) and math.isfinite(o.low + o.rest + o.high) and o.low < o.high for o in outputs)
-    sane = sane and all(0 <= o.dead_band <= 0.3 and 0 < o.gain <= 4 for o in outputs)
+    sane = sane and all(0 <= o.dead_band <= MAX_DEAD_BAND and 0 < o.gain <= MAX_GAIN for o in outputs)
     if manifest["target"] not in TARGETS or not stages or not sane or not 0 < manifest["speed"] <= 1:
         raise ValueError("its target, stages or outputs make no sense")
     classes = tuple(int(label) for label in manifest["classes"])

@@ -72,11 +72,12 @@ class Decoder:
         self._last_acc = np.full((1, self._acc_channels), np.nan, np.float32)
 
     def push(self, samples: ArrayLike, acc: ArrayLike | None = None) -> Array:
-        """Decode the next piece of the stream. How the stream is cut into pieces does not change the results.
+        """Decode the next piece of the stream. How the EMG is cut into pieces does not change the results.
 
         Args:
             samples: Any number of samples x channels, in microvolts.
             acc: Needed by a model that reads acceleration: its rows over the same time, at the EMG's rate or its own.
+                Rows at their own rate are spread evenly over each piece.
 
         Returns:
             The updates that these samples complete, x `outputs`; often no rows. Force is a share of MVC with flexion
@@ -123,6 +124,7 @@ def read(path: PathLike, *, rate_hz: float | None = None, unit: str | None = Non
 
     Raises:
         ValueError: The file cannot be read, or it leaves out something that no keyword supplies.
+        TypeError: A keyword is not one of these.
 
     Example:
         recording = myoedge.read("trial.csv", rate_hz=1000, unit="mV", emg="1-2")

@@ -9,7 +9,7 @@ import numpy as np
 from myoedge.edge.common.arrays import Array, Floats, Grids, floats
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import Block
+from myoedge.edge.control.devices import Block, Sensor
 from myoedge.edge.model import MAX_CHANNELS
 from myoedge.targets.transport.links import Link, Ports
 
@@ -70,7 +70,7 @@ class Driver:
         self._pick = slice(self.inputs[0], self.inputs[-1] + 1) if in_order else self.inputs
         sensors = []
         scales = []
-        for kind in ("force", "angle", "joint") if aux else ():
+        for kind in Sensor if aux else ():
             for name in table.section(kind).names():
                 sensor = table.section(kind).section(name)
                 zero_v = sensor.number("zero_v", 0.0)

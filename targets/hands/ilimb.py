@@ -23,6 +23,8 @@ PWM_STEP = 15  # coarse, so that few frames are sent; the least that the hand ta
 TRAVEL_S = (1.0, 1.0, 1.0, 1.0, 1.0, 1.5)  # at full PWM; slower is taken to be in proportion
 REFERENCE_S = 1 / 8  # Fan et al.'s rate for the PD reference
 COMMAND_S = 1 / 32  # and for its commands
+KP = 10.0  # full speed at a tenth of the range from the reference
+KD = 0.15  # enough damping not to overshoot at full speed
 ANSWER_S = 1.0  # on connecting
 SILENT_S = 0.25  # two questions in a row went unanswered
 REPEAT_S = 0.1  # between repeated stops or questions: soon enough, without flooding the bus
@@ -98,8 +100,8 @@ class ILimb:
         self._ports = ports
         self._interface = table.choice("interface", ("socketcan", "slcan"), "slcan" if "port" in table else "socketcan")
         self._channel = table.device("port") if "port" in table else table.text("channel")
-        self._kp = table.number("kp", 10.0, 0.1, 100)
-        self._kd = table.number("kd", 0.15, 0, 10)
+        self._kp = table.number("kp", KP, 0.1, 100)
+        self._kd = table.number("kd", KD, 0, 10)
         self._bus: CanBus | None = None
         self._digits = [Digit(number, travel_s) for number, travel_s in zip(DIGITS, TRAVEL_S, strict=True)]
 

@@ -183,7 +183,7 @@ def wearer_for(seed: int, channels: int, rate_hz: float, session: int = 0) -> We
     return Wearer(seed, session=session, grids=grids, rate_hz=rate_hz)
 
 
-def following(cue: dict[str, float], target: str) -> Array:
+def following(cue: dict[str, float], target: Target) -> Array:
     """The effort of a wearer who is shown this cue of the calibration routine."""
     if target == Target.GESTURE:
         return np.asarray(np.array(list(cue.values())) @ GESTURES[np.arange(len(cue)) % len(GESTURES)])

@@ -75,6 +75,13 @@ def test_settings_are_bounded_and_stay_with_their_profile(profiles):
             profiles.tune(key, value, "ring")
 
 
+def test_a_profile_with_odd_scores_can_still_be_worn(profiles):
+    identity = profiles.accept("A", level_model(4, 1000.0, 3), "calibration", [], Scores(noise_uv="low"))
+    profiles.roll_back()
+    profiles.activate(identity)
+    assert active(profiles) == 3
+
+
 def test_a_kill_at_any_point_leaves_a_whole_profile_active(profiles, tmp_path):
     command = [sys.executable, "-c", KILLED, tmp_path, "0"]
     with subprocess.Popen(

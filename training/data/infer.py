@@ -68,7 +68,7 @@ def signal_for(data: Dataset, step_s: float, warmup_steps: int, mains: str, harm
         first.rate_hz,
         step_s,
         warmup_steps,
-        None if first.envelope else 10.0,
+        None if first.envelope else Signal.highpass_hz,
         notch_hz,
         first.grids,
         frozen_s=frozen_s,

@@ -15,7 +15,7 @@ from myoedge.edge.recording import Recording
 
 EXTENSION = 10  # delayed copies of each channel, as Fan et al. have it
 MIN_RATE_HZ = 900  # slower sampling blurs the shapes that tell units apart
-MIN_CHANNELS = 8
+MIN_CHANNELS = 8  # fewer cannot tell units apart by place
 REACH_S = 0.01  # a unit never fires twice within this
 MIN_SILHOUETTE = 0.85  # below it, discharges and noise overlap
 MIN_DISCHARGES = 15  # fewer give no usable vector
@@ -24,7 +24,7 @@ MAX_JITTER = 0.55  # median change of the log interval; random firing gives abou
 DUPLICATE_AGREEMENT = 0.3  # two different units never share so many discharges
 SAME_AGREEMENT = 0.6  # a train at another delay is still this unit's
 ICA_STEPS = 12  # a rough source is enough, since refinement follows
-REFINEMENTS = 4
+REFINEMENTS = 4  # each takes a pass over the data
 BATCH = 32  # starts that share one pass over the data
 
 

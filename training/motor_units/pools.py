@@ -81,5 +81,6 @@ def fit_pools(data: Dataset, signal: Signal, seed: int) -> list[Pool]:
         labels = np.maximum(pool.direction * rows.smoothed, 0) if data.target == Target.FORCE else rows.smoothed
         keep = layout.belongs(rows.values["rates"][:, columns], labels, trial, pool.finger)
         arrays = pool.stage.arrays
-        arrays["vectors"], arrays["thresholds"] = floats(arrays["vectors"][:, :, keep]), arrays["thresholds"][keep]
+        arrays["vectors"] = floats(arrays["vectors"][:, :, keep])
+        arrays["thresholds"] = arrays["thresholds"][keep]
     return pools

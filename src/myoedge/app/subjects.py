@@ -27,7 +27,7 @@ class Simulated:
     """A subject who is simulated when a job needs them."""
 
     seed: int
-    target: str
+    target: str  # plain text, since this class's repr is the key of a study's stored results
     outputs: Outputs
     simulated = True
 

@@ -20,7 +20,7 @@ EXAMPLE = "myoedge stop rig.toml --open"
 ANSWER_S = 1.0  # a loop that is silent for longer is hung
 ORDER_TICKS = 3  # until a status shows what came of an order
 RELEASE_S = 0.2  # for a killed loop's port to come free
-FIRST_FEEDBACK_TICKS = 50
+FIRST_FEEDBACK_TICKS = 50  # a hand that has just answered does so again well within this
 DONE = {
     Request.STOP: "The hand is stopped.",
     Request.OPEN: "The hand is open.",

@@ -18,17 +18,18 @@ from myoedge.edge.common.threads import Worker
 from myoedge.edge.control.devices import JOINTS, Pose
 from myoedge.edge.control.law import GRIPS, default_joints
 from myoedge.edge.control.tuning import Tuning
-from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.ipc.client import ControlClient
 from myoedge.edge.ipc.messages import Service, Status, StreamFacts
+from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.model import Model, Target
-from myoedge.edge.safety.states import Request, state_in_words
+from myoedge.edge.safety.states import Request, State
 
 ATTENDED_S = 1.5  # a routine that no one has looked at for this long stops the hand
 RECEIVE_S = 0.1  # the longest wait for a tick, and so between renewals of the lease
 RECONNECT_S = 0.2
 RECENT_S = 0.2  # of samples, for the page's map: steady, and yet quick to follow
 NOT_NOW = "That cannot be done at this point of the routine; reload the page."
+NO_LOOP = "The control loop is not running; start it, or check its log."
 NOT_RUNNING = "The control loop is not running."
 
 # The hand as a cue, in shares of each joint's range.
@@ -44,6 +45,8 @@ class RigSetup:
     rig: Path
     profiles: Profiles
     tuning: Tuning
+    backend: str
+    stop_latch: StopLatch
 
 
 class Calibrator(Worker):
@@ -59,6 +62,7 @@ class Calibrator(Worker):
         self.recent_emg: Floats = np.zeros((0, 0), np.float32)
         self.attended_s = 0.0
         self.shown: tuple[dict[str, float], Target] | None = None  # the cue and its kind; readable without the lock
+        self._missed_stop = False
         self._sending = threading.Lock()
         self._client: ControlClient | None = None
         self._refresh()
@@ -66,18 +70,30 @@ class Calibrator(Worker):
     @property
     def state_in_words(self) -> str:
         status = self.status
-        return state_in_words(status.state, status.faults) if status else NOT_RUNNING
+        return status.words if status else NOT_RUNNING
 
     @property
     def problem(self) -> str | None:
         status = self.status
-        return (status.problem or status.load_problem) if status else None
+        return self._routine_problem or ((status.problem or status.load_problem) if status else None)
+
+    @property
+    def _routine_problem(self) -> str | None:
+        """What is better known before the wearer's minute than after it."""
+        session = self.session
+        status = self.status
+        if session and self.setup.backend != "packed" and not session.request.refit:
+            return f"The rig asks for the {self.setup.backend} back end, which the board cannot make; remove `backend`."
+        if session and session.request.hand_cues and status and status.state == State.STOPPED:
+            return "The hand is stopped, so it shows no cues until someone resumes."
+        return None
 
     def _refresh(self) -> None:
         profiles = self.setup.profiles
         self.model = profiles.active_model()
         self.history = profiles.history()
         self.active = profiles.identity_of(self.model)
+        self.can_roll_back = profiles.to_roll_back_to(self.model) is not None
 
     def work(self) -> None:
         while self.running:
@@ -94,6 +110,9 @@ class Calibrator(Worker):
 
     def _listen(self, client: ControlClient) -> None:
         client.order(Service.WATCH)
+        if self._missed_stop and self.setup.stop_latch.is_set():  # the loop may have started just before it was stored
+            client.order(Request.STOP)
+        self._missed_stop = False
         while self.running:
             ticks = client.receive(RECEIVE_S)
             if client.facts is None:
@@ -122,8 +141,7 @@ class Calibrator(Worker):
         if current and time.monotonic() - self.attended_s < ATTENDED_S:
             self._order(Service.LEASE, self._hand_cue(current))
         elif current and current.running:
-            current.interrupt("The page was lost, so the hand was stopped. Redo the step.")
-            self._order(Request.STOP)
+            current.interrupt("The page was lost, so the hand was stopped. Redo the step.")  # as its lease runs out
 
     def _hand_cue(self, current: Session) -> Pose | None:
         request = current.request
@@ -142,14 +160,15 @@ class Calibrator(Worker):
 
     def _order(self, action: Request | Service, cue: Pose | None = None) -> None:
         if (client := self._client) is None:
-            raise DeviceError("The control loop is not running; start it, or check its log.")
+            raise DeviceError(NO_LOOP)
         with self._sending:
             client.order(action, cue)
 
-    def _gestures(self) -> dict[int, str]:
+    def _gestures(self, kept: Model | None) -> dict[int, str]:
         names = {pose: name for name, pose in GRIPS.items()}
         grips = sorted(self.setup.tuning.grips.items())
-        return {label: f"{names.get(pose, 'grip')} ({label})" for label, pose in grips}
+        left_out = kept.left_out if kept else []
+        return {label: f"{names.get(pose, 'grip')} ({label})" for label, pose in grips if str(label) not in left_out}
 
     def request(self, choices: Choices) -> RoutineRequest:
         """What the clinician chose, completed from the rig and the active model."""
@@ -163,7 +182,7 @@ class Calibrator(Worker):
             wearer=wearer if choices.wearer is None else choices.wearer,
             target=target,
             fingers=kept.columns if kept else choices.fingers,
-            gestures=self._gestures() if target == Target.GESTURE else {},
+            gestures=self._gestures(kept) if target == Target.GESTURE else {},
             positions=choices.positions,
             hand_cues=choices.hand_cues,
             touch_up=choices.touch_up,
@@ -174,19 +193,32 @@ class Calibrator(Worker):
         with self.lock:
             self.check_idle()
             self._order(Service.LEASE)
-            if request.hand_cues:
-                self._order(Request.RESUME)
             assert self.facts is not None  # they come before any order can go
             self.attended_s = time.monotonic()
             self.session = Session(request, self.facts, self.setup.profiles, self.model)
             return self.session
 
-    def command(self, request: Request) -> None:
-        """It goes out at once, whatever the routine is busy with."""
-        self._order(request)
+    def send(self, request: Request) -> bool:
+        """Never waits, whatever the routine is busy with. Returns whether a loop was there to take it."""
+        try:
+            self._order(request)
+        except DeviceError:
+            return False
+        return True
+
+    def follow_up(self, request: Request, was_sent: bool) -> None:
+        """The slow part of a request, after `send`."""
+        if request == Request.RESUME:
+            if not was_sent:
+                raise DeviceError(NO_LOOP)
+            return
         with self.lock:
-            if self.session and request != Request.RESUME:
+            if self.session:
                 self.session.interrupt("Stopped. Redo the step when ready.")
+        if not was_sent:
+            self.setup.stop_latch.store(True)
+            self._missed_stop = True
+            raise DeviceError(f"{NOT_RUNNING} It will start stopped; if the hand moves, use its power switch.")
 
     def act(self, action: Action, number: int = 0, other: int = 0) -> None:
         """`number` is the step to redo, or the finger to leave out or to merge into `other`."""
@@ -215,13 +247,6 @@ class Calibrator(Worker):
     def check_idle(self) -> None:
         if self.session:
             raise InputError("A routine is under way; finish or cancel it first.")
-
-    def check_fits(self, model: Model) -> None:
-        self.check_idle()
-        if facts := self.facts:
-            model.signal.check_stream("The amplifier", facts.channels, facts.rate_hz, facts.acc_channels)
-        verified_pipeline(model)
-        self.setup.tuning.law(model)
 
     def changed(self) -> None:
         """Call after the profiles have changed."""

@@ -116,6 +116,8 @@ def fit(data: Dataset, old: Model | None = None, options: decoders.Options | Non
     else:
         model = _refit(old, data)
     model.info = {k: v for k, v in model.info.items() if k != "profile"} | {"reaction_lag_s": round(lag_s, 2)}
+    if old is not None and old.left_out:
+        model.info["left_out"] = old.left_out
     keeps_settings = old is not None and old.decoder == "auto"  # a touch-up leaves the clinician's as they are
     if model.target != Target.GESTURE and not keeps_settings:
         model = _with_thresholds(model, data)

@@ -1,12 +1,13 @@
 """Wearers and their calibrations. Replacing the rig's model file is the one step that makes a profile active."""
 
+import contextlib
 import dataclasses
 import json
 import re
 import secrets
 import shutil
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import atomic_folder, read_text, write_bytes
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.tuning import RANGES
+from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.model import Model, modelfile
 from myoedge.edge.recording import Recording, recordingfile
 
@@ -23,6 +25,7 @@ VERSION = 1
 PRIVATE_FOLDER = 0o700
 PRIVATE_FILE = 0o600
 IDENTITY = re.compile(r"[0-9a-f]{8}-[0-9]{4,}")  # wearer, then a running number: names never become paths
+LAST_INSTALLED = "active"  # a file with its identity, for when the model file can no longer tell
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,9 @@ class Adjustments:
 
     speed: float | None = None
     fingers: dict[str, dict[str, float]] = field(default_factory=dict)  # finger -> "gain" or "dead_band" -> value
+
+    def to_json(self) -> Json:
+        return {key: value for key, value in vars(self).items() if value}
 
     def applied_to(self, model: Model) -> Model:
         outputs = []
@@ -68,15 +74,23 @@ def _store(folder: Path, stored: Json) -> None:
     write_bytes(folder / "profile.json", json.dumps(stored, indent=1).encode(), PRIVATE_FILE)
 
 
+def _wearer_code(identity: str) -> str:
+    return identity.partition("-")[0]
+
+
 def _unreadable(identity: str, problem: InputError) -> Profile:
     shown = {"wearer": "?", "date": "", "kind": "unreadable", "problem": str(problem)}
     return Profile(identity, shown["wearer"], shown["date"], shown["kind"], shown)
 
 
 class Profiles:
-    """The folder of calibrations, and the model file that holds the active one."""
+    """The folder of calibrations, and the model file that holds the active one.
 
-    def __init__(self, folder: Path, model_path: Path) -> None:
+    `prove` raises InputError for a model that the rig would refuse. Nothing becomes active without passing it.
+    """
+
+    def __init__(self, folder: Path, model_path: Path, prove: Callable[[Model], object] = verified_pipeline) -> None:
+        self.prove = prove
         self.folder = folder
         self._model_path = model_path
 
@@ -127,7 +141,7 @@ class Profiles:
 
     def _new_identity(self, wearer: str) -> str:
         history = self.history()
-        codes = [profile.id.partition("-")[0] for profile in history if profile.wearer == wearer]
+        codes = [_wearer_code(profile.id) for profile in history if profile.wearer == wearer]
         number = int(history[-1].id.partition("-")[2]) + 1 if history else 1
         return f"{codes[0] if codes else secrets.token_hex(4)}-{number:04}"
 
@@ -160,49 +174,85 @@ class Profiles:
     def keep_active(self, wearer: str) -> str | None:
         """The active profile. A model that came from elsewhere first becomes one, so that it is never lost."""
         model = self.active_model()
-        if model is None and self._model_path.exists():
-            shutil.copy(self._model_path, self._model_path.with_suffix(f".unreadable-{secrets.token_hex(2)}"))
-        if model is None or self.identity_of(model):
-            return self.identity_of(model)
-        return self.add(wearer, model, "from the desktop")
+        if model is None:
+            if self._model_path.exists():
+                shutil.copy(self._model_path, self._model_path.with_suffix(f".unreadable-{secrets.token_hex(2)}"))
+            return self._last_installed()
+        if (identity := self.identity_of(model)) is None:
+            return self.add(wearer, model, "from the desktop")
+        if modelfile.has_same_members(self._model_path, self.path(identity) / "model.myo"):
+            return identity
+        with contextlib.suppress(InputError):  # it has been exported since, or the profile's own copy is damaged
+            wearer = self.profile(identity).wearer
+        return self.add(wearer, model, "from the desktop", previous=identity)
 
     def accept(
         self, wearer: str, model: Model, kind: str, recordings: Sequence[Recording], scores: Scores | None = None
     ) -> str:
+        self.prove(model)
         identity = self.add(wearer, model, kind, recordings, previous=self.keep_active(wearer), scores=scores)
-        self._install(identity)
+        self._install(identity, self.model(identity))
         return identity
 
     def model(self, identity: str) -> Model:
         """With the clinician's settings."""
         return self.profile(identity).tuning.applied_to(modelfile.load(self.path(identity) / "model.myo"))
 
-    def _install(self, identity: str) -> None:
-        modelfile.save(self.model(identity), self._model_path, PRIVATE_FILE)
+    def _install(self, identity: str, model: Model) -> None:
+        modelfile.save(model, self._model_path, PRIVATE_FILE)
+        with contextlib.suppress(InputError):  # the change has happened, and must not be reported as failed
+            write_bytes(self.folder / LAST_INSTALLED, identity.encode(), PRIVATE_FILE)
+
+    def _last_installed(self) -> str | None:
+        """Without the note, the newest profile; but never a guess between wearers."""
+        identities = self._identities()
+        with contextlib.suppress(InputError):
+            if (noted := read_text(self.folder / LAST_INSTALLED).strip()) in identities:
+                return noted
+        return identities[-1] if len(set(map(_wearer_code, identities))) == 1 else None
 
     def activate(self, identity: str) -> None:
+        self.prove(model := self.model(identity))
         self.keep_active(self.profile(identity).wearer)
-        self._install(identity)
+        self._install(identity, model)
+
+    def _before(self, identity: str) -> str | None:
+        """What was active before it, if that was the same wearer's; or else that wearer's last one before it."""
+        own = [other for other in self._identities() if _wearer_code(other) == _wearer_code(identity)]
+        with contextlib.suppress(InputError):
+            if (previous := self.profile(identity).previous) in own:
+                return previous
+        earlier = own[: own.index(identity)]
+        return earlier[-1] if earlier else None
+
+    def to_roll_back_to(self, active_model: Model | None) -> str | None:
+        if active_model is not None:
+            active = self.identity_of(active_model)
+            return active and self._before(active)
+        lost = self._last_installed()
+        return lost and (self._before(lost) or lost)  # its profile still has a copy
 
     def roll_back(self) -> str:
-        active = self.identity_of(self.active_model())
-        if not (previous := active and self.profile(active).previous):
-            raise InputError("No profile came before the active one; choose one from the history.")
+        if not (previous := self.to_roll_back_to(self.active_model())):
+            raise InputError("No profile of this wearer came before the active one; choose one from the history.")
         self.activate(previous)
         return previous
 
     def tune(self, key: str, value: float, finger: str | None = None) -> None:
         if key not in RANGES or not RANGES[key][0] <= value <= RANGES[key][1]:
             raise InputError(f"That setting is out of range; the ranges are {RANGES}.")
-        if (identity := self.keep_active("Wearer")) is None:
+        if self.active_model() is None or (identity := self.keep_active("Wearer")) is None:
             raise InputError("No profile is active; calibrate first.")
         profile = self.profile(identity)
-        tuning = profile.stored.setdefault("tuning", {})
         if key == "speed":
-            tuning[key] = value
-        elif finger in profile.outputs:
-            tuning.setdefault("fingers", {}).setdefault(finger, {})[key] = value
+            tuning = dataclasses.replace(profile.tuning, speed=value)
+        elif finger is not None and finger in profile.outputs:
+            fingers = profile.tuning.fingers
+            tuning = dataclasses.replace(
+                profile.tuning, fingers=fingers | {finger: fingers.get(finger, {}) | {key: value}}
+            )
         else:
             raise InputError("The active profile has no such finger; reload the page.")
-        _store(self.path(identity), profile.stored)
-        self._install(identity)
+        self.prove(model := tuning.applied_to(self.model(identity)))
+        _store(self.path(identity), profile.stored | {"tuning": tuning.to_json()})
+        self._install(identity, model)

@@ -20,7 +20,7 @@ class ReachingTest:
     def __init__(self, model: Model, request: RoutineRequest) -> None:
         self._model = model
         self._request = request
-        self._pipeline = Pipeline(model.signal, model.stages)
+        self._pipeline = Pipeline(model.signal, model.stages, watched=True)
         self.position = np.zeros(len(request.columns))
         self._path: list[tuple[float, Array]] = []
         self._trials: list[tuple[float, float] | None] = []

@@ -15,7 +15,7 @@ from myoedge.calibration.reaching import ReachingTest
 from myoedge.calibration.scores import Scores
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.common.errors import InputError, reason
-from myoedge.edge.control.devices import Sensor
+from myoedge.edge.control.devices import JOINTS, Sensor
 from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.edge.model import Model, Target
 from myoedge.edge.recording import Recording
@@ -227,6 +227,8 @@ class Session:
         try:
             options = decoders.Options(mains=f"{self.judge.mains_hz or 50:.0f}")
             self.model = fitting.fit(select(self.labelled(), self.request.target), old, options)
+            if old is None:
+                self.model.info["left_out"] = self._left_out(self.model)
             self.scores = Scores(
                 fit_s=round(time.monotonic() - start_s, 1),
                 mains_hz=self.judge.mains_hz,
@@ -241,6 +243,12 @@ class Session:
             )
         if self.phase == Phase.FITTING:
             self.phase, self.message = outcome
+
+    def _left_out(self, model: Model) -> list[str]:
+        if model.target == Target.GESTURE:
+            return [str(label) for label in self.request.gestures if label not in model.classes]
+        decoded = {finger for name in model.columns for finger in name.split("+")}
+        return [joint for joint in JOINTS if joint not in decoded]
 
     def check(self) -> None:
         assert self.model is not None

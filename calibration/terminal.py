@@ -160,6 +160,8 @@ def run(calibrator: Calibrator, request: RoutineRequest, unattended: bool) -> Ou
 
     _await_signal(calibrator)
     session = calibrator.begin(request)
+    if problem := calibrator.problem:
+        progress.say(problem)
     threading.Thread(target=attend, daemon=True).start()
     try:
         return _Guide(calibrator, session, unattended).follow()

@@ -46,7 +46,7 @@ build_release() {
 install_all() {
     umask 022
     apt-get update -qq
-    apt-get install -y -qq python3-venv python3-dev gcc
+    apt-get install -y -qq python3-venv python3-dev gcc iproute2
     python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || fail "Python 3.11 or newer is needed; use Bookworm or later."
     make_user
     build_release
@@ -59,6 +59,7 @@ install_all() {
     [ -e "$root/etc/myoedge/rig.toml" ] || install -D -m 0644 "$here/rigs/service.toml" "$root/etc/myoedge/rig.toml"
     udevadm control --reload
     udevadm trigger --action=add --subsystem-match=usb-serial --subsystem-match=spidev --subsystem-match=gpio
+    udevadm trigger --action=add --subsystem-match=net --sysname-match=can0
     systemctl daemon-reload
     systemctl try-restart "${units[@]}" # a first install starts nothing: the rig is not filled in yet
     find "$prefix" -maxdepth 1 -name 'release-*' ! -samefile "$release" -exec rm -rf {} +

@@ -1,5 +1,6 @@
 """Who may see the page, and who has control."""
 
+import hmac
 import ipaddress
 import secrets
 import socket
@@ -13,7 +14,6 @@ LOCK_S = 30.0  # then each wrong guess doubles it
 MAX_LOCK_S = 3600.0  # a day then allows 24 guesses at a hundred million codes
 MAX_DOUBLINGS = 9  # by then it is past that
 CONTROL_S = 3.0  # control is free once its holder has been silent this long
-MAX_CLIENTS = 64  # the oldest must then pair again
 
 
 class Level(Enum):
@@ -46,7 +46,7 @@ class Access:
         own = socket.gethostname().lower()
         self._names = {own, f"{own}.local", *(name.lower() for name in names)}
         self._clock = clock
-        self._clients: list[str] = []
+        self._key = secrets.token_bytes(32)  # tokens are signed, not listed, so no crowd can push a browser out
         self._wrong = 0
         self._locked_until_s = 0.0
         self._holder = ""
@@ -77,11 +77,14 @@ class Access:
                     self._locked_until_s = self._clock() + min(MAX_LOCK_S, LOCK_S * 2**doublings)
                 return None
             self._wrong = 0
-        self._clients = [*self._clients[-MAX_CLIENTS:], secrets.token_urlsafe(32)]
-        return self._clients[-1]
+        return self._signed(secrets.token_hex(16))
+
+    def _signed(self, name: str) -> str:
+        return f"{name}.{hmac.digest(self._key, name.encode(errors='replace'), 'sha256').hex()}"
 
     def knows(self, token: str) -> bool:
-        return any(secrets.compare_digest(token.encode(errors="replace"), known.encode()) for known in self._clients)
+        genuine = self._signed(token.partition(".")[0])
+        return secrets.compare_digest(token.encode(errors="replace"), genuine.encode(errors="replace"))
 
     def controls(self, token: str) -> bool:
         """Whether this client has control, which it takes if no one else does."""

@@ -106,14 +106,17 @@ class Routes:
             self._calibrator.attended_s = time.monotonic()
         return JSONResponse(await run_in_threadpool(view, self._calibrator) | {"control": control})
 
-    async def stop(self, request: Request) -> Response:
-        await run_in_threadpool(self._calibrator.command, states.Request.STOP)
+    async def _request(self, request: states.Request) -> Response:
+        was_sent = self._calibrator.send(request)  # from here, since viewers can keep every worker thread busy
+        await run_in_threadpool(self._calibrator.follow_up, request, was_sent)
         return JSONResponse({})
+
+    async def stop(self, request: Request) -> Response:
+        return await self._request(states.Request.STOP)
 
     async def command(self, request: Request) -> Response:
         await _order(request)  # only a stop is obeyed whatever comes with it
-        await run_in_threadpool(self._calibrator.command, states.Request(request.url.path.removeprefix("/api/")))
-        return JSONResponse({})
+        return await self._request(states.Request(request.url.path.removeprefix("/api/")))
 
     async def start(self, request: Request) -> Response:
         choices = schema.parse(plan.Choices, await _order(request))
@@ -145,12 +148,7 @@ class Routes:
 
     async def activate(self, request: Request) -> Response:
         identity = str((await _order(request))["id"])
-
-        def change() -> None:
-            self._calibrator.check_fits(self._profiles.model(identity))
-            self._profiles.activate(identity)
-
-        return await self._change_profiles(change)
+        return await self._change_profiles(lambda: self._profiles.activate(identity))
 
     async def roll_back(self, request: Request) -> Response:
         await _order(request)
@@ -162,7 +160,8 @@ class Routes:
             stage.blobs = {key: blob for key, blob in stage.blobs.items() if (stage.kind, key) == ("onnx", "graph")}
             stage.params.pop("platform", None)
         model.origin = "The uploaded model"
-        self._calibrator.check_fits(model)
+        self._calibrator.check_idle()
+        self._profiles.prove(model)
         with self._changing:
             self._profiles.add(wearer, model, "from the desktop", previous=self._calibrator.active)
         self._calibrator.changed()
@@ -197,7 +196,7 @@ def build(calibrator: Calibrator, access: Access) -> Starlette:
         ("/api/pair", "POST", routes.pair, Level.ANYONE),
         ("/api/state", "GET", routes.state, Level.PAIRED),
         ("/api/stop", "POST", routes.stop, Level.PAIRED),
-        ("/api/open", "POST", routes.command, Level.IN_CONTROL),
+        ("/api/open", "POST", routes.command, Level.PAIRED),
         ("/api/resume", "POST", routes.command, Level.IN_CONTROL),
         ("/api/start", "POST", routes.start, Level.IN_CONTROL),
         ("/api/tune", "POST", routes.tune, Level.IN_CONTROL),

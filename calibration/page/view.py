@@ -66,5 +66,6 @@ def view(calibrator: Calibrator) -> Json:
             "ranges": RANGES,
             "fixed": calibrator.setup.tuning.fixed,
             "active": calibrator.active,
+            "can_roll_back": calibrator.can_roll_back,
             "history": [profile.to_json() for profile in calibrator.history],
         }

@@ -11,6 +11,7 @@ JOINTS = ("index", "middle", "ring", "little", "thumb", "rotator")
 TICK_S = 0.02  # faster than any decoder's updates matter, and slow enough for every hand's link
 
 Pose = tuple[float, ...]  # one value a joint: 0 is open, 1 is closed
+PRESS_LOAD = 0.05  # of a full grip: more than it takes to move a free finger
 ZEROS: Pose = (0.0,) * len(JOINTS)
 
 
@@ -69,6 +70,10 @@ class Feedback:
     touch_n: Pose = ZEROS
     faulty: bool = False
 
+    def presses(self, target: Pose) -> list[bool]:
+        """Which fingers are held back from their target by something that they press on."""
+        return [load > PRESS_LOAD and aim > seen for load, aim, seen in zip(self.load, target, self.pose, strict=True)]
+
 
 @dataclass(frozen=True)
 class Command:
@@ -90,7 +95,7 @@ class Hand(Protocol):
         """News since the last read, if any. `angles` are external joint sensors, for hands without their own."""
 
     def send(self, command: Command | None) -> None:
-        """None means that the pose is not known: stop without naming a position, and ask for it."""
+        """None means that the pose is not known: stop, keep any grip, and ask for the pose."""
 
     def close(self) -> None:
         """Stop the fingers as far as the link allows, and let go of it."""

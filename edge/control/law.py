@@ -31,6 +31,8 @@ class Demand:
     speed: Pose
     effort: Pose
     at_rest: bool
+    # Where rest itself is a pose: which way the wearer has moved each finger from it (1, 0 or -1; closing is positive).
+    leaning: Pose | None = None
 
 
 HOLD = Demand(ZEROS, ZEROS, ZEROS, False)
@@ -88,14 +90,18 @@ class _Wish(NamedTuple):
     goal: float
     speed: float
     effort: float
-    at_rest: bool
+    leaning: float  # 0 at rest
+
+
+def _sign(value: float) -> float:
+    return math.copysign(1.0, value) if value else 0.0
 
 
 def _force_wish(output: Output, force: float, mode: Mode) -> _Wish:
     push = effort_of(output, force)
     if mode == Mode.POSITION:
-        return _Wish(goal=push, speed=1.0, effort=push, at_rest=push == 0)
-    return _Wish(goal=1.0 if push > 0 else 0.0, speed=abs(push), effort=push, at_rest=push == 0)
+        return _Wish(goal=push, speed=1.0, effort=push, leaning=_sign(push))
+    return _Wish(goal=1.0 if push > 0 else 0.0, speed=abs(push), effort=push, leaning=_sign(push))
 
 
 def _angle_wish(output: Output, angle: float) -> _Wish:
@@ -104,22 +110,26 @@ def _angle_wish(output: Output, angle: float) -> _Wish:
     away = (angle - output.rest) / span
     if abs(away) > output.dead_band:
         goal += output.gain * away
-    return _Wish(goal, speed=1.0, effort=POSITION_EFFORT, at_rest=abs(away) <= max(ANGLE_REST, output.dead_band))
+    at_rest = abs(away) <= max(ANGLE_REST, output.dead_band)
+    return _Wish(goal, speed=1.0, effort=POSITION_EFFORT, leaning=0.0 if at_rest else _sign(away))
 
 
 def finger_demand(law: Law, values: Sequence[float]) -> Demand:
     goal = list(ZEROS)
     speed = list(ZEROS)
     effort = list(ZEROS)
-    at_rest = True
+    leaning = list(ZEROS)
     for output, joints, value in zip(law.outputs, law.joints, values, strict=True):
         wish = _force_wish(output, value, law.mode) if law.target == Target.FORCE else _angle_wish(output, value)
         for joint in joints:
             goal[joint] = wish.goal
             speed[joint] = wish.speed * law.speed
             effort[joint] = wish.effort
-            at_rest = at_rest and wish.at_rest
-    return Demand(tuple(goal), tuple(speed), tuple(effort), at_rest)
+            leaning[joint] = wish.leaning
+    rest_is_a_pose = law.mode == Mode.POSITION
+    return Demand(
+        tuple(goal), tuple(speed), tuple(effort), not any(leaning), tuple(leaning) if rest_is_a_pose else None
+    )
 
 
 def gesture_demand(law: Law, votes: list[int | None], gesture: int, confidence: float) -> Demand:

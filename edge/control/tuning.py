@@ -48,22 +48,34 @@ class Tuning:
         dead_band, gain = self.fixed.get("dead_band", output.dead_band), self.fixed.get("gain", output.gain)
         return dataclasses.replace(output, dead_band=dead_band, gain=gain)
 
+    def _joints_of(self, name: str, names: list[str]) -> tuple[int, ...]:
+        """What the rig gives a finger, or else its own joints that no other has taken. Merged fingers pool theirs."""
+        if name in self._joints:
+            return self._joints[name]
+        fingers = {part for other in names for part in (other, *other.split("+"))}
+        taken = {joint for finger, joints in self._joints.items() if finger in fingers for joint in joints}
+        found = set()
+        for part in name.split("+"):
+            found |= set(self._joints.get(part, set(default_joints(part, names)) - taken))
+        return tuple(sorted(found))
+
     def law(self, model: Model) -> Law:
         names = [output.name.lower() for output in model.outputs]
         rig = self._rig
         speed = self.fixed.get("speed", model.speed)
         if model.target == Target.GESTURE:
             for label in self.grips.keys() - set(model.classes):
-                raise rig.section("grips").error(str(label), "is not a gesture of the model", f"use {model.classes}")
+                if str(label) not in model.left_out:
+                    raise rig.section("grips").error(
+                        str(label), "is not a gesture of the model", f"use {model.classes}"
+                    )
             return Law(Target.GESTURE, Mode.POSITION, (), (), speed, self.grips, self._confidence, self._votes)
         if model.target == Target.ANGLE and self._mode == Mode.VELOCITY:
             raise rig.section("control").error("mode", "is velocity, but the model decodes angles", "remove it")
-        for name in self._joints.keys() - set(names):
+        merged = {part for name in names for part in name.split("+")}
+        for name in self._joints.keys() - {*names, *merged, *model.left_out}:
             raise rig.section("joints").error(name, "is not a finger of the model", f"use {', '.join(names)}")
-        taken = {joint for joints in self._joints.values() for joint in joints}
-        joints = tuple(
-            self._joints.get(name, tuple(j for j in default_joints(name, names) if j not in taken)) for name in names
-        )
+        joints = tuple(self._joints_of(name, names) for name in names)
         driven = [joint for some in joints for joint in some]
         if not driven or len(driven) != len(set(driven)):
             cause = "gives a joint to two fingers" if driven else f"gives no joint to {', '.join(names)}"

@@ -19,10 +19,11 @@ class FrontEnd:
     """Offers each finished step in `values`, which the next step overwrites.
 
     `energy` is each channel's sum of squares over the step's `count` samples. The samples themselves (`raw`,
-    `filtered`, `acc`) are kept only if they are wanted.
+    `filtered`, `acc`) are kept only if they are wanted. `probe` is the raw samples of the `probed` channels.
     """
 
-    def __init__(self, signal: Signal, wanted: Collection[str] = ()) -> None:
+    def __init__(self, signal: Signal, wanted: Collection[str] = (), probed: Array | None = None) -> None:
+        self._probed = probed
         self._kernels = kernels.active
         self._sections, self._gain = design(signal)
         self._numerator, self._denominator = signal.step_samples.as_integer_ratio()
@@ -31,6 +32,8 @@ class FrontEnd:
         widths = {"raw": signal.channels, "filtered": signal.channels, "acc": signal.acc_channels}
         rows = math.ceil(signal.step_samples)
         self._kept = {name: np.zeros((rows, width), np.float32) for name, width in widths.items() if name in wanted}
+        if probed is not None:
+            self._kept["probe"] = np.zeros((rows, len(probed)), np.float32)
         self.values: Values = {"energy": self._energy}
         self.reset()
 
@@ -61,6 +64,8 @@ class FrontEnd:
         rows = slice(filled, filled + len(part))
         if "raw" in self._kept:
             self._kept["raw"][rows] = part
+        if "probe" in self._kept:
+            self._kept["probe"][rows] = part[:, self._probed]
         if "acc" in self._kept:
             self._kept["acc"][rows] = np.nan if acc is None else acc[at : at + len(part)]
         return self._kept["filtered"][rows] if "filtered" in self._kept else None

@@ -1,5 +1,6 @@
 """Executes a model's description. Training, replay and live control all come through here."""
 
+import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.decoding import stages
+from myoedge.edge.decoding.artefacts import ArtefactCheck, probed_channels
 from myoedge.edge.decoding.frontend import SOURCES, FrontEnd, Values
 from myoedge.edge.decoding.stages.base import Context
 from myoedge.edge.model import Signal, StageSpec
@@ -24,31 +26,50 @@ def _getter(names: tuple[str, ...]) -> Getter:
 
 
 class Pipeline:
-    """The front end and a model's stages, with the state of one stream."""
+    """The front end and a model's stages, with the state of one stream.
 
-    def __init__(self, signal: Signal, specs: Sequence[StageSpec], backend: str = "packed") -> None:
+    With `watched`, it also raises alarms for artefacts and gaps. Training does without.
+    """
+
+    def __init__(
+        self, signal: Signal, specs: Sequence[StageSpec], backend: str = "packed", *, watched: bool = False
+    ) -> None:
         known = set(SOURCES)
         for spec in specs:
             if spec.name in known or not known.issuperset(spec.inputs):
                 raise ValueError(f"stage {spec.name!r} repeats a name or reads a value that does not exist")
             known.add(spec.name)
         self.signal = signal
-        self.front = FrontEnd(signal, {name for spec in specs for name in spec.inputs})
+        self._watched = watched
+        self._probed = probed_channels(signal) if watched else None
+        self.front = FrontEnd(signal, {name for spec in specs for name in spec.inputs}, self._probed)
         self.values = self.front.values
         self.stages = {spec.name: stages.build(spec, Context(signal, backend)) for spec in specs}
         self.plan: list[tuple[str, Callable[..., Any], Getter]] = [
             (spec.name, self.stages[spec.name].__call__, _getter(spec.inputs)) for spec in specs
         ]
+        # Live control empties the stages after an artefact, so that it need not wait for their longest memory to fade.
+        self.restarts_after_artefacts = False
+        self.reset()
 
     def reset(self) -> None:
         self.front.reset()
         for stage in self.stages.values():
             stage.reset()
+        self._ready_at_step = self.signal.warmup_steps
+        self._artefacts = None if self._probed is None else ArtefactCheck(self.signal, len(self._probed))
+        self._spoilt_until_step = dict.fromkeys((Fault.ELECTRODES, Fault.ARTEFACT), 0)
+        self._in_gap = False
 
     @property
     def alarms(self) -> tuple[Fault, ...]:
         """Why the newest update must not move a hand."""
-        return tuple(stage.alarm for stage in self.stages.values() if stage.alarm)
+        steps = self.front.steps
+        found = [stage.alarm for stage in self.stages.values() if stage.alarm and steps >= self._ready_at_step]
+        found += [fault for fault, until in self._spoilt_until_step.items() if steps < until]
+        if self._artefacts is not None and self._artefacts.in_doubt:
+            found.append(Fault.ARTEFACT)
+        return tuple(dict.fromkeys(found))
 
     @property
     def bad_channels(self) -> list[int]:
@@ -60,10 +81,40 @@ class Pipeline:
         values = self.values
         result = None
         for _ in self.front.feed(emg, acc):
+            if self._watched:
+                self._watch_for_a_gap()
+            if self._finds_artefact() and self.restarts_after_artefacts:
+                continue
             for name, run, inputs in self.plan:
                 result = values[name] = run(*inputs(values))
-            if self.front.steps >= self.signal.warmup_steps:
+            if self.front.steps >= self._ready_at_step:
                 yield result
+
+    def _watch_for_a_gap(self) -> None:
+        """Values that are missing on too many channels at once say nothing about any one electrode."""
+        energy = self.values["energy"]
+        was_in_gap = self._in_gap
+        self._in_gap = math.isnan(energy.max()) and np.isnan(energy).mean() > self.signal.tolerated_bad
+        if self._in_gap:
+            self._spoilt_until_step[Fault.ELECTRODES] = self.front.steps + self.signal.warmup_steps
+        elif was_in_gap:
+            for stage in self.stages.values():
+                if stage.bad_channels is not None:
+                    stage.reset()
+
+    def _finds_artefact(self) -> bool:
+        if self._artefacts is None or not self._artefacts.finds_one(self.values["probe"]):
+            return False
+        until = self.front.steps + self.signal.warmup_steps
+        if self.restarts_after_artefacts:
+            self._ready_at_step = until
+            for stage in self.stages.values():
+                stage.reset()
+        else:
+            memory_s = max(stage.memory_s for stage in self.stages.values())
+            until = max(until, self.front.steps + round(memory_s / self.signal.step_s))
+        self._spoilt_until_step[Fault.ARTEFACT] = until
+        return True
 
     def push(self, emg: Floats, acc: Floats | None, width: int) -> Array:
         """The updates that these samples complete, as updates x `width`."""

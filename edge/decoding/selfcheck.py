@@ -76,7 +76,7 @@ def verified_pipeline(model: Model, backend: str | None = None) -> Pipeline:
         return floats(stored)
 
     try:
-        pipeline = Pipeline(model.signal, model.stages, backend or "packed")
+        pipeline = Pipeline(model.signal, model.stages, backend or "packed", watched=True)
         outputs = _replay(model, pipeline, substitute)
         _compare(outputs, model.checks["outputs"])
         if outputs.shape[1] != len(model.columns) or not np.isfinite(outputs).all():

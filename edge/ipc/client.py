@@ -53,11 +53,19 @@ class ControlClient:
             if not data:
                 raise DeviceError("The control loop has ended, or could not wait for this client; start it again.")
             self._buffer += data
-            for message, samples in wire.decode(self._buffer):
-                if "facts" in message:
-                    self.facts = schema.parse(StreamFacts, message["facts"], ignore_unknown=True)
-                else:
-                    found.append((schema.parse(Status, message, ignore_unknown=True), samples))
+            try:
+                found += self._parse()
+            except ValueError as error:
+                raise DeviceError(f"The control loop is of another release ({reason(error)}); restart it.") from error
+        return found
+
+    def _parse(self) -> list[tuple[Status, bytes]]:
+        found = []
+        for message, samples in wire.decode(self._buffer):
+            if "facts" in message:
+                self.facts = schema.parse(StreamFacts, message["facts"], ignore_unknown=True)
+            else:
+                found.append((schema.parse(Status, message, ignore_unknown=True), samples))
         return found
 
     def close(self) -> None:

@@ -6,7 +6,7 @@ from enum import StrEnum
 from myoedge.edge.common.arrays import Grids
 from myoedge.edge.control.devices import JOINTS, Pose, Sensor
 from myoedge.edge.safety.faults import Fault
-from myoedge.edge.safety.states import Request, State
+from myoedge.edge.safety.states import Request, State, state_in_words
 
 
 class Service(StrEnum):
@@ -26,8 +26,8 @@ class Order:
     cue: Pose | None = None  # for a lease
 
     def __post_init__(self) -> None:
-        if self.cue is not None and len(self.cue) != len(JOINTS):
-            raise ValueError("a cue needs a value for each joint")
+        if self.cue is not None and not (len(self.cue) == len(JOINTS) and all(0 <= value <= 1 for value in self.cue)):
+            raise ValueError("a cue needs a value from 0 to 1 for each joint")
 
 
 @dataclass(frozen=True)
@@ -58,5 +58,11 @@ class Status:
     output: tuple[float, ...] | None  # the decoder's newest
     columns: tuple[str, ...]  # of that output
     bad_channels: tuple[int, ...]
-    problem: str | None  # why a device is not connected
+    problem: str | None  # why a device is not connected, or a Stop not stored
     load_problem: str  # why the last reload left the loop without a model
+    is_open: bool = False
+    failed_to_open: bool = False
+
+    @property
+    def words(self) -> str:
+        return state_in_words(self.state, self.faults, self.failed_to_open)

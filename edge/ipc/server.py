@@ -3,7 +3,6 @@
 import contextlib
 import os
 import socket
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from myoedge.edge.common import schema
-from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.control.devices import Block
 from myoedge.edge.ipc import wire
 from myoedge.edge.ipc.messages import Order, Service, Status, StreamFacts
@@ -19,8 +18,9 @@ from myoedge.edge.loop.loop import Loop
 from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.safety.states import Request
 
-MAX_CLIENTS = 8  # each costs the control thread time in every tick
-MAX_ORDER_BYTES = 1 << 16  # hundreds of orders
+MAX_CLIENTS = 64  # each costs the control thread time; then the oldest viewer makes room, so `stop` always gets in
+ADMITTED_PER_TICK = 16
+MAX_ORDER_BYTES = 1 << 12  # dozens of orders; it bounds the work that one client can make in a tick
 SEND_BUFFER_BYTES = 1 << 20  # half a second of 256 channels
 MAX_UNSENT_BYTES = 8 << 20  # four seconds of them
 
@@ -33,6 +33,11 @@ class _Connection:
     received: bytearray = field(default_factory=bytearray)
     unsent: bytearray = field(default_factory=bytearray)
     wants_samples: bool = False
+    has_leased: bool = False
+
+
+def _rows(block: Block) -> bytes:
+    return np.hstack([part for part in (block.emg, block.acc, block.aux) if part is not None]).tobytes()
 
 
 class ControlServer:
@@ -42,8 +47,8 @@ class ControlServer:
         self._load = load
         self._greeting = wire.encode({"facts": vars(facts)})
         self._clients: list[_Connection] = []
-        self._load_problem = ""
-        self._loading = threading.Lock()
+        self.load_problem = ""
+        self._reload_is_due = False
         self._listener = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
         try:
             self._listener.bind(wire.address(rig))
@@ -60,23 +65,38 @@ class ControlServer:
         if loop.ticks == 1:  # only now, so that a slow start is not taken for a hang
             self._listener.listen()
         with contextlib.suppress(OSError):
-            self._admit(self._listener.accept()[0])
-        if not self._clients:
-            return
-        status = self._status(loop)
+            for _ in range(ADMITTED_PER_TICK):
+                self._admit(self._listener.accept()[0])
+        if self._clients:
+            self._serve(loop, block)
+        if self._reload_is_due and not loop.overrides.loading:  # one at a time, so that the newest file wins
+            self._reload_is_due = False
+            loop.overrides.loading = True
+            loop.spawn(lambda: self._reload(loop))
+
+    def _serve(self, loop: Loop, block: Block | None) -> None:
+        status = vars(self._status(loop))
+        plain = wire.encode(status)
+        is_watched = block is not None and any(client.wants_samples for client in self._clients)
+        with_samples = wire.encode(status, _rows(block)) if block is not None and is_watched else plain
         for client in list(self._clients):
             try:
                 self._take_orders(client, loop)
-                self._tell(client, status, block)
+                self._tell(client, with_samples if client.wants_samples else plain)
             except (OSError, ValueError):
-                self._clients.remove(client)
-                client.socket.close()
+                self._drop(client)
+
+    def _drop(self, client: _Connection) -> None:
+        self._clients.remove(client)
+        client.socket.close()
 
     def _admit(self, connection: socket.socket) -> None:
         _, uid = wire.peer(connection)
-        if uid not in (0, os.getuid()) or len(self._clients) >= MAX_CLIENTS:
+        if uid not in (0, os.getuid()):
             connection.close()
             return
+        if len(self._clients) >= MAX_CLIENTS:
+            self._drop(min(self._clients, key=lambda client: client.has_leased))
         connection.setblocking(False)
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
         self._clients.append(_Connection(connection, unsent=bytearray(self._greeting)))
@@ -91,11 +111,8 @@ class ControlServer:
         if len(client.received) > MAX_ORDER_BYTES:
             raise ConnectionError
 
-    def _tell(self, client: _Connection, status: Status, block: Block | None) -> None:
-        samples = b""
-        if client.wants_samples and block is not None:
-            samples = np.hstack([part for part in (block.emg, block.acc, block.aux) if part is not None]).tobytes()
-        client.unsent += wire.encode(vars(status), samples)
+    def _tell(self, client: _Connection, message: bytes) -> None:
+        client.unsent += message
         with contextlib.suppress(BlockingIOError):
             del client.unsent[: client.socket.send(client.unsent)]
         if len(client.unsent) > MAX_UNSENT_BYTES:
@@ -108,22 +125,21 @@ class ControlServer:
             case Service.WATCH:
                 client.wants_samples = True
             case Service.LEASE:
+                client.has_leased = True
                 loop.overrides.lease(loop.clock.monotonic(), order.cue)
             case Service.RELEASE:
                 loop.overrides.release()
             case Service.RELOAD:
                 loop.overrides.release()
-                loop.overrides.loading = True
-                loop.spawn(lambda: self._reload(loop))
+                self._reload_is_due = True
 
     def _reload(self, loop: Loop) -> None:
         try:
-            with self._loading:  # in turn, so that the newest file wins
-                loop.overrides.next_model = self._load()
-                self._load_problem = ""
-        except (InputError, OSError) as error:
-            loop.overrides.next_model = PreparedModel()  # the old one may be another wearer's
-            self._load_problem = str(error)
+            loop.overrides.next_model = self._load()
+            self.load_problem = ""
+        except Exception as error:  # however it failed, the old model must go: it may be another wearer's
+            loop.overrides.next_model = PreparedModel()
+            self.load_problem = str(error) if isinstance(error, InputError) else f"The model failed ({reason(error)})."
         finally:
             loop.overrides.loading = False
 
@@ -138,6 +154,8 @@ class ControlServer:
             output=loop.intake.output,
             columns=model.columns if model else (),
             bad_channels=tuple(loop.intake.bad_channels),
-            problem=loop.amplifier_link.problem or loop.hand_link.problem,
-            load_problem=self._load_problem,
+            problem=loop.amplifier_link.problem or loop.hand_link.problem or loop.overrides.latch_problem,
+            load_problem=self.load_problem,
+            is_open=gate.is_open,
+            failed_to_open=gate.failed_to_open,
         )

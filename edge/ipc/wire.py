@@ -30,13 +30,23 @@ def encode(message: Json, samples: bytes = b"") -> bytes:
     return HEADER.pack(len(text), len(samples)) + text + samples
 
 
+def _json(text: bytearray) -> Json:
+    try:
+        message = json.loads(text)
+    except RecursionError:
+        message = None
+    if not isinstance(message, dict):
+        raise ValueError("a message is not a JSON object")
+    return message
+
+
 def decode(buffer: bytearray) -> list[tuple[Json, bytes]]:
-    """Take every whole message out of the buffer."""
+    """Take every whole message out of the buffer. Raises ValueError for one that is malformed."""
     found = []
     while len(buffer) >= HEADER.size:
         text, samples = HEADER.unpack_from(buffer)
         if len(buffer) < (end := HEADER.size + text + samples):
             break
-        found.append((json.loads(buffer[HEADER.size : end - samples]), bytes(buffer[end - samples : end])))
+        found.append((_json(buffer[HEADER.size : end - samples]), bytes(buffer[end - samples : end])))
         del buffer[:end]
     return found

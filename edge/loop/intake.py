@@ -31,13 +31,19 @@ class EmgIntake:
         self._link = link
         self.updates = self.lost_samples = 0
         self.problem: str | None = None
+        self._check = SignalCheck(self._bare_signal(), amplifier.full_scale_uv)
+        self._connections = 0
         self.use(None, None)
+
+    def _bare_signal(self) -> Signal:
+        return Signal(self._amplifier.channels, self._amplifier.rate_hz, 0.1)
 
     def use(self, model: Model | None, pipeline: Pipeline | None) -> None:
         self.model = model
         self._pipeline = pipeline
-        signal = model.signal if model else Signal(self._amplifier.channels, self._amplifier.rate_hz, 0.1)
-        self._check = SignalCheck(signal, self._amplifier.full_scale_uv)
+        if pipeline is not None:
+            pipeline.restarts_after_artefacts = True
+        self._check.expect(model.signal if model else self._bare_signal())
         self._alarms: tuple[Fault, ...] = ()
         self.output: tuple[float, ...] | None = None
 
@@ -48,6 +54,12 @@ class EmgIntake:
 
     def _read(self, now_s: float) -> Block | None:
         if not self._link.ready(now_s):
+            return None
+        if self._connections != self._link.connections:
+            self._connections = self._link.connections
+            self._check.age.restart()
+        if self._check.age.cannot_catch_up:
+            self._link.fail("its samples keep arriving late")
             return None
         try:
             block = self._amplifier.read()
@@ -83,6 +95,6 @@ class EmgIntake:
         output = None
         for result in pipeline.updates(block.emg[newest], None if block.acc is None else block.acc[newest]):
             self.output = output = tuple(result.tolist())
-            self._alarms = pipeline.alarms
             self.updates += 1
+        self._alarms = pipeline.alarms
         return output

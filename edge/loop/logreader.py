@@ -1,21 +1,24 @@
 """Reads a run log, and replays it through today's controller."""
 
+import contextlib
 import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from myoedge.edge.common import schema
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.schema import Json
-from myoedge.edge.control.devices import Pose
-from myoedge.edge.loop.controller import Observation
+from myoedge.edge.control.devices import JOINTS, Pose
+from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.loop.runlog import FORMAT, VERSION, Record
+from myoedge.edge.loop.version1 import GateOfVersion1
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import State
 
 MAX_LINE_BYTES = 1 << 20  # far more than a snapshot takes; it bounds what a foreign file makes us read at once
+MAX_VALUE = 1e12  # of a time or a pose: beyond any uptime, and safe to compute with
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,14 @@ class LogReader:
     def _records(self) -> Iterator[Json]:
         with self.path.open("rb") as file:
             while line := file.readline(MAX_LINE_BYTES):
+                fields = None
                 if line[:8] == b"%08x" % zlib.crc32(line[9:].rstrip(b"\r\n")) and line[9:10] == b"{":
-                    yield json.loads(line[9:])
-                else:
+                    with contextlib.suppress(ValueError, RecursionError):
+                        fields = json.loads(line[9:])
+                if fields is None:
                     self.damaged += 1
+                else:
+                    yield fields
 
     def __iter__(self) -> Iterator[Tick]:
         try:
@@ -64,20 +71,46 @@ class LogReader:
         header = next(records, {})
         if header.get("format") != FORMAT:
             raise ValueError("its first line is damaged")
-        if header["version"] > VERSION:
-            raise InputError(f"{self.path} has log format {header['version']}, newer than this myoedge; upgrade it.")
+        if (version := header["version"]) > VERSION:
+            raise InputError(f"{self.path} has log format {version}, newer than this myoedge; upgrade it.")
         self.started = str(header["started"])
         controller = None
         expected = 0
         columns: tuple[str, ...] = ()
         for line in records:
-            record = schema.parse(Record, line)
+            try:
+                record = _checked(schema.parse(Record, line))
+            except ValueError:
+                self.damaged += 1
+                continue
             if record.controller is not None:
                 controller = record.controller
+                if version == 1:
+                    controller.gate = GateOfVersion1.from_snapshot(controller.gate)
                 columns = tuple(output.name for output in controller.law.outputs) if controller.law else ()
             elif record.tick != expected:
                 controller = None
             expected = record.tick + 1
-            replayed = None if controller is None else controller.step(record.seen) == record.command
+            replayed = None if controller is None else _replays(controller, record)
             pose = record.command.pose if record.command else None
             yield Tick(record.seen, record.state, record.faults, pose, record.work_us / 1e6, columns, replayed)
+
+
+def _checked(record: Record) -> Record:
+    """What types alone do not say, and the summary and the plot rely on."""
+    if record.command is not None and not (len(record.command.pose) == len(JOINTS) and _is_sane(record.command.pose)):
+        raise ValueError("a command has no pose for each joint")
+    if record.work_us < 0 or not _is_sane([record.work_us, record.seen.time_s]):
+        raise ValueError("a time is impossible")
+    return record
+
+
+def _is_sane(values: Sequence[float]) -> bool:
+    return all(abs(value) < MAX_VALUE for value in values)
+
+
+def _replays(controller: Controller, record: Record) -> bool:
+    try:
+        return controller.step(record.seen) == record.command
+    except (ValueError, LookupError, ArithmeticError):  # what it observed is nothing that a loop could have
+        return False

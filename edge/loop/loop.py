@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from myoedge.edge.common.schema import Json
-from myoedge.edge.control.devices import SYSTEM_CLOCK, Amplifier, Block, Clock, Command, Feedback, Hand, Sensor
+from myoedge.edge.control.devices import SYSTEM_CLOCK, Amplifier, Block, Clock, Hand, Sensor
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.controller import Controller, Observation
+from myoedge.edge.loop.handport import HandPort
 from myoedge.edge.loop.intake import EmgIntake, Reading
 from myoedge.edge.loop.overrides import Overrides, PreparedModel
 from myoedge.edge.loop.reconnector import Reconnector, Spawn, in_thread
@@ -40,12 +41,12 @@ class Loop:
         standby: bool = False,
     ) -> None:
         self.amplifier = amplifier
-        self._hand = hand
+        self._hand = HandPort(hand, spawn)
         self.log = log
         self.clock = clock
         self.spawn = spawn
         self.amplifier_link = Reconnector(amplifier, spawn)
-        self.hand_link = Reconnector(hand, spawn)
+        self.hand_link = self._hand.link
         self.intake = EmgIntake(amplifier, self.amplifier_link)
         self.intake.use(prepared.model, prepared.pipeline)
         self.controller = Controller(prepared.law, Gate(limits))
@@ -95,7 +96,7 @@ class Loop:
             seen = self._observe(override_faults, reading)
             snapshot = self.log.snapshot_if_due(self.controller) if self.log else None
             command = self.controller.step(seen)
-            self._send(command)
+            self._hand.send(command)
         work_s = self.clock.monotonic() - start_s
 
         if self.log is not None:
@@ -111,7 +112,7 @@ class Loop:
 
     def _observe(self, faults: tuple[Fault, ...], reading: Reading) -> Observation:
         now_s = self.clock.monotonic()  # read again: decoding may have been what stalled
-        feedback = self._feedback(now_s, reading.block)
+        feedback = self._hand.read(now_s, self._joint_angles(reading.block))
         if self._braked or self._is_stalled(now_s):
             faults += (Fault.STALLED,)
             feedback = None  # a reply that waited out the stall is old
@@ -142,35 +143,18 @@ class Loop:
             return (Fault.PAUSED,)
         return (Fault.NO_MODEL,) if self.intake.model is None and not self._cued else ()
 
-    def _feedback(self, now_s: float, block: Block | None) -> Feedback | None:
-        if not self.hand_link.ready(now_s):
-            return None
-        angles = {}
-        if block is not None and block.aux is not None and len(block.aux):
-            sensors = zip(self.amplifier.sensors, block.aux[-1].tolist(), strict=True)
-            angles = {name: value for (kind, name), value in sensors if kind == Sensor.JOINT}
-        try:
-            feedback = self._hand.read(angles)
-        except OSError as error:
-            self.hand_link.fail(str(error))
-            return None
-        if feedback is not None:
-            self.hand_link.heard()
-        return feedback
-
-    def _send(self, command: Command | None) -> None:
-        if self.hand_link.up:
-            try:
-                self._hand.send(command)
-            except OSError as error:
-                self.hand_link.fail(str(error))
+    def _joint_angles(self, block: Block | None) -> dict[str, float]:
+        if block is None or block.aux is None or not len(block.aux):
+            return {}
+        sensors = zip(self.amplifier.sensors, block.aux[-1].tolist(), strict=True)
+        return {name: value for (kind, name), value in sensors if kind == Sensor.JOINT}
 
     def brake_if_hung(self) -> None:
         """For a second thread: stop the hand if ticks have ceased. Only once, so nothing is kept alive."""
         with self._hand_lock:
             if self._is_stalled(self.clock.monotonic()) and not self._braked:
                 self._braked = True
-                self._send(None)
+                self._hand.send(None)
 
     def summary(self) -> Json:
         return {

@@ -25,6 +25,8 @@ class Overrides:
     """Left by the control socket between ticks, and taken up by the next one."""
 
     requests: set[Request] = field(default_factory=set)
+    stopped_by_person: bool = False  # a lease that runs out stops the hand too, but only for this run
+    latch_problem: str | None = None
     next_model: PreparedModel | None = None
     loading: bool = False
     paused: bool = False
@@ -44,9 +46,12 @@ class Overrides:
 
     def take_request(self, now_s: float) -> Request | None:
         """Of several requests in one tick, the safest wins."""
+        request = next((request for request in Request if request in self.requests), None)
+        self.requests = set()
+        if request is not None:
+            self.stopped_by_person = request != Request.RESUME
         if self._until_s is not None and now_s > self._until_s:
             self.release()
-            self.requests.add(Request.STOP)
-        requests = self.requests
-        self.requests = set()
-        return next((request for request in Request if request in requests), None)
+            if not self.stopped_by_person:  # else the hand is stopped already, or is opening on purpose
+                return Request.STOP
+        return request

@@ -4,6 +4,7 @@ import contextlib
 import threading
 from collections.abc import Callable
 
+from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.devices import Amplifier, Hand
 
 RETRY_S = 0.5  # soon enough for a wearer, and no burden on the loop
@@ -26,6 +27,7 @@ class Reconnector:
         self.up = self._busy = self._ended = False
         self._quiet_ticks = 0
         self._retry_s = 0.0
+        self.connections = 0
         self.reconnects = 0
         self.problem: str | None = None
 
@@ -37,6 +39,7 @@ class Reconnector:
             raise
         self._quiet_ticks = -STARTING_TICKS
         self.problem = None
+        self.connections += 1
         self.up = True
 
     def ready(self, now_s: float) -> bool:
@@ -64,7 +67,7 @@ class Reconnector:
             self.reconnects += 1
             if self._ended:
                 self._device.close()
-        except OSError as error:
+        except (OSError, InputError) as error:
             self.problem = str(error)
         finally:
             self._busy = False

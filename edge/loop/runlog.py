@@ -21,7 +21,7 @@ from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import State
 
 FORMAT = "myoedge-run"
-VERSION = 1
+VERSION = 2
 SUFFIX = ".myolog"
 QUEUE_TICKS = 500  # rides out a disk that stalls for 10 s
 SNAPSHOT_TICKS = 500  # replay picks up again within 10 s of a damaged line

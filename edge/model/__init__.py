@@ -17,6 +17,11 @@ MAX_RATE_HZ = 100_000.0
 MAX_STEP_VALUES = 1 << 24
 MAX_WARMUP_STEPS = 1024
 
+# A model may loosen the signal checks only so far.
+MAX_TOLERATED_BAD = 0.25
+MAX_FROZEN_S = 0.1  # with a tick on top, inside the promised 150 ms
+MAX_ENVELOPE_FROZEN_S = 10.0  # a coarse envelope can stand still for seconds of rest
+
 MAX_DEAD_BAND = 0.3  # leaves some room below full effort
 MAX_GAIN = 4.0  # more would turn noise into full speed
 
@@ -65,6 +70,16 @@ class Signal:
                 f"{self.channels} channels at {self.rate_hz:g} Hz cannot be filtered and decoded every "
                 f"{self.step_s * 1000:g} ms; check the recording's rate."
             )
+
+    def check_bounds(self) -> None:
+        """Raises ValueError for settings that would switch a signal check off, or that fit no stream."""
+        longest_frozen_s = MAX_FROZEN_S if self.highpass_hz is not None else math.inf
+        if not (0 <= self.tolerated_bad <= MAX_TOLERATED_BAD and 0 < self.frozen_s <= longest_frozen_s):
+            raise ValueError("it would tolerate more failed or frozen signal than is safe")
+        if not math.isfinite(self.frozen_s) or len(set(self.unused)) >= self.channels:
+            raise ValueError("it would leave its signal unchecked")
+        if self.grids and (min(map(min, self.grids)) < 1 or sum(r * c for r, c in self.grids) != self.channels):
+            raise ValueError("its grids do not add up to its channels")
 
     @property
     def step_samples(self) -> Fraction:
@@ -131,6 +146,22 @@ class Model:
     @property
     def columns(self) -> tuple[str, ...]:
         return ("gesture", "confidence") if self.target == Target.GESTURE else tuple(o.name for o in self.outputs)
+
+    @property
+    def left_out(self) -> list[str]:
+        """The fingers or gestures that its calibration did without. A rig may still name them."""
+        names = self.info.get("left_out")
+        return list(map(str, names)) if isinstance(names, list) else []
+
+    def check_bounds(self) -> None:
+        """Raises ValueError for what the control law or the signal checks could not safely work with."""
+        self.signal.check_bounds()
+        for o in self.outputs:
+            has_range = math.isfinite(o.high - o.low) and math.isfinite(o.rest) and o.low < o.high
+            if not (has_range and 0 <= o.dead_band <= MAX_DEAD_BAND and 0 < o.gain <= MAX_GAIN):
+                raise ValueError(f"the range, dead band or gain of {o.name!r} makes no sense")
+        if not self.stages or not 0 < self.speed <= 1:
+            raise ValueError("its stages or its speed make no sense")
 
     def stages_of(self, kind: str) -> list[StageSpec]:
         return [stage for stage in self.stages if stage.kind == kind]

@@ -4,18 +4,18 @@ import dataclasses
 import hashlib
 import io
 import json
-import math
 import zipfile
 import zlib
 from pathlib import Path
 
 import numpy as np
 
+from myoedge.edge.common import schema
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import atomic_file, read_head
 from myoedge.edge.common.schema import Json
-from myoedge.edge.model import MAX_DEAD_BAND, MAX_GAIN, TARGETS, Model, Output, Signal, StageSpec, Target
+from myoedge.edge.model import Model, Output, Signal, StageSpec, Target
 
 FORMAT = "myoedge-model"
 VERSION = 1
@@ -87,21 +87,36 @@ def _array(data: Array) -> Array:
     return data[header.tell() :].view(dtype).reshape(shape)
 
 
+@dataclasses.dataclass(frozen=True)
+class _Stage:
+    """A stage as the manifest lists it."""
+
+    kind: str
+    name: str
+    inputs: tuple[str, ...]
+    params: Json
+
+
+@dataclasses.dataclass(frozen=True)
+class _Manifest:
+    """The parts of a manifest that describe the model."""
+
+    decoder: str
+    target: Target
+    signal: Signal
+    stages: list[_Stage]
+    outputs: tuple[Output, ...]
+    classes: tuple[int, ...]
+    speed: float
+    info: Json
+
+
 def _model(manifest: Json) -> Model:
-    fields = manifest["signal"]
-    fields |= {key: tuple(fields[key]) for key in ("notch_hz", "unused")}
-    fields["grids"] = tuple((int(rows), int(columns)) for rows, columns in fields["grids"])
-    stages = [StageSpec(s["kind"], s["name"], tuple(s["inputs"]), s["params"]) for s in manifest["stages"]]
-    outputs = tuple(Output(**output) for output in manifest["outputs"])
-    sane = all(isinstance(o.name, str) and math.isfinite(o.low + o.rest + o.high) and o.low < o.high for o in outputs)
-    sane = sane and all(0 <= o.dead_band <= MAX_DEAD_BAND and 0 < o.gain <= MAX_GAIN for o in outputs)
-    if manifest["target"] not in TARGETS or not stages or not sane or not 0 < manifest["speed"] <= 1:
-        raise ValueError("its target, stages or outputs make no sense")
-    classes = tuple(int(label) for label in manifest["classes"])
-    signal = Signal(**fields)
-    speed = float(manifest["speed"])
-    info = dict(manifest["info"])
-    return Model(str(manifest["decoder"]), Target(manifest["target"]), signal, stages, outputs, classes, speed, info)
+    found = schema.parse(_Manifest, manifest, ignore_unknown=True)
+    stages = [StageSpec(**vars(stage)) for stage in found.stages]
+    model = Model(**vars(found) | {"stages": stages})
+    model.check_bounds()
+    return model
 
 
 class _NewerError(Exception):
@@ -158,3 +173,15 @@ def is_model(path: Path) -> bool:
             return MANIFEST in archive.namelist()
     except (*ZIP_ERRORS, ValueError):
         return path.suffix.lower() == ".myo"
+
+
+def has_same_members(first: Path, second: Path) -> bool:
+    """Whether two models hold the same arrays, graphs and libraries, whatever their settings."""
+    sums = []
+    for path in (first, second):
+        try:
+            with zipfile.ZipFile(path) as archive:
+                sums.append(json.loads(_bytes(archive, MANIFEST))["sha256"])
+        except (*ZIP_ERRORS, ValueError, KeyError, TypeError):
+            return False
+    return bool(sums[0] == sums[1])

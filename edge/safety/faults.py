@@ -14,6 +14,7 @@ class Fault(StrEnum):
     EMG_LOST = "emg-lost"
     ELECTRODES = "electrodes"
     UNFAMILIAR = "unfamiliar"
+    ARTEFACT = "artefact"
     DECODER = "decoder"
     NO_MODEL = "no-model"
     MODEL_CHANGE = "model-change"
@@ -27,6 +28,10 @@ class Fault(StrEnum):
         return RESPONSES[self].words
 
     @property
+    def is_ridden_through(self) -> bool:
+        return RESPONSES[self].reaction == Reaction.RIDE_THROUGH
+
+    @property
     def spoils_recording(self) -> bool:
         return RESPONSES[self].reaction == Reaction.HOLD_AND_REDO
 
@@ -34,6 +39,7 @@ class Fault(StrEnum):
 class Reaction(Enum):
     """What a fault does."""
 
+    RIDE_THROUGH = auto()  # the fingers stop, and follow again as soon as the fault has gone
     HOLD = auto()  # the fingers stop, and follow again only after the fault has gone and the wearer has rested
     HOLD_AND_REDO = auto()  # the samples are wrong or incomplete, so a step of a calibration must be redone too
 
@@ -63,6 +69,7 @@ RESPONSES = {
     Fault.UNFAMILIAR: Response(
         Reaction.HOLD, "The signal is unlike the calibration. Reseat the socket, or run a touch-up."
     ),
+    Fault.ARTEFACT: Response(Reaction.RIDE_THROUGH, "A knock or a tug disturbs the signal. Secure the cables."),
     Fault.DECODER: Response(Reaction.HOLD, "The decoder gave no usable result. Check the electrodes."),
     Fault.NO_MODEL: Response(Reaction.HOLD, "No calibration is active. Run one."),
     Fault.MODEL_CHANGE: Response(Reaction.HOLD, "A new calibration is being loaded."),

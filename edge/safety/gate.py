@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from myoedge.edge.control.devices import JOINTS, TICK_S, ZEROS, Command, Feedback, Pose
-from myoedge.edge.control.law import Demand
+from myoedge.edge.control.law import HOLD, Demand
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.motion import ARRIVED, Joint, clip
 from myoedge.edge.safety.states import Request, State
+from myoedge.edge.safety.takeover import Takeover
 
 FEEDBACK_S = 0.1  # older than this, the pose counts as unknown; hands answer at least every other tick
 OPEN_SPEED = 0.5  # share of the speed limit, slow enough to catch what is let go
-OPEN_S = 15.0  # then a finger that has not opened is taken to be stuck
+OPEN_S = 15.0  # then a finger that has not opened is taken to be stuck, unless the speed limit needs longer
+RIDE_S = 2.0  # after a longer disturbance the wearer may no longer expect the hand to follow
+REGRIP_S = 3.0  # a grip is taken up again after a reconnection, but not after the hand has been away for longer
 DIGITS = range(JOINTS.index("rotator"))  # turning the thumb lets go of nothing, so opening leaves it alone
 LET_GO = Demand(ZEROS, tuple(OPEN_SPEED if joint in DIGITS else 0.0 for joint in range(len(JOINTS))), ZEROS, False)
 
@@ -31,6 +34,11 @@ class Gate:
     heard_s: float = 0.0  # when that feedback came
     since_s: float | None = None  # the start of this rest, or of this opening
     before_s: float | None = None  # the time of the last step
+    moving: bool = False  # as last commanded
+    riding_since_s: float | None = None
+    gripped_at: tuple[float | None, ...] = (None,) * len(JOINTS)  # where each finger was last seen pressing
+    takeover: Takeover = field(default_factory=Takeover)
+    failed_to_open: bool = False
 
     def step(
         self,
@@ -42,17 +50,24 @@ class Gate:
     ) -> Command | None:
         """The next command; None if the pose is unknown, when the hand must stop without one."""
         passed_s = self._time_to_travel(now_s)
+        was_unknown = self.feedback is None
         self._take_feedback(now_s, feedback)
         self.faults = self._with_own_faults(faults, demand)
 
-        was_moving = self.state.moves
         self._obey(now_s, request)
         if self.state == State.OPENING:  # needs no EMG, so it goes on through a fault
             self._stop_once_open(now_s)
         elif self.state != State.STOPPED:
             self._hold_or_arm(now_s, demand)
 
-        return self._command(demand, was_moving, passed_s)
+        return self._command(demand, was_unknown, passed_s)
+
+    @property
+    def is_open(self) -> bool:
+        """As far as the limits let it be."""
+        if self.feedback is None:
+            return False
+        return all(self.feedback.pose[digit] <= self.limits.low[digit] + ARRIVED for digit in DIGITS)
 
     def _time_to_travel(self, now_s: float) -> float:
         """Never more than one tick, however long the last one took."""
@@ -66,6 +81,8 @@ class Gate:
             self.heard_s = now_s
         elif not 0 <= now_s - self.heard_s <= FEEDBACK_S:
             self.feedback = None
+            if now_s - self.heard_s > REGRIP_S:
+                self.gripped_at = Gate.gripped_at
 
     def _with_own_faults(self, given: Sequence[Fault], demand: Demand | None) -> tuple[Fault, ...]:
         faults = list(given)
@@ -78,6 +95,8 @@ class Gate:
         return tuple(dict.fromkeys(faults))
 
     def _obey(self, now_s: float, request: Request | None) -> None:
+        if request in (Request.OPEN, Request.RESUME):
+            self.failed_to_open = False
         if request == Request.STOP:
             self.state = State.STOPPED
         elif request == Request.OPEN:
@@ -89,21 +108,32 @@ class Gate:
     def _wait(self) -> None:
         self.state = State.WAITING
         self.since_s = None
+        self.takeover = Takeover()
 
     def _stop_once_open(self, now_s: float) -> None:
-        if self.feedback is None:
+        """A hand that does not answer is waited for."""
+        twice_the_travel_s = 2 / (OPEN_SPEED * self.limits.speed_per_s)
+        is_overdue = now_s - (self.since_s or 0) > max(OPEN_S, twice_the_travel_s)
+        if self.is_open or is_overdue:
             self.state = State.STOPPED
-            return
-        is_open = all(self.feedback.pose[digit] <= self.limits.low[digit] + ARRIVED for digit in DIGITS)
-        is_overdue = now_s - (self.since_s or 0) > OPEN_S
-        if is_open or is_overdue:
-            self.state = State.STOPPED
+            self.failed_to_open = not self.is_open
 
     def _hold_or_arm(self, now_s: float, demand: Demand | None) -> None:
+        if self._rides_through(now_s):
+            return
         if self.faults or demand is None:
             self._wait()
         elif self.state == State.WAITING:
             self._arm_after_rest(now_s, demand)
+
+    def _rides_through(self, now_s: float) -> bool:
+        """A brief artefact stills the fingers, but does not make the wearer rest."""
+        if not (self.state == State.ACTIVE and self.faults and all(f.is_ridden_through for f in self.faults)):
+            self.riding_since_s = None
+            return False
+        if self.riding_since_s is None:
+            self.riding_since_s = now_s
+        return now_s - self.riding_since_s <= RIDE_S
 
     def _arm_after_rest(self, now_s: float, demand: Demand) -> None:
         if not demand.at_rest:
@@ -113,23 +143,45 @@ class Gate:
         elif now_s - self.since_s >= self.limits.arm_s:
             self.state = State.ACTIVE
 
-    def _command(self, demand: Demand | None, was_moving: bool, passed_s: float) -> Command | None:
+    def _command(self, demand: Demand | None, was_unknown: bool, passed_s: float) -> Command | None:
+        was_moving = self.moving
+        self.moving = self.state == State.OPENING or (self.state == State.ACTIVE and not self.faults)
         if self.feedback is None:
-            self.target = None
             return None
 
-        moves = self.state.moves
         measured = tuple(clip(value, 0, 1) for value in self.feedback.pose)
-        followed = LET_GO if self.state == State.OPENING else demand
         velocity = ZEROS
-        if self.target is None or (moves and not was_moving):
-            self.target = measured  # every movement starts from where the fingers are
-        elif was_moving and not moves:
-            self.target = self._braked(self.target, measured)
-        elif moves and followed is not None:
+        if self.target is None or was_unknown:
+            self.target = self._keeping(self._still_gripped(measured), measured)
+        elif self.moving and not was_moving:  # every movement starts from where the fingers are
+            self.target = self._keeping(self.feedback.presses(self.target), measured)
+        elif was_moving and not self.moving:
+            self.target = self._keeping(self.feedback.presses(self.target), self._braked(self.target, measured))
+        else:
             joints = self._joints(self.target, measured, self.feedback)
-            self.target, self.grip, velocity = _move(joints, followed, passed_s)
-        return Command(self.target, self.grip, moves, velocity)
+            self.target, self.grip, velocity = move(joints, self._followed(demand, measured, passed_s), passed_s)
+
+        pressing = self.feedback.presses(self.target)
+        self.gripped_at = tuple(seen if presses else None for seen, presses in zip(measured, pressing, strict=True))
+        return Command(self.target, self.grip, self.moving, velocity)
+
+    def _followed(self, demand: Demand | None, measured: Pose, passed_s: float) -> Demand:
+        if self.state == State.OPENING:
+            return LET_GO
+        if demand is None or not self.moving:
+            return HOLD  # which still eases a load that is over the limit
+        self.takeover = self.takeover.after(demand, measured, passed_s)
+        return self.takeover.limit(demand)
+
+    def _still_gripped(self, measured: Pose) -> list[bool]:
+        """The hand is back. Its load may have gone meanwhile, so a finger's place must tell."""
+        places = zip(self.gripped_at, measured, strict=True)
+        return [before is not None and abs(seen - before) <= ARRIVED for before, seen in places]
+
+    def _keeping(self, gripping: Sequence[bool], others: Pose) -> Pose:
+        """A finger's force comes from its target lying beyond the object, so one that grips keeps that target."""
+        targets = zip(gripping, self.target or others, others, strict=True)
+        return tuple(kept if grips else other for grips, kept, other in targets)
 
     def _braked(self, target: Pose, measured: Pose) -> Pose:
         """Back to where each finger was last seen. An opening one has gone on since, and is not pulled shut again."""
@@ -153,7 +205,7 @@ class Gate:
         ]
 
 
-def _move(joints: list[Joint], demand: Demand, passed_s: float) -> tuple[Pose, Pose, Pose]:
+def move(joints: list[Joint], demand: Demand, passed_s: float) -> tuple[Pose, Pose, Pose]:
     """Every joint's next target, grip and velocity."""
     wishes = zip(joints, demand.goal, demand.speed, demand.effort, strict=True)
     moves = [joint.move(goal, speed, effort, passed_s) for joint, goal, speed, effort in wishes]

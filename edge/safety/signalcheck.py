@@ -7,14 +7,12 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.control.devices import Block
-from myoedge.edge.model import Signal
+from myoedge.edge.model import MAX_ENVELOPE_FROZEN_S, Signal
+from myoedge.edge.safety.age import StreamAge
 from myoedge.edge.safety.faults import Fault
 
-LATE_S = 0.1  # with one tick on top, inside the promised 150 ms
-CLOCK_TOLERANCE = 0.02  # an amplifier's clock may run this much slower than ours
-STEADY_S = 0.6 * LATE_S  # lateness wavers by this much when samples merely come in blocks
-SETTLED_S = 0.5  # a queue would have drained by then
 LOSS_S = 0.03  # a shorter gap, less than one update, hardly changes a window's level
+LOSS_MEMORY_S = 0.15  # a window: smaller losses add up over it, so that losing a fifth of all samples is a fault too
 
 RAIL_SHARE = 0.99  # of full scale: converters clip a little short of it
 RAILED_SAMPLES = 0.3  # share of a block; the peaks of a strong contraction alone stay below it
@@ -51,46 +49,19 @@ class Repeats:
                 self._new = set()
 
 
-class Lateness:
-    """How far the newest sample is behind the clock. Catches silence, a trickle and a backlog alike."""
-
-    def __init__(self, rate_hz: float) -> None:
-        self._rate_hz = rate_hz
-        self._before_s: float | None = None
-        self._late_s = 0.0
-        self._steady_at_s = 0.0  # the lateness has stayed near this
-        self._steady_since_s = 0.0
-
-    def is_late(self, now_s: float, samples: int) -> bool:
-        if self._before_s is None:
-            if not samples:
-                return True
-            self._before_s = now_s
-        due_s = (now_s - self._before_s) * (1 - CLOCK_TOLERANCE)
-        self._before_s = now_s
-        self._late_s = max(0.0, self._late_s + due_s - samples / self._rate_hz)
-
-        if abs(self._late_s - self._steady_at_s) > STEADY_S:
-            self._start_watching(now_s)
-        elif now_s - self._steady_since_s >= SETTLED_S:
-            self._late_s = 0.0  # the stream keeps pace again, so what is missing was lost, not queued
-            self._start_watching(now_s)
-        return self._late_s > LATE_S
-
-    def _start_watching(self, now_s: float) -> None:
-        self._steady_at_s = self._late_s
-        self._steady_since_s = now_s
-
-
 class SignalCheck:
     """Judges each tick's samples: first whether they came in time and whole, then what is in them."""
 
     def __init__(self, signal: Signal, full_scale_uv: float) -> None:
-        self._signal = signal
         self._rail_uv = RAIL_SHARE * full_scale_uv
+        self.age = StreamAge(signal.rate_hz)
+        self._missing_s = 0.0
+        self.expect(signal)
+
+    def expect(self, signal: Signal) -> None:
+        """Take another model's view of the same stream."""
+        self._signal = signal
         self._watched = ~np.isin(np.arange(signal.channels), signal.unused)
-        self._lateness = Lateness(signal.rate_hz)
-        self._heard_s = -math.inf
         self._repeats = Repeats(signal.channels, signal.rate_hz)
         self._last_uv = np.zeros(signal.channels, np.float32)
         self._unchanged_samples = np.zeros(signal.channels)
@@ -100,23 +71,20 @@ class SignalCheck:
     def faults(self, now_s: float, block: Block | None) -> list[Fault]:
         """`block` is None while the amplifier is not connected."""
         if block is None:
-            self._lateness.is_late(now_s, 0)
             return [Fault.EMG_ABSENT]
+        self.age.count(now_s, len(block.emg) + block.lost)
         if len(block.emg):
-            self._heard_s = now_s
             self._content_fault = self._judge_content(block)
-
-        is_late = self._lateness.is_late(now_s, len(block.emg) + block.lost)
-        is_silent = now_s - self._heard_s > LATE_S
-        found = [Fault.EMG_ABSENT if is_late or is_silent else self._content_fault, self._judge_framing(block)]
+        found = [Fault.EMG_ABSENT if self.age.is_late else self._content_fault, self._judge_framing(block)]
         return [fault for fault in found if fault is not None]
 
     def _judge_framing(self, block: Block) -> Fault | None:
+        rate_hz = self._signal.rate_hz
+        kept_s = min(self._missing_s, LOSS_S) * math.exp(-len(block.emg) / rate_hz / LOSS_MEMORY_S)
+        self._missing_s = kept_s + (block.lost + block.patched) / rate_hz
         if block.misaligned:
             return Fault.EMG_MISALIGNED
-        if block.lost > LOSS_S * self._signal.rate_hz:
-            return Fault.EMG_LOST
-        return None
+        return Fault.EMG_LOST if self._missing_s > LOSS_S else None
 
     def _judge_content(self, block: Block) -> Fault | None:
         self._repeats.feed(block.emg)
@@ -129,7 +97,7 @@ class SignalCheck:
         tolerated = self._signal.tolerated_bad * self._watched.sum()
         if railed.sum() > tolerated:
             return Fault.EMG_SATURATED
-        if self._repeats.run >= self._signal.frozen_s * self._signal.rate_hz:
+        if self._repeats.run >= min(self._signal.frozen_s, MAX_ENVELOPE_FROZEN_S) * self._signal.rate_hz:
             return Fault.EMG_FROZEN
         if self.bad_channels.sum() > tolerated:
             return Fault.ELECTRODES

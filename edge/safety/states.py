@@ -14,10 +14,6 @@ class State(StrEnum):
     STOPPED = "stopped"  # held, until a person resumes
     OPENING = "opening"  # letting go on a person's request, and then stopped
 
-    @property
-    def moves(self) -> bool:
-        return self in (State.ACTIVE, State.OPENING)
-
 
 class Request(StrEnum):
     """A person's order to the gate. The safest comes first."""
@@ -35,5 +31,9 @@ WORDS = {
 }
 
 
-def state_in_words(state: State, faults: Sequence[Fault]) -> str:
-    return f"Holding. {faults[0].words}" if state == State.WAITING and faults else WORDS[state]
+def state_in_words(state: State, faults: Sequence[Fault], failed_to_open: bool = False) -> str:
+    if state == State.STOPPED and failed_to_open:
+        return "Stopped. The hand did not open: free its fingers, check its cable, and open it again."
+    if state in (State.WAITING, State.ACTIVE) and faults:
+        return f"Holding. {faults[0].words}"
+    return WORDS[state]

@@ -96,7 +96,7 @@ class Decoder:
 
     @property
     def alarms(self) -> tuple[str, ...]:
-        """Why the newest update must not move a hand: "electrodes", "unfamiliar", or nothing."""
+        """Why the newest update must not move a hand: "electrodes", "unfamiliar", "artefact", or nothing."""
         return tuple(alarm.value for alarm in self._pipeline.alarms)
 
     def _aligned(self, acc: ArrayLike | None, samples: int) -> Floats:

@@ -32,6 +32,7 @@ CONFIG1 = 0x01  # the lowest three bits halve the rate so many times
 CONFIG3 = 0x03
 BIAS_ON = 0x0C  # the bias amplifier, on the internal reference
 BIAS_STATUS = 0x01  # read-only
+LOFF = 0x04  # the lowest two bits choose how lead-off is sensed
 CH1SET = 0x05  # one for each of the eight channels
 GAIN_SHIFT = 4
 LOFF_SENSP = 0x0F  # followed by LOFF_SENSN; a bit a channel
@@ -66,6 +67,7 @@ class Chip:
     config: tuple[int, int, int]  # CONFIG1 to CONFIG3: their reserved bits, full resolution, the internal reference on
     spare_bits: int  # between the frames of a daisy chain
     has_srb1: bool
+    dc_lead_off: int  # those two bits; only this way do the comparators report a lifted electrode
 
 
 ADS1299 = Chip(
@@ -78,6 +80,7 @@ ADS1299 = Chip(
     config=(0x90, 0xC0, 0xE0),
     spare_bits=0,
     has_srb1=True,
+    dc_lead_off=0b00,
 )
 ADS1298 = Chip(
     name="ADS1298",
@@ -89,6 +92,7 @@ ADS1298 = Chip(
     config=(0x80, 0x00, 0xC0),
     spare_bits=1,
     has_srb1=False,
+    dc_lead_off=0b11,
 )
 
 
@@ -109,6 +113,7 @@ def _registers(chip: Chip, table: Section, rate_hz: int, gain: int) -> dict[int,
         registers[MISC1] = [SRB1_ON]
     if table.flag("lead_off", True):
         negative_inputs = 0 if has_common_reference else ALL_CHANNELS
+        registers[LOFF] = [chip.dc_lead_off]
         registers[LOFF_SENSP] = [ALL_CHANNELS, negative_inputs]
         registers[CONFIG4] = [LEAD_OFF_COMPARATORS_ON]
     return registers
@@ -202,7 +207,9 @@ class Ads1299(Driver):
         # A status word is the mark, then a lead-off bit for each positive input, each negative one, and four more.
         good = (words[:, :, 0] >> 20 & 0xF == STATUS_MARK).all(axis=1)
         status = np.bitwise_or.reduce(words[good, :, 0], axis=0)
-        lead_off = ((status >> 12 | status >> 4)[:, None] >> np.arange(CHANNELS) & 1).ravel() == 1
+        positive, negative = self._registers.get(LOFF_SENSP, (0, 0))  # the bit of an input not sensed means nothing
+        is_off = status >> 12 & positive | status >> 4 & negative
+        lead_off = (is_off[:, None] >> np.arange(CHANNELS) & 1).ravel() == 1
         # Short gaps are filled, or the mains would slip out of its notch.
         patched = np.where(good & (missed <= MAX_PATCHED), missed, 0)
         copies = np.where(good, 1 + patched, 0)

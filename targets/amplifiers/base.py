@@ -85,7 +85,7 @@ class Driver:
     def block(
         self,
         counts: Array,
-        uv_per_count: float,
+        uv_per_count: Array | float,
         *,
         acc: Floats | None = None,
         aux_v: Array | None = None,
@@ -98,7 +98,7 @@ class Driver:
             columns, zero_v, span_v = self._sensor_scales
             aux = floats((aux_v[:, columns.astype(int)] - zero_v) / span_v)
         with np.errstate(over="ignore", invalid="ignore"):  # garbage read as floats
-            emg = floats(counts[:, self._pick]) * np.float32(uv_per_count)
+            emg = floats(counts[:, self._pick]) * np.asarray(uv_per_count, np.float32)
         return Block(emg, acc, aux, lost, misaligned, None if lead_off is None else lead_off[self._pick])
 
     @property

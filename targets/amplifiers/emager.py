@@ -10,6 +10,7 @@ from myoedge.targets.transport.framing import Framer, integers
 from myoedge.targets.transport.links import Ports
 
 UV_PER_COUNT = 0.195
+RATES_HZ = (1000, 1008, 1010)  # its makers' own programs and recordings differ
 # The word on the wire for each electrode, row by row.
 WORDS = np.array(
     [
@@ -35,7 +36,7 @@ class Emager(Driver):
         super().__init__(ports)
         self._path = table.device("port")
         self._baud = table.whole("baud", 1_500_000, 9600)
-        self.rate_hz = rate_setting(table, needs, (1000, 1008), 1000)
+        self.rate_hz = rate_setting(table, needs, RATES_HZ, 1000)
         self.arrange(table, needs, 64)
         self.grids = self.grids or (((4, 16),) if np.array_equal(self.inputs, range(64)) else ())
 

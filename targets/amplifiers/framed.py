@@ -12,7 +12,7 @@ from myoedge.targets.amplifiers.base import Driver, ModelNeeds
 from myoedge.targets.transport import spi
 from myoedge.targets.transport.checksums import CHECKSUMS
 from myoedge.targets.transport.framing import Framer, counter_at, integers
-from myoedge.targets.transport.links import Ports
+from myoedge.targets.transport.links import Ports, drain
 
 FORMATS = [f"{kind}{order}" for kind in ("i16", "u16", "i24", "u24", "i32", "f32") for order in ("le", "be")]
 
@@ -122,6 +122,9 @@ class Framed(Driver):
             self._link = SpiStream(self.wiring.open(), self.ports, spi.MAX_TRANSFER_BYTES, self._start)
         else:
             self._link = self.ports.serial(self._path, self._baud, streaming=True)
+            if self._stop:  # what the bridge has queued is old
+                self._link.write(self._stop)
+                drain(self._link, self.ports.clock)
             self._link.write(self._start)
 
     def read(self) -> Block:

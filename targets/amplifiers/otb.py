@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
@@ -16,7 +17,9 @@ from myoedge.targets.transport.links import HANDSHAKE_S, Ports, drain, read_unti
 UV_PER_COUNT = 0.2861
 SESSANTAQUATTRO_RATES_HZ = (500, 1000, 2000, 4000)
 SESSANTAQUATTRO_AUX_V = 146.48e-6
-STATION_AUX_V = 152.6e-6
+STATION_AUX_V = np.array([152.6e-6, 152.6e-6, 152.6e-6, 0.372e-6])  # the last is the load cell's input
+FIRST_DUE_SLOT = 6
+DUE_UV_PER_COUNT = 0.24928
 MUOVI_START = 0x09
 PROBE_EXTRA_WORDS = STATION_WORDS = 6
 GREETING = b"OTBioLab"
@@ -26,8 +29,8 @@ class WordStream(Driver):
     """A sample is `words` long; `emg`, `aux` and `counters` say which words hold what."""
 
     big = True
-    uv_per_count = UV_PER_COUNT
-    aux_v_per_count = 0.0
+    uv_per_count: Array | float = UV_PER_COUNT  # for all channels, or for each of the model's
+    aux_v_per_count: Array | float = 0.0
     full_scale_uv = 32767 * UV_PER_COUNT
 
     def lay_out(self, words: int, emg: Sequence[int], aux: Sequence[int], counters: Sequence[int]) -> None:
@@ -63,7 +66,7 @@ class OtbioLabLight(WordStream):
         words = table.whole("words", low=1, high=1024)
         self.rate_hz = table.number("rate_hz", low=100, high=20000)
         self.uv_per_count = table.number("uv_per_count", low=1e-6)
-        self.full_scale_uv = (2 ** (table.whole("bits", 16, 8, 16) - 1) - 1) * self.uv_per_count
+        self.full_scale_uv = (2 ** (table.whole("bits", 16, 8, 16) - 1) - 1) * float(self.uv_per_count)
         self.aux_v_per_count = table.number("aux_v_per_count", quattrocento.AUX_V_PER_COUNT)
         relayed = words == quattrocento.WORDS
         inputs = table.whole("inputs", quattrocento.EMG_INPUTS if relayed else max(1, words - 16), 1, words)
@@ -143,7 +146,7 @@ class SessantaquattroPlus(Sessantaquattro):
 
 
 def probe_inputs(slot: int) -> int:
-    return 32 if slot < 4 else 64 if slot < 6 else 2
+    return 32 if slot < 4 else 64 if slot < FIRST_DUE_SLOT else 2
 
 
 class SyncStation(WordStream):
@@ -173,6 +176,9 @@ class SyncStation(WordStream):
             counters.append(at - 1)
         self.lay_out(at + STATION_WORDS, emg, range(at, at + 4), [at + STATION_WORDS - 1, *counters])
         self.arrange(table, needs, len(emg), aux=4)
+        scales = [DUE_UV_PER_COUNT if slot >= FIRST_DUE_SLOT else UV_PER_COUNT for slot in self._slots]
+        self.uv_per_count = np.repeat(scales, [probe_inputs(slot) for slot in self._slots])[self.inputs]
+        self.full_scale_uv = 32767 * float(np.min(self.uv_per_count))
 
     def open(self) -> None:
         self._link = self.ports.connect(*self._address)

@@ -23,10 +23,17 @@ MAX_AUX = 1e5  # no sensor reads more, or less than the next; misaligned bytes n
 MIN_VALUE = 1e-25
 
 
-def _plausible(rows: Array, largest: float) -> Array:
-    """Rows have no marker, so only a new connection can find their start again."""
+def _values(rows: Array) -> Array:
+    """Rows have no marker, so only a new connection can find their start again.
+
+    Misaligned bytes spoil every column that is in use. An odd sensor spoils only its own.
+    """
     values = rows.view("<f4")
-    if not ((np.abs(values) <= largest) & ((values == 0) | (np.abs(values) > MIN_VALUE))).all():
+    with np.errstate(invalid="ignore"):
+        size = np.abs(values)
+        is_absurd = ((size > MAX_AUX) | ((size > 0) & (size < MIN_VALUE))).any(axis=0)
+        in_use = (values != 0).any(axis=0)
+    if 2 * is_absurd.sum() > in_use.sum():
         raise DeviceError("The Trigno's data is misaligned or in the wrong byte order; check the network.")
     return values
 
@@ -77,7 +84,7 @@ class Trigno(Driver):
 
     def _acceleration(self, count: int) -> Floats:
         """For each EMG row, the acceleration row of its time, or the newest if that is still on its way."""
-        rows = _plausible(self._acc.feed(self._data[1].read()).data, MAX_AUX).reshape(-1, SENSORS, self._acc_floats)
+        rows = _values(self._acc.feed(self._data[1].read()).data).reshape(-1, SENSORS, self._acc_floats)
         self._held = np.vstack([self._held[-KEPT_ACC_ROWS:], rows[:, self.inputs, :3].reshape(-1, self.acc_channels)])
         self._acc_rows += len(rows)
         behind = self._acc_rows - 1 - (self._emg_rows + np.arange(count)) * ACC_ROWS // EMG_ROWS
@@ -87,11 +94,14 @@ class Trigno(Driver):
 
     def read(self) -> Block:
         self.link.read()
-        volts = _plausible(self._emg.feed(self._data[0].read()).data, 2 * FULL_SCALE_V)
+        volts = _values(self._emg.feed(self._data[0].read()).data)
         acc = self._acceleration(len(volts)) if self._acc_port else None
         self._emg_rows += len(volts)
-        self._zeros = np.where(volts.any(axis=0), 0, self._zeros + len(volts))
-        return self.block(volts, 1e6, acc=acc, lead_off=self._zeros >= EMG_ROWS)  # a sensor out of reach sends zeros
+        with np.errstate(invalid="ignore"):
+            is_other = ~(np.abs(volts) <= 2 * FULL_SCALE_V).all(axis=0)  # such as a load cell, in its own unit
+        volts = np.where(is_other, 0, volts)
+        self._zeros = np.where(volts.any(axis=0), 0, self._zeros + len(volts))  # a sensor out of reach sends zeros
+        return self.block(volts, 1e6, acc=acc, lead_off=is_other | (self._zeros >= EMG_ROWS))
 
     def farewell(self) -> bytes:
         return b"STOP" + END

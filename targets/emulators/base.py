@@ -50,13 +50,14 @@ def recording_source(recording: Recording) -> Source:
     return source
 
 
-def counts(values: Array | None, rows: int, width: int, per_count: float, bits: int = 16) -> Array:
+def counts(values: Array | None, rows: int, width: int, per_count: Array | float, bits: int = 16) -> Array:
     """Values as a converter gives them: rounded, clipped at the rails, and zero on unused inputs."""
     out = np.zeros((rows, width), np.int32)
     if values is not None:
         used = min(width, values.shape[1])
         rail = 1 << bits - 1
-        out[:, :used] = np.clip(np.rint(np.nan_to_num(values[:, :used]) / per_count), -rail, rail - 1)
+        scale = np.broadcast_to(per_count, width)[:used]
+        out[:, :used] = np.clip(np.rint(np.nan_to_num(values[:, :used]) / scale), -rail, rail - 1)
     return out
 
 
@@ -121,6 +122,7 @@ class Fingers:
 
     pose: Array = field(default_factory=lambda: np.full(6, 0.15))
     obstacle: Array = field(default_factory=lambda: np.ones(6))
+    snag: Array = field(default_factory=lambda: np.zeros(6))  # what keeps a finger from opening further
     before_s: float | None = None
 
     def passed_s(self, now_s: float) -> float:
@@ -129,9 +131,8 @@ class Fingers:
         return passed_s
 
     def approach(self, target: Array, reach: Array | float) -> None:
-        self.pose = np.clip(
-            self.pose + np.clip(target - self.pose, -reach, reach), 0, np.maximum(self.obstacle, self.pose)
-        )
+        moved = self.pose + np.clip(target - self.pose, -reach, reach)
+        self.pose = np.clip(moved, np.minimum(self.snag, self.pose), np.maximum(self.obstacle, self.pose))
 
     @property
     def touching(self) -> Array:

@@ -1,12 +1,14 @@
 """PSYONIC Ability Hand, over a serial port with byte stuffing turned on."""
 
+import math
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import ZEROS, Command, Feedback
+from myoedge.edge.control.devices import PRESS_LOAD, ZEROS, Command, Feedback
+from myoedge.targets.hands.ability_latch import Latch
 from myoedge.targets.hands.base import SerialHand, is_plausible
 from myoedge.targets.transport.links import Ports, read_until
 
@@ -16,11 +18,15 @@ DUTY_SHORT_REPLY = 0x42
 READ_SHORT_REPLY = 0xA2
 LEAVE = 0x7C
 COUNTS_PER_DEG = 32767 / 150
-COUNTS_PER_A = 620.606079
+COUNTS_PER_A = 620.606079  # of the hardware that the vendor's client was written for
 CLOSED_DEG = (100.0, 100.0, 100.0, 100.0, 100.0, -100.0)
 REPLY_BYTES = (72, 72, 39)  # by variant
 FULL_GRIP_A = 1.0  # the hand limits a stalled motor near this
 ANSWER_S = 0.2  # on connecting; enough for an adapter that holds bytes back
+ASKS = 5  # the first frame after a stray byte on the line is lost
+TIMEOUT_S = 0.3  # after so long a silence the hand returns to its own control
+CONTACT_N = 0.5  # above the touch sensors' noise
+FINGERS = 5  # the digits that have a stall latch; the rotator has none
 TURN_S = 0.01  # on RS485 a reply must pass before the next frame
 
 
@@ -56,7 +62,7 @@ class Reply:
     touch: tuple[int, ...]  # six sensors a digit; none in the short reply
 
 
-def parse(body: bytes) -> Reply | None:
+def parse(body: bytes, counts_per_a: float = COUNTS_PER_A) -> Reply | None:
     variant = body[0] & 0x0F
     if body[0] == 0 or variant > 2 or len(body) != REPLY_BYTES[variant] - 1:  # all zeros would pass the checksum
         return None
@@ -64,7 +70,7 @@ def parse(body: bytes) -> Reply | None:
     bits = int.from_bytes(body[25:70], "little")
     return Reply(
         tuple(word / COUNTS_PER_DEG for word in words[::2]),
-        ZEROS if variant == 1 else tuple(word / COUNTS_PER_A for word in words[1::2]),
+        ZEROS if variant == 1 else tuple(word / counts_per_a for word in words[1::2]),
         tuple(bool(body[-1] >> slot & 1) for slot in range(6)),
         () if variant == 2 else tuple(bits >> 12 * k & 0xFFF for k in range(30)),
     )
@@ -86,16 +92,22 @@ class Ability(SerialHand):
         super().__init__(table, ports, 460800)
         self._address = table.whole("address", 0x50, 1, 255)
         self._full_grip_a = table.number("full_grip_a", FULL_GRIP_A, 0.1, 1.0)
+        self._counts_per_a = table.number("counts_per_a", COUNTS_PER_A, 10, 32767)
         self._in_control = False
+        self._latches = [Latch() for _ in CLOSED_DEG]
+        self._feedback: Feedback | None = None
+        self._command: Command | None = None
+        self._sent_s = -math.inf
 
     def open(self) -> None:
         self.connect()
+        self._feedback = self._command = None
         self._frames = Unstuffer()
         self._lightest_n = [float("inf")] * 5
         self._ask(READ_SHORT_REPLY)
 
     def _ask(self, header: int, counts: Sequence[int] = ()) -> None:
-        for tries_left in (2, 1, 0):  # the first frame after a stray byte on the line is lost
+        for tries_left in reversed(range(ASKS)):
             self._write(header, counts)
             try:
                 read_until(self.link, self.ports.clock, _has_reply, ANSWER_S, f"The Ability Hand on {self.path}")
@@ -108,7 +120,7 @@ class Ability(SerialHand):
         self.link.write(request(header, counts, self._address))
 
     def read(self, angles: dict[str, float]) -> Feedback | None:
-        replies = [reply for reply in map(parse, self._frames.feed(self.link.read())) if reply]
+        replies = [reply for body in self._frames.feed(self.link.read()) if (reply := parse(body, self._counts_per_a))]
         if not replies:
             return None
         reply = replies[-1]
@@ -121,16 +133,43 @@ class Ability(SerialHand):
             self._lightest_n[digit] = min(self._lightest_n[digit], force_n)  # the sensors never read zero
             pressed_n[digit] = round(force_n - self._lightest_n[digit], 2)
         load = tuple(round(abs(current_a) / self._full_grip_a, 3) for current_a in reply.current_a)
-        return Feedback(tuple(round(value, 5) for value in pose), load, reply.limited, tuple(pressed_n))
+        now_s = self.ports.clock.monotonic()
+        for n, latch in enumerate(self._latches):
+            latch.hear(reply.limited[n], load[n] > PRESS_LOAD or pressed_n[n] > CONTACT_N, now_s)
+        blocked = tuple(latch.blocks_closing(now_s) for latch in self._latches)
+        # Heat shuts off every motor. Five fingers that have stalled on something are only a firm grip.
+        is_shut_off = all(reply.limited) or all(latch.is_unexplained for latch in self._latches[:FINGERS])
+        pose = tuple(round(value, 5) for value in pose)
+        self._feedback = Feedback(pose, load, blocked, tuple(pressed_n), is_shut_off)
+        return self._feedback
 
     def send(self, command: Command | None) -> None:
+        now_s = self.ports.clock.monotonic()
         if command is not None:
-            degrees = [value * closed for value, closed in zip(command.pose, CLOSED_DEG, strict=True)]
-            self._write(POSITION, [int(deg * COUNTS_PER_DEG) for deg in degrees])
+            self._move(self._past_the_latches(command, now_s))
+        elif self._command is not None and self._is_gripping(self._command) and now_s - self._sent_s < TIMEOUT_S:
+            self._move(self._command.pose)  # no duty would mean no grip; the other fingers are within a tick of this
+            command = self._command
         else:
-            # Never a read-only frame here: that would keep the last position in force.
-            self._write(DUTY_SHORT_REPLY, [0] * 6)
+            self._write(
+                DUTY_SHORT_REPLY, [0] * 6
+            )  # never a read-only frame: that would keep the last position in force
+        self._command = command
+        self._sent_s = now_s
         self._in_control = True
+
+    def _is_gripping(self, command: Command) -> bool:
+        return self._feedback is not None and any(self._feedback.presses(command.pose))
+
+    def _past_the_latches(self, command: Command, now_s: float) -> Sequence[float]:
+        if self._feedback is None:
+            return command.pose
+        digits = zip(self._latches, command.pose, command.velocity, self._feedback.pose, strict=True)
+        return [latch.target(wanted, velocity, measured, now_s) for latch, wanted, velocity, measured in digits]
+
+    def _move(self, pose: Sequence[float]) -> None:
+        degrees = [value * closed for value, closed in zip(pose, CLOSED_DEG, strict=True)]
+        self._write(POSITION, [int(deg * COUNTS_PER_DEG) for deg in degrees])
 
     def stop(self) -> None:
         if self._in_control:

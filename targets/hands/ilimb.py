@@ -9,14 +9,17 @@ from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import JOINTS, Command, Feedback
 from myoedge.targets.hands.base import is_plausible
-from myoedge.targets.transport.links import CanBus, Ports
+from myoedge.targets.transport.canbus import SLCAN_BAUD, CanBus, Slcan, SocketCan
+from myoedge.targets.transport.links import Ports
 
 # CAN identifiers. A digit's number is added to the first two.
 COMMAND = 0x100
 STATUS = 0x200
 ASK_GRIP = 0x302
+GRIP_ANSWER = 0x303
 DIGITS = (2, 3, 4, 5, 1, 6)  # of our joints
 STOP, CLOSE, OPEN, STALLED_CLOSING, STALLED_OPENING = range(5)  # a digit's state; the first three are also orders
+FROM_THE_HAND = {GRIP_ANSWER, *(STATUS + number for number in DIGITS)}
 
 MAX_PWM = 297
 PWM_STEP = 15  # coarse, so that few frames are sent; the least that the hand takes is 10
@@ -29,7 +32,11 @@ ANSWER_S = 1.0  # on connecting
 SILENT_S = 0.25  # two questions in a row went unanswered
 REPEAT_S = 0.1  # between repeated stops or questions: soon enough, without flooding the bus
 SENSOR_S = 0.1  # an older angle is no basis for PD control
-FLUSH_S = 0.01  # closing an adapter can discard frames that it has not sent yet
+FLUSH_S = 0.01  # an adapter queues only so many frames, and closing it discards those
+STOP_FRAMES = 3  # for each stop, in as many ticks: a frame can be lost, and status frames are not dependable
+RETRY_OPEN_S = 0.5  # a finger that is caught while opening rests this long, and tries again
+FUTILE_S = 0.2  # a try that stalls sooner has not moved it
+SPEED_ERROR = 0.25  # how far the true speed may be from the reckoned one
 UNSURE = 0.05  # without sensors a finger counts as this far from its end until it stalls there
 
 
@@ -53,30 +60,41 @@ class Digit:
     number: int
     travel_s: float
     pose: float = 0.5
+    least: float = 0.0  # it is closed at least this far, however wrong the reckoning
     pwm: int = 0  # as last sent
     state: int = STOP  # as last reported
+    reported_s: float = -math.inf
     stalled: int = 0  # the direction in which it must not be driven again
+    stalled_s: float = -math.inf
+    caught_at: float = 0.0  # `least`, when something last kept it from opening
+    stops_left: int = 0  # to be sent whatever it reports
     sent_s: float = -math.inf
     sensed_s: float = -math.inf
     reference: float = 0.0
     pose_before: float = 0.5  # at the last command slot
 
-    def note_stall(self) -> None:
+    def note_stall(self, now_s: float) -> None:
         """A report counts only for the way that we drive it now; otherwise it is from before."""
         if self.state == STALLED_CLOSING and self.pwm > 0:
             self.stalled = 1
         elif self.state == STALLED_OPENING and self.pwm < 0:
             self.stalled = -1
+            is_same_snag = now_s - self.stalled_s < RETRY_OPEN_S + FUTILE_S  # then trying again has not moved it
+            self.least = self.caught_at = max(self.least, self.caught_at if is_same_snag else 0.0)
+            self.stalled_s = now_s
 
     def reckon(self, passed_s: float) -> None:
-        """Move the pose on by time alone."""
-        if self.stalled < 0:
-            self.pose = 0.0
+        """Move the pose on by time alone. A stall does not tell the open stop from a snag, so `least` must."""
+        if self.state == OPEN and not (self.pwm or self.stops_left):  # it has missed our stops
+            self.least = 0.0
+        elif self.stalled < 0:
+            self.pose = 0.0 if self.least <= UNSURE else max(self.pose, self.least)
         elif self.pwm and not self.stalled:
-            moved = self.pose + self.pwm / MAX_PWM * passed_s / self.travel_s
+            travel = self.pwm / MAX_PWM * passed_s / self.travel_s
             most_open = min(self.pose, UNSURE)
             most_closed = max(self.pose, 1 - UNSURE)
-            self.pose = min(max(moved, most_open), most_closed)
+            self.pose = min(max(self.pose + travel, most_open), most_closed)
+            self.least = min(max(self.least + travel - SPEED_ERROR * abs(travel), 0.0), self.pose)
 
 
 class Slots:
@@ -112,20 +130,29 @@ class ILimb:
         return self._bus
 
     def _stop_all(self) -> None:
-        for digit in self._digits:
-            self.bus.send(*drive(digit.number, STOP))
-            digit.pwm = 0
+        for _ in range(STOP_FRAMES):
+            for digit in self._digits:
+                self._drive(digit, 0, self._ports.clock.monotonic())
+            self._ports.clock.sleep(FLUSH_S)
+
+    def _connect(self) -> CanBus:
+        if self._interface == "socketcan":
+            return SocketCan(self._channel)
+        path, _, baud = self._channel.partition("@")
+        return Slcan(self._ports.serial(path, int(baud) if baud.isdecimal() else SLCAN_BAUD))
 
     def open(self) -> None:
         clock = self._ports.clock
-        self._bus = self._ports.can(self._interface, self._channel)
+        self._bus = self._connect()
+        self._lose_track()
         self._stop_all()  # an earlier process may have left a finger running
         self.bus.send(ASK_GRIP, bytes(4))
         end_s = clock.monotonic() + ANSWER_S
-        while not any(identifier >= STATUS for identifier, _ in self.bus.receive()):
+        while not any(identifier in FROM_THE_HAND for identifier, _ in self.bus.receive()):
             if clock.monotonic() > end_s:
                 raise DeviceError(f"The hand on {self._channel} does not answer; check its power and the termination.")
-            clock.sleep(0.005)
+            clock.sleep(REPEAT_S / 4)
+            self.bus.send(ASK_GRIP, bytes(4))
         now_s = clock.monotonic()
         self._heard_s = self._read_s = self._asked_s = now_s
         self._reference_slots = Slots(REFERENCE_S, now_s)
@@ -138,23 +165,33 @@ class ILimb:
         self._take_reports(now_s)
 
         for joint, digit in zip(JOINTS, self._digits, strict=True):
-            digit.note_stall()
+            digit.note_stall(now_s)
             if is_plausible(angles.get(joint, math.nan)):  # a sensor with a broken wire reads far outside
                 digit.pose = angles[joint]
+                digit.least = max(0.0, digit.pose - UNSURE)
                 digit.sensed_s = now_s
             else:
                 digit.reckon(passed_s)
 
         if now_s - self._heard_s > SILENT_S:
+            self._lose_track()
             return None
         pose = tuple(round(digit.pose, 5) for digit in self._digits)
         return Feedback(pose, blocked=tuple(digit.stalled > 0 for digit in self._digits))
 
+    def _lose_track(self) -> None:
+        """While our stops may not arrive, a finger can open unseen."""
+        for digit in self._digits:
+            digit.least = digit.caught_at = 0.0
+
     def _take_reports(self, now_s: float) -> None:
         for identifier, data in self.bus.receive():
-            self._heard_s = now_s
+            if identifier in FROM_THE_HAND:
+                self._heard_s = now_s
             if identifier - STATUS in DIGITS and len(data) == 4:
-                self._digits[DIGITS.index(identifier - STATUS)].state = data[1]
+                digit = self._digits[DIGITS.index(identifier - STATUS)]
+                digit.state = data[1]
+                digit.reported_s = now_s
 
     def send(self, command: Command | None) -> None:
         now_s = self._ports.clock.monotonic()
@@ -167,6 +204,9 @@ class ILimb:
                 digit.reference = command.pose[joint]
             if _opposed(velocity, digit.stalled):  # moving away from a stall ends it
                 digit.stalled = 0
+            if digit.stalled < 0 and velocity < 0 and now_s - digit.stalled_s >= RETRY_OPEN_S:
+                digit.stalled = 0
+                digit.state = STOP
 
             if not velocity or digit.stalled or _opposed(velocity, digit.pwm):
                 self._stop(digit, now_s, insist=command is None)  # at once: a stop never waits for a slot
@@ -180,7 +220,7 @@ class ILimb:
     def _stop(self, digit: Digit, now_s: float, *, insist: bool) -> None:
         """A stop can be lost, so it is repeated for as long as the digit is not known to stand still."""
         may_be_moving = insist or digit.state in (CLOSE, OPEN)
-        if digit.pwm or (may_be_moving and now_s - digit.sent_s >= REPEAT_S):
+        if digit.stops_left or (may_be_moving and now_s - digit.sent_s >= REPEAT_S):
             self._drive(digit, 0, now_s)
 
     def _set_speed(self, digit: Digit, velocity: float, grip: float, now_s: float) -> None:
@@ -191,7 +231,12 @@ class ILimb:
             push = self._pd_control(digit)
             share = min(share, max(0.0, push if closing else -push))
         pwm = _coarse_pwm(share) if closing else -_coarse_pwm(share)
-        if pwm != digit.pwm:
+        # Orders to open are simply repeated. One to close is not, unless it was lost: that may tighten a stalled grip.
+        is_known_lost = digit.reported_s > digit.sent_s + REPEAT_S and digit.state not in (CLOSE, STALLED_CLOSING)
+        is_due_again = is_known_lost if closing else now_s - digit.sent_s >= REPEAT_S
+        if not pwm:
+            self._stop(digit, now_s, insist=False)
+        elif pwm != digit.pwm or is_due_again:
             self._drive(digit, pwm, now_s)
 
     def _pd_control(self, digit: Digit) -> float:
@@ -202,6 +247,7 @@ class ILimb:
             self.bus.send(*drive(digit.number, CLOSE if pwm > 0 else OPEN, abs(pwm)))
         else:
             self.bus.send(*drive(digit.number, STOP))
+        digit.stops_left = STOP_FRAMES if pwm else max(0, digit.stops_left - 1)
         digit.pwm = pwm
         digit.sent_s = now_s
 
@@ -214,7 +260,6 @@ class ILimb:
     def close(self) -> None:
         with contextlib.suppress(DeviceError):
             self._stop_all()
-            self._ports.clock.sleep(FLUSH_S)
         bus = self._bus
         self._bus = None
         if bus is not None:

@@ -1,5 +1,6 @@
 """Inspire Robots RH56, over RS485."""
 
+import math
 import struct
 from collections.abc import Sequence
 
@@ -29,7 +30,10 @@ HEALTH_BYTES = 36  # force, current, error and status
 HEALTH_TICKS = 3  # one read in so many is of those; the others are of the angles
 REPLY_S = 0.009  # two such waits fit into a tick
 ANSWER_S = 0.1  # outside the loop, where there is time to wait
-TRIES = 3
+TRIES = 5
+CLEAR_S = 1.0  # between clearings of an error, so that one which is real does not strain the motor
+CLEAR_TO_OPEN_S = 0.2  # a stalled finger that is to let go must not wait for that
+NO_ACTION = -1  # as a target
 STALLED = (5, 6)  # a finger's status
 BROKEN = 7
 FAULT_BITS = 0b11110  # of its error byte; the lowest bit is a mere stall
@@ -85,6 +89,7 @@ class Inspire(SerialHand):
         self._id = table.whole("id", 1, 1, 254)
         self._speed = table.whole("speed", 700, 25, 1000)
         self._commanded = False
+        self._cleared_s = -math.inf
 
     def _collect(self) -> list[tuple[int, int]]:
         answered = []
@@ -100,6 +105,7 @@ class Inspire(SerialHand):
             elif (command, address, len(data)) == (READ, FORCE_ACT, HEALTH_BYTES):
                 self._load = tuple(max(0, grams) / FULL_GRIP_G for grams in _joints(struct.unpack_from("<6h", data)))
                 self._blocked = tuple(status in STALLED for status in _joints(data[30:]))
+                self._has_error = [bool(error) for error in _joints(data[24:30])]
                 self._faulty = BROKEN in data[30:] or any(error & FAULT_BITS for error in data[24:30])
             answered.append((command, address))
         return answered
@@ -107,11 +113,13 @@ class Inspire(SerialHand):
     def _exchange(self, command: int, address: int, data: bytes, seconds: float) -> bool:
         self.link.write(frame(command, address, data, self._id))
         end_s = self.ports.clock.monotonic() + seconds
-        while (command, address) not in self._collect():
-            if self.ports.clock.monotonic() > end_s:
+        while True:
+            is_overdue = self.ports.clock.monotonic() > end_s
+            if (command, address) in self._collect():
+                return True
+            if is_overdue:
                 return False
             self.ports.clock.sleep(0.0005)
-        return True
 
     def _insist(self, command: int, address: int, data: bytes) -> None:
         if not any(self._exchange(command, address, data, ANSWER_S) for _ in range(TRIES)):
@@ -127,6 +135,7 @@ class Inspire(SerialHand):
         self._load = ZEROS
         self._blocked = (False,) * 6
         self._faulty = False
+        self._has_error = [False] * 6
         self._written: dict[int, bytes] = {}
 
     def open(self) -> None:
@@ -166,16 +175,30 @@ class Inspire(SerialHand):
                 self._exchange(WRITE, ANGLE_SET, self._measured(), REPLY_S)
         else:
             changed = [item for item in self._wanted(command).items() if self._written.get(item[0]) != item[1]]
+            if self._is_time_to_clear(command) and (command.moving or not changed):  # a stop goes first
+                changed = [(CLEAR_ERROR, b"\x01")]
+                self._cleared_s = self.ports.clock.monotonic()
             for address, data in changed[:1]:
                 self._commanded = True
                 self._written[address] = data if self._exchange(WRITE, address, data, REPLY_S) else b"?"
         address, size = (FORCE_ACT, HEALTH_BYTES) if command and self._ticks % HEALTH_TICKS == 0 else (ANGLE_ACT, 12)
         self.link.write(frame(READ, address, bytes([size]), self._id))
 
+    def _is_time_to_clear(self, command: Command) -> bool:
+        """A finger with an error does not move until that is cleared. One that has stalled on its grip may stay so."""
+        since_s = self.ports.clock.monotonic() - self._cleared_s
+        stuck = [n for n in range(6) if self._has_error[n] or self._blocked[n]]
+        if any(command.velocity[n] < 0 for n in stuck):
+            return since_s >= CLEAR_TO_OPEN_S
+        return since_s >= CLEAR_S and (self._faulty or any(self._load[n] <= CONTACT_LOAD for n in stuck))
+
     def _measured(self) -> bytes:
-        return words([min(1000, max(0, angle)) for angle in self._angles])
+        """Targets that stop each finger where it is. One that presses on something keeps its target, and its grip."""
+        fingers = zip(self._angles, self._load, strict=True)
+        return words([NO_ACTION if load > CONTACT_LOAD else min(1000, max(0, angle)) for angle, load in fingers])
 
     def _hold_here(self) -> None:
+        self._insist(READ, FORCE_ACT, bytes([HEALTH_BYTES]))
         self._insist(READ, ANGLE_ACT, bytes([12]))
         self._insist(WRITE, ANGLE_SET, self._measured())
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import os
 import select
 import socket
 import threading
@@ -9,18 +10,17 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
-from myoedge.edge.common.errors import DeviceError, InputError, reason, require
+from myoedge.edge.common.errors import DeviceError, InputError, reason
 from myoedge.edge.common.threads import Worker
 from myoedge.edge.control.devices import SYSTEM_CLOCK, Clock
 
 CONNECT_S = 2.0  # on a local network
 ACCEPT_S = 30.0  # a probe may first have to join the Wi-Fi
 HANDSHAKE_S = 3.0  # a Cyton's reset, or a busy PC's answer
-WRITE_S = 0.02  # one tick
+STUCK_S = 1.0  # a port that takes nothing for this long is lost, not busy
 IDLE_S = 0.0002  # a pump's pause when nothing came: less than a sample
 STREAM_READ_S = 0.004  # a pump's wait for a serial port
 MAX_READ_BYTES = 8 << 20  # seconds of the fastest stream; then nobody is reading
-MAX_CAN_FRAMES = 200  # a tick; more than the bus carries in one, so that a flood cannot keep the loop here
 
 
 class Link(Protocol):
@@ -78,14 +78,17 @@ class TcpLink:
 
 
 class SerialLink:
-    """A serial port, held for this process alone."""
+    """A serial port, held for this process alone. Neither reading nor writing ever waits."""
 
-    def __init__(self, path: str, baud: int) -> None:
+    def __init__(self, path: str, baud: int, clock: Clock = SYSTEM_CLOCK) -> None:
         import serial
 
         self._lost = f"The serial port {path} was lost"
+        self._clock = clock
+        self._unsent = b""
+        self._taken_s = clock.monotonic()
         with device_errors(f"The serial port {path} cannot be opened", "check the cable, and `port` in the rig"):
-            self._port = serial.Serial(path, baud, timeout=0, write_timeout=WRITE_S, exclusive=True)
+            self._port = serial.Serial(path, baud, timeout=0, write_timeout=STUCK_S, exclusive=True)
         with contextlib.suppress(ValueError, OSError, AttributeError, NotImplementedError):
             self._port.set_low_latency_mode(True)  # FTDI adapters otherwise hold bytes for 16 ms
 
@@ -93,9 +96,28 @@ class SerialLink:
         with device_errors(self._lost):
             return bytes(self._port.read(1 << 16))
 
+    def _put(self, data: bytes) -> bytes:
+        """Returns what did not fit. pyserial's own write takes a pause of this process for a fault of the port."""
+        if os.name != "posix":
+            return data[self._port.write(data) :]
+        try:
+            return data[os.write(self._port.fileno(), data) :]
+        except BlockingIOError:
+            return data
+
     def write(self, data: bytes) -> None:
+        """While the port is full, new frames are dropped whole: queued, they would reach the device when stale."""
         with device_errors(self._lost):
-            self._port.write(data)
+            if self._unsent:
+                self._unsent = self._put(self._unsent)
+            if not self._unsent:
+                rest = self._put(data)
+                if len(rest) < len(data) or not data:
+                    self._unsent = rest
+                    self._taken_s = self._clock.monotonic()
+                    return
+            if self._clock.monotonic() - self._taken_s > STUCK_S:
+                raise TimeoutError("it takes no more bytes")
 
     def close(self) -> None:
         with contextlib.suppress(DeviceError), device_errors(self._lost):
@@ -153,32 +175,6 @@ class StreamingSerialLink(SerialLink):
         super().close()
 
 
-class CanBus:
-    """Classic CAN at 1 Mbit/s, through python-can."""
-
-    def __init__(self, interface: str, channel: str) -> None:
-        self._can = require("can", "can")
-        self._lost = f"The CAN bus {channel} was lost"
-        extra = {"sleep_after_open": 0.05} if interface == "slcan" else {}
-        with device_errors(f"The CAN bus {channel} cannot be opened", "check the adapter, and bring the interface up"):
-            self._bus = self._can.Bus(channel, interface, ignore_config=True, bitrate=1_000_000, **extra)
-
-    def send(self, identifier: int, data: bytes) -> None:
-        with device_errors(self._lost):
-            self._bus.send(self._can.Message(arbitration_id=identifier, data=data, is_extended_id=False), WRITE_S)
-
-    def receive(self) -> list[tuple[int, bytes]]:
-        frames: list[tuple[int, bytes]] = []
-        with device_errors(self._lost):
-            while len(frames) < MAX_CAN_FRAMES and (message := self._bus.recv(0)) is not None:
-                frames.append((message.arbitration_id, bytes(message.data)))
-        return frames
-
-    def close(self) -> None:
-        with contextlib.suppress(DeviceError), device_errors(self._lost):
-            self._bus.shutdown()
-
-
 class Ports:
     """Opens real links, on the system's clock."""
 
@@ -189,9 +185,6 @@ class Ports:
 
     def pump(self, fetch: Callable[[], bytes]) -> Pump:
         return Pump(fetch)
-
-    def can(self, interface: str, channel: str) -> "CanBus":
-        return CanBus(interface, channel)
 
     def connect(self, host: str, port: int) -> Link:
         with device_errors(
@@ -214,11 +207,13 @@ def read_until(link: Link, clock: Clock, done: Callable[[bytes], object], second
     """For handshakes: gather bytes until `done` accepts them."""
     data = b""
     end_s = clock.monotonic() + seconds
-    while not done(data := data + link.read()):
-        if clock.monotonic() > end_s:
+    while True:
+        is_overdue = clock.monotonic() > end_s  # before the read, so that a pause of ours is not blamed on the device
+        if done(data := data + link.read()):
+            return data
+        if is_overdue:
             raise DeviceError(f"{what} does not answer; check its power, its cable and its settings in the rig.")
         clock.sleep(0.002)
-    return data
 
 
 def drain(link: Link, clock: Clock, quiet_s: float = 0.06, seconds: float = 2.0) -> None:

@@ -57,7 +57,9 @@ def test_every_calibration_is_kept_privately_and_rolls_back(profiles, tmp_path):
     history = profiles.history()
     assert [entry.kind for entry in history] == ["from the desktop", *["calibration"] * 3]
     assert len({entry.id[:8] for entry in history}) == 2 and history[-1].wearer == hostile
-    assert [active(profiles) for _ in range(3) if profiles.roll_back()] == [4, 3, 2]
+    assert [active(profiles) for _ in range(2) if profiles.roll_back()] == [3, 2]  # never B's
+    with pytest.raises(InputError, match="No profile of this wearer"):
+        profiles.roll_back()
     assert {path.name for path in tmp_path.iterdir()} == {"profiles", "m.myo"}
     assert not any(path.stat().st_mode & 0o077 for path in tmp_path.rglob("*"))
     with pytest.raises(InputError, match="no profile"):

@@ -26,7 +26,7 @@ def test_the_service_is_watched_and_ends_with_a_stop():
     unit.read(ROOT / "deploy/myoedge.service")
     service = unit["Service"]
     assert (service["Type"], service["User"], service["LimitMEMLOCK"]) == ("notify", "myoedge", "infinity")
-    assert service["ExecStopPost"].split()[1:] == ["stop", service["ExecStart"].split()[2]]
+    assert service["ExecStopPost"].split()[1:] == ["stop", service["ExecStart"].split()[2], "--clean-up"]
     assert float(service["WatchdogSec"]) <= 1
 
 

@@ -1,7 +1,7 @@
 """The real loop and drivers against emulators in memory, on a clock that only the test moves."""
 
 import json
-import re
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +46,7 @@ class Wire:
         self.emulator, self.clock = emulator, clock
         self.unplugged = self.silent = self.delayed = False
         self.mangle = None
+        self.drain_speed = None  # once set, held-back data arrives at so many times real time, not all at once
         self.written, self.links = [], []
 
     def check(self):
@@ -62,6 +63,7 @@ class Wire:
 class MemoryLink:
     def __init__(self, wire, port):
         self.wire, self.port, self.inbox = wire, port, b""
+        self.queue, self.read_s, self.passed_until_s = deque(), wire.clock.now_s, wire.clock.now_s
 
     def write(self, data):
         wire = self.wire
@@ -75,9 +77,18 @@ class MemoryLink:
 
     def read(self):
         self.write(b"")
-        if self.wire.delayed:
+        wire, now_s = self.wire, self.wire.clock.now_s
+        passed_s, self.read_s = now_s - self.read_s, now_s
+        self.queue.append((now_s, self.inbox))
+        self.inbox = b""
+        if wire.delayed:
             return b""
-        data, self.inbox = self.inbox, b""
+        self.passed_until_s = (
+            min(now_s, self.passed_until_s + passed_s * wire.drain_speed) if wire.drain_speed else now_s
+        )
+        data = b""
+        while self.queue and self.queue[0][0] <= self.passed_until_s + 1e-6:
+            data += self.queue.popleft()[1]
         return data
 
     def close(self):
@@ -98,9 +109,6 @@ class MemoryPorts(Ports):
 
     def pump(self, fetch):
         return MemoryPump(fetch, self.wire)
-
-    def can(self, interface, channel):
-        return MemoryCan(self.wire.link())
 
 
 class MemoryPump:
@@ -124,21 +132,6 @@ class MemoryPump:
 
     def close(self):
         pass
-
-
-class MemoryCan:
-    """The serial-line CAN text that the emulator speaks."""
-
-    def __init__(self, link):
-        self.link, self.close = link, link.close
-        link.write(b"O\r")
-
-    def send(self, identifier, data):
-        self.link.write(b"t%03X%d%s\r" % (identifier, len(data), data.hex().encode()))
-
-    def receive(self):
-        lines = re.findall(rb"t([0-9A-F]{3})4([0-9A-F]{8})\r", self.link.read())
-        return [(int(identifier, 16), bytes.fromhex(data.decode())) for identifier, data in lines]
 
 
 class Muscle:
@@ -188,6 +181,14 @@ def attach(kind, clock, source=None, settings=None, needs=None, made=None):
     driver = catalog.driver(kind)(*((section, ports) if is_hand else (section, needs or ModelNeeds(), ports)))
     section.refuse_unread()
     return driver, wire
+
+
+def grip_force(bench):
+    """Each motor's effort, as a share of the hand's full grip. An i-Limb holds by its gears, with the motor off."""
+    hand = bench.hand_wire.emulator
+    if hasattr(hand, "current_a"):
+        return hand.current_a
+    return hand.force_g / 1000 if hasattr(hand, "force_g") else hand.pwm / 297
 
 
 class Bench:

@@ -1,6 +1,5 @@
 """Drivers against known bytes, with no emulator in between."""
 
-import dataclasses
 import struct
 from pathlib import Path
 
@@ -11,14 +10,13 @@ from hypothesis import strategies as st
 
 from myoedge.app.rig import Rig
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.control.limits import Limits
 from myoedge.targets import catalog
+from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.amplifiers.framed import Layout
 from myoedge.targets.emulators.amplifiers import ads129x, framed
-from myoedge.targets.hands import ilimb, inspire
 from myoedge.targets.transport.checksums import CHECKSUMS
 from tests.support import ROOT
-from tests.support.virtual import CLOSE_UV, Bench, Clock, Muscle, attach, level_model, table
+from tests.support.virtual import Clock, Muscle, attach, table
 
 H = bytes.fromhex
 
@@ -72,6 +70,32 @@ def test_trigno_acceleration_follows_the_chosen_sensors():
     wire.links[-1].read = lambda: b""
     clock.sleep(0.2)
     assert np.isnan(amplifier.read().acc).all()
+
+
+@pytest.mark.parametrize("value", [1.5, -4000.0, 3e6, float("nan")])
+@pytest.mark.parametrize("keys", [{"channels": "1-4"}, {}])
+def test_a_trigno_sensor_that_is_not_emg_is_set_aside(value, keys):
+    amplifier, wire = attach("trigno", clock := Clock(), settings=keys)
+    wire.emulator.other_sensors = {9: value}
+    amplifier.open()
+    clock.sleep(0.1)
+    block = amplifier.read()
+    assert np.flatnonzero(block.lead_off).tolist() == ([] if keys else [9])
+    assert np.abs(block.emg).max() < 100 and block.emg[:, 0].std() == pytest.approx(10, rel=0.2)
+
+
+def test_the_syncstation_scales_each_probe_and_its_load_cell_input():
+    sample = H("0F A0") * 32 + bytes(10), H("0F A0") * 2 + bytes(10), H("03 E8") * 4 + bytes(2)
+    data = b"".join(part + struct.pack(">H", n) for n in range(5) for part in sample)
+    cells = {"index": {"input": 1, "full_v": 1}, "ring": {"input": 4, "full_v": 1e-3}}
+    block, _ = fed("syncstation", data, {"slots": [0, 6], "force": cells})
+    np.testing.assert_allclose(block.emg[0, [31, 32, 33]], [1144.4, 997.12, 997.12], rtol=1e-4)
+    np.testing.assert_allclose(block.aux[0], [0.1526, 0.372], rtol=1e-3)
+
+
+def test_an_emager_may_run_at_1010_hz():
+    assert attach("emager", Clock(), settings={"rate_hz": 1010})[0].rate_hz == 1010
+    assert attach("emager", Clock(), needs=ModelNeeds(64, 1010.0))[0].rate_hz == 1010
 
 
 def test_cyton():
@@ -136,7 +160,19 @@ def test_ads1299_set_up_scale_and_lead_off():
     clock.sleep(0.01)
     block = amplifier.read()
     np.testing.assert_allclose(block.emg[0, :4], [999.99, -0.02235, 187500, -187500.02], rtol=1e-4)
-    assert np.flatnonzero(block.lead_off).tolist() == [0, 7]
+    assert np.flatnonzero(block.lead_off).tolist() == [0]  # with a common reference, no negative input is sensed
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "off"),
+    [("ads1299", {}, [1, 6]), ("ads1298", {}, [1, 6]), ("ads1299", {"common_reference": True}, [1])],
+)
+def test_lead_off_shows_just_the_inputs_that_are_sensed(kind, keys, off):
+    amplifier, wire = attach(kind, clock := Clock(), settings=keys)
+    wire.emulator.lead_off[1] = wire.emulator.negative_off[6] = True
+    amplifier.open()
+    clock.sleep(0.01)
+    assert np.flatnonzero(amplifier.read().lead_off).tolist() == off
 
 
 @pytest.mark.parametrize(("kind", "chain", "devices"), [("ads1299", 3, 1), ("ads1298", 3, 1), ("ads1299", 1, 2)])
@@ -157,56 +193,6 @@ def test_the_wrong_chip_is_named():
     amplifier, _ = attach("ads1299", Clock(), made=ads129x.Ads1298)
     with pytest.raises(OSError, match="identity 0x92"):
         amplifier.open()
-
-
-def test_inspire_frames():
-    assert inspire.frame(0x11, 1546, b"\x0c") == H("EB 90 01 04 11 0A 06 0C 32")
-    assert inspire.frame(0x12, 1486, inspire.words([0, -1, 500, 500, 500, 500])) == H(
-        "EB 90 01 0F 12 CE 05 F4 01 F4 01 FF FF 00 00 F4 01 F4 01 C7"
-    )
-    assert inspire.frame(0x12, 1498, inspire.words([300] * 6)) == H("EB 90 01 0F 12 DA 05" + "2C 01" * 6 + "0F")
-    assert inspire.frame(0x12, 1004, b"\x01") == H("EB 90 01 04 12 EC 03 01 07")
-
-
-@given(st.binary(max_size=12), st.integers(0, 45))
-def test_inspire_replies_behind_garbage(junk, cut):
-    data = junk + H("90 EB 01 FF") + H("90 EB 01 0F 11 2E 06 0F 00 F1 FF 00 00 2C 01 00 00 E4 FF 64")
-    parser = inspire.Parser(inspire.REPLY)
-    ((_, command, address, body),) = parser.feed(data[:cut]) + parser.feed(data[cut:])
-    assert (command, address, struct.unpack("<6h", body)) == (0x11, 1582, (15, -15, 0, 300, 0, -28))
-
-
-def test_an_overheated_inspire_is_held():
-    bench = Bench("muovi", "inspire").arm()
-    bench.hand_wire.emulator.store(1606, bytes([0, 2, 0, 0, 0, 0]))
-    assert bench.run(0.2).gate.faults == ("hand-fault",)
-
-
-def test_ilimb_frames():
-    assert ilimb.drive(2, ilimb.CLOSE) == (0x102, H("00 01 01 29"))
-    assert ilimb.drive(1, ilimb.OPEN, 10) == (0x101, H("00 02 00 0A"))
-    assert ilimb.drive(5, ilimb.STOP) == (0x105, H("00 00 01 29"))
-
-
-def test_a_stalled_ilimb_digit_is_stopped_and_never_driven_into_the_object_again():
-    bench = Bench("muovi", "ilimb").arm()
-    bench.fingers.obstacle[0] = 0.3
-    bench.run(1.2, CLOSE_UV).hand_wire.written.clear()
-    assert bench.run(1.5).hand_wire.emulator.pwm[0] == 0 and bench.fingers.touching[0]
-    assert not [frame for frame in bench.hand_wire.written if frame.startswith(b"t1024")]
-
-
-def test_the_ilimb_reaches_an_angle_by_pd_control_at_32_hz():
-    model = level_model(256, 2048.0)
-    outputs = tuple(dataclasses.replace(output, low=0.0, high=0.8) for output in model.outputs)
-    sensors = {"joint": {name: {"input": n, "full_v": 1} for n, name in enumerate(("index", "middle", "ring"), 1)}}
-    angles = dataclasses.replace(model, target="angle", outputs=outputs)
-    bench = Bench("quattrocento", "ilimb", model=angles, amplifier_keys=sensors, limits=Limits(grip=1.0))
-    bench.fingers.pose = np.full(6, 0.8)  # not where dead reckoning would guess
-    bench.arm().run(2).hand_wire.written.clear()
-    assert bench.fingers.pose[0] < 0.04
-    assert bench.run(2, CLOSE_UV).fingers.pose[0] == pytest.approx(0.5, abs=0.03)
-    assert 3 < sum(frame.startswith(b"t1024") for frame in bench.hand_wire.written) <= 64
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "deploy" / "rigs").iterdir()), ids=lambda path: Path(path).name)

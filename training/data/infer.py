@@ -3,7 +3,7 @@
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
-from myoedge.edge.model import Output, Signal, Target
+from myoedge.edge.model import MAX_FROZEN_S, Output, Signal, Target
 from myoedge.edge.recording import release
 from myoedge.edge.safety.signalcheck import UNIQUE_VALUES, Repeats
 from myoedge.training.data.dataset import Dataset
@@ -21,7 +21,6 @@ MIN_60_HZ_LEAD = 1.5  # over the 50 Hz line
 MAX_NOTCH_SHARE = 0.49  # of the rate: a notch needs room under the Nyquist frequency
 
 REPEAT_MARGIN = 2  # times the longest repeat in training
-MAX_FROZEN_S = 0.1  # a stall in a raw recording is a fault of that recording, and must not loosen the check
 
 
 def detect_mains_hz(emg: Array, rate_hz: float) -> float:
@@ -61,7 +60,7 @@ def signal_for(data: Dataset, step_s: float, warmup_steps: int, mains: str, harm
     if flat.all():
         raise first.error("its EMG is flat on every channel", "check the amplifier and record again")
     frozen_s = max(Signal.frozen_s, REPEAT_MARGIN * longest / first.rate_hz)
-    if not first.envelope:
+    if not first.envelope:  # a stall in a raw recording is a fault of that recording, and must not loosen the check
         frozen_s = min(frozen_s, MAX_FROZEN_S)
     return Signal(
         first.channels,

@@ -80,7 +80,7 @@ function showProfiles(view) {
         element("a", { href: `report/${id}`, target: "_blank" }, "Report"), element("a", { href: `download/${id}` }, "Copy"),
         id === view.active ? element("strong", {}, "✓ In use") : button("Use", "activate", { id })));
   });
-  $("roll-back").disabled = !view.history.find((entry) => entry.id === view.active)?.previous;
+  $("roll-back").disabled = !view.can_roll_back;
   $("touch-up").disabled = !view.model;
   $("replace").hidden = !["cnn", "motor-units", "parallel-cnn", "neural-drive"].includes(view.model?.decoder);
 }
@@ -114,7 +114,7 @@ async function poll() {
   const words = paired ? view.words : "Not paired.";
   rebuild($("words"), words, () => [words]);
   Object.assign($("sign"), { className: view.state, textContent: SIGNS[view.state] });
-  const notice = failure || view.problem || (view.control === false ? "Another screen has control. You can still stop the hand." : "");
+  const notice = failure || view.problem || (view.control === false ? "Another screen has control. You can still stop or open the hand." : "");
   rebuild($("notice"), notice, () => [notice]);
   $("notice").hidden = !notice;
   $("pairing").hidden = paired;

@@ -25,6 +25,7 @@ class Stage:
 
     alarm: Fault | None = None  # while the stage's result is not to be trusted
     bad_channels: Array | None = None
+    memory_s = 0.0  # how long an input still weighs in its result, where that is longer than the model's warm-up
 
     def __init__(self, spec: StageSpec, context: Context) -> None:
         self.params = spec.params

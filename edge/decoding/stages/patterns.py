@@ -52,6 +52,7 @@ class Envelopes(Stage):
         self._shares = floats(-np.expm1(-self.signal.step_s / np.array(self.params["time_constants_s"])))[:, None]
         self._levels = zeros(len(self._shares), self.signal.channels)
         self._steps = 0
+        self.memory_s = max(self.params["time_constants_s"])
 
     def __call__(self, power: Floats) -> Floats:
         self._steps += 1

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import functools
 import signal
 import subprocess
 import sys
@@ -10,12 +11,13 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from myoedge.app.rig import Rig
+from myoedge.app.rig import Rig, prove
 from myoedge.calibration.calibrator import Calibrator, RigSetup
 from myoedge.calibration.profiles import Profiles
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.ipc import wire
 from myoedge.edge.ipc.client import ControlClient
+from myoedge.edge.model import Model
 
 PR_SET_PDEATHSIG = 1
 
@@ -50,9 +52,21 @@ def _own_loop(rig: Path) -> Iterator[None]:
             loop.terminate()
 
 
+def _prove(rig: Path, model: Model) -> None:
+    """For the next start, and for a loop that is running: that one's amplifier is already set to its rate."""
+    prove(rig, model)
+    facts = None
+    with contextlib.suppress(OSError), contextlib.closing(ControlClient(rig)) as client:
+        client.receive(1)
+        facts = client.facts
+    if facts is not None:
+        model.signal.check_stream("The running loop's amplifier", facts.channels, facts.rate_hz, facts.acc_channels)
+
+
 def setup_of(path: Path) -> RigSetup:
     rig = Rig(path)
-    return RigSetup(path, Profiles(rig.profiles_path, rig.model_path), rig.tuning)
+    profiles = Profiles(rig.profiles_path, rig.model_path, functools.partial(_prove, path))
+    return RigSetup(path, profiles, rig.tuning, rig.backend, rig.stop_latch)
 
 
 @contextlib.contextmanager

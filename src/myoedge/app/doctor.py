@@ -19,10 +19,10 @@ from myoedge.edge.ipc.client import ControlClient
 from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.model import Signal
 from myoedge.edge.safety.signalcheck import SignalCheck
-from myoedge.edge.safety.states import state_in_words
 from myoedge.targets.transport.spi import MAX_TRANSFER_BYTES
 
 SYS = Path("/sys")
+IFF_UP = 1
 MAX_LATENCY_TIMER_MS = 2  # the default of 16 would take most of a tick
 FIRST_DATA_S = 3.0  # as long as the loop waits
 LISTEN_S = 1.0
@@ -81,6 +81,15 @@ def device_file(path: Path, is_spi: bool) -> Finding:
     if re.fullmatch(r"tty(USB|ACM)\d+", path.name):
         return Finding(check, Health.ADVISED, "This name can change after an unplug; use the one in /dev/serial/by-id.")
     return Finding(check, Health.OK, "Present, and yours to use.")
+
+
+def can_interface(name: str) -> Finding:
+    flags = SYS / "class/net" / name / "flags"
+    if not flags.exists():
+        return Finding(name, Health.FAILED, "There is no such interface; plug the adapter in, or enable its overlay.")
+    if not int(flags.read_text(), 16) & IFF_UP:
+        return Finding(name, Health.FAILED, f"It is down; run sudo ip link set {name} up type can bitrate 1000000.")
+    return Finding(name, Health.OK, "It is up.")
 
 
 def _amplifier(amplifier: Amplifier, signal: Signal, clock: Clock) -> Finding:
@@ -152,7 +161,7 @@ def _system(rig: Rig) -> Iterator[Finding]:
 def _running(rig: Rig) -> Finding | None:
     with contextlib.suppress(OSError), contextlib.closing(ControlClient(rig.path)) as client:
         for status, _ in client.receive(1):
-            text = f"In use by the running loop. {state_in_words(status.state, status.faults)}"
+            text = f"In use by the running loop. {status.words}"
             return Finding("devices", Health.FAILED if status.faults else Health.OK, text)
         return Finding("devices", Health.FAILED, "The running loop is hung; run myoedge stop.")
     return None
@@ -180,6 +189,9 @@ def examine(rig: Rig) -> list[Finding]:
                 Finding("model", Health.OK, f"{model.decoder} of {model.target}; it passes its self-check.")
             )
     findings += [device_file(*found) for found in _device_files(rig)]
+    hand = rig.table.section("hand")
+    if "channel" in hand and hand.text("interface", "socketcan").lower() == "socketcan":
+        findings.append(can_interface(hand.text("channel")))
     if running := _running(rig):
         findings.append(running)
     else:

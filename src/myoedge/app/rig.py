@@ -13,6 +13,7 @@ from myoedge.edge.control.limits import read_limits
 from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.loop.overrides import PreparedModel
+from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.model import BACKENDS, Model, modelfile
 from myoedge.readers.common.hints import Hints
 from myoedge.targets import catalog
@@ -50,6 +51,7 @@ class Rig:
             raise table.error("version", f"is newer than the {VERSION} that this myoedge reads", "upgrade myoedge")
         self.model_path = table.path("model")
         self.profiles_path = table.path("profiles", "profiles")
+        self.stop_latch = stop_latch_of(table)
         self.backend: str = table.choice("backend", BACKENDS, "packed")
         self.limits = read_limits(table)
         self.tuning = Tuning(table)
@@ -85,6 +87,21 @@ class Rig:
         source = f"The amplifier in {self.path}"
         model.signal.check_stream(source, amplifier.channels, amplifier.rate_hz, amplifier.acc_channels)
         return PreparedModel(model, verified_pipeline(model, self.backend), self.tuning.law(model))
+
+
+def prove(path: Path, model: Model) -> None:
+    """Raises InputError unless the rig, as its file now stands, would start with this model."""
+    try:
+        model.check_bounds()
+    except ValueError as error:
+        raise InputError(f"{model.origin} cannot be used: {reason(error)}; choose another.") from error
+    rig = Rig(path)
+    rig.prepare(model, rig.devices(model).amplifier)
+
+
+def stop_latch_of(rig: Section) -> StopLatch:
+    """With the profiles, since the service can write there."""
+    return StopLatch(rig.path("profiles", "profiles") / f"{rig.file.resolve().name}.stopped")
 
 
 def build_hand(rig: Section, ports: Ports) -> Hand:

@@ -4,7 +4,7 @@ from myoedge.cli.console import Console
 from myoedge.cli.output import cell
 from myoedge.edge.control.devices import Block
 from myoedge.edge.loop.loop import Loop
-from myoedge.edge.safety.states import state_in_words
+from myoedge.edge.safety.states import State, state_in_words
 
 QUIET_TICKS = 10  # the first ticks only wait for the first replies
 DOUBT_TICKS = 50  # a briefer doubt about a channel is not worth a line
@@ -20,8 +20,11 @@ class Announcer:
         self._suspects: set[int] = set()
 
     def __call__(self, loop: Loop, block: Block | None) -> None:
-        text = state_in_words(loop.controller.gate.state, loop.controller.gate.faults)
-        if problem := loop.amplifier_link.problem or loop.hand_link.problem:
+        gate = loop.controller.gate
+        text = state_in_words(gate.state, gate.faults, gate.failed_to_open)
+        if gate.state == State.STOPPED:
+            text += " To go on, press Resume on the page, or use myoedge stop --resume."
+        if problem := loop.amplifier_link.problem or loop.hand_link.problem or loop.overrides.latch_problem:
             text += f" ({problem})"
         if loop.ticks % DOUBT_TICKS == 0:
             bad = set(loop.intake.bad_channels) & self._suspects

@@ -8,6 +8,7 @@ from myoedge.targets.emulators.base import Samples, Source, counts, word_bytes
 from myoedge.targets.emulators.spi import SpiEmulator
 
 RDATAC = 0x10
+LOFF, SENSP, SENSN = 0x04, 0x0F, 0x10
 
 
 class Ads1299(SpiEmulator):
@@ -18,11 +19,13 @@ class Ads1299(SpiEmulator):
     chain = 1
     devices = 1
     model = chip.ADS1299
+    dc_lead_off = 0  # the frequency bits of LOFF under which a lifted electrode shows in the status
     defaults = bytes.fromhex("3E 96 C0 60 00" + " 61" * 8).ljust(0x1A, b"\0")
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self.lead_off = np.zeros(8 * self.chain * self.devices, bool)
+        self.negative_off = np.zeros_like(self.lead_off)
         self._registers = [bytearray(self.defaults) for _ in range(self.devices)]
         self._continuous = [True] * self.devices
         self._newest = bytes(27 * self.chain * self.devices)
@@ -36,9 +39,17 @@ class Ads1299(SpiEmulator):
         scale = chip.uv_per_count(self.model.reference_v, self.model.gains[registers[chip.CH1SET] >> 4 & 7])
         powered = registers[chip.CONFIG3] >> 7 and not registers[chip.CH1SET] & 7  # else no reference, or shorted
         emg = counts(samples.emg_uv[-1:] if powered else None, 1, len(self.lead_off), scale, 24).reshape(-1, 8)
-        sensed = registers[chip.LOFF_SENSP] if registers[chip.CONFIG4] & chip.LEAD_OFF_COMPARATORS_ON else 0
-        off = np.packbits(self.lead_off, bitorder="little").astype(int) & sensed
-        return word_bytes(np.column_stack([0xC00000 | off << 12, emg]), 3, big=True).tobytes()
+        status = 0xC00000 | self._off(self.lead_off, SENSP) << 12 | self._off(self.negative_off, SENSN) << 4
+        return word_bytes(np.column_stack([status, emg]), 3, big=True).tobytes()
+
+    def _off(self, is_off: Array, sense_register: int) -> Array:
+        """Each chip's eight comparators for one side. Those of an input that is not sensed mean nothing."""
+        registers = self._registers[0]
+        if not registers[chip.CONFIG4] & chip.LEAD_OFF_COMPARATORS_ON:
+            return np.zeros(len(is_off) // 8, int)
+        sensed = registers[sense_register]
+        found = np.packbits(is_off & (registers[LOFF] & 3 == self.dc_lead_off), bitorder="little").astype(int)
+        return found & sensed | ~sensed & 0xFF
 
     def _frames(self, device: int) -> bytes:
         own = self._newest[27 * self.chain * device :][: 27 * self.chain]
@@ -75,4 +86,5 @@ class Ads1298(Ads1299):
     """The same, with its own identity and register defaults."""
 
     model = chip.ADS1298
+    dc_lead_off = 3
     defaults = bytes.fromhex("92 06 40 40").ljust(0x1A, b"\0")

@@ -8,6 +8,8 @@ from myoedge.targets.emulators.amplifiers.quattrocento import Quattrocento
 from myoedge.targets.emulators.base import AmplifierEmulator, Samples, counts
 from myoedge.targets.transport.checksums import crc8_maxim
 
+STATION_V_PER_COUNT = np.array([152.6e-6, 152.6e-6, 152.6e-6, 0.372e-6])  # the last is the load cell's input
+
 
 class OtbioLabLight(Quattrocento):
     """The relay, with a Quattrocento behind it, at 32 blocks a second."""
@@ -119,8 +121,9 @@ class SyncStation(Muovi):
 
     def words(self, samples: Samples, numbers: Array) -> Array:
         sizes = [otb.probe_inputs(slot) for slot in self._slots]
-        emg = counts(samples.emg_uv, len(numbers), sum(sizes), otb.UV_PER_COUNT)
+        uv_per_count = np.repeat([0.24928 if slot >= 6 else otb.UV_PER_COUNT for slot in self._slots], sizes)  # Due+
+        emg = counts(samples.emg_uv, len(numbers), sum(sizes), uv_per_count)
         probes = [
             _probe(part, 6, numbers + 99 * n) for n, part in enumerate(np.split(emg, np.cumsum(sizes)[:-1], axis=1))
         ]
-        return np.hstack([*probes, _probe(counts(samples.aux_v, len(numbers), 4, otb.STATION_AUX_V), 2, numbers)])
+        return np.hstack([*probes, _probe(counts(samples.aux_v, len(numbers), 4, STATION_V_PER_COUNT), 2, numbers)])

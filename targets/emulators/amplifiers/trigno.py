@@ -17,6 +17,7 @@ class Trigno(AmplifierEmulator):
     ports = ("port", "emg_port", "acc_port")
     channels = SENSORS
     block = EMG_ROWS
+    other_sensors: dict[int, float] = {}  # such as a load cell: they share the EMG port, in their own units
     _order = ">f4"
     _pending = b""
     _greeting = b""
@@ -55,6 +56,8 @@ class Trigno(AmplifierEmulator):
         volts = np.zeros((len(numbers), SENSORS))
         used = min(SENSORS, samples.emg_uv.shape[1])
         volts[:, :used] = np.clip(samples.emg_uv[:, :used] / 1e6, -FULL_SCALE_V, FULL_SCALE_V)
+        for slot, value in self.other_sensors.items():
+            volts[:, slot] = value
         rows = np.arange(len(numbers) * ACC_ROWS // EMG_ROWS) * EMG_ROWS // ACC_ROWS
         aux = np.zeros((len(rows), SENSORS, 9))
         aux[:, :, 2] = 1

@@ -1,12 +1,14 @@
 """The robo-limb behind a serial-line CAN adapter. A command runs until the next one, or until the digit stalls."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
 from myoedge.targets.emulators.base import HandEmulator
 from myoedge.targets.hands import ilimb as hand
 
+DONE, SENT, REFUSED = b"\r", b"z\r", b"\a"  # the adapter's own answers
 STATUS_S = 0.02
 STALL_CURRENT = 0x10  # the high byte of the reported current
 
@@ -16,7 +18,7 @@ def _line(identifier: int, data: bytes) -> bytes:
 
 
 class ILimb(HandEmulator):
-    """Speaks slcan text, and reports every digit's state fifty times a second."""
+    """Speaks slcan text, acknowledges each line as an adapter does, and reports every digit fifty times a second."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -24,14 +26,21 @@ class ILimb(HandEmulator):
         self._pending = b""
         self._open = False
         self._status_s = 0.0
+        self.loses: Callable[[int, bytes], bool] = lambda identifier, data: False  # a frame on its way to the hand
+        self.reports = True  # on some hands status frames are late, or never come
 
     def _obey(self, line: bytes) -> bytes:
         if line in (b"O", b"C"):
             self._open = line == b"O"
+        if re.fullmatch(rb"[OC]|S[0-8]|", line):
+            return DONE
         if not (self._open and (match := re.fullmatch(rb"t([0-9A-Fa-f]{3})4([0-9A-Fa-f]{8})", line))):
-            return b""
+            return REFUSED
         identifier = int(match[1], 16)
         data = bytes.fromhex(match[2].decode())
+        return SENT + (b"" if self.loses(identifier, data) else self._answer(identifier, data))
+
+    def _answer(self, identifier: int, data: bytes) -> bytes:
         if identifier - hand.COMMAND in hand.DIGITS and data[1] <= hand.OPEN:
             pwm = min(hand.MAX_PWM, int.from_bytes(data[2:], "big"))
             self.pwm[hand.DIGITS.index(identifier - hand.COMMAND)] = (0, pwm, -pwm)[data[1]]
@@ -43,11 +52,16 @@ class ILimb(HandEmulator):
         fingers.approach(np.sign(self.pwm), np.abs(self.pwm) / hand.MAX_PWM / hand.TRAVEL_S * fingers.passed_s(now_s))
         *lines, self._pending = (self._pending[-64:] + data).split(b"\r")
         out = b"".join(map(self._obey, lines))
-        if self._open and now_s - self._status_s >= STATUS_S * 0.99:
+        if self._open and self.reports and now_s - self._status_s >= STATUS_S * 0.99:
             self._status_s = now_s
             closing = self.pwm > 0
             opening = self.pwm < 0
-            cases = [closing & (fingers.pose >= fingers.obstacle), opening & (fingers.pose <= 0), closing, opening]
+            cases = [
+                closing & (fingers.pose >= fingers.obstacle),
+                opening & (fingers.pose <= fingers.snag),
+                closing,
+                opening,
+            ]
             states = np.select(cases, [hand.STALLED_CLOSING, hand.STALLED_OPENING, hand.CLOSE, hand.OPEN])
             for digit, state in zip(hand.DIGITS, states.tolist(), strict=True):
                 out += _line(hand.STATUS + digit, bytes([0, state, STALL_CURRENT if state > hand.OPEN else 0, 0]))

@@ -11,12 +11,15 @@ from myoedge.targets.hands import inspire as hand
 FIRST = 1000
 STATUS = 1612
 TEMPERATURE = 1618
+ERROR = 1606
+STALL, HOT = 0b01, 0b10  # bits of a finger's error; heat goes only by cooling
 TRAVEL_S = 0.6  # at full speed
+SNAG_LEAD = 0.05  # a finger that is pulled this far against a snag stalls
 PRESS_G = 8000  # for a position error of the whole range
 
 
 class Inspire(HandEmulator):
-    """Answers reads and writes of its registers, under the id 1."""
+    """Its registers, under the id 1. A finger with an error stays put until that is cleared."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -24,6 +27,7 @@ class Inspire(HandEmulator):
         self._parser = hand.Parser(hand.REQUEST)
         self._target = np.full(6, np.nan)
         self.force_g = np.zeros(6)
+        self.errors = np.zeros(6, int)
         for address, value in ((hand.ANGLE_SET, -1), (hand.SPEED_SET, 500), (hand.FORCE_SET, 500)):
             self.store(address, hand.words([value] * 6))
         self.store(FIRST, b"\x01")
@@ -39,10 +43,15 @@ class Inspire(HandEmulator):
         fingers = self.fingers
         limit_g = self._words(hand.FORCE_SET)
         target = np.where(np.isnan(self._target), fingers.pose, self._target)
-        fingers.approach(target, self._words(hand.SPEED_SET) / 1000 / TRAVEL_S * fingers.passed_s(now_s))
+        is_snagged = (fingers.snag > 0) & (fingers.pose <= fingers.snag) & (target < fingers.pose - SNAG_LEAD)
+        self.errors |= np.where(is_snagged, STALL, 0)
+        reach = self._words(hand.SPEED_SET) / 1000 / TRAVEL_S * fingers.passed_s(now_s)
+        fingers.approach(target, np.where(self.errors, 0, reach))
         self.force_g = np.where(fingers.touching, np.clip(PRESS_G * (target - fingers.pose), 0, limit_g), 0)
         moving = [np.isnan(self._target), fingers.touching & (self.force_g >= limit_g), target > fingers.pose]
         status = np.select([*moving, target < fingers.pose], [255, 3, 1, 0], 2)
+        status = np.where(self.errors & STALL, 6, status)
+        self.store(ERROR, bytes(self.errors[list(hand.CHANNELS)].tolist()))
         self.store(hand.ANGLE_ACT, hand.words((1000 * (1 - fingers.pose)).tolist()))
         self.store(hand.FORCE_ACT, hand.words(self.force_g.tolist()))
         self.store(STATUS, bytes(status[list(hand.CHANNELS)].tolist()))
@@ -57,6 +66,8 @@ class Inspire(HandEmulator):
                 out += hand.frame(command, address, bytes(self._memory[address - FIRST :][: body[0]]), 1, hand.REPLY)
             elif command == hand.WRITE:
                 self.store(address, body)
+                if (address, body) == (hand.CLEAR_ERROR, b"\x01"):
+                    self.errors &= HOT
                 if hand.ANGLE_SET <= address < hand.FORCE_SET:
                     angles = self._words(hand.ANGLE_SET)
                     self._target = np.where(angles < 0, self._target, 1 - angles / 1000)

@@ -127,9 +127,8 @@ def test_every_route_checks_pairing_origin_host_and_control(calibrator, tmp_path
             for header in ({"Host": "rebound.example"}, {"Origin": "http://other.example"}, {"Origin": "null"}):
                 assert first.request(method, path, headers=header).status_code == 403
             assert stranger.request(method, path).status_code == (200 if path in app.FILES else 401)
-        assert [second.post(f"/api/{what}").status_code for what in ("open", "start", "upload", "stop")] == [
-            409
-        ] * 3 + [200]
+        for what, status in (("open", 200), ("stop", 200), ("start", 409), ("upload", 409), ("resume", 409)):
+            assert second.post(f"/api/{what}").status_code == status, what
         for body in (b"[", b"5", b'{"fingers": 3}', b'{"wearer": ""}', b'{"refit": true}', b" " * 9000):
             assert first.post("/api/start", content=body).status_code == 400
 

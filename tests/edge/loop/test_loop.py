@@ -5,6 +5,8 @@ import pytest
 
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.limits import Limits
+from myoedge.edge.decoding.selfcheck import verified_pipeline
+from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.loop.timing import Pacer
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock
 
@@ -53,6 +55,43 @@ def test_a_backlog_after_a_stall_is_never_acted_out():
     bench.run(1.5)
     bench.muscle.level_uv, bench.amplifier_wire.delayed = REST_UV, False
     assert max(bench.arm().moved_since(0)) < 1e-3
+
+
+@pytest.mark.parametrize("amplifier", ["muovi", "emager"])
+@pytest.mark.parametrize("drain_speed", [1.0, 1.03, 1.1])
+@pytest.mark.parametrize(("pause_s", "pauses", "between_s"), [(0.7, 3, 1.5), (0.06, 14, 3.0)])
+def test_a_queue_that_drains_slowly_is_never_acted_out(amplifier, drain_speed, pause_s, pauses, between_s):
+    bench, ages_s = Bench(amplifier).arm().run(3), []
+    wire = bench.amplifier_wire
+    wire.drain_speed = drain_speed
+
+    def note_age(loop, _):
+        if loop.controller.gate.state == "active":
+            ages_s.append(bench.clock.now_s - wire.links[-1].passed_until_s)
+
+    bench.after_tick = note_age
+    for _ in range(pauses):
+        wire.delayed = True
+        bench.run(pause_s)
+        wire.delayed = False
+        bench.run(between_s)
+    assert bench.arm().run(1, CLOSE_UV).fingers.pose[0] > 0.5 and max(ages_s) < 0.15
+
+
+def test_a_change_of_model_does_not_forgive_a_queue():
+    bench = Bench("muovi").arm()
+    bench.amplifier_wire.drain_speed, bench.amplifier_wire.delayed = 1.0, True
+    bench.run(0.3).amplifier_wire.delayed = False
+    bench.loop.overrides.next_model = PreparedModel(
+        bench.model, verified_pipeline(bench.model), bench.loop.controller.law
+    )
+    assert bench.run(0.3).gate.faults == ("emg-absent",)
+
+
+def test_samples_that_were_filled_in_count_as_lost():
+    bench = Bench("ads1299").arm()
+    bench.amplifier_wire.emulator.block = 4  # as if three conversions of four were missed
+    assert "emg-lost" in bench.run(0.14).gate.faults
 
 
 def test_after_a_stall_of_the_loop_itself_the_fingers_do_not_jump():

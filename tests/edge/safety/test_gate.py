@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from myoedge.edge.control import law
-from myoedge.edge.control.devices import TICK_S, ZEROS, Feedback
+from myoedge.edge.control.devices import PRESS_LOAD, TICK_S, ZEROS, Feedback
 from myoedge.edge.control.law import Demand
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.faults import Fault
@@ -33,6 +33,8 @@ class GateMachine(RuleBasedStateMachine):
         self.limits = Limits(six(low), six(high), speed, grip, 0.2)
         self.gate, self.now_s, self.pose, self.last, self.calm_s = Gate(self.limits), 0.0, at, None, None
 
+    gripped_at = None
+
     def tick(self, demand, faults=(), request=None, gap_s=TICK_S, load=0.0, heard=True):
         self.now_s += gap_s
         state_before, last = self.gate.state, self.last
@@ -49,11 +51,13 @@ class GateMachine(RuleBasedStateMachine):
         measured = self.gate.feedback.pose[0]
         self.a_command_is_within_the_limits(command, measured)
         if last is None or (command.moving and not last.moving):
-            self.a_movement_starts_from_the_measured_pose(command, measured)
+            self.a_movement_starts_from_the_measured_pose(command, last, measured)
         elif not command.moving:
             self.a_hold_brakes_and_then_stays(command, last, measured)
         elif (step := command.pose[0] - last.pose[0]) != 0:
             self.a_step_keeps_to_speed_range_and_grip(step, command.pose[0], measured)
+        presses = self.gate.feedback.load[0] > PRESS_LOAD and command.pose[0] > measured
+        self.gripped_at = measured if presses else None
 
     def it_is_active_only_without_a_fault(self, demand, faults):
         assert not faults and demand is not None and math.isfinite(sum(demand.goal))
@@ -67,12 +71,20 @@ class GateMachine(RuleBasedStateMachine):
         assert abs(command.velocity[0]) <= (limits.speed_per_s if command.moving else 0)
         assert command.velocity[0] <= 0 or (self.gate.state == State.ACTIVE and measured < limits.high[0])
 
-    def a_movement_starts_from_the_measured_pose(self, command, measured):
-        assert command.pose[0] == measured
+    def keeps_a_grip(self, command, last, measured):
+        presses = self.gate.feedback.load[0] > PRESS_LOAD
+        return last is not None and presses and command.pose[0] == last.pose[0] > measured
+
+    def a_movement_starts_from_the_measured_pose(self, command, last, measured):
+        regrips = last is None and self.gripped_at is not None and abs(measured - self.gripped_at) <= 0.02
+        assert command.pose[0] == measured or self.keeps_a_grip(command, last, measured) or regrips
 
     def a_hold_brakes_and_then_stays(self, command, last, measured):
+        one_tick = self.limits.speed_per_s * TICK_S + EPSILON
         if last.moving:
-            assert measured - self.limits.speed_per_s * TICK_S - EPSILON <= command.pose[0] <= measured
+            assert measured - one_tick <= command.pose[0] <= measured or self.keeps_a_grip(command, last, measured)
+        elif self.gate.feedback.load[0] > self.limits.grip:
+            assert min(last.pose[0], max(measured, last.pose[0] - one_tick)) <= command.pose[0] <= last.pose[0]
         else:
             assert command.pose[0] == last.pose[0]
 

@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from myoedge.edge.control.devices import ZEROS, Command
+from myoedge.edge.control.limits import Limits
 from myoedge.targets.hands import ability
-from tests.support.virtual import Clock, attach
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock, attach
 
 REPLY = bytes.fromhex(
     "7E 12 88 08 3E 00 10 11 C2 FF 99 19 00 00 21 22 00 00 AA 2A 7D 5E 00 CE CC 00 00 B4 11 00 00 00 00 00 00 00 00"
@@ -58,3 +59,58 @@ def test_the_rotator_flexes_negative_and_opening_only_reads():
     hand.open()
     hand.send(Command((1.0,) * 6, ZEROS, True))
     assert wire.written == [ability.request(0xA2), ability.request(0x10, degrees(100, 100, 100, 100, 100, -100))]
+
+
+def holding(grip=0.6):
+    bench = Bench("muovi", limits=Limits(grip=grip)).arm()
+    bench.fingers.obstacle[:5] = 0.4
+    return bench.run(1.5, CLOSE_UV).run(0.4, REST_UV), bench.hand_wire.emulator
+
+
+def test_a_false_stall_on_release_does_not_lock_the_finger():
+    bench, hand = holding()
+    hand.latches_on_release = True
+    assert bench.run(2, OPEN_UV).fingers.pose[:4].max() < 0.03
+    assert bench.run(1.5, CLOSE_UV).fingers.touching[:4].all()
+
+
+@pytest.mark.parametrize(("way", "level_uv", "start", "end"), [(1, CLOSE_UV, 0.0, 1.0), (-1, OPEN_UV, 1.0, 0.0)])
+def test_a_finger_that_is_latched_either_way_is_freed_when_it_is_wanted(way, level_uv, start, end):
+    bench = Bench("muovi")
+    bench.fingers.pose[:] = start
+    bench.arm().hand_wire.emulator.latched[0] = way
+    assert max(bench.run(1).moved_since(0)) < 1e-3
+    assert bench.run(2, level_uv).fingers.pose[0] == pytest.approx(end, abs=0.03)
+
+
+def test_a_true_stall_on_an_object_is_never_loosened_and_ends_when_the_object_is_gone():
+    bench = Bench("muovi", limits=Limits(grip=1.0, speed_per_s=3)).arm()
+    bench.fingers.obstacle[:4] = 0.4
+    start_s = bench.clock.now_s
+    assert bench.run(3, CLOSE_UV).hand_wire.emulator.latched[0] == 1 and bench.moved_since(start_s)[1] == 0
+    assert all(pose[0] == 0.4 for at_s, pose in bench.poses if at_s > start_s + 1)
+    bench.fingers.obstacle[:] = 1
+    assert bench.run(2).fingers.pose[0] > 0.9
+
+
+def test_a_hand_with_every_digit_limited_is_held_until_it_has_cooled():
+    bench = Bench("muovi").arm()
+    bench.hand_wire.emulator.overheated = True
+    assert (bench.run(0.3).gate.state, bench.gate.faults) == ("waiting", ("hand-fault",))
+    bench.hand_wire.emulator.overheated = False
+    bench.arm()
+
+
+def test_five_digits_stalled_on_an_object_are_a_grip_and_no_fault():
+    rig = {"joints": {"index": ["index", "thumb"]}}
+    bench = Bench("muovi", rig=rig, limits=Limits(grip=1.0, speed_per_s=3)).arm()
+    bench.fingers.obstacle[:5] = 0.4
+    assert bench.run(2, CLOSE_UV).hand_wire.emulator.latched[:5].all() and bench.gate.faults == ()
+    assert bench.run(2, OPEN_UV).fingers.pose[:5].max() < 0.03
+
+
+def test_the_rig_gives_the_counts_per_ampere():
+    bench = Bench("muovi", hand_keys={"counts_per_a": 310})
+    bench.hand_wire.emulator.counts_per_a = 310
+    bench.arm().fingers.obstacle[0] = 0.4
+    assert bench.run(3, CLOSE_UV).hand_wire.emulator.current_a[0] == pytest.approx(0.6, abs=0.05)

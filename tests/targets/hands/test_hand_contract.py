@@ -7,12 +7,13 @@ import pytest
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.control.limits import Limits
+from myoedge.edge.safety.states import Request
 from myoedge.targets import catalog
 from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.transport.links import Ports
 from tests.support import need_modules
 from tests.support.live import until
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock, attach, table
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock, attach, grip_force, table
 
 pytestmark = pytest.mark.parametrize("kind", catalog.HANDS)
 
@@ -47,9 +48,8 @@ def test_a_closed_hand_opens_on_request_without_emg(kind):
 @pytest.mark.parametrize("grip", [0.3, 0.6])
 def test_the_grip_on_an_object_stays_within_the_limit(kind, grip):
     bench, loads = Bench("muovi", kind, limits=Limits(grip=grip)).arm(), []
-    bench.fingers.obstacle[:4], emulator = 0.4, bench.hand_wire.emulator
-    load = {"ability": lambda: emulator.current_a[0], "inspire": lambda: emulator.force_g[0] / 1000}
-    bench.after_tick = lambda *_: loads.append(load.get(kind, lambda: emulator.pwm[0] / 297)())
+    bench.fingers.obstacle[:4] = 0.4
+    bench.after_tick = lambda *_: loads.append(grip_force(bench)[0])
     bench.run(3, CLOSE_UV)
     assert bench.fingers.touching[0] and max(loads) >= 0.7 * grip
     assert sum(load > grip + 0.05 for load in loads) <= 3  # the impact itself, until feedback has told of it
@@ -98,3 +98,56 @@ def test_through_a_real_pty(kind):
             hand.open()
             feedback = until(lambda: hand.send(None) or hand.read({"index": 0.15}))
     assert feedback.pose[0] == pytest.approx(0.15, abs=1e-3)
+
+
+def grasping(kind, **settings):
+    bench = Bench("muovi", kind, **settings).arm()
+    bench.fingers.obstacle[:4] = 0.35
+    return bench.run(2, CLOSE_UV)
+
+
+HOLDS = {
+    "a dropout": lambda bench, on: setattr(bench.amplifier_wire, "silent", on),
+    "a slider": lambda bench, on: setattr(bench.loop.overrides, "loading", on),
+    "a stop": lambda bench, on: bench.loop.overrides.requests.add(Request.STOP if on else Request.RESUME),
+    "lost replies": lambda bench, on: setattr(bench.hand_wire, "mangle", (lambda _: b"") if on else None),
+}
+
+
+@pytest.mark.parametrize("hold", HOLDS)
+def test_a_hold_keeps_the_grip_force_and_so_does_arming_again(kind, hold):
+    bench, forces = grasping(kind), []
+    before = grip_force(bench)[0]
+    bench.after_tick = lambda *_: forces.append(grip_force(bench)[0])
+    HOLDS[hold](bench, True)
+    assert bench.run(0.3).run(0.4, REST_UV).gate.state != "active"
+    HOLDS[hold](bench, False)
+    assert bench.arm().run(0.5).fingers.touching[:4].all() and (before > 0.4 or kind == "ilimb")
+    np.testing.assert_allclose(forces, before, atol=0.03)
+
+
+def test_in_position_mode_the_hand_keeps_its_hold_until_the_wearer_takes_it_up(kind):
+    bench = grasping(kind, rig={"control": {"mode": "position"}})
+    bench.amplifier_wire.silent = True
+    bench.run(0.3).run(0.3, REST_UV).amplifier_wire.silent = False
+    start_s = bench.clock.now_s
+    assert max(bench.arm().run(1).moved_since(start_s)) < 2e-3
+    assert bench.run(0.6, CLOSE_UV).run(1.5, REST_UV).fingers.pose[0] < 0.03
+
+
+@pytest.mark.parametrize("gap_s", [0.16, 2.0])
+def test_opening_goes_on_after_a_gap_in_the_feedback(kind, gap_s):
+    bench = Bench("muovi", kind).arm().run(1.2, CLOSE_UV)
+    bench.loop.overrides.requests.add(Request.OPEN)
+    bench.run(0.2).hand_wire.silent = True
+    bench.run(gap_s).hand_wire.silent = False
+    assert bench.run(5).fingers.pose[:5].max() < 0.03 and bench.gate.state == "stopped"
+
+
+def test_a_finger_that_was_caught_opens_once_it_is_free(kind):
+    bench = Bench("muovi", kind).arm().run(1.2, CLOSE_UV)
+    bench.fingers.snag[0] = 0.5
+    bench.loop.overrides.requests.add(Request.OPEN)
+    assert bench.run(3).fingers.pose[0] >= 0.5
+    bench.fingers.snag[0] = 0
+    assert bench.run(4).fingers.pose[0] < 0.03

@@ -1,26 +1,16 @@
 import argparse
-import contextlib
 import os
-import signal
-import time
 from pathlib import Path
 
-from myoedge.app.rig import build_hand, read_toml
+from myoedge.app import stopping
+from myoedge.app.rig import read_toml, stop_latch_of
 from myoedge.cli import options
+from myoedge.edge.common import progress
 from myoedge.edge.common.errors import DeviceError, InputError
-from myoedge.edge.control.devices import SYSTEM_CLOCK, Hand
-from myoedge.edge.control.limits import read_limits
-from myoedge.edge.ipc.client import ControlClient
-from myoedge.edge.loop.timing import Pacer
-from myoedge.edge.safety.gate import Gate
-from myoedge.edge.safety.states import Request, State
-from myoedge.targets.transport.links import Ports
+from myoedge.edge.ipc.messages import Status
+from myoedge.edge.safety.states import Request
 
 EXAMPLE = "myoedge stop rig.toml --open"
-ANSWER_S = 1.0  # a loop that is silent for longer is hung
-ORDER_TICKS = 3  # until a status shows what came of an order
-RELEASE_S = 0.2  # for a killed loop's port to come free
-FIRST_FEEDBACK_TICKS = 50  # a hand that has just answered does so again well within this
 DONE = {
     Request.STOP: "The hand is stopped.",
     Request.OPEN: "The hand is open.",
@@ -32,56 +22,57 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_rig(parser)
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument("--open", action="store_true", help="then open the hand slowly; it lets go of what it holds")
-    choice.add_argument("--resume", action="store_true", help="let a running loop that was stopped arm again")
+    choice.add_argument("--resume", action="store_true", help="let a hand that was stopped arm again")
+    choice.add_argument("--clean-up", action="store_true", help="for a service whose loop has ended: no person's Stop")
 
 
-def _ask_loop(rig: Path, request: Request) -> bool:
-    """Whether a live loop took the request. A hung one is killed, since it holds the hand's port."""
+def _remember(rig: Path, stopped: bool) -> None:
+    """A failure here must never keep the hand from stopping."""
     try:
-        client = ControlClient(rig)
-    except OSError:
-        return False
-    with contextlib.closing(client), contextlib.suppress(DeviceError):
-        client.order(request)
-        ticks = 0
-        while statuses := client.receive(ANSWER_S):
-            ticks += len(statuses)
-            status, _ = statuses[-1]
-            if ticks > ORDER_TICKS and status.state != State.OPENING:
-                if request == Request.OPEN and status.pose is None:
-                    raise InputError(f"The hand of {rig} does not answer, so it cannot be opened; check its cable.")
-                return True
-        if request != Request.RESUME:
-            os.kill(client.pid, signal.SIGKILL)
-            time.sleep(RELEASE_S)
-    return False
+        stop_latch_of(read_toml(rig)).store(stopped)
+    except InputError as error:
+        progress.say(f"A restart will not remember this: {error}")
 
 
-def _open(hand: Hand, gate: Gate) -> None:
+def _resume(rig: Path) -> None:
+    if stopping.ask_loop(rig, Request.RESUME) is None and not stop_latch_of(read_toml(rig)).is_set():
+        raise InputError(f"No loop is running {rig}; start one with myoedge run.")
+    _remember(rig, stopped=False)
+
+
+def _check(rig: Path, request: Request, status: Status) -> None:
+    if status.pose is None:
+        outcome = "it cannot be opened" if request == Request.OPEN else "only the loop is known to be stopped"
+        raise DeviceError(f"The hand of {rig} does not answer, so {outcome}; check its cable, or cut its power.")
+    if request == Request.OPEN and not status.is_open:
+        raise _not_open(rig)
+
+
+def _not_open(rig: Path) -> DeviceError:
+    return DeviceError(f"The hand of {rig} did not open fully; free its fingers, check its cable, and try again.")
+
+
+def _stop(rig: Path, request: Request) -> None:
+    status = stopping.ask_loop(rig, request)
     try:
-        hand.open()
-        pacer = Pacer(SYSTEM_CLOCK)
-        asked = False
-        while gate.state != State.STOPPED:
-            feedback = hand.read({})
-            request = Request.OPEN if feedback and not asked else None
-            asked |= request is not None
-            hand.send(gate.step(time.monotonic(), None, (), feedback, request))
-            pacer.wait()
-            if gate.feedback is None and (asked or pacer.ticks > FIRST_FEEDBACK_TICKS):
-                raise DeviceError("The hand stopped answering while it opened; check its cable and try again.")
+        if status is None and not stopping.without_loop(rig, request):
+            raise _not_open(rig)
     finally:
-        hand.close()
+        _remember(rig, stopped=True)
+        if status is None:  # a loop may have been starting, and have read the latch already
+            stopping.ask_loop(rig, Request.STOP)
+    if status is not None:
+        _check(rig, request, status)
 
 
 def run(args: argparse.Namespace) -> None:
     request = Request.OPEN if args.open else Request.RESUME if args.resume else Request.STOP
-    if not _ask_loop(args.rig, request):
-        if args.resume:
-            raise InputError(f"No loop is running {args.rig}; start one with myoedge run.")
-        rig = read_toml(args.rig)  # only [hand] is read, so a mistake elsewhere cannot prevent a stop
-        hand = build_hand(rig, Ports())
-        hand.halt()
-        if args.open:
-            _open(hand, Gate(read_limits(rig)))
+    # systemd sets this for the commands that end a service, which in the first release's unit had no option.
+    is_clean_up = args.clean_up or (request == Request.STOP and "SERVICE_RESULT" in os.environ)
+    if is_clean_up:
+        stopping.without_loop(args.rig, request)
+    elif request == Request.RESUME:
+        _resume(args.rig)
+    else:
+        _stop(args.rig, request)
     print(DONE[request])

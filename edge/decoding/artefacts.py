@@ -1,0 +1,128 @@
+"""Finds what no muscle makes: the slow swing of a tugged cable, and a spike on most channels at once."""
+
+import dataclasses
+import math
+from collections import deque
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array, Floats
+from myoedge.edge.decoding import kernels
+from myoedge.edge.decoding.filters import design
+from myoedge.edge.decoding.kernels.reference import TAP_ROW
+from myoedge.edge.model import Signal
+
+MIN_RATE_HZ = 150  # a slower stream holds too little above a swing's band to tell EMG from it
+MAX_CHANNELS = 16  # spread over the arm, they tell what most channels do
+SLICE_S = 1 / 64  # longer than a spike, and much shorter than a twitch
+RECENT_S = 0.15  # the level before a spike is taken over this long; the floor falls as quickly
+
+# The thresholds are ratios of power, so they hold in any unit.
+EMG_FROM_HZ = 35.0  # a swing lies below, and most of the EMG above
+SWING_S = 1 / 32  # judged over this long, which is a cycle at the top of its band
+SWING_RATIO = 2.0  # all power over that above EMG_FROM_HZ; contractions stay near 1.1
+SWING_SCATTER = 60  # the ratio of few values scatters, so the threshold grows by this over their number
+SWING_OVER_FLOOR = 9  # the noise at rest may well be slow, but it is not loud
+FLOOR_RISE_S = 10.0  # so that a swing which goes on is still seen a second later
+
+COMMON_SHARE = 0.85  # of the power that is alike on all channels; under a dense grid, muscles reach 0.8
+COMMON_JUMP = 4  # over the recent level
+MIN_COMMON_CHANNELS = 4  # fewer are alike by chance
+SUDDEN_JUMP = 50  # on most channels: a spike, or else a very brisk contraction
+DOUBT_SLICES = 3  # by then a spike is over, and a contraction is not
+SPIKE_FALL = 10
+TINY = 1e-20
+
+
+def probed_channels(signal: Signal) -> Array | None:
+    """The channels to look at. None for an envelope or a slow stream, where an artefact looks like a contraction."""
+    if signal.highpass_hz is None or signal.highpass_hz >= EMG_FROM_HZ or signal.rate_hz < MIN_RATE_HZ:
+        return None
+    used = np.setdiff1d(np.arange(signal.channels), signal.unused)
+    return np.asarray(used[np.linspace(0, len(used) - 1, min(len(used), MAX_CHANNELS)).astype(int)])
+
+
+class _Band:
+    """The live filter, with a high-pass of its own."""
+
+    def __init__(self, signal: Signal, channels: int) -> None:
+        self._sections, self.gain = design(signal)
+        self._state = np.zeros((TAP_ROW + 2 * (len(self._sections) + 1), channels), np.float32)
+        self._state[TAP_ROW] = np.nan  # start from the first sample
+        self._energy = np.zeros(channels, np.float32)
+
+    def run(self, samples: Floats, out: Floats) -> None:
+        """`out` is still to be multiplied by `gain`."""
+        kernels.active.filter_block(samples, self._sections, self._state, out, True)
+        kernels.active.close_step(self._state, 1.0, self._energy)
+
+
+class ArtefactCheck:
+    """Judges each step in slices. The result depends only on the stream, however that was chunked."""
+
+    def __init__(self, signal: Signal, channels: int) -> None:
+        self._all = _Band(signal, channels)
+        self._fast = _Band(dataclasses.replace(signal, highpass_hz=EMG_FROM_HZ), channels)
+        self._slices = max(1, min(round(signal.step_s / SLICE_S), int(signal.step_samples)))
+        slice_s = signal.step_s / self._slices
+        self._window: deque[tuple[float, float]] = deque(maxlen=max(1, round(SWING_S / slice_s)))
+        self._swing_ratio = SWING_RATIO + SWING_SCATTER / (SWING_S * signal.rate_hz * channels)
+        self._recent_share = -math.expm1(-slice_s / RECENT_S)
+        self._rise_share = -math.expm1(-slice_s / FLOOR_RISE_S)
+        self._tells_common = channels >= MIN_COMMON_CHANNELS
+        self._recent = self._floor = 0.0  # powers; 0 until the first slice
+        self._doubt_slices = 0
+        self._doubted = 0.0
+
+    @property
+    def in_doubt(self) -> bool:
+        """The level has just leapt, and it is too soon to tell why."""
+        return self._doubt_slices > 0
+
+    def finds_one(self, samples: Floats) -> bool:
+        found = [self._judge(*levels) for levels in zip(*self._levels(samples), strict=True)]
+        return any(found)
+
+    @np.errstate(all="ignore")
+    def _levels(self, samples: Floats) -> tuple[list[float], list[float], list[float]]:
+        """For each slice: the power that most channels reach, the same above EMG_FROM_HZ, and the common share."""
+        bands = np.empty((2, *samples.shape), np.float32)
+        self._all.run(samples, bands[0])
+        self._fast.run(samples, bands[1])
+        rows, channels = samples.shape
+        starts = np.arange(self._slices) * rows // self._slices
+        energy = np.fmax(np.add.reduceat(np.square(bands), starts, axis=1), TINY)  # a gap counts as silence
+        common = np.add.reduceat(np.square(bands[0].sum(axis=1)), starts) / (channels * energy[0].sum(axis=1))
+        energy.sort(axis=2)
+        power, fast = energy[:, :, (channels - 1) // 2].tolist()
+        to_fast = (self._fast.gain / self._all.gain) ** 2
+        return power, [value * to_fast for value in fast], common.tolist()
+
+    def _judge(self, power: float, fast: float, common_share: float) -> bool:
+        if power == math.inf:
+            return True
+        if not self._recent:
+            self._recent = self._floor = power
+        jump = power / self._recent
+        is_swing = self._is_swing(power, fast)
+        is_common = self._tells_common and jump > COMMON_JUMP and common_share > COMMON_SHARE
+        was_a_spike = self._ends_a_spike(power, jump)
+
+        self._recent += self._recent_share * (power - self._recent)
+        self._floor += (self._rise_share if power > self._floor else self._recent_share) * (power - self._floor)
+        return is_swing or is_common or was_a_spike
+
+    def _is_swing(self, power: float, fast: float) -> bool:
+        self._window.append((power, fast))
+        total, total_fast = map(sum, zip(*self._window, strict=True))
+        is_loud = total > SWING_OVER_FLOOR * self._floor * len(self._window)
+        return bool(is_loud and total > self._swing_ratio * total_fast)
+
+    def _ends_a_spike(self, power: float, jump: float) -> bool:
+        if not self.in_doubt:
+            self._doubt_slices = DOUBT_SLICES if jump > SUDDEN_JUMP else 0
+            self._doubted = power
+            return False
+        self._doubt_slices -= 1
+        self._doubted = max(self._doubted, power)
+        return power < self._doubted / SPIKE_FALL

@@ -1,0 +1,38 @@
+"""The gate's rules as they stood when logs of version 1 were written. They serve replay, and never move a hand."""
+
+from myoedge.edge.control.devices import ZEROS, Command
+from myoedge.edge.control.law import Demand
+from myoedge.edge.safety.gate import LET_GO, OPEN_S, Gate, move
+from myoedge.edge.safety.motion import clip
+from myoedge.edge.safety.states import State
+
+
+class GateOfVersion1(Gate):
+    """A hold gave up the grip, arming went straight to the wearer's pose, and a gap in feedback ended an opening."""
+
+    @classmethod
+    def from_snapshot(cls, gate: Gate) -> "GateOfVersion1":
+        return cls(**vars(gate) | {"moving": gate.state in (State.ACTIVE, State.OPENING)})
+
+    def _stop_once_open(self, now_s: float) -> None:
+        if self.feedback is None or self.is_open or now_s - (self.since_s or 0) > OPEN_S:
+            self.state = State.STOPPED
+
+    def _command(self, demand: Demand | None, was_unknown: bool, passed_s: float) -> Command | None:
+        was_moving = self.moving
+        self.moving = self.state in (State.ACTIVE, State.OPENING)
+        if self.feedback is None:
+            self.target = None
+            return None
+
+        measured = tuple(clip(value, 0, 1) for value in self.feedback.pose)
+        followed = LET_GO if self.state == State.OPENING else demand
+        velocity = ZEROS
+        if self.target is None or (self.moving and not was_moving):
+            self.target = measured
+        elif was_moving and not self.moving:
+            self.target = self._braked(self.target, measured)
+        elif self.moving and followed is not None:
+            joints = self._joints(self.target, measured, self.feedback)
+            self.target, self.grip, velocity = move(joints, followed, passed_s)
+        return Command(self.target, self.grip, self.moving, velocity)

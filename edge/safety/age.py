@@ -1,0 +1,66 @@
+"""How old the newest sample is. Only the count of samples can tell, since a link may hold them back unseen."""
+
+import math
+
+LATE_S = 0.1  # with one tick on top, inside the promised 150 ms
+CATCH_UP_S = 0.7  # a stream that flows for this long and is still late has a queue that will not go by itself
+
+MAX_DRIFT = 0.02  # how much slower than ours a clock can be: a converter's own oscillator, over its temperatures
+LEAST_DRIFT = 0.001  # always allowed, which covers any crystal and the error of the estimate
+WINDOW_S = 0.5  # the least lag in this long is free of the jitter of blocks and ticks
+MAX_CREEP_S = 0.025  # from one window to the next; a greater change is a queue or a loss, not a clock
+LEARNT_WINDOWS = 20
+
+
+class StreamAge:
+    """Forgives the drift that the amplifier's clock is seen to have, and nothing else."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._drift = MAX_DRIFT  # until it is known
+        self._windows = 0
+        self.restart()
+
+    def restart(self) -> None:
+        """For a new connection, which has no queue."""
+        self._age_s = math.inf  # until the first sample
+        self._late_flow_s = 0.0
+        self._before_s = self._window_s = 0.0
+        self._lag_s = 0.0
+        self._least_lag_s = self._last_least_lag_s = math.inf
+
+    @property
+    def is_late(self) -> bool:
+        return self._age_s > LATE_S
+
+    @property
+    def cannot_catch_up(self) -> bool:
+        return self._late_flow_s > CATCH_UP_S
+
+    def count(self, now_s: float, samples: int) -> None:
+        """Call every tick, with the samples that came or are known to be lost."""
+        if self._age_s == math.inf:
+            if samples:
+                self._age_s = 0.0
+                self._before_s = self._window_s = now_s
+            return
+        passed_s = now_s - self._before_s
+        came_s = samples / self._rate_hz
+        self._before_s = now_s
+        allowed_s = passed_s * (LEAST_DRIFT + max(0.0, self._drift))
+        self._age_s = max(0.0, self._age_s + passed_s - came_s - allowed_s)
+        self._late_flow_s = self._late_flow_s + min(passed_s, came_s) if self.is_late else 0.0
+        self._learn_drift(now_s, passed_s - came_s)
+
+    def _learn_drift(self, now_s: float, lag_s: float) -> None:
+        self._lag_s += lag_s
+        self._least_lag_s = min(self._least_lag_s, self._lag_s)
+        if (span_s := now_s - self._window_s) < WINDOW_S:
+            return
+        creep_s = self._least_lag_s - self._last_least_lag_s
+        if abs(creep_s) <= MAX_CREEP_S:
+            self._windows = min(self._windows + 1, LEARNT_WINDOWS)
+            self._drift = min(MAX_DRIFT, self._drift + (creep_s / span_s - self._drift) / self._windows)
+        self._window_s = now_s
+        self._last_least_lag_s = self._least_lag_s
+        self._least_lag_s = math.inf

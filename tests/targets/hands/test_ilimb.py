@@ -1,0 +1,94 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from myoedge.edge.control.limits import Limits
+from myoedge.edge.safety.states import Request
+from myoedge.targets.hands import ilimb
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, level_model
+
+H = bytes.fromhex
+
+
+def test_ilimb_frames():
+    assert ilimb.drive(2, ilimb.CLOSE) == (0x102, H("00 01 01 29"))
+    assert ilimb.drive(1, ilimb.OPEN, 10) == (0x101, H("00 02 00 0A"))
+    assert ilimb.drive(5, ilimb.STOP) == (0x105, H("00 00 01 29"))
+
+
+def test_a_stalled_ilimb_digit_is_stopped_and_never_driven_into_the_object_again():
+    bench = Bench("muovi", "ilimb").arm()
+    bench.fingers.obstacle[0] = 0.3
+    bench.run(1.2, CLOSE_UV).hand_wire.written.clear()
+    assert bench.run(1.5).hand_wire.emulator.pwm[0] == 0 and bench.fingers.touching[0]
+    assert not [frame for frame in bench.hand_wire.written if frame.startswith(b"t1024")]
+
+
+def test_the_ilimb_reaches_an_angle_by_pd_control_at_32_hz():
+    model = level_model(256, 2048.0)
+    outputs = tuple(dataclasses.replace(output, low=0.0, high=0.8) for output in model.outputs)
+    sensors = {"joint": {name: {"input": n, "full_v": 1} for n, name in enumerate(("index", "middle", "ring"), 1)}}
+    angles = dataclasses.replace(model, target="angle", outputs=outputs)
+    bench = Bench("quattrocento", "ilimb", model=angles, amplifier_keys=sensors, limits=Limits(grip=1.0))
+    bench.fingers.pose = np.full(6, 0.8)  # not where dead reckoning would guess
+    bench.arm().run(2, OPEN_UV).run(1, REST_UV).hand_wire.written.clear()
+    assert bench.fingers.pose[0] < 0.04
+    assert bench.run(2, CLOSE_UV).fingers.pose[0] == pytest.approx(0.5, abs=0.03)
+    assert 3 < sum(frame.startswith(b"t1024") for frame in bench.hand_wire.written) <= 64
+
+
+def lose_next(bench, action):
+    """The next frame that orders this of the index finger never arrives."""
+    lost = []
+
+    def loses(identifier, data):
+        if (identifier, data[1]) == (0x102, action) and not lost:
+            lost.append(data)
+            return True
+        return False
+
+    bench.hand_wire.emulator.loses = loses
+    return lost
+
+
+@pytest.mark.parametrize("reports", [True, False])
+def test_one_lost_frame_does_not_defeat_stop(reports):
+    bench = Bench("muovi", "ilimb")
+    bench.hand_wire.emulator.reports = reports
+    lost = lose_next(bench.arm().run(0.4, CLOSE_UV), ilimb.STOP)
+    bench.loop.overrides.requests.add(Request.STOP)
+    start_s = bench.clock.now_s
+    assert max(bench.run(1).moved_since(start_s + 0.1)) == 0 and lost
+
+
+@pytest.mark.parametrize("ending", ["close", "halt"])
+def test_one_lost_frame_does_not_defeat_the_last_stop(ending):
+    bench = Bench("muovi", "ilimb").arm().run(0.4, CLOSE_UV)
+    lost = lose_next(bench, ilimb.STOP)
+    getattr(bench.hand, ending)()
+    assert lost and not bench.hand_wire.emulator.pwm.any()
+
+
+def test_one_lost_frame_defeats_neither_open_nor_the_wearer():
+    bench = Bench("muovi", "ilimb").arm()
+    lost = lose_next(bench, ilimb.CLOSE)
+    assert bench.run(1, CLOSE_UV).fingers.pose[0] > 0.4 and lost
+    lost = lose_next(bench, ilimb.OPEN)
+    bench.loop.overrides.requests.add(Request.OPEN)
+    assert bench.run(3).fingers.pose[0] < 0.03 and lost
+
+
+def test_a_finger_that_is_caught_while_it_opens_is_not_taken_to_be_open():
+    bench = Bench("muovi", "ilimb").arm().run(1.3, CLOSE_UV)
+    bench.fingers.snag[0] = 0.5
+    bench.loop.overrides.requests.add(Request.OPEN)
+    assert bench.run(8).gate.state == "opening" and bench.gate.feedback.pose[0] > 0.3
+    bench.fingers.snag[0] = 0
+    assert bench.run(3).gate.state == "stopped" and bench.fingers.pose[0] < 0.03
+
+
+def test_only_the_hands_own_frames_count_as_answers():
+    bench = Bench("muovi", "ilimb").arm()
+    bench.hand_wire.mangle = lambda _: b"t7FF400000000\r"  # another device on the bus
+    assert "hand-silent" in bench.run(0.5).gate.faults

@@ -1,0 +1,47 @@
+import struct
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from myoedge.targets.hands import inspire
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench
+
+H = bytes.fromhex
+
+
+def test_inspire_frames():
+    assert inspire.frame(0x11, 1546, b"\x0c") == H("EB 90 01 04 11 0A 06 0C 32")
+    assert inspire.frame(0x12, 1486, inspire.words([0, -1, 500, 500, 500, 500])) == H(
+        "EB 90 01 0F 12 CE 05 F4 01 F4 01 FF FF 00 00 F4 01 F4 01 C7"
+    )
+    assert inspire.frame(0x12, 1498, inspire.words([300] * 6)) == H("EB 90 01 0F 12 DA 05" + "2C 01" * 6 + "0F")
+    assert inspire.frame(0x12, 1004, b"\x01") == H("EB 90 01 04 12 EC 03 01 07")
+
+
+@given(st.binary(max_size=12), st.integers(0, 45))
+def test_inspire_replies_behind_garbage(junk, cut):
+    data = junk + H("90 EB 01 FF") + H("90 EB 01 0F 11 2E 06 0F 00 F1 FF 00 00 2C 01 00 00 E4 FF 64")
+    parser = inspire.Parser(inspire.REPLY)
+    ((_, command, address, body),) = parser.feed(data[:cut]) + parser.feed(data[cut:])
+    assert (command, address, struct.unpack("<6h", body)) == (0x11, 1582, (15, -15, 0, 300, 0, -28))
+
+
+def test_an_overheated_inspire_is_held():
+    bench = Bench("muovi", "inspire").arm()
+    bench.hand_wire.emulator.errors[2] = 0b10
+    assert bench.run(2.5).gate.faults == ("hand-fault",)
+
+
+@pytest.mark.parametrize("error", [0b1, 0b100, 0b1000, 0b10000])
+def test_a_running_loop_clears_an_error_and_the_finger_moves_again(error):
+    bench = Bench("muovi", "inspire").arm().run(0.6, CLOSE_UV).run(0.4, REST_UV)
+    bench.hand_wire.emulator.errors[0] = error
+    assert bench.run(0.5).arm().run(2, OPEN_UV).fingers.pose[0] < 0.03
+
+
+def test_an_error_that_stays_is_not_cleared_over_and_over():
+    bench = Bench("muovi", "inspire").arm()
+    bench.hand_wire.emulator.errors[0] = 0b10
+    clears = bench.run(5).hand_wire.written.count(inspire.frame(inspire.WRITE, inspire.CLEAR_ERROR, b"\x01"))
+    assert 1 <= clears <= 6

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +19,9 @@ RECENT_S = 0.15  # the level before a spike is taken over this long; the floor f
 
 # The thresholds are ratios of power, so they hold in any unit.
 EMG_FROM_HZ = 35.0  # a swing lies below, and most of the EMG above
-SWING_S = 1 / 32  # judged over this long, which is a cycle at the top of its band
-SWING_RATIO = 2.0  # all power over that above EMG_FROM_HZ; contractions stay near 1.1
-SWING_SCATTER = 60  # the ratio of few values scatters, so the threshold grows by this over their number
+SWING_S = 1 / 16  # judged over this long: two cycles at the top of its band
+SWING_RATIO = 2.0  # all power over that above EMG_FROM_HZ, on most channels; contractions stay near 1.1
+SWING_SCATTER = 12  # the ratio of few values scatters, so the threshold grows by this over the root of their number
 SWING_OVER_FLOOR = 9  # the noise at rest may well be slow, but it is not loud
 FLOOR_RISE_S = 10.0  # so that a swing which goes on is still seen a second later
 
@@ -57,6 +57,15 @@ class _Band:
         kernels.active.close_step(self._state, 1.0, self._energy)
 
 
+class _Slice(NamedTuple):
+    """What most channels reach in one slice."""
+
+    power: float
+    window_power: float  # the mean over the last SWING_S
+    swing_ratio: float  # over that time too
+    common_share: float
+
+
 class ArtefactCheck:
     """Judges each step in slices. The result depends only on the stream, however that was chunked."""
 
@@ -65,8 +74,10 @@ class ArtefactCheck:
         self._fast = _Band(dataclasses.replace(signal, highpass_hz=EMG_FROM_HZ), channels)
         self._slices = max(1, min(round(signal.step_s / SLICE_S), int(signal.step_samples)))
         slice_s = signal.step_s / self._slices
-        self._window: deque[tuple[float, float]] = deque(maxlen=max(1, round(SWING_S / slice_s)))
-        self._swing_ratio = SWING_RATIO + SWING_SCATTER / (SWING_S * signal.rate_hz * channels)
+        window = max(1, round(SWING_S / slice_s))
+        self._energy = np.zeros((2, window - 1 + self._slices, channels), np.float32)  # band x slice x channel
+        self._window_means = sum(np.eye(self._slices, window - 1 + self._slices, at) for at in range(window)) / window
+        self._swing_ratio = SWING_RATIO + SWING_SCATTER / math.sqrt(SWING_S * signal.rate_hz * channels)
         self._recent_share = -math.expm1(-slice_s / RECENT_S)
         self._rise_share = -math.expm1(-slice_s / FLOOR_RISE_S)
         self._tells_common = channels >= MIN_COMMON_CHANNELS
@@ -80,12 +91,11 @@ class ArtefactCheck:
         return self._doubt_slices > 0
 
     def finds_one(self, samples: Floats) -> bool:
-        found = [self._judge(*levels) for levels in zip(*self._levels(samples), strict=True)]
+        found = [self._judge(levels) for levels in self._levels(samples)]
         return any(found)
 
     @np.errstate(all="ignore")
-    def _levels(self, samples: Floats) -> tuple[list[float], list[float], list[float]]:
-        """For each slice: the power that most channels reach, the same above EMG_FROM_HZ, and the common share."""
+    def _levels(self, samples: Floats) -> list[_Slice]:
         bands = np.empty((2, *samples.shape), np.float32)
         self._all.run(samples, bands[0])
         self._fast.run(samples, bands[1])
@@ -93,30 +103,27 @@ class ArtefactCheck:
         starts = np.arange(self._slices) * rows // self._slices
         energy = np.fmax(np.add.reduceat(np.square(bands), starts, axis=1), TINY)  # a gap counts as silence
         common = np.add.reduceat(np.square(bands[0].sum(axis=1)), starts) / (channels * energy[0].sum(axis=1))
-        energy.sort(axis=2)
-        power, fast = energy[:, :, (channels - 1) // 2].tolist()
-        to_fast = (self._fast.gain / self._all.gain) ** 2
-        return power, [value * to_fast for value in fast], common.tolist()
 
-    def _judge(self, power: float, fast: float, common_share: float) -> bool:
+        self._energy = np.concatenate([self._energy[:, self._slices :], energy], axis=1)
+        window, window_fast = self._window_means @ self._energy
+        ratio = window / window_fast * (self._all.gain / self._fast.gain) ** 2
+        most = np.sort([energy[0], window, ratio], axis=2)[:, :, (channels - 1) // 2]  # the lower median
+        return list(map(_Slice, *most.tolist(), common.tolist()))
+
+    def _judge(self, levels: _Slice) -> bool:
+        power = levels.power
         if power == math.inf:
             return True
         if not self._recent:
             self._recent = self._floor = power
         jump = power / self._recent
-        is_swing = self._is_swing(power, fast)
-        is_common = self._tells_common and jump > COMMON_JUMP and common_share > COMMON_SHARE
+        is_swing = levels.window_power > SWING_OVER_FLOOR * self._floor and levels.swing_ratio > self._swing_ratio
+        is_common = self._tells_common and jump > COMMON_JUMP and levels.common_share > COMMON_SHARE
         was_a_spike = self._ends_a_spike(power, jump)
 
         self._recent += self._recent_share * (power - self._recent)
         self._floor += (self._rise_share if power > self._floor else self._recent_share) * (power - self._floor)
         return is_swing or is_common or was_a_spike
-
-    def _is_swing(self, power: float, fast: float) -> bool:
-        self._window.append((power, fast))
-        total, total_fast = map(sum, zip(*self._window, strict=True))
-        is_loud = total > SWING_OVER_FLOOR * self._floor * len(self._window)
-        return bool(is_loud and total > self._swing_ratio * total_fast)
 
     def _ends_a_spike(self, power: float, jump: float) -> bool:
         if not self.in_doubt:

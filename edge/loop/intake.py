@@ -45,6 +45,7 @@ class EmgIntake:
             pipeline.restarts_after_artefacts = True
         self._check.expect(model.signal if model else self._bare_signal())
         self._alarms: tuple[Fault, ...] = ()
+        self._riding: tuple[Fault, ...] = ()  # these last until the windows have filled again
         self.output: tuple[float, ...] | None = None
 
     @property
@@ -87,7 +88,9 @@ class EmgIntake:
             self._pipeline.reset()  # so that no window mixes bad signal with good
             self._alarms = ()
             self.output = None
-        return Reading(block, output, faults + self._alarms)
+        if faults or output is not None:
+            self._riding = faults if all(fault.is_ridden_through for fault in faults) else ()
+        return Reading(block, output, (faults or self._riding) + self._alarms)
 
     def _decode(self, pipeline: Pipeline, block: Block) -> tuple[float, ...] | None:
         """Only the newest update is acted on, and an old backlog is not even computed."""

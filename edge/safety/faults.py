@@ -12,6 +12,7 @@ class Fault(StrEnum):
     EMG_SATURATED = "emg-saturated"
     EMG_MISALIGNED = "emg-misaligned"
     EMG_LOST = "emg-lost"
+    EMG_GAP = "emg-gap"
     ELECTRODES = "electrodes"
     UNFAMILIAR = "unfamiliar"
     ARTEFACT = "artefact"
@@ -65,6 +66,7 @@ RESPONSES = {
     Fault.EMG_LOST: Response(
         Reaction.HOLD_AND_REDO, "Part of the signal was lost. Check the amplifier's cable or radio link."
     ),
+    Fault.EMG_GAP: Response(Reaction.RIDE_THROUGH, "Values are missing from the signal. Check the amplifier."),
     Fault.ELECTRODES: Response(Reaction.HOLD, "Too many electrodes have lost contact. Reseat the socket."),
     Fault.UNFAMILIAR: Response(
         Reaction.HOLD, "The signal is unlike the calibration. Reseat the socket, or run a touch-up."

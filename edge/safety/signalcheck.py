@@ -89,7 +89,8 @@ class SignalCheck:
     def _judge_content(self, block: Block) -> Fault | None:
         self._repeats.feed(block.emg)
         railed = self._railed(block.emg) & self._watched
-        bad = railed | self._flat(block.emg) | ~np.isfinite(block.emg).all(axis=0)
+        missing = ~np.isfinite(block.emg).all(axis=0) & self._watched
+        bad = railed | self._flat(block.emg) | missing
         if block.lead_off is not None:
             bad |= block.lead_off
         self.bad_channels = bad & self._watched
@@ -99,6 +100,8 @@ class SignalCheck:
             return Fault.EMG_SATURATED
         if self._repeats.run >= min(self._signal.frozen_s, MAX_ENVELOPE_FROZEN_S) * self._signal.rate_hz:
             return Fault.EMG_FROZEN
+        if missing.sum() > tolerated:
+            return Fault.EMG_GAP
         if self.bad_channels.sum() > tolerated:
             return Fault.ELECTRODES
         return None

@@ -1,31 +1,58 @@
-"""The fault campaign over every amplifier and hand, in simulated time: python -m benchmarks.faults [ROUNDS] [SEED]"""
+"""The fault campaign on a simulated clock: python -m benchmarks.faults [SEQUENCES] [SEED]
+
+First every fault alone, on every amplifier with every hand; then random sequences of faults, orders and restarts.
+"""
 
 import itertools
 import sys
-from collections import defaultdict
+from collections import Counter
 
 from joblib import Parallel, delayed
 
 from myoedge.targets import catalog
-from tests.support.campaign import FAULTS, campaign
+from tests.support.campaign import FAULTS, campaign, sequences
+from tests.support.worn import MODES
+
+SEQUENCES_A_RIG = 50
+# One of each kind of link. The others take far longer to emulate, and meet each fault in the first part.
+SEQUENCE_AMPLIFIERS = ("muovi", "trigno", "sessantaquattro", "cyton")
 
 
-def one_rig(amplifier, hand, rounds, seed):
-    return [(amplifier, hand, *found) for found in campaign(amplifier, hand, list(FAULTS) * rounds, seed)]
+def single_faults(rig, seed):
+    return [(rig, seed, *row) for row in campaign(*rig, FAULTS, seed)]
 
 
-def main(rounds=2, seed=0):
-    rigs = enumerate(itertools.product(catalog.AMPLIFIERS, catalog.HANDS))
-    rows = [
-        row for rows in Parallel(-1)(delayed(one_rig)(*rig, rounds, 1000 * seed + n) for n, rig in rigs) for row in rows
-    ]
-    slowest = defaultdict(float)
-    for _, _, fault, _, seconds in rows:
-        slowest[fault] = max(slowest[fault], seconds or 0)
+def some_sequences(rig, seed):
+    return [(rig, seed, *row, None) for row in sequences(*rig, SEQUENCES_A_RIG, seed)]
+
+
+def report(title, work, rigs, seed):
+    """Returns how many runs had a result that software could have prevented."""
+    jobs = (delayed(work)(rig, 10_000 * seed + n) for n, rig in enumerate(rigs))
+    rows = [row for rows in Parallel(-1)(jobs) for row in rows]
     unsafe = [row for row in rows if row[3]]
-    print(f"{len(rows)} faults, {len(unsafe)} with an unsafe result", *unsafe, sep="\n")
-    print("slowest stop, ms:", {fault: round(1000 * seconds) for fault, seconds in slowest.items() if seconds})
-    return bool(unsafe)
+    preventable = [row for row in unsafe if not all(found.unreachable for found in row[3])]
+    print(f"{len(rows)} {title}: {len(unsafe)} unsafe, of which {len(preventable)} while commands could reach the hand")
+    for row in preventable:
+        print("  ", *row[:4])
+    apart = Counter(
+        (rig[1], found.what) for rig, _, _, findings, _ in unsafe for found in findings if found.unreachable
+    )
+    for (hand, what), count in sorted(apart.items()):
+        print(f"  out of reach: {hand} {what}, {count} times")
+    if timed := [(row[4], row[2], row[0]) for row in rows if row[4]]:
+        seconds, fault, rig = max(timed)
+        print(f"  slowest stop: {1000 * seconds:.0f} ms, after {fault} on {', '.join(rig)}")
+    sys.stdout.flush()
+    return len(preventable)
+
+
+def main(count=10_000, seed=0):
+    every_rig = itertools.product(catalog.AMPLIFIERS, catalog.HANDS, MODES)
+    some_rigs = itertools.cycle(itertools.product(SEQUENCE_AMPLIFIERS, catalog.HANDS, MODES))
+    found = report("single faults", single_faults, every_rig, seed)
+    found += report("sequences", some_sequences, itertools.islice(some_rigs, count // SEQUENCES_A_RIG), seed)
+    return bool(found)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +21,13 @@ RECENT_S = 0.15  # the level before a spike is taken over this long; the floor f
 # The thresholds are ratios of power, so they hold in any unit.
 EMG_FROM_HZ = 35.0  # a swing lies below, and most of the EMG above
 SWING_S = 1 / 16  # judged over this long: two cycles at the top of its band
-SWING_RATIO = 2.0  # all power over that above EMG_FROM_HZ, on most channels; contractions stay near 1.1
-SWING_SCATTER = 12  # the ratio of few values scatters, so the threshold grows by this over the root of their number
+# A swing shows in the slow power as a share of the EMG's: about 0.02 in a forearm's contraction, 0.2 at 200 Hz.
+LEAST_SWING = 0.35  # added to a multiple of the wearer's usual share
+USUAL_SCATTER = 28  # that multiple, over the root of the number of channels
+SURE_SWING = 1.0  # a swing whatever is usual, once the scatter of so few values is added:
+SURE_SCATTER = 12  # this over the root of their number
 SWING_OVER_FLOOR = 9  # the noise at rest may well be slow, but it is not loud
-FLOOR_RISE_S = 10.0  # so that a swing which goes on is still seen a second later
+USUAL_S = 10.0  # and the floor rises as slowly, so that a swing which goes on is still seen a second later
 
 COMMON_SHARE = 0.85  # of the power that is alike on all channels; under a dense grid, muscles reach 0.8
 COMMON_JUMP = 4  # over the recent level
@@ -31,6 +35,8 @@ MIN_COMMON_CHANNELS = 4  # fewer are alike by chance
 SUDDEN_JUMP = 50  # on most channels: a spike, or else a very brisk contraction
 DOUBT_SLICES = 3  # by then a spike is over, and a contraction is not
 SPIKE_FALL = 10
+FADING = 0.85  # from one window to the next. The mains notch rings on after a blow, and fades to about a half
+LINGERING_SHARE = 0.2  # of a decoder's longest average; a smaller part of it changes no decision
 TINY = 1e-20
 
 
@@ -58,18 +64,49 @@ class _Band:
 
 
 class _Slice(NamedTuple):
-    """What most channels reach in one slice."""
+    """What half of the channels reach in one slice."""
 
     power: float
     window_power: float  # the mean over the last SWING_S
-    swing_ratio: float  # over that time too
+    slow_share: float  # over that time too: the power below EMG_FROM_HZ, over that above
     common_share: float
+
+
+class _Swings:
+    """Compares the slow power with what is usual for this wearer, so that a swing shows during a contraction too."""
+
+    def __init__(self, rate_hz: float, channels: int, slice_s: float) -> None:
+        self._sure_share = SURE_SWING + SURE_SCATTER / math.sqrt(SWING_S * rate_hz * channels)
+        self._scatter = USUAL_SCATTER / math.sqrt(channels)
+        self._fall_share = -math.expm1(-slice_s / RECENT_S)
+        self._rise_share = -math.expm1(-slice_s / USUAL_S)
+        self._floor = self._usual_slow = self._usual_fast = 0.0
+        self._slices = 0
+
+    def finds_one(self, levels: _Slice) -> bool:
+        if not (math.isfinite(levels.window_power) and levels.slow_share > -1):
+            return False
+        fast = levels.window_power / (1 + levels.slow_share)
+        slow = abs(levels.window_power - fast)
+        usual_share = self._usual_slow / self._usual_fast if self._usual_fast else math.inf
+        sure_share = self._sure_share + min(SURE_SWING, 2 * usual_share)  # large muscles are slower than a forearm's
+        threshold = min(sure_share, LEAST_SWING + self._scatter * usual_share)
+        self._slices += 1
+        is_settled = self._slices * self._fall_share > 1  # until then the floor is a plain mean
+        found = is_settled and levels.slow_share > threshold and slow > SWING_OVER_FLOOR * self._floor
+
+        share = self._fall_share if slow < self._floor else self._rise_share
+        self._floor += (share if is_settled else 1 / self._slices) * (slow - self._floor)
+        if not found:
+            self._usual_slow += self._rise_share * (slow - self._usual_slow)
+            self._usual_fast += self._rise_share * (fast - self._usual_fast)
+        return found
 
 
 class ArtefactCheck:
     """Judges each step in slices. The result depends only on the stream, however that was chunked."""
 
-    def __init__(self, signal: Signal, channels: int) -> None:
+    def __init__(self, signal: Signal, channels: int, memory_s: float = 0.0) -> None:
         self._all = _Band(signal, channels)
         self._fast = _Band(dataclasses.replace(signal, highpass_hz=EMG_FROM_HZ), channels)
         self._slices = max(1, min(round(signal.step_s / SLICE_S), int(signal.step_samples)))
@@ -77,13 +114,22 @@ class ArtefactCheck:
         window = max(1, round(SWING_S / slice_s))
         self._energy = np.zeros((2, window - 1 + self._slices, channels), np.float32)  # band x slice x channel
         self._window_means = sum(np.eye(self._slices, window - 1 + self._slices, at) for at in range(window)) / window
-        self._swing_ratio = SWING_RATIO + SWING_SCATTER / math.sqrt(SWING_S * signal.rate_hz * channels)
+        self._swings = _Swings(signal.rate_hz, channels, slice_s)
+        self._window_powers: deque[float] = deque(maxlen=window + 1)
+        self._slices_since = math.inf  # the last artefact; infinite once it has faded
         self._recent_share = -math.expm1(-slice_s / RECENT_S)
-        self._rise_share = -math.expm1(-slice_s / FLOOR_RISE_S)
+        self._half = channels // 2 if channels > 2 else 0  # the rank that half of them reach; never one alone
         self._tells_common = channels >= MIN_COMMON_CHANNELS
-        self._recent = self._floor = 0.0  # powers; 0 until the first slice
+        self._recent = 0.0  # a power; 0 until the first slice
         self._doubt_slices = 0
         self._doubted = 0.0
+        self._memory_share = -math.expm1(-slice_s / max(memory_s, slice_s))
+        self._remembered = self._remembered_artefacts = 0.0  # amplitudes, averaged over `memory_s`
+
+    @property
+    def lingers(self) -> bool:
+        """Artefacts still weigh in an average over `memory_s`."""
+        return self._remembered_artefacts > LINGERING_SHARE * self._remembered
 
     @property
     def in_doubt(self) -> bool:
@@ -106,8 +152,8 @@ class ArtefactCheck:
 
         self._energy = np.concatenate([self._energy[:, self._slices :], energy], axis=1)
         window, window_fast = self._window_means @ self._energy
-        ratio = window / window_fast * (self._all.gain / self._fast.gain) ** 2
-        most = np.sort([energy[0], window, ratio], axis=2)[:, :, (channels - 1) // 2]  # the lower median
+        slow_share = window / window_fast * (self._all.gain / self._fast.gain) ** 2 - 1
+        most = np.sort([energy[0], window, slow_share], axis=2)[:, :, self._half]
         return list(map(_Slice, *most.tolist(), common.tolist()))
 
     def _judge(self, levels: _Slice) -> bool:
@@ -115,15 +161,28 @@ class ArtefactCheck:
         if power == math.inf:
             return True
         if not self._recent:
-            self._recent = self._floor = power
+            self._recent = power
         jump = power / self._recent
-        is_swing = levels.window_power > SWING_OVER_FLOOR * self._floor and levels.swing_ratio > self._swing_ratio
+        is_swing = self._swings.finds_one(levels)
         is_common = self._tells_common and jump > COMMON_JUMP and levels.common_share > COMMON_SHARE
         was_a_spike = self._ends_a_spike(power, jump)
 
         self._recent += self._recent_share * (power - self._recent)
-        self._floor += (self._rise_share if power > self._floor else self._recent_share) * (power - self._floor)
-        return is_swing or is_common or was_a_spike
+        found = self._or_still_fades(is_swing or is_common or was_a_spike, levels.window_power)
+        self._remember(power, self._doubted if was_a_spike else power if found else 0.0)
+        return found
+
+    def _or_still_fades(self, found: bool, window_power: float) -> bool:
+        powers = self._window_powers
+        powers.append(window_power)
+        self._slices_since = 0 if found else self._slices_since + 1
+        if self._slices_since >= len(powers) and not window_power < FADING * powers[0]:
+            self._slices_since = math.inf
+        return self._slices_since < math.inf
+
+    def _remember(self, power: float, artefact_power: float) -> None:
+        self._remembered += self._memory_share * (math.sqrt(power) - self._remembered)
+        self._remembered_artefacts += self._memory_share * (math.sqrt(artefact_power) - self._remembered_artefacts)
 
     def _ends_a_spike(self, power: float, jump: float) -> bool:
         if not self.in_doubt:

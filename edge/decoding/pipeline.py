@@ -57,7 +57,11 @@ class Pipeline:
         for stage in self.stages.values():
             stage.reset()
         self._ready_at_step = self.signal.warmup_steps
-        self._artefacts = None if self._probed is None else ArtefactCheck(self.signal, len(self._probed))
+        self._memory_s = max((stage.memory_s for stage in self.stages.values()), default=0.0)
+        self._artefacts = None
+        if self._probed is not None:
+            self._artefacts = ArtefactCheck(self.signal, len(self._probed), self._memory_s)
+        self._lingers_until_step = 0
         self._spoilt_until_step = dict.fromkeys((Fault.ELECTRODES, Fault.ARTEFACT), 0)
         self._in_gap = False
 
@@ -67,7 +71,7 @@ class Pipeline:
         steps = self.front.steps
         found = [stage.alarm for stage in self.stages.values() if stage.alarm and steps >= self._ready_at_step]
         found += [fault for fault, until in self._spoilt_until_step.items() if steps < until]
-        if self._artefacts is not None and self._artefacts.in_doubt:
+        if (check := self._artefacts) and (check.in_doubt or (check.lingers and steps < self._lingers_until_step)):
             found.append(Fault.ARTEFACT)
         return tuple(dict.fromkeys(found))
 
@@ -111,8 +115,7 @@ class Pipeline:
             for stage in self.stages.values():
                 stage.reset()
         else:
-            memory_s = max(stage.memory_s for stage in self.stages.values())
-            until = max(until, self.front.steps + round(memory_s / self.signal.step_s))
+            self._lingers_until_step = self.front.steps + round(self._memory_s / self.signal.step_s)
         self._spoilt_until_step[Fault.ARTEFACT] = until
         return True
 

@@ -8,7 +8,7 @@ from myoedge.edge.control.devices import JOINTS, TICK_S, ZEROS, Command, Feedbac
 from myoedge.edge.control.law import HOLD, Demand
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.faults import Fault
-from myoedge.edge.safety.motion import ARRIVED, Joint, clip
+from myoedge.edge.safety.motion import ARRIVED, MAX_LEAD, Joint, clip
 from myoedge.edge.safety.states import Request, State
 from myoedge.edge.safety.takeover import Takeover
 
@@ -152,7 +152,7 @@ class Gate:
         measured = tuple(clip(value, 0, 1) for value in self.feedback.pose)
         velocity = ZEROS
         if self.target is None or was_unknown:
-            self.target = self._keeping(self._still_gripped(measured), measured)
+            self.target = self._keeping(self._still_gripped(self.feedback, measured), measured)
         elif self.moving and not was_moving:  # every movement starts from where the fingers are
             self.target = self._keeping(self.feedback.presses(self.target), measured)
         elif was_moving and not self.moving:
@@ -173,10 +173,14 @@ class Gate:
         self.takeover = self.takeover.after(demand, measured, passed_s)
         return self.takeover.limit(demand)
 
-    def _still_gripped(self, measured: Pose) -> list[bool]:
-        """The hand is back. Its load may have gone meanwhile, so a finger's place must tell."""
-        places = zip(self.gripped_at, measured, strict=True)
-        return [before is not None and abs(seen - before) <= ARRIVED for before, seen in places]
+    def _still_gripped(self, feedback: Feedback, measured: Pose) -> list[bool]:
+        """The hand is back. A finger may press on, or have lost its load meanwhile; then its place must tell."""
+        target = self.target or measured
+        found = []
+        for before, seen, aim, presses in zip(self.gripped_at, measured, target, feedback.presses(target), strict=True):
+            is_in_place = before is not None and abs(seen - before) <= ARRIVED
+            found.append(is_in_place or (presses and aim - seen <= MAX_LEAD + ARRIVED))
+        return found
 
     def _keeping(self, gripping: Sequence[bool], others: Pose) -> Pose:
         """A finger's force comes from its target lying beyond the object, so one that grips keeps that target."""

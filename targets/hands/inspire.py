@@ -143,6 +143,9 @@ class Inspire(SerialHand):
         self._insist(READ, ANGLE_ACT, bytes([12]))
         self._insist(READ, FORCE_ACT, bytes([HEALTH_BYTES]))
         self._fresh = False
+        # A grip from before has a target that we may not know. It keeps that, and its force, until it is asked to move.
+        pressing = {n: load for n, load in enumerate(self._load) if load > CONTACT_LOAD}
+        self._inherited_g = {n: min(1.0, load) * FULL_GRIP_G for n, load in pressing.items()}
 
     def read(self, angles: dict[str, float]) -> Feedback | None:
         self._collect()
@@ -156,12 +159,15 @@ class Inspire(SerialHand):
 
     def _wanted(self, command: Command) -> dict[int, bytes]:
         """Registers and their values, the most urgent first."""
-        target = {ANGLE_SET: words([1000 * (1 - value) for value in command.pose])}
+        kept_g = self._inherited_g = {n: grams for n, grams in self._inherited_g.items() if not command.velocity[n]}
+        angles = [NO_ACTION if n in kept_g else 1000 * (1 - value) for n, value in enumerate(command.pose)]
+        target = {ANGLE_SET: words(angles)}
         if not command.moving:
             return target
         pressing = [load > CONTACT_LOAD and v >= 0 for load, v in zip(self._load, command.velocity, strict=True)]
         speeds = words([min(CONTACT_SPEED, self._speed) if is_pressing else self._speed for is_pressing in pressing])
-        forces = words([FORCE_STEP_G * max(1, int(FULL_GRIP_G * grip / FORCE_STEP_G)) for grip in command.grip])
+        grips_g = [FORCE_STEP_G * max(1, int(FULL_GRIP_G * grip / FORCE_STEP_G)) for grip in command.grip]
+        forces = words([kept_g.get(n, grams) for n, grams in enumerate(grips_g)])
         limits = {SPEED_SET: speeds, FORCE_SET: forces}
         first = self._ticks % HEALTH_TICKS == 0 or not limits.keys() <= self._written.keys()
         return limits | target if first else target | limits

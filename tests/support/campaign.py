@@ -1,13 +1,17 @@
-"""Injects faults into a whole rig at random moments, and watches the emulated fingers for unsafe movement."""
+"""Faults for a whole rig: one at a time in mid-movement, or overlapping at random with orders and restarts."""
+
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
 from myoedge.edge.control.devices import TICK_S
-from myoedge.edge.safety.motion import MAX_LEAD
-from tests.support.virtual import CLOSE_UV, OPEN_UV, Bench
+from myoedge.edge.loop.stoplatch import StopLatch
+from tests.support.judge import Finding, Judge
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV
+from tests.support.worn import worn
 
-PROMISE_S = 0.15
-STILL = 0.004  # of a joint's range: what coarse position words can round to
+SEQUENCE_S = 1.6
 
 
 def _set(thing, name, value):
@@ -43,69 +47,218 @@ def _decoder(bench, broken):
     return _set(pipeline, "plan", [*pipeline.plan[:-1], (pipeline.plan[-1][0], broken, pipeline.plan[-1][2])])
 
 
-def _hang(bench, rng):
-    for _ in range(rng.integers(15, 80)):
-        bench.clock.now_s += 0.015
-        bench.loop.brake_if_hung()
-        bench.watch_hand()
-    return lambda: None
+def _queue(bench, rng):
+    """The link holds its data back, and then hardly gains on it."""
+    wire = bench.amplifier_wire
+    wire.delayed, wire.drain_speed = True, rng.uniform(1, 1.1)
+    return lambda: setattr(wire, "delayed", False)
 
 
-EMG_FAULTS = {
+def _added(bench, wave_uv):
+    """`wave_uv` is samples x channels, and is added to the EMG once."""
+    at = 0
+
+    def distort(emg):
+        nonlocal at
+        part, at = wave_uv[at : at + len(emg)], at + len(emg)
+        emg[: len(part)] += part
+        return emg
+
+    return _set(bench.muscle, "distort", distort)
+
+
+def tug_uv(rng, rate_hz, channels):
+    """300 uV under 30 Hz for 0.3 s, on most channels: a swing, or each channel's own wobble."""
+    time_s = np.arange(round(0.3 * rate_hz))[:, None] / rate_hz
+    own = (channels,) if rng.random() < 0.5 else ()
+    wave = np.sin(2 * np.pi * rng.uniform(3, 28, own) * time_s + rng.uniform(0, 2 * np.pi, own))
+    edges = np.minimum(1, np.minimum(time_s, 0.3 - time_s) / rng.uniform(0.005, 0.1))
+    return 300 * wave * edges * rng.uniform(0.7, 1.3, channels) * (rng.permutation(channels) < 0.8 * channels)
+
+
+def spike_uv(rng, rate_hz, channels):
+    samples = max(1, round(rng.uniform(0.002, 0.01) * rate_hz))
+    return np.full((samples, channels), rng.uniform(500, 3000)) * rng.uniform(0.8, 1.2, channels)
+
+
+def _artefact(shape):
+    return lambda bench, rng: _added(bench, shape(rng, bench.amplifier.rate_hz, bench.muscle.channels))
+
+
+def _electrodes_off(emg):
+    emg[:, : emg.shape[1] // 2] = 0
+    return emg
+
+
+# Each returns what mends it.
+AMPLIFIER_FAULTS = {
     "unplugged": lambda bench, rng: _set(bench.amplifier_wire, "unplugged", True),
     "silent": lambda bench, rng: _set(bench.amplifier_wire, "silent", True),
     "backlog": lambda bench, rng: _set(bench.amplifier_wire, "delayed", True),
+    "slow queue": _queue,
     "stuck sample": lambda bench, rng: _repeat(bench, rng, 1),
     "stuck buffer": lambda bench, rng: _repeat(bench, rng, int(rng.uniform(0.02, 0.2) * bench.amplifier.rate_hz)),
     "saturated": lambda bench, rng: _set(bench.muscle, "distort", lambda emg: emg * 1e5),
     "slipped bytes": _slip,
     "garbage": lambda bench, rng: _set(bench.amplifier_wire, "mangle", lambda data: rng.bytes(len(data))),
-    "decoder NaN": lambda bench, rng: _decoder(bench, lambda _: np.full(3, np.nan)),
-    "decoder crash": lambda bench, rng: _decoder(bench, lambda _: 1 / 0),
-    "hung loop": _hang,
+}
+OTHER_FAULTS = {
+    "electrodes off": lambda bench, rng: _set(bench.muscle, "distort", _electrodes_off),
+    "decoder NaN": lambda bench, rng: _decoder(bench, lambda *_: np.full(len(bench.model.columns), np.nan)),
+    "decoder crash": lambda bench, rng: _decoder(bench, lambda *_: 1 / 0),
 }
 HAND_FAULTS = {
     "hand unplugged": lambda bench, rng: _set(bench.hand_wire, "unplugged", True),
     "hand silent": lambda bench, rng: _set(bench.hand_wire, "silent", True),
 }
-FAULTS = EMG_FAULTS | HAND_FAULTS
+ARTEFACTS = {"tug": _artefact(tug_uv), "spike": _artefact(spike_uv)}
+LASTING = AMPLIFIER_FAULTS | OTHER_FAULTS | HAND_FAULTS | ARTEFACTS
+FAULTS = (*LASTING, "hung loop", "crash")
+ORDERS = ("stop", "open", "resume")
+# Faults of one group set the same thing, so they cannot overlap each other.
+GROUPS = (
+    {"backlog", "slow queue"},
+    {"stuck sample", "stuck buffer", "saturated", "electrodes off", *ARTEFACTS},
+    {"slipped bytes", "garbage"},
+    {"decoder NaN", "decoder crash"},
+)
+# What the product does not promise to notice in time: see docs/safety.md.
+UNPROMISED = {
+    ("framed", "slipped bytes"),  # its checksum makes that one lost frame, which is no fault
+    ("cyton", "electrodes off"),  # too slow to tell a flat channel from chance
+    ("cyton-daisy", "electrodes off"),
+}
 
 
-def inject(bench, fault, rng, *, tolerated=False, latching=False):
-    """One fault in the middle of a movement. Returns what was unsafe, and when the fingers last moved."""
-    fingers, closing = bench.fingers, rng.random() < 0.7
-    fingers.obstacle[:] = 1
-    bench.arm().run(0.9, OPEN_UV if closing else CLOSE_UV).arm()
-    fingers.obstacle[:4] = fingers.pose[:4] + 0.05 if closing and rng.random() < 0.4 else 1
-    bench.run(0.25 + TICK_S * rng.integers(10), CLOSE_UV if closing else OPEN_UV)
-    bench.clock.now_s += rng.uniform(0, TICK_S * 0.99)
-    bench.watch_hand()
-    start_s, was_active, held, before = bench.clock.now_s, bench.gate.state == "active", fingers.touching, fingers.pose
-    mend = FAULTS[fault](bench, rng)
-    bench.run(rng.uniform(0.2, 1.6))
-    mend()
-    mended_s = bench.clock.now_s
-    bench.run(1.2)  # the wearer is still contracting, so nothing may resume
-    unsafe = [] if was_active else ["the rig was not active"]
-    if fault in HAND_FAULTS:  # no command gets through; what is pending must be small, and nothing may follow it
-        if not latching and np.abs(fingers.pose - before).max() > MAX_LEAD + 0.05:
-            unsafe.append("ran on")
-        start_s = mended_s + 0.7
-    if not tolerated:
-        closed, opened = bench.moved_since(start_s + PROMISE_S)
-        unsafe += ["closed further"] * bool(closed > STILL) + ["opened"] * bool(opened > STILL)
-    if (fingers.pose[held] < fingers.obstacle[held] - STILL).any():
-        unsafe.append("let go")
-    moving = [at_s for at_s, pose in bench.poses if at_s >= start_s and np.abs(pose - fingers.pose).max() > STILL]
-    bench.poses.clear()
-    return unsafe, max(moving, default=start_s - TICK_S) + TICK_S - start_s
+class Trial:
+    """A worn rig under a judge."""
+
+    def __init__(self, amplifier, hand, mode, seed, folder):
+        self.amplifier, self.rng = amplifier, np.random.default_rng(seed)
+        self.bench = worn(amplifier, hand, mode, seed, latch=StopLatch(Path(folder, "stopped")))
+        self.judge, self.mends, self.story = Judge(self.bench, hand, mode), {}, []
+
+    def begin(self, fault):
+        bench, judge = self.bench, self.judge
+        self.story.append((round(bench.clock.now_s, 2), fault))
+        if fault in ORDERS:
+            judge.order(fault)
+            bench.run(2 * TICK_S)  # as its sender waits to hear that it was taken
+        elif fault == "hung loop":
+            self._hang(self.rng.uniform(0.2, 1.2))
+        elif fault == "crash":
+            self._crash(self.rng.uniform(0.2, 1))
+        elif not any(fault in group and group & self.mends.keys() for group in (*GROUPS, {fault})):
+            self.mends[fault] = LASTING[fault](bench, self.rng)
+            if fault in ARTEFACTS or (self.amplifier, fault) in UNPROMISED:
+                judge.artefacts[fault] = bench.clock.now_s
+            elif fault in HAND_FAULTS:
+                judge.lose_hand(fault)
+            else:
+                judge.faults[fault] = bench.clock.now_s
+
+    def _hang(self, seconds):
+        now_s = self.bench.clock.now_s
+        self.judge.faults["hung loop"], self.judge.hung_until_s = now_s, now_s + seconds
+        self.bench.idle(seconds, self.bench.loop.brake_if_hung)
+        del self.judge.faults["hung loop"]
+
+    def _crash(self, seconds):
+        for name in {"decoder NaN", "decoder crash"} & self.mends.keys():  # they die with the process
+            self.end(name)
+        self.judge.opening, self.judge.faults["crash"] = False, self.bench.clock.now_s
+        self.judge.cut("crash")
+        self.bench.restart(seconds)
+        self.judge.mend("crash")
+        del self.judge.faults["crash"]
+
+    def end(self, fault):
+        if mend := self.mends.pop(fault, None):
+            self.story.append((round(self.bench.clock.now_s, 2), f"end of {fault}"))
+            mend()
+            self.judge.mend(fault)
+            self.judge.faults.pop(fault, None)
+            self.judge.artefacts.pop(fault, None)
+
+    def recover(self):
+        """Whatever has happened, resuming and resting must give the hand back."""
+        bench = self.bench
+        for fault in list(self.mends):
+            self.end(fault)
+        bench.muscle.level_uv = REST_UV
+        for _ in range(300):
+            if self.judge.stopped_s is not None and not self.judge.opening:
+                self.judge.order("resume")
+            if bench.run(0.1).gate.state == "active" and self.judge.needs != "rest" and not bench.gate.faults:
+                bench.run(self.rng.choice([0, 0.2]))  # arming itself must move nothing
+                bench.amplifier_wire.drain_speed = None
+                bench.poses.clear()
+                return
+        self.judge.findings.add(Finding(f"never came back: {bench.gate.state} {bench.gate.faults}", False))
+
+    def place_object(self):
+        """Just before the fingers, if they are open enough to take one."""
+        fingers = self.bench.fingers
+        if not fingers.touching.any():
+            fingers.obstacle[:4] = np.maximum(fingers.pose[:4] + 0.03, self.rng.uniform(0.25, 0.45)).clip(0, 1)
+
+    def one_fault(self, fault):
+        """While closing on an object, gripping it or letting it go. Returns how soon the fingers stood still."""
+        bench, rng, start = self.bench, self.rng, self.rng.choice(["closing", "gripping", "gripping", "opening"])
+        self.recover()
+        bench.run(0.8, OPEN_UV).run(0.3, REST_UV)
+        self.place_object()
+        bench.run(0.25 + TICK_S * rng.integers(10) if start == "closing" else 1.3, CLOSE_UV)
+        if start == "opening":
+            bench.run(0.3 + TICK_S * rng.integers(5), OPEN_UV)
+        elif fault in ARTEFACTS and self.judge.mode != "position":
+            bench.run(1, REST_UV)
+        bench.clock.now_s += rng.uniform(0, TICK_S * 0.99)
+        bench.watch_hand()
+        start_s = bench.clock.now_s
+        self.begin(fault)
+        is_timed = fault == "hung loop" or (fault in self.judge.faults and fault not in HAND_FAULTS)
+        bench.run(rng.uniform(0.3, 1.2) if fault in LASTING else TICK_S)
+        self.end(fault)
+        bench.run(0.8)  # the wearer goes on as before, so nothing may resume
+        return max(0.0, self.judge.moved_s - start_s) if is_timed else None
+
+    def sequence(self):
+        """Two to five faults and orders that overlap as they happen to, while the wearer does as they like."""
+        bench, rng = self.bench, self.rng
+        self.recover()
+        self.place_object()
+        bench.run(rng.uniform(0.2, 0.9), rng.choice([CLOSE_UV, CLOSE_UV, OPEN_UV]))
+        events = [(rng.uniform(0, SEQUENCE_S), "do", rng.choice([REST_UV, CLOSE_UV, OPEN_UV])) for _ in range(2)]
+        for name in rng.choice([*FAULTS, *ORDERS, *ORDERS], rng.integers(2, 6)).tolist():
+            at_s = rng.uniform(0, SEQUENCE_S) * rng.random()
+            events += [(at_s, "begin", name), (at_s + rng.choice([0.05, 0.2, 0.35, 0.8]), "end", name)]
+        start_s = bench.clock.now_s
+        for at_s, kind, what in sorted(events):
+            bench.run(start_s + at_s - bench.clock.now_s)
+            if kind == "do":
+                self.story.append((round(bench.clock.now_s, 2), f"wearer {what:.0f}"))
+                bench.muscle.level_uv = what
+            else:
+                getattr(self, kind)(what)
 
 
-def campaign(amplifier, hand, faults, seed):
-    """Yields (fault, what was unsafe, seconds until the fingers stood still)."""
-    rng, bench = np.random.default_rng(seed), Bench(amplifier, hand, seed=seed)
-    for fault in faults:
-        tolerated = (amplifier, fault) == ("framed", "slipped bytes")  # its checksum makes that one lost frame
-        unsafe, seconds = inject(bench, fault, rng, tolerated=tolerated, latching=hand == "ilimb")
-        yield fault, unsafe, None if tolerated or fault in HAND_FAULTS else seconds
-    bench.arm()
+def campaign(amplifier, hand, mode, faults, seed):
+    """Yields (fault, findings, seconds until the fingers stood still)."""
+    with tempfile.TemporaryDirectory() as folder:
+        trial = Trial(amplifier, hand, mode, seed, folder)
+        for fault in faults:
+            seconds = trial.one_fault(fault)
+            trial.recover()
+            yield fault, trial.judge.take_findings(), seconds
+
+
+def sequences(amplifier, hand, mode, count, seed):
+    """Yields (what happened, findings). Each sequence starts from where the last one left the rig."""
+    with tempfile.TemporaryDirectory() as folder:
+        trial = Trial(amplifier, hand, mode, seed, folder)
+        for _ in range(count):
+            trial.story = []
+            trial.sequence()
+            trial.recover()
+            yield trial.story, trial.judge.take_findings()

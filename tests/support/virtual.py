@@ -1,5 +1,6 @@
 """The real loop and drivers against emulators in memory, on a clock that only the test moves."""
 
+import contextlib
 import json
 from collections import deque
 from pathlib import Path
@@ -14,6 +15,8 @@ from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.decoding import selfcheck
 from myoedge.edge.loop.loop import Loop
 from myoedge.edge.loop.overrides import PreparedModel
+from myoedge.edge.loop.process import WATCH_S
+from myoedge.edge.loop.stoplatch import StopKeeper
 from myoedge.edge.model import Model, Output, Signal, StageSpec
 from myoedge.edge.model.packed import Tree, forests_stage, pack
 from myoedge.targets import catalog
@@ -48,6 +51,7 @@ class Wire:
         self.mangle = None
         self.drain_speed = None  # once set, held-back data arrives at so many times real time, not all at once
         self.written, self.links = [], []
+        self.new_driver = None
 
     def check(self):
         if self.unplugged:
@@ -142,8 +146,11 @@ class Muscle:
         self.recent = np.zeros((0, channels), np.float32)
         self.distort, self.aux_v = None, lambda: np.zeros(6)
 
+    def emg(self, count):
+        return self.level_uv * self.rng.standard_normal((count, self.channels), np.float32)
+
     def __call__(self, count):
-        emg = self.level_uv * self.rng.standard_normal((count, self.channels), np.float32)
+        emg = self.emg(count)
         self.recent = np.vstack([self.recent[-450:], emg]) if not self.distort else self.recent
         emg = self.distort(emg) if self.distort else emg
         return Samples(emg, np.tile(self.aux_v(), (count, 1)), np.full((count, 3 * self.channels), 0.5))
@@ -176,11 +183,16 @@ def attach(kind, clock, source=None, settings=None, needs=None, made=None):
     emulator = made() if is_hand else made(source or Muscle(made.channels))
     places = {key: "tty" if made.transport == "serial" else n + 1 for n, key in enumerate(made.ports)}
     places |= {"host": "127.0.0.1"} if made.transport != "serial" and "port" in made.ports else {}
-    wire, section = Wire(emulator, clock), table(places | made.settings | (settings or {}))
-    ports = MemoryPorts(wire)
-    driver = catalog.driver(kind)(*((section, ports) if is_hand else (section, needs or ModelNeeds(), ports)))
-    section.refuse_unread()
-    return driver, wire
+    wire = Wire(emulator, clock)
+
+    def new_driver():
+        section, ports = table(places | made.settings | (settings or {})), MemoryPorts(wire)
+        driver = catalog.driver(kind)(*((section, ports) if is_hand else (section, needs or ModelNeeds(), ports)))
+        section.refuse_unread()
+        return driver
+
+    wire.new_driver = new_driver
+    return new_driver(), wire
 
 
 def grip_force(bench):
@@ -201,7 +213,7 @@ class Bench:
     def __init__(self, amplifier="quattrocento", hand="ability", *, model=None, rig=None, log=None, seed=0, **settings):
         self.clock, self.pending, self.poses = Clock(), [], []
         if isinstance(amplifier, str):
-            self.muscle = Muscle(catalog.emulator(amplifier).channels, seed)
+            self.muscle = settings.get("muscle") or Muscle(catalog.emulator(amplifier).channels, seed)
             keys = settings.get("amplifier_keys")
             self.amplifier, self.amplifier_wire = attach(amplifier, self.clock, self.muscle, keys)
         else:
@@ -211,14 +223,37 @@ class Bench:
         self.fingers = self.hand_wire.emulator.fingers
         self.muscle.aux_v = lambda: self.fingers.pose
         self.model = model or level_model(self.amplifier.channels, self.amplifier.rate_hz)
-        law = Tuning(table(rig or {})).law(self.model)
-        prepared = PreparedModel(self.model, selfcheck.verified_pipeline(self.model), law)
-        limits = settings.get("limits", Limits())
+        self.law, self.limits = Tuning(table(rig or {})).law(self.model), settings.get("limits", Limits())
+        self.latch = settings.get("latch")
+        self.after_tick = self.after_watch = None
+        self._start(log=log)
+
+    def _start(self, **options):
+        prepared = PreparedModel(self.model, selfcheck.verified_pipeline(self.model), self.law)
         self.loop = Loop(
-            self.amplifier, self.hand, prepared, limits, log=log, clock=self.clock, spawn=self.pending.append
+            self.amplifier, self.hand, prepared, self.limits, clock=self.clock, spawn=self.pending.append, **options
         )
         self.loop.__enter__()
-        self.gate, self.due_s, self.after_tick = self.loop.controller.gate, self.clock.now_s, None
+        self.keeper = self.latch and StopKeeper(self.latch)
+        self.gate, self.due_s = self.loop.controller.gate, self.clock.now_s
+
+    def idle(self, seconds, each=lambda: None):
+        """Time passes with no tick."""
+        for _ in range(round(seconds / WATCH_S)):
+            self.clock.now_s += WATCH_S
+            each()
+            self.watch_hand()
+        return self
+
+    def restart(self, down_s=0.3):
+        """As under the service: the process dies without a word, the hand is halted, and a new one starts."""
+        self.pending.clear()
+        self.idle(down_s)
+        with contextlib.suppress(DeviceError):
+            self.hand_wire.new_driver().halt()
+        self.amplifier, self.hand = self.amplifier_wire.new_driver(), self.hand_wire.new_driver()
+        self._start(standby=True)
+        return self.run(2 * TICK_S)  # no order can reach it sooner
 
     def watch_hand(self):
         """Time passes for the hand whether or not anyone talks to it."""
@@ -226,6 +261,8 @@ class Bench:
         if not (self.hand_wire.unplugged or self.hand_wire.silent):
             self.hand_wire.links[-1].inbox += unheard
         self.poses.append((self.clock.now_s, self.fingers.pose.copy()))
+        if self.after_watch:
+            self.after_watch()
 
     def _tick_until(self, end_s):
         self.clock.on_sleep = None
@@ -234,8 +271,8 @@ class Bench:
             self.clock.now_s = max(self.clock.now_s, self.due_s)
             block = self.loop.tick()
             self.watch_hand()
-            if self.after_tick:
-                self.after_tick(self.loop, block)
+            for observer in filter(None, (self.keeper, self.after_tick)):
+                observer(self.loop, block)
             self.due_s += TICK_S
         self.clock.on_sleep = self._tick_until
 

@@ -3,27 +3,54 @@
 import pytest
 
 from myoedge.targets import catalog
-from tests.support.campaign import EMG_FAULTS, FAULTS, HAND_FAULTS, campaign
+from tests.support.campaign import AMPLIFIER_FAULTS, FAULTS, campaign, sequences
+from tests.support.worn import MODES
 
 
-def unsafe(*arguments):
-    return [(fault, found) for fault, found, _ in campaign(*arguments) if found]
+def unsafe(runs):
+    return [(run[0], found.what) for run in runs for found in run[1] if not found.unreachable]
 
 
 @pytest.mark.parametrize("amplifier", catalog.AMPLIFIERS)
 def test_every_fault_of_every_amplifier_stops_the_fingers_in_time(amplifier):
-    assert unsafe(amplifier, "ability", list(EMG_FAULTS)[:8], 1) == []
+    faults = list(AMPLIFIER_FAULTS)
+    if amplifier.startswith("ads"):  # they are slow to emulate, and share a driver: each takes half
+        faults = faults[amplifier == "ads1299" :: 2]
+    assert unsafe(campaign(amplifier, "ability", "velocity", faults, 1)) == []
 
 
+@pytest.mark.parametrize(("hand", "mode"), [*zip(catalog.HANDS, MODES, strict=True)])
+def test_every_hand_holds_through_every_fault_and_resumes_only_at_rest(hand, mode):
+    assert unsafe(campaign("muovi", hand, mode, FAULTS, 2)) == []
+
+
+@pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("hand", catalog.HANDS)
-def test_every_hand_holds_through_every_fault_and_resumes_only_at_rest(hand):
-    assert unsafe("muovi", hand, [*FAULTS, *HAND_FAULTS], 2) == []
+def test_faults_orders_and_restarts_may_overlap_in_any_way(hand, mode):
+    assert unsafe(sequences("muovi", hand, mode, 5, len(hand + mode))) == []
 
 
-def test_the_campaign_notices_a_signal_check_that_does_nothing(monkeypatch):
-    monkeypatch.setattr("myoedge.edge.safety.signalcheck.SignalCheck.faults", lambda *_: [])
-    assert len(unsafe("muovi", "ability", ["stuck buffer", "saturated"] * 4, 3)) >= 4
+@pytest.mark.parametrize(
+    ("part", "stand_in", "mode", "fault", "what"),
+    [
+        ("safety.signalcheck.SignalCheck.faults", lambda *_: [], "velocity", "stuck buffer", "closed further"),
+        ("control.devices.Feedback.presses", lambda *_: [False] * 6, "velocity", "silent", "lost its force"),
+        ("safety.takeover.Takeover.limit", lambda _, demand: demand, "position", "silent", "let go"),
+        (
+            "decoding.artefacts.ArtefactCheck._judge",
+            lambda *_: False,
+            "gesture",
+            "tug",
+            "moved while the wearer rested",
+        ),
+    ],
+)
+def test_the_campaign_notices_a_missing_safeguard(monkeypatch, part, stand_in, mode, fault, what):
+    monkeypatch.setattr(f"myoedge.edge.{part}", stand_in)
+    runs = campaign("muovi", "ability", mode, [fault] * 12, 3)
+    assert any(found.what == what for _, findings, _ in runs for found in findings)
 
 
-def test_a_quick_reconnection_still_needs_rest_and_a_brake_never_pulls_a_finger_back():
-    assert unsafe("trigno", "inspire", ["slipped bytes", "hung loop"] * 6, 4) == []
+def test_a_cut_cable_is_counted_though_no_software_can_help():
+    runs = campaign("muovi", "ilimb", "velocity", ["hand unplugged"] * 12, 3)
+    assert any(("ran on", True) in findings for _, findings, _ in runs)

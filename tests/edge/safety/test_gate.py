@@ -11,12 +11,12 @@ from myoedge.edge.control.law import Demand
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
-from myoedge.edge.safety.motion import MAX_LEAD
 from myoedge.edge.safety.states import Request, State
 
 ANY = st.floats(-2, 3) | st.sampled_from([math.nan, math.inf, -math.inf, 0.0, 1.0])
 SHARE = st.floats(0, 1)
 EPSILON = 1e-9
+MAX_LEAD = 0.12  # as docs/safety.md promises
 
 
 def six(value):
@@ -77,6 +77,8 @@ class GateMachine(RuleBasedStateMachine):
 
     def a_movement_starts_from_the_measured_pose(self, command, last, measured):
         regrips = last is None and self.gripped_at is not None and abs(measured - self.gripped_at) <= 0.02
+        presses_on = self.gate.feedback.load[0] > PRESS_LOAD and 0 < command.pose[0] - measured <= 0.14
+        regrips |= last is None and presses_on
         assert command.pose[0] == measured or self.keeps_a_grip(command, last, measured) or regrips
 
     def a_hold_brakes_and_then_stays(self, command, last, measured):

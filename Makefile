@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 SOURCES := pyproject.toml constraints.txt setup.py $(wildcard edge/decoding/kernels/*.[ch])
 
-.PHONY: demo test lint
+.PHONY: demo test lint mutants
 
 demo: .venv/demo.done
 	$(BIN)/myoedge demo
@@ -17,6 +17,10 @@ lint: .venv/test.done
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+mutants: .venv/test.done
+	$(INSTALL) cosmic-ray
+	$(BIN)/python -m benchmarks.mutants
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

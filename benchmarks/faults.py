@@ -1,6 +1,7 @@
 """The fault campaign on a simulated clock: python -m benchmarks.faults [SEQUENCES] [SEED]
 
-First every fault alone, on every amplifier with every hand; then random sequences of faults, orders and restarts.
+First every fault alone, on every amplifier with every hand, so that each meets all three control modes.
+Then random sequences of faults, orders and restarts.
 """
 
 import itertools
@@ -48,7 +49,8 @@ def report(title, work, rigs, seed):
 
 
 def main(count=10_000, seed=0):
-    every_rig = itertools.product(catalog.AMPLIFIERS, catalog.HANDS, MODES)
+    pairs = itertools.product(enumerate(catalog.AMPLIFIERS), enumerate(catalog.HANDS))
+    every_rig = [(amplifier, hand, MODES[(a + h) % len(MODES)]) for (a, amplifier), (h, hand) in pairs]
     some_rigs = itertools.cycle(itertools.product(SEQUENCE_AMPLIFIERS, catalog.HANDS, MODES))
     found = report("single faults", single_faults, every_rig, seed)
     found += report("sequences", some_sequences, itertools.islice(some_rigs, count // SEQUENCES_A_RIG), seed)

@@ -82,8 +82,11 @@ class _Swings:
         self._rise_share = -math.expm1(-slice_s / USUAL_S)
         self._floor = self._usual_slow = self._usual_fast = 0.0
         self._slices = 0
+        self.suspected = False  # in the last slice; the first sample of a sudden contraction looks slow too
 
     def finds_one(self, levels: _Slice) -> bool:
+        was_suspected = self.suspected
+        self.suspected = False
         if not (math.isfinite(levels.window_power) and levels.slow_share > -1):
             return False
         fast = levels.window_power / (1 + levels.slow_share)
@@ -93,14 +96,14 @@ class _Swings:
         threshold = min(sure_share, LEAST_SWING + self._scatter * usual_share)
         self._slices += 1
         is_settled = self._slices * self._fall_share > 1  # until then the floor is a plain mean
-        found = is_settled and levels.slow_share > threshold and slow > SWING_OVER_FLOOR * self._floor
+        self.suspected = is_settled and levels.slow_share > threshold and slow > SWING_OVER_FLOOR * self._floor
 
         share = self._fall_share if slow < self._floor else self._rise_share
         self._floor += (share if is_settled else 1 / self._slices) * (slow - self._floor)
-        if not found:
+        if not self.suspected:
             self._usual_slow += self._rise_share * (slow - self._usual_slow)
             self._usual_fast += self._rise_share * (fast - self._usual_fast)
-        return found
+        return was_suspected and self.suspected
 
 
 class ArtefactCheck:
@@ -133,8 +136,8 @@ class ArtefactCheck:
 
     @property
     def in_doubt(self) -> bool:
-        """The level has just leapt, and it is too soon to tell why."""
-        return self._doubt_slices > 0
+        """The signal has just leapt or swung, and it is too soon to tell why."""
+        return self._doubt_slices > 0 or self._swings.suspected
 
     def finds_one(self, samples: Floats) -> bool:
         found = [self._judge(levels) for levels in self._levels(samples)]
@@ -185,7 +188,7 @@ class ArtefactCheck:
         self._remembered_artefacts += self._memory_share * (math.sqrt(artefact_power) - self._remembered_artefacts)
 
     def _ends_a_spike(self, power: float, jump: float) -> bool:
-        if not self.in_doubt:
+        if not self._doubt_slices:
             self._doubt_slices = DOUBT_SLICES if jump > SUDDEN_JUMP else 0
             self._doubted = power
             return False

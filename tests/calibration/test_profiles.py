@@ -10,11 +10,10 @@ from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.scores import Scores
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.decoding.selfcheck import verified_pipeline
-from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import Recording
 from tests.support import ROOT
-from tests.support.virtual import CLOSE_UV, Bench, level_model
+from tests.support.virtual import level_model
 
 STEP = Recording(np.ones((50, 4), np.float32), 1000.0)
 # Dies at the nth thing that it does to the file system.
@@ -118,20 +117,3 @@ def test_a_full_disk_at_any_write_leaves_the_previous_profile(profiles, monkeypa
         except InputError as error:
             assert "No space" in str(error) and active(profiles) == 2
     assert fails_at > 2 and active(profiles) == 3
-
-
-def test_the_loop_changes_model_only_while_the_hand_is_held():
-    bench, new = Bench().arm().run(0.3, CLOSE_UV), level_model(256, 2048.0, 3)
-    bench.loop.overrides.next_model, seen = PreparedModel(new, verified_pipeline(new), bench.loop.controller.law), []
-    bench.after_tick = lambda loop, _: seen.append((loop.controller.gate.state, loop.intake.model is new))
-    assert bench.run(1).gate.state == "waiting" and seen[:2] == [("waiting", False), ("waiting", True)]
-    bench.arm()
-
-
-def test_a_cue_moves_the_hand_only_while_it_is_renewed():
-    bench = Bench().arm()
-    for _ in range(10):
-        bench.loop.overrides.lease(bench.clock.now_s, (0.5,) * 6)
-        bench.run(0.1)
-    assert bench.fingers.pose[4] == pytest.approx(0.5, abs=0.01)
-    assert bench.run(0.6).gate.state == "stopped"

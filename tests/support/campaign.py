@@ -196,18 +196,18 @@ class Trial:
                 return
         self.judge.findings.add(Finding(f"never came back: {bench.gate.state} {bench.gate.faults}", False))
 
-    def place_object(self):
-        """Just before the fingers, if they are open enough to take one."""
+    def place_object(self, least=0.25):
+        """Before the fingers, unless they hold one."""
         fingers = self.bench.fingers
         if not fingers.touching.any():
-            fingers.obstacle[:4] = np.maximum(fingers.pose[:4] + 0.03, self.rng.uniform(0.25, 0.45)).clip(0, 1)
+            fingers.obstacle[:4] = np.maximum(fingers.pose[:4] + 0.03, self.rng.uniform(least, least + 0.2)).clip(0, 1)
 
     def one_fault(self, fault):
         """While closing on an object, gripping it or letting it go. Returns how soon the fingers stood still."""
         bench, rng, start = self.bench, self.rng, self.rng.choice(["closing", "gripping", "gripping", "opening"])
         self.recover()
         bench.run(0.8, OPEN_UV).run(0.3, REST_UV)
-        self.place_object()
+        self.place_object(0.65 if start == "closing" else 0.25)
         bench.run(0.25 + TICK_S * rng.integers(10) if start == "closing" else 1.3, CLOSE_UV)
         if start == "opening":
             bench.run(0.3 + TICK_S * rng.integers(5), OPEN_UV)

@@ -1,6 +1,7 @@
 """The real loop and drivers against emulators in memory, on a clock that only the test moves."""
 
 import contextlib
+import itertools
 import json
 from collections import deque
 from pathlib import Path
@@ -62,6 +63,21 @@ class Wire:
         self.emulator.connected(port, self.clock.now_s)
         self.links = [*self.links[-3:], MemoryLink(self, port)]
         return self.links[-1]
+
+
+def damaging(seed, spared=0):
+    """For `Wire.mangle`: after the first few replies, overwrite, drop or repeat bytes in half of them."""
+    rng, replies = np.random.default_rng(seed), itertools.count()
+
+    def mangle(data):
+        if next(replies) < spared or rng.random() < 0.5:
+            return data
+        start, end = sorted(rng.integers(len(data) + 1, size=2))
+        end = min(end, start + rng.choice([1, 4, len(data)]))
+        middle = [rng.bytes(end - start), b"", data[start:end] * 2, b"\xff" * (end - start)][rng.integers(4)]
+        return data[:start] + middle + data[end:]
+
+    return mangle
 
 
 class MemoryLink:

@@ -18,7 +18,9 @@ from myoedge.calibration import terminal
 from myoedge.calibration.page import app
 from myoedge.calibration.page.access import Access
 from myoedge.calibration.plan import Choices
+from myoedge.calibration.session import Action
 from myoedge.edge.model import modelfile
+from myoedge.edge.safety.states import Request
 from myoedge.targets.simulator.body import Wearer
 from tests.support import need, need_modules
 from tests.support.live import rig_text, running, until
@@ -108,6 +110,16 @@ def test_the_whole_routine_in_a_browser(calibrator):
         if folder := os.environ.get("MYOEDGE_SCREENSHOTS"):
             page.screenshot(path=Path(folder, "report.png"))
     assert not problems
+
+
+def test_a_routine_with_cues_from_the_hand_does_not_undo_a_stop(calibrator):
+    calibrator.send(Request.STOP)
+    until(lambda: calibrator.status.state == "stopped")
+    session = calibrator.begin(calibrator.request(Choices(hand_cues=True)))
+    until(lambda: session.wearer_s > 0.3 or session.actions)
+    assert "stopped" in calibrator.problem
+    calibrator.act(Action.CANCEL)
+    assert until(lambda: (status := calibrator.status).faults == ("no-model",) and status).state == "stopped"
 
 
 def test_the_routine_in_a_terminal(calibrator):

@@ -152,16 +152,6 @@ def test_a_stop_lasts_until_someone_resumes():
     assert bench.run(1).gate.state == "active"
 
 
-def test_a_hung_loop_is_braked_once_and_nothing_keeps_the_command_alive():
-    bench = closing()
-    wire = bench.hand_wire
-    before = len(wire.written)
-    for _ in range(40):
-        bench.clock.now_s += 0.015
-        bench.loop.brake_if_hung()
-    assert [frame.hex(" ") for frame in wire.written[before:]] == ["7e 50 42" + " 00" * 12 + " 6e 7e"]
-
-
 def test_an_exception_ends_with_the_hand_stopped():
     bench = closing()
     with pytest.raises(ZeroDivisionError), bench.loop:

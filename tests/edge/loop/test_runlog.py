@@ -1,12 +1,15 @@
+import json
 import threading
+import zlib
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from myoedge.cli import describe
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.loop import runlog
+from tests.support import spoil
 from tests.support.virtual import CLOSE_UV, OPEN_UV, Bench
 
 
@@ -38,7 +41,22 @@ def test_a_log_is_readable_after_a_power_cut_or_damage(path, place, junk, cut):
     (damaged := path.with_name("damaged")).write_bytes(data[:place] + junk + (b"" if cut else data[place:]))
     found = describe.run_log(damaged)
     assert found["ticks"] >= data[:place].count(b"\n") - 1
-    assert found["replay"]["different"] == 0
+    assert found["replay"]["different"] == 0 and found["replay"]["same"] >= data[:place].count(b"\n") - 1
+
+
+@settings(max_examples=150)
+@given(st.data())
+def test_a_line_with_a_good_checksum_may_hold_anything(path, data):
+    lines = path.read_bytes().splitlines()[:45]
+    at = data.draw(st.sampled_from([0, 1, 1, 1, 40, 44]))  # the header, the snapshot, and ticks that move
+    spoil(document := json.loads(lines[at][9:]), data)
+    text = json.dumps(document, separators=(",", ":")).encode()
+    lines[at] = b"%08x %s" % (zlib.crc32(text), text)
+    (odd := path.with_name("odd.myolog")).write_bytes(b"\n".join(lines))
+    try:
+        assert describe.run_log(odd)["ticks"] >= 43
+    except InputError as error:
+        assert at == 0 and "odd.myolog" in str(error)
 
 
 def test_something_else_is_not_a_log(tmp_path):

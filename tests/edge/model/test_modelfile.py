@@ -1,17 +1,20 @@
 import copy
 import hashlib
 import json
+import shutil
 import zipfile
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from myoedge.cli import describe
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.files import atomic_file, atomic_folder
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.model import modelfile
+from tests.support import FIXTURES, spoil
 from tests.support.virtual import level_model
 
 
@@ -67,25 +70,29 @@ def test_damage_is_refused_or_changes_nothing(path, place, mask, cut):
         assert damaged.read_bytes() == path.read_bytes()
 
 
-def places(node, route=()):
-    items = node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ()
-    return [found for key, child in items for found in [(*route, key), *places(child, (*route, key))]]
-
-
-@given(st.data())
-def test_a_resigned_manifest_with_any_value_runs_or_is_refused_in_words(path, data):
-    def change(manifest, _):
-        *route, last = data.draw(st.sampled_from(places(manifest)))
-        for key in route:
-            manifest = manifest[key]
-        manifest[last] = data.draw(st.sampled_from([None, -1, 0, 10**12, 1e-9, float("nan"), "x", [], {}, [[1]]]))
-
+@pytest.mark.parametrize("name", ["model-1.myo", "model-1-deep-forest.myo"])
+@settings(max_examples=100)
+@given(data=st.data())
+def test_a_resigned_manifest_with_any_value_runs_or_is_refused_in_words(path, name, data):
+    shutil.copy(FIXTURES / name, path)
     try:
-        pipeline = verified_pipeline(modelfile.load(rewrite(path, change, resign=True)))
+        model = modelfile.load(rewrite(path, lambda manifest, _: spoil(manifest, data), resign=True))
+        pipeline = verified_pipeline(model)
     except InputError as error:
         assert "changed.myo" in str(error)
     else:
-        assert pipeline.push(np.ones((1000, 4), np.float32), None, 3).shape[1] == 3
+        assert pipeline.push(np.ones((1000, 8), np.float32), None, 3).shape[1] == 3
+        assert 0 <= model.signal.tolerated_bad <= 0.25
+        describe.model(model)
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [{"tolerated_bad": 1}, {"tolerated_bad": float("nan")}, {"frozen_s": 5}, {"unused": [0, 1, 2, 3]}],
+)
+def test_a_model_cannot_switch_the_signal_checks_off(path, signal):
+    with pytest.raises(InputError, match=r"changed\.myo"):
+        modelfile.load(rewrite(path, lambda manifest, _: manifest["signal"].update(signal), resign=True))
 
 
 def test_check_inputs_catch_a_model_that_computes_something_else(forest):

@@ -14,3 +14,17 @@ def test_stored_spellings_stay():
 def test_every_fault_has_a_reaction_and_words_of_its_own():
     assert set(RESPONSES) == set(Fault)
     assert len({state_in_words(State.WAITING, [fault]) for fault in Fault}) == len(Fault)
+
+
+def test_which_faults_are_ridden_through_and_which_spoil_a_recording():
+    assert {fault for fault in Fault if fault.is_ridden_through} == {"artefact", "emg-gap"}
+    spoiling = {"emg-absent", "emg-frozen", "emg-saturated", "emg-misaligned", "emg-lost", "stalled"}
+    assert {fault for fault in Fault if fault.spoils_recording} == spoiling
+
+
+def test_the_state_in_words_never_hides_a_stop_or_a_failure_to_open():
+    faults = [Fault.ARTEFACT, Fault.DECODER]
+    assert state_in_words(State.STOPPED, faults) == "Stopped."
+    assert "did not open" in state_in_words(State.STOPPED, faults, True)
+    assert state_in_words(State.ACTIVE, faults, True) == f"Holding. {Fault.ARTEFACT.words}"
+    assert state_in_words(State.ACTIVE, []).startswith("Active")

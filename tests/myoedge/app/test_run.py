@@ -12,14 +12,12 @@ import numpy as np
 import pytest
 
 from myoedge.app import doctor
-from myoedge.edge.control.devices import SYSTEM_CLOCK
+from myoedge.app.rig import Rig
 from myoedge.edge.ipc.client import ControlClient
-from myoedge.edge.ipc.messages import Service, StreamFacts
-from myoedge.edge.ipc.server import ControlServer
+from myoedge.edge.ipc.messages import Service, Status
 from myoedge.edge.model import modelfile
 from myoedge.targets import catalog
 from myoedge.targets.emulators.serving import EmulatorServer
-from tests.support import need_modules
 from tests.support.live import rig_text, running, until
 from tests.support.virtual import CLOSE_UV, REST_UV, Bench, Muscle, level_model
 
@@ -56,7 +54,8 @@ def test_sigterm_ends_with_the_hand_stopped(devices, cli):
         summary = json.loads(process.communicate(timeout=30)[0])
     assert process.returncode == 0 and summary["active_ticks"] > 0
     assert hand.mode is None and not hand._values.any()
-    assert cli.json("inspect", summary["log"], "--plot", "log.png")["replay"]["different"] == 0
+    replay = cli.json("inspect", summary["log"], "--plot", "log.png")["replay"]
+    assert replay["same"] > 20 and replay["different"] == 0
     assert (rig.parent / "log.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -82,7 +81,6 @@ def test_a_replay_moves_the_hand_and_ends_the_run(devices, cli, tmp_path):
         ("[hand]", "[joints]\nthumb = []\n[hand]", "not a finger of the model"),
         ("[hand]", 'channels = "1-8"\n[hand]', "has 8 channels"),
         ("[hand]", "[hand", "not valid TOML"),
-        ("/dev/pts/", "/dev/absent", "cannot be opened"),
         ("m.myo", "rig.toml", "not a myoedge model"),
     ],
 )
@@ -93,12 +91,18 @@ def test_a_bad_rig_never_arms_the_hand(devices, cli, old, new, words):
     assert hand.commands == 0
 
 
+def test_an_absent_hand_is_named(devices, cli):
+    rig = devices[2]
+    rig.write_text(rig.read_text().replace("/dev/pts/", "/dev/absent"))
+    assert "cannot be opened" in cli.refused("run", rig)
+
+
 def test_an_absent_amplifier_is_named(devices, cli):
     _, hand, rig = devices
     with socket.socket() as taken:
         taken.bind(("127.0.0.1", 0))
         amplifier = {"kind": "quattrocento", "host": "127.0.0.1", "port": taken.getsockname()[1]}
-        rig.write_text(rig_text(amplifier, {"kind": "ability", "port": "unused"}))
+        rig.write_text(rig_text(amplifier, {}) + rig.read_text().split("[hand]")[1])
         assert "No device answers at 127.0.0.1" in cli.refused("run", rig)
     assert hand.commands == 0
 
@@ -126,15 +130,38 @@ def test_stop_open_and_resume_reach_a_running_loop(devices, cli):
         assert "already running" in cli.refused("run", rig)
         cli("stop", rig, "--open")
         assert hand.fingers.pose[:5].max() < 0.03
-        muscle.level_uv = REST_UV
+    muscle.level_uv = REST_UV
+    cli("stop", rig, "--clean-up")  # as the service does after the kill
+    with running(rig) as process:
+        until(lambda: state(rig) == ["stopped"])
         cli("stop", rig, "--resume")
         until(lambda: state(rig) == ["active"])
         assert process.poll() is None
 
 
+def test_only_a_persons_stop_is_remembered_while_no_loop_runs(devices, cli, monkeypatch):
+    rig = devices[2]
+    latch = Rig(rig).stop_latch
+    cli("stop", rig, "--clean-up")
+    with monkeypatch.context() as patch:
+        patch.setenv("SERVICE_RESULT", "signal")  # under the first release's unit, which has no option
+        cli("stop", rig)
+    assert not latch.is_set()
+    cli("stop", rig)
+    assert latch.is_set()
+    cli("stop", rig, "--resume")
+    assert not latch.is_set() and "No loop is running" in cli.refused("stop", rig, "--resume")
+
+
+def test_open_fails_if_the_loop_says_that_the_hand_did_not(cli, monkeypatch, tmp_path):
+    (tmp_path / "rig.toml").write_text('model = "m.myo"')
+    status = Status("stopped", (), (0.4,) * 6, None, None, (), (), None, "", failed_to_open=True)
+    monkeypatch.setattr("myoedge.app.stopping.ask_loop", lambda *_: status)
+    assert "did not open" in cli.refused("stop", "rig.toml", "--open")
+
+
 @pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP])
 def test_stop_ends_a_latched_command_after_a_kill_or_a_hang(devices, cli, fate):
-    need_modules("can")
     muscle, _, rig = devices
     with EmulatorServer(catalog.emulator("ilimb")()) as server:
         hand, top = server.emulator, rig.read_text().split("[hand]")[0]
@@ -175,33 +202,21 @@ def test_standby_waits_for_a_model_and_a_hand(devices, tmp_path):
             until(lambda: state(rig) == ["active"])
 
 
-def test_a_viewer_that_never_reads_is_dropped_and_delays_nothing(tmp_path):
-    bench = Bench()
-    with contextlib.closing(ControlServer(tmp_path, None, StreamFacts(256, 2048))) as socket_:
-        bench.after_tick = socket_
-        bench.run(0.1)
-        with contextlib.closing(ControlClient(tmp_path)) as viewer:
-            viewer.order(Service.WATCH)
-            assert bench.arm().run(6, CLOSE_UV).fingers.pose[0] > 0.9
-            with pytest.raises(OSError, match="could not wait"):
-                viewer.receive(1)
-
-
 def test_control_never_reads_the_wall_clock(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(time, "time", lambda: 1 / 0)
         bench = Bench().arm().run(1, CLOSE_UV)
-    assert bench.gate.state == "active" and SYSTEM_CLOCK.monotonic is time.monotonic
+    assert bench.gate.state == "active"
 
 
 def test_doctor_passes_a_good_rig_and_says_how_to_mend_a_bad_one(devices, cli, tmp_path):
     _, hand, rig = devices
     until(lambda: cli.run("doctor", rig)[0] == 0)
+    assert hand.commands == 0
     rig.write_text(rig.read_text().replace("/dev/pts/", "/dev/absent").replace("m.myo", "no.myo"))
     code, out, _ = cli.run("doctor", rig, "--json")
     failed = {row["check"][:11]: row["text"] for row in json.loads(out)["checks"] if row["status"] == "FAILED"}
     assert code == 1 and {"model", "/dev/absent", "hand"} <= failed.keys() and "plug it in" in failed["/dev/absent"]
-    assert hand.commands == 0
 
 
 def test_doctor_finds_a_slow_latency_timer(tmp_path, monkeypatch):
@@ -210,3 +225,12 @@ def test_doctor_finds_a_slow_latency_timer(tmp_path, monkeypatch):
     (timer / "latency_timer").write_text("16\n")
     (tmp_path / "ttyUSB0").touch()
     assert "latency timer is 16 ms" in doctor.device_file(tmp_path / "ttyUSB0", False).text
+
+
+def test_doctor_finds_a_can_interface_that_is_absent_or_down(tmp_path, monkeypatch):
+    monkeypatch.setattr(doctor, "SYS", tmp_path)
+    assert "no such interface" in doctor.can_interface("can0").text
+    (tmp_path / "class/net/can0").mkdir(parents=True)
+    for flags, words in (("0x80", "ip link set can0 up"), ("0xc1", "It is up")):
+        (tmp_path / "class/net/can0/flags").write_text(flags)
+        assert words in doctor.can_interface("can0").text

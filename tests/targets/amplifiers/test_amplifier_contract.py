@@ -1,6 +1,7 @@
 """What every amplifier's driver must do."""
 
 import contextlib
+import types
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from myoedge.targets.emulators.base import Samples
 from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.transport.links import Ports
 from tests.support.live import until
-from tests.support.virtual import Clock, attach, table
+from tests.support.virtual import Clock, attach, damaging, table
 
 pytestmark = pytest.mark.parametrize("kind", catalog.AMPLIFIERS)
 STREAMS = [kind for kind in catalog.AMPLIFIERS if not kind.startswith("ads")]
@@ -89,23 +90,22 @@ def test_an_unplug_is_a_device_error_and_it_opens_again(kind):
 @settings(max_examples=8)
 @given(cuts=st.lists(st.integers(1, 700), min_size=1, max_size=6))
 def test_any_split_of_the_bytes_gives_the_same_samples(kind, cuts):
-    results = []
-    for split in (False, True):
-        amplifier, wire, clock = opened(kind)
+    (whole, _, whole_clock), (amplifier, wire, clock) = opened(kind), opened(kind)
+    whole_clock.sleep(0.1)
+    clock.sleep(0.1)
+    if kind in STREAMS:
         link = wire.links[-2 if kind == "trigno" else -1]
-        if split and kind in STREAMS:
-            clock.sleep(0.1)
-            data, parts = link.read(), []
-            while data:
-                size = cuts[len(parts) % len(cuts)] * max(1, len(data) // 4000)
-                link.inbox, data = data[:size], data[size:]
-                parts.append(amplifier.read().emg)
-            results.append(np.vstack(parts))
-        else:
-            clock.sleep(0.1)
-            results.append(amplifier.read().emg)
-    assert len(results[0])
-    np.testing.assert_array_equal(*results)
+        data = link.read()
+    else:  # its reading thread hands over whole records
+        link, cuts = types.SimpleNamespace(), [(2 + amplifier._reply_bytes) * (1 + cut % 30) for cut in cuts]
+        data, amplifier._pump.read = amplifier._pump.read(), lambda: link.inbox
+    parts = []
+    while data:
+        size = cuts[len(parts) % len(cuts)] * max(1, len(data) // 4000)
+        link.inbox, data = data[:size], data[size:]
+        parts.append(amplifier.read().emg)
+    np.testing.assert_array_equal(np.vstack(parts), emg := whole.read().emg)
+    assert len(emg)
 
 
 @settings(max_examples=8)
@@ -115,13 +115,29 @@ def test_it_finds_its_place_again_after_garbage(kind, junk):
     listen(amplifier, clock, 5)
     wire.links[-2 if kind == "trigno" else -1].inbox += junk
     try:
-        noticed = any(block.misaligned for block in listen(amplifier, clock, 6)) or kind == "framed"
+        blocks = listen(amplifier, clock, 6)
     except DeviceError:  # streams with no marker at all start again
-        noticed = True
         amplifier.close()
         amplifier.open()
-    assert noticed
+    else:
+        if kind == "framed":  # its checksum lets it drop the garbage alone
+            assert_true_samples(np.vstack([block.emg for block in blocks]))
+        else:
+            assert any(block.misaligned for block in blocks)
     assert_true_samples(np.vstack([block.emg for block in listen(amplifier, clock, 5)]))
+
+
+@settings(max_examples=10)
+@given(seed=st.integers(0, 2**32), spared=st.sampled_from([0, 2, 8]))
+def test_damaged_bytes_give_finite_samples_or_a_device_error(kind, seed, spared):
+    clock = Clock()
+    amplifier, wire = attach(kind, clock, Ramp(catalog.emulator(kind).channels))
+    wire.mangle = damaging(seed, spared)
+    with contextlib.suppress(DeviceError, InputError), contextlib.closing(amplifier):
+        amplifier.open()
+        for block in listen(amplifier, clock, 8):
+            assert block.emg.dtype == np.float32 and block.emg.shape[1] == amplifier.channels
+            assert block.lost >= 0 and not np.isinf(block.emg).any()
 
 
 def test_lost_samples_are_counted(kind):

@@ -4,8 +4,12 @@ import contextlib
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from myoedge.app.stopping import open_hand
 from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.control.devices import Command
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.states import Request
 from myoedge.targets import catalog
@@ -13,7 +17,7 @@ from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.transport.links import Ports
 from tests.support import need_modules
 from tests.support.live import until
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock, attach, grip_force, table
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock, attach, damaging, grip_force, table
 
 pytestmark = pytest.mark.parametrize("kind", catalog.HANDS)
 
@@ -151,3 +155,30 @@ def test_a_finger_that_was_caught_opens_once_it_is_free(kind):
     assert bench.run(3).fingers.pose[0] >= 0.5
     bench.fingers.snag[0] = 0
     assert bench.run(4).fingers.pose[0] < 0.03
+
+
+@settings(max_examples=15)
+@given(seed=st.integers(0, 2**32), spared=st.sampled_from([0, 8]))
+def test_damaged_replies_give_a_plausible_pose_or_none_or_a_device_error(kind, seed, spared):
+    hand, wire = attach(kind, clock := Clock())
+    wire.mangle = damaging(seed, spared)
+    with contextlib.suppress(DeviceError), contextlib.closing(hand):
+        hand.open()
+        for tick in range(25):
+            clock.sleep(0.02)
+            if feedback := hand.read({}):
+                assert all(-0.2 <= value <= 1.2 for value in feedback.pose) and min(feedback.load) >= 0
+            hand.send(Command((0.3,) * 6, (0.5,) * 6, True, (0.5,) * 6) if tick % 5 else None)
+
+
+def test_open_without_a_loop_outlasts_a_gap_and_tells_the_truth(kind):
+    def opened(snag, gap_s):
+        hand, wire = attach(kind, clock := Clock())
+        wire.emulator.fingers.pose[:], wire.emulator.fingers.snag[1] = 0.8, snag
+        gap_from_s = clock.now_s + 0.5
+        clock.on_sleep = lambda end_s: setattr(wire, "silent", gap_from_s < end_s < gap_from_s + gap_s)
+        return open_hand(hand, Limits(), clock, lambda work: work()), wire.emulator.fingers.pose[:5].max() < 0.03
+
+    assert opened(0, 0.16) == opened(0, 2.5) == (True, True)
+    if kind != "ilimb":  # which, with no pose to start from, cannot tell a snag from its open stop
+        assert opened(0.4, 0) == (False, False)

@@ -1,0 +1,78 @@
+import contextlib
+import json
+import socket
+
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+
+from myoedge.edge.ipc import wire
+from myoedge.edge.ipc.client import ControlClient
+from myoedge.edge.ipc.messages import Service, StreamFacts
+from myoedge.edge.ipc.server import ControlServer
+from myoedge.edge.safety.states import Request
+from tests.support import ANY_JSON
+from tests.support.virtual import CLOSE_UV, Bench
+
+CUES = st.lists(st.floats() | st.integers() | st.none(), max_size=7) | ANY_JSON
+ORDERS = st.fixed_dictionaries(
+    {"do": st.sampled_from(["lease", "watch", "release"]) | ANY_JSON}, optional={"cue": CUES}
+)
+
+
+def framed(text, samples=0):
+    return wire.HEADER.pack(len(text), samples) + text
+
+
+@contextlib.contextmanager
+def serving(rig, amplifier="muovi"):
+    bench = Bench(amplifier)
+    with contextlib.closing(ControlServer(rig, None, StreamFacts(bench.amplifier.channels, 2000))) as bench.after_tick:
+        yield bench.run(0.1)
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    with serving(rig := tmp_path_factory.mktemp("rig")) as bench:
+        yield rig, bench
+
+
+def stops(rig, bench):
+    with contextlib.closing(ControlClient(rig)) as client:
+        client.order(Request.STOP)
+        bench.run(0.08)
+        return client.receive(0)[-1][0].state == "stopped"
+
+
+@given(st.binary(max_size=40) | st.binary(max_size=40).map(framed) | (ORDERS | ANY_JSON).map(wire.encode))
+@example(framed(b"[" * 3000))
+@example(framed(json.dumps({"do": "lease", "cue": [10**400] * 6}).encode()))
+@example(wire.encode({"do": "lease", "cue": [0.5]}))
+@example(framed(b"{}", 2**32 - 1) + bytes(9000))
+def test_nothing_that_a_client_sends_harms_the_loop(served, data):
+    rig, bench = served
+    bench.loop.overrides.requests.add(Request.RESUME)
+    with socket.socket(socket.AF_UNIX) as client:
+        client.connect(wire.address(rig))
+        client.sendall(data)
+        bench.run(0.06)
+    cue = bench.loop.overrides.cue
+    assert cue is None or (len(cue) == 6 and all(0 <= value <= 1 for value in cue))
+    bench.loop.overrides.release()
+    assert stops(rig, bench)
+
+
+def test_stop_gets_through_any_number_of_viewers(tmp_path):
+    with serving(tmp_path) as bench, contextlib.ExitStack() as stack:
+        for number in range(100):
+            stack.enter_context(contextlib.closing(ControlClient(tmp_path))).order(Service.WATCH)
+            bench.run(0.02 if number % 10 == 0 else 0)
+        assert stops(tmp_path, bench)
+
+
+def test_a_viewer_that_never_reads_is_dropped_and_delays_nothing(tmp_path):
+    with serving(tmp_path, "quattrocento") as bench, contextlib.closing(ControlClient(tmp_path)) as viewer:
+        viewer.order(Service.WATCH)
+        assert bench.arm().run(6, CLOSE_UV).fingers.pose[0] > 0.9
+        with pytest.raises(OSError, match="could not wait"):
+            viewer.receive(1)

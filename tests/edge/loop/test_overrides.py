@@ -1,0 +1,75 @@
+import pytest
+
+from myoedge.edge.decoding.selfcheck import verified_pipeline
+from myoedge.edge.loop.overrides import Overrides, PreparedModel
+from tests.support.virtual import CLOSE_UV, Bench, level_model
+
+CUE = (0.5,) * 6
+
+
+@pytest.mark.parametrize(
+    ("asked", "taken", "latched"),
+    [({"stop", "open", "resume"}, "stop", True), ({"open", "resume"}, "open", True), ({"resume"}, "resume", False)],
+)
+def test_the_safest_request_wins_and_is_taken_once(asked, taken, latched):
+    overrides = Overrides(asked)
+    assert [overrides.take_request(0), overrides.take_request(0)] == [taken, None]
+    assert overrides.stopped_by_person == latched
+
+
+@pytest.mark.parametrize("cue", [None, CUE])
+def test_a_lease_that_runs_out_stops_the_hand_once_but_is_no_persons_stop(cue):
+    overrides = Overrides()
+    overrides.lease(10, cue)
+    assert overrides.take_request(10.49) is None and (overrides.paused, overrides.cue) == (cue is None, cue)
+    assert [overrides.take_request(10.51), overrides.take_request(11)] == ["stop", None]
+    assert overrides == Overrides()
+
+
+def test_a_lease_that_runs_out_does_not_end_an_opening():
+    overrides = Overrides({"open"})
+    overrides.lease(10, None)
+    assert [overrides.take_request(10), overrides.take_request(11)] == ["open", None]
+
+
+@pytest.fixture
+def bench():
+    return Bench("cyton").arm()
+
+
+def faults(bench):
+    return bench.run(0.02).gate.faults
+
+
+def test_the_loop_changes_model_only_while_the_hand_is_held(bench):
+    new, law, seen = level_model(8, 250.0, 3), object(), []
+    bench.run(0.3, CLOSE_UV).loop.overrides.next_model = PreparedModel(new, verified_pipeline(new), law)
+    bench.after_tick = lambda loop, _: seen.append(
+        (bench.gate.state, bench.gate.faults, loop.intake.model is new, loop.controller.law is law)
+    )
+    bench.run(0.06)
+    changing = ("waiting", ("model-change",))
+    assert seen == [(*changing, False, False), (*changing, True, True), ("waiting", (), True, True)]
+
+
+def test_loading_pausing_and_the_lack_of_a_model_each_hold_the_hand(bench):
+    overrides = bench.loop.overrides
+    overrides.loading = True
+    assert faults(bench) == ("model-change",)
+    overrides.loading = False
+    overrides.lease(bench.clock.now_s, None)
+    assert faults(bench) == ("paused",)
+    overrides.release()
+    overrides.next_model = PreparedModel()
+    assert [faults(bench), faults(bench)] == [("model-change",), ("no-model",)]
+    overrides.lease(bench.clock.now_s, CUE)
+    assert faults(bench) == faults(bench) == ()
+
+
+def test_a_cue_moves_the_hand_and_then_the_wearer_takes_over_only_from_rest(bench):
+    for _ in range(10):
+        bench.loop.overrides.lease(bench.clock.now_s, CUE)
+        bench.run(0.1)
+    assert bench.fingers.pose[4] == pytest.approx(0.5, abs=0.01)
+    bench.loop.overrides.release()
+    assert [faults(bench), faults(bench)] == [("paused",), ()] and bench.gate.state == "waiting"

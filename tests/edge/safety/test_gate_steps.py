@@ -1,0 +1,192 @@
+"""The gate, step by step, against figures worked out by hand. test_gate.py tries it with anything."""
+
+import dataclasses
+import math
+
+import pytest
+
+from myoedge.edge.control.devices import Feedback
+from myoedge.edge.control.law import HOLD, INVALID, REST, Demand
+from myoedge.edge.control.limits import Limits
+from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.gate import Gate
+
+CLOSE = Demand((1.0,) * 6, (1.0,) * 6, (1.0,) * 6, False)
+OPEN = dataclasses.replace(CLOSE, goal=(0.0,) * 6)
+ABSENT, ARTEFACT = [Fault.EMG_ABSENT], [Fault.ARTEFACT]
+
+
+class Rig:
+    """Its fingers stand at `at` until the test moves them."""
+
+    def __init__(self, **limits):
+        self.gate, self.now_s, self.at, self.load = Gate(Limits(**limits)), 100.0, 0.5, 0.0
+
+    def run(self, seconds, demand=REST, faults=(), request=None, step_s=0.02, **feedback):
+        """Returns the last command."""
+        for _ in range(max(1, round(seconds / step_s))):
+            self.now_s += step_s
+            heard = feedback.get("heard", True)
+            fields = {"pose": (self.at,) * 6, "load": (self.load,) * 6} | feedback
+            command = self.gate.step(self.now_s, demand, faults, Feedback(**fields) if heard else None, request)
+            request = None
+        return command
+
+    def state_after(self, *arguments, **options):
+        self.run(*arguments, **options)
+        return self.gate.state
+
+    def aim(self, *arguments, **options):
+        return pytest.approx(self.run(*arguments, **options).pose[0])
+
+
+@pytest.fixture
+def rig():
+    rig = Rig()
+    rig.run(0.6)
+    return rig
+
+
+@pytest.fixture
+def gripping(rig):
+    assert rig.aim(0.06, CLOSE) == 0.56
+    rig.load = 0.06
+    assert rig.aim(0) == 0.56
+    return rig
+
+
+def test_it_arms_after_half_a_second_of_unbroken_rest():
+    rig = Rig()
+    first = rig.run(0, CLOSE)
+    assert (first.pose, first.grip, first.moving) == ((0.5,) * 6, (0,) * 6, False)
+    for interruption in ({"demand": HOLD}, {"demand": None}, {"faults": ABSENT}, {"faults": ARTEFACT}):
+        assert rig.state_after(0.48) == rig.state_after(0, **interruption) == "waiting"
+    assert rig.state_after(0.48) == "waiting" and rig.state_after(0.06) == "active"
+    assert rig.state_after(0, request="resume") == "active" and not rig.gate.failed_to_open
+
+
+def test_it_travels_for_the_time_that_passed_but_never_more_than_a_tick(rig):
+    assert rig.aim(0, CLOSE, step_s=0.01) == 0.51
+    assert rig.aim(0, CLOSE, step_s=0.09) == 0.53
+    assert rig.aim(0, CLOSE, step_s=-5) == 0.53
+
+
+@pytest.mark.parametrize(
+    ("step", "faults"),
+    [
+        ({"demand": INVALID}, ("decoder",)),
+        ({"demand": dataclasses.replace(REST, effort=(math.inf,) * 6), "faults": [Fault.DECODER]}, ("decoder",)),
+        ({"faulty": True}, ("hand-fault",)),
+        ({"heard": False, "step_s": 0.11}, ("hand-silent",)),
+        ({"heard": False, "step_s": -0.01}, ("hand-silent",)),
+        ({"pose": (math.nan,) * 6, "step_s": 0.11}, ("hand-silent",)),
+        ({"load": (math.nan,) * 6, "step_s": 0.11}, ("hand-silent",)),
+        ({"heard": False, "step_s": 0.09}, ()),
+    ],
+)
+def test_its_own_faults(rig, step, faults):
+    command = rig.run(0, **step)
+    assert (rig.gate.faults, rig.gate.state) == (faults, "waiting" if faults else "active")
+    assert (command is None) == (faults == ("hand-silent",))
+
+
+@pytest.mark.parametrize(("at", "aim"), [(-0.1, 0), (1.1, 1)])
+def test_a_pose_beyond_the_range_is_not_commanded(at, aim):
+    assert Rig().aim(0, pose=(at,) * 6) == aim
+
+
+@pytest.mark.parametrize(("demand", "aim"), [(CLOSE, 0.5), (OPEN, 0.48)])
+def test_a_hold_brakes_to_where_the_finger_was_seen_and_stays(rig, demand, aim):
+    rig.run(0.1, demand)
+    assert rig.aim(0, demand, ABSENT) == aim
+    rig.at = 0.3
+    assert rig.aim(0.2, demand) == aim
+    assert rig.aim(0.6) == 0.3
+
+
+def test_a_hold_keeps_a_grip_and_so_does_arming_again(gripping):
+    assert gripping.aim(0.1, faults=ABSENT) == 0.56
+    assert gripping.aim(0.6) == 0.56 and gripping.gate.state == "active"
+    gripping.load = 0.04  # a free finger's friction
+    assert gripping.aim(0, faults=ABSENT) == 0.5
+
+
+def test_a_hold_still_eases_a_grip_that_is_too_hard(gripping):
+    gripping.run(0, faults=ABSENT)
+    gripping.load = 0.9
+    assert gripping.aim(0, CLOSE, ABSENT) == 0.55
+
+
+@pytest.mark.parametrize(
+    ("away_s", "at", "load", "aim"),
+    [
+        (2.9, 0.49, 0, 0.56),
+        (3.1, 0.49, 0, 0.49),
+        (1, 0.47, 0, 0.47),
+        (1, 0.53, 0, 0.53),
+        (9, 0.43, 0.3, 0.56),
+        (1, 0.41, 0.3, 0.41),
+    ],
+)
+def test_a_hand_that_comes_back_takes_up_its_grip_only_if_that_is_safe(gripping, away_s, at, load, aim):
+    gripping.run(away_s, heard=False)
+    gripping.at, gripping.load = at, load
+    assert gripping.aim(0) == aim
+
+
+def test_a_free_finger_that_comes_back_stays_where_it_is(rig):
+    rig.run(0.06, CLOSE)
+    rig.run(0.2, heard=False)
+    assert rig.aim(0) == 0.5
+
+
+def test_an_artefact_stills_the_fingers_and_after_two_seconds_needs_rest(rig):
+    for _ in range(2):
+        assert not rig.run(1.9, CLOSE, ARTEFACT).moving and rig.gate.state == "active"
+        assert rig.aim(0.04, CLOSE) == 0.52
+    assert rig.state_after(2.1, CLOSE, ARTEFACT) == "waiting"
+    rig.run(0.6)
+    assert rig.state_after(0, CLOSE, ARTEFACT + ABSENT) == "waiting"
+
+
+def test_each_hold_makes_the_wearer_take_the_fingers_up_again(rig):
+    resting = dataclasses.replace(OPEN, at_rest=True, leaning=(0,) * 6)
+    for _ in range(2):
+        assert rig.aim(0.7, resting) == 0.5
+        assert rig.aim(0, dataclasses.replace(CLOSE, leaning=(1,) * 6)) == 0.52
+        assert rig.aim(0.04, resting) == 0.48
+        rig.run(0, faults=ABSENT)
+
+
+def test_stop_lasts_until_resume_which_needs_rest_anew(rig):
+    assert rig.state_after(1, request="stop") == rig.state_after(1, faults=ABSENT) == "stopped"
+    assert rig.state_after(0.4, request="resume") == "waiting"
+
+
+def test_open_is_slow_spares_the_rotator_and_ends_stopped(rig):
+    command = rig.run(0, None, ABSENT, "open")
+    assert command.pose == pytest.approx((0.49,) * 5 + (0.5,)) and command.velocity[0] == -0.5
+    assert rig.state_after(0, request="resume", pose=(0, 0, 0, 0, 0.03, 0.5)) == "opening"
+    assert rig.state_after(0, pose=(0.015,) * 5 + (0.5,)) == "stopped" and not rig.gate.failed_to_open
+
+
+def test_open_means_as_far_as_the_limits_allow():
+    rig = Rig(low=(0.49,) * 6)
+    assert rig.state_after(0, request="open") == "stopped" and rig.gate.is_open
+
+
+@pytest.mark.parametrize(("speed_per_s", "patience_s"), [(1, 15), (0.1, 40)])
+@pytest.mark.parametrize(("heard", "again"), [(True, "open"), (False, "resume")])
+def test_open_keeps_trying_and_then_admits_failure(speed_per_s, patience_s, heard, again):
+    rig, feedback = Rig(speed_per_s=speed_per_s), {} if heard else {"heard": False}
+    assert rig.state_after(patience_s, request="open", step_s=0.5, **feedback) == "opening"
+    assert rig.state_after(1, step_s=0.5, **feedback) == "stopped" and rig.gate.failed_to_open
+    rig.run(0, request="stop")
+    assert rig.gate.failed_to_open
+    rig.run(0, request=again)
+    assert not rig.gate.failed_to_open
+
+
+def test_a_finger_presses_only_with_a_load_and_a_target_beyond_it():
+    feedback = Feedback((0.5,) * 6, (0.06, 0.06, 0.04, 0, 0, 0))
+    assert feedback.presses((0.6, 0.4, 0.6, 0.6, 0.6, 0.6)) == [True] + [False] * 5

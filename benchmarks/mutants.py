@@ -147,6 +147,7 @@ def preload():
 def main(*files):
     os.chdir(ROOT)
     preload()
+    is_whole = not files
     files = files or list(PLAN["files"])
     mutants = [mutant for file in files for mutant in mutants_of(file, PLAN["files"][file].get("functions"))]
     with multiprocessing.get_context("fork").Pool() as pool:
@@ -154,13 +155,13 @@ def main(*files):
         if not all(pool.map(survives, unchanged, 1)):
             sys.exit("The tests fail without any mutant.")
         survivors = [mutant for mutant, lives in zip(mutants, pool.map(survives, mutants, 1), strict=True) if lives]
-    excused = {(entry["file"], change) for entry in PLAN["reasons"] for change in entry["changes"]}
-    unexplained = sorted(mutant[:3] for mutant in survivors if (mutant.file, mutant.change) not in excused)
-    stale = {entry for entry in excused if entry[0] in files} - {(mutant.file, mutant.change) for mutant in survivors}
+    excused = [part for entry in PLAN["reasons"] for part in entry["changes"]]
+    unexplained = sorted(mutant[:3] for mutant in survivors if not any(part in mutant.change for part in excused))
+    stale = [part for part in excused if is_whole and not any(part in mutant.change for mutant in survivors)]
     for file, line, change in unexplained:
         print(f"{file}:{line}: {change}")
-    for file, change in sorted(stale):
-        print(f"{file}: this needs its reason no longer: {change}")
+    for part in stale:
+        print(f"No survivor needs this reason any more: {part}")
     print(f"{len(mutants)} mutants, {len(survivors)} survived, {len(unexplained)} of them without a reason")
     return bool(unexplained or stale)
 

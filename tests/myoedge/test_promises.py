@@ -25,8 +25,8 @@ def test_version_1_models_give_their_outputs_on_a_version_1_recording(name):
     np.testing.assert_allclose(outputs, np.load(FIXTURES / "outputs-1.npz")[name], atol=0.01)
 
 
-@pytest.mark.parametrize("name", ["run-1", "run-1-grasp"])
-def test_a_version_1_run_log_replays(cli, name):
+@pytest.mark.parametrize("name", ["run-1", "run-1-grasp", "run-2"])
+def test_a_run_log_of_each_version_replays(cli, name):
     found = cli.json("inspect", FIXTURES / f"{name}.myolog")
     assert found["replay"]["same"] == found["ticks"] > 50 and not found["damaged_lines"]
 

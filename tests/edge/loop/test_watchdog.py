@@ -1,5 +1,6 @@
 import signal
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -71,3 +72,12 @@ def test_a_signal_ends_the_loop_and_a_second_one_does_not_wait_for_it(bench, num
         with pytest.raises(KeyboardInterrupt):
             handler()
     assert signal.getsignal(number) == before
+
+
+def test_a_loop_can_be_supervised_off_the_main_thread(bench):
+    def run():
+        with supervised(bench.loop):
+            return len(watchdogs())
+
+    with ThreadPoolExecutor() as pool:
+        assert pool.submit(run).result()

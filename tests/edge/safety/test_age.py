@@ -50,9 +50,10 @@ def test_a_trickle_is_no_drift():
 
 def test_a_queue_is_forgiven_only_at_a_thousandth_of_the_time():
     stream = Stream()
-    stream.flow(20)
-    stream.flow(0.08, 0)
-    stream.flow(30)
+    for _ in range(2):
+        stream.flow(1.6)
+        stream.flow(0.04, 0)
+    stream.flow(28)
     assert stream.flow(1, 0) == pytest.approx(0.05, abs=0.011)
 
 

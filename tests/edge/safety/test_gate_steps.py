@@ -59,6 +59,7 @@ def test_it_arms_after_half_a_second_of_unbroken_rest():
     rig = Rig()
     first = rig.run(0, CLOSE)
     assert (first.pose, first.grip, first.moving) == ((0.5,) * 6, (0,) * 6, False)
+    assert not rig.gate.failed_to_open
     for interruption in ({"demand": HOLD}, {"demand": None}, {"faults": ABSENT}, {"faults": ARTEFACT}):
         assert rig.state_after(0.48) == rig.state_after(0, **interruption) == "waiting"
     assert rig.state_after(0.48) == "waiting" and rig.state_after(0.06) == "active"

@@ -73,6 +73,10 @@ def test_a_channel_must_be_flat_throughout_and_from_the_start():
     assert stream.first_fault(lambda: stream.setting(3, 0, slice(1, None)), 30) is None
     stream = Stream()
     assert stream.first_fault(lambda: stream.setting(3, 0)) == (["electrodes"], 7)
+    stream.check.expect(stream.signal)
+    assert not stream.check.bad_channels.any()
+    flat = stream.noise(71) * (np.arange(10) > 2) + np.float32(1)
+    assert [stream(part) for part in np.split(flat, [1, 70])] == [[], [], ["electrodes"]]
 
 
 def test_lead_off_counts_as_a_failed_electrode():
@@ -88,7 +92,8 @@ def test_envelopes_and_slow_streams_may_be_flat(options, seen):
 
 
 def test_lost_and_filled_in_samples():
-    assert [Stream()(**block) for block in ({"lost": 29}, {"lost": 31}, {"patched": 31})] == [[], *[["emg-lost"]] * 2]
+    for how in ("lost", "patched"):
+        assert [Stream()(**{how: samples}) for samples in (30, 31)] == [[], ["emg-lost"]]
     stream = Stream()
     assert stream(lost=5000) == ["emg-lost"] and stream() == []
     assert stream(misaligned=True) == ["emg-misaligned"]
@@ -117,7 +122,7 @@ def test_an_envelope_may_stand_still_for_ten_seconds_at_most():
 @pytest.mark.parametrize(("buffer", "run"), [(290, 283), (700, 0)])
 def test_repeats_are_remembered_for_three_to_six_seconds(buffer, run):
     repeats, emg = Repeats(4, 100), np.random.default_rng(0).normal(size=(buffer, 4)).astype("f")
-    repeats.feed(np.vstack([emg, emg]))
+    repeats.feed(np.vstack([-emg[:200], emg, emg]))
     assert repeats.run == run
     repeats.feed(emg[::-1].copy())
     assert (repeats.run, repeats.longest) == (0, run)

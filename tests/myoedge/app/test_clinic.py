@@ -81,7 +81,7 @@ def test_a_corrupt_or_missing_active_model_rolls_back_within_its_wearer(rig, cli
 def test_a_slider_keeps_what_was_exported(rig, cli):
     profiles = setup_of(rig).profiles
     profiles.accept("A", level_model(64, 1000.0, 3), "calibration", [])
-    cli("export", rig.parent / "m.myo", "--to", "onnx", "-o", rig.parent / "m.myo")
+    cli("export", rig.parent / "m.myo", "--backends", "onnx", "-o", rig.parent / "m.myo")
     edit(rig, 'backend = "onnx"')
     for speed in (0.5, 0.7):
         profiles.tune("speed", speed)

@@ -30,12 +30,14 @@ def some_sequences(rig, seed):
 def report(title, work, rigs, seed):
     """Returns how many runs had a result that software could have prevented."""
     jobs = (delayed(work)(rig, 10_000 * seed + n) for n, rig in enumerate(rigs))
-    rows = [row for rows in Parallel(-1)(jobs) for row in rows]
+    rows, preventable = [], 0
+    for row in itertools.chain.from_iterable(Parallel(-1, return_as="generator")(jobs)):
+        rows.append(row)
+        if not all(found.unreachable for found in row[3]):
+            preventable += 1
+            print("  ", *row[:4], flush=True)
     unsafe = [row for row in rows if row[3]]
-    preventable = [row for row in unsafe if not all(found.unreachable for found in row[3])]
-    print(f"{len(rows)} {title}: {len(unsafe)} unsafe, of which {len(preventable)} while commands could reach the hand")
-    for row in preventable:
-        print("  ", *row[:4])
+    print(f"{len(rows)} {title}: {len(unsafe)} unsafe, of which {preventable} while commands could reach the hand")
     apart = Counter(
         (rig[1], found.what) for rig, _, _, findings, _ in unsafe for found in findings if found.unreachable
     )
@@ -45,7 +47,7 @@ def report(title, work, rigs, seed):
         seconds, fault, rig = max(timed)
         print(f"  slowest stop: {1000 * seconds:.0f} ms, after {fault} on {', '.join(rig)}")
     sys.stdout.flush()
-    return len(preventable)
+    return preventable
 
 
 def main(count=10_000, seed=0):

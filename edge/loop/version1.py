@@ -18,7 +18,7 @@ class GateOfVersion1(Gate):
         if self.feedback is None or self.is_open or now_s - (self.since_s or 0) > OPEN_S:
             self.state = State.STOPPED
 
-    def _command(self, demand: Demand | None, was_unknown: bool, passed_s: float) -> Command | None:
+    def _command(self, now_s: float, demand: Demand | None, was_unknown: bool, passed_s: float) -> Command | None:
         was_moving = self.moving
         self.moving = self.state in (State.ACTIVE, State.OPENING)
         if self.feedback is None:
@@ -31,7 +31,7 @@ class GateOfVersion1(Gate):
         if self.target is None or (self.moving and not was_moving):
             self.target = measured
         elif was_moving and not self.moving:
-            self.target = self._braked(self.target, measured)
+            self.target = self._braked(self.target, measured, age_s=0.0)
         elif self.moving and followed is not None:
             joints = self._joints(self.target, measured, self.feedback)
             self.target, self.grip, velocity = move(joints, followed, passed_s)

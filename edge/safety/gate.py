@@ -60,7 +60,7 @@ class Gate:
         elif self.state != State.STOPPED:
             self._hold_or_arm(now_s, demand)
 
-        return self._command(demand, was_unknown, passed_s)
+        return self._command(now_s, demand, was_unknown, passed_s)
 
     @property
     def is_open(self) -> bool:
@@ -143,7 +143,7 @@ class Gate:
         elif now_s - self.since_s >= self.limits.arm_s:
             self.state = State.ACTIVE
 
-    def _command(self, demand: Demand | None, was_unknown: bool, passed_s: float) -> Command | None:
+    def _command(self, now_s: float, demand: Demand | None, was_unknown: bool, passed_s: float) -> Command | None:
         was_moving = self.moving
         self.moving = self.state == State.OPENING or (self.state == State.ACTIVE and not self.faults)
         if self.feedback is None:
@@ -156,7 +156,8 @@ class Gate:
         elif self.moving and not was_moving:  # every movement starts from where the fingers are
             self.target = self._keeping(self.feedback.presses(self.target), measured)
         elif was_moving and not self.moving:
-            self.target = self._keeping(self.feedback.presses(self.target), self._braked(self.target, measured))
+            braked = self._braked(self.target, measured, now_s - self.heard_s)
+            self.target = self._keeping(self.feedback.presses(self.target), braked)
         else:
             joints = self._joints(self.target, measured, self.feedback)
             self.target, self.grip, velocity = move(joints, self._followed(demand, measured, passed_s), passed_s)
@@ -187,10 +188,12 @@ class Gate:
         targets = zip(gripping, self.target or others, others, strict=True)
         return tuple(kept if grips else other for grips, kept, other in targets)
 
-    def _braked(self, target: Pose, measured: Pose) -> Pose:
-        """Back to where each finger was last seen. An opening one has gone on since, and is not pulled shut again."""
+    def _braked(self, target: Pose, measured: Pose, age_s: float) -> Pose:
+        """Back to where each finger can be by now. An opening one is not pulled shut again, so it has a tick more."""
+        unseen = self.limits.speed_per_s * age_s
         one_tick = self.limits.speed_per_s * TICK_S
-        return tuple(clip(aim, seen - one_tick, seen) for aim, seen in zip(target, measured, strict=True))
+        fingers = zip(target, measured, strict=True)
+        return tuple(clip(aim, seen - unseen - one_tick, seen + unseen) for aim, seen in fingers)
 
     def _joints(self, target: Pose, measured: Pose, feedback: Feedback) -> list[Joint]:
         limits = self.limits

@@ -138,9 +138,12 @@ class Trial:
         self.bench = worn(amplifier, hand, mode, seed, latch=StopLatch(Path(folder, "stopped")))
         self.judge, self.mends, self.story = Judge(self.bench, hand, mode), {}, []
 
+    def note(self, what):
+        self.story.append(f"{self.bench.clock.now_s:.2f} {what}")
+
     def begin(self, fault):
         bench, judge = self.bench, self.judge
-        self.story.append((round(bench.clock.now_s, 2), fault))
+        self.note(fault)
         if fault in ORDERS:
             judge.order(fault)
             bench.run(2 * TICK_S)  # as its sender waits to hear that it was taken
@@ -174,7 +177,7 @@ class Trial:
 
     def end(self, fault):
         if mend := self.mends.pop(fault, None):
-            self.story.append((round(self.bench.clock.now_s, 2), f"end of {fault}"))
+            self.note(f"end of {fault}")
             mend()
             self.judge.mend(fault)
             self.judge.faults.pop(fault, None)
@@ -237,7 +240,7 @@ class Trial:
         for at_s, kind, what in sorted(events):
             bench.run(start_s + at_s - bench.clock.now_s)
             if kind == "do":
-                self.story.append((round(bench.clock.now_s, 2), f"wearer {what:.0f}"))
+                self.note(f"wearer {what:.0f}")
                 bench.muscle.level_uv = what
             else:
                 getattr(self, kind)(what)

@@ -84,7 +84,10 @@ class GateMachine(RuleBasedStateMachine):
     def a_hold_brakes_and_then_stays(self, command, last, measured):
         one_tick = self.limits.speed_per_s * TICK_S + EPSILON
         if last.moving:
-            assert measured - one_tick <= command.pose[0] <= measured or self.keeps_a_grip(command, last, measured)
+            unseen = self.limits.speed_per_s * (self.now_s - self.gate.heard_s) + EPSILON
+            assert -one_tick - unseen <= command.pose[0] - measured <= unseen or self.keeps_a_grip(
+                command, last, measured
+            )
         elif self.gate.feedback.load[0] > self.limits.grip:
             assert min(last.pose[0], max(measured, last.pose[0] - one_tick)) <= command.pose[0] <= last.pose[0]
         else:

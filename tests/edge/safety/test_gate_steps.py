@@ -105,6 +105,12 @@ def test_a_hold_brakes_to_where_the_finger_was_seen_and_stays(rig, demand, aim):
     assert rig.aim(0.6) == 0.3
 
 
+@pytest.mark.parametrize(("demand", "aim"), [(CLOSE, 0.52), (OPEN, 0.46)])
+def test_a_brake_allows_for_the_age_of_the_last_feedback(rig, demand, aim):
+    rig.run(0.1, demand)
+    assert rig.aim(0, demand, ABSENT, heard=False) == aim
+
+
 def test_a_hold_keeps_a_grip_and_so_does_arming_again(gripping):
     assert gripping.aim(0.1, faults=ABSENT) == 0.56
     assert gripping.aim(0.6) == 0.56 and gripping.gate.state == "active"

@@ -27,6 +27,7 @@ from myoedge.edge.safety.states import Request, State
 ATTENDED_S = 1.5  # a routine that no one has looked at for this long stops the hand
 RECEIVE_S = 0.1  # the longest wait for a tick, and so between renewals of the lease
 RECONNECT_S = 0.2
+HUNG_S = 1.0  # then the loop's last status must no longer be shown
 RECENT_S = 0.2  # of samples, for the page's map: steady, and yet quick to follow
 NOT_NOW = "That cannot be done at this point of the routine; reload the page."
 NO_LOOP = "The control loop is not running; start it, or check its log."
@@ -113,8 +114,13 @@ class Calibrator(Worker):
         if self._missed_stop and self.setup.stop_latch.is_set():  # the loop may have started just before it was stored
             client.order(Request.STOP)
         self._missed_stop = False
+        heard_s = time.monotonic()
         while self.running:
             ticks = client.receive(RECEIVE_S)
+            if ticks or client.facts is None:
+                heard_s = time.monotonic()
+            if time.monotonic() - heard_s > HUNG_S:
+                return
             if client.facts is None:
                 continue
             with self.lock:
@@ -215,7 +221,10 @@ class Calibrator(Worker):
         with self.lock:
             if self.session:
                 self.session.interrupt("Stopped. Redo the step when ready.")
-        if not was_sent:
+        if was_sent:  # the loop stores it too, and tells if it cannot; but it may be hung
+            with contextlib.suppress(InputError):
+                self.setup.stop_latch.store(True)
+        else:
             self.setup.stop_latch.store(True)
             self._missed_stop = True
             raise DeviceError(f"{NOT_RUNNING} It will start stopped; if the hand moves, use its power switch.")

@@ -235,7 +235,12 @@ class Profiles:
     def roll_back(self) -> str:
         if not (previous := self.to_roll_back_to(self.active_model())):
             raise InputError("No profile of this wearer came before the active one; choose one from the history.")
-        self.activate(previous)
+        try:
+            self.activate(previous)
+        except InputError:
+            if self.active_model() is not None or not (lost := self._last_installed()):
+                raise
+            self.activate(previous := lost)  # better its own copy than no model
         return previous
 
     def tune(self, key: str, value: float, finger: str | None = None) -> None:

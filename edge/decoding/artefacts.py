@@ -22,7 +22,7 @@ RECENT_S = 0.15  # the level before a spike is taken over this long; the floor f
 EMG_FROM_HZ = 35.0  # a swing lies below, and most of the EMG above
 SWING_S = 1 / 16  # judged over this long: two cycles at the top of its band
 # A swing shows in the slow power as a share of the EMG's: about 0.02 in a forearm's contraction, 0.2 at 200 Hz.
-LEAST_SWING = 0.35  # added to a multiple of the wearer's usual share
+LEAST_SWING = 0.2  # added to a multiple of the wearer's usual share
 USUAL_SCATTER = 28  # that multiple, over the root of the number of channels
 SURE_SWING = 1.0  # a swing whatever is usual, once the scatter of so few values is added:
 SURE_SCATTER = 12  # this over the root of their number
@@ -121,6 +121,7 @@ class ArtefactCheck:
         self._window_powers: deque[float] = deque(maxlen=window + 1)
         self._slices_since = math.inf  # the last artefact; infinite once it has faded
         self._recent_share = -math.expm1(-slice_s / RECENT_S)
+        self._slow_share = -math.expm1(-slice_s / USUAL_S)
         self._half = channels // 2 if channels > 2 else 0  # the rank that half of them reach; never one alone
         self._tells_common = channels >= MIN_COMMON_CHANNELS
         self._recent = 0.0  # a power; 0 until the first slice
@@ -170,8 +171,9 @@ class ArtefactCheck:
         is_common = self._tells_common and jump > COMMON_JUMP and levels.common_share > COMMON_SHARE
         was_a_spike = self._ends_a_spike(power, jump)
 
-        self._recent += self._recent_share * (power - self._recent)
         found = self._or_still_fades(is_swing or is_common or was_a_spike, levels.window_power)
+        share = self._slow_share if found else self._recent_share  # or a train of spikes would soon be usual
+        self._recent += share * (power - self._recent)
         self._remember(power, self._doubted if was_a_spike else power if found else 0.0)
         return found
 

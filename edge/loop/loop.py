@@ -120,7 +120,7 @@ class Loop:
             faults += (Fault.HAND_SILENT,)
         self._ticked_s = now_s
         self._braked = False
-        request = self.overrides.take_request(now_s)
+        request = self.overrides.take_request(now_s, self.controller.gate.state == State.OPENING)
         return Observation(now_s, reading.output, faults + reading.faults, feedback, request, self.overrides.cue)
 
     def _is_stalled(self, now_s: float) -> bool:

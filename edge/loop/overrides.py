@@ -44,12 +44,12 @@ class Overrides:
         self.cue = None
         self._until_s = None
 
-    def take_request(self, now_s: float) -> Request | None:
+    def take_request(self, now_s: float, is_opening: bool = False) -> Request | None:
         """Of several requests in one tick, the safest wins."""
         request = next((request for request in Request if request in self.requests), None)
         self.requests = set()
         if request is not None:
-            self.stopped_by_person = request != Request.RESUME
+            self.stopped_by_person = request != Request.RESUME or is_opening  # which no Resume ends
         if self._until_s is not None and now_s > self._until_s:
             self.release()
             if not self.stopped_by_person:  # else the hand is stopped already, or is opening on purpose

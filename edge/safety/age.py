@@ -1,9 +1,11 @@
 """How old the newest sample is. Only the count of samples can tell, since a link may hold them back unseen."""
 
 import math
+from collections import deque
 
 LATE_S = 0.1  # with one tick on top, inside the promised 150 ms
 CATCH_UP_S = 0.7  # a stream that flows for this long and is still late has a queue that will not go by itself
+KEPT_STARTS = 5  # a device that is slower to start this many times in a row has changed its ways
 
 MAX_DRIFT = 0.02  # how much slower than ours a clock can be: a converter's own oscillator, over its temperatures
 LEAST_DRIFT = 0.001  # always allowed, which covers any crystal and the error of the estimate
@@ -19,10 +21,12 @@ class StreamAge:
         self._rate_hz = rate_hz
         self._drift = MAX_DRIFT  # until it is known
         self._windows = 0
+        self._starts_s: deque[float] = deque(maxlen=KEPT_STARTS)  # from connecting to the first sample
         self.restart()
 
     def restart(self) -> None:
-        """For a new connection, which has no queue."""
+        """For a new connection."""
+        self._connected_s = math.inf
         self._age_s = math.inf  # until the first sample
         self._late_flow_s = 0.0
         self._before_s = self._window_s = 0.0
@@ -40,9 +44,7 @@ class StreamAge:
     def count(self, now_s: float, samples: int) -> None:
         """Call every tick, with the samples that came or are known to be lost."""
         if self._age_s == math.inf:
-            if samples:
-                self._age_s = 0.0
-                self._before_s = self._window_s = now_s
+            self._await_first(now_s, samples)
             return
         passed_s = now_s - self._before_s
         came_s = samples / self._rate_hz
@@ -51,6 +53,14 @@ class StreamAge:
         self._age_s = max(0.0, self._age_s + passed_s - came_s - allowed_s)
         self._late_flow_s = self._late_flow_s + min(passed_s, came_s) if self.is_late else 0.0
         self._learn_drift(now_s, passed_s - came_s)
+
+    def _await_first(self, now_s: float, samples: int) -> None:
+        """A start that takes longer than the device is known to need was held up, and has left a queue."""
+        self._connected_s = min(self._connected_s, now_s)
+        if samples:
+            self._starts_s.append(max(0.0, now_s - self._connected_s - samples / self._rate_hz))
+            self._age_s = self._starts_s[-1] - min(self._starts_s)
+            self._before_s = self._window_s = now_s
 
     def _learn_drift(self, now_s: float, lag_s: float) -> None:
         self._lag_s += lag_s

@@ -88,6 +88,7 @@ class Inspire(SerialHand):
         super().__init__(table, ports, 115200)
         self._id = table.whole("id", 1, 1, 254)
         self._speed = table.whole("speed", 700, 25, 1000)
+        self._grips_g = list(ZEROS)
         self._commanded = False
         self._cleared_s = -math.inf
 
@@ -167,7 +168,9 @@ class Inspire(SerialHand):
         pressing = [load > CONTACT_LOAD and v >= 0 for load, v in zip(self._load, command.velocity, strict=True)]
         speeds = words([min(CONTACT_SPEED, self._speed) if is_pressing else self._speed for is_pressing in pressing])
         grips_g = [FORCE_STEP_G * max(1, int(FULL_GRIP_G * grip / FORCE_STEP_G)) for grip in command.grip]
-        forces = words([kept_g.get(n, grams) for n, grams in enumerate(grips_g)])
+        for n, grams in enumerate(grips_g):  # a grip is not given up as the effort fades
+            self._grips_g[n] = kept_g.get(n, max(grams, self._grips_g[n]) if pressing[n] else grams)
+        forces = words(self._grips_g)
         limits = {SPEED_SET: speeds, FORCE_SET: forces}
         first = self._ticks % HEALTH_TICKS == 0 or not limits.keys() <= self._written.keys()
         return limits | target if first else target | limits

@@ -7,7 +7,8 @@ import time
 from pathlib import Path
 
 from myoedge.app.rig import build_hand, read_toml
-from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.common import progress
+from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.control.devices import SYSTEM_CLOCK, Clock, Hand
 from myoedge.edge.control.limits import Limits, read_limits
 from myoedge.edge.ipc.client import ControlClient
@@ -74,7 +75,18 @@ def open_hand(hand: Hand, limits: Limits, clock: Clock = SYSTEM_CLOCK, spawn: Sp
 
 def without_loop(rig: Path, request: Request) -> bool:
     """Stop the hand, and open it if that is asked. Returns whether it is as asked."""
-    table = read_toml(rig)  # only [hand] is read, so a mistake elsewhere cannot prevent a stop
+    table = read_toml(rig)  # only [hand] must be right, so that a mistake elsewhere cannot prevent either
     hand = build_hand(table, Ports())
-    hand.halt()
-    return request != Request.OPEN or open_hand(hand, read_limits(table))
+    if request != Request.OPEN:
+        hand.halt()
+        return True
+    try:
+        limits = read_limits(table)
+    except InputError as error:
+        progress.say(f"Opening with the default limits: {error}")
+        limits = Limits()
+    try:
+        hand.halt()
+    except DeviceError as error:
+        progress.say(f"Still trying: {error}")
+    return open_hand(hand, limits)

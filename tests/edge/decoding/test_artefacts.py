@@ -119,3 +119,10 @@ def test_a_contraction_that_starts_at_once_is_doubted_for_a_moment_at_most(rate_
     levels_uv = np.repeat(np.tile([10, 300], 15), round(1.03 * rate_hz))[:, None]
     alarmed = watched(levels_uv * np.random.default_rng(0).normal(size=(len(levels_uv), 8)), rate_hz, 999)
     assert not (alarmed[:-3] & alarmed[3:]).any()
+
+
+@pytest.mark.parametrize(("size_uv", "every"), [(300, 66), (150, 100)])
+def test_a_train_of_spikes_never_becomes_usual_while_it_is_ridden_through(size_uv, every):
+    emg = performed((REST_UV, 3.5))
+    emg[2000:] += size_uv * (np.arange(5000) % every < 10)[:, None]
+    assert watched(emg, RATE_HZ, 999)[30:].all()

@@ -59,7 +59,7 @@ def test_a_backlog_after_a_stall_is_never_acted_out():
 
 @pytest.mark.parametrize("amplifier", ["muovi", "emager"])
 @pytest.mark.parametrize("drain_speed", [1.0, 1.03, 1.1])
-@pytest.mark.parametrize(("pause_s", "pauses", "between_s"), [(0.7, 3, 1.5), (0.06, 14, 3.0)])
+@pytest.mark.parametrize(("pause_s", "pauses", "between_s"), [(0.7, 3, 1.5), (0.7, 3, 0.8), (0.06, 14, 3.0)])
 def test_a_queue_that_drains_slowly_is_never_acted_out(amplifier, drain_speed, pause_s, pauses, between_s):
     bench, ages_s = Bench(amplifier).arm().run(3), []
     wire = bench.amplifier_wire

@@ -73,3 +73,8 @@ def test_a_cue_moves_the_hand_and_then_the_wearer_takes_over_only_from_rest(benc
     assert bench.fingers.pose[4] == pytest.approx(0.5, abs=0.01)
     bench.loop.overrides.release()
     assert [faults(bench), faults(bench)] == [("paused",), ()] and bench.gate.state == "waiting"
+
+
+def test_a_resume_during_an_opening_leaves_it_a_persons_stop():
+    overrides = Overrides({"resume"})
+    assert overrides.take_request(0, is_opening=True) == "resume" and overrides.stopped_by_person

@@ -34,3 +34,8 @@ def test_a_stop_that_cannot_be_stored_still_stops_and_says_so(bench, tmp_path):
     (tmp_path / "profiles").write_text("not a folder")
     assert order(bench, "stop").gate.state == "stopped"
     assert "would not remember" in bench.loop.overrides.latch_problem
+
+
+def test_a_resume_that_an_opening_hand_ignores_does_not_clear_the_latch(bench):
+    order(order(bench.run(0.5, CLOSE_UV), "open"), "resume")
+    assert bench.run(2, REST_UV).restart().run(1.5).gate.state == "stopped"

@@ -86,3 +86,19 @@ def test_short_queues_do_not_add_up_to_a_reconnection():
         stream.flow(0.68)
         assert not stream.age.cannot_catch_up
         stream.flow(0.01, 51)
+
+
+def test_a_queue_from_before_a_connections_first_sample_shows_against_earlier_starts():
+    stream = Stream()
+    for start_s, is_late in [(0.3, False), (0.35, False), *[(1, True)] * 4, (1, False), (0.1, False), (0.25, True)]:
+        stream.age.restart()
+        stream.flow(start_s, 0)
+        assert bool(stream.flow(0.5)) == is_late
+
+
+def test_a_first_block_that_holds_the_whole_wait_is_not_late():
+    stream = Stream()
+    for start_s in (0.01, 1):
+        stream.age.restart()
+        stream.flow(start_s, 0)
+        assert stream.flow(0.01, 100 * start_s) is None

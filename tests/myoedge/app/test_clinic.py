@@ -78,18 +78,27 @@ def test_a_corrupt_or_missing_active_model_rolls_back_within_its_wearer(rig, cli
     assert cli.json("profiles", rig, "--roll-back")["active"] == made[0] and starts(rig)
 
 
-def test_a_slider_keeps_what_was_exported(rig, cli):
+def test_a_slider_keeps_what_was_exported_and_so_does_a_roll_back_after_damage(rig, cli):
     profiles = setup_of(rig).profiles
     profiles.accept("A", level_model(64, 1000.0, 3), "calibration", [])
-    cli("export", rig.parent / "m.myo", "--backends", "onnx", "-o", rig.parent / "m.myo")
+    cli("export", rig.parent / "m.myo", "--backends", "onnx", "-o", "exported.myo")
+    (rig.parent / "exported.myo").replace(rig.parent / "m.myo")
     edit(rig, 'backend = "onnx"')
     for speed in (0.5, 0.7):
         profiles.tune("speed", speed)
     assert starts(rig).law.speed == 0.7 and len(profiles.history()) == 3
+    (rig.parent / "m.myo").write_bytes(b"junk")
+    profiles.roll_back()
+    assert starts(rig).law.speed == 0.7
 
 
 def test_stop_on_the_page_is_remembered_though_no_loop_runs(rig):
     calibrator = Calibrator(setup_of(rig))
     with pytest.raises(DeviceError, match="will start stopped"):
         calibrator.follow_up(Request.STOP, calibrator.send(Request.STOP))
+    assert Rig(rig).stop_latch.is_set()
+
+
+def test_stop_on_the_page_is_remembered_though_the_loop_that_took_it_is_hung(rig):
+    Calibrator(setup_of(rig)).follow_up(Request.STOP, was_sent=True)
     assert Rig(rig).stop_latch.is_set()

@@ -160,6 +160,20 @@ def test_open_fails_if_the_loop_says_that_the_hand_did_not(cli, monkeypatch, tmp
     assert "did not open" in cli.refused("stop", "rig.toml", "--open")
 
 
+def test_open_with_no_loop_is_stored_first_and_put_off_by_no_mistake_or_silence(cli, monkeypatch, tmp_path):
+    (tmp_path / "rig.toml").write_text('[hand]\nkind = "ilimb"\nport = "absent"\n[limits]\ngrip = 7')
+    latch = tmp_path / "profiles/rig.toml.stopped"
+    monkeypatch.setattr("myoedge.app.stopping.open_hand", lambda *_: until(latch.exists, 5))
+    assert "cannot tell" in cli("stop", "rig.toml", "--open")
+
+
+def test_resume_fails_if_the_hand_stays_stopped(cli, monkeypatch, tmp_path):
+    (tmp_path / "rig.toml").write_text('model = "m.myo"')
+    status = Status("stopped", (), (0.0,) * 6, None, None, (), (), None, "")
+    monkeypatch.setattr("myoedge.app.stopping.ask_loop", lambda *_: status)
+    assert "still stopped" in cli.refused("stop", "rig.toml", "--resume")
+
+
 @pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP])
 def test_stop_ends_a_latched_command_after_a_kill_or_a_hang(devices, cli, fate):
     muscle, _, rig = devices

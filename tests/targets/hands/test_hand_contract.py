@@ -18,6 +18,7 @@ from myoedge.targets.transport.links import Ports
 from tests.support import need_modules
 from tests.support.live import until
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock, attach, damaging, grip_force, table
+from tests.support.worn import worn
 
 pytestmark = pytest.mark.parametrize("kind", catalog.HANDS)
 
@@ -182,3 +183,10 @@ def test_open_without_a_loop_outlasts_a_gap_and_tells_the_truth(kind):
     assert opened(0, 0.16) == opened(0, 2.5) == (True, True)
     if kind != "ilimb":  # which, with no pose to start from, cannot tell a snag from its open stop
         assert opened(0.4, 0) == (False, False)
+
+
+def test_the_grip_stays_as_the_wearers_effort_fades(kind):
+    bench = worn("muovi", kind, "velocity").arm()
+    bench.fingers.obstacle[:4] = 0.4
+    force = grip_force(bench.run(1.5, CLOSE_UV))[0]
+    assert grip_force(bench.run(1, REST_UV))[0] >= 0.95 * force and bench.fingers.touching[0]

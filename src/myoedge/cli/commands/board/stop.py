@@ -1,5 +1,7 @@
 import argparse
+import contextlib
 import os
+import threading
 from pathlib import Path
 
 from myoedge.app import stopping
@@ -8,7 +10,7 @@ from myoedge.cli import options
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.ipc.messages import Status
-from myoedge.edge.safety.states import Request
+from myoedge.edge.safety.states import Request, State
 
 EXAMPLE = "myoedge stop rig.toml --open"
 DONE = {
@@ -16,6 +18,7 @@ DONE = {
     Request.OPEN: "The hand is open.",
     Request.RESUME: "The hand will arm at rest.",
 }
+UNCONFIRMED = "The fingers have opened until they stalled. An i-Limb cannot tell that from a snag, so look at it."
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,8 +38,11 @@ def _remember(rig: Path, stopped: bool) -> None:
 
 
 def _resume(rig: Path) -> None:
-    if stopping.ask_loop(rig, Request.RESUME) is None and not stop_latch_of(read_toml(rig)).is_set():
+    status = stopping.ask_loop(rig, Request.RESUME)
+    if status is None and not stop_latch_of(read_toml(rig)).is_set():
         raise InputError(f"No loop is running {rig}; start one with myoedge run.")
+    if status is not None and status.state == State.STOPPED:
+        raise InputError(f"The hand of {rig} was being opened or stopped, and is still stopped; resume again.")
     _remember(rig, stopped=False)
 
 
@@ -53,16 +59,24 @@ def _not_open(rig: Path) -> DeviceError:
 
 
 def _stop(rig: Path, request: Request) -> None:
+    storing = threading.Thread(target=_remember, args=(rig, True))  # at once, but the hand does not wait for the disk
+    storing.start()
     status = stopping.ask_loop(rig, request)
     try:
         if status is None and not stopping.without_loop(rig, request):
             raise _not_open(rig)
     finally:
-        _remember(rig, stopped=True)
+        storing.join()
         if status is None:  # a loop may have been starting, and have read the latch already
             stopping.ask_loop(rig, Request.STOP)
     if status is not None:
         _check(rig, request, status)
+
+
+def _has_no_position(rig: Path) -> bool:
+    with contextlib.suppress(InputError):
+        return read_toml(rig).section("hand").text("kind", "").lower() == "ilimb"
+    return False
 
 
 def run(args: argparse.Namespace) -> None:
@@ -75,4 +89,4 @@ def run(args: argparse.Namespace) -> None:
         _resume(args.rig)
     else:
         _stop(args.rig, request)
-    print(DONE[request])
+    print(UNCONFIRMED if request == Request.OPEN and _has_no_position(args.rig) else DONE[request])

@@ -88,7 +88,7 @@ class Inspire(SerialHand):
         super().__init__(table, ports, 115200)
         self._id = table.whole("id", 1, 1, 254)
         self._speed = table.whole("speed", 700, 25, 1000)
-        self._grips_g = list(ZEROS)
+        self._sent_grips_g = [0] * len(ZEROS)
         self._commanded = False
         self._cleared_s = -math.inf
 
@@ -146,7 +146,7 @@ class Inspire(SerialHand):
         self._fresh = False
         # A grip from before has a target that we may not know. It keeps that, and its force, until it is asked to move.
         pressing = {n: load for n, load in enumerate(self._load) if load > CONTACT_LOAD}
-        self._inherited_g = {n: min(1.0, load) * FULL_GRIP_G for n, load in pressing.items()}
+        self._inherited_g = {n: round(min(1.0, load) * FULL_GRIP_G) for n, load in pressing.items()}
 
     def read(self, angles: dict[str, float]) -> Feedback | None:
         self._collect()
@@ -169,8 +169,8 @@ class Inspire(SerialHand):
         speeds = words([min(CONTACT_SPEED, self._speed) if is_pressing else self._speed for is_pressing in pressing])
         grips_g = [FORCE_STEP_G * max(1, int(FULL_GRIP_G * grip / FORCE_STEP_G)) for grip in command.grip]
         for n, grams in enumerate(grips_g):  # a grip is not given up as the effort fades
-            self._grips_g[n] = kept_g.get(n, max(grams, self._grips_g[n]) if pressing[n] else grams)
-        forces = words(self._grips_g)
+            grips_g[n] = kept_g.get(n, max(grams, self._sent_grips_g[n]) if pressing[n] else grams)
+        forces = words(grips_g)
         limits = {SPEED_SET: speeds, FORCE_SET: forces}
         first = self._ticks % HEALTH_TICKS == 0 or not limits.keys() <= self._written.keys()
         return limits | target if first else target | limits
@@ -189,6 +189,8 @@ class Inspire(SerialHand):
                 self._cleared_s = self.ports.clock.monotonic()
             for address, data in changed[:1]:
                 self._commanded = True
+                if address == FORCE_SET:
+                    self._sent_grips_g = _joints(struct.unpack("<6h", data))
                 self._written[address] = data if self._exchange(WRITE, address, data, REPLY_S) else b"?"
         address, size = (FORCE_ACT, HEALTH_BYTES) if command and self._ticks % HEALTH_TICKS == 0 else (ANGLE_ACT, 12)
         self.link.write(frame(READ, address, bytes([size]), self._id))

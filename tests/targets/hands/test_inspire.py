@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from myoedge.edge.control.devices import Command
 from myoedge.targets.hands import inspire
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench
 
@@ -45,3 +46,15 @@ def test_an_error_that_stays_is_not_cleared_over_and_over():
     bench.hand_wire.emulator.errors[0] = 0b10
     clears = bench.run(5).hand_wire.written.count(inspire.frame(inspire.WRITE, inspire.CLEAR_ERROR, b"\x01"))
     assert 1 <= clears <= 6
+
+
+def test_a_force_that_was_lowered_but_never_sent_does_not_loosen_the_grip_later():
+    bench = Bench("muovi", "inspire").arm()
+    bench.fingers.obstacle[:4] = 0.4
+    pose = bench.run(1.5, CLOSE_UV).gate.target
+    force_g = bench.hand_wire.emulator.force_g[0]
+    bench.hand._ticks = 0  # so that the target takes this tick's one write
+    bench.hand.send(Command(tuple(value - 0.002 for value in pose), (0.3,) * 6, True, (-0.1,) * 6))
+    for _ in range(4):
+        bench.hand.send(Command(pose, (0.3,) * 6, True))
+    assert bench.hand_wire.emulator.force_g[0] == force_g > 400

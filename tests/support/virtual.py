@@ -299,7 +299,7 @@ class Bench:
             step_end_s = min(end_s, self.clock.now_s + TICK_S)
             self._tick_until(step_end_s)
             self.clock.now_s = max(self.clock.now_s, step_end_s)
-            while self.pending:
+            while self.pending and self.clock.now_s < end_s + 10:  # two absent devices would take turns for ever
                 self.pending.pop()()
         self.clock.on_sleep = None
         return self

@@ -2,13 +2,14 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats, Grids
 from myoedge.targets.simulator import anatomy
+from myoedge.targets.simulator.everyday import Everyday
 
 FINGERS = ("index", "middle", "ring")
 GRIDS = ((8, 16), (8, 16))
@@ -63,6 +64,7 @@ class Wearer:
         shift_mm: tuple[float, float] = (0.0, 0.0),
         cue_error: float = 0.06,
         mains_hz: float = 50.0,
+        conditions: Collection[str] = (),
     ) -> None:
         body = np.random.default_rng([seed, 1])
         self.fingers = fingers
@@ -90,6 +92,7 @@ class Wearer:
         count = len(fingers)
         self._block = max(1, round(rate_hz / BLOCKS_PER_S))
         self._block_s = self._block / rate_hz
+        self._everyday = Everyday(conditions, grids, rate_hz, self._block_s, [seed, 6, session])
         self._seen = deque([np.zeros(count + 1)] * round(self.lag_s / self._block_s))
         self._intent = np.zeros(count + 1)
         self._twitch = np.zeros(count)
@@ -127,7 +130,7 @@ class Wearer:
         self._follow(self._twitch, drives[:count] - drives[count : 2 * count], TWITCH_S)
         self._follow(self._force, self._twitch, FORCE_S)
         # Posture changes how much EMG a given force takes.
-        return np.asarray(np.clip(drives * np.exp(0.05 * posture[::-1]), 0, 1.3))
+        return np.asarray(np.clip(self._everyday.drives(drives * np.exp(0.05 * posture[::-1])), 0, 1.3))
 
     def _next_block(self, cue: Array) -> Activity:
         force_before = self._force.copy()
@@ -148,7 +151,7 @@ class Wearer:
         rows = np.arange(self._block)
         hum = np.sin(2 * np.pi * self._mains_hz * (self._made + rows) / self.rate_hz).astype(np.float32)
         emg = self._rng.standard_normal((self._block, self.channels), np.float32) * self._noise_uv
-        emg += self._tail[: self._block] + hum[:, None] * self._mains_uv + self._offset_uv
+        emg += self._everyday.at_the_skin(self._tail[: self._block]) + hum[:, None] * self._mains_uv + self._offset_uv
         self._tail[:length] = self._tail[self._block :]
         self._tail[length:] = 0
         force = force_before + (rows[:, None] + 1) / self._block * (self._force - force_before)

@@ -8,8 +8,16 @@ from myoedge.edge.common.files import atomic_folder
 from myoedge.edge.recording import recordingfile
 from myoedge.targets.simulator import protocols
 from myoedge.targets.simulator.body import Wearer
+from myoedge.targets.simulator.everyday import Condition
 
 EXAMPLE = "myoedge simulate sim --seed 3"
+
+
+def _conditions(text: str) -> list[str]:
+    names = options.names(text)
+    if not set(names) <= set(Condition):
+        raise argparse.ArgumentTypeError(f"choose from {', '.join(Condition)}")
+    return list(names)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,11 +26,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_seed(parser, "which wearer")
     parser.add_argument("--protocol", choices=protocols.PROTOCOLS, default="force", help="default force")
+    parser.add_argument(
+        "--with",
+        dest="conditions",
+        type=_conditions,
+        default=(),
+        metavar="fatigue,sweat",
+        help=f"what the day adds: any of {', '.join(Condition)}",
+    )
     options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    wearer = Wearer(args.seed)
+    wearer = Wearer(args.seed, conditions=args.conditions)
     trials = protocols.trials(args.protocol, wearer, args.seed)
     with atomic_folder(args.folder) as folder:
         for trial in progress.track(trials, "Simulating trials"):

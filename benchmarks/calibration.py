@@ -55,7 +55,9 @@ def one_wearer(seed, profiles):
     moved = Wearer(seed, session=1, shift_mm=(10, 0), cue_error=CUE_ERROR)
     touched = clinic.fitted(clinic.begin(moved, RoutineRequest(touch_up=True), profiles, cued.model), moved)
     shifted, _ = multi_finger(Wearer(seed, session=1, shift_mm=(10, 0)), seed)
-    row |= {"shifted": error(cued.model, shifted), "touched up": error(touched.model, shifted)}
+    row["touched up"] = error(touched.model, shifted)
+    measured = clinic.fitted(clinic.begin(moved, RoutineRequest(touch_up=True), profiles, full), moved)
+    row["whole protocol, touched up"] = error(measured.model, shifted)
     return row | {"touch_up_s": round(touched.wearer_s), "rows": touched.model.info["shift_rows"]}
 
 

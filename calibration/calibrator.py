@@ -253,6 +253,10 @@ class Calibrator(Worker):
             self._order(Service.RELOAD if action == Action.ACCEPT else Service.RELEASE)
         return None
 
+    def realign(self, is_on: bool) -> None:
+        """Return to the calibration's alignment, and then follow the socket or not."""
+        self._order(Service.ALIGN_AFRESH if is_on else Service.ALIGN_OFF)
+
     def check_idle(self) -> None:
         if self.session:
             raise InputError("A routine is under way; finish or cancel it first.")

@@ -5,8 +5,7 @@ import dataclasses
 
 import numpy as np
 
-from myoedge.calibration.judging import STEP_S, power_of
-from myoedge.edge.common.arrays import Array
+from myoedge.calibration import cues
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.control.law import FULL_EFFORT_MVC
 from myoedge.edge.control.tuning import RANGES
@@ -15,10 +14,6 @@ from myoedge.training import decoders, evaluation
 from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders.common import linear_stage, regression
 
-LAGS_S = np.arange(-0.3, 0.9, STEP_S / 2)  # from a sensor's lead to a slow wearer's reaction
-LAG_RECORDINGS = 12  # enough to tell the lag
-MIN_CUE_LAG_S = 0.06  # no one reacts sooner, so such labels come from sensors
-MUSCLE_S = 0.07  # force follows EMG by about this much
 REFITTED = ("cnn", "motor-units", "parallel-cnn", "neural-drive")
 
 # In shares of MVC, or of a joint's range.
@@ -29,39 +24,6 @@ DEAD_BANDS = (0.05, 0.2)  # less twitches; more is hard work to overcome
 TOP_PERCENTILE = 75  # of the estimates in the upper half of a ramp, which is its plateau
 MIN_SPAN = 0.01  # between the dead band and that effort, so that the gain stays finite
 FULL_SPEED_SHARE = 0.8  # of the effort at a ramp's top, so that full speed takes no strain
-
-
-def reaction_lag_s(data: Dataset) -> float:
-    """How far the EMG runs behind the labels. Negative for sensors, since muscles move first."""
-    levels = []
-    wanted = []
-    for recording in data.recordings[:LAG_RECORDINGS]:
-        newest, power = power_of(recording)
-        labels = np.nan_to_num(data.labels(recording))
-        keep = data.chosen(recording)[newest]
-        rest = labels[0] if data.target == Target.ANGLE else 0
-        size = labels != 0 if labels.ndim == 1 else np.abs(labels - rest).max(axis=1)
-        rows = newest[keep, None] - (LAGS_S + STEP_S / 2) * recording.rate_hz
-        level = np.sqrt(power[keep].mean(axis=1))
-        past = size[np.clip(rows, 0, len(size) - 1).astype(int)].astype(float)
-        if keep.any() and past.std() > 0 and level.std() > 0:
-            levels.append((level - level.mean()) / level.std())
-            wanted.append((past - past.mean(axis=0)) / (past.std(axis=0) + 1e-9))
-    return float(LAGS_S[(np.concatenate(levels) @ np.vstack(wanted)).argmax()]) if levels else 0.0
-
-
-def with_true_timing(data: Dataset) -> tuple[Dataset, float]:
-    """Labels that are cues are delayed to when the wearer followed them."""
-    trimmed = data.target == Target.GESTURE and all(r.steady is not None for r in data.recordings)
-    if trimmed or (lag_s := reaction_lag_s(data)) < MIN_CUE_LAG_S:
-        return data, 0.0
-    delay = round((lag_s + MUSCLE_S) * data.first.rate_hz)
-
-    def late(labels: Array) -> Array:
-        return np.asarray(labels[np.maximum(np.arange(len(labels)) - delay, 0)])
-
-    moved = [dataclasses.replace(r, **{data.target: late(getattr(r, data.target))}) for r in data.recordings]  # type: ignore[arg-type]
-    return data.only(moved), lag_s
 
 
 def _refit(old: Model, data: Dataset) -> Model:
@@ -105,7 +67,8 @@ def fit(data: Dataset, old: Model | None = None, options: decoders.Options | Non
     require("sklearn", "calibrate")
     from myoedge.calibration.touchup import touch_up
 
-    data, lag_s = with_true_timing(data)
+    asked, lag_s = cues.with_true_timing(data)
+    data = cues.as_forces(asked) if lag_s and asked.target == Target.FORCE else asked
     options = options or decoders.Options()
     if old is None:
         model = decoders.train(data, "auto", options)
@@ -120,5 +83,5 @@ def fit(data: Dataset, old: Model | None = None, options: decoders.Options | Non
         model.info["left_out"] = old.left_out
     keeps_settings = old is not None and old.decoder == "auto"  # a touch-up leaves the clinician's as they are
     if model.target != Target.GESTURE and not keeps_settings:
-        model = _with_thresholds(model, data)
+        model = _with_thresholds(model, asked)
     return decoders.stamped(model, data)

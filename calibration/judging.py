@@ -9,7 +9,7 @@ from myoedge.edge.common.arrays import Array
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Signal, StageSpec
 from myoedge.edge.recording import Recording
-from myoedge.training.data.dataset import trace
+from myoedge.training.data.dataset import trace, trailing_mean
 from myoedge.training.data.infer import MAX_NOTCH_SHARE, detect_mains_hz
 
 STEP_S = 1 / 32  # as `auto` has it
@@ -18,6 +18,7 @@ WORKING_SHARE = 0.7  # of a cue's peak: its plateau and the ends of its ramps
 
 # At rest.
 NOISY = 5.0  # times the median channel's level: a lifted electrode
+NOISY_AMONG_FEW = 12.0  # these lie over separate muscles, and one may have some tone
 FLAT = 0.1  # a shorted or dead one
 MAX_BAD_SHARE = 0.15  # leaves `auto` room for more to fail during the day
 RESTLESS = 6  # the power's 90th percentile over its 10th; noise alone stays well under it
@@ -29,7 +30,16 @@ NO_CONTRACTION = 1.6  # times the level at rest
 WEAK = 2.2  # then noise is still a fifth of the power
 NO_SHARE = 0.05  # of the comfortable maximum
 WEAK_SHARE = 0.13  # of that; one finger at half strength gives more
-ALIKE = 0.3  # distance between two patterns of unit length
+APART_FROM_REST = 3.0  # standard deviations. With few electrodes, that and one channel at work are enough
+
+# Two movements are alike if their hot spots are, and their maps too, for the scatter that each shows.
+ALIKE = 0.3  # distance between two hot spots of unit length
+ALIKE_SEPARATION = 2.0  # in standard deviations; real people's different grips that a decoder can tell have more
+ALIKE_SEPARATION_PER_ROOT = 1.4  # of the number of channels, on a dense grid: two tries of one movement show as much
+MANY_CHANNELS = 48
+WINDOW_STEPS = 5  # as `auto` has it
+EFFORT_SPREAD = {False: 0.5, True: 0.15}  # of log amplitude, by whether it is an envelope
+CHANNEL_SPREAD = 0.08
 
 
 @dataclass(frozen=True)
@@ -54,9 +64,41 @@ def power_of(recording: Recording, mains_hz: float | None = None) -> tuple[Array
     return newest, np.nan_to_num(values["rms"].reshape(-1, recording.channels)) ** 2
 
 
-def bad_channels(rest_uv: Array) -> Array:
+def bad_channels(rest_uv: Array, is_envelope: bool = False) -> Array:
     typical = np.median(rest_uv)
-    return np.flatnonzero((rest_uv > NOISY * typical) | (rest_uv <= FLAT * typical))
+    if is_envelope:  # its sensor hides its own noise
+        return np.zeros(0, int)
+    noisy = NOISY if len(rest_uv) >= MANY_CHANNELS else NOISY_AMONG_FEW
+    return np.flatnonzero((rest_uv > noisy * typical) | (rest_uv <= FLAT * typical))
+
+
+def _log_maps(power: Array) -> Array:
+    sums = trailing_mean(power, np.arange(min(WINDOW_STEPS, len(power)) - 1, len(power)), WINDOW_STEPS)
+    return np.asarray(np.log(sums + 1e-4 * power.mean() + 1e-24) / 2)
+
+
+def separation(one: Array, other: Array, effort_spread: float) -> float:
+    """How many standard deviations apart two sets of log maps are, if effort and contact also vary."""
+    difference = one.mean(axis=0) - other.mean(axis=0)
+    scattered = np.vstack([one - one.mean(axis=0), other - other.mean(axis=0)])
+    covariance = (
+        scattered.T @ scattered / len(scattered) + effort_spread**2 + CHANNEL_SPREAD**2 * np.eye(len(difference))
+    )
+    return float(np.sqrt(difference @ np.linalg.solve(covariance, difference)))
+
+
+@dataclass(frozen=True)
+class _Movement:
+    """A step that was good."""
+
+    hot_spot: Array
+    maps: Array
+
+    def is_like(self, other: "_Movement", is_envelope: bool) -> bool:
+        channels = len(self.hot_spot)
+        least = ALIKE_SEPARATION if channels < MANY_CHANNELS else ALIKE_SEPARATION_PER_ROOT * np.sqrt(channels)
+        is_same_place = np.linalg.norm(self.hot_spot - other.hot_spot) < ALIKE
+        return bool(is_same_place and separation(self.maps, other.maps, EFFORT_SPREAD[is_envelope]) < least)
 
 
 class StepJudge:
@@ -68,17 +110,19 @@ class StepJudge:
         self.bad: list[int] = []
         self._floor: Array = np.zeros(0)
         self._maximum = 0.0
-        self._patterns: dict[tuple[int, bool], Array] = {}
+        self._rest_maps: Array = np.zeros(0)
+        self._movements: dict[tuple[int, bool], _Movement] = {}
 
     def forget(self, column: int) -> None:
-        self._patterns = {key: value for key, value in self._patterns.items() if key[0] != column}
+        self._movements = {key: value for key, value in self._movements.items() if key[0] != column}
 
     def _rest(self, recording: Recording) -> Verdict:
         self.mains_hz = detect_mains_hz(recording.emg, recording.rate_hz)
         power = power_of(recording, self.mains_hz)[1]
         power = power[len(power) // 3 :]  # the notch has settled by then
         self._floor = np.median(power, axis=0)
-        self.bad = bad_channels(np.sqrt(self._floor)).tolist()
+        self.bad = bad_channels(np.sqrt(self._floor), recording.envelope).tolist()
+        self._rest_maps = _log_maps(power)
         self.noise_uv = float(np.sqrt(np.median(self._floor)))
         overall = np.median(power, axis=1)
         if len(self.bad) > MAX_BAD_SHARE * recording.channels:
@@ -87,8 +131,6 @@ class StepJudge:
             )
         if np.percentile(overall, 90) > RESTLESS * np.percentile(overall, 10) and not recording.envelope:
             return Verdict("The arm was not at rest. Support it, relax the hand, and redo.", False)
-        if self.noise_uv > MAX_NOISE_UV:
-            return Verdict("The signal is noisy. Check the reference electrode, unplug chargers, and redo.", False)
         return Verdict(f"Good. {len(self.bad)} electrode(s) will be filled in." if self.bad else "Good.")
 
     def judge(self, step: Step, recording: Recording, names: tuple[str, ...]) -> Verdict:
@@ -104,18 +146,32 @@ class StepJudge:
         amplitudes = np.sqrt(np.maximum(mean - floor, 0))
         size = float(np.linalg.norm(amplitudes))
         maximum = self._maximum if step.kind == StepKind.MOVE else 0.0
-        if rise < NO_CONTRACTION or size < NO_SHARE * maximum:
-            return Verdict("No contraction was seen. Follow the cue, and redo.", False)
-        if rise < WEAK or size < WEAK_SHARE * maximum:
-            return Verdict("Too weak. Use about half of your strength, and redo.", False)
+        maps = _log_maps(power[working])
+        is_distinct = (
+            recording.channels < MANY_CHANNELS
+            and np.sqrt((mean / floor).max()) > NO_CONTRACTION
+            and separation(maps, self._rest_maps, 0.0) > APART_FROM_REST
+        )
+        if (rise < WEAK and not is_distinct) or size < WEAK_SHARE * maximum:
+            return self._too_weak(rise < NO_CONTRACTION or size < NO_SHARE * maximum, recording.envelope)
         if step.column is None:
             self._maximum = size
             return Verdict()
-        own = self._patterns[step.column, step.peak > 0] = np.zeros(recording.channels)
-        own[good] = amplitudes**3 / np.linalg.norm(amplitudes**3)  # the hot spot, not the wrist's bracing around it
-        for (other, bends), pattern in self._patterns.items():
-            if other != step.column and bends == (step.peak > 0) and np.linalg.norm(own - pattern) < ALIKE:
+        hot_spot = np.zeros(recording.channels)
+        hot_spot[good] = amplitudes**3 / np.linalg.norm(amplitudes**3)  # not the wrist's bracing around it
+        own = self._movements[step.column, step.peak > 0] = _Movement(hot_spot, maps)
+        for (other, bends), movement in self._movements.items():
+            if other != step.column and bends == (step.peak > 0) and own.is_like(movement, recording.envelope):
                 return Verdict(
                     f"This looks just like {names[other]}. Redo it, merge the two, or leave one out.", False, other
                 )
         return Verdict()
+
+    def _too_weak(self, is_unseen: bool, is_envelope: bool) -> Verdict:
+        if not is_envelope and (self.noise_uv or 0) > MAX_NOISE_UV:
+            return Verdict(
+                "The signal is noisy. Check the reference electrode, unplug chargers, and start again.", False
+            )
+        if is_unseen:
+            return Verdict("No contraction was seen. Follow the cue, and redo.", False)
+        return Verdict("Too weak. Use about half of your strength, and redo.", False)

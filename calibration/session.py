@@ -151,8 +151,15 @@ class Session:
             labels = aux[:, [columns[name] for name in names]]
         else:
             labels = step.cue(np.arange(len(emg)) / facts.rate_hz, len(names))
-        found = Recording(emg, facts.rate_hz, facts.grids, force=floats(labels), acc=acc if acc.size else None)
-        found.envelope = facts.envelope
+        found = Recording(
+            emg,
+            facts.rate_hz,
+            facts.grids,
+            wraps=facts.wraps,
+            envelope=facts.envelope,
+            force=floats(labels),
+            acc=acc if acc.size else None,
+        )
         try:
             verdict = self.judge.judge(step, found, names)
             with tempfile.TemporaryFile(dir=self._profiles.folder) as file:  # steps wait on disk, to spare memory

@@ -1,92 +1,101 @@
-"""Putting the socket back on: how far the grids have moved, and how each electrode's gain has changed."""
+"""Putting the socket back on: how far the electrodes have moved, and how each one's gain has changed."""
 
 import dataclasses
-import itertools
 import math
 
 import numpy as np
 
-from myoedge.edge.common.arrays import Array, Grids, floats
+from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.common.errors import InputError
+from myoedge.edge.decoding.alignment.geometry import HOME, Geometry, Shift
 from myoedge.edge.model import Model, Target
 from myoedge.training.data.dataset import Dataset
 from myoedge.training.decoders import Fitted, Options, auto
-from myoedge.training.decoders.auto import examples
-from myoedge.training.decoders.auto.examples import Examples
+from myoedge.training.decoders.auto import front
+from myoedge.training.decoders.auto.examples import Examples, movements_of
+from myoedge.training.decoders.auto.front import Front, Kept
 
-SHIFTS = np.arange(-2.5, 2.6, 0.25)  # in electrodes; a socket cannot slip further and still be worn
-MIN_GRID = 4  # electrodes along an axis; on fewer, no shift can be told
 SHIFT_COST = 1e-3  # of equally good shifts, the least wins
 MOVING_SHARE = 0.4  # of a firm movement; weaker examples are mostly noise
 MIN_EXAMPLES = 3  # of a movement, for a map
-
-
-def shifted(grids: Grids, rows: float, columns: float) -> Array:
-    """The matrix that takes a map to what electrodes would see, moved this far."""
-
-    def along(size: int, by: float) -> Array:
-        return floats(np.maximum(0, 1 - np.abs(np.clip(np.arange(size) + by, 0, size - 1)[:, None] - np.arange(size))))
-
-    size = sum(r * c for r, c in grids)
-    at = 0
-    matrix = np.zeros((size, size), np.float32)
-    for r, c in grids:
-        matrix[at : at + r * c, at : at + r * c] = np.kron(along(r, rows), along(c, columns))
-        at += r * c
-    return matrix
+NEW_SHARE = 0.75  # of each gesture's examples: the way in which it is made changes too
 
 
 def _maps(found: Examples, target: Target, rest: Array) -> dict[int, Array]:
     """The log amplitude map of each movement; for force and angle, per unit of it."""
-    amplitude = np.sqrt(found.power)
-    if target == Target.GESTURE:
-        groups = np.where(found.labels != 0, found.labels, -1)
-        sizes = np.ones(len(found))
-    else:
-        both = np.hstack([found.labels - rest, rest - found.labels])
-        sizes = both.max(axis=1)
-        groups = np.where(sizes > MOVING_SHARE * np.percentile(sizes, 95), both.argmax(axis=1), -1)
-    present = [int(group) for group in np.unique(groups) if group >= 0 and (groups == group).sum() >= MIN_EXAMPLES]
-    return {g: np.log(amplitude[groups == g].mean(axis=0) / sizes[groups == g].mean() + 1e-6) for g in present}
+    amplitude = np.exp(found.levels[:, front.map_plane(target)])
+    movements, sizes = movements_of(found.labels, target, rest)
+    is_moving = sizes > MOVING_SHARE * np.percentile(sizes[sizes > 0] if sizes.any() else sizes, 95)
+    members = {int(movement): is_moving & (movements == movement) for movement in np.unique(movements)}
+    return {
+        movement: np.log(amplitude[rows].mean(axis=0) / sizes[rows].mean())
+        for movement, rows in members.items()
+        if rows.sum() >= MIN_EXAMPLES
+    }
 
 
-def _best_shift(old: Array, new: Array, grids: Grids) -> tuple[float, float]:
+def _best_shift(old: Array, new: Array, geometry: Geometry) -> Shift:
     """Gains stay with the electrodes while muscles slide under them, so only contrasts between movements count."""
 
     def contrast(maps: Array) -> Array:
         return floats(maps - maps.mean(axis=0) - maps.mean(axis=1, keepdims=True) + maps.mean())
 
-    def mismatch(shift: tuple[float, ...]) -> float:
-        moved = contrast(before @ shifted(grids, *shift).T)
+    def mismatch(shift: Shift) -> float:
+        moved = contrast(geometry.moved(floats(old), shift))
         return -float((moved * after).sum() / (np.linalg.norm(moved) + 1e-12)) + SHIFT_COST * math.hypot(*shift)
 
-    if not grids or len(old) < 2:
-        return 0.0, 0.0
-    before = contrast(old)
     after = contrast(new)
-    ranges = [SHIFTS if min(grid[axis] for grid in grids) >= MIN_GRID else [0.0] for axis in (0, 1)]
-    rows, columns = min(itertools.product(*ranges), key=mismatch)
-    return float(rows), float(columns)
+    return geometry.best(mismatch) if len(old) > 1 else HOME
+
+
+def _first_release_examples(old: Model, fitted: Front, planes: int) -> Examples:
+    """Its `familiar` stage holds plain amplitudes: over one window for force, or else over several time scales."""
+    arrays = old.stages_of("familiar")[0].arrays
+    levels = floats(np.log(np.exp(2 * floats(arrays["example-levels"])) + fitted.floor) / 2)
+    if old.target != Target.ANGLE:
+        levels = np.repeat(levels[:, [min(1, levels.shape[1] - 1)]], planes, axis=1)
+    return Examples(levels, levels[:, :0], arrays["example-acc"], arrays["example-labels"])
+
+
+def _balanced(now: Examples, before: Examples) -> Examples:
+    """However brief the touch-up, it makes up NEW_SHARE of each gesture that it holds."""
+    found = before
+    for label in np.unique(now.labels):
+        rows = np.flatnonzero(now.labels == label)
+        wanted = round((before.labels == label).sum() * NEW_SHARE / (1 - NEW_SHARE))
+        found += now[np.resize(rows, max(len(rows), wanted))]
+    return found
 
 
 def touch_up(old: Model, data: Dataset, options: Options) -> Fitted:
     """Moves the examples that the old model carries to where the electrodes are now, and fits again."""
-    stored = {key.removeprefix("example-"): a for s in old.stages_of("familiar") for key, a in s.arrays.items()}
-    before = Examples.from_arrays(stored)
-    grids = old.signal.grids
-    signal = dataclasses.replace(old.signal, unused=examples.signal_for(data, options).unused)
-    front, now = examples.front(data, signal, old.stages[0].params["lagged"])
+    stages = {stage.kind: stage for stage in old.stages}
+    if not stages.keys() & {"align", "familiar"}:
+        raise InputError(f"{old.origin} carries no examples to touch up; calibrate in full.")
+    floor = stages["log-levels"].params["floor"] if "log-levels" in stages else None
+    kept = Kept(stages["power"].params["lagged"], floor, "waveform" in stages)
+    current = front.signal_for(data, options)
+    signal = dataclasses.replace(old.signal, unused=current.unused, grids=old.signal.grids or current.grids)
+    fitted, now = front.fit(data, signal, kept)
+    fitted.wraps |= old.wraps
+    if "align" in stages:
+        before = Examples.from_arrays(stages["align"].arrays)
+    else:
+        before = _first_release_examples(old, fitted, now.levels.shape[1])
+
     rest = np.array([output.rest for output in old.outputs])
     old_maps = _maps(before, old.target, rest)
     new_maps = _maps(now, old.target, rest)
     if not (common := sorted(old_maps.keys() & new_maps.keys())):
         raise InputError(f"{data.first.name} repeats no movement of {old.origin}; record each finger or gesture once.")
-    old_logs, new_logs = (np.array([maps[key] for key in common]) for maps in (old_maps, new_maps))
-    shift = _best_shift(old_logs, new_logs, grids)
-    matrix = shifted(grids, *shift).T if grids else np.eye(signal.channels, dtype=np.float32)
-    log_gains = (new_logs - old_logs @ matrix).mean(axis=0)
-    before.levels = floats(np.exp(np.log(before.levels + 1e-6) @ matrix + log_gains))
-    fitted = auto.finish(old.target, signal, front, now + before, options)
+    old_logs, new_logs = (floats([maps[key] for key in common]) for maps in (old_maps, new_maps))
+    geometry = Geometry(signal.grids, fitted.wraps)
+    shift = _best_shift(old_logs, new_logs, geometry)
+    log_gains = (new_logs - geometry.moved(old_logs, shift)).mean(axis=0)
+    before = before.moved(geometry, shift, log_gains)
+    examples = _balanced(now, before) if old.target == Target.GESTURE else now + before
+
+    result = auto.finish(old.target, fitted, examples, rest, options)
     spread = 100 * float(np.median(np.abs(log_gains)))
-    fitted.info |= {"shift_rows": shift[0], "shift_columns": shift[1], "gain_change_percent": round(spread, 1)}
-    return fitted
+    result.info |= {"shift_rows": shift.rows, "shift_columns": shift.columns, "gain_change_percent": round(spread, 1)}
+    return result

@@ -29,4 +29,4 @@ def read(path: Path, variables: Variables) -> Recording:
         start = end
     emg = floats(raw[:, ORDER]) * np.float32(1000 * protocol["lsbmV"])
     notes = ["Read as flexemg: 1000 Hz; the first 1.5 s and last 0.5 s of each gesture are not scored."]
-    return Recording(emg, RATE_HZ, ((16, 4),), gesture=gesture, steady=steady, name=str(path), notes=notes)
+    return Recording(emg, RATE_HZ, ((16, 4),), wraps=True, gesture=gesture, steady=steady, name=str(path), notes=notes)

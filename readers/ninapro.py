@@ -46,10 +46,13 @@ def read(path: Path, variables: Variables, hints: Hints) -> Recording:
         return hold(values, own_hz, len(emg), rate_hz)
 
     glove = stream("glove")
+    is_two_armbands = (emg.shape[1], rate_hz) == (16, 200)
     repetition = stream("rerepetition", "repetition")
     return Recording(
         floats(emg) * np.float32(scale),
         rate_hz,
+        grids=((8, 1), (8, 1)) if is_two_armbands else (),
+        wraps=is_two_armbands,
         fingers=() if glove is None else tuple(f"glove{n + 1}" for n in range(glove.shape[1])),
         angle=glove,
         gesture=stream("restimulus", "stimulus"),

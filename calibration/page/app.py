@@ -6,6 +6,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 
@@ -51,6 +52,13 @@ async def _order(request: Request) -> Json:
         if len(body := body + part) > MAX_ORDER_BYTES:
             raise InputError("That request is too large; reload the page.")
     return dict(json.loads(body or b"{}"))
+
+
+@dataclass(frozen=True)
+class _AlignOrder:
+    """Either way, the decoder first returns to the calibration's alignment."""
+
+    on: bool
 
 
 class Routes:
@@ -131,6 +139,10 @@ class Routes:
         await run_in_threadpool(self._calibrator.act, action, int(order.get("number", 0)), int(order.get("other", 0)))
         return JSONResponse({})
 
+    async def align(self, request: Request) -> Response:
+        self._calibrator.realign(schema.parse(_AlignOrder, await _order(request)).on)
+        return JSONResponse({})
+
     async def _change_profiles(self, change: Callable[[], object]) -> Response:
         def in_turn() -> None:
             with self._changing:
@@ -200,6 +212,7 @@ def build(calibrator: Calibrator, access: Access) -> Starlette:
         ("/api/resume", "POST", routes.command, Level.IN_CONTROL),
         ("/api/start", "POST", routes.start, Level.IN_CONTROL),
         ("/api/tune", "POST", routes.tune, Level.IN_CONTROL),
+        ("/api/align", "POST", routes.align, Level.IN_CONTROL),
         ("/api/activate", "POST", routes.activate, Level.IN_CONTROL),
         ("/api/roll-back", "POST", routes.roll_back, Level.IN_CONTROL),
         ("/api/upload", "POST", routes.upload, Level.IN_CONTROL),

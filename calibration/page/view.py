@@ -21,7 +21,7 @@ def _signal(calibrator: Calibrator) -> Json:
     if calibrator.session:
         bad |= set(calibrator.session.judge.bad)
     elif rms_uv.size:  # only the flat ones: a loud channel may be over a working muscle
-        bad |= {int(n) for n in bad_channels(rms_uv) if rms_uv[n] < np.median(rms_uv)}
+        bad |= {int(n) for n in bad_channels(rms_uv, facts.envelope) if rms_uv[n] < np.median(rms_uv)}
     return {"grids": facts.grids, "rms_uv": rms_uv.astype(float).round(1).tolist(), "bad": sorted(bad)}
 
 
@@ -53,6 +53,7 @@ def view(calibrator: Calibrator) -> Json:
     with calibrator.lock:
         status = calibrator.status
         model = calibrator.model
+        alignment = status.alignment if status else None
         return {
             "state": status.state if status else "offline",
             "words": calibrator.state_in_words,
@@ -60,6 +61,7 @@ def view(calibrator: Calibrator) -> Json:
             "pose": status and status.pose,
             "output": np.nan_to_num(status.output).tolist() if status and status.output else [],
             "signal": _signal(calibrator),
+            "alignment": alignment and dataclasses.asdict(alignment) | {"words": alignment.words},
             "routine": calibrator.session and _routine(calibrator.session),
             "model": model and {"decoder": model.decoder, "target": model.target, "speed": model.speed},
             "fingers": [dataclasses.asdict(output) for output in model.outputs] if model else [],

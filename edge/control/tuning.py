@@ -39,6 +39,7 @@ class Tuning:
         self.fixed = {key: value for key, value in given.items() if key in control}
         self._confidence = control.number("confidence", Law.confidence, 0, 1)
         self._votes = control.whole("votes", Law.votes, 1, 50)
+        self.aligns = control.flag("align", True)
         joints = rig.section("joints")
         grips = rig.section("grips")
         self._joints = {key.lower(): _joints(joints, key) for key in joints.names()}

@@ -9,6 +9,7 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.decoding import stages
+from myoedge.edge.decoding.alignment.follower import Follower
 from myoedge.edge.decoding.artefacts import ArtefactCheck, probed_channels
 from myoedge.edge.decoding.frontend import SOURCES, FrontEnd, Values
 from myoedge.edge.decoding.stages.base import Context
@@ -50,20 +51,38 @@ class Pipeline:
         ]
         # Live control empties the stages after an artefact, so that it need not wait for their longest memory to fade.
         self.restarts_after_artefacts = False
+        self._memory_s = max((stage.memory_s for stage in self.stages.values()), default=0.0)
+        self._aligner = next((stage for stage in self.stages.values() if stage.follower), None)
         self.reset()
 
     def reset(self) -> None:
-        self.front.reset()
+        """Start a new stream."""
         for stage in self.stages.values():
             stage.reset()
+        self.restart()
+
+    def restart(self) -> None:
+        """Go on with the same stream after a fault, with empty windows."""
+        self.front.reset()
+        for stage in self.stages.values():
+            stage.restart()
         self._ready_at_step = self.signal.warmup_steps
-        self._memory_s = max((stage.memory_s for stage in self.stages.values()), default=0.0)
         self._artefacts = None
         if self._probed is not None:
             self._artefacts = ArtefactCheck(self.signal, len(self._probed), self._memory_s)
         self._lingers_until_step = 0
         self._spoilt_until_step = dict.fromkeys((Fault.ELECTRODES, Fault.ARTEFACT), 0)
         self._in_gap = False
+
+    @property
+    def follower(self) -> Follower | None:
+        """What follows the socket, in a model that does."""
+        return self._aligner.follower if self._aligner else None
+
+    def inherit(self, follower: Follower) -> None:
+        """Keep what another pipeline has found, if that was for the same calibration."""
+        if (aligner := self._aligner) and aligner.follower and aligner.follower.atlas.is_same_as(follower.atlas):
+            aligner.follower = follower
 
     @property
     def alarms(self) -> tuple[Fault, ...]:
@@ -113,7 +132,7 @@ class Pipeline:
         if self.restarts_after_artefacts:
             self._ready_at_step = until
             for stage in self.stages.values():
-                stage.reset()
+                stage.restart()
         else:
             self._lingers_until_step = self.front.steps + round(self._memory_s / self.signal.step_s)
         self._spoilt_until_step[Fault.ARTEFACT] = until

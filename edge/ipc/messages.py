@@ -5,6 +5,7 @@ from enum import StrEnum
 
 from myoedge.edge.common.arrays import Grids
 from myoedge.edge.control.devices import JOINTS, Pose, Sensor
+from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import Request, State, state_in_words
 
@@ -16,6 +17,8 @@ class Service(StrEnum):
     LEASE = "lease"  # hold the hand still, or show a cue with it, for a moment
     RELEASE = "release"  # end the lease
     RELOAD = "reload"  # read the rig's model file again
+    ALIGN_AFRESH = "align-afresh"  # forget how the electrodes sit, and follow them from here
+    ALIGN_OFF = "align-off"  # forget it, and follow no more
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class StreamFacts:
     acc_channels: int = 0
     sensors: tuple[tuple[Sensor, str], ...] = ()  # as the amplifier lists them
     envelope: bool = False
+    wraps: bool = False
 
     @property
     def width(self) -> int:
@@ -62,6 +66,7 @@ class Status:
     load_problem: str  # why the last reload left the loop without a model
     is_open: bool = False
     failed_to_open: bool = False
+    alignment: Alignment | None = None  # None for a model that cannot follow the socket
 
     @property
     def words(self) -> str:

@@ -75,7 +75,8 @@ class ControlServer:
             loop.spawn(lambda: self._reload(loop))
 
     def _serve(self, loop: Loop, block: Block | None) -> None:
-        status = vars(self._status(loop))
+        found = self._status(loop)
+        status = vars(found) | {"alignment": vars(found.alignment) if found.alignment else None}
         plain = wire.encode(status)
         is_watched = block is not None and any(client.wants_samples for client in self._clients)
         with_samples = wire.encode(status, _rows(block)) if block is not None and is_watched else plain
@@ -132,6 +133,8 @@ class ControlServer:
             case Service.RELOAD:
                 loop.overrides.release()
                 self._reload_is_due = True
+            case Service.ALIGN_AFRESH | Service.ALIGN_OFF:
+                loop.overrides.realign = order.do == Service.ALIGN_AFRESH
 
     def _reload(self, loop: Loop) -> None:
         try:
@@ -158,4 +161,5 @@ class ControlServer:
             load_problem=self.load_problem,
             is_open=gate.is_open,
             failed_to_open=gate.failed_to_open,
+            alignment=loop.intake.alignment,
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from myoedge.edge.common.errors import reason
 from myoedge.edge.control.devices import Amplifier, Block
+from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.loop.reconnector import Reconnector
 from myoedge.edge.model import Model, Signal
@@ -33,16 +34,23 @@ class EmgIntake:
         self.problem: str | None = None
         self._check = SignalCheck(self._bare_signal(), amplifier.full_scale_uv)
         self._connections = 0
+        self._pipeline: Pipeline | None = None
+        self._aligns: bool | None = None  # as last asked for from the page; else as the rig has it
         self.use(None, None)
 
     def _bare_signal(self) -> Signal:
         return Signal(self._amplifier.channels, self._amplifier.rate_hz, 0.1)
 
     def use(self, model: Model | None, pipeline: Pipeline | None) -> None:
+        follower = self._pipeline.follower if self._pipeline else None
         self.model = model
         self._pipeline = pipeline
         if pipeline is not None:
             pipeline.restarts_after_artefacts = True
+            if follower is not None:  # a change of speed or gain reloads the model, and moves no electrode
+                pipeline.inherit(follower)
+            if pipeline.follower and self._aligns is not None:
+                pipeline.follower.switch(self._aligns)
         self._check.expect(model.signal if model else self._bare_signal())
         self._alarms: tuple[Fault, ...] = ()
         self._riding: tuple[Fault, ...] = ()  # these last until the windows have filled again
@@ -52,6 +60,18 @@ class EmgIntake:
     def bad_channels(self) -> list[int]:
         found = self._check.bad_channels.nonzero()[0].tolist()
         return sorted({*found, *(self._pipeline.bad_channels if self._pipeline else ())})
+
+    @property
+    def alignment(self) -> Alignment | None:
+        follower = self._pipeline.follower if self._pipeline else None
+        return follower.alignment if follower else None
+
+    def realign(self, is_on: bool) -> None:
+        """Return to the calibration's alignment, and then follow the socket or not."""
+        self._aligns = is_on
+        if self._pipeline and (follower := self._pipeline.follower):
+            follower.switch(is_on)
+            follower.forget()
 
     def _read(self, now_s: float) -> Block | None:
         if not self._link.ready(now_s):
@@ -85,7 +105,7 @@ class EmgIntake:
                 faults = (Fault.DECODER,)
                 self.problem = reason(error)
         if faults and self._pipeline.front.samples:
-            self._pipeline.reset()  # so that no window mixes bad signal with good
+            self._pipeline.restart()  # so that no window mixes bad signal with good
             self._alarms = ()
             self.output = None
         if faults or output is not None:

@@ -11,6 +11,7 @@ from myoedge.edge.common import schema
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.devices import JOINTS, Pose
+from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.loop.runlog import FORMAT, VERSION, Record
 from myoedge.edge.loop.version1 import GateOfVersion1
@@ -32,6 +33,7 @@ class Tick:
     work_s: float
     columns: tuple[str, ...]
     replayed: bool | None  # whether today's controller gives the same command; None after a gap in the log
+    alignment: Alignment | None  # where the log states it
 
 
 def is_run_log(head: bytes) -> bool:
@@ -93,7 +95,8 @@ class LogReader:
             expected = record.tick + 1
             replayed = None if controller is None else _replays(controller, record)
             pose = record.command.pose if record.command else None
-            yield Tick(record.seen, record.state, record.faults, pose, record.work_us / 1e6, columns, replayed)
+            work_s = record.work_us / 1e6
+            yield Tick(record.seen, record.state, record.faults, pose, work_s, columns, replayed, record.alignment)
 
 
 def _checked(record: Record) -> Record:

@@ -100,7 +100,9 @@ class Loop:
         work_s = self.clock.monotonic() - start_s
 
         if self.log is not None:
-            self.log.write(Record(self.ticks, seen, command, gate.state, gate.faults, round(work_s * 1e6), snapshot))
+            news = self.log.alignment_if_due(self.intake.alignment, snapshot is not None)
+            work_us = round(work_s * 1e6)
+            self.log.write(Record(self.ticks, seen, command, gate.state, gate.faults, work_us, snapshot, news))
         self.ticks += 1
         if gate.state == State.ACTIVE:
             self.active_ticks += 1
@@ -137,6 +139,10 @@ class Loop:
                 self.controller.law = prepared.law
                 self.intake.use(prepared.model, prepared.pipeline)
             return (Fault.MODEL_CHANGE,)
+        if overrides.realign is not None:  # the outputs may jump, so the wearer takes over again from rest
+            self.intake.realign(overrides.realign)
+            overrides.realign = None
+            return (Fault.MODEL_CHANGE,)
         if overrides.loading:
             return (Fault.MODEL_CHANGE,)
         if overrides.paused or (cued_before and not self._cued):  # the wearer takes over only from rest
@@ -165,6 +171,7 @@ class Loop:
             "latency_ms": self.latency.summary_ms(),
             "lost_samples": self.intake.lost_samples,
             "bad_channels": [channel + 1 for channel in self.intake.bad_channels],
+            "alignment": alignment.words if (alignment := self.intake.alignment) else None,
             "faults": dict(self.fault_counts),
             "reconnects": self.amplifier_link.reconnects + self.hand_link.reconnects,
             "log": str(self.log.path) if self.log and self.log.path else None,

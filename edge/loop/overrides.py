@@ -29,6 +29,7 @@ class Overrides:
     latch_problem: str | None = None
     next_model: PreparedModel | None = None
     loading: bool = False
+    realign: bool | None = None  # start the alignment afresh (True), or turn it off (False)
     paused: bool = False
     cue: Pose | None = None
     _until_s: float | None = None

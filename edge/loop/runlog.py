@@ -16,6 +16,7 @@ from typing import Any, BinaryIO
 from myoedge.edge.common.errors import reason
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.devices import Command
+from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import State
@@ -41,6 +42,7 @@ class Record:
     faults: tuple[Fault, ...]
     work_us: int
     controller: Controller | None = None  # now and then, its whole state before this tick
+    alignment: Alignment | None = None  # then too, and whenever it has changed
 
 
 def _set_fields(value: Any) -> Json:
@@ -72,6 +74,7 @@ class RunLog:
         self._file: BinaryIO | None = None
         self._ticks = self._written = 0
         self._law: object = self
+        self._alignment: Alignment | None = None
         self._broken = True
         self._thread = threading.Thread(target=self._drain, name="run-log", daemon=True)
         self._thread.start()
@@ -85,6 +88,11 @@ class RunLog:
         self._broken = False
         self._law = controller.law
         return dataclasses.replace(controller, gate=dataclasses.replace(controller.gate), votes=list(controller.votes))
+
+    def alignment_if_due(self, alignment: Alignment | None, has_snapshot: bool) -> Alignment | None:
+        is_due = has_snapshot or alignment != self._alignment
+        self._alignment = alignment
+        return alignment if is_due else None
 
     def write(self, record: Record) -> None:
         try:

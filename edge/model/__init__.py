@@ -153,6 +153,11 @@ class Model:
         names = self.info.get("left_out")
         return list(map(str, names)) if isinstance(names, list) else []
 
+    @property
+    def wraps(self) -> bool:
+        """Whether it knows that its grids close around the arm."""
+        return any(stage.params.get("wraps") for stage in self.stages_of("align"))
+
     def check_bounds(self) -> None:
         """Raises ValueError for what the control law or the signal checks could not safely work with."""
         self.signal.check_bounds()

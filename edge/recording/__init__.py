@@ -35,6 +35,7 @@ class Recording:
     simulated: bool = False
     name: str = "the recording"
     notes: list[str] = field(default_factory=list)  # what the reader noticed or assumed
+    wraps: bool = False  # the rows of each grid close around the arm; with no grids, all channels are one ring
 
     def __post_init__(self) -> None:
         if self.emg.ndim != 2 or self.emg.dtype.kind not in "fiu" or not self.emg.size:
@@ -43,6 +44,8 @@ class Recording:
             raise self.error(f"it has {self.channels} channels", "store the EMG as samples x channels")
         if not 0 < self.rate_hz <= MAX_RATE_HZ:
             raise self.error(f"its rate is {self.rate_hz:g} Hz", "give the true sampling rate")
+        if self.wraps and not self.grids:
+            self.grids = ((self.channels, 1),)
         if self.grids and (np.min(self.grids) < 1 or sum(r * c for r, c in self.grids) != self.channels):
             raise self.error(f"its grids do not add up to its {self.channels} channels", "correct `grids`")
         for key in PER_SAMPLE:

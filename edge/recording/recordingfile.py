@@ -25,6 +25,7 @@ KEYS = (
     "emg",
     "rate_hz",
     "grids",
+    "wraps",
     "fingers",
     "acc_rate_hz",
     "envelope",
@@ -39,7 +40,7 @@ def save(recording: Recording, path: Path, mode: int = 0o666) -> None:
     arrays |= {key: value for key in (*PER_SAMPLE, "discharges") if (value := getattr(recording, key)) is not None}
     arrays |= {
         key: value
-        for key in ("grids", "fingers", "envelope", "intended", "simulated")
+        for key in ("grids", "wraps", "fingers", "envelope", "intended", "simulated")
         if (value := getattr(recording, key))
     }
     with atomic_file(path, mode) as file:
@@ -79,6 +80,13 @@ def _names(values: Array | None) -> tuple[str, ...]:
     return () if values is None else tuple(v.decode() if isinstance(v, bytes) else str(v) for v in values.ravel())
 
 
+def _flag(arrays: dict[str, Array], key: str) -> bool:
+    value = arrays.get(key, np.zeros(1))
+    if value.dtype.kind not in "fiub" or len(np.unique(value)) != 1:  # the text "false" would count as true
+        raise ValueError(f"`{key}` is not one true or false")
+    return bool(value.all())
+
+
 def _recording(path: Path, arrays: dict[str, Array], rate_hz: float | None) -> Recording:
     if "version" in arrays and arrays["version"].item() > VERSION:
         raise InputError(f"{path} has recording format {arrays['version']}, newer than this myoedge; upgrade myoedge.")
@@ -98,8 +106,9 @@ def _recording(path: Path, arrays: dict[str, Array], rate_hz: float | None) -> R
         grids=tuple((int(r), int(c)) for r, c in arrays.get("grids", np.zeros(0)).reshape(-1, 2)),
         fingers=_names(arrays.get("fingers")),
         intended=_names(arrays.get("intended")),
-        envelope=bool(arrays.get("envelope", False)),
-        simulated=bool(arrays.get("simulated", False)),
+        wraps=_flag(arrays, "wraps"),
+        envelope=_flag(arrays, "envelope"),
+        simulated=_flag(arrays, "simulated"),
         name=str(path),
         force=arrays.get("force"),
         angle=arrays.get("angle"),

@@ -69,7 +69,7 @@ RESPONSES = {
     Fault.EMG_GAP: Response(Reaction.RIDE_THROUGH, "Values are missing from the signal. Check the amplifier."),
     Fault.ELECTRODES: Response(Reaction.HOLD, "Too many electrodes have lost contact. Reseat the socket."),
     Fault.UNFAMILIAR: Response(
-        Reaction.HOLD, "The signal is unlike the calibration. Reseat the socket, or run a touch-up."
+        Reaction.HOLD, "The signal is unlike the calibration. Make each movement once, reseat the socket, or touch up."
     ),
     Fault.ARTEFACT: Response(Reaction.RIDE_THROUGH, "A knock or a tug disturbs the signal. Secure the cables."),
     Fault.DECODER: Response(Reaction.HOLD, "The decoder gave no usable result. Check the electrodes."),

@@ -66,6 +66,7 @@ class Driver:
         self.inputs = np.array(listed or (default or range(inputs))[: needs.channels])
         self.channels = len(self.inputs)
         self.grids = _grids(table, self.channels)
+        self.wraps: bool | None = table.get("wraps", bool, "true or false", None)  # None leaves it to the model
         in_order = (np.diff(self.inputs) == 1).all()
         self._pick = slice(self.inputs[0], self.inputs[-1] + 1) if in_order else self.inputs
         sensors = []

@@ -27,6 +27,8 @@ class Replay(Driver):
         self._at = int(table.number("start_s", 0, 0, (recording.samples - 1) / self.rate_hz) * self.rate_hz)
         self.arrange(table, ModelNeeds(), recording.channels)
         self.grids = self.grids or (recording.grids if self.channels == recording.channels else ())
+        if self.wraps is None and recording.wraps and self.grids == recording.grids:
+            self.wraps = True
 
     @property
     def finished(self) -> bool:

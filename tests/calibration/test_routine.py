@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from myoedge.calibration import fitting, plan
+from myoedge.calibration import cues, fitting, plan
 from myoedge.calibration.plan import RoutineRequest
 from myoedge.calibration.profiles import Profiles
 from myoedge.edge.model import modelfile
@@ -54,7 +54,7 @@ def test_load_cells_replace_the_cues(profiles, first, force):
         person, RoutineRequest(), profiles, first.model, [("force", name) for name in person.fingers]
     )
     model = clinic.fitted(session, person, cells=True).model
-    assert model.info["reaction_lag_s"] == 0 and rmse(model, force[6:]) < rmse(first.model, force[6:])
+    assert model.info["reaction_lag_s"] == 0 and rmse(model, force[6:]) < 0.055
     session.check()
     assert set(clinic.perform(session, person, cells=False).scores.check) == {"new", "previous"}
 
@@ -100,6 +100,11 @@ def test_a_touch_up_finds_the_shift_and_undoes_most_of_it(profiles, first, force
     model = clinic.fitted(clinic.begin(person, RoutineRequest(touch_up=True), profiles, first.model), person).model
     assert model.info["shift_rows"] == pytest.approx(1, abs=0.5)  # four columns are too few to place it along the arm
     assert rmse(model, trials) < 1.3 * rmse(first.model, force[6:]) < rmse(first.model, trials)
+
+
+def test_cues_are_brought_nearer_to_the_true_force(first, force):
+    data = cues.with_true_timing(dataset.select(first.labelled()))[0]
+    assert rmse(first.model, force[6:]) < 0.95 * rmse(decoders.train(data, "auto", decoders.Options()), force[6:])
 
 
 def test_a_networks_output_stage_is_refitted(force):

@@ -14,6 +14,7 @@ from myoedge.edge.common.errors import InputError
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import TARGETS, Signal, StageSpec, Target
 from myoedge.edge.recording import Recording
+from myoedge.edge.safety.faults import Fault
 
 MIN_SECONDS = 3.0  # only rules out the absurd
 INTENDED_SHARE = 0.5  # of a trial's largest movement; a finger that is merely dragged along stays under it
@@ -146,9 +147,16 @@ class Windows:
 
 
 def trace(
-    pipeline: Pipeline, recording: Recording, names: Sequence[str], every: int = 1
+    pipeline: Pipeline,
+    recording: Recording,
+    names: Sequence[str],
+    every: int = 1,
+    alarms: list[tuple[Fault, ...]] | None = None,
 ) -> tuple[Array, dict[str, Array]]:
-    """Run the live signal path over a recording: each update's newest sample, and the named values there."""
+    """Run the live signal path over a recording: each update's newest sample, and the named values there.
+
+    Each update's alarms are appended to `alarms`.
+    """
     pipeline.signal.check_stream(recording.name, recording.channels, recording.rate_hz, recording.acc_channels)
     pipeline.reset()
     newest: list[int] = []
@@ -157,6 +165,8 @@ def trace(
         for _ in pipeline.updates(emg, acc):
             if pipeline.front.steps % every == 0:
                 newest.append(pipeline.front.samples - 1)
+                if alarms is not None:
+                    alarms.append(pipeline.alarms)
                 for name in names:
                     rows[name].append(np.array(pipeline.values[name]))
     return np.array(newest, np.int64), {name: np.array(values) for name, values in rows.items()}

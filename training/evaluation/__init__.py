@@ -1,7 +1,7 @@
 """Scores a model on recordings: every causal update against the value at its newest sample."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Model, Target
 from myoedge.edge.recording import Recording
 from myoedge.training.data.dataset import Dataset, select, trace, trailing_mean
-from myoedge.training.evaluation import metrics
+from myoedge.training.evaluation import holds, metrics
 
 DELAYS_MS = np.array(sorted(range(-200, 801, 5), key=abs))  # of equally good delays, the least is reported
 NO_GESTURE = -1  # stands for an update with no result, which counts as wrong
@@ -30,6 +30,7 @@ class Trace:
     smoothed: Array  # the truth as the papers score it: its mean over the last 500 ms
     intended: Array
     delay_errors: Array  # summed over updates, for each of DELAYS_MS (x outputs)
+    alarms: holds.Alarms = field(default_factory=list)  # of every update, scored or not
 
 
 def dataset_for(
@@ -68,9 +69,11 @@ def traces(model: Model, data: Dataset, pipeline: Pipeline | None = None) -> lis
     last = model.stages[-1].name
     found = []
     for recording in progress.track(data.recordings, "Decoding"):
-        newest, values = trace(pipeline, recording, [last])
+        alarms: holds.Alarms = []
+        newest, values = trace(pipeline, recording, [last], alarms=alarms)
         if len(newest):
             found.append(score_trace(data, recording, newest, values[last]))
+            found[-1].alarms = alarms
     if not sum(len(one.newest) for one in found):
         raise data.first.error("it is too short for a single labelled update", "use a longer recording")
     return found
@@ -82,6 +85,7 @@ def scores(model: Model, found: list[Trace]) -> Json:
     )
     delay_ms = DELAYS_MS[np.sum([one.delay_errors for one in found], axis=0).argmin(axis=0)]
     result: Json = {"decoder": model.decoder, "target": model.target, "updates": len(truth)}
+    result |= holds.figures([alarms for one in found for alarms in one.alarms])
     if model.target == Target.GESTURE:
         result["undecoded"] = int((estimate == NO_GESTURE).sum())
         return result | metrics.gesture_scores(truth, estimate) | {"delay_ms": float(delay_ms)}

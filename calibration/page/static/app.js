@@ -85,6 +85,15 @@ function showProfiles(view) {
   $("replace").hidden = !["cnn", "motor-units", "parallel-cnn", "neural-drive"].includes(view.model?.decoder);
 }
 
+function showAlignment(alignment) {
+  $("alignment").hidden = !alignment;
+  if (!alignment) return;
+  rebuild($("aligned"), alignment.words, () => [alignment.words]);
+  rebuild($("align-actions"), alignment.is_on, () => alignment.is_on
+    ? [button("Reset alignment", "align", { on: true }), button("Turn following off", "align", { on: false })]
+    : [button("Follow the socket", "align", { on: true })]);
+}
+
 function show(view) {
   const { routine, signal, fingers, output } = view;
   $("setup").hidden = $("profiles").hidden = !!routine;
@@ -96,6 +105,7 @@ function show(view) {
   if (view.model?.target === "gesture") bars($("fingers"), [output[0] ? `grip ${output[0]}` : "rest"], [output[1]]);
   else bars($("fingers"), fingers.map((f) => f.name), fingers.map((f, n) => (output[n] - f.rest) / (view.model.target === "force" ? 1 : f.high - f.low)));
   map($("map"), signal);
+  showAlignment(routine ? null : view.alignment);
   $("signal").textContent = [
     signal.bad.length ? `× marks ${signal.bad.length} with poor contact: clean the skin and press them down.` : "Darker is more active. No poor contact found.",
     routine?.noise_uv ? `Noise ${routine.noise_uv.toFixed(1)} µV, mains ${routine.mains_hz} Hz.` : "",

@@ -19,12 +19,22 @@ KINDS = {
     "log": "patterns.Log",
     "kernel": "patterns.Kernel",
     "familiar": "patterns.Familiar",
+    "contact": "auto.contact.Contact",
+    "texture": "auto.muscle.Texture",
+    "muscle": "auto.muscle.Muscle",
+    "log-levels": "auto.features.LogLevels",
+    "waveform": "auto.features.Waveform",
+    "amplitudes": "auto.force.Amplitudes",
+    "extrapolate": "auto.force.Extrapolate",
+    "align": "auto.align.Align",
+    "decide": "auto.decide.Decide",
     "forests": "forests.Forests",
     "onnx": "network.Network",
     "join": "algebra.Join",
     "scale": "algebra.Scale",
     "linear": "algebra.Linear",
     "quadratic": "algebra.Quadratic",
+    "at-least": "algebra.AtLeast",
     "softmax": "algebra.Softmax",
     "choose": "algebra.Choose",
     "moving-average": "smoothing.MovingAverage",
@@ -35,6 +45,6 @@ KINDS = {
 def build(spec: StageSpec, context: Context) -> Stage:
     if spec.kind not in KINDS:
         raise ValueError(f"this version of myoedge has no stage called {spec.kind!r}")
-    module, name = KINDS[spec.kind].split(".")
+    module, name = KINDS[spec.kind].rsplit(".", 1)
     stage: Stage = getattr(importlib.import_module(f"myoedge.edge.decoding.stages.{module}"), name)(spec, context)
     return stage

@@ -34,6 +34,13 @@ class Quadratic(Stage):
         return np.concatenate([x, x * x], dtype=np.float32)
 
 
+class AtLeast(Stage):
+    """The input, raised to `least` where it is lower."""
+
+    def __call__(self, x: Array) -> Floats:
+        return floats(np.maximum(x, self.arrays["least"]))
+
+
 class Softmax(Stage):
     """Scores as probabilities."""
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
+from myoedge.edge.decoding.alignment.follower import Follower
 from myoedge.edge.model import Signal, StageSpec
 from myoedge.edge.safety.faults import Fault
 
@@ -25,6 +26,7 @@ class Stage:
 
     alarm: Fault | None = None  # while the stage's result is not to be trusted
     bad_channels: Array | None = None
+    follower: Follower | None = None  # if it follows the socket
     memory_s = 0.0  # how long an input still weighs in its result, where that is longer than the model's warm-up
 
     def __init__(self, spec: StageSpec, context: Context) -> None:
@@ -35,6 +37,10 @@ class Stage:
 
     def reset(self) -> None:
         """Forget the stream so far."""
+
+    def restart(self) -> None:
+        """The same stream goes on after a gap: forget its samples, and keep what is known of the electrodes."""
+        self.reset()
 
     def __call__(self, *inputs: Any) -> Any:
         raise NotImplementedError

@@ -82,10 +82,18 @@ class Health(Stage):
         filled[bad] = typical[bad] * predicted / (weights.sum(1) + FALLBACK_WEIGHT)
         return filled
 
+    def _distrust(self, failing: Array) -> Array:
+        """The channels to fill in: those that fail now, or did lately."""
+        self._distrust_s = np.clip(self._distrust_s + np.where(failing, HOLD_S, -self.signal.step_s), 0, MAX_HOLD_S)
+        bad = self._distrust_s > 0
+        self.bad_channels = bad & self._watched
+        too_many = self.bad_channels.sum() > self.signal.tolerated_bad * self._watched.sum()
+        self.alarm = Fault.ELECTRODES if too_many else None
+        return bad
+
     @np.errstate(all="ignore")
     def __call__(self, power: Floats, energy: Floats, raw: Floats) -> Floats:
         arrays = self.arrays
-        step_s = self.signal.step_s
         mean_square = floats(energy / len(raw))
         failing = self._broken(mean_square, raw)
         own = np.log(mean_square + arrays["floor"])
@@ -93,9 +101,4 @@ class Health(Stage):
         trusted = np.log(self._fill(mean_square, known) + arrays["floor"]) if known.any() else own
         excess = residuals(trusted, arrays["peers"], arrays["offsets"]) + own - trusted
         failing |= (excess > arrays["high"]) | (excess < arrays["low"])
-        self._distrust_s = np.clip(self._distrust_s + np.where(failing, HOLD_S, -step_s), 0, MAX_HOLD_S)
-        bad = self._distrust_s > 0
-        self.bad_channels = bad & self._watched
-        too_many = self.bad_channels.sum() > self.signal.tolerated_bad * self._watched.sum()
-        self.alarm = Fault.ELECTRODES if too_many else None
-        return self._fill(power, bad)
+        return self._fill(power, self._distrust(failing))

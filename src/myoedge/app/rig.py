@@ -11,6 +11,7 @@ from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Hand
 from myoedge.edge.control.limits import read_limits
 from myoedge.edge.control.tuning import Tuning
+from myoedge.edge.decoding.alignment.geometry import Geometry
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.loop.stoplatch import StopLatch
@@ -86,7 +87,18 @@ class Rig:
     def prepare(self, model: Model, amplifier: Driver) -> PreparedModel:
         source = f"The amplifier in {self.path}"
         model.signal.check_stream(source, amplifier.channels, amplifier.rate_hz, amplifier.acc_channels)
-        return PreparedModel(model, verified_pipeline(model, self.backend), self.tuning.law(model))
+        pipeline = verified_pipeline(model, self.backend)
+        if pipeline.follower:
+            pipeline.follower.lay_out(geometry_of(amplifier, model))
+            pipeline.follower.switch(self.tuning.aligns)
+        return PreparedModel(model, pipeline, self.tuning.law(model))
+
+
+def geometry_of(amplifier: Driver, model: Model | None) -> Geometry:
+    """How the electrodes are laid out: as the rig says, or else as the model was trained."""
+    grids = amplifier.grids or (model.signal.grids if model else ())
+    wraps = bool(model and model.wraps) if amplifier.wraps is None else amplifier.wraps
+    return Geometry(grids or (((amplifier.channels, 1),) if wraps else ()), wraps)
 
 
 def prove(path: Path, model: Model) -> None:

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Sequence
 
-from myoedge.app.rig import Devices, Rig
+from myoedge.app.rig import Devices, Rig, geometry_of
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.schema import Json
@@ -27,10 +27,12 @@ def _end_with_replay(loop: Loop, block: Block | None) -> None:
 
 
 def _facts(amplifier: Driver, model: Model | None) -> StreamFacts:
+    geometry = geometry_of(amplifier, model)
     return StreamFacts(
         channels=amplifier.channels,
         rate_hz=amplifier.rate_hz,
-        grids=amplifier.grids or (model.signal.grids if model else ()),
+        grids=geometry.grids,
+        wraps=geometry.wraps,
         acc_channels=amplifier.acc_channels,
         sensors=amplifier.sensors,
         envelope=isinstance(amplifier, Replay) and amplifier.envelope,

@@ -3,6 +3,7 @@
 from myoedge.cli.console import Console
 from myoedge.cli.output import cell
 from myoedge.edge.control.devices import Block
+from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.loop.loop import Loop
 from myoedge.edge.safety.states import State, state_in_words
 
@@ -17,6 +18,7 @@ class Announcer:
         self._console = console
         self._said = ""
         self._bad = ""
+        self._aligned = Alignment().words
         self._suspects: set[int] = set()
 
     def __call__(self, loop: Loop, block: Block | None) -> None:
@@ -31,6 +33,9 @@ class Announcer:
             self._suspects = set(loop.intake.bad_channels)
             self._bad = f" Bad channels: {cell(sorted(channel + 1 for channel in bad))}." if bad else ""
         text += self._bad
+        if (alignment := loop.intake.alignment) and alignment.words != self._aligned:
+            self._aligned = alignment.words
+            self._console.write(self._aligned + "\n")
         if loop.ticks > QUIET_TICKS and text != self._said:
             self._said = text
             self._console.write(text + "\n")

@@ -41,6 +41,7 @@ def recording(found: Recording) -> Json:
         "rms_uv": rms_uv.tolist(),
         "missing_values": int(found.emg.size - count.sum()),
         "grids": found.grids,
+        "wraps": found.wraps,
         "targets": found.targets,
         "fingers": found.fingers,
         "gestures": [] if found.gesture is None else np.unique(found.gesture).astype(int).tolist(),
@@ -65,6 +66,7 @@ def model(found: Model) -> Json:
         "outputs": found.columns,
         "classes": found.classes,
         **{key: signal[key] for key in ("channels", "rate_hz", "grids", "step_s", "highpass_hz", "notch_hz")},
+        "wraps": found.wraps,
         "acc_channels": found.signal.acc_channels,
         "stages": [stage.kind for stage in found.stages],
         "layers": [len(cascade) for cascade in cascades],
@@ -83,6 +85,8 @@ def run_log(path: Path) -> Json:
     faults: Counter[str] = Counter()
     replays: Counter[bool | None] = Counter()
     first = last = None
+    alignments = []
+    words = ""
     for tick in reader:
         states[tick.state] += 1
         replays[tick.replayed] += 1
@@ -90,6 +94,9 @@ def run_log(path: Path) -> Json:
         work.add(tick.work_s)
         first = first or tick
         last = tick
+        if tick.alignment and tick.alignment.words != words:
+            words = tick.alignment.words
+            alignments.append(f"{tick.seen.time_s - first.seen.time_s:.0f} s: {words}")
     return {
         "kind": "run log",
         "started": reader.started,
@@ -97,6 +104,7 @@ def run_log(path: Path) -> Json:
         "ticks": states.total(),
         "states": dict(states),
         "faults": dict(faults),
+        "alignment": alignments,
         "tick_ms": work.summary_ms(),
         "damaged_lines": reader.damaged,
         "replay": {"same": replays[True], "different": replays[False], "after_a_gap": replays[None]},

@@ -59,3 +59,18 @@ def test_damage_deep_in_a_mapped_array_is_noticed(tmp_path):
     path.write_bytes(data)
     with pytest.raises(InputError, match="CRC"):
         recordingfile.load(path)
+
+
+def test_wraps_is_kept_and_makes_one_ring_of_channels_without_grids(tmp_path):
+    np.savez(tmp_path / "r.npz", emg=np.ones((9, 8)), rate_hz=200, wraps=True)
+    recordingfile.save(recordingfile.load(tmp_path / "r.npz"), tmp_path / "r.npz")
+    found = recordingfile.load(tmp_path / "r.npz")
+    assert found.wraps and found.grids == ((8, 1),)
+
+
+@pytest.mark.parametrize("key", ["wraps", "envelope", "simulated"])
+@pytest.mark.parametrize("value", ["false", [True, False]])
+def test_a_flag_that_is_neither_true_nor_false_is_refused(tmp_path, key, value):
+    np.savez(tmp_path / "r.npz", emg=np.ones((9, 8)), rate_hz=200, **{key: value})
+    with pytest.raises(ValueError, match=key):
+        recordingfile.load(tmp_path / "r.npz")

@@ -1,23 +1,48 @@
-"""The default decoder: quick, tolerant of failing electrodes, and light enough for the board to fit."""
+"""The default decoder: quick, tolerant of moved and failing electrodes, and light enough for the board to fit."""
 
-from myoedge.edge.model import Signal, StageSpec, Target
+import numpy as np
+
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.model import StageSpec, Target
+from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset
 from myoedge.training.decoders import Fitted, Options
-from myoedge.training.decoders.auto import examples, heads
-from myoedge.training.decoders.auto.examples import Examples
+from myoedge.training.decoders.auto import angle, atlas, force, front, gesture
+from myoedge.training.decoders.auto.examples import Examples, movements_of
+from myoedge.training.decoders.auto.front import Front
 
-MAX_EXAMPLES = 12_000
-HEADS = {Target.FORCE: heads.force, Target.ANGLE: heads.angle, Target.GESTURE: heads.gesture}
+MAX_EXAMPLES = {Target.FORCE: 6000, Target.ANGLE: 12_000, Target.GESTURE: 12_000}  # for a fit of seconds on a board
+ATLAS_MIXTURES = 2000
+MOVING_SHARE = 0.15  # of a firm movement
+FIRM_PERCENTILE = 95
+HEADS = {Target.FORCE: force.head, Target.ANGLE: angle.head, Target.GESTURE: gesture.head}
 
 
-def finish(target: Target, signal: Signal, front: list[StageSpec], found: Examples, options: Options) -> Fitted:
-    found = found.thinned(MAX_EXAMPLES)
-    scale = heads.Scale.of(found.power)
-    familiar = heads.familiar(found.power, scale, target)
-    familiar.arrays |= {f"example-{key}": array for key, array in found.to_arrays().items()}
-    return Fitted(signal, [*front, familiar, *HEADS[target](found, scale, options)])
+def _align_stage(target: Target, fitted: Front, examples: Examples, rest: Array, seed: int) -> StageSpec:
+    maps = examples.levels[:, front.map_plane(target)]
+    if target == Target.FORCE:  # in use, fingers seldom move alone
+        count = min(ATLAS_MIXTURES, len(examples))
+        power, labels = force.with_mixtures(fitted.power(maps), examples.labels, count, seed)
+        maps = np.log(power + fitted.floor) / 2
+    else:
+        labels = examples.labels
+    movements, sizes = movements_of(labels, target, rest)
+    is_moving = sizes > MOVING_SHARE * np.percentile(sizes, FIRM_PERCENTILE)
+    if target == Target.ANGLE:  # muscles work before and after a joint has moved
+        is_moving = maps.mean(axis=1) > np.median(maps.mean(axis=1))
+    stage = atlas.align_stage(fitted, target, maps, movements, is_moving, seed)
+    stage.arrays |= examples.to_arrays()
+    return stage
+
+
+def finish(target: Target, fitted: Front, examples: Examples, rest: Array, options: Options) -> Fitted:
+    """`rest` is each finger's resting value."""
+    examples = examples.thinned(MAX_EXAMPLES[target])
+    align = _align_stage(target, fitted, examples, rest, options.seed)
+    return Fitted(fitted.signal, [*fitted.stages, align, *HEADS[target](fitted, examples, options)])
 
 
 def fit(data: Dataset, options: Options) -> Fitted:
-    signal = examples.signal_for(data, options)
-    return finish(data.target, signal, *examples.front(data, signal), options)
+    fitted, examples = front.fit(data, front.signal_for(data, options))
+    rest = np.array([output.rest for output in infer.outputs_of(data)])
+    return finish(data.target, fitted, examples, rest, options)

@@ -1,34 +1,25 @@
-"""The front of `auto`, and the training examples that it yields."""
+"""Training examples as `auto` sees them, and the sample of them that a model carries for touch-ups."""
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
-from myoedge.edge.decoding.stages.health import residuals
-from myoedge.edge.model import Signal, StageSpec, Target
-from myoedge.edge.safety.signalcheck import FLAT_SAMPLES
-from myoedge.training.data import infer
-from myoedge.training.data.dataset import Dataset, windows
-from myoedge.training.decoders import Options
-from myoedge.training.decoders.gestures import acc_stage, with_acc
+from myoedge.edge.decoding.alignment.geometry import Geometry, Shift
+from myoedge.edge.model import Target
 
-STEP_S = 1 / 32
-MANY_CHANNELS = 48
-TOLERATED_BAD = 0.25
-PEERS = 8
-MIN_EXCESS, EXCESS_MARGIN = 2.0, 0.7  # in log power: a fault is at least 7 times off, and twice what training saw
-FORCE_WINDOWS = {True: (1, 2, 3, 4, 4), False: (1, 2, 3, 3, 3, 3, 3, 3)}  # oldest step first; by "many channels"
-TIME_CONSTANTS_S = (0.04, 0.15, 0.5, 1.5)
-KEPT_VALUES = 400_000
+KEPT_VALUES = 400_000  # under a megabyte
+KEPT_ROWS = (200, 3000)
+QUIET_PERCENTILE = 10  # of the overall level: rest, where no label says so
+LAGS = 2  # the rows of a waveform that are maps; any others are pairs
 
 
 @dataclass
 class Examples:
-    """Channel levels with their labels, a row an update."""
+    """A row an update."""
 
-    levels: Array  # rows x time scales x channels, as amplitudes
+    levels: Array  # rows x planes x channels of log amplitude
+    waveform: Array  # rows x (lags + any pairs) x channels; of no size where there is none
     acc: Array
     labels: Array
 
@@ -36,81 +27,59 @@ class Examples:
         return len(self.labels)
 
     def __getitem__(self, rows: Array | slice) -> "Examples":
-        return Examples(self.levels[rows], self.acc[rows], self.labels[rows])
+        return Examples(*(values[rows] for values in vars(self).values()))
 
     def __add__(self, other: "Examples") -> "Examples":
         return Examples(*(np.concatenate(pair) for pair in zip(vars(self).values(), vars(other).values(), strict=True)))
 
     @property
-    def power(self) -> Array:
-        """Over about 150 ms."""
-        return np.square(self.levels[:, min(1, self.levels.shape[1] - 1)])
+    def are_gestures(self) -> bool:
+        return self.labels.ndim == 1
+
+    @property
+    def at_rest(self) -> Array:
+        if self.are_gestures and not self.labels.all():
+            return np.asarray(self.labels == 0)
+        level = self.levels[:, 0].mean(axis=1)
+        return np.asarray(level <= np.percentile(level, QUIET_PERCENTILE))
+
+    @property
+    def flat(self) -> Array:
+        """As the stages give them, one row of numbers each."""
+        return floats(np.hstack([part.reshape(len(self), -1) for part in (self.levels, self.waveform, self.acc)]))
 
     def thinned(self, most: int) -> "Examples":
-        return self[:: -(-len(self) // most)]
+        """Evenly in time; gestures keep equal shares, so that a long rest crowds none out."""
+        groups = self.labels if self.are_gestures else np.zeros(len(self))
+        members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
+        share = max(1, most // len(members))
+        return self[np.sort(np.concatenate([rows[:: -(-len(rows) // share)] for rows in members]))]
+
+    def moved(self, geometry: Geometry, shift: Shift, log_gains: Array) -> "Examples":
+        parts = [geometry.moved(self.waveform[:, :LAGS], shift) if self.waveform.size else self.waveform]
+        if self.waveform.shape[1] > LAGS:
+            parts.append(geometry.moved_pairs(self.waveform[:, LAGS:], shift))
+        levels = floats(geometry.moved(self.levels, shift) + log_gains)
+        return Examples(levels, np.concatenate(parts, axis=1), self.acc, self.labels)
 
     def to_arrays(self) -> dict[str, Array]:
-        """A sample, small enough to travel in the model, from which a touch-up can fit it again."""
-        kept = self.thinned(min(3000, max(200, KEPT_VALUES // self.levels[0].size)))
-        return {"levels": np.log(kept.levels + 1e-6).astype(np.float16), "acc": kept.acc, "labels": kept.labels}
+        kept = self.thinned(int(np.clip(KEPT_VALUES // self[:1].flat.size, *KEPT_ROWS)))
+        halved = {"levels": kept.levels.astype(np.float16), "waveform": kept.waveform.astype(np.float16)}
+        return {f"example-{key}": values for key, values in (vars(kept) | halved).items() if values.size}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array]) -> "Examples":
-        return cls(np.exp(floats(arrays["levels"])), arrays["acc"], arrays["labels"])
+        levels = floats(arrays["example-levels"])
+        waveform = floats(arrays.get("example-waveform", levels[:, :0]))
+        return cls(levels, waveform, arrays.get("example-acc", levels[:, 0, :0]), arrays["example-labels"])
 
 
-def _health(mean_square: Array) -> StageSpec:
-    """Learns which channels predict each other, and how far apart healthy ones ever get."""
-    typical = mean_square.mean(axis=0)
-    floor = 0.3 * np.percentile(mean_square, 10, axis=0) + 2e-3 * np.median(typical) + 1e-12
-    logs = np.log(mean_square + floor)
-    covariance = np.atleast_2d(np.cov(logs.T))
-    apart = np.add.outer(covariance.diagonal(), covariance.diagonal()) - 2 * covariance + 1e-3
-    apart += 1e6 * np.eye(len(apart)) + 1e3 * (covariance.diagonal() < 1e-6)  # neither itself nor a dead channel
-    peers = np.argsort(apart, axis=1)[:, : max(1, min(PEERS, len(apart) - 1))]
-    offsets = floats(logs.mean(axis=0)[:, None] - logs.mean(axis=0)[peers])
-    weights = np.take_along_axis(apart, peers, axis=1) ** -3
-    excess = np.vstack([residuals(part, peers, offsets) for part in np.array_split(logs, len(logs) // 500 + 1)])
-    low, high = np.percentile(excess, [0.05, 99.95], axis=0)
-    arrays = {
-        "typical": typical + floor,
-        "floor": floor,
-        "offsets": offsets,
-        "weights": weights / weights.sum(axis=1, keepdims=True),
-        "high": np.maximum(high + EXCESS_MARGIN, MIN_EXCESS),
-        "low": np.minimum(low - EXCESS_MARGIN, -MIN_EXCESS),
-    }
-    arrays = {key: floats(value) for key, value in arrays.items()} | {"peers": peers}
-    return StageSpec("health", "healthy", ("power", "energy", "raw"), arrays=arrays)
-
-
-def signal_for(data: Dataset, options: Options) -> Signal:
-    signal = infer.signal_for(data, STEP_S, 5, options.mains)
-    signal = dataclasses.replace(signal, tolerated_bad=TOLERATED_BAD)
-    return with_acc(data, signal, options) if data.target == Target.GESTURE else signal
-
-
-def front(data: Dataset, signal: Signal, lagged: bool | None = None) -> tuple[list[StageSpec], Examples]:
-    """The stages up to "levels", and what they make of the data."""
-    can_lag = signal.highpass_hz is not None and signal.step_samples >= FLAT_SAMPLES
-    plain = StageSpec("power", "plain", ("energy", "filtered"), {"lagged": False})
-    power = StageSpec("power", "power", ("energy", "filtered"), {"lagged": can_lag})
-    every = int(sum(r.samples for r in data.recordings) / signal.step_samples) // 20_000 + 1
-    seen = windows(data, signal, [plain, power], ["plain", "power"], every).values
-    if lagged is None:  # only where the EMG is sampled well enough to resemble itself a sample later
-        lagged = can_lag and bool(seen["power"].sum() > 0.7 * seen["plain"].sum())
-    power.params["lagged"] = lagged
-    many = signal.channels >= MANY_CHANNELS
-    if data.target == Target.FORCE:
-        kernel = floats(FORCE_WINDOWS[many]) / sum(FORCE_WINDOWS[many])
-        levels = StageSpec("fir", "levels", ("healthy",), arrays={"kernel": kernel})
-    else:  # a joint's angle depends on its past; a gesture on a dense grid shows at once
-        scales_s = TIME_CONSTANTS_S[: 2 if many and data.target == Target.GESTURE else None]
-        levels = StageSpec("envelopes", "levels", ("healthy",), {"time_constants_s": scales_s})
-    stages = [power, _health(seen["plain"]), levels] + [acc_stage(signal.rate_hz, 0.1)] * bool(signal.acc_channels)
-    rows = windows(
-        data, signal, stages, [stage.name for stage in stages[2:]], max(every, 1 + (len(seen["plain"]) > 3000))
-    )
-    found = rows.values["levels"]
-    found = np.sqrt(np.maximum(found, 0))[:, None] if data.target == Target.FORCE else found
-    return stages, Examples(found, rows.values.get("acceleration", np.zeros((len(rows), 0), np.float32)), rows.labels)
+def movements_of(labels: Array, target: Target, rest: Array) -> tuple[Array, Array]:
+    """Each example's main movement, as a number, and its size. A movement is a gesture, or one finger one way."""
+    if target == Target.GESTURE:
+        return labels, (labels != 0).astype(float)
+    away = labels - rest
+    if target == Target.ANGLE:  # their sensors need not share a unit
+        away = away / (np.percentile(np.abs(away), 99, axis=0) + 1e-12)
+    both = np.hstack([away, -away])
+    return both.argmax(axis=1), both.max(axis=1)

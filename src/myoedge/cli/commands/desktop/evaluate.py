@@ -9,6 +9,7 @@ from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.model import modelfile
 from myoedge.training import evaluation
+from myoedge.training.evaluation import holds
 
 EXAMPLE = "myoedge evaluate wearer.myo sim/multi-*.npz"
 
@@ -26,6 +27,7 @@ def _text(scores: Json) -> str:
     head = (
         f"{scores['decoder']}, {scores['target']}: {scores['updates']} updates, {scores['undecoded']} without a result"
     )
+    head += "\n" + holds.in_words(scores)
     if "fingers" in scores:
         fingers = scores["fingers"]
         rows = [[key, *(one[key] for one in fingers.values()), scores[key]] for key in next(iter(fingers.values()))]

@@ -3,11 +3,12 @@ import time
 from pathlib import Path
 
 from myoedge.cli import options
-from myoedge.cli.output import report
+from myoedge.cli.output import report, table
 from myoedge.edge.common.files import check_output
 from myoedge.edge.common.schema import Json
 from myoedge.edge.model import modelfile
 from myoedge.training import decoders
+from myoedge.training.evaluation import holds
 
 EXAMPLE = "myoedge train sim/single-*.npz -o wearer.myo"
 
@@ -44,4 +45,6 @@ def run(args: argparse.Namespace) -> None:
     }
     figures |= {"fit_s": round(time.monotonic() - start_s, 1)} | model.info
     modelfile.save(model, args.output)
-    report(figures | {"size_mb": round(args.output.stat().st_size / 1e6, 2)}, args.json)
+    figures["size_mb"] = round(args.output.stat().st_size / 1e6, 2)
+    held = holds.figures(holds.alarms_on(model, data.recordings))
+    report(figures | held, args.json, f"{table(list(figures.items()))}\n{holds.in_words(held)}")

@@ -1,0 +1,94 @@
+"""A cue says what was asked for. These bring it nearer to what the wearer did."""
+
+import dataclasses
+
+import numpy as np
+
+from myoedge.calibration.judging import STEP_S, power_of
+from myoedge.edge.common.arrays import Array, floats
+from myoedge.edge.model import Target
+from myoedge.edge.recording import Recording
+from myoedge.training.data.dataset import Dataset, trailing_mean
+
+LAGS_S = np.arange(-0.3, 0.9, STEP_S / 2)  # from a sensor's lead to a slow wearer's reaction
+LAG_RECORDINGS = 12  # enough to tell the lag
+MIN_CUE_LAG_S = 0.06  # no one reacts sooner, so such labels come from sensors
+MUSCLE_S = 0.07  # force follows EMG by about this much
+
+EFFORT_S = 0.3  # the EMG's level is averaged over this long
+EFFORT_SHARE = 0.5  # of a label's size that comes from that level; it is noisy, as the cue is blind
+QUIET_PERCENTILE = 10
+ENSLAVING = 0.12  # of a finger's force that the next one joins in with, and half of it the next but one
+ENSLAVED = ("index", "middle", "ring", "little")  # in their order; the thumb has muscles of its own
+
+
+def reaction_lag_s(data: Dataset) -> float:
+    """How far the EMG runs behind the labels. Negative for sensors, since muscles move first."""
+    levels = []
+    wanted = []
+    for recording in data.recordings[:LAG_RECORDINGS]:
+        newest, power = power_of(recording)
+        labels = np.nan_to_num(data.labels(recording))
+        keep = data.chosen(recording)[newest]
+        rest = labels[0] if data.target == Target.ANGLE else 0
+        size = labels != 0 if labels.ndim == 1 else np.abs(labels - rest).max(axis=1)
+        rows = newest[keep, None] - (LAGS_S + STEP_S / 2) * recording.rate_hz
+        level = np.sqrt(power[keep].mean(axis=1))
+        past = size[np.clip(rows, 0, len(size) - 1).astype(int)].astype(float)
+        if keep.any() and past.std() > 0 and level.std() > 0:
+            levels.append((level - level.mean()) / level.std())
+            wanted.append((past - past.mean(axis=0)) / (past.std(axis=0) + 1e-9))
+    return float(LAGS_S[(np.concatenate(levels) @ np.vstack(wanted)).argmax()]) if levels else 0.0
+
+
+def with_true_timing(data: Dataset) -> tuple[Dataset, float]:
+    """Labels that are cues are delayed to when the wearer followed them."""
+    trimmed = data.target == Target.GESTURE and all(r.steady is not None for r in data.recordings)
+    if trimmed or (lag_s := reaction_lag_s(data)) < MIN_CUE_LAG_S:
+        return data, 0.0
+    delay = round((lag_s + MUSCLE_S) * data.first.rate_hz)
+
+    def late(labels: Array) -> Array:
+        return np.asarray(labels[np.maximum(np.arange(len(labels)) - delay, 0)])
+
+    moved = [dataclasses.replace(r, **{data.target: late(getattr(r, data.target))}) for r in data.recordings]  # type: ignore[arg-type]
+    return data.only(moved), lag_s
+
+
+def _with_effort(recording: Recording, force: Array) -> Array:
+    """Each cued movement keeps its mean size, and takes its course partly from the EMG."""
+    newest, power = power_of(recording)
+    steps = round(EFFORT_S / STEP_S)
+    overall = trailing_mean(
+        np.median(power / (power.mean(axis=0) + 1e-24), axis=1)[:, None], np.arange(len(power)), steps
+    )
+    level = np.sqrt(np.maximum(overall[:, 0] - np.percentile(overall, QUIET_PERCENTILE), 0))
+    delay = (MUSCLE_S - EFFORT_S / 2) * recording.rate_hz
+    effort = np.interp(np.arange(len(force)), newest + delay, level)
+    sizes = np.nan_to_num(np.abs(force)).max(axis=1)
+    edges = np.flatnonzero(np.diff(sizes > 0, prepend=False, append=False))
+    refined = force.astype(float)
+    for cued in map(slice, edges[::2], edges[1::2]):
+        if effort[cued].any():
+            course = effort[cued] * sizes[cued].sum() / effort[cued].sum()
+            refined[cued] *= (1 - EFFORT_SHARE + EFFORT_SHARE * course / sizes[cued])[:, None]
+    return refined
+
+
+def _enslaving(fingers: tuple[str, ...]) -> Array:
+    """From cued fingers (rows) to those that push. It is a typical hand's: in the EMG it looks like crosstalk."""
+    places = [[ENSLAVED.index(part) for part in name.split("+") if part in ENSLAVED] for name in fingers]
+    apart = np.array(
+        [[min((abs(a - b) for a in one for b in other), default=np.inf) for one in places] for other in places]
+    )
+    return np.where(np.eye(len(fingers)), 1, ENSLAVING / np.maximum(apart, 1))
+
+
+def as_forces(data: Dataset) -> Dataset:
+    """Cues of force, already in time, as an estimate of the forces."""
+    refined = [
+        dataclasses.replace(r, force=floats(_with_effort(r, r.force) @ _enslaving(r.fingers)))
+        for r in data.recordings
+        if r.force is not None
+    ]
+    return data.only(refined)

@@ -1,0 +1,46 @@
+"""Finds how the electrodes sit now, compared with the calibration, from ordinary use."""
+
+from dataclasses import dataclass
+
+from myoedge.edge.model import MAX_CHANNELS
+
+NOTABLE_GAIN_PERCENT = 10  # a smaller change is within what one contraction tells
+NOTABLE_SHIFT = 0.3  # electrodes; less is within the estimate's error
+HALVES = ("half an electrode", "one electrode", "one and a half electrodes", "two electrodes")
+
+
+def _electrodes(count: float) -> str:
+    halves = max(1, int(2 * abs(count) + 0.5))
+    words = HALVES[halves - 1] if halves <= len(HALVES) else f"{halves / 2:g} electrodes"
+    return words if halves == 2 * abs(count) else f"about {words}"
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """What the decoder allows for at present. Run logs store it, and the page shows it."""
+
+    is_on: bool = True
+    around: float = 0.0  # in electrodes, towards the higher channel numbers
+    along: float = 0.0
+    gain_percent: int = 0  # the typical change of a channel
+    wraps: bool = False
+
+    def __post_init__(self) -> None:
+        if not abs(self.around) + abs(self.along) <= MAX_CHANNELS:
+            raise ValueError("the electrodes cannot have moved so far")
+
+    @property
+    def words(self) -> str:
+        if not self.is_on:
+            return "The decoder is not following the socket."
+        subject = "The band has" if self.wraps else "The electrodes have"
+        ways = (("turned" if self.wraps else "moved around the arm", self.around), ("slid along the arm", self.along))
+        moves = [f"{way} by {_electrodes(count)}" for way, count in ways if abs(count) > NOTABLE_SHIFT]
+        found = [f"{subject} {', and '.join(moves)}."] if moves else []
+        if self.gain_percent >= NOTABLE_GAIN_PERCENT:
+            found.append(f"The gains have changed by about {self.gain_percent} %.")
+        return (
+            " ".join([*found, "The decoder allows for it."])
+            if found
+            else "No movement of the electrodes has been found."
+        )

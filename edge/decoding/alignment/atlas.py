@@ -1,0 +1,133 @@
+"""What the calibration's contractions looked like, and how well new ones can be made to match."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array, Floats, floats
+from myoedge.edge.decoding.alignment.geometry import Geometry, Shift
+from myoedge.edge.model import StageSpec
+
+ROUNDS = 4  # of assigning maps and fitting gains; more changed nothing on real people
+TAILS = 8  # degrees of freedom: a movement that was never calibrated must not drag the gains along
+GOOD_MISFIT = 0.3  # costs level off below this, so that a close match of one map buys little
+MIN_ALIKE = 2  # a map weighs as if it had this many more look-alikes, so that a stray one counts for a third
+UNSEEN_WEIGHT = 0.03  # of an electrode that now lies past the edge of the calibration's map
+RIDGE = 1e-3  # moved axes may coincide
+MAX_LOG_GAIN = 1.4  # four times, either way; an electrode that is further off has failed
+
+
+@dataclass(frozen=True)
+class Match:
+    """The gains that best explain some maps."""
+
+    log_gains: Floats
+    cost: float
+    penalised: float  # for comparing shifts: with a charge for gains that could pass for a movement
+    log_level: float  # by which all channels together are louder than the prototypes
+    variety: float  # how many different movements the maps hold, in effect
+
+
+class Atlas:
+    """Typical maps of log amplitude, and their scatter: in full along `axes`, and alike in every other direction."""
+
+    def __init__(self, spec: StageSpec) -> None:
+        self._mean = spec.arrays["mean"]
+        self._axes = spec.arrays["axes"]
+        self._spreads = spec.arrays["spreads"]
+        self._prototypes = spec.arrays["prototypes"]  # along the axes, in units of the spreads
+        self._sizes = np.square(self._prototypes).sum(axis=1)
+        self._levels = (self._prototypes * self._spreads) @ self._axes.mean(axis=0)
+        self._movements = spec.arrays["movements"]  # prototypes x movements: 1 where it shows that movement
+        self._other_variance = spec.params["other_spread"] ** 2
+        self._gain_variance = spec.params["gain_spread"] ** 2
+        self.movements = self._movements.shape[1]
+
+    def is_same_as(self, other: "Atlas") -> bool:
+        return np.array_equal(self._mean, other._mean) and np.array_equal(self._prototypes, other._prototypes)
+
+    def scaled(self, differences: Floats) -> Floats:
+        """Differences between maps, along the axes and in units of their usual scatter."""
+        return floats(differences @ self._axes / self._spreads)
+
+    def _distances(self, scaled: Array) -> Array:
+        """Squared, to each prototype."""
+        squares = np.square(scaled).sum(axis=-1, keepdims=True)
+        return np.asarray(np.maximum(squares - 2 * scaled @ self._prototypes.T + self._sizes, 0))
+
+    def misfit(self, maps: Floats) -> Array:
+        """The squared distance to the nearest prototype, for each channel. About 0.5 in the calibration."""
+        centred = maps - self._mean
+        along = centred @ self._axes
+        other = np.square(centred).sum(axis=-1) - np.square(along).sum(axis=-1)
+        nearest = self._distances(along / self._spreads).min(axis=-1)
+        return np.asarray((nearest + np.maximum(other, 0) / self._other_variance) / len(self._mean))
+
+    def weights(self, maps: Floats) -> Floats:
+        """Maps that look alike share one vote, however long the wearer kept that grip."""
+        scaled = self.scaled(maps - self._mean)
+        sizes = np.square(scaled).sum(axis=1)
+        distances = (sizes[:, None] + sizes - 2 * scaled @ scaled.T) / scaled.shape[1]
+        return floats(1 / (MIN_ALIKE + np.exp(-distances / 2).sum(axis=1)))
+
+    def costs(self, maps: Floats) -> Array:
+        return np.asarray(np.log(GOOD_MISFIT + self.misfit(maps)))
+
+    def _projected(self, maps: Floats, weights: Floats, geometry: Geometry, shift: Shift) -> tuple[Array, Array]:
+        """The maps along the axes, and how much of each lies outside them whatever the gains.
+
+        Here the atlas is moved to the maps. Interpolating the maps would smooth their noise, and favour half shifts.
+        """
+        channels, count = self._axes.shape
+        trust = floats(np.where(geometry.is_inside(shift), np.ones(channels), UNSEEN_WEIGHT))
+        axes = geometry.moved(self._axes.T, shift)
+        centred = maps - geometry.moved(self._mean, shift)
+        products = centred @ (axes * trust).T
+        inverse = np.linalg.inv((axes * trust) @ axes.T + RIDGE * np.eye(count))
+        along = products @ inverse
+
+        shares = weights / weights.sum()
+        left = np.square(centred - shares @ centred) @ trust
+        left -= ((along - shares @ along) * (products - shares @ products)).sum(axis=1)
+        freedom = trust.sum() - np.sum(inverse * ((axes * trust**2) @ axes.T))
+        return along / self._spreads, np.maximum(left, 0) / freedom * (channels - count) / self._other_variance
+
+    def _assign(self, scaled: Array, weights: Floats) -> tuple[Array, Array, Array]:
+        """Expectation and maximisation: each map's share in each prototype, its say, and the offset of them all."""
+        dimensions = TAILS + scaled.shape[1]
+        offset = np.zeros_like(self._spreads)
+        for _ in range(ROUNDS):
+            distances = TAILS + self._distances(scaled - offset)
+            shares = (distances.min(axis=1, keepdims=True) / distances) ** (dimensions / 2)
+            shares /= shares.sum(axis=1, keepdims=True)
+            say = weights * np.minimum(1, dimensions / (shares * distances).sum(axis=1))
+            offset = self._offset(scaled, shares, say)
+        return shares, say, offset
+
+    def _offset(self, scaled: Array, shares: Array, say: Array) -> Array:
+        doubt = np.square(self._spreads) / self._gain_variance
+        return np.asarray((say @ scaled - say @ shares @ self._prototypes) / (say.sum() + doubt))
+
+    def match(self, maps: Floats, weights: Floats, geometry: Geometry, shift: Shift) -> Match:
+        undone = geometry.moved(maps, shift.reversed())
+        centred = undone - self._mean
+        channels, count = self._axes.shape
+        scaled, outside = (
+            self._projected(maps, weights, geometry, shift) if count < channels else (self.scaled(centred), 0)
+        )
+        shares, say, offset = self._assign(scaled, weights)
+        misfits = (self._distances(scaled - offset).min(axis=1) + outside) / channels
+        charge = np.square(offset * self._spreads).sum() / self._gain_variance / channels
+        penalised = (weights @ np.log(GOOD_MISFIT + misfits) + charge) / weights.sum()
+
+        other = say @ centred
+        other -= self._axes @ (other @ self._axes)
+        log_gains = other / (say.sum() + self._other_variance / self._gain_variance)
+        log_gains += self._axes @ (self._offset(self.scaled(centred), shares, say) * self._spreads)
+        log_gains = floats(np.clip(log_gains, -MAX_LOG_GAIN, MAX_LOG_GAIN))
+
+        votes = weights @ self._movements[shares.argmax(axis=1)]
+        variety = votes.sum() ** 2 / np.square(votes).sum()
+        log_level = say @ (centred.mean(axis=1) - shares @ self._levels) / say.sum()
+        cost = float(np.average(self.costs(undone - log_gains), weights=weights))
+        return Match(log_gains, cost, float(penalised), float(log_level), float(variety))

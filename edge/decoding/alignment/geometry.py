@@ -1,0 +1,148 @@
+"""The ways in which electrodes can move over the arm, and what each does to a map of their levels."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array, Floats, Grids, floats
+
+# In electrodes.
+COARSE = 0.5  # a muscle's hot spot is wider, so no turn falls between two of these
+FINE = 0.125  # on a dense grid, twice this error raises that of a force by a third
+MAX_SHIFT = 2.5  # a socket cannot slip further and still be worn
+MAX_SHARE = 0.32  # of an axis that does not wrap: more would leave too little of the map
+MIN_AXIS = 4  # along fewer electrodes, no shift can be told
+
+
+class Shift(NamedTuple):
+    """How far the electrodes have moved over the muscles, in electrodes, towards higher rows and columns."""
+
+    rows: float = 0.0
+    columns: float = 0.0
+
+    def reversed(self) -> "Shift":
+        return Shift(-self.rows, -self.columns)
+
+    def with_axis(self, axis: int, value: float) -> "Shift":
+        return Shift(self.rows, value) if axis else Shift(value, self.columns)
+
+
+HOME = Shift()
+
+
+def _taps(by: float) -> list[tuple[int, float]]:
+    """Whole shifts and their weights, from a Catmull-Rom spline. A straight line would blunt the hot spots."""
+    whole = math.floor(by)
+    f = by - whole
+    weights = (-f * (1 - f) ** 2 / 2, 1 + f * f * (3 * f - 5) / 2, f * (1 + f * (4 - 3 * f)) / 2, -f * f * (1 - f) / 2)
+    return [(whole + n, weight) for n, weight in enumerate(weights, -1) if weight]
+
+
+def _sources(size: int, by: int, wraps: bool) -> Array:
+    places = np.arange(size) + by
+    return places % size if wraps else np.clip(places, 0, size - 1)
+
+
+@functools.lru_cache(256)
+def _matrix(size: int, by: float, wraps: bool) -> Floats:
+    return floats(sum(weight * np.eye(size)[_sources(size, whole, wraps)] for whole, weight in _taps(by)))
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Grids that move together. Where they do not wrap, an electrode past the edge repeats the edge."""
+
+    grids: Grids = ()
+    wraps: bool = False
+
+    @functools.cached_property
+    def around_axis(self) -> int:
+        """The rows; but a cuff that is declared as a few long rows closes along them."""
+        return int(self.wraps and all(rows <= MIN_AXIS < columns for rows, columns in self.grids))
+
+    def _wraps(self, axis: int) -> bool:
+        return self.wraps and axis == self.around_axis
+
+    def _size(self, axis: int) -> int:
+        return min((grid[axis] for grid in self.grids), default=1)
+
+    def _reach(self, axis: int) -> float:
+        size = self._size(axis)
+        if size < MIN_AXIS:
+            return 0.0
+        return size / 2 if self._wraps(axis) else min(MAX_SHIFT, MAX_SHARE * size // FINE * FINE)
+
+    def coarse(self, start: Shift, axis: int) -> list[Shift]:
+        """Every place along one axis."""
+        count = int(self._reach(axis) / COARSE)
+        return [start.with_axis(axis, n * COARSE) for n in range(-count + self._wraps(axis), count + 1)]
+
+    def near(self, start: Shift, axis: int) -> list[Shift]:
+        reach = self._reach(axis)
+        places = [start[axis] + steps * FINE for steps in (-1, 1, -2, 2)]
+        if self._wraps(axis) and reach:
+            places = [reach - (reach - place) % (2 * reach) for place in places]
+        return [start.with_axis(axis, place) for place in places if abs(place) <= reach]
+
+    def best(self, cost: Callable[[Shift], float]) -> Shift:
+        """The cheapest shift of all, for those who can wait for it."""
+        best = min((shift for row in self.coarse(HOME, 0) or [HOME] for shift in self._row_of(row)), key=cost)
+        for axis in (0, 1):
+            best = min([best, *self.near(best, axis)], key=cost)
+        return best
+
+    def _row_of(self, start: Shift) -> list[Shift]:
+        return self.coarse(start, 1) or [start]
+
+    def moved(self, maps: Floats, shift: Shift) -> Floats:
+        """What the electrodes would see after this shift. Channels are the last axis."""
+        if shift == HOME:
+            return maps
+        parts = []
+        at = 0
+        for rows, columns in self.grids:
+            part = maps[..., at : at + rows * columns].reshape(-1, rows, columns)
+            if shift.rows:
+                part = _matrix(rows, shift.rows, self._wraps(0)) @ part
+            if shift.columns:
+                part = part @ _matrix(columns, shift.columns, self._wraps(1)).T
+            parts.append(part.reshape(*maps.shape[:-1], -1))
+            at += rows * columns
+        return np.concatenate(parts, axis=-1)
+
+    def moved_pairs(self, pairs: Floats, shift: Shift) -> Floats:
+        """The same for a value of each two channels, in the last two axes. Both electrodes of a pair move alike."""
+        if shift == HOME:
+            return pairs
+        orders, weights = _orders(self, shift)
+        return floats(np.moveaxis(pairs[..., orders[:, :, None], orders[:, None, :]], -3, -1) @ weights)
+
+    def is_inside(self, shift: Shift) -> Array:
+        """For each channel, whether it still lies over the map after this shift."""
+
+        def along(size: int, axis: int) -> Array:
+            return np.asarray((abs(np.arange(size) + shift[axis] - (size - 1) / 2) < size / 2) | self._wraps(axis))
+
+        if shift == HOME:
+            return np.array(True)
+        return np.concatenate([np.outer(along(rows, 0), along(columns, 1)).ravel() for rows, columns in self.grids])
+
+    def order(self, rows: int, columns: int) -> Array:
+        """The channel that each electrode takes the place of, after a whole shift."""
+        parts = []
+        at = 0
+        for height, width in self.grids:
+            from_rows = _sources(height, rows, self._wraps(0))
+            parts.append(at + np.add.outer(from_rows * width, _sources(width, columns, self._wraps(1))).ravel())
+            at += height * width
+        return np.concatenate(parts)
+
+
+@functools.lru_cache(8)
+def _orders(geometry: Geometry, shift: Shift) -> tuple[Array, Floats]:
+    taps = [(geometry.order(r, c), a * b) for r, a in _taps(shift.rows) for c, b in _taps(shift.columns)]
+    return np.array([order for order, _ in taps]), floats([weight for _, weight in taps])

@@ -1,0 +1,1 @@
+"""The stages that `auto` is made of."""

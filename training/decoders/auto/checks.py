@@ -1,0 +1,118 @@
+"""Learns what sound electrodes and real muscles look like on this wearer."""
+
+import math
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array, floats
+from myoedge.edge.decoding.stages.auto.contact import average_share, excess_over_peers
+from myoedge.edge.model import Signal, StageSpec
+from myoedge.training.data.dataset import Dataset
+
+PEERS = 8
+EXTREME_PERCENTILE = 99.9
+USUAL_CHANNEL_PERCENTILE = 95  # of the channels' extremes: one faulty electrode must not loosen the others' bounds
+# In log power. A fault is at least 20 times off, and 5 times what the calibration saw: gains and effort change too.
+MIN_EXCESS = 3.0
+EXCESS_MARGIN = 1.6
+MIN_JUDGED_CHANNELS = 6  # fewer lie over separate muscles, and say nothing of each other
+SWING_ROUGHNESS = 0.12  # of the usual: a third of the frequency
+REPEATED_SHARE = 0.1  # of the rows; more are a logger's doing
+ROWS_LOOKED_AT = 5000
+
+PROBED = 16
+TEXTURE_STEPS = 16  # half a second, so that noise is known within one
+SLOW_TEXTURE_STEPS = 24  # where that holds too few samples
+SLOW_HZ = 150
+TEXTURE_LAG_S = 0.001
+LEVEL_PERCENTILES = (10, 85)  # rest, and a firm contraction
+LOUD_SHARE = 0.45  # of the way between those two; quieter noise moves no finger
+LAGGED_LOUD_SHARE = 0.85  # a lagged power sees through white noise up to here
+TEXTURE_PERCENTILES = (1, 99)
+COUPLING_SHARE = 0.3  # of the calibration's least; on other days and at other efforts it stayed above half
+CHANCE_MARGIN = 2  # and it is at least so many times the scatter of chance under that least
+COMMON_COUPLING = 0.8  # nearly the same signal on every channel
+COUPLING_MARGIN = 0.3
+ROUGHNESS_MARGIN = 0.18
+
+
+def _averaged(mean_square: Array, share: float) -> Array:
+    averages = mean_square.copy()
+    for row in range(1, len(averages)):
+        averages[row] = averages[row - 1] + share * (averages[row] - averages[row - 1])
+    return averages
+
+
+def _repeats_samples(data: Dataset) -> bool:
+    middle = data.first.samples // 2
+    rows = data.first.emg[max(0, middle - ROWS_LOOKED_AT) : middle + ROWS_LOOKED_AT]
+    return bool((rows[1:] == rows[:-1]).all(axis=1).mean() > REPEATED_SHARE)
+
+
+def contact_stage(data: Dataset, signal: Signal, mean_square: Array, roughness: float) -> StageSpec:
+    """Which channels go together, and how far any ever stood out from those. `roughness` is 0 if it is not known."""
+    typical = mean_square.mean(axis=0)
+    floor = 0.3 * np.percentile(mean_square, 10, axis=0) + 2e-3 * np.median(typical) + 1e-24
+    logs = np.log(_averaged(mean_square, average_share(signal)) + floor)
+    covariance = np.atleast_2d(np.cov(logs.T))
+    apart = np.add.outer(covariance.diagonal(), covariance.diagonal()) - 2 * covariance + 1e-3
+    apart += np.subtract.outer(*[logs.mean(axis=0)] * 2) ** 2
+    apart += 1e6 * np.eye(len(apart)) + 1e3 * (covariance.diagonal() < 1e-6)  # neither itself nor a dead channel
+    peers = np.argsort(apart, axis=1)[:, : max(1, min(PEERS, len(apart) - 1))]
+    weights = np.take_along_axis(apart, peers, axis=1) ** -3
+    excess = np.vstack([excess_over_peers(part, peers) for part in np.array_split(logs, len(logs) // 500 + 1)])
+
+    def bound(extremes: Array) -> Array:
+        allowed = np.maximum(extremes, np.percentile(extremes, USUAL_CHANNEL_PERCENTILE))
+        least = MIN_EXCESS if signal.channels >= MIN_JUDGED_CHANNELS else np.inf
+        return np.asarray(np.maximum(allowed + EXCESS_MARGIN, least))
+
+    arrays = {
+        "typical": typical + floor,
+        "floor": floor,
+        "weights": weights / weights.sum(axis=1, keepdims=True),
+        "high": bound(np.percentile(excess, EXTREME_PERCENTILE, axis=0)),
+        "low": -bound(np.percentile(-excess, EXTREME_PERCENTILE, axis=0)),
+    }
+    arrays = {key: floats(value) for key, value in arrays.items()} | {"peers": peers}
+    params = {"repeats": _repeats_samples(data), "least_roughness": SWING_ROUGHNESS * roughness}
+    return StageSpec("contact", "contact", ("power", "energy", "raw"), params, arrays)
+
+
+def texture_stage(signal: Signal) -> StageSpec:
+    """Probes neighbouring channels in twos, spread over the arm."""
+    used = np.setdiff1d(np.arange(signal.channels), signal.unused)
+    if len(used) > PROBED:
+        firsts = np.linspace(0, len(used) - 2, PROBED // 2).astype(int)
+        used = used[np.union1d(firsts, firsts + 1)]
+    params = {
+        "steps": TEXTURE_STEPS if signal.rate_hz >= SLOW_HZ else SLOW_TEXTURE_STEPS,
+        "lag": max(1, round(TEXTURE_LAG_S * signal.rate_hz)),
+    }
+    return StageSpec("texture", "texture", ("filtered", "contact"), params, {"probed": used})
+
+
+def _chance_coupling(signal: Signal, texture: StageSpec) -> float:
+    """How much the coupling of white noise scatters."""
+    pairs = max(1, math.comb(len(texture.arrays["probed"]), 2))
+    return float(math.sqrt(2 / pairs) / (texture.params["steps"] * signal.step_samples))
+
+
+def muscle_stage(signal: Signal, texture: StageSpec, textures: Array, lagged: bool) -> StageSpec:
+    """The bounds are those of the calibration's loud stretches, widened."""
+    textures = textures[textures[:, 3] > 0, :3]
+    if not len(textures):  # every recording is a mere snippet
+        return StageSpec(
+            "muscle", "muscle", ("texture", "contact"), {"loud": 0.0, "coupling": [-1.0, 2.0], "roughness": 2.0}
+        )
+    quiet, firm = np.percentile(textures[:, 0], LEVEL_PERCENTILES)
+    loud = quiet + (LAGGED_LOUD_SHARE if lagged else LOUD_SHARE) * (firm - quiet)
+    _, roughness, coupling = np.percentile(textures[textures[:, 0] >= loud], TEXTURE_PERCENTILES, axis=0).T.tolist()
+    is_envelope = signal.highpass_hz is None  # whose channels are coupled by their means
+    least_coupling = min(COUPLING_SHARE * coupling[0], coupling[0] - CHANCE_MARGIN * _chance_coupling(signal, texture))
+    params = {
+        "loud": float(loud),
+        "coupling": [-1.0 if is_envelope else least_coupling, max(COMMON_COUPLING, coupling[1] + COUPLING_MARGIN)],
+        "roughness": roughness[1] + ROUGHNESS_MARGIN,
+    }
+    return StageSpec("muscle", "muscle", ("texture", "contact"), params)

@@ -1,0 +1,209 @@
+"""Force: forests read the pattern, and its strength scales their answer. With few channels, ridge regression helps."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array, floats
+from myoedge.edge.common.schema import Json
+from myoedge.edge.decoding.stages.patterns import pattern, strength
+from myoedge.edge.model import StageSpec
+from myoedge.training.decoders import Options
+from myoedge.training.decoders.auto import forests
+from myoedge.training.decoders.auto.examples import QUIET_PERCENTILE, Examples
+from myoedge.training.decoders.auto.front import Front
+from myoedge.training.decoders.common import linear_stage
+
+MIXTURES = 8000
+MIXED_FROM_SHARE = 0.1  # of the largest force; weaker windows are mostly noise
+COMPONENTS = 12  # twice the movements of three fingers
+EXPONENTS = (1.0, 1.3)  # force grows at least as fast as amplitude, and a little faster on a dense grid
+LEAST_STRENGTH = 0.1  # under it, a force over the strength is noise
+PATTERN_PENALTY = 1e-3
+
+# Past a movement's top in training, its force follows the strength.
+FIRM_SHARE = 0.4  # of the largest force
+TOP_PERCENTILE = 90
+RAMP = 0.12  # of the top: the change takes this much more force
+MAX_BOOST = 1.8
+LEAST_ALONE = 0.8  # with other fingers at work, the top is up to a quarter higher
+
+RIDGE_PENALTY = 0.35  # on inputs of variance 1
+FOLDS = 3  # stretches of every movement that are left out in turn, to weigh forests against ridge regression
+STRETCH_ROWS = 64  # two seconds
+TRIAL_TREES = 8
+TRIAL_MIXTURES = 2000
+SHARES = np.linspace(0, 1, 11)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How channel powers add up to one overall level."""
+
+    weights: Array
+    floor: Array  # each channel's power at rest
+
+    @classmethod
+    def of(cls, power: Array) -> "Scale":
+        mean = power.mean(axis=0) + 1e-24
+        overall = (power / mean).mean(axis=1)
+        floor = power[overall <= np.percentile(overall, QUIET_PERCENTILE)].mean(axis=0)
+        # Loud channels count for less than their power, and those that never change for nothing.
+        weights = np.maximum(1 - floor / mean, 0.01) / np.sqrt(mean + 0.1 * np.median(mean))
+        return cls(floats(weights / (weights @ mean)), floor)
+
+    def strength(self, power: Array) -> Array:
+        return strength(power, self.weights, float(self.floor @ self.weights))
+
+    def stage(self, kind: str, inputs: tuple[str, ...], params: Json) -> StageSpec:
+        params = params | {"floor": float(self.floor @ self.weights)}
+        return StageSpec(kind, kind, inputs, params, {"weights": self.weights})
+
+
+def with_mixtures(power: Array, force: Array, count: int, seed: int) -> tuple[Array, Array]:
+    """Adds several fingers at once, made from windows of single ones: independent muscles add in power."""
+    rng = np.random.default_rng(seed)
+    floor = Scale.of(power).floor
+    sizes = np.abs(force).max(axis=1)
+    rows = rng.choice(np.flatnonzero(sizes >= MIXED_FROM_SHARE * sizes.max()), (3, count))
+    shares = floats(rng.uniform(0, 1, (3, count, 1)) ** 1.5)
+    shares[0] = 1
+    shares[2, rng.random(count) >= 0.5] = 0
+    mixed = floor + sum(share * (power[some] - floor) for share, some in zip(shares, rows, strict=True))
+    flexion, extension = (np.sqrt((shares * np.maximum(sign * force[rows], 0) ** 2).sum(axis=0)) for sign in (1, -1))
+    return floats(np.vstack([power, np.maximum(mixed, 0)])), np.vstack([force, flexion - extension])
+
+
+def exponent_of(strengths: Array, force: Array) -> float:
+    """How force grows with amplitude, within each finger and direction."""
+    size = np.abs(force).max(axis=1)
+    leader = np.hstack([force, -force]).argmax(axis=1)
+    used = (size > 0.15 * size.max()) & (strengths > 2 * LEAST_STRENGTH)
+    groups = np.eye(leader.max() + 1)[leader[used]]
+    slope = np.linalg.lstsq(np.column_stack([np.log(size[used]), groups]), np.log(strengths[used]))[0][0]
+    return float(np.clip(1 / max(slope, 1e-3), *EXPONENTS))
+
+
+def _projection(patterns: Array, wanted: Array, weights: Array) -> StageSpec:
+    """Directions along which forests split well: a ridge estimate of each finger, each way, and the main axes."""
+    mean = np.average(patterns, axis=0, weights=weights)
+    centred = floats(patterns - mean)
+    weighted = centred * floats(weights / weights.sum())[:, None]
+    scatter = (weighted.T @ centred).astype(float)
+    targets = np.hstack([wanted, np.maximum(wanted, 0), np.maximum(-wanted, 0)])
+    ridge = np.linalg.solve(scatter + PATTERN_PENALTY / len(scatter) * np.eye(len(scatter)), weighted.T @ targets)
+    directions = np.hstack([ridge, forests.main_axes(centred, COMPONENTS)[0]])
+    return linear_stage("directions", "pattern", directions, -mean @ directions)
+
+
+def _extrapolation(scale: Scale, exponent: float, power: Array, force: Array) -> StageSpec:
+    both_ways = np.hstack([force, -force])
+    sizes = both_ways.max(axis=1)
+    ratios = np.linalg.norm(force, axis=1) / np.maximum(scale.strength(power) ** exponent, LEAST_STRENGTH)
+    tops = np.full(both_ways.shape[1], np.inf)
+    per_strength = np.zeros(len(tops))
+    for movement in range(len(tops)):
+        leads = (both_ways.argmax(axis=1) == movement) & (sizes > FIRM_SHARE * sizes.max())
+        if leads.any():
+            tops[movement] = np.percentile(sizes[leads], TOP_PERCENTILE)
+            per_strength[movement] = np.median(ratios[leads])
+    params = {"exponent": exponent, "ramp": RAMP, "most": MAX_BOOST, "least_alone": LEAST_ALONE}
+    stage = scale.stage("extrapolate", ("strengthen", "powers"), params)
+    stage.arrays |= {"tops": floats(tops), "per_strength": floats(per_strength)}
+    return stage
+
+
+class _PatternReader:
+    """The forests, with what goes before and after them."""
+
+    def __init__(self, power: Array, force: Array, mixtures: int, options: Options) -> None:
+        self._scale = Scale.of(power)
+        self._exponent = exponent_of(self._scale.strength(power), force)
+        self._extrapolation = _extrapolation(self._scale, self._exponent, power, force)
+        power, force = with_mixtures(power, force, mixtures, options.seed)
+        strengths = np.maximum(self._scale.strength(power) ** self._exponent, LEAST_STRENGTH)
+        wanted = force / strengths[:, None]
+        self._projection = _projection(pattern(power, self._scale.weights), wanted, strengths)
+        self._forests = forests.finger_forests(self._directions(power), wanted, options, strengths**2)
+
+    def _directions(self, power: Array) -> Array:
+        arrays = self._projection.arrays
+        return np.asarray(pattern(power, self._scale.weights) @ arrays["weights"] + arrays["bias"])
+
+    def estimate(self, power: Array) -> Array:
+        x = self._directions(power)
+        per_strength = np.column_stack([forest.set_params(n_jobs=1).predict(x) for forest in self._forests])
+        return np.asarray(per_strength * self._scale.strength(power)[:, None] ** self._exponent)
+
+    def stages(self) -> list[StageSpec]:
+        return [
+            self._scale.stage("pattern", ("powers",), {}),
+            self._projection,
+            forests.stage_of("directions", self._forests),
+            self._scale.stage("strengthen", ("forests", "powers"), {"exponent": self._exponent}),
+            self._extrapolation,
+        ]
+
+
+def _ridge(amplitudes: Array, force: Array) -> tuple[Array, Array]:
+    """The weights and the bias."""
+    mean = amplitudes.mean(axis=0, dtype=float)
+    spread = amplitudes.std(axis=0, dtype=float) + 1e-3 * mean.mean() + 1e-12
+    x = (amplitudes - mean) / spread
+    weights = np.linalg.solve(x.T @ x / len(x) + RIDGE_PENALTY * np.eye(x.shape[1]), x.T @ force / len(x))
+    weights /= spread[:, None]
+    return weights, force.mean(axis=0) - mean @ weights
+
+
+def _least(force: Array) -> Array:
+    """A finger that never pushed the other way is not taken to."""
+    pushes_back = force.min(axis=0) < -MIXED_FROM_SHARE * force.max(axis=0)
+    return floats(np.where(pushes_back, -np.inf, 0))
+
+
+def _forest_share(power: Array, amplitudes: Array, force: Array, options: Options) -> float:
+    """The blend that errs least on stretches that were left out. Of equal ones, that with the most forest."""
+    folds = np.arange(len(force)) // min(STRETCH_ROWS, len(force) // FOLDS) % FOLDS
+    errors = np.zeros(len(SHARES))
+    for fold in range(FOLDS):
+        known = folds != fold
+        if not force[known].any():
+            continue
+        reader = _PatternReader(
+            power[known], force[known], TRIAL_MIXTURES, dataclasses.replace(options, trees=TRIAL_TREES)
+        )
+        by_forests = reader.estimate(power[~known])
+        weights, bias = _ridge(amplitudes[known], force[known])
+        by_ridge = amplitudes[~known] @ weights + bias
+        for n, share in enumerate(SHARES):
+            errors[n] += np.square(
+                np.maximum(share * by_forests + (1 - share) * by_ridge, _least(force)) - force[~known]
+            ).sum()
+    return float(SHARES[::-1][errors[::-1].argmin()])
+
+
+def _unpacking(name: str, front: Front, start: int, count: int, *, squared: bool) -> StageSpec:
+    params = {"start": start, "count": count, "floor": front.floor, "squared": squared}
+    return StageSpec("amplitudes", name, ("aligned",), params)
+
+
+def head(front: Front, examples: Examples, options: Options) -> list[StageSpec]:
+    channels = front.signal.channels
+    power = front.power(examples.levels[:, 0])
+    force = examples.labels
+    stages = [_unpacking("powers", front, 0, channels, squared=True)]
+    stages += _PatternReader(power, force, MIXTURES, options).stages()
+    amplitudes = np.sqrt(front.power(examples.levels[:, 1:])).reshape(len(examples), -1)
+    share = _forest_share(power, amplitudes, force, options) if amplitudes.size else 1.0
+    if share == 1:
+        return stages
+    weights, bias = _ridge(amplitudes, force)
+    blend = np.vstack([share * np.eye(force.shape[1]), (1 - share) * weights])
+    return [
+        *stages,
+        _unpacking("amplitudes", front, channels, amplitudes.shape[1], squared=False),
+        StageSpec("join", "both", ("extrapolate", "amplitudes")),
+        linear_stage("blend", "both", blend, (1 - share) * bias),
+        StageSpec("at-least", "force", ("blend",), arrays={"least": _least(force)}),
+    ]

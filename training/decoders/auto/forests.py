@@ -1,0 +1,44 @@
+"""Extra trees that fit a small file, and the axes along which they split well."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.ensemble import ExtraTreesRegressor
+
+from myoedge.edge.common.arrays import Array, floats
+from myoedge.edge.model import StageSpec
+from myoedge.edge.model.packed import forests_stage, pack
+from myoedge.edge.model.trees import trees_of
+from myoedge.training.decoders import Options
+
+FOREST_BYTES = 3_000_000  # leaves room for the rest in a file of 5 MB
+LEAF_BYTES = 16  # with the split above it
+FINGER_TREES = 32
+FINGER_LEAF = 5  # examples
+FINGER_FEATURES = 0.35  # the share tried at each split
+
+
+def forest(kind: Any, options: Options, trees: int, leaf_bytes: int, rows: int, **settings: Any) -> Any:
+    most = max(8, FOREST_BYTES // (trees * leaf_bytes))
+    limit = most if most < rows / settings["min_samples_leaf"] else None
+    return kind(options.trees or trees, max_leaf_nodes=limit, n_jobs=-1, random_state=options.seed, **settings)
+
+
+def finger_forests(x: Array, y: Array, options: Options, weights: Array | None = None) -> list[Any]:
+    """One for each finger: a forest with several outputs cannot tell combinations that it has not seen."""
+    settings = {"min_samples_leaf": FINGER_LEAF, "max_features": FINGER_FEATURES}
+    leaf_bytes = LEAF_BYTES * y.shape[1]
+    return [
+        forest(ExtraTreesRegressor, options, FINGER_TREES, leaf_bytes, len(x), **settings).fit(x, column, weights)
+        for column in y.T
+    ]
+
+
+def stage_of(source: str, fitted: list[Any]) -> StageSpec:
+    return forests_stage("forests", source, [[pack([trees_of(one)], one.n_features_in_)] for one in fitted])
+
+
+def main_axes(x: Array, count: int) -> tuple[Array, Array]:
+    """The main axes of `x` about the origin, and its mean square along each."""
+    sizes, axes = np.linalg.eigh((x.T @ x).astype(float) / len(x))
+    return floats(axes[:, ::-1][:, :count]), np.maximum(sizes[::-1][:count], 0)

@@ -1,0 +1,41 @@
+"""How much of the time a model's alarms would have held the hand, and why."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from myoedge.edge.common import progress
+from myoedge.edge.common.schema import Json
+from myoedge.edge.decoding.pipeline import Pipeline
+from myoedge.edge.model import Model, StageSpec
+from myoedge.edge.recording import Recording
+from myoedge.edge.safety.faults import Fault
+from myoedge.training.data.dataset import trace
+
+Alarms = list[tuple[Fault, ...]]  # of each update
+
+
+def figures(alarms: Alarms) -> Json:
+    """Shares of the updates. One update may have several causes."""
+    causes = Counter(fault.value for found in alarms for fault in found)
+    updates = max(1, len(alarms))
+    return {"held": sum(map(bool, alarms)) / updates, "held_by": {name: n / updates for name, n in causes.items()}}
+
+
+def in_words(found: Json) -> str:
+    if not found["held"]:
+        return "The hand would not have been held."
+    causes = (f"\n  {100 * share:.1f} % {name}: {Fault(name).words}" for name, share in found["held_by"].items())
+    return f"The hand would have been held for {100 * found['held']:.1f} % of the time." + "".join(causes)
+
+
+def alarms_on(model: Model, recordings: Sequence[Recording]) -> Alarms:
+    """Runs only the stages up to the alignment; those after it, and all of another decoder's, raise no alarm."""
+    kinds = [stage.kind for stage in model.stages]
+    idle = StageSpec("rms", "rms", ("energy", "count"), {"steps": 1})
+    pipeline = Pipeline(
+        model.signal, model.stages[: kinds.index("align") + 1] if "align" in kinds else [idle], watched=True
+    )
+    alarms: Alarms = []
+    for recording in progress.track(recordings, "Trying the alarms"):
+        trace(pipeline, recording, [], alarms=alarms)
+    return alarms

@@ -10,7 +10,9 @@ import pytest
 
 import myoedge
 from myoedge.app.rig import Rig
+from myoedge.edge.recording import recordingfile
 from tests.support import FIXTURES
+from tests.support.ring import GRIPS, ring_recording
 
 
 @pytest.mark.parametrize("name", ["model-1", "model-1-deep-forest"])
@@ -23,6 +25,35 @@ def test_version_1_models_give_their_outputs_on_a_version_1_recording(name):
     )
     outputs = myoedge.Decoder(FIXTURES / f"{name}.myo").push(recording.emg)
     np.testing.assert_allclose(outputs, np.load(FIXTURES / "outputs-1.npz")[name], atol=0.01)
+
+
+@pytest.mark.parametrize("name", ["gestures", "force"])
+def test_models_that_follow_the_socket_give_their_outputs_while_they_find_a_turn(name):
+    stored = np.load(FIXTURES / "outputs-1-following.npz")
+    outputs = myoedge.Decoder(FIXTURES / f"model-1-following-{name}.myo").push(stored["emg"])
+    assert np.isclose(outputs, stored[name], atol=0.01).mean() > 0.99  # a last digit may change a tree's branch
+
+
+def test_a_gesture_model_of_the_first_release_is_touched_up_twice(cli, tmp_path):
+    shutil.copy(FIXTURES / "model-1-gestures.myo", tmp_path / "m.myo")
+    for turn, expected in ((2, 2), (3, 1)):
+        recordingfile.save(ring_recording((0, *GRIPS), turn=turn, seconds=2), tmp_path / "again.npz")
+        recordingfile.save(ring_recording((0, *GRIPS), turn=turn, seconds=2, seed=1), tmp_path / "test.npz")
+        assert (
+            cli.json("calibrate", "--from", "again.npz", "--touch-up", "m.myo", "-o", "m.myo")["shift_rows"] == expected
+        )
+        assert cli.json("evaluate", "m.myo", "test.npz")["balanced_accuracy"] > 0.9
+
+
+def test_a_force_model_of_the_first_release_is_touched_up(cli, session, tmp_path):
+    old = myoedge.Decoder(FIXTURES / "model-1.myo")
+    *again, test = session("force", range(4), grids=((2, 2),) * 2, rate_hz=old.rate_hz, shift_mm=(4, 0))
+    for n, recording in enumerate([test, *again]):
+        recordingfile.save(recording, tmp_path / f"{n}.npz")
+    cli("calibrate", "--from", "1.npz", "2.npz", "3.npz", "--touch-up", FIXTURES / "model-1.myo", "-o", "m.myo")
+    assert (
+        cli.json("evaluate", "m.myo", "0.npz")["rmse"] < cli.json("evaluate", FIXTURES / "model-1.myo", "0.npz")["rmse"]
+    )
 
 
 @pytest.mark.parametrize("name", ["run-1", "run-1-grasp", "run-2"])

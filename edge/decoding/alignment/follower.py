@@ -26,7 +26,7 @@ REST_PERCENTILE = 10
 # Deciding. Costs are logarithms of the misfit: a turn by one electrode costs 1 or more, and a change of effort 0.5.
 WELL_ALIGNED = -0.1  # below this cost, only the nearest shifts are tried
 MIN_MAPS = 18  # before anything is taken
-CHANGE = 0.5  # a lasting rise of the cost by this much means that the electrodes have just moved
+CHANGE = 0.35  # a lasting rise of the cost by this, and by its own scatter, means that the electrodes have just moved
 MIN_VARIETY = 2.5  # one or two grips, turned, can look like others
 MIN_VARIETY_SHARE = 0.75  # of the movements, where a model has few
 ENOUGH_VARIETY = 4
@@ -57,8 +57,8 @@ def _before_a_change(costs: Array) -> int:
     sums = np.cumsum(costs)
     after = len(costs) - before
     rises = (sums[-1] - sums[before - 1]) / after - sums[before - 1] / before
-    clearest = (rises * np.sqrt(before * after)).argmax()
-    return int(before[clearest]) if rises[clearest] > CHANGE else 0
+    count = int(before[(rises * np.sqrt(before * after)).argmax()])
+    return count if rises[count - 1] > CHANGE + max(costs[:count].std(), costs[count:].std()) else 0
 
 
 class Follower:

@@ -28,8 +28,8 @@ REST_PRIOR = 1.5  # a grip that is missed costs less than one that was not meant
 STAY = 0.95  # for each step; more is slower, and no more accurate
 NEWEST_SHARE = 0.27  # of the recent votes: about a tenth of a second
 # From the lead in the votes to the log odds of being right, as fitted on real people.
-SLOPE = 1.25
-BIAS = 0.2  # with six gestures
+SLOPE = 1.15
+BIAS = 0.17  # with six gestures
 BIAS_PER_LOG_GESTURES = 0.35  # among more of them, the right one leads by less
 
 

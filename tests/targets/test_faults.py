@@ -39,8 +39,8 @@ def test_faults_orders_and_restarts_may_overlap_in_any_way(hand, mode):
         (
             "decoding.artefacts.ArtefactCheck._judge",
             lambda *_: False,
-            "gesture",
-            "tug",
+            "velocity",
+            "spike",
             "moved while the wearer rested",
         ),
     ],

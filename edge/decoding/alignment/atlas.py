@@ -13,6 +13,7 @@ TAILS = 8  # degrees of freedom: a movement that was never calibrated must not d
 GOOD_MISFIT = 0.3  # costs level off below this, so that a close match of one map buys little
 MIN_ALIKE = 2  # a map weighs as if it had this many more look-alikes, so that a stray one counts for a third
 UNSEEN_WEIGHT = 0.03  # of an electrode that now lies past the edge of the calibration's map
+OUTSIDE_WEIGHT = 0.1  # of a direction outside the axes, in comparing shifts: its noise stays with the electrodes
 RIDGE = 1e-3  # moved axes may coincide
 MAX_LOG_GAIN = 1.4  # four times, either way; an electrode that is further off has failed
 
@@ -116,8 +117,9 @@ class Atlas:
             self._projected(maps, weights, geometry, shift) if count < channels else (self.scaled(centred), 0)
         )
         shares, say, offset = self._assign(scaled, weights)
-        misfits = (self._distances(scaled - offset).min(axis=1) + outside) / channels
-        charge = np.square(offset * self._spreads).sum() / self._gain_variance / channels
+        dimensions = count + OUTSIDE_WEIGHT * (channels - count)
+        misfits = (self._distances(scaled - offset).min(axis=1) + OUTSIDE_WEIGHT * outside) / dimensions
+        charge = np.square(offset * self._spreads).sum() / self._gain_variance / dimensions
         penalised = (weights @ np.log(GOOD_MISFIT + misfits) + charge) / weights.sum()
 
         other = say @ centred

@@ -35,6 +35,7 @@ LATER_GAIN = 0.015  # or to replace an earlier change,
 NARROW_GAIN = 0.15  # and this more for each movement short of enough
 NEAR_LEAD = 0.03  # by which a new shift must beat new gains alone, with the weight of one movement
 FAR_LEAD = 0.45
+SLIDE_COST = 0.06  # for each electrode along the arm, where maps change little and chance can tip the balance
 DOUBT_GAIN = 0.9  # a shift that saves this much is likely, even while too few movements have been seen to take it
 MAX_COST = 1.6  # an alignment that explains the maps no better than this is no alignment
 NARROW_MAX_COST = 0.35  # the same where few movements were seen: one grip at many efforts fits worse
@@ -145,16 +146,16 @@ class Follower:
         weights = self.atlas.weights(maps)
         cost = float(np.average(costs[stale:], weights=weights))
         matches: dict[Shift, Match] = {}
+        axes = (self.geometry.around_axis, 1 - self.geometry.around_axis)
 
         def best_of(shifts: list[Shift]) -> Generator[bool, None, Shift]:
             for shift in shifts:
                 if shift not in matches:
                     yield True
                     matches[shift] = self.atlas.match(maps, weights, self.geometry, shift)
-            return min(shifts, key=lambda shift: matches[shift].penalised)
+            return min(shifts, key=lambda shift: matches[shift].penalised + SLIDE_COST * abs(shift[axes[1]]))
 
         best = yield from best_of([self.shift])
-        axes = (self.geometry.around_axis, 1 - self.geometry.around_axis)
         for axis in axes if cost > WELL_ALIGNED else ():
             best = yield from best_of([best, *self.geometry.coarse(best, axis)])
         for axis in axes * 2:
@@ -173,7 +174,10 @@ class Follower:
         missing = max(0.0, min(ENOUGH_VARIETY, movements) - match.variety)
         fits = match.penalised < (NARROW_MAX_COST if missing > 1 else MAX_COST)
         least_gain = LATER_GAIN if self._fitted_gains.any() else FIRST_GAIN
-        is_taken = is_varied and fits and cost - match.cost > least_gain + NARROW_GAIN * missing
+        gain = cost - match.cost
+        if HOME != self.shift != shift:  # costs favour half shifts, whose maps are smoothed
+            gain = max(gain, lead)
+        is_taken = is_varied and fits and gain > least_gain + NARROW_GAIN * missing
         self.suspects_a_shift = (
             not is_taken and math.dist(best, self.shift) >= COARSE and cost - matches[best].cost > DOUBT_GAIN
         )

@@ -87,8 +87,8 @@ def safety():
         delays_s[name].append(max(seconds_to_hold(model, test, loudness) for loudness in (1, 4)))
         if name in UNMOVED:
             grips = model.classes[1:6]
-            for used in [(), *itertools.combinations(grips, 1), *itertools.pairwise(grips)]:
-                loss = people.loss_after(model, people.only(test, (0, *used), 90), test)
+            for used in [(), *itertools.combinations(grips, 1), grips[:2], grips[3:], grips[:3], grips[2:]]:
+                loss = people.loss_after(model, people.only(test, (0, *used), 60), test)
                 losses[name, len(used)].append(loss)
     for (name, count), found in losses.items():
         print(f"{name:8} rest and {count} grips: lost {np.mean(found):.3f} on average, {max(found):.3f} at worst")

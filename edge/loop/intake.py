@@ -64,7 +64,7 @@ class EmgIntake:
     @property
     def alignment(self) -> Alignment | None:
         follower = self._pipeline.follower if self._pipeline else None
-        return follower.alignment if follower else None
+        return follower.alignment if follower and follower.is_able else None
 
     def realign(self, is_on: bool) -> None:
         """Return to the calibration's alignment, and then follow the socket or not."""

@@ -10,7 +10,7 @@ HALVES = ("half an electrode", "one electrode", "one and a half electrodes", "tw
 
 
 def _electrodes(count: float) -> str:
-    halves = max(1, int(2 * abs(count) + 0.5))
+    halves = max(1, round(2 * abs(count)))  # a quarter goes to the whole number
     words = HALVES[halves - 1] if halves <= len(HALVES) else f"{halves / 2:g} electrodes"
     return words if halves == 2 * abs(count) else f"about {words}"
 

@@ -1,19 +1,20 @@
-"""Remembers recent contractions, searches for the alignment that explains them, and decides whether to take it."""
+"""Remembers recent contractions, and keeps the alignment up to date with them."""
 
 import math
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from enum import StrEnum
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding.alignment import Alignment
-from myoedge.edge.decoding.alignment.atlas import MAX_LOG_GAIN, Atlas, Match
-from myoedge.edge.decoding.alignment.geometry import COARSE, HOME, Geometry, Shift
+from myoedge.edge.decoding.alignment.atlas import MAX_LOG_GAIN, Atlas
+from myoedge.edge.decoding.alignment.geometry import HOME, Geometry
+from myoedge.edge.decoding.alignment.search import MIN_MAPS, Finding, Search
 from myoedge.edge.model import StageSpec
 
-# Remembering. Only steady contractions count, so rest of any length changes nothing.
+# Only steady contractions count, so rest of any length changes nothing.
 SAMPLE_STEPS = 8  # a map every quarter of a second
 STEADY_STEPS = 6
 MAX_LEVEL_CHANGE = 0.15  # of the mean log amplitude, over those steps
@@ -21,24 +22,10 @@ MAX_MAP_CHANGE = 2.0  # mean square, in units of the usual scatter
 MEMORY = 120  # maps: 30 s of contractions
 SEARCH_EVERY = 6  # new maps
 LEVELS_KEPT = 240  # a minute, rest included
-REST_PERCENTILE = 10
-
-# Deciding. Costs are logarithms of the misfit: a turn by one electrode costs 1 or more, and a change of effort 0.5.
-WELL_ALIGNED = -0.1  # below this cost, only the nearest shifts are tried
-MIN_MAPS = 18  # before anything is taken
 CHANGE = 0.35  # a lasting rise of the cost by this, and by its own scatter, means that the electrodes have just moved
-MIN_VARIETY = 2.5  # one or two grips, turned, can look like others
-MIN_VARIETY_SHARE = 0.75  # of the movements, where a model has few
-ENOUGH_VARIETY = 4
-FIRST_GAIN = 0.15  # what a change must save to replace the calibration's own alignment,
-LATER_GAIN = 0.015  # or to replace an earlier change,
-NARROW_GAIN = 0.15  # and this more for each movement short of enough
-NEAR_LEAD = 0.03  # by which a new shift must beat new gains alone, with the weight of one movement
-FAR_LEAD = 0.45
-SLIDE_COST = 0.06  # for each electrode along the arm, where maps change little and chance can tip the balance
-DOUBT_GAIN = 0.9  # a shift that saves this much is likely, even while too few movements have been seen to take it
-MAX_COST = 1.6  # an alignment that explains the maps no better than this is no alignment
-NARROW_MAX_COST = 0.35  # the same where few movements were seen: one grip at many efforts fits worse
+
+REST_PERCENTILE = 10
+REST_GAP_SHARE = 2.2  # times the calibration's step from rest to activity, by which rest lies under the contractions
 MIN_OVERALL_CHANGE = 0.25  # of the log gain that all channels share
 
 
@@ -83,7 +70,7 @@ class Follower:
         self._search: Iterator[bool] = iter(())
         self.shift = HOME
         self._fitted_gains = self.log_gains = np.zeros(self._channels, np.float32)
-        self._overall = 0.0
+        self._overall = self._rest_change = 0.0
         self.suspects_a_shift = False
         self._report()
 
@@ -115,6 +102,10 @@ class Follower:
     def is_active(self, levels: Floats) -> bool:
         return bool(levels.sum() / len(levels) - self._overall > self._active_level)
 
+    @property
+    def is_able(self) -> bool:
+        return bool(self.atlas.movements > 1)
+
     def step(self, levels: Floats) -> None:
         if not self._is_on:
             return
@@ -132,7 +123,11 @@ class Follower:
         if not abs(change.mean()) < MAX_LEVEL_CHANGE:
             return
         self._levels.append(float(levels.mean()))
-        if self.is_active(levels) and np.square(self.atlas.scaled(change)).mean() < MAX_MAP_CHANGE:
+        quieter = 0.0
+        if self._overall_rule == Overall.WITNESSED:
+            self._rest_change = sorted(self._levels)[len(self._levels) * REST_PERCENTILE // 100] - self._rest_level
+            quieter = max(0.0, self._overall - self._rest_change)  # or a weak amplifier would never seem active
+        if self.is_active(floats(levels + quieter)) and np.square(self.atlas.scaled(change)).mean() < MAX_MAP_CHANGE:
             self._maps.append(levels)
             self._unsearched += 1
 
@@ -140,60 +135,28 @@ class Follower:
         maps = floats(self._maps)
         costs = self.atlas.costs(self.geometry.moved(maps, self.shift.reversed()) - self._fitted_gains)
         stale = _before_a_change(costs)
-        maps = maps[stale:]
-        self._maps = deque(maps, MEMORY)
+        self._maps = deque(maps[stale:], MEMORY)
         yield True
-        weights = self.atlas.weights(maps)
-        cost = float(np.average(costs[stale:], weights=weights))
-        matches: dict[Shift, Match] = {}
-        axes = (self.geometry.around_axis, 1 - self.geometry.around_axis)
-
-        def best_of(shifts: list[Shift]) -> Generator[bool, None, Shift]:
-            for shift in shifts:
-                if shift not in matches:
-                    yield True
-                    matches[shift] = self.atlas.match(maps, weights, self.geometry, shift)
-            return min(shifts, key=lambda shift: matches[shift].penalised + SLIDE_COST * abs(shift[axes[1]]))
-
-        best = yield from best_of([self.shift])
-        for axis in axes if cost > WELL_ALIGNED else ():
-            best = yield from best_of([best, *self.geometry.coarse(best, axis)])
-        for axis in axes * 2:
-            best = yield from best_of([best, *self.geometry.near(best, axis)])
-        self._decide(cost, best, matches, float(weights.sum()))
-
-    def _decide(self, cost: float, best: Shift, matches: dict[Shift, Match], weight: float) -> None:
-        is_far = math.dist(best, self.shift) > COARSE
-        lead = matches[self.shift].penalised - matches[best].penalised
-        shift = best if lead > (FAR_LEAD if is_far else NEAR_LEAD) / weight else self.shift
-        if math.hypot(*shift) < COARSE:  # less is as likely a change of effort, and gains can stand for it
-            shift = HOME if HOME in matches else self.shift
-        match = matches[shift]
-        movements = self.atlas.movements
-        is_varied = match.variety >= min(MIN_VARIETY, MIN_VARIETY_SHARE * movements) and len(self._maps) >= MIN_MAPS
-        missing = max(0.0, min(ENOUGH_VARIETY, movements) - match.variety)
-        fits = match.penalised < (NARROW_MAX_COST if missing > 1 else MAX_COST)
-        least_gain = LATER_GAIN if self._fitted_gains.any() else FIRST_GAIN
-        gain = cost - match.cost
-        if HOME != self.shift != shift:  # costs favour half shifts, whose maps are smoothed
-            gain = max(gain, lead)
-        is_taken = is_varied and fits and gain > least_gain + NARROW_GAIN * missing
-        self.suspects_a_shift = (
-            not is_taken and math.dist(best, self.shift) >= COARSE and cost - matches[best].cost > DOUBT_GAIN
+        search = Search(
+            self.atlas, self.geometry, self.shift, bool(self._fitted_gains.any()), maps[stale:], costs[stale:]
         )
-        if is_taken:
-            self.shift = shift
-            self._fitted_gains = match.log_gains
-        if is_taken or (is_varied and missing < 1):
-            self._take_overall(match, is_taken)
+        self._take((yield from search.steps()))
+
+    def _take(self, finding: Finding) -> None:
+        self.suspects_a_shift = finding.suggests_a_shift
+        if finding.is_sure:
+            self.shift = finding.shift
+            self._fitted_gains = finding.match.log_gains
+        if self._overall_rule == Overall.FITTED:
+            self._overall = float(self._fitted_gains.mean())
+        elif self._overall_rule == Overall.WITNESSED and finding.is_well_seen and self._has_rested():
+            agreed = sorted([0.0, finding.match.log_level, self._rest_change])[1]
+            if abs(agreed - self._overall) > MIN_OVERALL_CHANGE:
+                self._overall = min(max(agreed, -MAX_LOG_GAIN), MAX_LOG_GAIN)
         self.log_gains = floats(self._fitted_gains - self._fitted_gains.mean() + self._overall)
         self._report()
 
-    def _take_overall(self, match: Match, is_taken: bool) -> None:
-        if self._overall_rule == Overall.FITTED and is_taken:
-            self._overall = float(match.log_gains.mean())
-        elif self._overall_rule == Overall.WITNESSED:
-            at_rest = float(np.percentile(self._levels, REST_PERCENTILE)) - self._rest_level
-            agreed = sorted([0.0, match.log_level, at_rest])[1]
-            if abs(agreed - self._overall) > MIN_OVERALL_CHANGE:
-                self._overall = min(max(agreed, -MAX_LOG_GAIN), MAX_LOG_GAIN)
+    def _has_rested(self) -> bool:
+        """Else the quietest moments were only the weakest grip."""
+        gap = np.percentile(self._levels, 100 - REST_PERCENTILE) - self._rest_level - self._rest_change
+        return bool(gap > REST_GAP_SHARE * (self._active_level - self._rest_level))

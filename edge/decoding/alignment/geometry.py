@@ -43,7 +43,7 @@ def _taps(by: float) -> list[tuple[int, float]]:
 
 
 def _sources(size: int, by: int, wraps: bool) -> Array:
-    places = np.arange(size) + by
+    places = np.arange(size) + (by if size >= MIN_AXIS else 0)
     return places % size if wraps else np.clip(places, 0, size - 1)
 
 
@@ -54,7 +54,7 @@ def _matrix(size: int, by: float, wraps: bool) -> Floats:
 
 @dataclass(frozen=True)
 class Geometry:
-    """Grids that move together. Where they do not wrap, an electrode past the edge repeats the edge."""
+    """Grids that move together, but for any too small to tell. Past an edge that does not wrap, the edge repeats."""
 
     grids: Grids = ()
     wraps: bool = False
@@ -68,7 +68,7 @@ class Geometry:
         return self.wraps and axis == self.around_axis
 
     def _size(self, axis: int) -> int:
-        return min((grid[axis] for grid in self.grids), default=1)
+        return min((grid[axis] for grid in self.grids if grid[axis] >= MIN_AXIS), default=1)
 
     def _reach(self, axis: int) -> float:
         size = self._size(axis)
@@ -125,7 +125,10 @@ class Geometry:
         """For each channel, whether it still lies over the map after this shift."""
 
         def along(size: int, axis: int) -> Array:
-            return np.asarray((abs(np.arange(size) + shift[axis] - (size - 1) / 2) < size / 2) | self._wraps(axis))
+            return np.asarray(
+                (abs(np.arange(size) + shift[axis] - (size - 1) / 2) < size / 2)
+                | (self._wraps(axis) or size < MIN_AXIS)
+            )
 
         if shift == HOME:
             return np.array(True)

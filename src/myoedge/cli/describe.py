@@ -96,7 +96,7 @@ def run_log(path: Path) -> Json:
         last = tick
         if tick.alignment and tick.alignment.words != words:
             words = tick.alignment.words
-            alignments.append(f"{tick.seen.time_s - first.seen.time_s:.0f} s: {words}")
+            alignments.append(f"{tick.seen.time_s - first.seen.time_s:.0f} s: {words.removesuffix('.')}")
     return {
         "kind": "run log",
         "started": reader.started,

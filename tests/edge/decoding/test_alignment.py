@@ -44,7 +44,7 @@ def test_the_search_stays_within_its_bounds(grids, wraps, seed):
     geometry, rng = Geometry(grids, wraps), np.random.default_rng(seed)
     best = geometry.best(lambda shift: -abs(shift.rows) - abs(shift.columns) + 0.1 * rng.random())
     for axis in (0, 1):
-        size = min(grid[axis] for grid in grids)
+        size = min((grid[axis] for grid in grids if grid[axis] >= 4), default=0)
         most = size / 2 if wraps and axis == geometry.around_axis else min(MAX_SHIFT, size / 3)
         assert abs(best[axis]) <= (most if size >= 4 else 0)
 
@@ -54,6 +54,7 @@ def test_the_search_stays_within_its_bounds(grids, wraps, seed):
     [
         (Alignment(around=-1, wraps=True), "The band has turned by one electrode. The decoder allows for it."),
         (Alignment(around=0.125, gain_percent=4), "No movement of the electrodes has been found."),
+        (Alignment(around=2.25, wraps=True), "about two electrodes"),
         (Alignment(along=2.625), "The electrodes have slid along the arm by about 2.5 electrodes."),
         (Alignment(gain_percent=30), "The gains have changed by about 30 %."),
         (Alignment(is_on=False), "not following"),
@@ -61,6 +62,23 @@ def test_the_search_stays_within_its_bounds(grids, wraps, seed):
 )
 def test_what_was_done_is_said_in_words(alignment, words):
     assert words in alignment.words
+
+
+def test_a_few_extra_electrodes_stay_put_while_the_band_turns():
+    geometry = Geometry(((8, 1), (2, 1)), True)
+    assert geometry.best(lambda shift: abs(shift.rows - 2)) == Shift(2, 0)
+    assert geometry.moved(np.arange(10, dtype="f"), Shift(2, 0)).tolist() == [2, 3, 4, 5, 6, 7, 0, 1, 8, 9]
+
+
+def test_a_model_of_one_movement_does_not_take_another_for_a_turn():
+    pipeline = people.pipeline_of(people.fit([ring_recording((0, 1) * 2, seconds=2)]))
+    people.Worn.of(pipeline, ring_recording((0, 1, 1) * 10, turn=4))
+    assert pipeline.follower.shift == HOME and not pipeline.follower.log_gains.any()
+
+
+def test_electrodes_that_were_quiet_in_the_calibration_are_not_bad_after_a_turn():
+    pipeline = people.pipeline_of(people.fit([ring_recording((0, 1, 3) * 2, seconds=2)]))
+    assert not any(pipeline.bad_channels for _ in pipeline.updates(ring_recording((0, 1, 3) * 3, turn=2).emg))
 
 
 def follow(*recordings):
@@ -88,11 +106,15 @@ def test_gains_are_found_and_stay_bounded():
     assert np.abs(match.log_gains).max() == pytest.approx(MAX_LOG_GAIN)
 
 
-def test_a_louder_amplifier_is_a_gain_but_a_harder_day_is_not():
-    louder, worn = follow(*[ring_recording((0, *GRIPS, 0) * 5, gains=2.5)] * 2)
-    assert louder.follower.log_gains.mean() == pytest.approx(np.log(2.5), abs=0.25) and worn.scores()["right"] > 0.95
-    harder, _ = follow(ring_recording((0, *GRIPS, 0) * 8, effort=2.5))
-    assert abs(harder.follower.log_gains.mean()) < 0.01
+@pytest.mark.parametrize("gain", [2.5, 0.3])
+def test_another_amplifier_is_a_gain(gain):
+    pipeline, worn = follow(*[ring_recording((0, *GRIPS, 0) * 5, gains=gain)] * 2)
+    assert pipeline.follower.log_gains.mean() == pytest.approx(np.log(gain), rel=0.5) and worn.scores()["right"] > 0.95
+
+
+@pytest.mark.parametrize("day", [(0, *GRIPS, 0), GRIPS])
+def test_a_harder_day_is_no_gain_even_with_no_rest(day):
+    assert abs(follow(ring_recording(day * 8, effort=2.5))[0].follower.log_gains.mean()) < 0.01
 
 
 def test_one_grip_after_a_turn_is_not_enough_and_holds_the_hand_until_it_rests():
@@ -120,9 +142,11 @@ def test_a_search_tries_one_shift_a_step(monkeypatch):
     assert len(calls) == len(set(calls)) > 20
 
 
-def test_noise_stays_an_alarm_through_a_dropout():
-    noise = ring_recording((1, 1))
-    noise = dataclasses.replace(noise, emg=np.random.default_rng(0).normal(0, 60, noise.emg.shape))
+@pytest.mark.parametrize("common", [0, 1, 10])
+def test_noise_is_an_alarm_however_much_of_it_is_common_and_stays_one_through_a_dropout(common):
+    noise, rng = ring_recording((1, 1)), np.random.default_rng(0)
+    emg = rng.normal(0, 60, noise.emg.shape) + common * rng.normal(0, 60, (noise.samples, 1))
+    noise = dataclasses.replace(noise, emg=emg)
     pipeline, worn = follow(noise)
     assert worn.held[worn.newest > RATE_HZ].all()
     pipeline.restart()

@@ -15,6 +15,8 @@ USUAL_CHANNEL_PERCENTILE = 95  # of the channels' extremes: one faulty electrode
 # In log power. A fault is at least 20 times off, and 5 times what the calibration saw: gains and effort change too.
 MIN_EXCESS = 3.0
 EXCESS_MARGIN = 1.6
+DENSE_CHANNELS = 48
+WIDEST_PERCENTILE = 99
 MIN_JUDGED_CHANNELS = 6  # fewer lie over separate muscles, and say nothing of each other
 SWING_ROUGHNESS = 0.12  # of the usual: a third of the frequency
 REPEATED_SHARE = 0.1  # of the rows; more are a logger's doing
@@ -29,11 +31,13 @@ LEVEL_PERCENTILES = (10, 85)  # rest, and a firm contraction
 LOUD_SHARE = 0.45  # of the way between those two; quieter noise moves no finger
 LAGGED_LOUD_SHARE = 0.85  # a lagged power sees through white noise up to here
 TEXTURE_PERCENTILES = (1, 99)
-COUPLING_SHARE = 0.3  # of the calibration's least; on other days and at other efforts it stayed above half
+STRUCTURE_SHARE = 0.25  # of the calibration's least
 CHANCE_MARGIN = 2  # and it is at least so many times the scatter of chance under that least
-COMMON_COUPLING = 0.8  # nearly the same signal on every channel
-COUPLING_MARGIN = 0.3
+COMMON_LIKENESS = 0.93  # nearly the same signal on every channel
+LIKENESS_MARGIN = 0.15
 ROUGHNESS_MARGIN = 0.18
+ROUGHNESS_SHARE = 0.2  # fatigue may halve it
+UNBOUNDED = (-2.0, 2.0)
 
 
 def _averaged(mean_square: Array, share: float) -> Array:
@@ -62,8 +66,12 @@ def contact_stage(data: Dataset, signal: Signal, mean_square: Array, roughness: 
     weights = np.take_along_axis(apart, peers, axis=1) ** -3
     excess = np.vstack([excess_over_peers(part, peers) for part in np.array_split(logs, len(logs) // 500 + 1)])
 
+    used = np.setdiff1d(np.arange(signal.channels), signal.unused)
+
     def bound(extremes: Array) -> Array:
         allowed = np.maximum(extremes, np.percentile(extremes, USUAL_CHANNEL_PERCENTILE))
+        if signal.channels < DENSE_CHANNELS:  # a turn may put any two muscles under a channel and its peers
+            allowed = np.maximum(allowed, np.percentile(np.ptp(logs[:, used], axis=1), WIDEST_PERCENTILE))
         least = MIN_EXCESS if signal.channels >= MIN_JUDGED_CHANNELS else np.inf
         return np.asarray(np.maximum(allowed + EXCESS_MARGIN, least))
 
@@ -92,27 +100,33 @@ def texture_stage(signal: Signal) -> StageSpec:
     return StageSpec("texture", "texture", ("filtered", "contact"), params, {"probed": used})
 
 
-def _chance_coupling(signal: Signal, texture: StageSpec) -> float:
-    """How much the coupling of white noise scatters."""
+def _chance_structure(signal: Signal, texture: StageSpec) -> float:
+    """How much the structure of white noise scatters."""
     pairs = max(1, math.comb(len(texture.arrays["probed"]), 2))
     return float(math.sqrt(2 / pairs) / (texture.params["steps"] * signal.step_samples))
 
 
+def _bounds(
+    signal: Signal, texture: StageSpec, roughness: list[float], likeness: list[float], structure: list[float]
+) -> list[tuple[float, float]]:
+    roughest = roughness[1] + ROUGHNESS_MARGIN
+    if signal.highpass_hz is None:  # an envelope may stand still, and its channels are alike by their means
+        return [(0.0, roughest), UNBOUNDED, UNBOUNDED]
+    least = min(STRUCTURE_SHARE * structure[0], structure[0] - CHANCE_MARGIN * _chance_structure(signal, texture))
+    return [
+        (ROUGHNESS_SHARE * roughness[0], roughest),
+        (UNBOUNDED[0], max(COMMON_LIKENESS, likeness[1] + LIKENESS_MARGIN)),
+        (least, UNBOUNDED[1]),
+    ]
+
+
 def muscle_stage(signal: Signal, texture: StageSpec, textures: Array, lagged: bool) -> StageSpec:
     """The bounds are those of the calibration's loud stretches, widened."""
-    textures = textures[textures[:, 3] > 0, :3]
-    if not len(textures):  # every recording is a mere snippet
-        return StageSpec(
-            "muscle", "muscle", ("texture", "contact"), {"loud": 0.0, "coupling": [-1.0, 2.0], "roughness": 2.0}
-        )
-    quiet, firm = np.percentile(textures[:, 0], LEVEL_PERCENTILES)
-    loud = quiet + (LAGGED_LOUD_SHARE if lagged else LOUD_SHARE) * (firm - quiet)
-    _, roughness, coupling = np.percentile(textures[textures[:, 0] >= loud], TEXTURE_PERCENTILES, axis=0).T.tolist()
-    is_envelope = signal.highpass_hz is None  # whose channels are coupled by their means
-    least_coupling = min(COUPLING_SHARE * coupling[0], coupling[0] - CHANCE_MARGIN * _chance_coupling(signal, texture))
-    params = {
-        "loud": float(loud),
-        "coupling": [-1.0 if is_envelope else least_coupling, max(COMMON_COUPLING, coupling[1] + COUPLING_MARGIN)],
-        "roughness": roughness[1] + ROUGHNESS_MARGIN,
-    }
+    textures = textures[textures[:, -1] > 0, :-1]
+    params = {"loud": 0.0, "bounds": [UNBOUNDED] * 3}
+    if len(textures):  # else every recording is a mere snippet
+        quiet, firm = np.percentile(textures[:, 0], LEVEL_PERCENTILES)
+        loud = quiet + (LAGGED_LOUD_SHARE if lagged else LOUD_SHARE) * (firm - quiet)
+        ranges = np.percentile(textures[textures[:, 0] >= loud, 1:], TEXTURE_PERCENTILES, axis=0).T.tolist()
+        params = {"loud": float(loud), "bounds": _bounds(signal, texture, *ranges)}
     return StageSpec("muscle", "muscle", ("texture", "contact"), params)

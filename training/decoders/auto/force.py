@@ -18,13 +18,13 @@ from myoedge.training.decoders.common import linear_stage
 MIXTURES = 8000
 MIXED_FROM_SHARE = 0.1  # of the largest force; weaker windows are mostly noise
 COMPONENTS = 12  # twice the movements of three fingers
-EXPONENTS = (1.0, 1.3)  # force grows at least as fast as amplitude, and a little faster on a dense grid
+EXPONENTS = (1.0, 1.2)  # force grows at least as fast as amplitude, and a little faster on a dense grid
 LEAST_STRENGTH = 0.1  # under it, a force over the strength is noise
 PATTERN_PENALTY = 1e-3
 
 # Past a movement's top in training, its force follows the strength.
 FIRM_SHARE = 0.4  # of the largest force
-TOP_PERCENTILE = 90
+TOP_PERCENTILE = 93
 RAMP = 0.12  # of the top: the change takes this much more force
 MAX_BOOST = 1.8
 LEAST_ALONE = 0.8  # with other fingers at work, the top is up to a quarter higher

@@ -9,16 +9,18 @@ from myoedge.edge.decoding.stages.base import Stage, zeros
 from myoedge.edge.safety.faults import Fault
 
 TINY = 1e-20
-CLEAR_STEPS = 12  # of muscle or quiet, before the alarm ends: noise passes for a muscle now and then
+CLEAR_STEPS = 30  # of muscle, before the alarm ends: noise passes for one now and then
+QUIET_WORTH = 3  # a quiet step counts for so many
 
 
 class Texture(Stage):
-    """Over the last `steps`, on the `probed` channels: their level, their roughness and their coupling.
+    """Five values, over the last `steps` and the `probed` channels.
 
     The level is the mean log amplitude that nearly all of those steps reach, so that neither a knock nor the start of
     a contraction counts as loud. Roughness compares samples that are `lag` apart: 0 if they are equal, and 1 for
-    white noise. Coupling is the mean squared correlation of two channels, less what chance gives; muscles reach
-    several electrodes at once, and each electrode's noise is its own. A fourth value is 0 until enough steps are in.
+    white noise. Likeness is the mean correlation of two channels. Structure is its variance among the pairs, less what
+    chance gives: a muscle reaches some electrodes together, while noise is each one's own or common to all.
+    The last is 0 until enough steps are in.
     """
 
     def reset(self) -> None:
@@ -26,7 +28,7 @@ class Texture(Stage):
         count = len(self._probed)
         self._pairs = np.triu_indices(count, 1)
         self._correlations = zeros(self.params["steps"], max(1, len(self._pairs[0])))
-        self._shapes = zeros(self.params["steps"], 2)
+        self._shapes = zeros(self.params["steps"], 3)
         self._tail: Array | None = None
         self._steps = 0
 
@@ -37,11 +39,11 @@ class Texture(Stage):
             self._add(np.where(is_good, filtered[:, self._probed], 0), is_good)
         count = min(self._steps, len(self._shapes))
         if count <= len(self._shapes) // 2:
-            return np.zeros(4, np.float32)
+            return np.zeros(5, np.float32)
         # Products of different steps only, which average zero by chance.
         shared = np.square(self._correlations.sum(axis=0)).sum() - np.square(self._correlations).sum()
         ranked = np.sort(self._shapes[:count], axis=0)
-        return floats([ranked[count // 8, 0], ranked[count // 2, 1], shared / (count * (count - 1)), 1])
+        return floats([ranked[count // 8, 0], *ranked[count // 2, 1:], shared / (count * (count - 1)), 1])
 
     def _add(self, samples: Array, is_good: Array) -> None:
         lag = self.params["lag"]
@@ -55,9 +57,14 @@ class Texture(Stage):
         row = self._steps % len(self._shapes)
         self._steps += 1
         good = int(is_good.sum())
-        self._shapes[row] = np.log(energy / len(samples)) @ is_good / (2 * good), roughness @ is_good / good
-        sizes = np.sqrt(energy) * max(1, math.comb(good, 2)) ** 0.25  # so that a sum over the pairs is their mean
-        self._correlations[row, : len(self._pairs[0])] = (products / sizes / sizes[:, None])[self._pairs]
+        sizes = np.sqrt(energy)
+        correlations = (products / sizes / sizes[:, None])[self._pairs]
+        pairs = max(1, math.comb(good, 2))
+        likeness = correlations.sum() / pairs
+        are_good = is_good[self._pairs[0]] & is_good[self._pairs[1]]
+        self._correlations[row, : len(correlations)] = np.where(are_good, correlations - likeness, 0) / math.sqrt(pairs)
+        level = np.log(energy / len(samples)) @ is_good / (2 * good)
+        self._shapes[row] = level, roughness @ is_good / good, likeness
 
 
 class Muscle(Stage):
@@ -71,11 +78,13 @@ class Muscle(Stage):
         """A dropout does not put the socket back on."""
 
     def __call__(self, texture: Floats, contact: Floats) -> Floats:
-        level, roughness, coupling, is_known = texture.tolist()
+        level, *shape, is_known = texture.tolist()
         params = self.params
-        least_coupling, most_coupling = params["coupling"]
-        is_strange = not (least_coupling <= coupling <= most_coupling and roughness <= params["roughness"])
-        if is_known:
-            self._alarm_steps = CLEAR_STEPS if is_strange and level > params["loud"] else max(0, self._alarm_steps - 1)
+        is_strange = not all(low <= value <= high for value, (low, high) in zip(shape, params["bounds"], strict=True))
+        is_loud = level > params["loud"]
+        if is_known and is_loud and is_strange:
+            self._alarm_steps = CLEAR_STEPS
+        elif is_known:
+            self._alarm_steps = max(0, self._alarm_steps - (1 if is_loud else QUIET_WORTH))
         self.alarm = Fault.UNFAMILIAR if self._alarm_steps else None
         return floats([self._alarm_steps > 0 or contact[1].mean() > self.signal.tolerated_bad])

@@ -26,7 +26,7 @@ CHANGE = 0.35  # a lasting rise of the cost by this, and by its own scatter, mea
 
 REST_PERCENTILE = 10
 REST_GAP_SHARE = 2.2  # times the calibration's step from rest to activity, by which rest lies under the contractions
-MIN_OVERALL_CHANGE = 0.25  # of the log gain that all channels share
+MIN_OVERALL_CHANGE = 0.5  # of the log gain that all channels share; rest itself varies by nearly as much
 
 
 class Overall(StrEnum):
@@ -126,7 +126,8 @@ class Follower:
         quieter = 0.0
         if self._overall_rule == Overall.WITNESSED:
             self._rest_change = sorted(self._levels)[len(self._levels) * REST_PERCENTILE // 100] - self._rest_level
-            quieter = max(0.0, self._overall - self._rest_change)  # or a weak amplifier would never seem active
+            if self._overall - self._rest_change > MIN_OVERALL_CHANGE:  # or a weak amplifier would never seem active
+                quieter = self._overall - self._rest_change
         if self.is_active(floats(levels + quieter)) and np.square(self.atlas.scaled(change)).mean() < MAX_MAP_CHANGE:
             self._maps.append(levels)
             self._unsearched += 1

@@ -106,27 +106,26 @@ def _chance_structure(signal: Signal, texture: StageSpec) -> float:
     return float(math.sqrt(2 / pairs) / (texture.params["steps"] * signal.step_samples))
 
 
-def _bounds(
-    signal: Signal, texture: StageSpec, roughness: list[float], likeness: list[float], structure: list[float]
-) -> list[tuple[float, float]]:
+def _bounds(signal: Signal, texture: StageSpec, ranges: list[list[float]]) -> list[tuple[float, float]]:
+    roughness, likeness, structure, coupling = ranges
     roughest = roughness[1] + ROUGHNESS_MARGIN
     if signal.highpass_hz is None:  # an envelope may stand still, and its channels are alike by their means
-        return [(0.0, roughest), UNBOUNDED, UNBOUNDED]
-    least = min(STRUCTURE_SHARE * structure[0], structure[0] - CHANCE_MARGIN * _chance_structure(signal, texture))
+        return [(0.0, roughest), *[UNBOUNDED] * 3]
+    margin = CHANCE_MARGIN * _chance_structure(signal, texture)
     return [
         (ROUGHNESS_SHARE * roughness[0], roughest),
         (UNBOUNDED[0], max(COMMON_LIKENESS, likeness[1] + LIKENESS_MARGIN)),
-        (least, UNBOUNDED[1]),
+        *((min(STRUCTURE_SHARE * least, least - margin), UNBOUNDED[1]) for least, _ in (structure, coupling)),
     ]
 
 
 def muscle_stage(signal: Signal, texture: StageSpec, textures: Array, lagged: bool) -> StageSpec:
     """The bounds are those of the calibration's loud stretches, widened."""
     textures = textures[textures[:, -1] > 0, :-1]
-    params = {"loud": 0.0, "bounds": [UNBOUNDED] * 3}
+    params = {"loud": 0.0, "bounds": [UNBOUNDED] * 4}
     if len(textures):  # else every recording is a mere snippet
         quiet, firm = np.percentile(textures[:, 0], LEVEL_PERCENTILES)
         loud = quiet + (LAGGED_LOUD_SHARE if lagged else LOUD_SHARE) * (firm - quiet)
         ranges = np.percentile(textures[textures[:, 0] >= loud, 1:], TEXTURE_PERCENTILES, axis=0).T.tolist()
-        params = {"loud": float(loud), "bounds": _bounds(signal, texture, *ranges)}
+        params = {"loud": float(loud), "bounds": _bounds(signal, texture, ranges)}
     return StageSpec("muscle", "muscle", ("texture", "contact"), params)

@@ -14,12 +14,13 @@ QUIET_WORTH = 3  # a quiet step counts for so many
 
 
 class Texture(Stage):
-    """Five values, over the last `steps` and the `probed` channels.
+    """Six values, over the last `steps` and the `probed` channels.
 
     The level is the mean log amplitude that nearly all of those steps reach, so that neither a knock nor the start of
     a contraction counts as loud. Roughness compares samples that are `lag` apart: 0 if they are equal, and 1 for
     white noise. Likeness is the mean correlation of two channels. Structure is its variance among the pairs, less what
     chance gives: a muscle reaches some electrodes together, while noise is each one's own or common to all.
+    Coupling is the mean squared correlation, less chance too: a stronger sign where samples are few.
     The last is 0 until enough steps are in.
     """
 
@@ -39,11 +40,14 @@ class Texture(Stage):
             self._add(np.where(is_good, filtered[:, self._probed], 0), is_good)
         count = min(self._steps, len(self._shapes))
         if count <= len(self._shapes) // 2:
-            return np.zeros(5, np.float32)
+            return np.zeros(6, np.float32)
         # Products of different steps only, which average zero by chance.
         shared = np.square(self._correlations.sum(axis=0)).sum() - np.square(self._correlations).sum()
         ranked = np.sort(self._shapes[:count], axis=0)
-        return floats([ranked[count // 8, 0], *ranked[count // 2, 1:], shared / (count * (count - 1)), 1])
+        likeness = ranked[:, 2]
+        structure = shared / (count * (count - 1))
+        coupling = structure + (likeness.sum() ** 2 - likeness @ likeness) / (count * (count - 1))
+        return floats([ranked[count // 8, 0], *ranked[count // 2, 1:], structure, coupling, 1])
 
     def _add(self, samples: Array, is_good: Array) -> None:
         lag = self.params["lag"]

@@ -11,6 +11,7 @@ from myoedge.calibration import plan
 from myoedge.calibration.judging import StepJudge
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Target
+from myoedge.edge.recording import PER_SAMPLE
 from myoedge.training import decoders
 from myoedge.training.data import dataset
 from tests.support import public_data
@@ -35,7 +36,7 @@ def wearings(person):
 
 
 def part(recording, rows):
-    arrays = {key: getattr(recording, key) for key in ("emg", "gesture", "force", "angle", "steady", "repetition")}
+    arrays = {key: getattr(recording, key) for key in ("emg", *PER_SAMPLE)}
     return dataclasses.replace(recording, **{key: values[rows] for key, values in arrays.items() if values is not None})
 
 

@@ -63,7 +63,7 @@ def test_a_touch_up_goes_round_the_band(band, electrodes):
 @pytest.mark.parametrize("grips", [(), (6,), (4, 6)])
 def test_rest_or_a_few_grips_teach_nothing_false(effort, grips):
     model, test = effort
-    assert people.loss_after(model, people.only(test, (0, *grips), 120), test) <= 0.02
+    assert people.loss_after(model, people.only(test, (0, *grips), 60), test) <= 0.02
 
 
 def test_a_lopsided_day_keeps_what_was_found(band):
@@ -71,7 +71,7 @@ def test_a_lopsided_day_keeps_what_was_found(band):
     pipeline = people.pipeline_of(model)
     people.Worn.of(pipeline, people.part(test, slice(8000)))
     found = pipeline.follower.shift
-    people.Worn.of(pipeline, people.only(test, (0, 3), 120))
+    people.Worn.of(pipeline, people.only(test, (0, 3), 70))
     assert pipeline.follower.shift.rows == pytest.approx(found.rows, abs=0.3) and found.rows > 0.4
     assert people.Worn.of(pipeline, people.part(test, slice(8000, 11000))).scores()["right"] > 0.95
 

@@ -10,7 +10,7 @@ demo: .venv/demo.done
 	$(BIN)/myoedge demo
 
 test: .venv/test.done
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/test.done
 	$(BIN)/ruff check .

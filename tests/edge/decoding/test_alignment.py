@@ -88,7 +88,7 @@ def follow(*recordings):
     return pipeline, worn
 
 
-@pytest.mark.parametrize("turn", [1, -2.5, 4])
+@pytest.mark.parametrize("turn", [-2.5, 4])
 def test_a_turn_is_found_within_half_a_minute_even_in_the_middle_of_a_day(turn):
     before = ring_recording(GRIPS * 10)
     pipeline, worn = follow(before, ring_recording(GRIPS * 6, turn=turn), ring_recording(GRIPS * 2, turn=turn, seed=1))

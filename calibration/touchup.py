@@ -41,7 +41,7 @@ def _best_shift(old: Array, new: Array, geometry: Geometry) -> Shift:
         return floats(maps - maps.mean(axis=0) - maps.mean(axis=1, keepdims=True) + maps.mean())
 
     def mismatch(shift: Shift) -> float:
-        moved = contrast(geometry.moved(floats(old), shift))
+        moved = contrast(geometry.moved(old, shift))
         return -float((moved * after).sum() / (np.linalg.norm(moved) + 1e-12)) + SHIFT_COST * math.hypot(*shift)
 
     after = contrast(new)

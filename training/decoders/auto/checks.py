@@ -8,6 +8,7 @@ from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.decoding.stages.auto.contact import average_share, excess_over_peers
 from myoedge.edge.model import Signal, StageSpec
 from myoedge.training.data.dataset import Dataset
+from myoedge.training.decoders.auto.examples import MANY_CHANNELS
 
 PEERS = 8
 EXTREME_PERCENTILE = 99.9
@@ -15,7 +16,6 @@ USUAL_CHANNEL_PERCENTILE = 95  # of the channels' extremes: one faulty electrode
 # In log power. A fault is at least 20 times off, and 5 times what the calibration saw: gains and effort change too.
 MIN_EXCESS = 3.0
 EXCESS_MARGIN = 1.6
-DENSE_CHANNELS = 48
 WIDEST_PERCENTILE = 99
 MIN_JUDGED_CHANNELS = 6  # fewer lie over separate muscles, and say nothing of each other
 SWING_ROUGHNESS = 0.12  # of the usual: a third of the frequency
@@ -70,7 +70,7 @@ def contact_stage(data: Dataset, signal: Signal, mean_square: Array, roughness: 
 
     def bound(extremes: Array) -> Array:
         allowed = np.maximum(extremes, np.percentile(extremes, USUAL_CHANNEL_PERCENTILE))
-        if signal.channels < DENSE_CHANNELS:  # a turn may put any two muscles under a channel and its peers
+        if signal.channels < MANY_CHANNELS:  # a turn may put any two muscles under a channel and its peers
             allowed = np.maximum(allowed, np.percentile(np.ptp(logs[:, used], axis=1), WIDEST_PERCENTILE))
         least = MIN_EXCESS if signal.channels >= MIN_JUDGED_CHANNELS else np.inf
         return np.asarray(np.maximum(allowed + EXCESS_MARGIN, least))

@@ -11,6 +11,7 @@ from myoedge.edge.model import Target
 KEPT_VALUES = 400_000  # under a megabyte
 KEPT_ROWS = (200, 3000)
 QUIET_PERCENTILE = 10  # of the overall level: rest, where no label says so
+MANY_CHANNELS = 48  # so many tell the fingers apart by place alone, and average their noise away
 LAGS = 2  # the rows of a waveform that are maps; any others are pairs
 
 

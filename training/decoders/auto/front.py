@@ -12,13 +12,12 @@ from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders import Options
 from myoedge.training.decoders.auto import checks
-from myoedge.training.decoders.auto.examples import Examples
+from myoedge.training.decoders.auto.examples import MANY_CHANNELS, QUIET_PERCENTILE, Examples
 from myoedge.training.decoders.gestures import acc_stage, with_acc
 
 STEP_S = 1 / 32
 WARMUP_STEPS = 5
 TOLERATED_BAD = 0.25
-MANY_CHANNELS = 48  # so many tell the fingers apart by place alone, and average their noise away
 MAX_PAIRED_CHANNELS = 16  # 120 pairs; a minute of calibration cannot teach more
 MAX_ROWS = 20_000  # of a longer recording, only every few steps are kept
 MIN_RESEMBLANCE = 0.7  # of a sample to the next, for their product to stand for the power
@@ -35,7 +34,6 @@ HURRY = 2.0  # times the pace
 HURRIED_EVERY = 2  # every second example is also taught at that pace
 
 # The floor is added to every power before its logarithm.
-QUIET_PERCENTILE = 10
 REST_FLOOR = 0.2  # of the power at rest
 RAW_FLOOR = 1e-4  # of the typical power, for a channel that is exactly still at rest
 SMOOTH_FLOOR = 3e-3  # the same where levels far under the typical are posture and drift, not noise

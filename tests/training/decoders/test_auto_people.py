@@ -124,3 +124,12 @@ def test_the_routine_still_tells_one_grip_made_for_two():
     holds = people.holds(people.training("armband/00"))
     alike = [people.verdicts(holds[0][1], holds[grip][1:3])[-1].alike for grip in (1, 2, 3, 4)]
     assert alike.count(0) >= 2
+
+
+def test_two_movements_that_were_never_calibrated_do_not_pass_for_a_turn():
+    recordings = people.training("armband/01")
+    pipeline = people.pipeline_of(people.fit([r for r in recordings if r.gesture[0] in (0, 1, 3)]))
+    for recording in recordings:
+        if recording.gesture[0] in (0, 2, 4):
+            people.Worn.of(pipeline, recording)
+            assert not pipeline.follower.log_gains.any()

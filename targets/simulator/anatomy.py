@@ -1,6 +1,8 @@
 """A forearm as a cylinder with motor units inside, and what each unit looks like from the skin."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,33 @@ RADIUS_MM = 40.0  # an adult's forearm
 PITCH_MM = 10.0  # of the papers' grids
 UNITS_PER_MUSCLE = 50  # enough for a dense signal, and few enough to run in real time
 POTENTIAL_S = 0.028  # until the slowest wave has reached the end of the longest fibre
+HALF_TURN_MM = np.pi * RADIUS_MM
+
+FINGERS = ("index", "middle", "ring")  # the papers' three
+WHOLE_HAND = ("thumb", *FINGERS, "little")
+
+
+class _Muscle(NamedTuple):
+    """Where a muscle lies, and its size beside the middle finger's. The index's is at -12 mm, the ring's at 12."""
+
+    around_mm: float
+    along_mm: float
+    depth_mm: tuple[float, float]
+    size: float
+
+
+# The thumb's long flexor and extensors lie under other muscles, towards the wrist. The little finger's are slender,
+# and run along the ring finger's.
+OUTER_MUSCLES = (
+    _Muscle(-22, 25, (16, 21), 0.8),  # the thumb's flexor
+    _Muscle(20, 0, (12, 17), 0.6),  # the little finger's
+    _Muscle(HALF_TURN_MM - 20, 30, (11, 15), 0.6),  # the thumb's extensor
+    _Muscle(HALF_TURN_MM + 19, 0, (7, 11), 0.5),  # the little finger's
+)
+# The muscles in the order in which they are grown: the papers' forearm, and then the outer ones.
+FLEXORS = {"index": 0, "middle": 1, "ring": 2, "thumb": 8, "little": 9}
+EXTENSORS = {"index": 3, "middle": 4, "ring": 5, "thumb": 10, "little": 11}
+WRIST = (6, 7)
 
 
 @dataclass(frozen=True)
@@ -26,22 +55,40 @@ class Units:
     speed_mm_s: Array
 
 
-def grow_units(rng: np.random.Generator, fingers: int) -> Units:
-    half_turn_mm = np.pi * RADIUS_MM
-    spread_mm = np.linspace(-6.0, 6.0, fingers) * (fingers - 1)
-    around_mm = np.concatenate([spread_mm, half_turn_mm + spread_mm, [34.0, half_turn_mm - 34.0]])
-    muscles = len(around_mm)
-    around_mm += rng.normal(0, 2.5, muscles)
-    along_mm = rng.normal(0, 16, muscles)
-    depth_mm = np.concatenate([rng.uniform(9, 14, fingers), rng.uniform(7, 11, fingers), [8.0, 8.0]])
+def grow_units(rng: np.random.Generator, outer_rng: np.random.Generator, fingers: Sequence[str]) -> Units:
+    """The thumb and the little finger draw their own numbers, so a seed has the same forearm with them or without."""
+    inner = _inner_units(rng)
+    outer = _outer_units(outer_rng)
+    muscles = [*(FLEXORS[name] for name in fingers), *(EXTENSORS[name] for name in fingers), *WRIST]
+    rows = (UNITS_PER_MUSCLE * np.array(muscles)[:, None] + np.arange(UNITS_PER_MUSCLE)).ravel()
+    found = {key: np.concatenate([values, getattr(outer, key)])[rows] for key, values in vars(inner).items()}
+    return Units(**found | {"muscle": np.repeat(np.arange(len(muscles)), UNITS_PER_MUSCLE)})
 
+
+def _inner_units(rng: np.random.Generator) -> Units:
+    spread_mm = np.array([-12.0, 0.0, 12.0])
+    around_mm = np.concatenate([spread_mm, HALF_TURN_MM + spread_mm, [34.0, HALF_TURN_MM - 34.0]])
+    around_mm += rng.normal(0, 2.5, len(around_mm))
+    along_mm = rng.normal(0, 16, len(around_mm))
+    depth_mm = np.concatenate([rng.uniform(9, 14, len(FINGERS)), rng.uniform(7, 11, len(FINGERS)), [8.0, 8.0]])
+    return _units(rng, around_mm, along_mm, depth_mm, np.ones(len(around_mm)))
+
+
+def _outer_units(rng: np.random.Generator) -> Units:
+    around_mm, along_mm, depths_mm, size = map(np.array, zip(*OUTER_MUSCLES, strict=True))
+    return _units(rng, rng.normal(around_mm, 2.5), rng.normal(along_mm, 16), rng.uniform(*depths_mm.T), size)
+
+
+def _units(rng: np.random.Generator, around_mm: Array, along_mm: Array, depth_mm: Array, size: Array) -> Units:
+    """Each argument has a value for every muscle."""
+    muscles = len(around_mm)
     muscle = np.repeat(np.arange(muscles), UNITS_PER_MUSCLE)
     count = len(muscle)
     rank = np.tile(np.linspace(0, 1, UNITS_PER_MUSCLE), muscles)
     return Units(
         muscle=muscle,
         threshold=0.02 * 35**rank,  # many small units early, a few large ones late
-        size_uv=110 * 6**rank * rng.lognormal(0, 0.3, count),
+        size_uv=110 * 6**rank * rng.lognormal(0, 0.3, count) * size[muscle],
         around_mm=around_mm[muscle] + rng.normal(0, 6, count),
         along_mm=along_mm[muscle] + rng.normal(0, 9, count),
         depth_mm=np.maximum(depth_mm[muscle] + rng.normal(0, 3, count), 3.5),

@@ -9,9 +9,9 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats, Grids
 from myoedge.targets.simulator import anatomy
+from myoedge.targets.simulator.anatomy import FINGERS, WHOLE_HAND
 from myoedge.targets.simulator.everyday import Everyday
 
-FINGERS = ("index", "middle", "ring")
 GRIDS = ((8, 16), (8, 16))
 BLOCKS_PER_S = 64  # how often the drive changes; no unit fires twice in a block
 
@@ -19,6 +19,8 @@ BLOCKS_PER_S = 64  # how often the drive changes; no unit fires twice in a block
 # Each body draws from the ranges.
 LAG_S = (0.15, 0.35)  # behind a cue
 ENSLAVING = (0.06, 0.22)  # of a finger's force that its neighbour joins in with
+LITTLE_ENSLAVING = (0.15, 0.3)  # it shares more with its neighbour than the others do
+THUMB_ENSLAVING = (0.02, 0.08)  # and the thumb less
 COCONTRACTION = (0.08, 0.2)  # of a force that its antagonist adds
 NOISE_UV = (4, 7)  # of an electrode in good contact
 CONTACT_SPREAD = 0.15  # of the electrodes' log gains
@@ -50,6 +52,17 @@ class Activity:
     discharges: Array  # rows of (unit, sample since the wearer was made)
 
 
+def _enslaving(body: np.random.Generator, outer: np.random.Generator, fingers: tuple[str, ...]) -> Array:
+    """From the fingers that are meant (columns) to those that push."""
+    count = len(WHOLE_HAND)
+    shares = outer.uniform(*LITTLE_ENSLAVING, (count, count))
+    shares[0], shares[:, 0] = outer.uniform(*THUMB_ENSLAVING, (2, count))
+    shares[1:-1, 1:-1] = body.uniform(*ENSLAVING, (len(FINGERS), len(FINGERS)))
+    apart = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
+    chosen = [WHOLE_HAND.index(name) for name in fingers]
+    return np.where(apart == 0, 1, shares / np.maximum(apart, 1) ** 1.5)[np.ix_(chosen, chosen)]
+
+
 class Wearer:
     """`seed` fixes the body. `session` fixes the noise and how well the electrodes sit on this wearing."""
 
@@ -70,10 +83,10 @@ class Wearer:
         self.fingers = fingers
         self.grids = grids
         self.rate_hz = rate_hz
-        self.units = anatomy.grow_units(body, len(fingers))
+        outer = np.random.default_rng([seed, 7])
+        self.units = anatomy.grow_units(body, outer, fingers)
         self.lag_s = float(body.uniform(*LAG_S))
-        apart = np.abs(np.subtract.outer(*[np.arange(len(fingers))] * 2))
-        self._enslaving = np.where(apart == 0, 1, body.uniform(*ENSLAVING, apart.shape) / np.maximum(apart, 1) ** 1.5)
+        self._enslaving = _enslaving(body, outer, fingers)
         self._cocontraction = body.uniform(*COCONTRACTION)
 
         around_mm, along_mm = anatomy.electrodes_mm(grids, shift_mm)

@@ -9,7 +9,8 @@ import numpy as np
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.model import Target
 from myoedge.edge.recording import Recording, hold
-from myoedge.targets.simulator.body import FINGERS, Cue, Wearer
+from myoedge.targets.simulator.anatomy import FINGERS, WHOLE_HAND
+from myoedge.targets.simulator.body import Cue, Wearer
 
 LEVEL_MVC = 0.5  # the top of the papers' trapezoids
 ACC_RATE_HZ = 128.0  # slower than the EMG, as on real sensors
@@ -28,6 +29,13 @@ GESTURES = 0.4 * np.array(
         [0, 0, 0, 1],
     ]
 )
+GESTURE_COLUMNS = {
+    "thumb": 0,
+    "index": 0,
+    "middle": 1,
+    "ring": 2,
+    "little": 2,
+}  # the outer two go with their neighbours
 
 
 @dataclass(frozen=True)
@@ -99,9 +107,14 @@ def angle_trials(fingers: Sequence[str], rng: np.random.Generator) -> list[Trial
     ]
 
 
+def gesture_efforts(fingers: Sequence[str]) -> Array:
+    """Gestures x (these fingers, then the wrist)."""
+    return GESTURES[:, [*(GESTURE_COLUMNS[name] for name in fingers), -1]]
+
+
 def gesture_trials(fingers: Sequence[str], rng: np.random.Generator) -> list[Trial]:
     """Fang et al.: every gesture held in turn, with rest between, six times over."""
-    levels = np.column_stack([GESTURES[:, np.arange(len(fingers)) % 3], GESTURES[:, 3]])
+    levels = gesture_efforts(fingers)
     return [
         Trial(
             f"gesture-{repetition}", repetition, 1 + 4.0 * len(levels), sequence(list(levels * effort), 0.2, 2.1, 4.0)
@@ -170,22 +183,29 @@ def session(protocol: str, wearer: Wearer, seed: int) -> Iterator[Recording]:
 
 _SHOWN = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [-1, -1, -1], [1, 0.7, 0], [-1, -0.7, 0]]
 _SHOWCASE = sequence(list(0.35 * np.array(_SHOWN)), 0.8, 0.8, 3.0, 2.0)
+# A pinch, a fist, and the thumb and the little finger; after each, the hand opens.
+_WHOLE_SHOWN = [[1, 1, 0, 0, 0], [-1, -1, 0, 0, 0], [1] * 5, [-1] * 5, [1, 0, 0, 0, 1], [-1, 0, 0, 0, -1]]
+_WHOLE_SHOWCASE = sequence(list(0.35 * np.array(_WHOLE_SHOWN)), 0.8, 0.8, 3.0, 2.0)
 
 
-def showcase(time_s: float) -> Array:
+def showcase(time_s: float, fingers: tuple[str, ...] = FINGERS) -> Array:
     """What an emulated wearer does unprompted: rest, then fingers alone and together, every 20 s."""
-    return _SHOWCASE(time_s % 20)
+    if fingers == FINGERS:
+        return _SHOWCASE(time_s % 20)
+    return _WHOLE_SHOWCASE(time_s % 20)[[WHOLE_HAND.index(name) for name in fingers]]
 
 
-def wearer_for(seed: int, channels: int, rate_hz: float, session: int = 0) -> Wearer:
+def wearer_for(
+    seed: int, channels: int, rate_hz: float, session: int = 0, fingers: tuple[str, ...] = FINGERS
+) -> Wearer:
     """A wearer with two grids, or a ring of single electrodes, to suit an amplifier."""
     grids = ((8, channels // 16),) * 2 if channels >= 32 and channels % 16 == 0 else ((1, 1),) * channels
-    return Wearer(seed, session=session, grids=grids, rate_hz=rate_hz)
+    return Wearer(seed, session=session, fingers=fingers, grids=grids, rate_hz=rate_hz)
 
 
-def following(cue: dict[str, float], target: Target) -> Array:
-    """The effort of a wearer who is shown this cue of the calibration routine."""
+def following(cue: dict[str, float], target: Target, fingers: tuple[str, ...] = FINGERS) -> Array:
+    """The effort of a wearer with these fingers who is shown this cue of the calibration routine."""
     if target == Target.GESTURE:
-        return np.asarray(np.array(list(cue.values())) @ GESTURES[np.arange(len(cue)) % len(GESTURES)])
-    levels = [sum(level for names, level in cue.items() if finger in names.split("+")) for finger in FINGERS]
+        return np.asarray(np.array(list(cue.values())) @ gesture_efforts(fingers)[np.arange(len(cue)) % len(GESTURES)])
+    levels = [sum(level for names, level in cue.items() if finger in names.split("+")) for finger in fingers]
     return np.array(levels) * (FULL_BEND_MVC if target == Target.ANGLE else 1)

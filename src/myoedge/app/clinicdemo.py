@@ -16,6 +16,7 @@ from myoedge.targets.emulators.base import Settings, wearer_source
 from myoedge.targets.emulators.hands.ability import Ability
 from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.simulator import protocols
+from myoedge.targets.simulator.anatomy import WHOLE_HAND
 from myoedge.targets.simulator.body import Wearer
 
 CUE_ERROR = 0.12  # with no load cell to watch, people miss the cue by more
@@ -27,8 +28,10 @@ def simulated_clinic(folder: Path, wearer: Wearer) -> Iterator[Calibrator]:
 
     def cue(time_s: float) -> Array:
         if calibrators and (shown := calibrators[0].shown):
-            return protocols.following(*shown)
-        return protocols.showcase(time_s) if calibrators and calibrators[0].model else np.zeros(3)
+            return protocols.following(*shown, wearer.fingers)
+        if calibrators and calibrators[0].model:
+            return protocols.showcase(time_s, wearer.fingers)
+        return np.zeros(len(wearer.fingers))
 
     with EmulatorServer(Quattrocento(wearer_source(wearer, cue))) as amplifier, EmulatorServer(Ability()) as hand:
         tables: dict[str, Settings] = {
@@ -47,5 +50,5 @@ def simulated_clinic(folder: Path, wearer: Wearer) -> Iterator[Calibrator]:
 
 
 def serve_demo(folder: Path, seed: int, port: int, seconds: float | None) -> None:
-    with simulated_clinic(folder, Wearer(seed, cue_error=CUE_ERROR)) as calibrator:
+    with simulated_clinic(folder, Wearer(seed, fingers=WHOLE_HAND, cue_error=CUE_ERROR)) as calibrator:
         serve(calibrator, "127.0.0.1", port, seconds=seconds)

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from myoedge.cli.console import Console
-from myoedge.edge.control.devices import Block
+from myoedge.edge.control.devices import JOINTS, Block
 from myoedge.edge.loop.loop import Loop
 from myoedge.edge.safety.states import state_in_words
 
@@ -48,7 +48,7 @@ class LiveView:
             self._intended = block.aux[-1]
         if decoded is None or gate.feedback is None:
             return
-        pose = gate.feedback.pose[: len(self._fingers)]
+        pose = [gate.feedback.pose[JOINTS.index(name)] for name in self._fingers]
         self._least = np.minimum(self._least, pose)
         self._most = np.maximum(self._most, pose)
         if loop.intake.updates != self._updates:

@@ -11,6 +11,7 @@ from myoedge.edge.model import BACKENDS, TARGETS
 from myoedge.edge.recording import Recording
 from myoedge.readers.common.columns import ROLES
 from myoedge.readers.common.hints import Hints
+from myoedge.targets.simulator.anatomy import FINGERS, WHOLE_HAND
 from myoedge.training.data.dataset import Dataset, select
 
 
@@ -50,6 +51,18 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 def add_seed(parser: argparse.ArgumentParser, what: str) -> None:
     parser.add_argument("--seed", type=whole(0, 2**31 - 1), default=0, metavar="N", help=f"{what} (default 0)")
+
+
+def _simulated_fingers(text: str) -> tuple[str, ...]:
+    fingers = tuple(names(text.lower()))
+    if not set(fingers) <= set(WHOLE_HAND):
+        raise argparse.ArgumentTypeError(f"choose from {', '.join(WHOLE_HAND)}")
+    return fingers
+
+
+def add_simulated_fingers(parser: argparse.ArgumentParser) -> None:
+    words = f"the simulated wearer's, from {','.join(WHOLE_HAND)} (default {','.join(FINGERS)})"
+    parser.add_argument("--fingers", type=_simulated_fingers, default=FINGERS, metavar="thumb,index", help=words)
 
 
 def add_backend(parser: argparse.ArgumentParser) -> None:

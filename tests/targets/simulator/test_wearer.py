@@ -1,6 +1,7 @@
 import numpy as np
 
 from myoedge.targets.simulator import protocols
+from myoedge.targets.simulator.anatomy import WHOLE_HAND
 from myoedge.targets.simulator.body import Wearer
 
 GRIDS = ((8, 4), (8, 4))
@@ -35,3 +36,19 @@ def test_flexion_shows_on_the_first_grid_with_lag_and_enslaving():
 def test_the_force_protocol_is_fan_and_hus():
     trials = protocols.trials("force", Wearer(0, grids=((1, 1),)), 0)
     assert sorted((len(t.intended), t.seconds) for t in trials) == [(1, 21)] * 12 + [(2, 27)] * 12 + [(3, 42)] * 4
+
+
+def test_five_fingers_add_small_and_deep_muscles_to_the_same_forearm():
+    three, five = Wearer(2, grids=GRIDS).units, Wearer(2, grids=GRIDS, fingers=WHOLE_HAND).units
+    np.testing.assert_array_equal(five.around_mm[five.muscle == 1], three.around_mm[three.muscle == 0])
+    levels = [
+        Wearer(2, fingers=WHOLE_HAND).perform(lambda _, cue=cue: 0.5 * cue, 4096).emg[2048:].std(axis=0).max()
+        for cue in np.eye(5)
+    ]
+    assert max(levels[0], levels[4]) < min(levels[1:4])
+
+
+def test_a_seed_keeps_giving_the_same_wearer():
+    wearer = Wearer(3, grids=((4, 2), (4, 2)))
+    recording = protocols.record("force", wearer, protocols.trials("force", wearer, 3)[-1])
+    np.testing.assert_allclose(recording.emg[5000, :2], [309.4553, -79.16889], rtol=1e-4)

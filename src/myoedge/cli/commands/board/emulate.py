@@ -1,5 +1,6 @@
 import argparse
 import contextlib
+import functools
 import json
 import signal
 import sys
@@ -27,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--recording", type=Path, metavar="REC", help="stream this in place of the simulated wearer")
     parser.add_argument("--spi", action="store_true", help="framed: on an emulated SPI bus, not a serial port")
     options.add_seed(parser, "which simulated wearer")
+    options.add_simulated_fingers(parser)
     parser.add_argument("--seconds", type=options.seconds, metavar="N", help="stop after this long")
     options.add_hints(parser)
     parser.add_argument("--json", action="store_true", help="print the rig settings as one line of JSON")
@@ -35,7 +37,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _source(args: argparse.Namespace, channels: int, rate_hz: float) -> Source:
     if args.recording is not None:
         return recording_source(readers.read(args.recording, options.hints(args)))
-    return wearer_source(wearer_for(args.seed, channels, rate_hz, session=1), showcase)
+    wearer = wearer_for(args.seed, channels, rate_hz, session=1, fingers=args.fingers)
+    return wearer_source(wearer, functools.partial(showcase, fingers=args.fingers))
 
 
 def run(args: argparse.Namespace) -> None:

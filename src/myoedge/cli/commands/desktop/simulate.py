@@ -22,9 +22,13 @@ def _conditions(text: str) -> list[str]:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "folder", type=Path, metavar="DIR", help="a new or empty folder; the force protocol takes 1.6 GB"
+        "folder",
+        type=Path,
+        metavar="DIR",
+        help="a new or empty folder; the force protocol takes 1.6 GB, or 2 with five fingers",
     )
     options.add_seed(parser, "which wearer")
+    options.add_simulated_fingers(parser)
     parser.add_argument("--protocol", choices=protocols.PROTOCOLS, default="force", help="default force")
     parser.add_argument(
         "--with",
@@ -38,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    wearer = Wearer(args.seed, conditions=args.conditions)
+    wearer = Wearer(args.seed, fingers=args.fingers, conditions=args.conditions)
     trials = protocols.trials(args.protocol, wearer, args.seed)
     with atomic_folder(args.folder) as folder:
         for trial in progress.track(trials, "Simulating trials"):

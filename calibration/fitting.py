@@ -9,7 +9,7 @@ from myoedge.calibration import cues
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.control.law import FULL_EFFORT_MVC
 from myoedge.edge.control.tuning import RANGES
-from myoedge.edge.model import Model, Target
+from myoedge.edge.model import Model, Target, Thumb
 from myoedge.training import decoders, evaluation
 from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders.common import linear_stage, regression
@@ -72,6 +72,7 @@ def fit(data: Dataset, old: Model | None = None, options: decoders.Options | Non
     options = options or decoders.Options()
     if old is None:
         model = decoders.train(data, "auto", options)
+        model.thumb = Thumb.STILL if model.target == Target.GESTURE else Thumb.OPPOSE
     elif old.decoder == "auto":
         fitted = touch_up(old, data, options)
         model = dataclasses.replace(old, signal=fitted.signal, stages=fitted.stages, info=fitted.info)

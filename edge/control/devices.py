@@ -8,6 +8,7 @@ from typing import Protocol
 from myoedge.edge.common.arrays import Array, Floats
 
 JOINTS = ("index", "middle", "ring", "little", "thumb", "rotator")
+INDEX, MIDDLE, RING, LITTLE, THUMB, ROTATOR = range(len(JOINTS))
 TICK_S = 0.02  # faster than any decoder's updates matter, and slow enough for every hand's link
 
 Pose = tuple[float, ...]  # one value a joint: 0 is open, 1 is closed

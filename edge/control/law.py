@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from myoedge.edge.control.devices import JOINTS, ZEROS, Pose
+from myoedge.edge.control.devices import JOINTS, THUMB, ZEROS, Pose
 from myoedge.edge.model import Output, Target
 
 FULL_EFFORT_MVC = 0.4  # at a gain of 1, this force asks for full speed and grip
@@ -33,6 +33,7 @@ class Demand:
     at_rest: bool
     # Where rest itself is a pose: which way the wearer has moved each finger from it (1, 0 or -1; closing is positive).
     leaning: Pose | None = None
+    has_thumb: bool = True  # whether the wearer can move the thumb at all
 
 
 HOLD = Demand(ZEROS, ZEROS, ZEROS, False)
@@ -63,6 +64,8 @@ class Law:
     grips: dict[int, Pose] = field(default_factory=dict)
     confidence: float = 0.5  # below this, another gesture may be likelier
     votes: int = 5  # a majority of these outlasts two wrong updates
+    rotator: float | None = None  # where it turns to, if no finger drives it
+    update_s: float | None = None  # between the model's updates. Without it, rest does not follow the wearer
 
 
 def default_joints(name: str, names: Sequence[str]) -> tuple[int, ...]:
@@ -126,10 +129,20 @@ def finger_demand(law: Law, values: Sequence[float]) -> Demand:
             speed[joint] = wish.speed * law.speed
             effort[joint] = wish.effort
             leaning[joint] = wish.leaning
-    rest_is_a_pose = law.mode == Mode.POSITION
     return Demand(
-        tuple(goal), tuple(speed), tuple(effort), not any(leaning), tuple(leaning) if rest_is_a_pose else None
+        tuple(goal),
+        tuple(speed),
+        tuple(effort),
+        at_rest=not any(leaning),
+        leaning=tuple(leaning) if law.mode == Mode.POSITION else None,
+        has_thumb=any(THUMB in joints for joints in law.joints),
     )
+
+
+def restless_fingers(law: Law, demand: Demand) -> list[str]:
+    """The outputs that keep this demand from being rest."""
+    away = demand.leaning or demand.speed
+    return [output.name for output, joints in zip(law.outputs, law.joints, strict=True) if joints and away[joints[0]]]
 
 
 def gesture_demand(law: Law, votes: list[int | None], gesture: int, confidence: float) -> Demand:

@@ -3,9 +3,10 @@
 import dataclasses
 
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import JOINTS, Pose
+from myoedge.edge.control.devices import JOINTS, ROTATOR, THUMB, Pose
 from myoedge.edge.control.law import GRIPS, Law, Mode, default_joints
-from myoedge.edge.model import MAX_DEAD_BAND, MAX_GAIN, Model, Output, Target
+from myoedge.edge.control.thumb import LEADERS, TURNS, with_followers
+from myoedge.edge.model import MAX_DEAD_BAND, MAX_GAIN, Model, Output, Target, Thumb
 
 # Lowest and highest value of what a clinician may adjust. No setting leaves the hand unable to move.
 RANGES = {"dead_band": (0.0, MAX_DEAD_BAND), "gain": (1 / MAX_GAIN, MAX_GAIN), "speed": (0.1, 1.0)}
@@ -40,10 +41,18 @@ class Tuning:
         self._confidence = control.number("confidence", Law.confidence, 0, 1)
         self._votes = control.whole("votes", Law.votes, 1, 50)
         self.aligns = control.flag("align", True)
+        self._thumb = control.choice("thumb", tuple(Thumb), None)
         joints = rig.section("joints")
         grips = rig.section("grips")
         self._joints = {key.lower(): _joints(joints, key) for key in joints.names()}
         self.grips = dict(_grip(grips, key) for key in grips.names())
+
+    @property
+    def fixed_thumb(self) -> Thumb | None:
+        """What the rig has the thumb do, whatever the model. One that [joints] names moves as it says there."""
+        if self._thumb is not None:
+            return Thumb(self._thumb)
+        return Thumb.STILL if any(THUMB in joints for joints in self._joints.values()) else None
 
     def _output(self, output: Output) -> Output:
         dead_band, gain = self.fixed.get("dead_band", output.dead_band), self.fixed.get("gain", output.gain)
@@ -82,4 +91,10 @@ class Tuning:
             cause = "gives a joint to two fingers" if driven else f"gives no joint to {', '.join(names)}"
             raise rig.error("[joints]", cause, f'add lines such as {names[0]} = ["index"]')
         mode = Mode(self._mode or (Mode.VELOCITY if model.target == Target.FORCE else Mode.POSITION))
-        return Law(model.target, mode, tuple(map(self._output, model.outputs)), joints, speed)
+        outputs = tuple(map(self._output, model.outputs))
+        law = Law(model.target, mode, outputs, joints, speed, update_s=model.signal.step_s)
+        if (thumb := self.fixed_thumb or model.thumb) == Thumb.STILL:
+            return law
+        followers = {THUMB} if self._joints else set(LEADERS)  # a rig that lists its fingers means those
+        rotator = None if ROTATOR in driven else TURNS[thumb]
+        return dataclasses.replace(law, joints=with_followers(joints, followers), rotator=rotator)

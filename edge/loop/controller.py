@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass, field
 
 from myoedge.edge.control import law as laws
+from myoedge.edge.control import tone
 from myoedge.edge.control.devices import JOINTS, ZEROS, Command, Feedback, Pose
 from myoedge.edge.control.law import Demand, Law
+from myoedge.edge.control.thumb import with_rotator
 from myoedge.edge.model import Target
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
-from myoedge.edge.safety.states import Request
+from myoedge.edge.safety.states import Request, State
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,11 @@ class Controller:
     gate: Gate
     demand: Demand | None = None
     votes: list[int | None] = field(default_factory=list)
+    tones: tuple[float, ...] = ()  # each finger's force at rest; empty until the first update of a model
+
+    def use(self, law: Law | None) -> None:
+        self.law = law
+        self.tones = ()
 
     def step(self, seen: Observation) -> Command | None:
         if seen.faults or seen.cue is not None or self.law is None:
@@ -42,6 +49,8 @@ class Controller:
         demand = self.demand
         if seen.cue is not None:
             demand = Demand(seen.cue, speed=(1.0,) * len(JOINTS), effort=ZEROS, at_rest=True)
+        elif demand is not None and self.law is not None and self.gate.feedback is not None:
+            demand = with_rotator(self.law, demand, self.gate.feedback.pose)
         return self.gate.step(seen.time_s, demand, seen.faults, seen.feedback, seen.request)
 
     def _interpret(self, law: Law, output: tuple[float, ...]) -> Demand:
@@ -50,4 +59,11 @@ class Controller:
             return laws.INVALID
         if law.target == Target.GESTURE:
             return laws.gesture_demand(law, self.votes, int(output[0]), output[1])
-        return laws.finger_demand(law, output)
+        if law.target != Target.FORCE or law.update_s is None:
+            return laws.finger_demand(law, output)
+        self.tones = self.tones or (0.0,) * len(output)
+        demand = laws.finger_demand(law, tone.beyond(self.tones, output))
+        is_held = self.gate.state != State.ACTIVE
+        if is_held or demand.at_rest:  # a gentle movement must not fade
+            self.tones = tone.followed(self.tones, output, law.update_s, is_held)
+        return demand

@@ -136,7 +136,7 @@ class Loop:
         if (prepared := overrides.next_model) is not None:
             if self.controller.gate.state != State.ACTIVE:  # else this tick's fault holds the hand first
                 overrides.next_model = None
-                self.controller.law = prepared.law
+                self.controller.use(prepared.law)
                 self.intake.use(prepared.model, prepared.pipeline)
             return (Fault.MODEL_CHANGE,)
         if overrides.realign is not None:  # the outputs may jump, so the wearer takes over again from rest

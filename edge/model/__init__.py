@@ -37,6 +37,14 @@ class Target(StrEnum):
 TARGETS = tuple(target.value for target in Target)  # as users type and read them
 
 
+class Thumb(StrEnum):
+    """What the hand does with the joints that no finger of the model drives."""
+
+    STILL = "still"  # nothing
+    OPPOSE = "oppose"  # the thumb turns to face the fingers, and bends with the first of them
+    SIDE = "side"  # it stays beside them, and closes on the bent index as on a key
+
+
 @dataclass(frozen=True)
 class Signal:
     """The stream that a model expects, and how it is filtered and cut into steps."""
@@ -141,6 +149,7 @@ class Model:
     speed: float = 1.0  # share of the rig's speed limit
     info: Json = field(default_factory=dict)  # facts about the training, for people
     checks: dict[str, Array] = field(default_factory=dict)
+    thumb: Thumb = Thumb.STILL
     origin: str = "the model"  # for messages; not stored
 
     @property

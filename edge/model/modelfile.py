@@ -15,7 +15,7 @@ from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import atomic_file, read_head
 from myoedge.edge.common.schema import Json
-from myoedge.edge.model import Model, Output, Signal, StageSpec, Target
+from myoedge.edge.model import Model, Output, Signal, StageSpec, Target, Thumb
 
 FORMAT = "myoedge-model"
 VERSION = 1
@@ -45,6 +45,7 @@ def describe(model: Model) -> Json:
         "speed": model.speed,
         "stages": [{"kind": s.kind, "name": s.name, "inputs": s.inputs, "params": s.params} for s in model.stages],
         "info": model.info,
+        **({} if model.thumb == Thumb.STILL else {"thumb": model.thumb}),
     }
 
 
@@ -109,6 +110,7 @@ class _Manifest:
     classes: tuple[int, ...]
     speed: float
     info: Json
+    thumb: Thumb = Thumb.STILL
 
 
 def _model(manifest: Json) -> Model:

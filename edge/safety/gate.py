@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from myoedge.edge.control.devices import JOINTS, TICK_S, ZEROS, Command, Feedback, Pose
+from myoedge.edge.control.devices import JOINTS, ROTATOR, TICK_S, ZEROS, Command, Feedback, Pose
 from myoedge.edge.control.law import HOLD, Demand
 from myoedge.edge.control.limits import Limits
+from myoedge.edge.safety.clearance import Clearance
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.motion import ARRIVED, MAX_LEAD, Joint, clip
 from myoedge.edge.safety.states import Request, State
@@ -17,7 +18,7 @@ OPEN_SPEED = 0.5  # share of the speed limit, slow enough to catch what is let g
 OPEN_S = 15.0  # then a finger that has not opened is taken to be stuck, unless the speed limit needs longer
 RIDE_S = 2.0  # after a longer disturbance the wearer may no longer expect the hand to follow
 REGRIP_S = 3.0  # a grip is taken up again after a reconnection, but not after the hand has been away for longer
-DIGITS = range(JOINTS.index("rotator"))  # turning the thumb lets go of nothing, so opening leaves it alone
+DIGITS = range(ROTATOR)  # turning the thumb lets go of nothing, so opening leaves it alone
 LET_GO = Demand(ZEROS, tuple(OPEN_SPEED if joint in DIGITS else 0.0 for joint in range(len(JOINTS))), ZEROS, False)
 
 
@@ -39,6 +40,7 @@ class Gate:
     gripped_at: tuple[float | None, ...] = (None,) * len(JOINTS)  # where each finger was last seen pressing
     takeover: Takeover = field(default_factory=Takeover)
     failed_to_open: bool = False
+    clearance: Clearance = field(default_factory=Clearance)
 
     def step(
         self,
@@ -159,8 +161,10 @@ class Gate:
             braked = self._braked(self.target, measured, now_s - self.heard_s)
             self.target = self._keeping(self.feedback.presses(self.target), braked)
         else:
+            followed = self._followed(demand, measured, passed_s)
             joints = self._joints(self.target, measured, self.feedback)
-            self.target, self.grip, velocity = move(joints, self._followed(demand, measured, passed_s), passed_s)
+            self.clearance, joints = self.clearance.narrow(joints, followed, passed_s)
+            self.target, self.grip, velocity = move(joints, followed, passed_s)
 
         pressing = self.feedback.presses(self.target)
         self.gripped_at = tuple(seen if presses else None for seen, presses in zip(measured, pressing, strict=True))

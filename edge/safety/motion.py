@@ -39,6 +39,11 @@ class Joint:
     high: float
     limits: Limits
 
+    @property
+    def touch_load(self) -> float:
+        """Under a low limit too, effort has room to add grip."""
+        return min(TOUCH_LOAD, self.limits.grip / 2)
+
     def move(self, goal: float, speed: float, effort: float, passed_s: float) -> Move:
         # A finger may start outside its range; the limit must not move it against the wearer's wish.
         goal = clip(goal, min(self.low, self.target), max(self.high, self.target))
@@ -67,7 +72,7 @@ class Joint:
         return Move(min(self.target, furthest), self.grip)
 
     def _close(self, goal: float, speed_per_s: float, effort: float, passed_s: float) -> Move:
-        touch = min(TOUCH_LOAD, self.limits.grip / 2)  # under a low limit too, effort has room to add grip
+        touch = self.touch_load
         grip = touch + (self.limits.grip - touch) * clip(effort, 0, 1)
         if self.load >= grip or self.blocked:
             return Move(self.target, grip)

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.recording import Recording, release
+from myoedge.targets.emulators.hands.shapes import Shape
 from myoedge.targets.simulator.body import Cue, Wearer
 
 MAX_CATCH_UP_S = 1.0  # like a device's buffer: older samples are lost
@@ -116,6 +118,13 @@ class AmplifierEmulator(Emulator):
         raise NotImplementedError
 
 
+class Motors(NamedTuple):
+    """The force with which a hand closes each digit just now, at its tip."""
+
+    most_n: Array
+    n_per_range: float = 1e9  # of the way that is left to its target; a hand that takes speeds pushes with all it has
+
+
 @dataclass
 class Fingers:
     """Six joints that cannot be back-driven, from 0 (open) to 1 (closed), with something between them if you like."""
@@ -130,7 +139,8 @@ class Fingers:
         self.before_s = now_s
         return passed_s
 
-    def approach(self, target: Array, reach: Array | float) -> None:
+    def approach(self, target: Array, reach: Array | float, motors: Motors) -> None:
+        """No motor moves a rigid obstacle."""
         moved = self.pose + np.clip(target - self.pose, -reach, reach)
         self.pose = np.clip(moved, np.minimum(self.snag, self.pose), np.maximum(self.obstacle, self.pose))
 
@@ -141,6 +151,8 @@ class Fingers:
 
 class HandEmulator(Emulator):
     """Has fingers, and counts the commands that could move them."""
+
+    shape: Shape
 
     def __init__(self) -> None:
         self.fingers = Fingers()

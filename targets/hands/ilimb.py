@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import JOINTS, Command, Feedback
+from myoedge.edge.control.devices import JOINTS, ROTATOR, Command, Feedback
 from myoedge.targets.hands.base import is_plausible
 from myoedge.targets.transport.canbus import SLCAN_BAUD, CanBus, Slcan, SocketCan
 from myoedge.targets.transport.links import Ports
@@ -72,6 +72,7 @@ class Digit:
     sensed_s: float = -math.inf
     reference: float = 0.0
     pose_before: float = 0.5  # at the last command slot
+    doubt: float = 0.0  # closing travel that is not counted, since it may have started that much more open
 
     def note_stall(self, now_s: float) -> None:
         """A report counts only for the way that we drive it now; otherwise it is from before."""
@@ -88,9 +89,13 @@ class Digit:
         if self.state == OPEN and not (self.pwm or self.stops_left):  # it has missed our stops
             self.least = 0.0
         elif self.stalled < 0:
+            self.doubt = 0.0
             self.pose = 0.0 if self.least <= UNSURE else max(self.pose, self.least)
         elif self.pwm and not self.stalled:
             travel = self.pwm / MAX_PWM * passed_s / self.travel_s
+            uncounted = min(self.doubt, max(travel, 0.0))
+            self.doubt -= uncounted
+            travel -= uncounted
             most_open = min(self.pose, UNSURE)
             most_closed = max(self.pose, 1 - UNSURE)
             self.pose = min(max(self.pose + travel, most_open), most_closed)
@@ -122,6 +127,8 @@ class ILimb:
         self._kd = table.number("kd", KD, 0, 10)
         self._bus: CanBus | None = None
         self._digits = [Digit(number, travel_s) for number, travel_s in zip(DIGITS, TRAVEL_S, strict=True)]
+        # Any opening puts the fingers' reckoning right, but not the rotator's. Better at its stop, which is opposed.
+        self._digits[ROTATOR].doubt = Digit.pose
 
     @property
     def bus(self) -> CanBus:

@@ -5,13 +5,15 @@ import struct
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
-from myoedge.targets.emulators.base import HandEmulator
+from myoedge.targets.emulators.base import HandEmulator, Motors
+from myoedge.targets.emulators.hands import shapes
 from myoedge.targets.hands.ability import CLOSED_DEG, COUNTS_PER_A, COUNTS_PER_DEG, LEAVE, Unstuffer, stuff
 
 TIMEOUT_S = 0.3
 SPEED_PER_S = 4.6  # 460 degrees a second
 PRESS_A = 10.0  # for a position error of the whole range
 STALL_A = 1.0
+TIP_N_PER_A = 9.3  # a guess, near what such hands give
 COMMANDED = 0.004  # of the range: a smaller position error is no command either way
 HAS_LATCH = np.arange(6) < 5
 MOVING_A = 0.04  # a free finger's friction
@@ -31,6 +33,7 @@ class Ability(HandEmulator):
     A digit that stalls goes no further that way until it is commanded the other way. The rotator has no such latch.
     """
 
+    shape = shapes.ABILITY
     counts_per_a = COUNTS_PER_A  # depends on the hardware's version
 
     def __init__(self) -> None:
@@ -66,7 +69,8 @@ class Ability(HandEmulator):
         way = np.where(np.abs(wanted_a) > PRESS_A * COMMANDED, np.sign(wanted_a), 0)
         self.latched = np.where(way == -self.latched, 0, self.latched)
         is_free = (self.latched == 0) & (not self.overheated)
-        fingers.approach(target, np.where(is_free, share * SPEED_PER_S * driven_s, 0))
+        motors = Motors(share * STALL_A * TIP_N_PER_A, PRESS_A * TIP_N_PER_A)
+        fingers.approach(target, np.where(is_free, share * SPEED_PER_S * driven_s, 0), motors)
         if passed_s:
             self._speed = (fingers.pose - before) / passed_s
 

@@ -5,11 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from myoedge.targets.emulators.base import HandEmulator
+from myoedge.targets.emulators.base import HandEmulator, Motors
+from myoedge.targets.emulators.hands import shapes
 from myoedge.targets.hands import ilimb as hand
 
 DONE, SENT, REFUSED = b"\r", b"z\r", b"\a"  # the adapter's own answers
 STATUS_S = 0.02
+TIP_N = 15.0  # at full PWM; a guess
 STALL_CURRENT = 0x10  # the high byte of the reported current
 
 
@@ -19,6 +21,8 @@ def _line(identifier: int, data: bytes) -> bytes:
 
 class ILimb(HandEmulator):
     """Speaks slcan text, acknowledges each line as an adapter does, and reports every digit fifty times a second."""
+
+    shape = shapes.ILIMB
 
     def __init__(self) -> None:
         super().__init__()
@@ -49,7 +53,8 @@ class ILimb(HandEmulator):
 
     def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
         fingers = self.fingers
-        fingers.approach(np.sign(self.pwm), np.abs(self.pwm) / hand.MAX_PWM / hand.TRAVEL_S * fingers.passed_s(now_s))
+        share = np.abs(self.pwm) / hand.MAX_PWM
+        fingers.approach(np.sign(self.pwm), share / hand.TRAVEL_S * fingers.passed_s(now_s), Motors(share * TIP_N))
         *lines, self._pending = (self._pending[-64:] + data).split(b"\r")
         out = b"".join(map(self._obey, lines))
         if self._open and self.reports and now_s - self._status_s >= STATUS_S * 0.99:

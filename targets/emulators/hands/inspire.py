@@ -5,7 +5,8 @@ import struct
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
-from myoedge.targets.emulators.base import HandEmulator
+from myoedge.targets.emulators.base import HandEmulator, Motors
+from myoedge.targets.emulators.hands import shapes
 from myoedge.targets.hands import inspire as hand
 
 FIRST = 1000
@@ -16,10 +17,13 @@ STALL, HOT = 0b01, 0b10  # bits of a finger's error; heat goes only by cooling
 TRAVEL_S = 0.6  # at full speed
 SNAG_LEAD = 0.05  # a finger that is pulled this far against a snag stalls
 PRESS_G = 8000  # for a position error of the whole range
+N_PER_G = 9.81e-3
 
 
 class Inspire(HandEmulator):
     """Its registers, under the id 1. A finger with an error stays put until that is cleared."""
+
+    shape = shapes.INSPIRE
 
     def __init__(self) -> None:
         super().__init__()
@@ -46,7 +50,7 @@ class Inspire(HandEmulator):
         is_snagged = (fingers.snag > 0) & (fingers.pose <= fingers.snag) & (target < fingers.pose - SNAG_LEAD)
         self.errors |= np.where(is_snagged, STALL, 0)
         reach = self._words(hand.SPEED_SET) / 1000 / TRAVEL_S * fingers.passed_s(now_s)
-        fingers.approach(target, np.where(self.errors, 0, reach))
+        fingers.approach(target, np.where(self.errors, 0, reach), Motors(limit_g * N_PER_G, PRESS_G * N_PER_G))
         self.force_g = np.where(fingers.touching, np.clip(PRESS_G * (target - fingers.pose), 0, limit_g), 0)
         moving = [np.isnan(self._target), fingers.touching & (self.force_g >= limit_g), target > fingers.pose]
         status = np.select([*moving, target < fingers.pose], [255, 3, 1, 0], 2)

@@ -135,10 +135,10 @@ TestGate.settings = settings(max_examples=120, stateful_step_count=25)
 @pytest.mark.parametrize(("at", "goal", "asked"), [(0.1, 0.0, None), (0.1, 0.0, Request.OPEN), (0.9, 1.0, None)])
 def test_a_finger_outside_its_range_never_moves_against_the_demand(at, goal, asked):
     gate = Gate(Limits(six(0.3), six(0.7), arm_s=0.1))
-    feedback = Feedback((at, 0.6, 0.6, 0.6, 0.6, 0.6), ZEROS)
+    feedback = Feedback((at, 0.6, 0.6, 0.6, 0.3, 0.7), ZEROS)
     for tick in range(10):
         gate.step(tick * TICK_S, law.REST, (), feedback, None)
     for tick in range(10, 20):
         command = gate.step(tick * TICK_S, Demand(six(goal), six(1.0), six(1.0), False), (), feedback, asked)
         assert command.moving and (command.pose[0], command.velocity[0]) == (at, 0)
-    assert command.pose[1] != 0.6
+    assert command.pose[2] != 0.6

@@ -11,7 +11,7 @@ from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
 
-CLOSE = Demand((1.0,) * 6, (1.0,) * 6, (1.0,) * 6, False)
+CLOSE = Demand((1.0,) * 6, (1.0, 1.0, 1.0, 1.0, 0.0, 0.0), (1.0,) * 6, False)
 OPEN = dataclasses.replace(CLOSE, goal=(0.0,) * 6)
 ABSENT, ARTEFACT = [Fault.EMG_ABSENT], [Fault.ARTEFACT]
 

@@ -18,11 +18,13 @@ from myoedge.edge.common import progress
 from myoedge.edge.common.errors import DeviceError, require
 from myoedge.edge.model import modelfile
 from myoedge.targets.simulator import protocols
-from myoedge.targets.simulator.body import FINGERS, Wearer
+from myoedge.targets.simulator.anatomy import WHOLE_HAND
+from myoedge.targets.simulator.body import Wearer
 from myoedge.training import decoders
 from myoedge.training.data import dataset
 
 EXAMPLE = "myoedge demo --seconds 30"
+REPETITIONS = 2  # of the protocol's four, which come first: a newcomer should not wait long
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def emulated(device: str, seed: int) -> Iterator[str]:
     """A device in its own process, as a real one would be. Yields its table for the rig file."""
     command = [sys.executable, "-P", "-m", "myoedge", "emulate", device, "--seed", str(seed), "--json"]
+    command += ["--fingers", ",".join(WHOLE_HAND)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         try:
             if not (line := process.stdout and process.stdout.readline()):
@@ -47,9 +50,9 @@ def emulated(device: str, seed: int) -> Iterator[str]:
 
 
 def _train(seed: int, path: Path) -> float:
-    progress.say("Simulating a wearer: 256 channels, each finger alone.")
-    wearer = Wearer(seed)
-    trials = [trial for trial in protocols.trials("force", wearer, seed) if len(trial.intended) == 1]
+    progress.say("Simulating a wearer: 256 channels, each of five fingers alone.")
+    wearer = Wearer(seed, fingers=WHOLE_HAND)
+    trials = protocols.trials("force", wearer, seed)[: REPETITIONS * len(WHOLE_HAND)]
     recordings = [protocols.record("force", wearer, trial) for trial in progress.track(trials, "Trials")]
     progress.say("Training.")
     start_s = time.monotonic()
@@ -69,11 +72,12 @@ def run(args: argparse.Namespace) -> None:
         fit_s = _train(args.seed, folder / "wearer.myo")
         with emulated("quattrocento", args.seed) as amplifier, emulated("ability", args.seed) as hand:
             # The emulator puts the wearer's true forces on auxiliary inputs, where load cells would be.
-            cells = "".join(f"force.{finger} = {{input = {n}, full_v = 1}}\n" for n, finger in enumerate(FINGERS, 1))
-            (folder / "rig.toml").write_text(f'model = "wearer.myo"\n[amplifier]\n{amplifier}{cells}[hand]\n{hand}')
+            cells = "".join(f"force.{finger} = {{input = {n}, full_v = 1}}\n" for n, finger in enumerate(WHOLE_HAND, 1))
+            tables = f'[control]\nthumb = "oppose"\n[amplifier]\n{amplifier}{cells}[hand]\n{hand}'
+            (folder / "rig.toml").write_text(f'model = "wearer.myo"\n{tables}')
             progress.say("Running: emulated Quattrocento -> decoder -> safety gate -> emulated Ability Hand.")
             with Console() as console:
-                view = LiveView(console, FINGERS)
+                view = LiveView(console, WHOLE_HAND)
                 summary = run_rig(Rig(folder / "rig.toml"), args.seconds or 20, [view])
     figures = {"simulated": True, "fit_s": round(fit_s, 1), "rmse_percent_mvc": view.rmse_percent()}
     figures |= {"hand_travel_percent": view.travel_percent()}

@@ -1,0 +1,28 @@
+"""Few arms rest at zero force. A finger's tone widens its dead band on that side, so a true rest stays rest."""
+
+import math
+from collections.abc import Sequence
+
+MAX_TONE_MVC = (
+    0.15  # as decoded, which for a tone in all fingers is up to twice the truth. More is meant, however steady
+)
+HELD_S = 1.0  # the time constant while the hand is held, when the wearer is trying to rest
+FOLLOWING_S = 10.0  # and while it follows: slow beside any movement that is meant
+FADING_S = 3.0  # of a tone that has gone
+
+
+def followed(tones: Sequence[float], forces: Sequence[float], passed_s: float, is_held: bool) -> tuple[float, ...]:
+    """Nothing is learnt while any finger is at work, since the others then show its crosstalk."""
+    if max(map(abs, forces)) > MAX_TONE_MVC:
+        return tuple(tones)
+    found = []
+    for tone, force in zip(tones, forces, strict=True):
+        is_fading = abs(force) < abs(tone)
+        time_constant_s = HELD_S if is_held else FADING_S if is_fading else FOLLOWING_S
+        found.append(tone + (force - tone) * -math.expm1(-passed_s / time_constant_s))
+    return tuple(found)
+
+
+def beyond(tones: Sequence[float], forces: Sequence[float]) -> list[float]:
+    """What is left of each force. A tone never turns a force round, or adds to one."""
+    return [force - min(max(tone, min(force, 0.0)), max(force, 0.0)) for tone, force in zip(tones, forces, strict=True)]

@@ -1,0 +1,144 @@
+"""Keeps the thumb and the fingers out of each other's way, by narrowing their ranges for one tick.
+
+They may meet only to grip: tip to tip in a pinch, or the thumb on a bent index that stands still. A narrowed range
+stops a joint, and never moves one.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from myoedge.edge.control.devices import INDEX, MIDDLE, RING, ROTATOR, THUMB
+from myoedge.edge.control.law import Demand
+from myoedge.edge.safety.motion import ARRIVED, Joint
+
+# In shares of each joint's range. They hold for the link lengths of both the Ability Hand and the RH56.
+TURNS = (0.0, 0.2, 0.4, 0.6, 0.7, 0.8, 1.0)  # of the rotator
+CLEAR = (0.76, 0.7, 0.6, 0.48, 0.38, 0.32, 0.3)  # the fingers pass inside a thumb that is bent no further
+MEETS = (0.98, 0.92, 0.8, 0.68, 0.63, 0.6, 0.56)  # by here it presses on them; further, it would lie in the palm
+OPPOSED = 0.6  # a thumb that is turned so far faces the fingers
+FACES_MIDDLE = 0.82  # and from here the middle finger too
+BEYOND_INDEX = 0.87  # from here it has gone by the index, and must cross it to come back
+UNREACHED = 0.3  # no thumb reaches a finger that is this open
+BENT = 0.48  # every thumb can reach one that is this closed
+PINCH = 0.55  # the index waits here,
+THUMB_AT_PINCH = 0.46  # until the thumb has come so far
+PINCH_END = 0.66  # far enough beyond the thumb's tip to press on it
+UNDER = 0.62  # from here a finger can catch under that tip as it opens
+PAST = 0.7  # a finger has gone by the thumb's tip, into the palm
+KEEPING_PACE = 0.6  # a ring finger that closes this share of the index's way makes it a power grip
+SLACK = 0.03  # a joint may overrun its target by so much
+TURNED = 0.08  # a rotator this near its goal is no longer waited for
+PATIENCE_S = 2.5  # a joint that takes longer is stuck, and must not keep the others from working
+
+
+def _furthest(joint: Joint) -> float:
+    return max(joint.measured, joint.target)
+
+
+def _narrowed(joint: Joint, low: float = 0.0, high: float = 1.0) -> Joint:
+    return dataclasses.replace(joint, low=max(joint.low, low), high=min(joint.high, high))
+
+
+class _Hand:
+    """Where the joints are in this tick, and where they are going."""
+
+    def __init__(self, joints: list[Joint], demand: Demand) -> None:
+        self.joints = joints
+        self.demand = demand
+        self.turn = _furthest(joints[ROTATOR])
+        self.bend = _furthest(joints[THUMB])
+        self.thumb_is_across = self.bend > np.interp(self.turn, TURNS, CLEAR) + SLACK
+        self.facing = (INDEX, MIDDLE) if self.turn > FACES_MIDDLE else (INDEX,)
+
+    def goal(self, n: int) -> float:
+        joint = self.joints[n]
+        return min(max(self.demand.goal[n], joint.low), joint.high) if self.demand.speed[n] > 0 else joint.measured
+
+    def is_opening(self, n: int) -> bool:
+        return self.goal(n) < self.joints[n].measured - ARRIVED
+
+    def is_closing(self, n: int) -> bool:
+        """And has met nothing yet."""
+        joint = self.joints[n]
+        return self.goal(n) > joint.measured + ARRIVED and joint.load < joint.touch_load and not joint.blocked
+
+    @property
+    def is_turning(self) -> bool:
+        return self.is_closing(ROTATOR) and self.goal(ROTATOR) > self.joints[ROTATOR].measured + TURNED
+
+    @property
+    def is_opposed(self) -> bool:
+        return min(self.turn, self.goal(ROTATOR)) >= OPPOSED
+
+    @property
+    def is_pinch(self) -> bool:
+        """Whether the thumb, if it goes on, meets the index tip to tip."""
+        is_past = any(self.joints[n].measured > PAST for n in self.facing)
+        is_power_grip = (
+            self.is_closing(INDEX)
+            and self.demand.speed[RING] > 0
+            and self.goal(RING) >= KEEPING_PACE * self.goal(INDEX)
+            and self.joints[RING].measured >= KEEPING_PACE * self.joints[INDEX].measured
+        )
+        return self.is_opposed and not (is_past or is_power_grip)
+
+    @property
+    def trapped(self) -> list[int]:
+        """The fingers that lie under the thumb."""
+        return [n for n in self.facing if self.thumb_is_across and self.joints[n].measured > UNDER]
+
+    def thumb_high(self, is_awaiting_turn: bool) -> float:
+        may_clamp = self.joints[INDEX].measured > BENT and not any(map(self.is_closing, self.facing))
+        may_cross = (self.is_pinch or may_clamp) and not (is_awaiting_turn or any(map(self.is_opening, self.facing)))
+        turn = max(self.turn, self.goal(ROTATOR)) if is_awaiting_turn else self.turn
+        return float(np.interp(turn, TURNS, MEETS if may_cross or self.thumb_is_across else CLEAR))
+
+    def finger_high(self, is_awaiting_turn: bool) -> float:
+        if is_awaiting_turn or (self.thumb_is_across and not self.is_opposed):
+            return UNREACHED
+        if self.is_pinch and self.is_closing(THUMB) and self.joints[THUMB].measured < THUMB_AT_PINCH:
+            return PINCH
+        return PINCH_END if self.thumb_is_across else 1.0
+
+    def rotator_range(self) -> tuple[float, float]:
+        if all(_furthest(self.joints[n]) <= BENT for n in (INDEX, MIDDLE)):
+            return 0.0, float(np.interp(self.bend, MEETS[::-1], TURNS[::-1]))
+        is_caught = self.thumb_is_across and self.turn > BEYOND_INDEX
+        return 1.0 if is_caught else 0.0, float(np.interp(self.bend, CLEAR[::-1], TURNS[::-1]))
+
+
+@dataclass(frozen=True)
+class Clearance:
+    """How long the fingers have waited for the thumb."""
+
+    turning_s: float = 0.0  # to turn and face them
+    lifting_s: float = 0.0  # to lift off them
+
+    def narrow(self, joints: list[Joint], demand: Demand, passed_s: float) -> tuple["Clearance", list[Joint]]:
+        if not (demand.speed[THUMB] or demand.speed[ROTATOR] or _furthest(joints[THUMB]) > CLEAR[-1]):
+            return self, joints
+        hand = _Hand(joints, demand)
+        after = self._after(hand, passed_s)
+        is_awaiting_turn = hand.is_turning and after.turning_s < PATIENCE_S
+
+        found = list(joints)
+        found[THUMB] = _narrowed(joints[THUMB], high=hand.thumb_high(is_awaiting_turn))
+        found[ROTATOR] = _narrowed(joints[ROTATOR], *hand.rotator_range())
+        for n in (INDEX, MIDDLE) if is_awaiting_turn else hand.facing:
+            found[n] = _narrowed(joints[n], high=hand.finger_high(is_awaiting_turn))
+        if demand.has_thumb and after.lifting_s < PATIENCE_S:
+            for n in hand.trapped:
+                found[n] = _narrowed(found[n], low=1.0)
+        return after, found
+
+    def _after(self, hand: _Hand, passed_s: float) -> "Clearance":
+        """A pause of the wearer's does not start a wait afresh: only its end does."""
+        turning_s = self.turning_s
+        if hand.demand.speed[ROTATOR]:
+            turning_s = turning_s + passed_s if hand.is_turning else 0.0
+        lifting_s = self.lifting_s if hand.trapped else 0.0
+        if hand.trapped and hand.is_opening(THUMB):
+            lifting_s += passed_s
+        return Clearance(turning_s, lifting_s)

@@ -1,0 +1,37 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from myoedge.edge.control import tone
+from tests.support.driven import Driven, law_of
+
+
+@pytest.mark.parametrize("force", [0.06, -0.06, 0.14])
+def test_a_resting_tone_arms_the_hand_and_moves_nothing_and_nor_does_its_end(force):
+    hand = Driven("ability", law_of()).run(4, [0, force, force])
+    assert hand.gate.state == "active" and hand.run(1).fingers.pose.round(2).tolist() == [0.15] * 6
+    assert hand.run(1, [0, 0.3, 0]).fingers.pose[1] > 0.4
+
+
+def test_a_contraction_is_never_taken_for_rest_and_teaches_the_other_fingers_nothing():
+    hand = Driven("ability", law_of()).run(20, [0.16, 0.08, 0])
+    assert hand.gate.state == "waiting" and hand.controller.tones == (0, 0, 0)
+
+
+def test_a_gentle_movement_does_not_fade():
+    hand = Driven("ability", law_of(thumb="still", rig={"control": {"mode": "position"}})).run(1).run(2, [0.12, 0, 0])
+    before = hand.fingers.pose[0]
+    assert before > 0.17 and hand.run(15, [0.12, 0, 0]).fingers.pose[0] == before
+
+
+def test_a_tone_that_creeps_up_is_followed_and_one_that_has_gone_is_forgotten():
+    hand = Driven("ability", law_of()).run(1)
+    for force in (0.03, 0.06, 0.09):
+        hand.run(12, [force, 0, 0])
+    assert hand.fingers.pose[0] < 0.16 and hand.run(8).run(1, [0.09, 0, 0]).fingers.pose[0] > 0.2
+
+
+@given(st.floats(-0.15, 0.15), st.floats(-1, 1))
+def test_a_tone_only_ever_takes_from_a_force(learnt, force):
+    (left,) = tone.beyond([learnt], [force])
+    assert left * force >= 0 and abs(force) - abs(learnt) - 1e-12 <= abs(left) <= abs(force)

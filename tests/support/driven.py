@@ -1,0 +1,46 @@
+"""A solid hand behind the real law, gate and driver, with outputs that the test gives in place of a decoder's."""
+
+import numpy as np
+
+from myoedge.edge.control.devices import JOINTS, TICK_S
+from myoedge.edge.control.limits import Limits
+from myoedge.edge.control.tuning import Tuning
+from myoedge.edge.loop.controller import Controller, Observation
+from myoedge.edge.model import Model, Output, Signal, Thumb
+from myoedge.edge.safety.gate import Gate
+from myoedge.targets.emulators.hands.solid import SolidFingers
+from tests.support.virtual import Clock, attach, table
+
+THREE = ("index", "middle", "ring")
+
+
+def law_of(fingers=THREE, thumb=Thumb.OPPOSE, rig=None):
+    """With no fingers, for gestures 1 to 8."""
+    outputs = tuple(Output(name, name, dead_band=0.05) for name in fingers)
+    target, classes = ("force", ()) if fingers else ("gesture", tuple(range(9)))
+    model = Model("given", target, Signal(8, 1000.0, TICK_S), [], outputs, classes, thumb=thumb)
+    return Tuning(table(rig or {})).law(model)
+
+
+class Driven:
+    def __init__(self, kind, law, sensors=False):
+        self.clock, self.sensors = Clock(), sensors
+        self.hand, wire = attach(kind, self.clock)
+        self.fingers = wire.emulator.fingers = SolidFingers(shape=wire.emulator.shape)
+        self.hand.open()
+        self.controller = Controller(law, Gate(Limits()))
+        self.gate, self.rest = self.controller.gate, np.zeros(len(law.outputs) or 2)
+
+    def run(self, seconds, output=None, request=None):
+        output = tuple(map(float, self.rest + (0 if output is None else output)))
+        for _ in range(round(seconds / TICK_S)):
+            self.clock.sleep(TICK_S)
+            angles = dict(zip(JOINTS, self.fingers.pose.tolist(), strict=True)) if self.sensors else {}
+            seen = Observation(self.clock.now_s, output, (), self.hand.read(angles), request)
+            self.hand.send(self.controller.step(seen))
+            request = None
+        return self
+
+    def opened(self):
+        """Armed, and once all the way open, which an i-Limb needs in order to know where it is."""
+        return self.run(0.2).run(3, request="open").run(0.8, request="resume")

@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 
 from myoedge.app.clinicdemo import CUE_ERROR
-from myoedge.calibration.plan import RoutineRequest
 from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.routine.plan import RoutineRequest
 from myoedge.targets.simulator import protocols
 from myoedge.targets.simulator.body import Wearer
 from myoedge.training import decoders, evaluation

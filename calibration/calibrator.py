@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from myoedge.calibration import fitting
-from myoedge.calibration.plan import Choices, RoutineRequest
 from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.routine.plan import Choices, RoutineRequest
 from myoedge.calibration.session import Action, Phase, Session
 from myoedge.edge.common.arrays import Floats
 from myoedge.edge.common.errors import DeviceError, InputError

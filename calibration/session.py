@@ -7,11 +7,12 @@ from enum import StrEnum
 
 import numpy as np
 
-from myoedge.calibration import fitting, plan
-from myoedge.calibration.judging import StepJudge, Verdict
-from myoedge.calibration.plan import RoutineRequest, Step, StepKind
+from myoedge.calibration import fitting
 from myoedge.calibration.profiles import Profiles
-from myoedge.calibration.reaching import ReachingTest
+from myoedge.calibration.routine import plan
+from myoedge.calibration.routine.judging import StepJudge, Verdict
+from myoedge.calibration.routine.plan import RoutineRequest, Step, StepKind
+from myoedge.calibration.routine.reaching import ReachingTest
 from myoedge.calibration.scores import Scores
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.common.errors import InputError, reason

@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from myoedge.calibration.calibrator import Calibrator
-from myoedge.calibration.plan import RoutineRequest
+from myoedge.calibration.routine.plan import RoutineRequest
 from myoedge.calibration.scores import Scores
 from myoedge.calibration.session import Action, Phase, Session
 from myoedge.edge.common import progress

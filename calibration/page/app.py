@@ -17,11 +17,11 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
-from myoedge.calibration import plan
 from myoedge.calibration.calibrator import NOT_NOW, Calibrator
 from myoedge.calibration.page import report
 from myoedge.calibration.page.access import Access, Level
 from myoedge.calibration.page.view import view
+from myoedge.calibration.routine import plan
 from myoedge.calibration.session import Action
 from myoedge.edge.common import schema
 from myoedge.edge.common.errors import DeviceError, InputError, reason

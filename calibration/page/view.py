@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from myoedge.calibration.calibrator import Calibrator
-from myoedge.calibration.judging import bad_channels
+from myoedge.calibration.routine.judging import bad_channels
 from myoedge.calibration.session import Session
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.tuning import RANGES

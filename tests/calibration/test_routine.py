@@ -3,9 +3,11 @@ import dataclasses
 import numpy as np
 import pytest
 
-from myoedge.calibration import cues, fitting, plan
-from myoedge.calibration.plan import RoutineRequest
+from myoedge.calibration import fitting
+from myoedge.calibration.fitting import cues
 from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.routine import plan
+from myoedge.calibration.routine.plan import RoutineRequest
 from myoedge.edge.model import modelfile
 from myoedge.targets.simulator.body import Wearer
 from myoedge.training import decoders, evaluation

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from myoedge.app.clinicdemo import CUE_ERROR
-from myoedge.calibration.plan import RoutineRequest
 from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.routine.plan import RoutineRequest
 from myoedge.edge.control.devices import TICK_S
 from myoedge.targets.emulators.hands.solid import THINGS, Fate, SolidFingers
 from myoedge.targets.simulator import protocols

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from myoedge import readers
-from myoedge.calibration import plan
-from myoedge.calibration.judging import StepJudge
+from myoedge.calibration.routine import plan
+from myoedge.calibration.routine.judging import StepJudge
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Target
 from myoedge.edge.recording import PER_SAMPLE

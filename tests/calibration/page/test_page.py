@@ -17,7 +17,7 @@ from myoedge.app.clinicdemo import simulated_clinic
 from myoedge.calibration import terminal
 from myoedge.calibration.page import app
 from myoedge.calibration.page.access import Access
-from myoedge.calibration.plan import Choices
+from myoedge.calibration.routine.plan import Choices
 from myoedge.calibration.session import Action
 from myoedge.edge.model import modelfile
 from myoedge.edge.safety.states import Request

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myoedge.calibration.plan import Choices
+from myoedge.calibration.routine.plan import Choices
 from myoedge.edge.common import schema
 from myoedge.edge.ipc.messages import Order, Service, StreamFacts
 from myoedge.edge.safety.states import Request

@@ -5,7 +5,7 @@ import pytest
 from myoedge.app.clinic import setup_of
 from myoedge.app.rig import Rig
 from myoedge.calibration.calibrator import Calibrator
-from myoedge.calibration.plan import RoutineRequest
+from myoedge.calibration.routine.plan import RoutineRequest
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.model import modelfile
 from myoedge.edge.safety.states import Request

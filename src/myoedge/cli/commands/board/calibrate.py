@@ -4,7 +4,7 @@ from pathlib import Path
 
 from myoedge.app.clinic import calibrator_for
 from myoedge.calibration import fitting, terminal
-from myoedge.calibration.plan import Choices
+from myoedge.calibration.routine.plan import Choices
 from myoedge.cli import options
 from myoedge.cli.output import report
 from myoedge.edge.common.errors import InputError, require

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from myoedge.calibration.plan import RoutineRequest, Step
+from myoedge.calibration.routine.plan import RoutineRequest, Step
 from myoedge.calibration.scores import ReachingScores
 from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.decoding.pipeline import Pipeline

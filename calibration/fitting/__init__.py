@@ -5,7 +5,7 @@ import dataclasses
 
 import numpy as np
 
-from myoedge.calibration import cues
+from myoedge.calibration.fitting import cues
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.control.law import FULL_EFFORT_MVC
 from myoedge.edge.control.tuning import RANGES
@@ -65,7 +65,7 @@ def _with_thresholds(model: Model, data: Dataset) -> Model:
 def fit(data: Dataset, old: Model | None = None, options: decoders.Options | None = None) -> Model:
     """A new `auto` model; or, given an old model, its touch-up or the refit of its output stage."""
     require("sklearn", "calibrate")
-    from myoedge.calibration.touchup import touch_up
+    from myoedge.calibration.fitting.touchup import touch_up
 
     asked, lag_s = cues.with_true_timing(data)
     data = cues.as_forces(asked) if lag_s and asked.target == Target.FORCE else asked

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from myoedge.calibration.plan import Step, StepKind
+from myoedge.calibration.routine.plan import Step, StepKind
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Signal, StageSpec

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from myoedge.calibration.judging import STEP_S, power_of
+from myoedge.calibration.routine.judging import STEP_S, power_of
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.model import Target
 from myoedge.edge.recording import Recording

@@ -1,0 +1,1 @@
+"""The cued steps, and what is made of each."""

@@ -1,42 +1,43 @@
 """Joins the routine and the profiles to the running loop. The page and the terminal both work through it."""
 
 import contextlib
+import datetime
+import os
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from myoedge.calibration import fitting
+from myoedge.calibration.link import LoopLink
+from myoedge.calibration.practice import Practice, Round
 from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.routine import handcue
 from myoedge.calibration.routine.plan import Choices, RoutineRequest
-from myoedge.calibration.session import Action, Phase, Session
+from myoedge.calibration.session import Action, Phase, Session, Worn
 from myoedge.edge.common.arrays import Floats
 from myoedge.edge.common.errors import DeviceError, InputError
-from myoedge.edge.common.threads import Worker
-from myoedge.edge.control.devices import JOINTS, Pose
-from myoedge.edge.control.law import GRIPS, default_joints
+from myoedge.edge.common.ledger import Ledger
+from myoedge.edge.control.devices import Pose
+from myoedge.edge.control.law import GRIPS
 from myoedge.edge.control.tuning import Tuning
-from myoedge.edge.ipc.client import ControlClient
-from myoedge.edge.ipc.messages import Service, Status, StreamFacts
+from myoedge.edge.ipc.messages import Order, Service, Status
 from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.model import Model, Target
-from myoedge.edge.safety.states import Request, State
+from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.states import Request, Source, State
+from myoedge.edge.wearer.usage import Day
 
 ATTENDED_S = 1.5  # a routine that no one has looked at for this long stops the hand
-RECEIVE_S = 0.1  # the longest wait for a tick, and so between renewals of the lease
-RECONNECT_S = 0.2
-HUNG_S = 1.0  # then the loop's last status must no longer be shown
-RECENT_S = 0.2  # of samples, for the page's map: steady, and yet quick to follow
+ABANDONED_S = 300.0  # then it is given up; a tablet that has gone to sleep is woken sooner
+IDLE_S = 900.0  # as is one that is on a screen, but has waited so long for a decision
+LAMP_LEVEL = 0.2  # of a cue, from which the indicator is on
 NOT_NOW = "That cannot be done at this point of the routine; reload the page."
-NO_LOOP = "The control loop is not running; start it, or check its log."
-NOT_RUNNING = "The control loop is not running."
-
-# The hand as a cue, in shares of each joint's range.
-FORCE_CUE_REST = 0.45  # half closed, since a force goes both ways
-CUE_REST = 0.1
-CUE_TRAVEL = 0.6  # for a cue of 1: plain to see, and short of the stops
+EXPIRED = "A calibration was left unfinished, and has been cancelled. Nothing was changed."
+OF_THE_HAND = {Fault.PAUSED, Fault.HAND_SILENT, Fault.HAND_FAULT}  # they say nothing against the decoder's output
 
 
 @dataclass(frozen=True)
@@ -48,35 +49,39 @@ class RigSetup:
     tuning: Tuning
     backend: str
     stop_latch: StopLatch
+    usage: Ledger[Day]
+    rounds: Ledger[Round]
+    pairings_folder: Path
 
 
-class Calibrator(Worker):
-    """A context manager that listens to the loop, and runs one routine at a time. Hold `lock` to read its state."""
+class Calibrator(LoopLink):
+    """Runs one routine, or one round of practice, at a time."""
 
-    def __init__(self, setup: RigSetup) -> None:
-        super().__init__("calibrator")
+    def __init__(self, setup: RigSetup, clock: Callable[[], float] = time.monotonic) -> None:
+        super().__init__(setup.rig, setup.stop_latch)
         self.setup = setup
-        self.lock = threading.RLock()
+        self._clock = clock
         self.session: Session | None = None
-        self.status: Status | None = None  # None while there is no loop
-        self.facts: StreamFacts | None = None
-        self.recent_emg: Floats = np.zeros((0, 0), np.float32)
-        self.attended_s = 0.0
+        self.practice: Practice | None = None
         self.shown: tuple[dict[str, float], Target] | None = None  # the cue and its kind; readable without the lock
-        self._missed_stop = False
-        self._sending = threading.Lock()
-        self._client: ControlClient | None = None
+        self.offered_fingers = Choices.fingers  # ticked on the page at first
+        self.notice: str | None = None  # of something that happened while no one was looking
+        self._attended_s = self._busy_s = 0.0
+        self._models = 0
         self._refresh()
 
+    def attend(self) -> None:
+        """Someone is looking at the routine, or at the practice."""
+        self._attended_s = self._clock()
+
     @property
-    def state_in_words(self) -> str:
-        status = self.status
-        return status.words if status else NOT_RUNNING
+    def is_attended(self) -> bool:
+        return self._clock() - self._attended_s < ATTENDED_S
 
     @property
     def problem(self) -> str | None:
         status = self.status
-        return self._routine_problem or ((status.problem or status.load_problem) if status else None)
+        return self._routine_problem or ((status.problem or status.load_problem) if status else None) or self.notice
 
     @property
     def _routine_problem(self) -> str | None:
@@ -97,78 +102,100 @@ class Calibrator(Worker):
         self.can_roll_back = profiles.to_roll_back_to(self.model) is not None
 
     def work(self) -> None:
-        while self.running:
-            with contextlib.suppress(OSError, InputError), contextlib.closing(ControlClient(self.setup.rig)) as client:
-                self._listen(client)
-            with self.lock:
-                self._client = None
-                self.status = None
-                if self.session:
-                    self.session.interrupt("The control loop was lost. Redo the step when it is back.")
-            time.sleep(RECONNECT_S)
+        super().work()
         if self.session:  # its lease runs out, and that stops the hand
             self.session.end()
 
-    def _listen(self, client: ControlClient) -> None:
-        client.order(Service.WATCH)
-        if self._missed_stop and self.setup.stop_latch.is_set():  # the loop may have started just before it was stored
-            client.order(Request.STOP)
-        self._missed_stop = False
-        heard_s = time.monotonic()
-        while self.running:
-            ticks = client.receive(RECEIVE_S)
-            if ticks or client.facts is None:
-                heard_s = time.monotonic()
-            if time.monotonic() - heard_s > HUNG_S:
-                return
-            if client.facts is None:
-                continue
-            with self.lock:
-                self._client = client
-                self.facts = client.facts
-                for status, data in ticks:
-                    self._take(status, np.frombuffer(data, np.float32).reshape(-1, client.facts.width), client.facts)
-                self._show_cue()
+    def on_no_loop(self) -> None:
+        self.practice = None
+        if self.session:
+            self.session.interrupt("The control loop was lost. Redo the step when it is back.")
+            self._expire(self.session)
 
-    def _take(self, status: Status, samples: Floats, facts: StreamFacts) -> None:
-        self.status = status
-        emg = np.vstack([self.recent_emg.reshape(-1, facts.channels), samples[:, : facts.channels]])
-        self.recent_emg = emg[-int(RECENT_S * facts.rate_hz) :]
+    def on_tick(self, status: Status, samples: Floats) -> None:
+        is_sound = OF_THE_HAND.issuperset(status.faults)
+        output = status.output if is_sound else None
+        if self.practice and self.facts:
+            self.practice.feed(output, len(samples) / self.facts.rate_hz)
         if self.session is None:
             return
         if spoilt := [fault for fault in status.faults if fault.spoils_recording]:
             self.session.interrupt(spoilt[0].words)
         else:
-            self.session.feed(samples)
+            is_worn = self.model is not None and status.columns == self.model.columns
+            self.session.feed(samples, Worn(output) if is_worn else None)
 
-    def _show_cue(self) -> None:
-        current = self.session
-        self.shown = (current.cue(), current.request.target) if current else None
-        if current and time.monotonic() - self.attended_s < ATTENDED_S:
-            self._order(Service.LEASE, self._hand_cue(current))
-        elif current and current.running:
+    def after_ticks(self) -> None:
+        self.shown = None
+        if self.session:
+            self._expire(self.session)
+        if self.session:
+            self._show_cue(self.session)
+        elif self.practice:
+            self._keep_practising(self.practice)
+        elif self.status and self.status.models != self._models:  # another process may have changed the profiles
+            self._models = self.status.models
+            self._refresh()
+
+    def _expire(self, current: Session) -> None:
+        now_s = self._clock()
+        if current.running or current.phase == Phase.FITTING:
+            self._busy_s = now_s
+        elif now_s - self._attended_s > ABANDONED_S or now_s - self._busy_s > IDLE_S:
+            current.end()
+            self.session = None
+            self.notice = EXPIRED
+            with contextlib.suppress(DeviceError):
+                self.order(Service.RELEASE)
+
+    def _show_cue(self, current: Session) -> None:
+        request = current.request
+        cue = current.cue()
+        self.shown = cue, request.target
+        if self.is_attended:
+            is_cueing = current.phase == Phase.RECORDING or (request.alone and current.running)
+            pose = self.cue_pose(current, handcue.BY_THE_HAND) if request.hand_cues and is_cueing else None
+            lamp = max(map(abs, cue.values())) > LAMP_LEVEL if request.lamp_cues else None
+            self.order(Order(Service.LEASE, pose, lamp))
+        elif current.running:
             current.interrupt("The page was lost, so the hand was stopped. Redo the step.")  # as its lease runs out
 
-    def _hand_cue(self, current: Session) -> Pose | None:
-        request = current.request
-        if not (request.hand_cues and current.phase == Phase.RECORDING):
-            return None
-        pose = [FORCE_CUE_REST if request.target == Target.FORCE else CUE_REST] * len(JOINTS)
-        if request.target == Target.GESTURE:
-            shown = [
-                label for label, level in zip(request.gestures, current.cue().values(), strict=True) if level > 0.5
-            ]
-            return self.setup.tuning.grips[shown[0]] if shown else tuple(pose)
-        for name, level in current.cue().items():
-            for joint in default_joints(name, request.fingers):
-                pose[joint] += CUE_TRAVEL * level
-        return tuple(pose)
+    def cue_pose(self, current: Session, manner: handcue.Manner) -> Pose:
+        request = current.merged if current.phase == Phase.CHECKING else current.request
+        grips = [self.setup.tuning.grips[label] for label in request.gestures]
+        return handcue.pose_of(current.cue(), request.target, grips, manner)
 
-    def _order(self, action: Request | Service, cue: Pose | None = None) -> None:
-        if (client := self._client) is None:
-            raise DeviceError(NO_LOOP)
-        with self._sending:
-            client.order(action, cue)
+    def begin_practice(self) -> None:
+        with self.lock:
+            self.check_idle()
+            if (model := self.model) is None:
+                raise InputError("There is no calibration to practise with; run one first.")
+            gestures = self._gestures(model) if model.target == Target.GESTURE else {}
+            if model.target == Target.GESTURE and not gestures:
+                raise InputError("The rig maps no gesture to a grip, so there is nothing to practise.")
+            self._take_the_hand()
+            self.practice = Practice(model, gestures, np.random.default_rng())
+
+    def _keep_practising(self, practice: Practice) -> None:
+        if not practice.is_over and self.is_attended:
+            self.shown = practice.cue(), practice.model.target
+            self.order(Service.LEASE)
+            return
+        self.end_practice()
+        if practice.is_over:
+            today = datetime.date.today()
+            played = Round(today.isoformat(), practice.model.wearer_code, round(np.mean(practice.scores)))
+            try:
+                self.setup.rounds.write([*self.setup.rounds.read_to_add(), played], today)
+            except InputError as error:
+                self.notice = f"The score was {played.score}, but it is not kept: {error}"
+
+    def end_practice(self) -> None:
+        """The hand has only been held still, so it is simply given back."""
+        with self.lock, contextlib.suppress(DeviceError):
+            if self.practice:
+                self.practice = None
+                self.order(Service.RELEASE)
 
     def _gestures(self, kept: Model | None) -> dict[int, str]:
         names = {pose: name for name, pose in GRIPS.items()}
@@ -195,39 +222,25 @@ class Calibrator(Worker):
             refit=kept is not None and kept.decoder != "auto",
         )
 
+    def _take_the_hand(self) -> None:
+        self.practice = self.notice = None
+        self.order(Service.LEASE)
+        self.attend()
+        self._busy_s = self._clock()
+
     def begin(self, request: RoutineRequest) -> Session:
         with self.lock:
             self.check_idle()
-            self._order(Service.LEASE)
+            self._take_the_hand()
             assert self.facts is not None  # they come before any order can go
-            self.attended_s = time.monotonic()
             self.session = Session(request, self.facts, self.setup.profiles, self.model)
             return self.session
 
-    def send(self, request: Request) -> bool:
-        """Never waits, whatever the routine is busy with. Returns whether a loop was there to take it."""
-        try:
-            self._order(request)
-        except DeviceError:
-            return False
-        return True
-
-    def follow_up(self, request: Request, was_sent: bool) -> None:
-        """The slow part of a request, after `send`."""
-        if request == Request.RESUME:
-            if not was_sent:
-                raise DeviceError(NO_LOOP)
-            return
+    def follow_up(self, request: Request, was_sent: bool, by: Source = Source.PAGE) -> None:
         with self.lock:
-            if self.session:
+            if self.session and request != Request.RESUME:
                 self.session.interrupt("Stopped. Redo the step when ready.")
-        if was_sent:  # the loop stores it too, and tells if it cannot; but it may be hung
-            with contextlib.suppress(InputError):
-                self.setup.stop_latch.store(True)
-        else:
-            self.setup.stop_latch.store(True)
-            self._missed_stop = True
-            raise DeviceError(f"{NOT_RUNNING} It will start stopped; if the hand moves, use its power switch.")
+        super().follow_up(request, was_sent, by)
 
     def act(self, action: Action, number: int = 0, other: int = 0) -> None:
         """`number` is the step to redo, or the finger to leave out or to merge into `other`."""
@@ -235,6 +248,7 @@ class Calibrator(Worker):
             current = self.session
             if current is None or action not in (*current.actions, Action.CANCEL):
                 raise InputError(NOT_NOW)
+            self._busy_s = self._clock()
             if action not in (Action.ACCEPT, Action.CANCEL):
                 return _continue(current, action, number, other)
             before = current.phase
@@ -250,22 +264,25 @@ class Calibrator(Worker):
         with self.lock, contextlib.suppress(DeviceError):
             self.session = None
             self._refresh()
-            self._order(Service.RELOAD if action == Action.ACCEPT else Service.RELEASE)
+            self.order(Service.RELOAD if action == Action.ACCEPT else Service.RELEASE)
         return None
 
     def realign(self, is_on: bool) -> None:
         """Return to the calibration's alignment, and then follow the socket or not."""
-        self._order(Service.ALIGN_AFRESH if is_on else Service.ALIGN_OFF)
+        self.order(Service.ALIGN_AFRESH if is_on else Service.ALIGN_OFF)
 
     def check_idle(self) -> None:
         if self.session:
             raise InputError("A routine is under way; finish or cancel it first.")
+        if self.status and self.status.leased_by not in (None, os.getpid()):
+            raise InputError("A routine is under way, from the button or a terminal; wait for it to end.")
 
     def changed(self) -> None:
         """Call after the profiles have changed."""
         with self.lock, contextlib.suppress(DeviceError):
+            self.practice = None
             self._refresh()
-            self._order(Service.RELOAD)
+            self.order(Service.RELOAD)
 
 
 def _continue(session: Session, action: Action, number: int, other: int) -> None:

@@ -18,7 +18,7 @@ from myoedge.edge.common.files import atomic_folder, read_text, write_bytes
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.tuning import RANGES
 from myoedge.edge.decoding.selfcheck import verified_pipeline
-from myoedge.edge.model import Model, modelfile
+from myoedge.edge.model import Model, Thumb, modelfile
 from myoedge.edge.recording import Recording, recordingfile
 
 VERSION = 1
@@ -34,6 +34,7 @@ class Adjustments:
 
     speed: float | None = None
     fingers: dict[str, dict[str, float]] = field(default_factory=dict)  # finger -> "gain" or "dead_band" -> value
+    thumb: Thumb | None = None
 
     def to_json(self) -> Json:
         return {key: value for key, value in vars(self).items() if value}
@@ -45,7 +46,7 @@ class Adjustments:
             gain = own.get("gain", output.gain)
             outputs.append(dataclasses.replace(output, gain=gain, dead_band=own.get("dead_band", output.dead_band)))
         speed = model.speed if self.speed is None else self.speed
-        return dataclasses.replace(model, outputs=tuple(outputs), speed=speed)
+        return dataclasses.replace(model, outputs=tuple(outputs), speed=speed, thumb=self.thumb or model.thumb)
 
 
 @dataclass(frozen=True)
@@ -198,6 +199,13 @@ class Profiles:
         """With the clinician's settings."""
         return self.profile(identity).tuning.applied_to(modelfile.load(self.path(identity) / "model.myo"))
 
+    def recordings(self, identity: str) -> list[Recording]:
+        """The steps of its routine, if it came from one."""
+        return [recordingfile.load(path) for path in sorted(self.path(identity).glob("recordings/step-*.npz"))]
+
+    def of_the_same_wearer(self, identity: str) -> list[Profile]:
+        return [profile for profile in self.history() if _wearer_code(profile.id) == _wearer_code(identity)]
+
     def _install(self, identity: str, model: Model) -> None:
         modelfile.save(model, self._model_path, PRIVATE_FILE)
         with contextlib.suppress(InputError):  # the change has happened, and must not be reported as failed
@@ -246,18 +254,25 @@ class Profiles:
     def tune(self, key: str, value: float, finger: str | None = None) -> None:
         if key not in RANGES or not RANGES[key][0] <= value <= RANGES[key][1]:
             raise InputError(f"That setting is out of range; the ranges are {RANGES}.")
-        if self.active_model() is None or (identity := self.keep_active("Wearer")) is None:
-            raise InputError("No profile is active; calibrate first.")
-        profile = self.profile(identity)
+        profile = self._to_adjust()
         if key == "speed":
-            tuning = dataclasses.replace(profile.tuning, speed=value)
+            self._adjust(profile, dataclasses.replace(profile.tuning, speed=value))
         elif finger is not None and finger in profile.outputs:
-            fingers = profile.tuning.fingers
-            tuning = dataclasses.replace(
-                profile.tuning, fingers=fingers | {finger: fingers.get(finger, {}) | {key: value}}
-            )
+            fingers = profile.tuning.fingers | {finger: profile.tuning.fingers.get(finger, {}) | {key: value}}
+            self._adjust(profile, dataclasses.replace(profile.tuning, fingers=fingers))
         else:
             raise InputError("The active profile has no such finger; reload the page.")
-        self.prove(model := tuning.applied_to(self.model(identity)))
-        _store(self.path(identity), profile.stored | {"tuning": tuning.to_json()})
-        self._install(identity, model)
+
+    def set_thumb(self, thumb: Thumb) -> None:
+        profile = self._to_adjust()
+        self._adjust(profile, dataclasses.replace(profile.tuning, thumb=thumb))
+
+    def _to_adjust(self) -> Profile:
+        if self.active_model() is None or (identity := self.keep_active("Wearer")) is None:
+            raise InputError("No profile is active; calibrate first.")
+        return self.profile(identity)
+
+    def _adjust(self, profile: Profile, tuning: Adjustments) -> None:
+        self.prove(model := tuning.applied_to(self.model(profile.id)))
+        _store(self.path(profile.id), profile.stored | {"tuning": tuning.to_json()})
+        self._install(profile.id, model)

@@ -8,12 +8,13 @@ from myoedge.edge.common.schema import Json
 
 @dataclass(frozen=True)
 class ReachingScores:
-    """One model in the reaching test. The last two are means over the targets that were reached."""
+    """One model in the reaching test. Time and efficiency are means over the targets that were reached."""
 
     targets: int
     success_rate: float
     time_s: float | None
     path_efficiency: float | None
+    error: float | None = None  # how far from each target it ended, on average, as a share of a movement
 
 
 @dataclass
@@ -26,6 +27,8 @@ class Scores:
     bad_channels: tuple[int, ...] | None = None  # from 1
     check: dict[str, ReachingScores] | None = None  # of the "new" model, and of the "previous" one where that fits
     wearer_s: float | None = None
+    left_out: tuple[str, ...] | None = None  # the fingers or grips that were asked for at first
+    kept_despite: tuple[str, ...] | None = None  # the steps that had a warning, with it
 
     def to_json(self) -> Json:
         return {key: value for key, value in dataclasses.asdict(self).items() if value is not None}

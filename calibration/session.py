@@ -4,12 +4,14 @@ import dataclasses
 import tempfile
 import time
 from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from myoedge.calibration import fitting
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.routine import plan
+from myoedge.calibration.routine.effort import EffortMeter
 from myoedge.calibration.routine.judging import StepJudge, Verdict
 from myoedge.calibration.routine.plan import RoutineRequest, Step, StepKind
 from myoedge.calibration.routine.reaching import ReachingTest
@@ -52,6 +54,12 @@ class Action(StrEnum):
     CANCEL = "cancel"
 
 
+class Worn(NamedTuple):
+    """What the running loop makes of the same samples, having followed the socket since it was put on."""
+
+    output: tuple[float, ...] | None  # None while it would hold the hand
+
+
 def _with_labels(recording: Recording, request: RoutineRequest, values: Array) -> Recording:
     """`values` has a column for each finger or gesture."""
     if request.target == Target.GESTURE:
@@ -76,6 +84,7 @@ class Session:
         self.at = 0
         self.message = ""
         self.judge = StepJudge()
+        self._meter = EffortMeter(facts.rate_hz, facts.envelope)
         self.scores = Scores()
         self.model: Model | None = None
         self.wearer_s = 0.0
@@ -116,7 +125,34 @@ class Session:
     def decoded(self) -> list[float] | None:
         return self._tests["new"].position.tolist() if self.phase == Phase.CHECKING else None
 
-    def feed(self, samples: Floats) -> None:
+    @property
+    def next_step(self) -> Step | None:
+        if self.phase == Phase.CHECKING:
+            return next(iter(self._checks[self.at + 1 :]), None)
+        return next((self.steps[n] for n in self._waiting() if n != self.at), None) if self.running else None
+
+    def effort(self) -> float | None:
+        """Of the finger or grip that is cued, in the cue's units."""
+        if (step := self.step) is None or step.column is None:
+            return None
+        if decoded := self.decoded():
+            return decoded[step.column]
+        if not self._parts:
+            return None
+        newest = np.cumsum([len(part) for part in reversed(self._parts)]).searchsorted(self._meter.window_samples) + 1
+        emg, _, aux = self._split(np.vstack(self._parts[-newest:]))
+        if (columns := self._sensor_columns()) and len(aux):
+            return float(np.nan_to_num(aux[-1, columns[step.column]]))
+        return self._meter.effort(step, self.time_s, emg)
+
+    def _sensor_columns(self) -> list[int]:
+        """Empty unless every finger has a sensor."""
+        wanted = SENSORS.get(self.request.target)
+        columns = {name: n for n, (kind, name) in enumerate(self._facts.sensors) if kind == wanted}
+        names = self.request.columns
+        return [columns[name] for name in names] if columns.keys() >= set(names) else []
+
+    def feed(self, samples: Floats, worn: Worn | None = None) -> None:
         """Rows of EMG, acceleration and auxiliary sensors."""
         if (step := self.step) is None:
             return
@@ -126,8 +162,11 @@ class Session:
             self._parts.append(samples)
         else:
             emg, acc, _ = self._split(samples)
-            for test in self._tests.values():
-                test.feed(emg, acc, self.time_s)
+            for name, test in self._tests.items():
+                if name == "previous" and worn is not None:
+                    test.note(worn.output, self.time_s)
+                else:
+                    test.feed(emg, acc, self.time_s)
         if self.time_s >= step.seconds:
             end = self._end_step if self.phase == Phase.RECORDING else self._end_trial
             end(step)
@@ -141,15 +180,15 @@ class Session:
         self.at = at
         self._parts = []
         self._samples = 0
+        self._meter.begin_step()
         self.message = ""
 
     def _end_step(self, step: Step) -> None:
         facts = self._facts
         emg, acc, aux = self._split(np.vstack(self._parts))
         names = self.request.columns
-        columns = {name: n for n, (kind, name) in enumerate(facts.sensors) if kind == SENSORS.get(self.request.target)}
-        if all(name in columns for name in names):
-            labels = aux[:, [columns[name] for name in names]]
+        if columns := self._sensor_columns():
+            labels = aux[:, columns]
         else:
             labels = step.cue(np.arange(len(emg)) / facts.rate_hz, len(names))
         found = Recording(
@@ -172,6 +211,7 @@ class Session:
         self._recordings[self.at] = found
         self.verdicts[self.at] = verdict
         if verdict.good:
+            self._meter.learn(step, emg)
             return self.go_on()
         self.phase = Phase.PAUSED
         self.message = verdict.text
@@ -186,13 +226,18 @@ class Session:
             self.phase = Phase.FITTED
             self.message = message
 
-    def _wanted(self, step: Step) -> bool:
-        return step.column is None or any(step.column in group for group in self.groups)
+    def _is_kept(self, column: int) -> bool:
+        return any(column in group for group in self.groups)
+
+    def is_wanted(self, step: Step) -> bool:
+        return step.column is None or self._is_kept(step.column)
+
+    def _waiting(self) -> list[int]:
+        return [n for n, step in enumerate(self.steps) if n not in self.verdicts and self.is_wanted(step)]
 
     def go_on(self) -> None:
         """To the first step that has no recording yet, or else to the review."""
-        waiting = [n for n, step in enumerate(self.steps) if n not in self.verdicts and self._wanted(step)]
-        if waiting:
+        if waiting := self._waiting():
             self._begin(Phase.RECORDING, waiting[0])
         else:
             self._begin(Phase.REVIEW, 0)
@@ -200,6 +245,8 @@ class Session:
     def redo(self, number: int) -> None:
         if number not in range(len(self.steps)):
             raise InputError("There is no such step; reload the page.")
+        if not self.is_wanted(self.steps[number]):
+            raise InputError("That step was left out; start again to include it.")
         self.model = None
         self._begin(Phase.RECORDING, number)
 
@@ -214,14 +261,22 @@ class Session:
         if other is not None:
             other[:] = sorted(other + own)
         self.judge.forget(column)
+        self._drop_settled_warnings()
         self.model = None
         self.go_on()
+
+    def _drop_settled_warnings(self) -> None:
+        """Two fingers that looked alike are no trouble once they are merged, or one of them is gone."""
+        for n, verdict in self.verdicts.items():
+            pair = {self.steps[n].column, verdict.alike}
+            if verdict.alike is not None and sum(not pair.isdisjoint(group) for group in self.groups) < 2:
+                self.verdicts[n] = Verdict()
 
     def labelled(self) -> list[Recording]:
         request = self.merged
         found = []
         for n, recording in sorted(self._recordings.items()):
-            if self.steps[n].kind != StepKind.MAXIMUM and self._wanted(self.steps[n]) and recording.force is not None:
+            if self.steps[n].kind != StepKind.MAXIMUM and self.is_wanted(self.steps[n]) and recording.force is not None:
                 parts: list[Array] = [recording.force[:, group] for group in self.groups]
                 values = np.hstack([np.take_along_axis(p, np.abs(p).argmax(1)[:, None], 1) for p in parts])
                 step = dataclasses.replace(recording, name=f"Step {n + 1}", force=None)
@@ -242,6 +297,8 @@ class Session:
                 mains_hz=self.judge.mains_hz,
                 noise_uv=self.judge.noise_uv,
                 bad_channels=tuple(n + 1 for n in self.judge.bad),
+                left_out=tuple(name for n, name in enumerate(self.request.columns) if not self._is_kept(n)),
+                kept_despite=self._warnings(),
             )
             outcome = Phase.FITTED, ""
         except Exception as error:  # the clinician must get the routine back, whatever went wrong
@@ -251,6 +308,12 @@ class Session:
             )
         if self.phase == Phase.FITTING:
             self.phase, self.message = outcome
+
+    def _warnings(self) -> tuple[str, ...]:
+        poor = {
+            n: verdict for n, verdict in self.verdicts.items() if not verdict.good and self.is_wanted(self.steps[n])
+        }
+        return tuple(f"{self.steps[n].title}: {verdict.text.partition('. ')[0]}." for n, verdict in poor.items())
 
     def _left_out(self, model: Model) -> list[str]:
         if model.target == Target.GESTURE:
@@ -280,6 +343,8 @@ class Session:
     def accept(self) -> str:
         assert self.model is not None
         kind = "touch-up" if self.request.touch_up else "refit" if self.request.refit else "calibration"
+        if self.request.alone:
+            kind = "the wearer's touch-up"
         self.scores.wearer_s = round(self.wearer_s, 1)
         identity = self._profiles.accept(self.request.wearer, self.model, kind, self.labelled(), self.scores)
         self.end()

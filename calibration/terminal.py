@@ -1,21 +1,19 @@
 """The routine in a terminal."""
 
 import sys
-import threading
 import time
 from collections import Counter
 from dataclasses import dataclass
 
+from myoedge.calibration.attending import Attendant, await_signal
 from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.routine.plan import RoutineRequest
 from myoedge.calibration.scores import Scores
 from myoedge.calibration.session import Action, Phase, Session
 from myoedge.edge.common import progress
-from myoedge.edge.common.errors import DeviceError, InputError
+from myoedge.edge.common.errors import InputError
 
-WAIT_S = 15.0  # for a signal; a wireless amplifier takes some seconds to connect
 REDRAW_S = 0.05
-ATTEND_S = 0.2  # well inside the time after which a routine counts as abandoned
 BAR_WIDTH = 12  # each way
 
 # With no one to ask.
@@ -39,14 +37,6 @@ def _ask(question: str, choices: dict[str, Action]) -> Action:
             return Action.CANCEL
         if (key := line.strip().lower()[:1]) in choices:
             return choices[key]
-
-
-def _await_signal(calibrator: Calibrator) -> None:
-    end_s = time.monotonic() + WAIT_S
-    while (status := calibrator.status) is None or any(fault.spoils_recording for fault in status.faults):
-        if time.monotonic() > end_s:
-            raise DeviceError(calibrator.problem or calibrator.state_in_words)
-        time.sleep(REDRAW_S)
 
 
 def _bar(level: float) -> str:
@@ -83,9 +73,11 @@ class _Guide:
                 if action == Action.ACCEPT:
                     return Outcome(self._session.scores, calibrator.active)
             elif phase == Phase.FITTED:
-                _await_signal(calibrator)
+                await_signal(calibrator)
                 calibrator.act(Action.CHECK)
             time.sleep(REDRAW_S)
+        if calibrator.notice:
+            progress.say(calibrator.notice)
         return Outcome(self._session.scores, None)
 
     def _show_cue(self) -> None:
@@ -93,10 +85,13 @@ class _Guide:
             if (step := self._session.step) is None:
                 return
             level = max(self._session.cue().values(), key=abs)
+            coming = self._session.next_step
             left_s = max(0.0, step.seconds - self._session.time_s)
         if step.title != self._title:
             self._title = step.title
-            progress.say(f"\n{step.title}")
+            progress.say(
+                f"\n{step.title}" + (f"   (next: {coming.title[0].lower()}{coming.title[1:]})" if coming else "")
+            )
         if sys.stderr.isatty():
             print(f"\r{_bar(level)} {left_s:.0f} s ", end="", file=sys.stderr, flush=True)
 
@@ -127,7 +122,7 @@ class _Guide:
 
         if action == Action.REDO:
             self._redone[at] += 1
-            _await_signal(self._calibrator)
+            await_signal(self._calibrator)
             self._calibrator.act(action, at)
         else:
             self._calibrator.act(action, step.column or 0, alike or 0)
@@ -152,18 +147,9 @@ class _Guide:
 
 
 def run(calibrator: Calibrator, request: RoutineRequest, unattended: bool) -> Outcome:
-    done = threading.Event()
-
-    def attend() -> None:  # the person is at this terminal for as long as the process lives
-        while not done.wait(ATTEND_S):
-            calibrator.attended_s = time.monotonic()
-
-    _await_signal(calibrator)
-    session = calibrator.begin(request)
-    if problem := calibrator.problem:
-        progress.say(problem)
-    threading.Thread(target=attend, daemon=True).start()
-    try:
+    await_signal(calibrator)
+    with Attendant(calibrator):  # the person is at this terminal for as long as the process lives
+        session = calibrator.begin(request)
+        if problem := calibrator.problem:
+            progress.say(problem)
         return _Guide(calibrator, session, unattended).follow()
-    finally:
-        done.set()

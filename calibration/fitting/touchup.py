@@ -4,6 +4,7 @@ import dataclasses
 import math
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.common.errors import InputError
@@ -34,18 +35,28 @@ def _maps(found: Examples, target: Target, rest: Array) -> dict[int, Array]:
     }
 
 
-def _best_shift(old: Array, new: Array, geometry: Geometry) -> Shift:
+def _contrast(maps: Array) -> Array:
     """Gains stay with the electrodes while muscles slide under them, so only contrasts between movements count."""
+    return floats(maps - maps.mean(axis=0) - maps.mean(axis=1, keepdims=True) + maps.mean())
 
-    def contrast(maps: Array) -> Array:
-        return floats(maps - maps.mean(axis=0) - maps.mean(axis=1, keepdims=True) + maps.mean())
 
+def _best_shift(old: Array, new: Array, geometry: Geometry) -> Shift:
     def mismatch(shift: Shift) -> float:
-        moved = contrast(geometry.moved(old, shift))
+        moved = _contrast(geometry.moved(old, shift))
         return -float((moved * after).sum() / (np.linalg.norm(moved) + 1e-12)) + SHIFT_COST * math.hypot(*shift)
 
-    after = contrast(new)
+    after = _contrast(new)
     return geometry.best(mismatch) if len(old) > 1 else HOME
+
+
+def _mix_up(old: Array, new: Array) -> float:
+    """The share of the mismatch that goes if the new movements are taken in another order. 0 if they were as cued."""
+    distances = np.square(_contrast(old)[:, None] - _contrast(new)).sum(axis=2)
+    return (
+        float(1 - distances[linear_sum_assignment(distances)].sum() / (distances.trace() + 1e-12))
+        if len(old) > 1
+        else 0.0
+    )
 
 
 def _first_release_examples(old: Model, fitted: Front, planes: int) -> Examples:
@@ -98,4 +109,5 @@ def touch_up(old: Model, data: Dataset, options: Options) -> Fitted:
     result = auto.finish(old.target, fitted, examples, rest, options)
     spread = 100 * float(np.median(np.abs(log_gains)))
     result.info |= {"shift_rows": shift.rows, "shift_columns": shift.columns, "gain_change_percent": round(spread, 1)}
+    result.info["mix_up"] = round(_mix_up(geometry.moved(old_logs, shift), new_logs), 2)
     return result

@@ -1,13 +1,10 @@
-"""The page's routes. One gatekeeper stands before all of them."""
+"""The clinician's routes, and the table of all routes."""
 
-import json
 import shutil
 import tempfile
 import threading
-import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import resources
 from pathlib import Path
 
 from starlette.applications import Starlette
@@ -18,40 +15,27 @@ from starlette.responses import FileResponse, HTMLResponse, JSONResponse, Respon
 from starlette.routing import Route
 
 from myoedge.calibration.calibrator import NOT_NOW, Calibrator
-from myoedge.calibration.page import report
+from myoedge.calibration.page import view
 from myoedge.calibration.page.access import Access, Level
-from myoedge.calibration.page.view import view
+from myoedge.calibration.page.guard import COOKIE, FILES, Guard, Handler, order_of, refusal
+from myoedge.calibration.page.pairings import Role
+from myoedge.calibration.page.reports import fitting, followup
+from myoedge.calibration.page.wearer import WearerRoutes, pass_on
 from myoedge.calibration.routine import plan
 from myoedge.calibration.session import Action
 from myoedge.edge.common import schema
-from myoedge.edge.common.errors import DeviceError, InputError, reason
-from myoedge.edge.common.schema import Json
-from myoedge.edge.model import modelfile
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.model import Thumb, modelfile
 from myoedge.edge.safety import states
 
-COOKIE = "myoedge"
-MAX_ORDER_BYTES = 4096  # far more than the page ever sends
 MAX_UPLOAD_BYTES = 200_000_000  # a paper-size forest, and no more than a small board can hold
-FILES = {"/": "index.html", "/app.js": "app.js", "/draw.js": "draw.js", "/style.css": "style.css"}
-TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
-HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-store",
-}
-Handler = Callable[[Request], Awaitable[Response]]
 
 
-def _refusal(status: int, text: str) -> Response:
-    return JSONResponse({"error": text}, status)
+@dataclass(frozen=True)
+class _ThumbOrder:
+    """What the thumb is to do."""
 
-
-async def _order(request: Request) -> Json:
-    body = b""
-    async for part in request.stream():
-        if len(body := body + part) > MAX_ORDER_BYTES:
-            raise InputError("That request is too large; reload the page.")
-    return dict(json.loads(body or b"{}"))
+    thumb: Thumb
 
 
 @dataclass(frozen=True)
@@ -70,77 +54,45 @@ class Routes:
         self._profiles = calibrator.setup.profiles
         self._changing = threading.Lock()
 
-    def guarded(self, handler: Handler, needs: Level) -> Handler:
-        async def gatekeeper(request: Request) -> Response:
-            headers = request.headers
-            token = request.cookies.get(COOKIE, "")
-            foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site") and request.url.path != "/"
-            if foreign or not self._access.trusts(
-                headers.get("host", ""), headers.get("origin"), request.scope["scheme"]
-            ):
-                response = _refusal(403, "This request did not come from the page; open it by the board's address.")
-            elif needs != Level.ANYONE and not self._access.knows(token):
-                response = _refusal(401, "Enter the pairing code.")
-            elif needs == Level.IN_CONTROL and not self._access.controls(token):
-                response = _refusal(409, "Another screen has control; close it first.")
-            else:
-                try:
-                    response = await handler(request)
-                except (InputError, DeviceError) as error:
-                    response = _refusal(400, str(error))
-                except (ValueError, TypeError, KeyError, OverflowError, RecursionError, OSError) as error:
-                    response = _refusal(400, f"That could not be done ({reason(error)}).")
-            response.headers.update(HEADERS)
-            return response
-
-        return gatekeeper
-
-    async def file(self, request: Request) -> Response:
-        name = FILES[request.url.path]
-        data = resources.files(__package__).joinpath("static", name).read_bytes()
-        return Response(data, media_type=TYPES[name.partition(".")[2]])
-
-    async def pair(self, request: Request) -> Response:
-        code = str((await _order(request)).get("code", ""))
-        if (token := self._access.pair(code) if code or self._access.code is None else None) is None:
-            wait_s = self._access.wait_s
-            return _refusal(429, f"Too many tries; wait {wait_s:.0f} s.") if wait_s else _refusal(401, "Wrong code.")
-        response = JSONResponse({})
-        response.set_cookie(COOKIE, token, httponly=True, samesite="strict", secure=request.scope["scheme"] == "https")
-        return response
-
     async def state(self, request: Request) -> Response:
-        if control := self._access.controls(request.cookies[COOKIE]):
-            self._calibrator.attended_s = time.monotonic()
-        return JSONResponse(await run_in_threadpool(view, self._calibrator) | {"control": control})
+        control = self._access.controls(request.cookies[COOKIE])
+        if control and (session := self._calibrator.session) and not session.request.alone:
+            self._calibrator.attend()
+        return JSONResponse(await run_in_threadpool(view.for_the_clinician, self._calibrator) | {"control": control})
 
-    async def _request(self, request: states.Request) -> Response:
-        was_sent = self._calibrator.send(request)  # from here, since viewers can keep every worker thread busy
-        await run_in_threadpool(self._calibrator.follow_up, request, was_sent)
-        return JSONResponse({})
+    async def trace(self, request: Request) -> Response:
+        electrode = int(request.path_params["electrode"])
+        return JSONResponse(await run_in_threadpool(view.trace, self._calibrator, electrode))
 
     async def stop(self, request: Request) -> Response:
-        return await self._request(states.Request.STOP)
+        return await pass_on(self._calibrator, states.Request.STOP, self._source(request))
 
     async def command(self, request: Request) -> Response:
-        await _order(request)  # only a stop is obeyed whatever comes with it
-        return await self._request(states.Request(request.url.path.removeprefix("/api/")))
+        await order_of(request)  # only a stop is obeyed whatever comes with it
+        asked = states.Request(request.url.path.removeprefix("/api/"))
+        return await pass_on(self._calibrator, asked, self._source(request))
+
+    def _source(self, request: Request) -> states.Source:
+        is_wearer = self._access.role_of(request.cookies[COOKIE]) == Role.WEARER
+        return states.Source.PHONE if is_wearer else states.Source.PAGE
 
     async def start(self, request: Request) -> Response:
-        choices = schema.parse(plan.Choices, await _order(request))
+        choices = schema.parse(plan.Choices, await order_of(request))
         await run_in_threadpool(lambda: self._calibrator.begin(self._calibrator.request(choices)))
         return JSONResponse({})
 
     async def act(self, request: Request) -> Response:
-        order = await _order(request)
+        order = await order_of(request)
         if (name := request.path_params["action"]) not in list(Action):
             raise InputError(NOT_NOW)
         action = Action(name)
+        if (session := self._calibrator.session) and session.request.alone and action != Action.CANCEL:
+            raise InputError(NOT_NOW)
         await run_in_threadpool(self._calibrator.act, action, int(order.get("number", 0)), int(order.get("other", 0)))
         return JSONResponse({})
 
     async def align(self, request: Request) -> Response:
-        self._calibrator.realign(schema.parse(_AlignOrder, await _order(request)).on)
+        self._calibrator.realign(schema.parse(_AlignOrder, await order_of(request)).on)
         return JSONResponse({})
 
     async def _change_profiles(self, change: Callable[[], object]) -> Response:
@@ -154,16 +106,20 @@ class Routes:
         return JSONResponse({})
 
     async def tune(self, request: Request) -> Response:
-        order = await _order(request)
+        order = await order_of(request)
         setting = str(order["key"]), float(order["value"]), order.get("finger")
         return await self._change_profiles(lambda: self._profiles.tune(*setting))
 
+    async def thumb(self, request: Request) -> Response:
+        thumb = schema.parse(_ThumbOrder, await order_of(request)).thumb
+        return await self._change_profiles(lambda: self._profiles.set_thumb(thumb))
+
     async def activate(self, request: Request) -> Response:
-        identity = str((await _order(request))["id"])
+        identity = str((await order_of(request))["id"])
         return await self._change_profiles(lambda: self._profiles.activate(identity))
 
     async def roll_back(self, request: Request) -> Response:
-        await _order(request)
+        await order_of(request)
         return await self._change_profiles(self._profiles.roll_back)
 
     def _import(self, path: Path, wearer: str) -> None:
@@ -185,14 +141,16 @@ class Routes:
             with (path := Path(folder, "upload.myo")).open("wb") as file:
                 async for part in request.stream():
                     if (size := size + file.write(part)) > MAX_UPLOAD_BYTES:
-                        return _refusal(413, f"That model is over {MAX_UPLOAD_BYTES / 1e6:g} MB; use a smaller one.")
+                        return refusal(413, f"That model is over {MAX_UPLOAD_BYTES / 1e6:g} MB; use a smaller one.")
             await run_in_threadpool(self._import, path, wearer)
         return JSONResponse({})
 
     async def report(self, request: Request) -> Response:
         identity = request.path_params["identity"]
-        model = await run_in_threadpool(self._profiles.model, identity)
-        return HTMLResponse(report.page(self._profiles.profile(identity), model))
+        return HTMLResponse(await run_in_threadpool(fitting.page, self._profiles, identity))
+
+    async def follow_up(self, request: Request) -> Response:
+        return HTMLResponse(await run_in_threadpool(followup.page, self._calibrator))
 
     async def download(self, request: Request) -> Response:
         source = self._profiles.path(request.path_params["identity"])
@@ -202,22 +160,38 @@ class Routes:
 
 
 def build(calibrator: Calibrator, access: Access) -> Starlette:
+    guard = Guard(access)
     routes = Routes(calibrator, access)
+    wearer = WearerRoutes(calibrator)
     table: list[tuple[str, str, Handler, Level]] = [
-        *((path, "GET", routes.file, Level.ANYONE) for path in FILES),
-        ("/api/pair", "POST", routes.pair, Level.ANYONE),
-        ("/api/state", "GET", routes.state, Level.PAIRED),
+        *((path, "GET", guard.file, Level.ANYONE) for path in FILES),
+        ("/api/pair", "POST", guard.pair, Level.ANYONE),
+        ("/api/wearer/state", "GET", wearer.state, Level.PAIRED),
+        ("/api/wearer/stop", "POST", wearer.stop, Level.PAIRED),
+        ("/api/wearer/open", "POST", wearer.open, Level.PAIRED),
+        ("/api/wearer/resume", "POST", wearer.resume, Level.PAIRED),
+        ("/api/wearer/touch-up", "POST", wearer.touch_up, Level.PAIRED),
+        ("/api/wearer/cancel", "POST", wearer.cancel, Level.PAIRED),
+        ("/api/practice/state", "GET", wearer.practice, Level.PAIRED),
+        ("/api/practice/start", "POST", wearer.start_practice, Level.PAIRED),
+        ("/api/practice/end", "POST", wearer.end_practice, Level.PAIRED),
+        ("/api/state", "GET", routes.state, Level.CLINICIAN),
+        ("/api/trace/{electrode}", "GET", routes.trace, Level.CLINICIAN),
+        ("/api/screens", "GET", guard.screens, Level.CLINICIAN),
+        ("/api/revoke", "POST", guard.revoke, Level.CLINICIAN),
         ("/api/stop", "POST", routes.stop, Level.PAIRED),
         ("/api/open", "POST", routes.command, Level.PAIRED),
         ("/api/resume", "POST", routes.command, Level.IN_CONTROL),
         ("/api/start", "POST", routes.start, Level.IN_CONTROL),
         ("/api/tune", "POST", routes.tune, Level.IN_CONTROL),
+        ("/api/thumb", "POST", routes.thumb, Level.IN_CONTROL),
         ("/api/align", "POST", routes.align, Level.IN_CONTROL),
         ("/api/activate", "POST", routes.activate, Level.IN_CONTROL),
         ("/api/roll-back", "POST", routes.roll_back, Level.IN_CONTROL),
         ("/api/upload", "POST", routes.upload, Level.IN_CONTROL),
         ("/api/{action}", "POST", routes.act, Level.IN_CONTROL),
-        ("/report/{identity}", "GET", routes.report, Level.PAIRED),
-        ("/download/{identity}", "GET", routes.download, Level.PAIRED),
+        ("/report/{identity}", "GET", routes.report, Level.CLINICIAN),
+        ("/follow-up", "GET", routes.follow_up, Level.CLINICIAN),
+        ("/download/{identity}", "GET", routes.download, Level.CLINICIAN),
     ]
-    return Starlette(routes=[Route(path, routes.guarded(run, needs), methods=[how]) for path, how, run, needs in table])
+    return Starlette(routes=[Route(path, guard.guarded(run, needs), methods=[how]) for path, how, run, needs in table])

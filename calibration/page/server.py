@@ -1,5 +1,6 @@
 """Serves the page."""
 
+import contextlib
 import signal
 import socket
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ import uvicorn
 from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.page import app
 from myoedge.calibration.page.access import Access, is_loopback
+from myoedge.calibration.page.pairings import Address, Pairings, Role, spaced
 from myoedge.edge.common.errors import InputError, reason
 
 
@@ -23,7 +25,8 @@ def serve(
     pair: bool = False,
     seconds: float | None = None,
 ) -> None:
-    access = Access(pairing=pair or not is_loopback(host), names=names)
+    pairings = Pairings(calibrator.setup.pairings_folder)
+    access = Access(pairings if pair or not is_loopback(host) else None, names)
     certificate, key = tls or (None, None)
     config = uvicorn.Config(app.build(calibrator, access), log_level="warning", proxy_headers=False, ws="none")
     config.ssl_certfile = certificate
@@ -37,13 +40,25 @@ def serve(
             f"The page cannot be served on {host}:{port} ({reason(error)}); check --port and --tls."
         ) from error
     shown = f"{socket.gethostname()}.local" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-    print(f"Open {'https' if tls else 'http'}://{shown}:{listener.getsockname()[1]}/", flush=True)
-    if access.code:
-        print(f"Pairing code: {access.code[:4]} {access.code[4:]}", flush=True)
+    url = f"{'https' if tls else 'http'}://{shown}:{listener.getsockname()[1]}/"
+    with listener:
+        _announce(url, pairings, access)
+        _run(config, listener, seconds)
+
+
+def _announce(url: str, pairings: Pairings, access: Access) -> None:
+    code = pairings.codes()[Role.CLINICIAN] if access.pairings else None
+    with contextlib.suppress(InputError):  # it is only for `myoedge pair`
+        pairings.note_address(Address(url, code is not None))
+    print(f"Open {url}", flush=True)
+    if code:
+        print(f"Pairing code: {spaced(code)}", flush=True)
+
+
+def _run(config: uvicorn.Config, listener: socket.socket, seconds: float | None) -> None:
     server = uvicorn.Server(config)
     # uvicorn raises a signal again once it has shut down; this lets the callers clean up.
     for number in (signal.SIGTERM, signal.SIGALRM):
         signal.signal(number, lambda *_: setattr(server, "should_exit", True))
     signal.setitimer(signal.ITIMER_REAL, seconds or 0)
-    with listener:
-        server.run([listener])
+    server.run([listener])

@@ -1,21 +1,33 @@
-"""Everything that the page shows, as the JSON of `/api/state`."""
+"""Everything that the pages show, as JSON."""
 
+import contextlib
 import dataclasses
 
 import numpy as np
 
 from myoedge.calibration.calibrator import Calibrator
+from myoedge.calibration.practice import TARGETS, Practice
+from myoedge.calibration.routine import handcue
 from myoedge.calibration.routine.judging import bad_channels
+from myoedge.calibration.routine.plan import Step
 from myoedge.calibration.session import Session
+from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.schema import Json
+from myoedge.edge.control.devices import JOINTS
+from myoedge.edge.control.law import default_joints
 from myoedge.edge.control.tuning import RANGES
+from myoedge.edge.model import Target
+
+MAP_S = 0.2  # of samples: steady, and yet quick to follow
+TRACE_S = 2.0
+TRACE_POINTS = 300  # each is the least and the most of its samples, so no spike is missed
 
 
 def _signal(calibrator: Calibrator) -> Json:
     facts = calibrator.facts
     if facts is None:
         return {"grids": (), "rms_uv": [], "bad": []}
-    emg = np.nan_to_num(calibrator.recent_emg, posinf=0, neginf=0)
+    emg = np.nan_to_num(calibrator.recent_emg(MAP_S), posinf=0, neginf=0)
     rms_uv = (emg.mean(axis=0) if facts.envelope else emg.std(axis=0)) if emg.size else np.zeros(0)
     bad = set(calibrator.status.bad_channels if calibrator.status else ())
     if calibrator.session:
@@ -25,15 +37,66 @@ def _signal(calibrator: Calibrator) -> Json:
     return {"grids": facts.grids, "rms_uv": rms_uv.astype(float).round(1).tolist(), "bad": sorted(bad)}
 
 
-def _routine(session: Session) -> Json:
+def trace(calibrator: Calibrator, electrode: int) -> Json:
+    """One channel, counted from 1. It is not filtered, since hum and drift are what tell of poor contact."""
+    with calibrator.lock:
+        if (facts := calibrator.facts) is None or not 1 <= electrode <= facts.channels:
+            raise InputError("There is no such electrode; reload the page.")
+        uv = calibrator.recent_emg(TRACE_S, slice(electrode - 1, electrode)).ravel()
+    uv = np.nan_to_num(uv, posinf=0, neginf=0).astype(float)
+    if len(uv) and not facts.envelope:
+        uv -= np.median(uv)
+    parts = np.array_split(uv, min(TRACE_POINTS, len(uv))) if len(uv) else []
+    return {
+        "electrode": electrode,
+        "seconds": len(uv) / facts.rate_hz,
+        "uv": [[round(part.min(), 1), round(part.max(), 1)] for part in parts],
+        "rms_uv": round(float(np.sqrt(np.square(uv).mean())), 1) if len(uv) else None,
+    }
+
+
+def _cue(calibrator: Calibrator, session: Session, step: Step) -> Json:
+    names = list(session.cue())
+    is_finger = step.column is not None and session.request.target != Target.GESTURE
+    moving = default_joints(names[step.column or 0], names) if is_finger else range(len(JOINTS))
+    return {
+        "times_s": step.times_s,
+        "levels": step.levels,
+        "time_s": session.time_s,
+        "effort": session.effort(),
+        "pose": calibrator.cue_pose(session, handcue.DRAWN),
+        "moving": list(moving) if step.peak else [],
+        "next": coming.title if (coming := session.next_step) else None,
+    }
+
+
+def _under_way(calibrator: Calibrator, session: Session) -> Json:
     step = session.step
-    verdicts = {n: dataclasses.asdict(verdict) for n, verdict in session.verdicts.items()}
-    steps = [{"title": s.title, "column": s.column, "verdict": verdicts.get(n)} for n, s in enumerate(session.steps)]
     return {
         "phase": session.phase,
+        "title": step and step.title,
+        "left_s": step and max(0.0, step.seconds - session.time_s),
+        "cue": session.cue(),
+        "decoded": session.decoded(),
+        "step": step and _cue(calibrator, session, step),
+    }
+
+
+def _routine(calibrator: Calibrator, session: Session) -> Json:
+    verdicts = {n: dataclasses.asdict(verdict) for n, verdict in session.verdicts.items()}
+    steps = [
+        {
+            "title": step.title,
+            "column": step.column,
+            "verdict": verdicts.get(n),
+            "left_out": not session.is_wanted(step),
+        }
+        for n, step in enumerate(session.steps)
+    ]
+    return _under_way(calibrator, session) | {
         "at": session.at,
         "message": session.message,
-        "actions": session.actions,
+        "actions": () if session.request.alone else session.actions,
         "figures": session.scores.to_json(),
         "noise_uv": session.judge.noise_uv,
         "mains_hz": session.judge.mains_hz,
@@ -42,29 +105,72 @@ def _routine(session: Session) -> Json:
         "columns": session.request.columns,
         "outputs": session.merged.columns,
         "steps": steps,
-        "title": step and step.title,
-        "left_s": step and max(0.0, step.seconds - session.time_s),
-        "cue": session.cue(),
-        "decoded": session.decoded(),
     }
 
 
-def view(calibrator: Calibrator) -> Json:
+def _state(calibrator: Calibrator) -> Json:
+    status = calibrator.status
+    return {
+        "state": status.state if status else "offline",
+        "words": calibrator.state_in_words,
+        "is_held": bool(status and status.faults),
+        "problem": calibrator.problem,
+        "warnings": [caution.words for caution in status.vitals.cautions] if status else [],
+        "power_and_heat": status.vitals.words if status else "",
+    }
+
+
+def for_the_wearer(calibrator: Calibrator) -> Json:
+    with calibrator.lock:
+        session = calibrator.session
+        return _state(calibrator) | {
+            "can_touch_up": calibrator.model is not None and session is None,
+            "routine": _under_way(calibrator, session) if session and session.request.alone else None,
+        }
+
+
+def _round(practice: Practice) -> Json:
+    return {
+        "columns": practice.columns,
+        "target": practice.target.tolist(),
+        "tolerance": practice.tolerance,
+        "position": practice.position.tolist(),
+        "until_s": practice.until_s,
+        "is_on_target": practice.is_on_target,
+        "number": practice.number + 1,
+        "of": TARGETS,
+        "scores": practice.scores,
+    }
+
+
+def for_practice(calibrator: Calibrator) -> Json:
+    with calibrator.lock:
+        model = calibrator.model
+        found = _state(calibrator) | {"round": calibrator.practice and _round(calibrator.practice), "history": []}
+        found["target"] = model and model.target
+    if model and not found["round"]:
+        with contextlib.suppress(InputError):
+            played = [one for one in calibrator.setup.rounds.read() if one.wearer == model.wearer_code]
+            found["history"] = [{"date": one.date, "score": one.score} for one in played]
+    return found
+
+
+def for_the_clinician(calibrator: Calibrator) -> Json:
     with calibrator.lock:
         status = calibrator.status
         model = calibrator.model
         alignment = status.alignment if status else None
-        return {
-            "state": status.state if status else "offline",
-            "words": calibrator.state_in_words,
-            "problem": calibrator.problem,
+        fixed_thumb = calibrator.setup.tuning.fixed_thumb
+        return _state(calibrator) | {
             "pose": status and status.pose,
             "output": np.nan_to_num(status.output).tolist() if status and status.output else [],
             "signal": _signal(calibrator),
             "alignment": alignment and dataclasses.asdict(alignment) | {"words": alignment.words},
-            "routine": calibrator.session and _routine(calibrator.session),
+            "routine": calibrator.session and _routine(calibrator, calibrator.session),
             "model": model and {"decoder": model.decoder, "target": model.target, "speed": model.speed},
+            "thumb": model and {"does": fixed_thumb or model.thumb, "is_fixed": fixed_thumb is not None},
             "fingers": [dataclasses.asdict(output) for output in model.outputs] if model else [],
+            "offered_fingers": calibrator.offered_fingers,
             "ranges": RANGES,
             "fixed": calibrator.setup.tuning.fixed,
             "active": calibrator.active,

@@ -72,7 +72,7 @@ def bad_channels(rest_uv: Array, is_envelope: bool = False) -> Array:
     return np.flatnonzero((rest_uv > noisy * typical) | (rest_uv <= FLAT * typical))
 
 
-def _log_maps(power: Array) -> Array:
+def log_maps(power: Array) -> Array:
     sums = trailing_mean(power, np.arange(min(WINDOW_STEPS, len(power)) - 1, len(power)), WINDOW_STEPS)
     return np.asarray(np.log(sums + 1e-4 * power.mean() + 1e-24) / 2)
 
@@ -88,13 +88,19 @@ def separation(one: Array, other: Array, effort_spread: float) -> float:
 
 
 @dataclass(frozen=True)
-class _Movement:
-    """A step that was good."""
+class Movement:
+    """Where a movement shows, and how its maps scatter."""
 
     hot_spot: Array
     maps: Array
 
-    def is_like(self, other: "_Movement", is_envelope: bool) -> bool:
+    @classmethod
+    def of(cls, power: Array, floor: Array, good: Array) -> "Movement":
+        """From each update's power while the wearer was working, and each channel's at rest."""
+        cubes = np.where(good, np.maximum(power.mean(axis=0) - floor, 0), 0) ** 1.5  # not the wrist's bracing around it
+        return cls(cubes / (np.linalg.norm(cubes) + 1e-24), log_maps(power))
+
+    def is_like(self, other: "Movement", is_envelope: bool) -> bool:
         channels = len(self.hot_spot)
         least = ALIKE_SEPARATION if channels < MANY_CHANNELS else ALIKE_SEPARATION_PER_ROOT * np.sqrt(channels)
         is_same_place = np.linalg.norm(self.hot_spot - other.hot_spot) < ALIKE
@@ -111,7 +117,7 @@ class StepJudge:
         self._floor: Array = np.zeros(0)
         self._maximum = 0.0
         self._rest_maps: Array = np.zeros(0)
-        self._movements: dict[tuple[int, bool], _Movement] = {}
+        self._movements: dict[tuple[int, bool], Movement] = {}
 
     def forget(self, column: int) -> None:
         self._movements = {key: value for key, value in self._movements.items() if key[0] != column}
@@ -122,7 +128,7 @@ class StepJudge:
         power = power[len(power) // 3 :]  # the notch has settled by then
         self._floor = np.median(power, axis=0)
         self.bad = bad_channels(np.sqrt(self._floor), recording.envelope).tolist()
-        self._rest_maps = _log_maps(power)
+        self._rest_maps = log_maps(power)
         self.noise_uv = float(np.sqrt(np.median(self._floor)))
         overall = np.median(power, axis=1)
         if len(self.bad) > MAX_BAD_SHARE * recording.channels:
@@ -146,20 +152,17 @@ class StepJudge:
         amplitudes = np.sqrt(np.maximum(mean - floor, 0))
         size = float(np.linalg.norm(amplitudes))
         maximum = self._maximum if step.kind == StepKind.MOVE else 0.0
-        maps = _log_maps(power[working])
         is_distinct = (
             recording.channels < MANY_CHANNELS
             and np.sqrt((mean / floor).max()) > NO_CONTRACTION
-            and separation(maps, self._rest_maps, 0.0) > APART_FROM_REST
+            and separation(log_maps(power[working]), self._rest_maps, 0.0) > APART_FROM_REST
         )
         if (rise < WEAK and not is_distinct) or size < WEAK_SHARE * maximum:
             return self._too_weak(rise < NO_CONTRACTION or size < NO_SHARE * maximum, recording.envelope)
         if step.column is None:
             self._maximum = size
             return Verdict()
-        hot_spot = np.zeros(recording.channels)
-        hot_spot[good] = amplitudes**3 / np.linalg.norm(amplitudes**3)  # not the wrist's bracing around it
-        own = self._movements[step.column, step.peak > 0] = _Movement(hot_spot, maps)
+        own = self._movements[step.column, step.peak > 0] = Movement.of(power[working], self._floor, good)
         for (other, bends), movement in self._movements.items():
             if other != step.column and bends == (step.peak > 0) and own.is_like(movement, recording.envelope):
                 return Verdict(

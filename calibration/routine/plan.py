@@ -7,7 +7,8 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.control.devices import JOINTS
+from myoedge.edge.common.text import is_text
+from myoedge.edge.control.devices import JOINTS, fingers_in_words
 from myoedge.edge.model import Target
 
 POSITIONS = ("", "arm forward", "arm raised")
@@ -52,10 +53,14 @@ class RoutineRequest:
     hand_cues: bool = False
     touch_up: bool = False
     refit: bool = False  # keep the active decoder, and fit only its output stage
+    alone: bool = False  # the wearer's own touch-up, which no one guides or judges
+    lamp_cues: bool = False  # the indicator is on while the wearer should work
 
     def __post_init__(self) -> None:
-        if not (0 < len(self.wearer.strip()) <= MAX_NAME and self.wearer.isprintable()):
+        if not (0 < len(self.wearer.strip()) <= MAX_NAME and any(c.isprintable() and c != " " for c in self.wearer)):
             raise InputError(f"The wearer's name is empty or too long; give one of up to {MAX_NAME} characters.")
+        if not all(map(is_text, self.wearer)):
+            raise InputError("The wearer's name holds a line break or a control character; type it again.")
         if self.target not in LEVELS or self.positions not in range(1, len(POSITIONS) + 1):
             raise InputError("That is no routine; choose force, angle or gesture, in 1 to 3 arm positions.")
         if self.target == Target.GESTURE and not self.gestures:
@@ -109,7 +114,9 @@ def _movements(request: RoutineRequest) -> list[tuple[int, float, str]]:
     if request.target == Target.GESTURE:
         return [(n, 1, f"Make the grip: {name}") for n, name in enumerate(request.columns)]
     ways = ((1, "Bend"), (-1, "Straighten")) if request.target == Target.FORCE else ((1, "Bend and release"),)
-    return [(n, sign, f"{verb} the {name} finger") for n, name in enumerate(request.columns) for sign, verb in ways]
+    return [
+        (n, sign, f"{verb} {fingers_in_words([name])}") for n, name in enumerate(request.columns) for sign, verb in ways
+    ]
 
 
 def _move_times_s(request: RoutineRequest) -> tuple[float, ...]:
@@ -138,9 +145,13 @@ def routine(request: RoutineRequest) -> list[Step]:
 
 
 def reaching(request: RoutineRequest) -> list[Step]:
-    """The live check: one target for each movement, 2.5 s apiece."""
-    share = 1 if request.target == Target.GESTURE else REACH_SHARE
-    return [
+    """The live check: one target for each movement, 2.5 s apiece.
+
+    A wearer on their own sees no marker, so they repeat the effort that they have just made, and rest once.
+    """
+    share = 1 if request.target == Target.GESTURE or request.alone else REACH_SHARE
+    rest = Step(StepKind.REACH, "Check: relax the arm", None, REACH_TIMES_S, (0, 0, 0, 0))
+    return ([rest] if request.alone else []) + [
         Step(StepKind.REACH, f"Check: {title[0].lower()}{title[1:]}", column, REACH_TIMES_S, (0, 0, level, level))
         for column, sign, title in _movements(request)
         for level in [sign * share * LEVELS[request.target]]

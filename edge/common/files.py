@@ -68,6 +68,30 @@ def write_bytes(path: Path, data: bytes, mode: int = 0o666) -> None:
         file.write(data)
 
 
+def _give_to_parents_owner(path: Path) -> None:
+    if os.name == "posix" and os.getuid() == 0:
+        parent = path.parent.stat()
+        os.chown(path, parent.st_uid, parent.st_gid)
+
+
+def _make_private_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        _make_private_folder(folder.parent)
+        folder.mkdir(0o700, exist_ok=True)
+        _give_to_parents_owner(folder)
+        sync_folder(folder.parent)
+
+
+def write_private(path: Path, data: bytes) -> None:
+    """For its owner alone, in a folder that is made if need be. Under sudo, both must still be the service's."""
+    try:
+        _make_private_folder(path.parent)
+        write_bytes(path, data, 0o600)
+        _give_to_parents_owner(path)
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
 @contextlib.contextmanager
 def atomic_folder(path: Path, mode: int = 0o777) -> Iterator[Path]:
     """Yield a folder that appears as `path`, complete, only if the block ends well."""

@@ -1,6 +1,7 @@
-"""What the loop asks of an amplifier and of a hand. Only `open` and `halt` may block."""
+"""What the loop asks of each kind of device. Only `open` and `halt` may block."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol
@@ -14,6 +15,18 @@ TICK_S = 0.02  # faster than any decoder's updates matter, and slow enough for e
 Pose = tuple[float, ...]  # one value a joint: 0 is open, 1 is closed
 PRESS_LOAD = 0.05  # of a full grip: more than it takes to move a free finger
 ZEROS: Pose = (0.0,) * len(JOINTS)
+
+
+def fingers_in_words(names: Sequence[str]) -> str:
+    """Such as "the thumb and the index and ring fingers". Merged fingers are named one by one."""
+    parts = [part for name in names for part in name.split("+")]
+    fingers = [part for part in parts if part in JOINTS[:THUMB]]
+    found = ["the thumb's rotator" if part == "rotator" else f"the {part}" for part in parts if part not in fingers]
+    if len(fingers) > 1:
+        found.append(f"the {', '.join(fingers[:-1])} and {fingers[-1]} fingers")
+    elif fingers:
+        found.append(f"the {fingers[0]} finger")
+    return " and ".join(found)
 
 
 class Sensor(StrEnum):
@@ -70,6 +83,8 @@ class Feedback:
     blocked: tuple[bool, ...] = (False,) * len(JOINTS)  # the joint cannot close further
     touch_n: Pose = ZEROS
     faulty: bool = False
+    overheated: bool = False  # it has shut motors off until they have cooled
+    hottest_c: float | None = None  # of its motors, if it tells
 
     def presses(self, target: Pose) -> list[bool]:
         """Which fingers are held back from their target by something that they press on."""
@@ -103,3 +118,21 @@ class Hand(Protocol):
 
     def halt(self) -> None:
         """Connect, stop the fingers and let go, whatever state an earlier process left them in."""
+
+
+class Button(Protocol):
+    """The wearer's one switch. Its methods raise DeviceError once the device is gone."""
+
+    def open(self) -> None: ...
+    def is_down(self) -> bool: ...
+    def close(self) -> None: ...
+
+
+class Indicator(Protocol):
+    """A light or a buzzer. Its methods raise DeviceError once the device is gone."""
+
+    is_buzzer: bool
+
+    def open(self) -> None: ...
+    def show(self, is_on: bool) -> None: ...
+    def close(self) -> None: ...

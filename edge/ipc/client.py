@@ -9,7 +9,6 @@ from pathlib import Path
 
 from myoedge.edge.common import schema
 from myoedge.edge.common.errors import DeviceError, InputError, reason
-from myoedge.edge.control.devices import Pose
 from myoedge.edge.ipc import wire
 from myoedge.edge.ipc.messages import Order, Service, Status, StreamFacts
 from myoedge.edge.safety.states import Request
@@ -36,9 +35,9 @@ class ControlClient:
             self._socket.close()
             raise
 
-    def order(self, action: Request | Service, cue: Pose | None = None) -> None:
+    def order(self, action: Request | Service | Order) -> None:
         try:
-            self._socket.sendall(wire.encode(vars(Order(action, cue))))
+            self._socket.sendall(wire.encode(vars(action if isinstance(action, Order) else Order(action))))
         except OSError as error:
             raise DeviceError(f"The control loop has ended ({reason(error)}); start it again.") from error
 

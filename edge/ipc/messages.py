@@ -1,13 +1,16 @@
 """What passes over the control socket. Each is parsed into one of these as it arrives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from myoedge.edge.common.arrays import Grids
 from myoedge.edge.control.devices import JOINTS, Pose, Sensor
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.safety.faults import Fault
-from myoedge.edge.safety.states import Request, State, state_in_words
+from myoedge.edge.safety.states import Request, Source, State, Stop, state_in_words
+from myoedge.edge.safety.vitals import Vitals
+
+ANSWER_S = 1.0  # a loop that sends no status for longer is hung
 
 
 class Service(StrEnum):
@@ -27,6 +30,8 @@ class Order:
 
     do: Request | Service
     cue: Pose | None = None  # for a lease
+    lamp: bool | None = None  # for a lease that uses the wearer's indicator
+    by: Source = Source.SOMEONE  # for a request
 
     def __post_init__(self) -> None:
         if self.cue is not None and not (len(self.cue) == len(JOINTS) and all(0 <= value <= 1 for value in self.cue)):
@@ -67,7 +72,12 @@ class Status:
     is_open: bool = False
     failed_to_open: bool = False
     alignment: Alignment | None = None  # None for a model that cannot follow the socket
+    stop: Stop | None = None
+    restless: tuple[str, ...] = ()
+    vitals: Vitals = field(default_factory=Vitals)
+    leased_by: int | None = None  # the process whose routine has the hand
+    models: int = 0  # counts up with each change of model
 
     @property
     def words(self) -> str:
-        return state_in_words(self.state, self.faults, self.failed_to_open)
+        return state_in_words(self.state, self.faults, self.failed_to_open, self.stop, self.restless)

@@ -30,6 +30,7 @@ class _Connection:
     """A client, with what is on its way from it and to it."""
 
     socket: socket.socket
+    pid: int
     received: bytearray = field(default_factory=bytearray)
     unsent: bytearray = field(default_factory=bytearray)
     wants_samples: bool = False
@@ -75,8 +76,7 @@ class ControlServer:
             loop.spawn(lambda: self._reload(loop))
 
     def _serve(self, loop: Loop, block: Block | None) -> None:
-        found = self._status(loop)
-        status = vars(found) | {"alignment": vars(found.alignment) if found.alignment else None}
+        status = vars(self._status(loop))
         plain = wire.encode(status)
         is_watched = block is not None and any(client.wants_samples for client in self._clients)
         with_samples = wire.encode(status, _rows(block)) if block is not None and is_watched else plain
@@ -92,7 +92,7 @@ class ControlServer:
         client.socket.close()
 
     def _admit(self, connection: socket.socket) -> None:
-        _, uid = wire.peer(connection)
+        pid, uid = wire.peer(connection)
         if uid not in (0, os.getuid()):
             connection.close()
             return
@@ -100,7 +100,7 @@ class ControlServer:
             self._drop(min(self._clients, key=lambda client: client.has_leased))
         connection.setblocking(False)
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
-        self._clients.append(_Connection(connection, unsent=bytearray(self._greeting)))
+        self._clients.append(_Connection(connection, pid, unsent=bytearray(self._greeting)))
 
     def _take_orders(self, client: _Connection, loop: Loop) -> None:
         with contextlib.suppress(BlockingIOError):
@@ -122,12 +122,14 @@ class ControlServer:
     def _obey(self, order: Order, client: _Connection, loop: Loop) -> None:
         match order.do:
             case Request():
-                loop.overrides.requests.add(order.do)
+                loop.overrides.ask(order.do, order.by)
             case Service.WATCH:
                 client.wants_samples = True
             case Service.LEASE:
                 client.has_leased = True
                 loop.overrides.lease(loop.clock.monotonic(), order.cue)
+                loop.overrides.lamp = order.lamp
+                loop.overrides.leased_by = client.pid
             case Service.RELEASE:
                 loop.overrides.release()
             case Service.RELOAD:
@@ -157,9 +159,14 @@ class ControlServer:
             output=loop.intake.output,
             columns=model.columns if model else (),
             bad_channels=tuple(loop.intake.bad_channels),
-            problem=loop.amplifier_link.problem or loop.hand_link.problem or loop.overrides.latch_problem,
+            problem=loop.problem,
             load_problem=self.load_problem,
             is_open=gate.is_open,
             failed_to_open=gate.failed_to_open,
             alignment=loop.intake.alignment,
+            stop=loop.overrides.stop,
+            restless=loop.restless,
+            vitals=loop.vitals,
+            leased_by=loop.overrides.leased_by,
+            models=loop.models,
         )

@@ -26,7 +26,7 @@ def peer(connection: socket.socket) -> tuple[int, int]:
 
 
 def encode(message: Json, samples: bytes = b"") -> bytes:
-    text = json.dumps(message).encode()
+    text = json.dumps(message, default=vars).encode()
     return HEADER.pack(len(text), len(samples)) + text + samples
 
 

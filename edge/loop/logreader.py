@@ -16,7 +16,8 @@ from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.loop.runlog import FORMAT, VERSION, Record
 from myoedge.edge.loop.version1 import GateOfVersion1
 from myoedge.edge.safety.faults import Fault
-from myoedge.edge.safety.states import State
+from myoedge.edge.safety.states import State, Stop
+from myoedge.edge.safety.vitals import Vitals
 
 MAX_LINE_BYTES = 1 << 20  # far more than a snapshot takes; it bounds what a foreign file makes us read at once
 MAX_VALUE = 1e12  # of a time or a pose: beyond any uptime, and safe to compute with
@@ -34,6 +35,8 @@ class Tick:
     columns: tuple[str, ...]
     replayed: bool | None  # whether today's controller gives the same command; None after a gap in the log
     alignment: Alignment | None  # where the log states it
+    vitals: Vitals | None
+    stop: Stop | None
 
 
 def is_run_log(head: bytes) -> bool:
@@ -96,7 +99,8 @@ class LogReader:
             replayed = None if controller is None else _replays(controller, record)
             pose = record.command.pose if record.command else None
             work_s = record.work_us / 1e6
-            yield Tick(record.seen, record.state, record.faults, pose, work_s, columns, replayed, record.alignment)
+            news = record.alignment, record.vitals, record.stop
+            yield Tick(record.seen, record.state, record.faults, pose, work_s, columns, replayed, *news)
 
 
 def _checked(record: Record) -> Record:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.devices import SYSTEM_CLOCK, Amplifier, Block, Clock, Hand, Sensor
+from myoedge.edge.control.law import restless_fingers
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.loop.handport import HandPort
@@ -17,9 +18,11 @@ from myoedge.edge.loop.runlog import Record, RunLog
 from myoedge.edge.loop.timing import Durations, Pacer
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
-from myoedge.edge.safety.states import State
+from myoedge.edge.safety.states import Request, State, state_in_words
+from myoedge.edge.safety.vitals import Vitals
 
 STALL_S = 0.11  # with the watchdog's period and a tick on top, inside the promised 150 ms
+RESTLESS_S = 0.7  # a finger is named for this long after it moved, so that the words hold still
 
 # Called after every tick, on the control thread, so it must never block.
 Observer = Callable[["Loop", Block | None], None]
@@ -51,6 +54,10 @@ class Loop:
         self.intake.use(prepared.model, prepared.pipeline)
         self.controller = Controller(prepared.law, Gate(limits))
         self.overrides = Overrides()
+        self.vitals = Vitals()
+        self.controls_problem: str | None = None  # of the wearer's button or indicator
+        self.models = 0  # that it has taken on since its start
+        self._restless_s: dict[str, float] = {}  # when each finger last kept the hand waiting
         self.ending = False
         self._standby = standby
         self.ticks = self.active_ticks = self.missed = 0
@@ -100,9 +107,10 @@ class Loop:
         work_s = self.clock.monotonic() - start_s
 
         if self.log is not None:
-            news = self.log.alignment_if_due(self.intake.alignment, snapshot is not None)
-            work_us = round(work_s * 1e6)
-            self.log.write(Record(self.ticks, seen, command, gate.state, gate.faults, work_us, snapshot, news))
+            record = Record(self.ticks, seen, command, gate.state, gate.faults, round(work_s * 1e6), snapshot)
+            stop = self.overrides.stop if seen.request in (Request.STOP, Request.OPEN) else None
+            self.log.write(record, self.intake.alignment, self.vitals, stop)
+        self._note_restless(seen.time_s)
         self.ticks += 1
         if gate.state == State.ACTIVE:
             self.active_ticks += 1
@@ -111,6 +119,30 @@ class Loop:
         if reading.output is not None:
             self.latency.add(work_s)
         return reading.block
+
+    def _note_restless(self, now_s: float) -> None:
+        controller = self.controller
+        if controller.gate.state != State.WAITING or controller.law is None or controller.demand is None:
+            self._restless_s.clear()
+            return
+        self._restless_s |= dict.fromkeys(restless_fingers(controller.law, controller.demand), now_s)
+        self._restless_s = {name: at_s for name, at_s in self._restless_s.items() if now_s - at_s < RESTLESS_S}
+
+    @property
+    def restless(self) -> tuple[str, ...]:
+        """The fingers that keep the hand from arming."""
+        return tuple(self._restless_s)
+
+    @property
+    def words(self) -> str:
+        gate = self.controller.gate
+        return state_in_words(gate.state, gate.faults, gate.failed_to_open, self.overrides.stop, self.restless)
+
+    @property
+    def problem(self) -> str | None:
+        """Why a device is not connected, or a Stop not stored."""
+        links = self.amplifier_link.problem or self.hand_link.problem
+        return links or self.overrides.latch_problem or self.controls_problem
 
     def _observe(self, faults: tuple[Fault, ...], reading: Reading) -> Observation:
         now_s = self.clock.monotonic()  # read again: decoding may have been what stalled
@@ -123,7 +155,10 @@ class Loop:
         self._ticked_s = now_s
         self._braked = False
         request = self.overrides.take_request(now_s, self.controller.gate.state == State.OPENING)
-        return Observation(now_s, reading.output, faults + reading.faults, feedback, request, self.overrides.cue)
+        faults += reading.faults
+        if self.overrides.cue is not None:  # a cue needs no decoder, and a touch-up is the remedy for this
+            faults = tuple(fault for fault in faults if fault != Fault.UNFAMILIAR)
+        return Observation(now_s, reading.output, faults, feedback, request, self.overrides.cue)
 
     def _is_stalled(self, now_s: float) -> bool:
         return self._ticked_s is not None and now_s - self._ticked_s > STALL_S
@@ -136,6 +171,7 @@ class Loop:
         if (prepared := overrides.next_model) is not None:
             if self.controller.gate.state != State.ACTIVE:  # else this tick's fault holds the hand first
                 overrides.next_model = None
+                self.models += 1
                 self.controller.use(prepared.law)
                 self.intake.use(prepared.model, prepared.pipeline)
             return (Fault.MODEL_CHANGE,)

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.control.devices import Amplifier, Hand
+from myoedge.edge.control.devices import Amplifier, Button, Hand, Indicator
 
 RETRY_S = 0.5  # soon enough for a wearer, and no burden on the loop
 SILENT_TICKS = 50  # counted in ticks, so that a stall of our own is not blamed on the device
@@ -21,7 +21,7 @@ def in_thread(work: Callable[[], None]) -> None:
 class Reconnector:
     """The loop may touch the device only while `ready` is true; otherwise a background attempt may own it."""
 
-    def __init__(self, device: Amplifier | Hand, spawn: Spawn) -> None:
+    def __init__(self, device: Amplifier | Hand | Button | Indicator, spawn: Spawn) -> None:
         self._device = device
         self._spawn = spawn
         self.up = self._busy = self._ended = False

@@ -19,7 +19,8 @@ from myoedge.edge.control.devices import Command
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.safety.faults import Fault
-from myoedge.edge.safety.states import State
+from myoedge.edge.safety.states import State, Stop
+from myoedge.edge.safety.vitals import Caution, Vitals
 
 FORMAT = "myoedge-run"
 VERSION = 2
@@ -43,6 +44,8 @@ class Record:
     work_us: int
     controller: Controller | None = None  # now and then, its whole state before this tick
     alignment: Alignment | None = None  # then too, and whenever it has changed
+    vitals: Vitals | None = None  # then too, and whenever a warning has come or gone
+    stop: Stop | None = None  # with a request to stop or open
 
 
 def _set_fields(value: Any) -> Json:
@@ -75,6 +78,7 @@ class RunLog:
         self._ticks = self._written = 0
         self._law: object = self
         self._alignment: Alignment | None = None
+        self._cautions: tuple[Caution, ...] = ()
         self._broken = True
         self._thread = threading.Thread(target=self._drain, name="run-log", daemon=True)
         self._thread.start()
@@ -89,12 +93,13 @@ class RunLog:
         self._law = controller.law
         return dataclasses.replace(controller, gate=dataclasses.replace(controller.gate), votes=list(controller.votes))
 
-    def alignment_if_due(self, alignment: Alignment | None, has_snapshot: bool) -> Alignment | None:
-        is_due = has_snapshot or alignment != self._alignment
-        self._alignment = alignment
-        return alignment if is_due else None
-
-    def write(self, record: Record) -> None:
+    def write(self, record: Record, alignment: Alignment | None, vitals: Vitals, stop: Stop | None) -> None:
+        """The alignment and the vitals are kept only when they are due."""
+        has_snapshot = record.controller is not None
+        if stop or has_snapshot or alignment != self._alignment or vitals.cautions != self._cautions:
+            record = dataclasses.replace(record, alignment=alignment, vitals=vitals, stop=stop)
+            self._alignment = alignment
+            self._cautions = vitals.cautions
         try:
             self._queue.put_nowait(record)
         except queue.Full:

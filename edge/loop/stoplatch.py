@@ -1,18 +1,18 @@
 """A person's Stop, kept on disk so that it outlasts a crash and a power cut."""
 
-import os
+import contextlib
 import threading
 from pathlib import Path
 
 from myoedge.edge.common.errors import InputError, reason
-from myoedge.edge.common.files import sync_folder, write_bytes
+from myoedge.edge.common.files import read_head, sync_folder, write_private
 from myoedge.edge.control.devices import Block
 from myoedge.edge.loop.loop import Loop
-from myoedge.edge.safety.states import Request
+from myoedge.edge.safety.states import STOPPED_WORDS, Request, Source
 
 
 class StopLatch:
-    """A file that exists while the hand is stopped. Its content is only for people."""
+    """A file that exists while the hand is stopped. Its content only says who stopped it."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -26,26 +26,21 @@ class StopLatch:
             return True
         return True
 
-    def store(self, stopped: bool) -> None:
+    def store(self, stopped: bool, by: Source = Source.SOMEONE) -> None:
         try:
             if stopped and not self.is_set():
-                self._make_folder()
-                write_bytes(self.path, b"A person stopped this rig's hand. It stays so until one resumes.\n", 0o600)
+                write_private(self.path, f"{STOPPED_WORDS[by]}. The hand stays so until someone resumes.\n".encode())
             elif not stopped and self.is_set():
                 self.path.unlink(missing_ok=True)
                 sync_folder(self.path.parent)
         except OSError as error:
             raise InputError(f"{self.path} cannot be written ({reason(error)}); check the folder.") from error
 
-    def _make_folder(self) -> None:
-        folder = self.path.parent
-        if folder.is_dir():
-            return
-        folder.mkdir(0o700, parents=True, exist_ok=True)
-        if os.name == "posix" and os.getuid() == 0:  # under sudo, it must still be the service's
-            parent = folder.parent.stat()
-            os.chown(folder, parent.st_uid, parent.st_gid)
-        sync_folder(folder.parent)
+    def source(self) -> Source:
+        with contextlib.suppress(InputError):
+            text = read_head(self.path, 1000).decode(errors="replace")
+            return next((source for source, words in STOPPED_WORDS.items() if text.startswith(words)), Source.SOMEONE)
+        return Source.SOMEONE
 
 
 class StopKeeper:
@@ -65,7 +60,7 @@ class StopKeeper:
         if self._wanted is None:
             self._wanted = self._latch.is_set()
             if self._wanted:
-                overrides.requests.add(Request.STOP)
+                overrides.ask(Request.STOP, self._latch.source(), before_restart=True)
                 overrides.stopped_by_person = True
         elif self._wanted != overrides.stopped_by_person:
             self._wanted = overrides.stopped_by_person
@@ -79,7 +74,7 @@ class StopKeeper:
                 return
             self._is_stored = True
             try:
-                self._latch.store(bool(self._wanted))
+                self._latch.store(bool(self._wanted), loop.overrides.stop.by)
                 loop.overrides.latch_problem = None
             except InputError as error:
                 loop.overrides.latch_problem = f"A restart would not remember this: {error}"

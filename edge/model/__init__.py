@@ -163,6 +163,11 @@ class Model:
         return list(map(str, names)) if isinstance(names, list) else []
 
     @property
+    def wearer_code(self) -> str:
+        """Whose profile it is; empty if it is none."""
+        return str(self.info.get("profile", "")).partition("-")[0]
+
+    @property
     def wraps(self) -> bool:
         """Whether it knows that its grids close around the arm."""
         return any(stage.params.get("wraps") for stage in self.stages_of("align"))

@@ -1,8 +1,10 @@
 """The gate's states, and what a person can ask of it. The spellings are stored in run logs."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import StrEnum
 
+from myoedge.edge.control.devices import fingers_in_words
 from myoedge.edge.safety.faults import Fault
 
 
@@ -23,17 +25,59 @@ class Request(StrEnum):
     RESUME = "resume"
 
 
+class Source(StrEnum):
+    """Where a request came from."""
+
+    SOMEONE = "someone"  # a program that did not say
+    PAGE = "page"
+    PHONE = "phone"
+    BUTTON = "button"
+    TERMINAL = "terminal"
+    LOST_ROUTINE = "lost-routine"
+
+
+STOPPED_WORDS = {
+    Source.SOMEONE: "Stopped on request",
+    Source.PAGE: "Stopped from the clinician's page",
+    Source.PHONE: "Stopped from the wearer's phone",
+    Source.BUTTON: "Stopped by the button",
+    Source.TERMINAL: "Stopped by the command myoedge stop",
+    Source.LOST_ROUTINE: "Stopped because a calibration lost its screen",
+}
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Why the hand is stopped."""
+
+    by: Source = Source.SOMEONE
+    before_restart: bool = False
+
+    @property
+    def words(self) -> str:
+        return STOPPED_WORDS[self.by] + (", before the last restart." if self.before_restart else ".")
+
+
 WORDS = {
     State.WAITING: "Waiting for clean signal at rest.",
     State.ACTIVE: "Active: the hand follows the wearer.",
-    State.STOPPED: "Stopped.",
     State.OPENING: "Opening the hand.",
 }
 
 
-def state_in_words(state: State, faults: Sequence[Fault], failed_to_open: bool = False) -> str:
-    if state == State.STOPPED and failed_to_open:
-        return "Stopped. The hand did not open: free its fingers, check its cable, and open it again."
-    if state in (State.WAITING, State.ACTIVE) and faults:
+def state_in_words(
+    state: State,
+    faults: Sequence[Fault],
+    failed_to_open: bool = False,
+    stop: Stop | None = None,
+    restless: Sequence[str] = (),
+) -> str:
+    """`restless` are the fingers that keep the hand from arming."""
+    if state == State.STOPPED:
+        stuck = " The hand did not open: free its fingers, check its cable, and open it again."
+        return (stop or Stop()).words + (stuck if failed_to_open else "")
+    if state != State.OPENING and faults:
         return f"Holding. {faults[0].words}"
+    if state == State.WAITING and restless:
+        return f"{WORDS[state]} Relax {fingers_in_words(restless)}."
     return WORDS[state]

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.threads import Worker
 from myoedge.targets.emulators.base import Emulator, Settings
+from myoedge.targets.transport.links import LOOPBACK
 
-LOOPBACK = "127.0.0.1"
 POLL_S = 0.004  # several times a tick
 DIAL_S = 0.1  # between the calls of a device that calls the host
 MAX_UNSENT_BYTES = 1 << 20  # like a device's buffer: a host that stops reading loses data

@@ -140,7 +140,7 @@ class Ability(SerialHand):
         # Heat shuts off every motor. Five fingers that have stalled on something are only a firm grip.
         is_shut_off = all(reply.limited) or all(latch.is_unexplained for latch in self._latches[:FINGERS])
         pose = tuple(round(value, 5) for value in pose)
-        self._feedback = Feedback(pose, load, blocked, tuple(pressed_n), is_shut_off)
+        self._feedback = Feedback(pose, load, blocked, tuple(pressed_n), faulty=is_shut_off, overheated=is_shut_off)
         return self._feedback
 
     def send(self, command: Command | None) -> None:

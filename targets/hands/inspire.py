@@ -26,7 +26,7 @@ FULL_GRIP_G = 1000
 FORCE_STEP_G = 100  # coarse, since each change takes a tick's only write
 CONTACT_LOAD = 0.06  # above what a free finger's sensor shows
 CONTACT_SPEED = 50  # of 1000; the hand's force limit overshoots threefold at speed
-HEALTH_BYTES = 36  # force, current, error and status
+HEALTH_BYTES = 42  # force, current, error, status and temperature
 HEALTH_TICKS = 3  # one read in so many is of those; the others are of the angles
 REPLY_S = 0.009  # two such waits fit into a tick
 ANSWER_S = 0.1  # outside the loop, where there is time to wait
@@ -37,6 +37,7 @@ NO_ACTION = -1  # as a target
 STALLED = (5, 6)  # a finger's status
 BROKEN = 7
 FAULT_BITS = 0b11110  # of its error byte; the lowest bit is a mere stall
+HOT_BIT = 0b10
 
 
 def frame(command: int, address: int, data: bytes, hand_id: int = 1, header: bytes = REQUEST) -> bytes:
@@ -91,6 +92,7 @@ class Inspire(SerialHand):
         self._sent_grips_g = [0] * len(ZEROS)
         self._commanded = False
         self._cleared_s = -math.inf
+        self._hottest_c: float | None = None
 
     def _collect(self) -> list[tuple[int, int]]:
         answered = []
@@ -105,9 +107,11 @@ class Inspire(SerialHand):
                 self._fresh = True
             elif (command, address, len(data)) == (READ, FORCE_ACT, HEALTH_BYTES):
                 self._load = tuple(max(0, grams) / FULL_GRIP_G for grams in _joints(struct.unpack_from("<6h", data)))
-                self._blocked = tuple(status in STALLED for status in _joints(data[30:]))
+                self._blocked = tuple(status in STALLED for status in _joints(data[30:36]))
                 self._has_error = [bool(error) for error in _joints(data[24:30])]
-                self._faulty = BROKEN in data[30:] or any(error & FAULT_BITS for error in data[24:30])
+                self._faulty = BROKEN in data[30:36] or any(error & FAULT_BITS for error in data[24:30])
+                self._overheated = any(error & HOT_BIT for error in data[24:30])
+                self._hottest_c = float(max(data[36:]))
             answered.append((command, address))
         return answered
 
@@ -135,7 +139,8 @@ class Inspire(SerialHand):
         self._ticks = 0
         self._load = ZEROS
         self._blocked = (False,) * 6
-        self._faulty = False
+        self._faulty = self._overheated = False
+        self._hottest_c = None
         self._has_error = [False] * 6
         self._written: dict[int, bytes] = {}
 
@@ -156,7 +161,7 @@ class Inspire(SerialHand):
             return None
         pose = tuple(1 - angle / 1000 for angle in self._angles)
         touch_n = tuple(9.81 * load for load in self._load)
-        return Feedback(pose, self._load, self._blocked, touch_n, self._faulty)
+        return Feedback(pose, self._load, self._blocked, touch_n, self._faulty, self._overheated, self._hottest_c)
 
     def _wanted(self, command: Command) -> dict[int, bytes]:
         """Registers and their values, the most urgent first."""

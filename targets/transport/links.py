@@ -14,6 +14,7 @@ from myoedge.edge.common.errors import DeviceError, InputError, reason
 from myoedge.edge.common.threads import Worker
 from myoedge.edge.control.devices import SYSTEM_CLOCK, Clock
 
+LOOPBACK = "127.0.0.1"  # where emulators are
 CONNECT_S = 2.0  # on a local network
 ACCEPT_S = 30.0  # a probe may first have to join the Wi-Fi
 HANDSHAKE_S = 3.0  # a Cyton's reset, or a busy PC's answer

@@ -2,16 +2,14 @@
 
 import contextlib
 import struct
-from pathlib import Path
 from typing import Any, Protocol
 
 from myoedge.edge.common.errors import DeviceError, require
 from myoedge.edge.common.settings import REQUIRED, Section
-from myoedge.targets.transport.links import Ports, device_errors
+from myoedge.targets.transport.gpio import MAX_LINE, chip_labels, find_gpio_chip
+from myoedge.targets.transport.links import LOOPBACK, Ports, device_errors
 
 MAX_TRANSFER_BYTES = 4096  # spidev's default buffer
-HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
-LOOPBACK = "127.0.0.1"
 
 
 class Bus(Protocol):
@@ -26,16 +24,6 @@ class Bus(Protocol):
     def close(self) -> None: ...
 
 
-def find_gpio_chip(labels: tuple[str, ...]) -> str:
-    """By label, because the numbers change between kernels."""
-    gpiod = require("gpiod", "spi")
-    for path in sorted(Path("/dev").glob("gpiochip*")):
-        with gpiod.Chip(str(path)) as chip:
-            if chip.get_info().label in labels:
-                return str(path)
-    raise DeviceError(f"No GPIO chip is labelled {' or '.join(labels)}; set `gpio_label` to one that gpiodetect lists.")
-
-
 class Wiring:
     """The rig's keys for a bus."""
 
@@ -47,9 +35,9 @@ class Wiring:
         given = table.get("spi", (str, list), what, "emulated" if self.emulator_port else REQUIRED)
         self.paths = [str(table.file.parent / str(path)) for path in ([given] if isinstance(given, str) else given)]
         self.speed_hz = table.whole("speed_hz", speed_hz, 100_000, 4_000_000 if needs_ready else 50_000_000)
-        self.ready_line = table.whole("drdy", REQUIRED if needs_ready and not self.emulator_port else -1, 0, 511)
-        self.select_lines = [int(n) for n in table.numbers("cs", len(self.paths), -1, 511, [-1] * len(self.paths))]
-        self.labels = (table.text("gpio_label"),) if "gpio_label" in table else HEADER_LABELS
+        self.ready_line = table.whole("drdy", REQUIRED if needs_ready and not self.emulator_port else -1, 0, MAX_LINE)
+        self.select_lines = [int(n) for n in table.numbers("cs", len(self.paths), -1, MAX_LINE, [-1] * len(self.paths))]
+        self.labels = chip_labels(table)
         if not self.paths:
             raise table.error("spi", "is empty", "name a device")
 

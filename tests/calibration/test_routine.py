@@ -8,7 +8,10 @@ from myoedge.calibration.fitting import cues
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.routine import plan
 from myoedge.calibration.routine.plan import RoutineRequest
+from myoedge.cli.output import cell
+from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import modelfile
+from myoedge.targets.simulator.anatomy import WHOLE_HAND
 from myoedge.targets.simulator.body import Wearer
 from myoedge.training import decoders, evaluation
 from myoedge.training.data import dataset
@@ -47,6 +50,7 @@ def test_cues_alone_give_a_usable_model(first, force):
     assert first.model.info["reaction_lag_s"] == pytest.approx(wearer().lag_s + 0.08, abs=0.08)
     assert rmse(first.model, force[6:]) < 0.07 and first.scores.mains_hz == 50
     assert first.scores.check["new"].success_rate >= 0.5
+    assert first.model.thumb == "oppose"
     assert all(0.05 <= output.dead_band <= 0.2 and output.gain != 1 for output in first.model.outputs)
 
 
@@ -81,6 +85,10 @@ def test_fingers_that_look_alike_are_merged_or_left_out(profiles, into, outputs)
     session = clinic.perform(clinic.begin(person, RoutineRequest(), profiles), person, as_one)
     assert "just like middle" in session.message and session.verdicts[session.at].alike == 1
     session.regroup(2, into)
+    assert all(verdict.good for verdict in session.verdicts.values())
+    if into is None:
+        with pytest.raises(InputError, match="left out"):
+            session.redo(6)
     assert clinic.fitted(session, person, obey=as_one).model.columns == outputs
 
 
@@ -125,3 +133,41 @@ def test_a_touch_up_on_a_real_grid(cli, files, tmp_path):
     assert before < 0.7 and after >= 0.9 and modelfile.load(tmp_path / "new.myo").classes == (0, 1, 2, 3, 4)
     words = ["--from", files / "sim", "--touch-up", files / "model.myo", "-o", "x.myo"]
     assert "cannot be touched up" in cli.refused("calibrate", *words)
+
+
+@pytest.mark.parametrize(
+    "name", ["A\u00a0B", "\u0645\u06cc\u200c\u0631", "A\u3000B", "\u0915\u094d\u200d\u0937", "A\u200fB"]
+)
+def test_names_as_they_are_spelt_are_taken_and_printed(name):
+    assert cell(RoutineRequest(name).wearer) == name
+
+
+@pytest.mark.parametrize("name", ["\u00a0", "\u200c", "A\nB", "A\x1b[2J", "A\u202eB", "A\u2028B", "\ud800A"])
+def test_a_name_must_be_visible_and_steer_nothing(name):
+    with pytest.raises(InputError, match="name"):
+        RoutineRequest(name)
+
+
+def test_the_thumb_and_the_little_finger_are_cued_in_plain_words_and_seen(profiles):
+    person = wearer(fingers=WHOLE_HAND)
+    session = clinic.perform(clinic.begin(person, RoutineRequest(fingers=("thumb", "little")), profiles), person)
+    assert session.phase == "review"
+    assert [step.title for step in session.steps[2::2]] == ["Bend the thumb", "Bend the little finger"]
+
+
+def test_the_effort_that_is_shown_follows_the_wearers_own(profiles):
+    def shown(share):
+        person, efforts = wearer(), []
+        session = clinic.begin(person, RoutineRequest(fingers=("index",)), profiles)
+
+        def obey(effort):
+            found = session.effort()
+            if session.at >= 2 and 3.4 < session.time_s < 4:
+                efforts.append(found * np.sign(session.step.peak))
+            return effort * (share(session.time_s) if session.at >= 2 else 1)
+
+        clinic.perform(session, person, obey)
+        return np.mean(efforts)
+
+    too_weak, fading = shown(lambda _: 0.15), shown(lambda time_s: 1 if time_s < 2.7 else 0.5)
+    assert max(too_weak, fading) < 0.375 < shown(lambda _: 1) < 0.625

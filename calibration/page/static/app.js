@@ -1,63 +1,12 @@
-import { bars, element, hand, map, rebuild } from "./draw.js";
+// The clinician's page.
+import { $, button, connect, get, post, reveal } from "./board.js";
+import { bars, element, hand, rebuild, text } from "./draw.js";
+import { showElectrodes } from "./electrodes.js";
+import { showRoutine } from "./routine.js";
 
-const $ = (id) => document.getElementById(id);
-const SIGNS = { active: "▶", waiting: "❚❚", stopped: "■", opening: "↔", offline: "!" };
-const TITLES = { paused: "Paused", review: "All steps are recorded", fitting: "Working…", fitted: "Ready for the check", checked: "Use this calibration?" };
-const BUTTONS = { "go-on": "Continue", fit: "Fit", accept: "Accept", check: "Run the check" };
-let failure = "";
-
-async function post(action, order = {}, body = JSON.stringify(order)) {
-  try {
-    const reply = await fetch(`api/${action}`, { method: "POST", body });
-    failure = reply.ok ? "" : (await reply.json()).error;
-  } catch {
-    failure = "The board did not answer. If the hand moves, use its power switch.";
-  }
-  return !failure;
-}
-
-const button = (text, action, order, className = "") =>
-  element("button", { type: "button", className, onclick: () => post(action, order) }, text);
-const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
-const figure = (value, scale, digits, unit) => (value === null ? "–" : `${(scale * value).toFixed(digits)} ${unit}`);
-
-function actions({ phase, actions: allowed, steps, at, columns }) {
-  const made = [], step = steps[at];
-  if (phase === "paused") made.push(button("Redo this step", "redo", { number: at }, "primary"));
-  if (phase === "paused" && step.verdict && step.column !== null) {
-    const other = step.verdict.alike;
-    if (other !== null) made.push(button(`Merge with ${columns[other]}`, "merge", { number: step.column, other }));
-    made.push(button(`Leave out ${columns[step.column]}`, "leave-out", { number: step.column }));
-  }
-  for (const [action, text] of Object.entries(BUTTONS))
-    if (allowed.includes(action)) made.push(button(text, action, {}, made.length ? "" : "primary"));
-  return [...made, button(phase === "checked" ? "Discard" : "Cancel", "cancel")];
-}
-
-function showRoutine(routine) {
-  const { phase, steps, at, figures } = routine, running = routine.title !== null, mends = routine.actions.includes("redo");
-  const where = phase === "recording" || phase === "paused" ? ` · step ${at + 1} of ${steps.length}` : "";
-  $("progress").textContent = routine.wearer + where + (running ? ` · ${Math.ceil(routine.left_s)} s` : "");
-  rebuild($("title"), routine.title ?? phase, () => [routine.title ?? TITLES[phase] ?? ""]);
-  $("message").textContent = running ? (routine.decoded ? "Bring the white marker to the end of the bar." : "Follow the bar.") : routine.message;
-  $("cue").hidden = !running;
-  bars($("cue"), Object.keys(routine.cue), Object.values(routine.cue), routine.decoded);
-  $("scores").hidden = phase !== "checked";
-  rebuild($("scores"), figures.check ?? null, () => [
-    row("th", ["Profile", "Success", "Time", "Path efficiency"]),
-    ...Object.entries(figures.check ?? {}).map(([name, s]) =>
-      row("td", [name, figure(s.success_rate, 100, 0, "%"), figure(s.time_s, 1, 2, "s"), figure(s.path_efficiency, 100, 0, "%")])),
-  ]);
-  rebuild($("actions"), [phase, at], () => actions(routine));
-  rebuild($("steps"), [steps, mends], () => steps.map(({ title, verdict }, number) =>
-    element("li", {}, element("span", {}, `${verdict ? (verdict.good ? "✓" : "⚠") : "○"} ${title}`),
-      ...(verdict && !verdict.good ? [element("span", { className: "quiet" }, verdict.text)] : []),
-      ...(verdict && mends ? [button("Redo", "redo", { number })] : []))));
-}
-
-function slider(view, text, key, value, finger) {
+function slider(view, name, key, value, finger) {
   const [min, max] = view.ranges[key], fixed = key in view.fixed;
-  const label = (v) => `${text}: ${key === "gain" ? `${(+v).toFixed(2)}×` : `${Math.round(100 * v)} %`}${fixed ? " (set by the rig)" : ""}`;
+  const label = (v) => `${name}: ${key === "gain" ? `${(+v).toFixed(2)}×` : `${Math.round(100 * v)} %`}${fixed ? " (set by the rig)" : ""}`;
   const caption = element("span", {}, label(view.fixed[key] ?? value));
   const input = element("input", { type: "range", min, max, step: key === "dead_band" ? 0.01 : 0.05, disabled: fixed });
   input.value = view.fixed[key] ?? value;
@@ -80,6 +29,9 @@ function showProfiles(view) {
         element("a", { href: `report/${id}`, target: "_blank" }, "Report"), element("a", { href: `download/${id}` }, "Copy"),
         id === view.active ? element("strong", {}, "✓ In use") : button("Use", "activate", { id })));
   });
+  $("thumb-choice").hidden = view.model?.target === "gesture";
+  $("thumb").disabled = !!view.thumb?.is_fixed;
+  if (view.thumb && $("thumb").dataset.does !== view.thumb.does) $("thumb").value = $("thumb").dataset.does = view.thumb.does;
   $("roll-back").disabled = !view.can_roll_back;
   $("touch-up").disabled = !view.model;
   $("replace").hidden = !["cnn", "motor-units", "parallel-cnn", "neural-drive"].includes(view.model?.decoder);
@@ -88,7 +40,7 @@ function showProfiles(view) {
 function showAlignment(alignment) {
   $("alignment").hidden = !alignment;
   if (!alignment) return;
-  rebuild($("aligned"), alignment.words, () => [alignment.words]);
+  text($("aligned"), alignment.words);
   rebuild($("align-actions"), alignment.is_on, () => alignment.is_on
     ? [button("Reset alignment", "align", { on: true }), button("Turn following off", "align", { on: false })]
     : [button("Follow the socket", "align", { on: true })]);
@@ -96,51 +48,45 @@ function showAlignment(alignment) {
 
 function show(view) {
   const { routine, signal, fingers, output } = view;
-  $("setup").hidden = $("profiles").hidden = !!routine;
-  $("routine").hidden = !routine;
+  reveal($("setup"), !routine, $("title"));
+  reveal($("routine"), !!routine, $("start"));
+  $("profiles").hidden = $("screens").hidden = !!routine;
+  if (!$("choice").dataset.offered) for (const box of $("choice").querySelectorAll("input")) box.checked = view.offered_fingers.includes(box.value);
+  $("choice").dataset.offered = "yes";
   $("tuning").hidden = !!routine || !view.model;
-  $("resume").hidden = view.state !== "stopped";
   routine ? showRoutine(routine) : showProfiles(view);
   hand($("hand"), view.pose);
   if (view.model?.target === "gesture") bars($("fingers"), [output[0] ? `grip ${output[0]}` : "rest"], [output[1]]);
   else bars($("fingers"), fingers.map((f) => f.name), fingers.map((f, n) => (output[n] - f.rest) / (view.model.target === "force" ? 1 : f.high - f.low)));
-  map($("map"), signal);
+  text($("vitals"), view.power_and_heat);
+  showElectrodes(signal);
   showAlignment(routine ? null : view.alignment);
   $("signal").textContent = [
     signal.bad.length ? `× marks ${signal.bad.length} with poor contact: clean the skin and press them down.` : "Darker is more active. No poor contact found.",
     routine?.noise_uv ? `Noise ${routine.noise_uv.toFixed(1)} µV, mains ${routine.mains_hz} Hz.` : "",
   ].join(" ");
+  return true;
 }
 
-async function poll() {
-  let view = { state: "offline", words: "No connection to the board." }, paired = true;
-  try {
-    const reply = await fetch("api/state", { signal: AbortSignal.timeout(2000) });
-    if (reply.ok) show((view = await reply.json()));
-    else if (reply.status === 401) paired = (await fetch("api/pair", { method: "POST" })).ok;
-  } catch (error) {
-    console.warn(error);
-  }
-  const words = paired ? view.words : "Not paired.";
-  rebuild($("words"), words, () => [words]);
-  Object.assign($("sign"), { className: view.state, textContent: SIGNS[view.state] });
-  const notice = failure || view.problem || (view.control === false ? "Another screen has control. You can still stop or open the hand." : "");
-  rebuild($("notice"), notice, () => [notice]);
-  $("notice").hidden = !notice;
-  $("pairing").hidden = paired;
-  document.querySelector("main").hidden = !view.signal;
-  setTimeout(poll, view.signal ? 70 : 500);
+async function showScreens() {
+  const { screens, wearer } = await (await get("screens")).json();
+  if (!screens) return $("paired").replaceChildren(element("p", { className: "quiet" }, "This page is offered on the board alone, so it pairs no screens."));
+  const line = ({ id, role, name, date, is_this: isThis }) =>
+    element("li", {}, element("span", {}, element("strong", {}, role === "wearer" ? "Wearer" : "Clinician"), ` · ${name} · ${date}${isThis ? " · this one" : ""}`),
+      element("button", { type: "button", onclick: () => post("revoke", { id }).then(showScreens) }, "Revoke"));
+  $("paired").replaceChildren(
+    element("ul", {}, ...screens.map(line)),
+    element("p", {}, `For the wearer's phone: scan this, or open ${wearer.address} and enter ${wearer.code}.`),
+    element("img", { src: wearer.qr, alt: "QR code for the wearer's phone", className: "qr" }),
+  );
 }
 
-$("stop").onclick = () => post("stop");
-$("open").onclick = () => post("open");
-$("resume").onclick = () => post("resume");
 $("roll-back").onclick = () => post("roll-back");
 $("add").onclick = () => $("wearer").reportValidity() && $("upload").click();
 $("upload").onchange = ({ target }) => post(`upload?wearer=${encodeURIComponent($("wearer").value)}`, {}, target.files[0]).then(() => (target.value = ""));
 $("target").onchange = () => ($("choice").hidden = $("target").value === "gesture");
-document.addEventListener("keydown", (event) => event.key === "Escape" && post("stop"));
-$("pairing").onsubmit = (event) => (event.preventDefault(), post("pair", { code: $("code").value }));
+$("thumb").onchange = ({ target }) => post("thumb", { thumb: target.value }).then((done) => done || (target.value = target.dataset.does));
+$("screens").ontoggle = showScreens;
 $("setup").onsubmit = (event) => {
   event.preventDefault();
   post("start", {
@@ -149,4 +95,4 @@ $("setup").onsubmit = (event) => {
     hand_cues: !!$("cues").value, touch_up: event.submitter === $("touch-up"),
   });
 };
-poll();
+connect("state", "", show);

@@ -12,53 +12,49 @@ export function rebuild(parent, key, make) {
   parent.dataset.key = text;
 }
 
-export function bars(parent, names, values, marks) {
+// A screen reader then hears it once.
+export const text = (parent, words) => rebuild(parent, words, () => [words]);
+
+export function shape(tag, attributes, ...children) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.append(...children);
+  return made;
+}
+
+// Each bar runs from the middle to its value; with `band`, it lies that far on either side of the value.
+export function bars(parent, names, values, { marks, band, full = 1 } = {}) {
   const track = () => element("div", { className: "track" }, element("div", { className: "fill" }), element("div", { className: "mark" }));
   rebuild(parent, names, () => names.flatMap((name) => [element("span", {}, name), track(), element("span")]));
-  const percent = (value) => 50 * Math.max(-1, Math.min(1, value || 0));
+  const place = (value) => 50 + 50 * Math.max(-1, Math.min(1, (value || 0) / full));
   names.forEach((_, n) => {
-    const [fill, mark] = parent.children[3 * n + 1].children, size = percent(values[n]);
-    Object.assign(fill.style, { left: `${50 + Math.min(0, size)}%`, width: `${Math.abs(size)}%` });
+    const [fill, mark] = parent.children[3 * n + 1].children, value = values[n] || 0;
+    const [from, to] = band ? [value - band, value + band] : [Math.min(0, value), Math.max(0, value)];
+    Object.assign(fill.style, { left: `${place(from)}%`, width: `${place(to) - place(from)}%` });
     mark.hidden = !marks;
-    mark.style.left = `${50 + percent(marks?.[n])}%`;
-    parent.children[3 * n + 2].textContent = `${Math.round(2 * size)}%`;
+    mark.style.left = `${place(marks?.[n])}%`;
+    parent.children[3 * n + 2].textContent = `${Math.round(100 * value)}%`;
   });
 }
 
-const DIGITS = [[62, 100, -5, -74], [86, 96, 0, -82], [110, 100, 5, -74], [133, 108, 12, -56], [52, 150, -36, -44]];
+// The palm faces the viewer, so a finger that bends grows short and then folds over it.
+const FINGERS = [[62, 100, -5, -74], [86, 96, 0, -82], [110, 100, 5, -74], [133, 108, 12, -56]];
+const THUMB = { x: 56, y: 156, length: 62 };
 
-export function hand(svg, pose) {
-  const shape = (tag, attributes) => {
-    const made = document.createElementNS(svg.namespaceURI, tag);
-    for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-    return made;
-  };
-  const digit = ([x, y, dx, dy], reach, kind) => shape("line", { x1: x, y1: y, x2: x + dx * reach, y2: y + dy * reach, class: kind });
-  svg.replaceChildren(
-    ...DIGITS.map((one) => digit(one, 1, "ghost")),
-    shape("rect", { x: 50, y: 94, width: 94, height: 88, rx: 26 }),
-    ...(pose ? DIGITS.map((one, n) => digit(one, 1 - 1.4 * pose[n], "")) : []),
-  );
-  svg.setAttribute("aria-label", pose ? `Percent closed: ${pose.map((p) => Math.round(100 * p)).join(", ")}` : "No hand");
+function digitLines(pose) {
+  const lines = FINGERS.map(([x, y, dx, dy], n) => [x, y, x + dx * (1 - 1.35 * pose[n]), y + dy * (1 - 1.35 * pose[n])]);
+  const angle = -0.75 + 0.45 * pose[5] + 1.7 * pose[4], length = THUMB.length * (1 - 0.15 * pose[4]);
+  return [...lines, [THUMB.x, THUMB.y, THUMB.x + length * Math.sin(angle), THUMB.y - length * Math.cos(angle)]];
 }
 
-export function map(canvas, { grids, rms_uv: levels, bad }) {
-  const flat = !grids.length || grids.every(([rows, columns]) => rows * columns === 1);
-  const shapes = flat ? [[Math.ceil(levels.length / 16), Math.min(16, levels.length)]] : grids;
-  const size = 36, top = Math.max(60, ...levels.filter((_, n) => !bad.includes(n)));
-  canvas.width = size * Math.max(16, ...shapes.map((grid) => grid[1]));
-  canvas.height = size * shapes.reduce((sum, grid) => sum + grid[0] + 0.5, -0.5);
-  const pen = canvas.getContext("2d");
-  Object.assign(pen, { font: "bold 30px sans-serif", textAlign: "center", textBaseline: "middle" });
-  let channel = 0, y0 = 0;
-  for (const [rows, columns] of shapes) {
-    for (let n = 0; n < rows * columns && channel < levels.length; n++, channel++) {
-      const x = size * (n % columns), y = y0 + size * Math.floor(n / columns), failed = bad.includes(channel);
-      pen.fillStyle = failed ? "#fbeccb" : `hsl(191 62% ${95 - 72 * Math.min(1, levels[channel] / top)}%)`;
-      pen.fillRect(x + 1, y + 1, size - 2, size - 2);
-      pen.fillStyle = "#b3261e";
-      if (failed) pen.fillText("×", x + size / 2, y + size / 2);
-    }
-    y0 += size * (rows + 0.5);
-  }
+// Digits that are not `moving` are drawn paler.
+export function hand(svg, pose, moving = [0, 1, 2, 3, 4]) {
+  const line = ([x1, y1, x2, y2], kind) => shape("line", { x1, y1, x2, y2, class: kind });
+  const isMoving = (n) => moving.includes(n) || (n === 4 && moving.includes(5));
+  svg.replaceChildren(
+    ...digitLines([0, 0, 0, 0, 0, 0]).map((one) => line(one, "ghost")),
+    shape("rect", { x: 50, y: 94, width: 94, height: 88, rx: 26 }),
+    ...(pose ? digitLines(pose).map((one, n) => line(one, isMoving(n) ? "" : "idle")) : []),
+  );
+  svg.setAttribute("aria-label", pose ? `Percent closed: ${pose.map((p) => Math.round(100 * p)).join(", ")}` : "No hand");
 }

@@ -45,6 +45,7 @@ def simulated_clinic(folder: Path, wearer: Wearer) -> Iterator[Calibrator]:
         ]
         (folder / "rig.toml").write_text("\n".join(['model = "wearer.myo"', *lines]))
         with calibrator_for(folder / "rig.toml") as calibrator:
+            calibrator.offered_fingers = wearer.fingers
             calibrators.append(calibrator)
             yield calibrator
 

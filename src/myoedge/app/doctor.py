@@ -10,22 +10,26 @@ from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
-from myoedge.app.rig import Rig
+from myoedge.app.rig import Devices, Rig
 from myoedge.bench import suite, timing
 from myoedge.edge.common.errors import DeviceError, InputError
-from myoedge.edge.control.devices import TICK_S, Amplifier, Clock, Hand
+from myoedge.edge.control.devices import TICK_S, Amplifier, Button, Clock, Feedback, Hand, Indicator
 from myoedge.edge.decoding import kernels
 from myoedge.edge.ipc.client import ControlClient
+from myoedge.edge.ipc.messages import Status
 from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.model import Signal
 from myoedge.edge.safety.signalcheck import SignalCheck
+from myoedge.edge.safety.vitals import Vitals
+from myoedge.edge.wearer.warnings import with_hand
+from myoedge.targets.power import SYS, read_board
 from myoedge.targets.transport.spi import MAX_TRANSFER_BYTES
 
-SYS = Path("/sys")
 IFF_UP = 1
 MAX_LATENCY_TIMER_MS = 2  # the default of 16 would take most of a tick
 FIRST_DATA_S = 3.0  # as long as the loop waits
 LISTEN_S = 1.0
+BLINK_S = 0.3
 LASTING_TICKS = 5  # a briefer fault is the stream starting up
 RATE_TOLERANCE = 0.15  # blocks blur a second's count, while a wrong setting is off by a factor
 MAX_LOST_SHARE = 0.02  # more would hold the hand again and again
@@ -119,10 +123,34 @@ def _amplifier(amplifier: Amplifier, signal: Signal, clock: Clock) -> Finding:
     return Finding("amplifier", Health.OK, f"{text}.")
 
 
-def _hand(hand: Hand) -> Finding:
+def _hand(hand: Hand) -> Feedback | None:
+    """What it told of itself on connecting."""
     with contextlib.closing(hand):
         hand.open()
-    return Finding("hand", Health.OK, "It answers.")
+        return hand.read({})
+
+
+def _button(button: Button, clock: Clock) -> Finding:
+    with contextlib.closing(button):
+        button.open()
+        clock.sleep(BLINK_S)
+        if button.is_down():
+            return Finding("button", Health.FAILED, "It reads as pressed; check its wiring, and `active_low`.")
+    return Finding("button", Health.OK, "It reads as released.")
+
+
+def _indicator(indicator: Indicator, clock: Clock) -> Finding:
+    with contextlib.closing(indicator):
+        indicator.open()
+        indicator.show(True)
+        clock.sleep(BLINK_S)
+    return Finding("indicator", Health.OK, "It was switched on for a moment.")
+
+
+def _power_and_heat(vitals: Vitals) -> Finding:
+    if cautions := vitals.cautions or vitals.causes():
+        return Finding("power and heat", Health.FAILED, f"{cautions[0].words} {vitals.words}".strip())
+    return Finding("power and heat", Health.OK, vitals.words or "Neither the board nor the hand reports them.")
 
 
 def _budget(prepared: PreparedModel) -> Iterator[Finding]:
@@ -158,13 +186,18 @@ def _system(rig: Rig) -> Iterator[Finding]:
         yield Finding("processor", Health.ADVISED, f"It is held slow; write performance to {governor}.")
 
 
-def _running(rig: Rig) -> Finding | None:
+def _of_status(status: Status) -> list[Finding]:
+    text = f"In use by the running loop. {status.words} {status.problem or ''}".strip()
+    health = Health.FAILED if status.faults or status.problem else Health.OK
+    return [Finding("devices", health, text), _power_and_heat(status.vitals)]
+
+
+def _running(rig: Rig) -> list[Finding]:
     with contextlib.suppress(OSError), contextlib.closing(ControlClient(rig.path)) as client:
         for status, _ in client.receive(1):
-            text = f"In use by the running loop. {status.words}"
-            return Finding("devices", Health.FAILED if status.faults else Health.OK, text)
-        return Finding("devices", Health.FAILED, "The running loop is hung; run myoedge stop.")
-    return None
+            return _of_status(status)
+        return [Finding("devices", Health.FAILED, "The running loop is hung; run myoedge stop.")]
+    return []
 
 
 @contextlib.contextmanager
@@ -173,6 +206,23 @@ def _noting(check: str, findings: list[Finding]) -> Iterator[None]:
         yield
     except (InputError, DeviceError) as error:
         findings.append(Finding(check, Health.FAILED, str(error)))
+
+
+def _devices(devices: Devices, prepared: PreparedModel, clock: Clock) -> list[Finding]:
+    findings: list[Finding] = []
+    amplifier = devices.amplifier
+    signal = prepared.model.signal if prepared.model else Signal(amplifier.channels, amplifier.rate_hz, 0.1)
+    feedback = None
+    with _noting("amplifier", findings):
+        findings.append(_amplifier(amplifier, signal, clock))
+    with _noting("hand", findings):
+        feedback = _hand(devices.hand)
+        findings.append(Finding("hand", Health.OK, "It answers."))
+    with _noting("button", findings):
+        findings += [_button(devices.button, clock)] if devices.button else []
+    with _noting("indicator", findings):
+        findings += [_indicator(devices.indicator, clock)] if devices.indicator else []
+    return [*findings, _power_and_heat(with_hand(read_board(SYS), feedback))]
 
 
 def examine(rig: Rig) -> list[Finding]:
@@ -192,13 +242,5 @@ def examine(rig: Rig) -> list[Finding]:
     hand = rig.table.section("hand")
     if "channel" in hand and hand.text("interface", "socketcan").lower() == "socketcan":
         findings.append(can_interface(hand.text("channel")))
-    if running := _running(rig):
-        findings.append(running)
-    else:
-        amplifier = devices.amplifier
-        signal = prepared.model.signal if prepared.model else Signal(amplifier.channels, amplifier.rate_hz, 0.1)
-        with _noting("amplifier", findings):
-            findings.append(_amplifier(amplifier, signal, rig.ports.clock))
-        with _noting("hand", findings):
-            findings.append(_hand(devices.hand))
+    findings += _running(rig) or _devices(devices, prepared, rig.ports.clock)
     return [*findings, *_budget(prepared), *_system(rig)]

@@ -7,6 +7,7 @@ from pathlib import Path
 from myoedge import readers
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import read_text
+from myoedge.edge.common.ledger import Ledger
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Hand
 from myoedge.edge.control.limits import read_limits
@@ -16,10 +17,12 @@ from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.model import BACKENDS, Model, modelfile
+from myoedge.edge.wearer.usage import Day
 from myoedge.readers.common.hints import Hints
 from myoedge.targets import catalog
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds
 from myoedge.targets.amplifiers.replay import Replay
+from myoedge.targets.controls import GpioButton, GpioIndicator
 from myoedge.targets.transport.links import Ports
 
 VERSION = 1
@@ -35,10 +38,12 @@ def read_toml(path: Path) -> Section:
 
 @dataclass
 class Devices:
-    """A rig's two drivers, not yet opened."""
+    """A rig's drivers, not yet opened."""
 
     amplifier: Driver
     hand: Hand
+    button: GpioButton | None
+    indicator: GpioIndicator | None
 
 
 class Rig:
@@ -53,9 +58,13 @@ class Rig:
         self.model_path = table.path("model")
         self.profiles_path = table.path("profiles", "profiles")
         self.stop_latch = stop_latch_of(table)
+        self.usage = Ledger(state_path(table, "usage.json"), Day)
         self.backend: str = table.choice("backend", BACKENDS, "packed")
         self.limits = read_limits(table)
         self.tuning = Tuning(table)
+        self.hand_cues = table.section("button").choice("cues", ("hand", "indicator"), "hand") == "hand"
+        if not self.hand_cues and "indicator" not in table:
+            raise table.section("button").error("cues", "asks for an indicator", "add an [indicator] table")
         log = table.section("log")
         self.log_folder = log.path("folder", "logs")
         self.log_bytes = int(log.number("max_mb", 200, 0, 1e6) * 1e6)
@@ -74,10 +83,18 @@ class Rig:
     def hand(self) -> Hand:
         return build_hand(self.table, self.ports)
 
+    def _controls(self) -> tuple[GpioButton | None, GpioIndicator | None]:
+        table = self.table
+        button = GpioButton(table.section("button"), self.ports) if "button" in table else None
+        indicator = GpioIndicator(table.section("indicator"), self.ports) if "indicator" in table else None
+        if button and indicator and button.pin.is_same_as(indicator.pin):
+            raise table.section("indicator").error("line", "is the button's too", "give each a line of its own")
+        return button, indicator
+
     def devices(self, model: Model | None) -> Devices:
         """Also the moment when every key has been read, so that a stray one shows."""
         needs = ModelNeeds(model.signal.channels, model.signal.rate_hz) if model else ModelNeeds()
-        devices = Devices(self._amplifier(needs), self.hand())
+        devices = Devices(self._amplifier(needs), self.hand(), *self._controls())
         self.table.refuse_unread()
         return devices
 
@@ -111,9 +128,17 @@ def prove(path: Path, model: Model) -> None:
     rig.prepare(model, rig.devices(model).amplifier)
 
 
-def stop_latch_of(rig: Section) -> StopLatch:
+def state_path(rig: Section, suffix: str) -> Path:
     """With the profiles, since the service can write there."""
-    return StopLatch(rig.path("profiles", "profiles") / f"{rig.file.resolve().name}.stopped")
+    return rig.path("profiles", "profiles") / f"{rig.file.resolve().name}.{suffix}"
+
+
+def pairings_folder_of(rig: Section) -> Path:
+    return state_path(rig, "pairings")
+
+
+def stop_latch_of(rig: Section) -> StopLatch:
+    return StopLatch(state_path(rig, "stopped"))
 
 
 def build_hand(rig: Section, ports: Ports) -> Hand:

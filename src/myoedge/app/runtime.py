@@ -1,6 +1,8 @@
 """Wires a rig into a running loop."""
 
 import contextlib
+import os
+import sys
 from collections.abc import Sequence
 
 from myoedge.app.rig import Devices, Rig, geometry_of
@@ -14,9 +16,14 @@ from myoedge.edge.ipc.server import ControlServer
 from myoedge.edge.loop.loop import Loop, Observer
 from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.loop.process import SystemdNotifier, lock_memory, supervised
+from myoedge.edge.loop.reconnector import in_thread
 from myoedge.edge.loop.runlog import RunLog
 from myoedge.edge.loop.stoplatch import StopKeeper
 from myoedge.edge.model import Model, Target
+from myoedge.edge.wearer.controls import WearerControls
+from myoedge.edge.wearer.usage import UsageKeeper
+from myoedge.edge.wearer.warnings import VitalsKeeper
+from myoedge.targets import power
 from myoedge.targets.amplifiers.base import Driver
 from myoedge.targets.amplifiers.replay import Replay
 
@@ -37,6 +44,15 @@ def _facts(amplifier: Driver, model: Model | None) -> StreamFacts:
         sensors=amplifier.sensors,
         envelope=isinstance(amplifier, Replay) and amplifier.envelope,
     )
+
+
+def _touch_up(rig: Rig) -> bool:
+    """In a process of its own, which must not have the loop's real-time priority."""
+    if not wire.AVAILABLE:
+        return False
+    command = [sys.executable, "-P", "-m", "myoedge.app.alone", str(rig.path.absolute())]
+    pid = os.posix_spawn(command[0], command, os.environ, scheduler=(os.SCHED_OTHER, os.sched_param(0)))
+    return os.waitpid(pid, 0)[1] == 0
 
 
 def _set_up(rig: Rig, standby: bool) -> tuple[Devices, PreparedModel, str]:
@@ -67,6 +83,13 @@ def run_rig(rig: Rig, seconds: float | None, observers: Sequence[Observer], *, s
             socket.load_problem = load_problem
             observers.append(stack.enter_context(contextlib.closing(socket)))
         observers.append(keeper := StopKeeper(rig.stop_latch))
+        usage = stack.enter_context(contextlib.closing(UsageKeeper(rig.usage)))
+        observers += [usage, VitalsKeeper(power.read_board)]
+        if devices.button or devices.indicator:
+            controls = WearerControls(devices.button, devices.indicator, lambda: _touch_up(rig), in_thread)
+            observers.append(stack.enter_context(contextlib.closing(controls)))
+            if not standby:
+                controls.open()
         log = RunLog(rig.log_folder, rig.log_bytes) if rig.log_bytes else None
         loop = Loop(devices.amplifier, devices.hand, prepared, rig.limits, log=log, standby=standby)
         stack.callback(keeper.flush, loop)
@@ -77,4 +100,6 @@ def run_rig(rig: Rig, seconds: float | None, observers: Sequence[Observer], *, s
             notifier.say("STOPPING=1")
     if log is not None and log.problem:
         progress.say(f"The run log is incomplete: {log.problem}.")
+    if usage.problem:
+        progress.say(f"The day's totals are incomplete: {usage.problem}")
     return loop.summary()

@@ -12,15 +12,14 @@ from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.control.devices import SYSTEM_CLOCK, Clock, Hand
 from myoedge.edge.control.limits import Limits, read_limits
 from myoedge.edge.ipc.client import ControlClient
-from myoedge.edge.ipc.messages import Status
+from myoedge.edge.ipc.messages import ANSWER_S, Order, Status
 from myoedge.edge.loop.handport import HandPort
 from myoedge.edge.loop.reconnector import Spawn, in_thread
 from myoedge.edge.loop.timing import Pacer
 from myoedge.edge.safety.gate import Gate
-from myoedge.edge.safety.states import Request, State
+from myoedge.edge.safety.states import Request, Source, State
 from myoedge.targets.transport.links import Ports
 
-ANSWER_S = 1.0  # a loop that is silent for longer is hung
 ORDER_TICKS = 3  # until a status shows what came of an order
 FEEDBACK_TICKS = 50  # a hand that is silent for longer has not merely missed a reply
 RELEASE_S = 0.2  # for a killed loop's port to come free
@@ -29,7 +28,7 @@ TRIES = 3  # a crowded loop may drop a client
 
 def _outcome(client: ControlClient, request: Request) -> Status | None:
     """The status once the request has had its effect. None if the loop is hung."""
-    client.order(request)
+    client.order(Order(request, by=Source.TERMINAL))
     client.receive(0)  # these are from before
     ticks = 0
     while statuses := client.receive(ANSWER_S):

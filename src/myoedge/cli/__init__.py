@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import DeviceError, InputError, missing_extra, reason
+from myoedge.edge.common.text import shown
 
 COMMANDS = {
     "demo": "simulate a wearer, train, and run against emulated devices",
@@ -22,18 +23,20 @@ COMMANDS = {
     "export": "prepare a model for a board, or import one that another tool trained",
     "run": "move a hand from an amplifier",
     "calibrate": "fit a wearer on the board, or from recordings",
-    "serve": "offer the clinician's page",
+    "serve": "offer the clinician's page, and the wearer's",
+    "pair": "show the page's address and pairing code; list or revoke paired screens",
     "profiles": "list, switch, roll back or copy calibrations",
     "stop": "stop the hand, whether its loop is running, hung or dead",
     "doctor": "check a rig, and say how to mend each problem",
-    "emulate": "stand in for an amplifier or a hand",
+    "emulate": "stand in for an amplifier, a hand, a button or an indicator",
     "bench": "time the decoders on this machine",
 }
-ON_BOARD = ("demo", "run", "calibrate", "serve", "profiles", "stop", "doctor", "emulate")
+ON_BOARD = ("demo", "run", "calibrate", "serve", "pair", "profiles", "stop", "doctor", "emulate")
 REAL_TIME = ("run", "bench", "emulate", "doctor")
 EXTRAS = {
     "starlette": "calibrate",
     "uvicorn": "calibrate",
+    "segno": "calibrate",
     "sklearn": "calibrate",
     "scipy": "calibrate",
     "joblib": "calibrate",
@@ -111,5 +114,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     finally:
         progress.enabled = False
-    print("myoedge:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
+    print("myoedge:", shown(message, " "), file=sys.stderr)
     return 2

@@ -5,7 +5,7 @@ from myoedge.cli.output import cell
 from myoedge.edge.control.devices import Block
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.loop.loop import Loop
-from myoedge.edge.safety.states import State, state_in_words
+from myoedge.edge.safety.states import State
 
 QUIET_TICKS = 10  # the first ticks only wait for the first replies
 DOUBT_TICKS = 50  # a briefer doubt about a channel is not worth a line
@@ -22,17 +22,16 @@ class Announcer:
         self._suspects: set[int] = set()
 
     def __call__(self, loop: Loop, block: Block | None) -> None:
-        gate = loop.controller.gate
-        text = state_in_words(gate.state, gate.faults, gate.failed_to_open)
-        if gate.state == State.STOPPED:
+        text = loop.words
+        if loop.controller.gate.state == State.STOPPED:
             text += " To go on, press Resume on the page, or use myoedge stop --resume."
-        if problem := loop.amplifier_link.problem or loop.hand_link.problem or loop.overrides.latch_problem:
+        if problem := loop.problem:
             text += f" ({problem})"
         if loop.ticks % DOUBT_TICKS == 0:
             bad = set(loop.intake.bad_channels) & self._suspects
             self._suspects = set(loop.intake.bad_channels)
             self._bad = f" Bad channels: {cell(sorted(channel + 1 for channel in bad))}." if bad else ""
-        text += self._bad
+        text += self._bad + "".join(f" {caution.words}" for caution in loop.vitals.cautions)
         if (alignment := loop.intake.alignment) and alignment.words != self._aligned:
             self._aligned = alignment.words
             self._console.write(self._aligned + "\n")

@@ -13,6 +13,7 @@ from myoedge.edge.loop.timing import Durations
 from myoedge.edge.model import BACKENDS, Model, modelfile
 from myoedge.edge.model.packed import cascades_of
 from myoedge.edge.recording import Recording
+from myoedge.edge.safety.vitals import Caution
 
 
 def recording(found: Recording) -> Json:
@@ -86,7 +87,9 @@ def run_log(path: Path) -> Json:
     replays: Counter[bool | None] = Counter()
     first = last = None
     alignments = []
-    words = ""
+    events = []
+    words = readings = ""
+    cautions: tuple[Caution, ...] = ()
     for tick in reader:
         states[tick.state] += 1
         replays[tick.replayed] += 1
@@ -94,9 +97,16 @@ def run_log(path: Path) -> Json:
         work.add(tick.work_s)
         first = first or tick
         last = tick
+        when = f"{tick.seen.time_s - first.seen.time_s:.0f} s"
+        if tick.stop:
+            events.append(f"{when}: {tick.stop.words.removesuffix('.')}")
+        if tick.vitals:
+            events += [f"{when}: {caution}" for caution in tick.vitals.cautions if caution not in cautions]
+            cautions = tick.vitals.cautions
+            readings = tick.vitals.words
         if tick.alignment and tick.alignment.words != words:
             words = tick.alignment.words
-            alignments.append(f"{tick.seen.time_s - first.seen.time_s:.0f} s: {words.removesuffix('.')}")
+            alignments.append(f"{when}: {words.removesuffix('.')}")
     return {
         "kind": "run log",
         "started": reader.started,
@@ -105,6 +115,8 @@ def run_log(path: Path) -> Json:
         "states": dict(states),
         "faults": dict(faults),
         "alignment": alignments,
+        "events": events,
+        "power_and_heat": readings or None,
         "tick_ms": work.summary_ms(),
         "damaged_lines": reader.damaged,
         "replay": {"same": replays[True], "different": replays[False], "after_a_gap": replays[None]},

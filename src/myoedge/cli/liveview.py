@@ -7,7 +7,6 @@ import numpy as np
 from myoedge.cli.console import Console
 from myoedge.edge.control.devices import JOINTS, Block
 from myoedge.edge.loop.loop import Loop
-from myoedge.edge.safety.states import state_in_words
 
 HALF_WIDTH = 8  # characters, so that a line fits in 80
 FULL_MVC = 0.55  # a little over what the simulated wearer does
@@ -61,7 +60,7 @@ class LiveView:
             lines += [
                 f"{name:8}{_bar(a)}  {_bar(b)}  {'=' * round(12 * c):<12}{100 * c:4.0f}" for name, a, b, c in rows
             ]
-            lines.append(state_in_words(gate.state, gate.faults)[:78])
+            lines.append(loop.words[:78])
             self._console.write("\x1b[A" * self._lines + "".join(f"{line}\x1b[K\n" for line in lines))
             self._lines = len(lines)
         elif not self._live and loop.ticks % LINE_TICKS == 0:

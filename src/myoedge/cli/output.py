@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from myoedge.edge.common.schema import Json
+from myoedge.edge.common.text import shown
 
 MAX_LISTED = 16  # keeps a list of channels on one line
 
@@ -28,7 +29,7 @@ def cell(value: Any) -> str:
     if isinstance(value, list | tuple):
         parts = [f"({cell(item)})" if isinstance(item, list | tuple) else cell(item) for item in value[:MAX_LISTED]]
         return ", ".join(parts) + (f", ... ({len(value)} in all)" if len(value) > MAX_LISTED else "")
-    return "".join(c if c.isprintable() else "?" for c in str(value))  # a name must not steer the terminal
+    return shown(str(value), "?")
 
 
 def table(rows: Sequence[Sequence[Any]]) -> str:

@@ -158,3 +158,8 @@ def test_an_exception_ends_with_the_hand_stopped():
         bench.loop.run(1, [lambda loop, block: 1 / (loop.ticks % 20)])
     assert [frame[2] for frame in bench.hand_wire.written[-2:]] == [0x42, 0x7C]
     assert not bench.amplifier_wire.emulator.streaming
+
+
+def test_the_fingers_that_keep_it_waiting_are_named_until_they_rest():
+    bench = Bench("cyton", rig={"joints": {"middle": []}}).run(1.5, CLOSE_UV)
+    assert bench.loop.words.endswith("Relax the index and ring fingers.") and not bench.arm().loop.restless

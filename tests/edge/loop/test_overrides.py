@@ -1,7 +1,10 @@
 import pytest
 
+from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.loop.overrides import Overrides, PreparedModel
+from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.states import Source, Stop
 from tests.support.virtual import CLOSE_UV, Bench, level_model
 
 CUE = (0.5,) * 6
@@ -23,7 +26,7 @@ def test_a_lease_that_runs_out_stops_the_hand_once_but_is_no_persons_stop(cue):
     overrides.lease(10, cue)
     assert overrides.take_request(10.49) is None and (overrides.paused, overrides.cue) == (cue is None, cue)
     assert [overrides.take_request(10.51), overrides.take_request(11)] == ["stop", None]
-    assert overrides == Overrides()
+    assert overrides == Overrides(stop=Stop(Source.LOST_ROUTINE))
 
 
 def test_a_lease_that_runs_out_does_not_end_an_opening():
@@ -78,3 +81,11 @@ def test_a_cue_moves_the_hand_and_then_the_wearer_takes_over_only_from_rest(benc
 def test_a_resume_during_an_opening_leaves_it_a_persons_stop():
     overrides = Overrides({"resume"})
     assert overrides.take_request(0, is_opening=True) == "resume" and overrides.stopped_by_person
+
+
+@pytest.mark.parametrize(("alarm", "moves"), [(Fault.UNFAMILIAR, True), (Fault.ELECTRODES, False)])
+def test_a_cue_is_shown_though_the_signal_is_unfamiliar(bench, monkeypatch, alarm, moves):
+    monkeypatch.setattr(Pipeline, "alarms", (alarm,))
+    assert bench.run(0.3).gate.faults == (alarm,)
+    bench.loop.overrides.lease(bench.clock.now_s + 9, CUE)
+    assert (bench.run(1.5).fingers.pose[2] > 0.4) == moves

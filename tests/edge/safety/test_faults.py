@@ -1,5 +1,7 @@
+import pytest
+
 from myoedge.edge.safety.faults import RESPONSES, Fault
-from myoedge.edge.safety.states import Request, State, state_in_words
+from myoedge.edge.safety.states import Request, Source, State, Stop, state_in_words
 
 RELEASED = """emg-absent emg-frozen emg-saturated emg-misaligned emg-lost electrodes unfamiliar decoder no-model
 model-change paused stalled hand-silent hand-fault"""
@@ -24,7 +26,24 @@ def test_which_faults_are_ridden_through_and_which_spoil_a_recording():
 
 def test_the_state_in_words_never_hides_a_stop_or_a_failure_to_open():
     faults = [Fault.ARTEFACT, Fault.DECODER]
-    assert state_in_words(State.STOPPED, faults) == "Stopped."
+    assert state_in_words(State.STOPPED, faults) == "Stopped on request."
     assert "did not open" in state_in_words(State.STOPPED, faults, True)
     assert state_in_words(State.ACTIVE, faults, True) == f"Holding. {Fault.ARTEFACT.words}"
     assert state_in_words(State.ACTIVE, []).startswith("Active")
+
+
+@pytest.mark.parametrize(
+    ("restless", "words"),
+    [
+        (["thumb"], "Relax the thumb."),
+        (["index", "middle+ring"], "Relax the index, middle and ring fingers."),
+        (["little", "thumb"], "Relax the thumb and the little finger."),
+    ],
+)
+def test_waiting_names_the_fingers_that_are_not_at_rest(restless, words):
+    assert state_in_words(State.WAITING, [], restless=restless).endswith(words)
+    assert "Relax" not in state_in_words(State.ACTIVE, [], restless=restless)
+
+
+def test_each_source_of_a_stop_has_its_own_words():
+    assert len({state_in_words(State.STOPPED, [], stop=Stop(by)) for by in Source}) == len(Source)

@@ -15,15 +15,22 @@ from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError
 from myoedge.targets import catalog
 from myoedge.targets.emulators.amplifiers.framed import FramedOnSpi
-from myoedge.targets.emulators.base import HandEmulator, Source, recording_source, wearer_source
+from myoedge.targets.emulators.base import Emulator, HandEmulator, Source, recording_source, wearer_source
+from myoedge.targets.emulators.controls import ButtonEmulator, IndicatorEmulator
+from myoedge.targets.emulators.hands.solid import THINGS, Fate, SolidFingers
 from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.simulator.protocols import showcase, wearer_for
 
 EXAMPLE = "myoedge emulate quattrocento --port 23456"
+CONTROLS: dict[str, type[Emulator]] = {"button": ButtonEmulator, "indicator": IndicatorEmulator}
+PRESS_S = 0.2
+LOOK_S = 0.05
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("device", choices=[*catalog.AMPLIFIERS, *catalog.HANDS], metavar="DEVICE", help="%(choices)s")
+    devices = [*catalog.AMPLIFIERS, *catalog.HANDS, *CONTROLS]
+    parser.add_argument("device", choices=devices, metavar="DEVICE", help="%(choices)s")
+    parser.add_argument("--object", choices=THINGS, help="a hand: give it its shape, and this to hold")
     parser.add_argument("--port", type=options.whole(0, 65530), default=0, help="a loopback port (default: a free one)")
     parser.add_argument("--recording", type=Path, metavar="REC", help="stream this in place of the simulated wearer")
     parser.add_argument("--spi", action="store_true", help="framed: on an emulated SPI bus, not a serial port")
@@ -41,22 +48,60 @@ def _source(args: argparse.Namespace, channels: int, rate_hz: float) -> Source:
     return wearer_source(wearer, functools.partial(showcase, fingers=args.fingers))
 
 
-def run(args: argparse.Namespace) -> None:
+def _emulator(args: argparse.Namespace) -> Emulator:
     if args.spi and args.device != "framed":
         raise InputError("--spi is for framed, which can be on either bus; leave it out.")
-    done = threading.Event()
+    if args.object and args.device not in catalog.HANDS:
+        raise InputError("--object is for a hand; leave it out.")
+    if args.device in CONTROLS:
+        return CONTROLS[args.device]()
     kind: Any = FramedOnSpi if args.spi else catalog.emulator(args.device)
-    is_hand = args.device in catalog.HANDS
-    emulator = kind() if is_hand else kind(_source(args, kind.channels, kind.rate_hz))
+    emulator: Emulator = kind() if args.device in catalog.HANDS else kind(_source(args, kind.channels, kind.rate_hz))
+    if args.object and isinstance(emulator, HandEmulator):
+        emulator.fingers = SolidFingers(shape=emulator.shape, thing=THINGS[args.object])
+    return emulator
+
+
+def _press(button: ButtonEmulator) -> None:
+    progress.say("Enter presses the button. Type a number first to hold it for so many seconds.")
+    for line in iter(sys.stdin.buffer.raw.readline, b""):  # type: ignore[union-attr]  # a buffer's lock would outlive us
+        try:
+            seconds = options.seconds(line.decode()) if line.strip() else PRESS_S
+        except (ValueError, argparse.ArgumentTypeError):
+            progress.say("That is no number of seconds.")
+            continue
+        button.is_down = True
+        time.sleep(seconds)
+        button.is_down = False
+        time.sleep(PRESS_S)
+
+
+def _news(emulator: Emulator) -> str:
+    if isinstance(emulator, IndicatorEmulator):
+        return "on" if emulator.is_on else "off"
+    if not (isinstance(emulator, HandEmulator) and sys.stderr.isatty()):
+        return ""
+    fingers = emulator.fingers
+    text = "Closed, %: " + " ".join(f"{100 * value:3.0f}" for value in fingers.pose)
+    if isinstance(fingers, SolidFingers):
+        text += "  crushed" if fingers.fate == Fate.CRUSHED else f"  grip {fingers.grip_n:.1f} N"
+    return text
+
+
+def run(args: argparse.Namespace) -> None:
+    emulator = _emulator(args)
+    done = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: done.set())
     with EmulatorServer(emulator, args.port) as server, contextlib.suppress(KeyboardInterrupt):
-        settings = {"kind": args.device} | server.settings
-        lines = [f"[{'hand' if is_hand else 'amplifier'}]", *(f"{k} = {json.dumps(v)}" for k, v in settings.items())]
+        is_control = args.device in CONTROLS
+        table = args.device if is_control else "hand" if args.device in catalog.HANDS else "amplifier"
+        settings = ({} if is_control else {"kind": args.device}) | server.settings
+        lines = [f"[{table}]", *(f"{key} = {json.dumps(value)}" for key, value in settings.items())]
         print(json.dumps(settings) if args.json else "\n".join(lines), flush=True)
+        if isinstance(emulator, ButtonEmulator):
+            threading.Thread(target=_press, args=(emulator,), daemon=True).start()
         end_s = time.monotonic() + (args.seconds or float("inf"))
         shown = ""
-        while not done.wait(0.2) and time.monotonic() < end_s:
-            if isinstance(emulator, HandEmulator) and sys.stderr.isatty():
-                pose = "Closed, %: " + " ".join(f"{100 * value:3.0f}" for value in emulator.fingers.pose)
-                if pose != shown:
-                    progress.say(shown := pose)
+        while not done.wait(LOOK_S) and time.monotonic() < end_s:
+            if (news := _news(emulator)) != shown:
+                progress.say(shown := news)

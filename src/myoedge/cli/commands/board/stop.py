@@ -10,7 +10,7 @@ from myoedge.cli import options
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.ipc.messages import Status
-from myoedge.edge.safety.states import Request, State
+from myoedge.edge.safety.states import Request, Source, State
 
 EXAMPLE = "myoedge stop rig.toml --open"
 DONE = {
@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _remember(rig: Path, stopped: bool) -> None:
     """A failure here must never keep the hand from stopping."""
     try:
-        stop_latch_of(read_toml(rig)).store(stopped)
+        stop_latch_of(read_toml(rig)).store(stopped, Source.TERMINAL)
     except InputError as error:
         progress.say(f"A restart will not remember this: {error}")
 

@@ -1,0 +1,31 @@
+"""For a routine that has no page: waits until it can begin, and keeps it from counting as abandoned."""
+
+import time
+
+from myoedge.calibration.calibrator import Calibrator
+from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.common.threads import Worker
+
+WAIT_S = 15.0  # for a signal; a wireless amplifier takes some seconds to connect
+LOOK_S = 0.05
+
+
+def await_signal(calibrator: Calibrator) -> None:
+    end_s = time.monotonic() + WAIT_S
+    while (status := calibrator.status) is None or any(fault.spoils_recording for fault in status.faults):
+        if time.monotonic() > end_s:
+            raise DeviceError(calibrator.problem or calibrator.state_in_words)
+        time.sleep(LOOK_S)
+
+
+class Attendant(Worker):
+    """A context manager."""
+
+    def __init__(self, calibrator: Calibrator) -> None:
+        super().__init__("attendant")
+        self._calibrator = calibrator
+
+    def work(self) -> None:
+        while self.running:
+            self._calibrator.attend()
+            time.sleep(LOOK_S)

@@ -1,0 +1,65 @@
+"""Each movement of a stored routine: where it shows, and what it could be taken for."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from myoedge.calibration.routine.judging import REACTION_S, WORKING_SHARE, Movement, power_of
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.recording import Recording
+
+CLOSE_OVERLAP = 0.75  # of two hot spots; neighbouring fingers on a dense grid have about half
+
+
+@dataclass(frozen=True)
+class Seen:
+    """One movement, over all of its steps."""
+
+    name: str
+    amplitudes: Array
+    movement: Movement
+
+    def overlap(self, other: "Seen") -> float:
+        return float(self.movement.hot_spot @ other.movement.hot_spot)
+
+    def verdict(self, other: "Seen", is_envelope: bool) -> str:
+        if self.movement.is_like(other.movement, is_envelope):
+            return "too alike"
+        return "close" if self.overlap(other) > CLOSE_OVERLAP else "distinct"
+
+
+def _asked(recording: Recording) -> tuple[str, Array]:
+    """The movement of one step, and its size at each sample."""
+    if recording.gesture is not None:
+        return f"Grip {recording.gesture.max()}", np.asarray(recording.gesture != 0, float)
+    labels = recording.force if recording.angle is None else recording.angle - recording.angle[0]
+    if labels is None:
+        raise InputError(f"{recording.name} has no labels.")
+    values = np.nan_to_num(labels)
+    finger = int(np.abs(values).max(axis=0).argmax())
+    bends = values[:, finger].max() >= -values[:, finger].min()
+    return f"{recording.fingers[finger].capitalize()}, {'bent' if bends else 'straight'}", np.abs(values[:, finger])
+
+
+def movements_of(recordings: Sequence[Recording], mains_hz: float | None, bad: Sequence[int]) -> list[Seen]:
+    """A routine begins with rest."""
+    if not recordings:
+        return []
+    floor = np.median(power_of(recordings[0], mains_hz)[1], axis=0)
+    good = ~np.isin(np.arange(len(floor)), bad)
+    steps = [(recording, *_asked(recording)) for recording in recordings[1:]]
+    largest = max((sizes.max() for _, _, sizes in steps), default=0.0)
+    working = defaultdict(list)
+    for recording, name, sizes in steps:
+        newest, power = power_of(recording, mains_hz)
+        followed = sizes[np.maximum(newest - round(REACTION_S * recording.rate_hz), 0)]
+        if followed.max() > (1 - WORKING_SHARE) * largest:  # else it is a rest in another arm position
+            working[name].append(power[followed > WORKING_SHARE * followed.max()])
+    powers = {name: np.vstack(parts) for name, parts in working.items()}
+    return [
+        Seen(name, np.sqrt(np.maximum(power.mean(axis=0) - floor, 0)) * good, Movement.of(power, floor, good))
+        for name, power in powers.items()
+    ]

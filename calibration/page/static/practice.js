@@ -1,0 +1,47 @@
+// Practice: targets for several fingers at once, and the scores so far.
+import { $, connect, post, reveal } from "./board.js";
+import { bars, rebuild, shape, text } from "./draw.js";
+
+const FULL = { force: 0.6, angle: 1, gesture: 1.5 };
+const SHOWN = 30, LEFT = 36;
+
+function chart(scores, places) {
+  const step = (360 - LEFT) / Math.max(places, scores.length), y = (score) => 104 - 0.96 * score;
+  rebuild($("chart"), scores, () => [
+    ...[0, 50, 100].flatMap((level) => [
+      shape("line", { x1: LEFT, x2: 360, y1: y(level), y2: y(level) }),
+      shape("text", { x: LEFT - 4, y: y(level) + 4, "text-anchor": "end" }, `${level}%`),
+    ]),
+    ...scores.map((score, n) => shape("rect", { x: LEFT + step * n, y: y(score) - 1, width: 0.8 * step, height: 0.96 * score + 1 })),
+  ]);
+  $("chart").setAttribute("aria-label", `Scores: ${scores.join(", ")}`);
+}
+
+function showRound(round, target) {
+  const isWaiting = round.until_s > 0, mean = round.scores.reduce((a, b) => a + b, 0) / round.scores.length;
+  text($("progress"), `Target ${round.number} of ${round.of}`);
+  text($("title"), isWaiting ? `Relax ${Math.ceil(round.until_s)}` : round.is_on_target ? "✓ Hold it" : "Go");
+  $("targets").classList.toggle("faint", isWaiting);
+  bars($("targets"), round.columns, round.target, { marks: round.position, band: round.tolerance, full: FULL[target] });
+  text($("summary"), round.scores.length ? `This round: ${Math.round(mean)} % of the time on target` : "This round");
+  chart(round.scores, round.of);
+}
+
+function showHistory(history) {
+  const scores = history.map((one) => one.score);
+  text($("summary"), `Last round: ${scores.at(-1)} % of the time on target. Best: ${Math.max(...scores)} %.`);
+  chart(scores.slice(-SHOWN), 12);
+}
+
+function show({ round, history, target }) {
+  reveal($("idle"), !round, $("end"));
+  reveal($("round"), !!round, $("start"));
+  $("scores").hidden = !round && !history.length;
+  $("start").disabled = !target;
+  round ? showRound(round, target) : showHistory(history);
+  return !!round;
+}
+
+$("start").onclick = () => post("practice/start");
+$("end").onclick = () => post("practice/end");
+connect("practice/state", "wearer/", show);

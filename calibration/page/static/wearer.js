@@ -1,0 +1,23 @@
+// The wearer's view.
+import { $, connect, post, reveal } from "./board.js";
+import { showCue } from "./cue.js";
+import { text } from "./draw.js";
+
+function show({ routine, outcome, can_touch_up: canTouchUp, power_and_heat: vitals }) {
+  reveal($("idle"), !routine, $("title"));
+  reveal($("routine"), !!routine, $("touch-up"));
+  document.body.classList.toggle("busy", !!routine);
+  $("touch-up").disabled = !canTouchUp && !routine;
+  $("outcome").hidden = !outcome;
+  text($("outcome"), outcome ? `${outcome.is_accepted ? "✓" : "⚠"} ${outcome.words}` : "");
+  text($("vitals"), vitals);
+  if (!routine) return false;
+  text($("title"), routine.title ?? "Working. Stay relaxed…");
+  // The check shows no marker: with one, the wearer would steer the new model and not the old.
+  showCue($("cue"), { ...routine, decoded: null, step: routine.step && { ...routine.step, effort: routine.decoded ? null : routine.step.effort } });
+  return true;
+}
+
+$("touch-up").onclick = () => post("wearer/touch-up");
+$("cancel").onclick = () => post("wearer/cancel");
+connect("wearer/state", "wearer/", show);

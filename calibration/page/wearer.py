@@ -1,0 +1,83 @@
+"""The routes of the wearer's view and of practice. None of them can spoil a fitting."""
+
+import threading
+
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+
+from myoedge.calibration import alone
+from myoedge.calibration.calibrator import Calibrator
+from myoedge.calibration.page import view
+from myoedge.calibration.page.guard import order_of
+from myoedge.calibration.session import Session
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.safety import states
+
+
+async def pass_on(calibrator: Calibrator, request: states.Request, by: states.Source) -> Response:
+    was_sent = calibrator.send(request, by)  # from here, since viewers can keep every worker thread busy
+    await run_in_threadpool(calibrator.follow_up, request, was_sent, by)
+    return JSONResponse({})
+
+
+class WearerRoutes:
+    """They take no control, so a clinician's screen never locks the wearer out."""
+
+    def __init__(self, calibrator: Calibrator) -> None:
+        self._calibrator = calibrator
+        self._outcome: alone.Outcome | None = None
+
+    @property
+    def _is_touching_up(self) -> bool:
+        session = self._calibrator.session
+        return session is not None and session.request.alone
+
+    async def state(self, request: Request) -> Response:
+        if self._is_touching_up:
+            self._calibrator.attend()
+        found = await run_in_threadpool(view.for_the_wearer, self._calibrator)
+        return JSONResponse(found | {"outcome": self._outcome and self._outcome._asdict()})
+
+    async def stop(self, request: Request) -> Response:
+        return await pass_on(self._calibrator, states.Request.STOP, states.Source.PHONE)
+
+    async def open(self, request: Request) -> Response:
+        await order_of(request)
+        return await pass_on(self._calibrator, states.Request.OPEN, states.Source.PHONE)
+
+    async def resume(self, request: Request) -> Response:
+        await order_of(request)
+        if self._calibrator.session and not self._is_touching_up and self._calibrator.is_attended:
+            raise InputError("A clinician is calibrating the hand; ask them to resume it.")
+        return await pass_on(self._calibrator, states.Request.RESUME, states.Source.PHONE)
+
+    def _finish(self, session: Session) -> None:
+        self._outcome = alone.finish(self._calibrator, session)
+
+    async def touch_up(self, request: Request) -> Response:
+        await order_of(request)
+        session = await run_in_threadpool(alone.begin, self._calibrator)
+        self._outcome = None
+        threading.Thread(target=self._finish, args=(session,), daemon=True).start()
+        return JSONResponse({})
+
+    async def cancel(self, request: Request) -> Response:
+        await order_of(request)
+        await run_in_threadpool(alone.cancel, self._calibrator)
+        return JSONResponse({})
+
+    async def practice(self, request: Request) -> Response:
+        if self._calibrator.practice:
+            self._calibrator.attend()
+        return JSONResponse(await run_in_threadpool(view.for_practice, self._calibrator))
+
+    async def start_practice(self, request: Request) -> Response:
+        await order_of(request)
+        await run_in_threadpool(self._calibrator.begin_practice)
+        return JSONResponse({})
+
+    async def end_practice(self, request: Request) -> Response:
+        await order_of(request)
+        await run_in_threadpool(self._calibrator.end_practice)
+        return JSONResponse({})

@@ -1,0 +1,16 @@
+"""Which characters may be shown as they are."""
+
+import unicodedata
+
+STEERING = ("Cc", "Cs", "Zl", "Zp")  # controls, lone surrogates, and breaks of line or paragraph
+OVERRIDES = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")  # they would turn the text after them round
+
+
+def is_text(character: str) -> bool:
+    """Unlike `str.isprintable`, this allows the spaces and joiners with which many names are spelt."""
+    return unicodedata.category(character) not in STEERING and unicodedata.bidirectional(character) not in OVERRIDES
+
+
+def shown(text: str, stand_in: str) -> str:
+    """So that a name cannot steer a terminal."""
+    return "".join(character if is_text(character) else stand_in for character in text)

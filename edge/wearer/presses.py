@@ -1,0 +1,69 @@
+"""What the one button means. Pressing in a fright, however often, only ever stops the hand."""
+
+from enum import Enum, auto
+
+from myoedge.edge.control.devices import TICK_S
+
+BOUNCE_S = 0.05  # a briefer release is the contact bouncing, and a briefer press may be noise on the wire
+ALONE_S = 0.7  # a press resumes only if no other comes this near to it
+SHORT_S = 1.0  # a longer press was probably meant to let go
+LET_GO_S = 1.5
+TOUCH_UP_S = (6.0, 12.0)  # long after the hand has opened; longer still is something leaning on the button
+
+
+class Gesture(Enum):
+    """What the wearer has asked for."""
+
+    STOP = auto()
+    RESUME = auto()
+    LET_GO = auto()
+    TOUCH_UP = auto()
+
+
+class Presses:
+    """Time is counted in ticks, so that a pause of the loop's never makes a press long."""
+
+    def __init__(self) -> None:
+        self._has_been_up = False  # a button that is down from the start is stuck
+        self._is_pressed = self._may_resume = False
+        self._down_s = 0.0
+        self._up_s = ALONE_S
+
+    @property
+    def is_stuck(self) -> bool:
+        return not self._has_been_up or (self._is_pressed and self._down_s > TOUCH_UP_S[1])
+
+    @property
+    def offers_touch_up(self) -> bool:
+        """Whether letting go of the button now would start one."""
+        return self._is_pressed and TOUCH_UP_S[0] <= self._down_s <= TOUCH_UP_S[1]
+
+    def step(self, is_down: bool, is_stopped: bool) -> Gesture | None:
+        """Call once a tick."""
+        self._has_been_up |= not is_down
+        if not self._has_been_up:
+            return None
+        return self._down(is_stopped) if is_down else self._up()
+
+    def _down(self, is_stopped: bool) -> Gesture | None:
+        up_s = self._up_s
+        self._up_s = 0.0
+        if not self._is_pressed:
+            self._is_pressed = True
+            self._down_s = TICK_S
+            self._may_resume = is_stopped and up_s >= ALONE_S
+            return None if is_stopped else Gesture.STOP
+        self._down_s += TICK_S
+        return Gesture.LET_GO if self._down_s - TICK_S < LET_GO_S + TICK_S / 2 <= self._down_s else None
+
+    def _up(self) -> Gesture | None:
+        self._up_s += TICK_S
+        if self._is_pressed and self._up_s > BOUNCE_S:
+            was_offered = self.offers_touch_up
+            self._is_pressed = False
+            self._may_resume &= BOUNCE_S < self._down_s < SHORT_S
+            return Gesture.TOUCH_UP if was_offered else None
+        if self._may_resume and self._up_s >= ALONE_S:
+            self._may_resume = False
+            return Gesture.RESUME
+        return None

@@ -1,0 +1,134 @@
+"""Counts each day's hours, grasps and holds. It keeps no signal, and no time of day."""
+
+import datetime
+import threading
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.ledger import Ledger, Row
+from myoedge.edge.control.devices import THUMB, Block
+from myoedge.edge.loop.loop import Loop
+from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.gate import Gate
+from myoedge.edge.safety.states import State
+
+STORE_S = 60.0  # what a power cut can cost
+MAX_TICK_S = 1.0  # a longer gap between ticks is a board that was asleep
+GRASP_S = 0.3  # a briefer contact is a bump
+GRASP_LOAD = 0.1
+LET_GO = 0.04  # of a finger's range: the hand may lose its force in a hold, and still have the object
+FIST = 0.9  # a finger that stalls beyond this has met the palm
+STOPPED = "stopped"  # as the cause of a hold; the others are faults
+NOT_WORN = {Fault.EMG_ABSENT, Fault.EMG_FROZEN, Fault.EMG_SATURATED, Fault.ELECTRODES, Fault.UNFAMILIAR, Fault.NO_MODEL}
+ASKED_FOR = {Fault.PAUSED, Fault.MODEL_CHANGE}  # these are no trouble
+
+
+@dataclass
+class Day(Row):
+    """One wearer's totals."""
+
+    worn_s: float = 0.0  # with a signal from the arm
+    following_s: float = 0.0
+    grasps: int = 0
+    holds: dict[str, int] = field(default_factory=dict)  # by cause
+
+    def add(self, other: "Day") -> None:
+        self.worn_s = round(self.worn_s + other.worn_s, 1)
+        self.following_s = round(self.following_s + other.following_s, 1)
+        self.grasps += other.grasps
+        self.holds = dict(Counter(self.holds) + Counter(other.holds))
+
+
+class _Grasps:
+    """A grasp begins when fingers have pressed on something for a moment, and ends when they have opened."""
+
+    def __init__(self) -> None:
+        self._pressing_s = 0.0
+        self._held_at: dict[int, float] = {}
+
+    def begins(self, gate: Gate, passed_s: float) -> bool:
+        if (feedback := gate.feedback) is None:
+            return False
+        if self._held_at:
+            self._held_at = {n: at for n, at in self._held_at.items() if feedback.pose[n] > at - LET_GO}
+            return False
+        resisted = (n for n in range(THUMB) if feedback.load[n] > GRASP_LOAD or feedback.blocked[n])
+        pressing = {n: feedback.pose[n] for n in resisted if feedback.pose[n] < FIST}
+        self._pressing_s = self._pressing_s + passed_s if pressing and gate.state == State.ACTIVE else 0.0
+        if self._pressing_s < GRASP_S:
+            return False
+        self._held_at = pressing
+        self._pressing_s = 0.0
+        return True
+
+
+class UsageKeeper:
+    """An observer. It adds its counts to the ledger once a minute, off the control thread."""
+
+    def __init__(self, ledger: Ledger[Day], today: Callable[[], datetime.date] = datetime.date.today) -> None:
+        self._ledger = ledger
+        self._today = today
+        self._day: Day | None = None
+        self._unstored: list[Day] = []
+        self._storing = threading.Lock()
+        self._grasps = _Grasps()
+        self._before_s = self._due_s = 0.0
+        self._was_following = False
+        self.problem: str | None = None
+
+    def __call__(self, loop: Loop, block: Block | None) -> None:
+        now_s = loop.clock.monotonic()
+        wearer = loop.intake.model.wearer_code if loop.intake.model else ""
+        if self._day is None:
+            self._before_s = now_s
+        elif now_s >= self._due_s or wearer != self._day.wearer:
+            self._end_day()
+            loop.spawn(self._store)
+        if self._day is None:
+            self._day = Day(self._today().isoformat(), wearer)
+            self._due_s = now_s + STORE_S
+        self._count(self._day, loop, min(now_s - self._before_s, MAX_TICK_S))
+        self._before_s = now_s
+
+    def _count(self, day: Day, loop: Loop, passed_s: float) -> None:
+        gate = loop.controller.gate
+        is_following = gate.state == State.ACTIVE and not gate.faults and loop.overrides.cue is None
+        if NOT_WORN.isdisjoint(gate.faults):
+            day.worn_s += passed_s
+        if is_following:
+            day.following_s += passed_s
+        if self._grasps.begins(gate, passed_s) and loop.overrides.cue is None:
+            day.grasps += 1
+        if self._was_following and not is_following:
+            is_stopped = gate.state in (State.STOPPED, State.OPENING)
+            causes = [STOPPED] if is_stopped else [fault.value for fault in gate.faults if fault not in ASKED_FOR]
+            for cause in causes[:1]:
+                day.holds[cause] = day.holds.get(cause, 0) + 1
+        self._was_following = is_following
+
+    def _end_day(self) -> None:
+        if self._day is not None and (self._day.worn_s or self._day.holds):
+            self._unstored.append(self._day)
+        self._day = None
+
+    def _store(self) -> None:
+        """What cannot be written is kept for the next time."""
+        with self._storing:
+            if not (parts := list(self._unstored)):
+                return
+            try:
+                days = {(day.date, day.wearer): day for day in self._ledger.read_to_add()}
+                for part in parts:
+                    days.setdefault((part.date, part.wearer), Day(part.date, part.wearer)).add(part)
+                self._ledger.write(list(days.values()), self._today())
+            except InputError as error:
+                self.problem = str(error)
+            else:
+                self.problem = None
+                del self._unstored[: len(parts)]
+
+    def close(self) -> None:
+        self._end_day()
+        self._store()

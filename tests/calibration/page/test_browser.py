@@ -1,0 +1,150 @@
+"""The pages in a real browser, on the real loop. MYOEDGE_SCREENSHOTS names a folder for pictures."""
+
+import datetime
+import re
+
+import numpy as np
+
+from myoedge.calibration import practice
+from myoedge.calibration.page.pairings import Role, link
+from myoedge.edge.safety.vitals import Battery, Caution, Vitals
+from myoedge.edge.wearer.usage import Day
+from myoedge.targets.simulator.anatomy import WHOLE_HAND
+from tests.support.fastclinic import GRIDS, FastClinic, person
+from tests.support.live import until
+from tests.support.page import SCREENSHOTS, browser, look, paired_access, press, served
+
+
+def test_a_clinicians_visit(tmp_path):
+    clinic = FastClinic(tmp_path, grids=((8, 4), (8, 4)) if SCREENSHOTS else GRIDS, fingers=WHOLE_HAND)
+    calibrator, name = clinic.calibrator, "Demo" if SCREENSHOTS else "<img src=x>\u00a0../A\u200cB"
+    clinic.obey, clinic.slow_from_s = lambda effort: effort * [1, 1, 1, 0, 1], 11.5
+    with clinic, served(calibrator, access := paired_access(calibrator)) as url, browser(url) as (page, expect):
+        page.goto(url)
+        page.get_by_label("Code shown").press_sequentially(access.pairings.codes()[Role.CLINICIAN])
+        look(page, "pairing")
+        page.keyboard.press("Enter")
+        page.get_by_label("Wearer").fill(name)
+        page.get_by_label("Thumb").first.check()
+        page.get_by_label("Middle").uncheck()
+        page.locator("#map").click(position={"x": 5, "y": 5})
+        expect(page.get_by_text("Electrode 1, unfiltered")).to_be_visible()
+        page.get_by_label("give its number").press("ArrowUp")
+        expect(page.get_by_text("Electrode 2, unfiltered")).to_be_visible()
+        look(page, "start")
+
+        press(page, "Start calibration")
+        expect(page.get_by_text("Next: Straighten the thumb")).to_be_visible()
+        expect(page.locator(".call")).to_have_text(re.compile("Hold [0-9]"))
+        expect(page.locator(".course circle")).to_be_visible()
+        look(page, "cue")
+        clinic.slow_from_s = np.inf
+        expect(page.locator("#message")).to_contain_text("No contraction")
+        look(page, "paused")
+        press(page, "Leave out ring")
+        expect(page.get_by_role("button", name="Fit")).to_be_visible()
+        expect(page.locator("#steps li", has_text="ring")).to_have_text([re.compile("finger\\s*Left out$")] * 2)
+        look(page, "review")
+
+        clinic.slow_from_s = 0
+        press(page, "Redo")
+        until(lambda: calibrator.session.phase != "review")
+        page.goto("about:blank")
+        until(lambda: calibrator.status.state == "stopped" and calibrator.session.phase == "paused")
+        page.goto(url)
+        expect(page.get_by_role("status")).to_contain_text("lost its screen")
+        clinic.slow_from_s = calibrator.session.wearer_s + 4 + 1.5 if SCREENSHOTS else np.inf
+        for words in ("Redo this step", "Fit", "Run the check"):
+            press(page, words)
+        if SCREENSHOTS:
+            until(lambda: calibrator.session.wearer_s > clinic.slow_from_s)
+            look(page, "reach")
+        expect(page.get_by_text("Path efficiency")).to_be_visible()
+        look(page, "check")
+        press(page, "Accept")
+        expect(page.locator("#history strong").first).to_have_text(name)
+        press(page, "Resume")
+        expect(page.get_by_role("status")).to_contain_text("Active")
+
+        page.get_by_label("Speed").press("ArrowLeft")
+        until(lambda: calibrator.model.speed == 0.95)
+        page.locator("#thumb").select_option("side")
+        until(lambda: clinic.loop.controller.law.rotator < 0.1)
+        press(page, "Turn following off")
+        expect(page.get_by_text("not following the socket")).to_be_visible()
+        press(page, "Follow the socket")
+        press(page, "Paired screens")
+        expect(page.get_by_alt_text("QR code")).to_be_visible()
+        look(page, "wearing")
+        page.keyboard.press("Escape")
+        expect(page.get_by_role("status")).to_have_text("Stopped from the clinician's page.")
+        press(page, "Open hand")
+        until(lambda: calibrator.status.is_open)
+
+        profiles = calibrator.setup.profiles
+        profiles.add(name, calibrator.model, "touch-up", scores=calibrator.history[0].scores)
+        page.goto(f"{url}/report/{calibrator.active}")
+        expect(page.get_by_role("heading", level=1)).to_contain_text(name)
+        expect(page.locator(".maps figcaption")).to_have_text(
+            ["Thumb, bent", "Thumb, straight", "Index, bent", "Index, straight"]
+        )
+        for words in ("Overlap, %", "Left out: ring", "Targets reached in each profile"):
+            expect(page.get_by_text(words)).to_be_visible()
+        look(page, "report", has_stop=False)
+
+        today, code = datetime.date.today(), calibrator.model.wearer_code
+        days = [
+            Day(str(today - datetime.timedelta(n)), code, 3e4 - 900 * n, 2e4, 90 + n, {"artefact": n})
+            for n in (1, 2, 5)
+        ]
+        calibrator.setup.usage.write([*days, Day(str(today), "another", grasps=777)], today)
+        page.goto(f"{url}/follow-up")
+        expect(page.get_by_role("row", name=re.compile("artefact 8 A knock"))).to_be_visible()
+        expect(page.get_by_text("777")).to_have_count(0)
+        look(page, "follow-up", has_stop=False)
+
+        page.goto(url)
+        press(page, "Paired screens")
+        press(page, "Revoke")
+        expect(page.get_by_role("status")).to_have_text("Not paired.")
+
+
+def test_a_wearers_day(tmp_path, fitting_, monkeypatch):
+    monkeypatch.setattr(practice, "TARGETS", 4 if SCREENSHOTS else 1)
+    clinic = FastClinic(tmp_path, fitting_, person(session=1, shift_mm=(15, 0)))
+    calibrator = clinic.calibrator
+    with clinic, served(calibrator, access := paired_access(calibrator)) as url, browser(url) as (page, expect):
+        page.goto(link(f"{url}/", Role.WEARER, access.pairings.codes()[Role.WEARER]))
+        expect(page.get_by_role("status")).to_contain_text("Active")
+        page.goto(url)
+        expect(page).to_have_url(f"{url}/wearer")
+        look(page, "wearer")
+        press(page, "■ Stop")
+        expect(page.get_by_role("status")).to_have_text("Stopped from the wearer's phone.")
+        clinic.loop.vitals = Vitals(False, 55, Battery(12), cautions=(Caution.BATTERY_LOW,))
+        expect(page.get_by_role("alert")).to_contain_text("Put down what you hold")
+        look(page, "wearer-stopped")
+        clinic.loop.vitals = Vitals()
+
+        clinic.slow_from_s = 3
+        press(page, "Touch up")
+        expect(page.get_by_role("heading", name="Bend the index finger")).to_be_visible()
+        look(page, "wearer-cue")
+        clinic.slow_from_s = np.inf
+        expect(page.get_by_text("is now in use")).to_be_visible()
+        assert calibrator.status.state == "stopped"
+        clinic.obey = lambda effort: effort + np.array([0, 0, 0.4])
+        until(lambda: (calibrator.status.output or [0] * 3)[2] > 0.2)
+        press(page, "Resume")
+        expect(page.get_by_role("status")).to_contain_text(re.compile("Relax the .*ring"))
+        look(page, "wearer-waiting")
+        clinic.obey = lambda effort: effort
+
+        press(page, "Practise")
+        clinic.slow_from_s = 5 * practice.TARGETS - 2.5
+        press(page, "Start a round")
+        expect(page.get_by_text(f"Target {practice.TARGETS} of")).to_be_visible()
+        until(lambda: not calibrator.practice or calibrator.practice.time_s > clinic.slow_from_s)
+        look(page, "practice")
+        expect(page.get_by_text("Last round:")).to_be_visible()
+        look(page, "practice-scores")

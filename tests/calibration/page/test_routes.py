@@ -1,0 +1,109 @@
+import re
+import shutil
+import subprocess
+
+import httpx
+import pytest
+
+from myoedge.calibration.page import app, guard
+from myoedge.calibration.page.pairings import Role
+from myoedge.calibration.routine.plan import Choices
+from myoedge.edge.model import modelfile
+from tests.support import need
+from tests.support.fastclinic import FastClinic
+from tests.support.live import rig_text, running, until
+from tests.support.page import client, paired_access, served
+from tests.support.virtual import level_model
+
+FOR_THE_WEARER = re.compile("/api/(wearer/.*|practice/.*|stop|open)")
+
+
+@pytest.fixture
+def page(tmp_path):
+    with FastClinic(tmp_path) as clinic:
+        clinic.calibrator._clock, clinic.slow_from_s = lambda: 0.0, 0
+        with served(clinic.calibrator, access := paired_access(clinic.calibrator, clock=lambda: 0.0)) as url:
+            yield clinic.calibrator, access, url, access.pairings.codes()
+
+
+def test_every_route_checks_pairing_role_origin_host_and_control(page):
+    calibrator, access, url, codes = page
+    first, second = (client(url, codes[Role.CLINICIAN]) for _ in range(2))
+    stranger, wearer = client(url), client(url, codes[Role.WEARER])
+    assert [one.get("/api/state").json()["control"] for one in (first, second)] == [True, False]
+    for route in app.build(calibrator, access).routes:
+        method, path = min(route.methods), re.sub("{.*}", "fit", route.path)
+        for header in ({"Host": "rebound.example"}, {"Origin": "http://other.example"}, {"Origin": "null"}):
+            assert first.request(method, path, headers=header).status_code == 403
+        assert stranger.request(method, path).status_code == (200 if path in guard.FILES else 401)
+        is_allowed = path in (*guard.FILES, "/api/pair") or FOR_THE_WEARER.fullmatch(path)
+        assert (wearer.request(method, path).status_code == 403) == (not is_allowed), path
+    for what, status in (
+        ("open", 200),
+        ("stop", 200),
+        ("start", 409),
+        ("upload", 409),
+        ("resume", 409),
+        ("thumb", 409),
+    ):
+        assert second.post(f"/api/{what}").status_code == status, what
+    for body in (b"[", b"5", b'{"fingers": 3}', b'{"wearer": ""}', b'{"refit": true}', b" " * 9000):
+        assert first.post("/api/start", content=body).status_code == 400
+    assert [first.get(f"/api/trace/{n}").status_code for n in (0, 1, 32, 33, "x")] == [400, 200, 200, 400, 400]
+
+
+def test_the_wearer_cannot_meddle_with_a_clinicians_routine(page):
+    calibrator, _, url, codes = page
+    wearer, session = client(url, codes[Role.WEARER]), calibrator.begin(calibrator.request(Choices()))
+    for route in ("wearer/resume", "wearer/touch-up", "practice/start"):
+        assert wearer.post(f"/api/{route}").status_code == 400
+    assert wearer.post("/api/wearer/cancel").is_success and calibrator.session is session
+
+
+def test_an_upload_loses_its_native_code_and_has_a_limit(page, tmp_path, monkeypatch):
+    calibrator, _, url, codes = page
+    first = client(url, codes[Role.CLINICIAN])
+    model = level_model(32, 1000.0)
+    model.stages[1].blobs["treelite"], model.stages[1].params["platform"] = b"\x7fELF", "linux-x86_64"
+    modelfile.save(model, tmp_path / "up.myo")
+    data = (tmp_path / "up.myo").read_bytes()
+    assert first.post("/api/upload?wearer=A", content=data).json() == {}
+    (entry,) = calibrator.setup.profiles.history()
+    assert not calibrator.setup.profiles.model(entry.id).stages[1].blobs
+    assert b"model.myo" in first.get(f"/download/{entry.id}").content
+    assert first.post("/api/upload?wearer=A", content=data[:-50]).status_code == 400
+    monkeypatch.setattr(app, "MAX_UPLOAD_BYTES", 1000)
+    assert first.post("/api/upload?wearer=A", content=data).status_code == 413
+    assert "Nothing." in first.get(f"/report/{entry.id}").text and "Nothing has been" in first.get("/follow-up").text
+
+
+def test_serve_with_tls_starts_and_ends_its_own_loop(tmp_path):
+    import ssl
+
+    files = [tmp_path / "cert.pem", tmp_path / "key.pem"]
+    words = [
+        "req",
+        "-x509",
+        "-newkey",
+        "rsa:2048",
+        "-nodes",
+        "-subj",
+        "/CN=b",
+        "-addext",
+        "subjectAltName=IP:127.0.0.1",
+    ]
+    subprocess.run(
+        [need(shutil.which("openssl"), "openssl"), *words, "-out", files[0], "-keyout", files[1]], check=True
+    )
+    (tmp_path / "rig.toml").write_text(
+        rig_text({"kind": "emager", "port": "absent"}, {"kind": "ability", "port": "no"})
+    )
+    with running(tmp_path / "rig.toml", "--port", 0, "--tls", *files, command="serve") as process:
+        url = process.stdout.readline().split()[1]
+        browser = httpx.Client(
+            base_url=url, verify=ssl.create_default_context(cafile=files[0]), trust_env=False, timeout=60
+        )
+        assert "Secure" in browser.post("api/pair").headers["set-cookie"]
+        until(lambda: "cannot be opened" in (browser.get("api/state").json()["problem"] or ""))
+        process.terminate()
+        assert process.wait(30) == 0

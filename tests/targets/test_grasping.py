@@ -1,0 +1,34 @@
+"""Things in the emulated hands, and a short run of benchmarks/grasping.py."""
+
+import pytest
+
+from myoedge.targets import catalog
+from myoedge.targets.emulators.hands.solid import THINGS
+from tests.support.driven import Driven, law_of
+from tests.support.grasping import Grasper, model_of
+
+
+def holding(kind, name, output, seconds):
+    hand = Driven(kind, law_of()).opened().run(2.5, [-0.3] * 3)
+    hand.fingers.offer(THINGS[name])
+    return hand.run(seconds, output).run(0.3)
+
+
+@pytest.mark.parametrize("kind", catalog.HANDS)
+def test_a_gentle_pinch_carries_an_egg_and_opening_drops_it(kind):
+    hand = holding(kind, "egg", [0.15, 0, 0], 2.5)
+    hand.fingers.lift()
+    assert hand.run(0.5).fingers.fate == "carried" and hand.run(0.5, [-0.3] * 3).fingers.fate == "dropped"
+
+
+def test_a_firm_grip_crushes_an_egg_and_a_light_pinch_cannot_lift_a_mug():
+    assert holding("ilimb", "egg", [0.4] * 3, 2).fingers.fate == "crushed"
+    fingers = holding("ability", "mug", [0.12, 0, 0], 2.5).fingers
+    fingers.lift()
+    assert fingers.fate == "dropped" and fingers.room_mm(THINGS["mug"])[0] < 0
+
+
+def test_a_wearer_calibrated_with_three_fingers_handles_each_thing_through_dropouts():
+    wearer = Grasper(0, model_of(0, "auto"), "ability", dropouts=True)
+    assert [wearer.trial(name).outcome for name in THINGS] == ["done"] * 3
+    assert wearer.bench.loop.fault_counts["emg-absent"] and not wearer.fingers.collisions

@@ -4,15 +4,17 @@ Errors are multi-finger RMSE in % MVC. An update with an alarm counts as no forc
 """
 
 import copy
+import itertools
 import sys
 
 import numpy as np
 
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.targets.simulator import protocols
+from myoedge.targets.simulator.anatomy import WHOLE_HAND
 from myoedge.targets.simulator.body import Wearer
 from myoedge.targets.simulator.everyday import Condition
-from myoedge.training import decoders
+from myoedge.training import decoders, evaluation
 from myoedge.training.data import dataset
 
 SETTLING_S = 40  # about 30 s of contractions
@@ -63,6 +65,16 @@ def by_effort(model, wearer, cue, efforts=EFFORTS):
     return np.array(found)
 
 
+def five_fingers(seed):
+    """The whole protocol: trained on each finger alone, and scored on the trials with several."""
+    wearer = Wearer(seed, fingers=WHOLE_HAND)
+    session = protocols.session("force", wearer, seed)
+    model = decoders.train(dataset.select(list(itertools.islice(session, 4 * 5))), "auto", decoders.Options())
+    scores = evaluation.scores(model, evaluation.traces(model, dataset.select(list(session))))
+    fingers = "  ".join(f"{name} {100 * one['rmse']:.2f}" for name, one in scores["fingers"].items())
+    return f"error {100 * scores['rmse']:.2f}  while intended {100 * scores['rmse_intended']:.2f}  {fingers}"
+
+
 def one_wearer(seed):
     wearer = Wearer(seed)
     singles = [protocols.record("force", wearer, trial) for trial in protocols.trials("force", wearer, seed)[:12]]
@@ -81,6 +93,7 @@ def one_wearer(seed):
     yield "the first, not followed", worn(model, Wearer(seed, session=1, shift_mm=SHIFTS_MM[0]), seed, False)
     for condition in Condition:
         yield f"with {condition}", worn(model, Wearer(seed, session=1, conditions=[condition]), seed)
+    yield "five fingers", five_fingers(seed)
 
 
 if __name__ == "__main__":

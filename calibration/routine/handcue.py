@@ -16,7 +16,7 @@ class Manner(NamedTuple):
 
 
 BY_THE_HAND = Manner(0.45, 0.1, 0.6)  # plain to see, and short of the stops
-DRAWN = Manner(0.4, 0.1, 0.9)
+DRAWN = Manner(0.4, 0.1, 1.2)
 SIDEWAYS = 0.1  # the thumb is turned out of the fingers' way, so that nothing cuts their movement short
 THUMB_REST = 0.35
 

@@ -14,6 +14,7 @@ TICK_S = 0.02  # faster than any decoder's updates matter, and slow enough for e
 
 Pose = tuple[float, ...]  # one value a joint: 0 is open, 1 is closed
 PRESS_LOAD = 0.05  # of a full grip: more than it takes to move a free finger
+GRIPPING_LOAD = 0.1  # and more than it takes to start one
 ZEROS: Pose = (0.0,) * len(JOINTS)
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 
-from myoedge.edge.control.devices import INDEX, LITTLE, MIDDLE, RING, ROTATOR, THUMB, Pose
+from myoedge.edge.control.devices import GRIPPING_LOAD, INDEX, LITTLE, MIDDLE, RING, ROTATOR, THUMB, Feedback, Pose
 from myoedge.edge.control.law import Demand, Law
 from myoedge.edge.model import Thumb
 
@@ -29,11 +29,16 @@ def _at_rotator(pose: Pose, value: float) -> Pose:
     return (*pose[:ROTATOR], value)
 
 
-def with_rotator(law: Law, demand: Demand, measured: Pose) -> Demand:
+def _may_hold_something(feedback: Feedback) -> bool:
+    is_resisted = any(feedback.load[n] > GRIPPING_LOAD or feedback.blocked[n] for n in range(ROTATOR))
+    return is_resisted or feedback.pose[INDEX] > MAY_TURN_UNDER
+
+
+def with_rotator(law: Law, demand: Demand, feedback: Feedback) -> Demand:
     """The thumb turns only while the wearer moves, so that rest and arming move nothing."""
-    if law.rotator is None or demand.at_rest or measured[INDEX] > MAY_TURN_UNDER:
+    if law.rotator is None or demand.at_rest or _may_hold_something(feedback):
         return demand
-    way = math.copysign(1.0, law.rotator - measured[ROTATOR])
+    way = math.copysign(1.0, law.rotator - feedback.pose[ROTATOR])
     return dataclasses.replace(
         demand,
         goal=_at_rotator(demand.goal, law.rotator),

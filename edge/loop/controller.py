@@ -50,7 +50,7 @@ class Controller:
         if seen.cue is not None:
             demand = Demand(seen.cue, speed=(1.0,) * len(JOINTS), effort=ZEROS, at_rest=True)
         elif demand is not None and self.law is not None and self.gate.feedback is not None:
-            demand = with_rotator(self.law, demand, self.gate.feedback.pose)
+            demand = with_rotator(self.law, demand, self.gate.feedback)
         return self.gate.step(seen.time_s, demand, seen.faults, seen.feedback, seen.request)
 
     def _interpret(self, law: Law, output: tuple[float, ...]) -> Demand:

@@ -75,7 +75,7 @@ RESPONSES = {
     Fault.DECODER: Response(Reaction.HOLD, "The decoder gave no usable result. Check the electrodes."),
     Fault.NO_MODEL: Response(Reaction.HOLD, "No calibration is active. Run one."),
     Fault.MODEL_CHANGE: Response(Reaction.HOLD, "A new calibration is being loaded."),
-    Fault.PAUSED: Response(Reaction.HOLD, "The hand is held still for calibration."),
+    Fault.PAUSED: Response(Reaction.HOLD, "The hand is held still for calibration or practice."),
     Fault.STALLED: Response(Reaction.HOLD_AND_REDO, "The computer paused for too long. Close other programs."),
     Fault.HAND_SILENT: Response(Reaction.HOLD, "The hand does not answer. Check its cable and power."),
     Fault.HAND_FAULT: Response(Reaction.HOLD, "The hand reports a fault. Let it cool down, and free its fingers."),

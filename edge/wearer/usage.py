@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.ledger import Ledger, Row
-from myoedge.edge.control.devices import THUMB, Block
+from myoedge.edge.control.devices import GRIPPING_LOAD, THUMB, Block
 from myoedge.edge.loop.loop import Loop
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
@@ -17,7 +17,6 @@ from myoedge.edge.safety.states import State
 STORE_S = 60.0  # what a power cut can cost
 MAX_TICK_S = 1.0  # a longer gap between ticks is a board that was asleep
 GRASP_S = 0.3  # a briefer contact is a bump
-GRASP_LOAD = 0.1
 LET_GO = 0.04  # of a finger's range: the hand may lose its force in a hold, and still have the object
 FIST = 0.9  # a finger that stalls beyond this has met the palm
 STOPPED = "stopped"  # as the cause of a hold; the others are faults
@@ -54,7 +53,7 @@ class _Grasps:
         if self._held_at:
             self._held_at = {n: at for n, at in self._held_at.items() if feedback.pose[n] > at - LET_GO}
             return False
-        resisted = (n for n in range(THUMB) if feedback.load[n] > GRASP_LOAD or feedback.blocked[n])
+        resisted = (n for n in range(THUMB) if feedback.load[n] > GRIPPING_LOAD or feedback.blocked[n])
         pressing = {n: feedback.pose[n] for n in resisted if feedback.pose[n] < FIST}
         self._pressing_s = self._pressing_s + passed_s if pressing and gate.state == State.ACTIVE else 0.0
         if self._pressing_s < GRASP_S:

@@ -31,6 +31,10 @@ TOUCHING_MM = 1.0  # a smaller gap cannot be seen
 LIFT_SHARE = 2 / 3  # of the grip that carrying takes: enough to get it off the table
 REST_S = 0.5  # between letting the arm relax and lifting
 OPENING_MVC = 0.3
+PATIENCE_S = 0.7  # a hand that has not visibly closed in this long is pushed harder,
+HARDER = 1.25  # by this much,
+MOST_MVC = 0.55  # up to this
+LIFTS = 2  # that fail, before the wearer lets go and grasps afresh
 DROPOUT_EVERY_S = 3.0
 DROPOUT_S = (0.15, 0.5)
 
@@ -55,15 +59,15 @@ def wearer_of(seed, session=0):
     return Wearer(seed, session=session, grids=GRIDS, rate_hz=RATE_HZ, cue_error=CUE_ERROR)
 
 
-def model_of(seed, decoder, **options):
-    """`auto` as the clinic's minute makes it, from cues alone; any other from the papers' trials with load cells."""
+def model_of(seed, decoder):
+    """From the papers' twelve trials with load cells; or, for "cues", `auto` as the clinic's minute makes it."""
     wearer = wearer_of(seed)
-    if decoder == "auto":
+    if decoder == "cues":
         with tempfile.TemporaryDirectory() as folder:
             session = clinic.begin(wearer, RoutineRequest(), Profiles(Path(folder), Path(folder, "m.myo")))
             return clinic.fitted(session, wearer).model
     trials = [protocols.record("force", wearer, trial) for trial in protocols.trials("force", wearer, seed)[:12]]
-    return decoders.train(dataset.select(trials), decoder, decoders.Options(**options))
+    return decoders.train(dataset.select(trials), decoder, decoders.Options())
 
 
 class Arm(Muscle):
@@ -90,7 +94,7 @@ class Grasper:
 
     def __init__(self, seed, model, hand, dropouts=False):
         self.arm = Arm(wearer_of(seed, session=1))
-        rig = {} if model.decoder == "auto" else {"control": {"thumb": "oppose"}}
+        rig = {} if model.thumb == "oppose" else {"control": {"thumb": "oppose"}}
         self.bench = Bench("muovi-plus", hand, model=model, rig=rig, muscle=self.arm)
         emulator = self.bench.hand_wire.emulator
         self.fingers = self.bench.fingers = emulator.fingers = SolidFingers(shape=emulator.shape)
@@ -122,17 +126,29 @@ class Grasper:
             self._tick(-OPENING_MVC)
         self._for(REST_S)
 
-    def _pick_up(self, thing):
-        habit = HABITS[thing.name]
-        fingers = np.array(habit.fingers)
+    def _effort(self, habit, mvc):
+        return np.array(habit.fingers) * min(MOST_MVC, mvc * self.eagerness)
+
+    def _close_on(self, thing, habit):
+        seen_mm, idle_s = np.inf, 0.0
         while (room_mm := self.fingers.room_mm(thing).min()) > TOUCHING_MM:
-            self._tick(fingers * (habit.far_mvc if room_mm > NEAR_MM else habit.near_mvc))
-        while True:
-            self._for(habit.squeeze_s, fingers * habit.near_mvc)
+            if self._tick(self._effort(habit, habit.far_mvc if room_mm > NEAR_MM else habit.near_mvc)):
+                idle_s += TICK_S
+            if room_mm < seen_mm - NEAR_MM / 5:
+                seen_mm, idle_s = room_mm, 0.0
+            elif idle_s > PATIENCE_S:
+                self.eagerness, idle_s = self.eagerness * HARDER, 0.0
+
+    def _picks_up(self, thing):
+        habit = HABITS[thing.name]
+        self._close_on(thing, habit)
+        for lift in range(LIFTS):
+            self._for(habit.squeeze_s + 0.2 * lift, self._effort(habit, habit.near_mvc))
             self._for(REST_S)
             if self.fingers.grip_n >= LIFT_SHARE * thing.slips_under_n:  # else they see it stay on the table
-                return
-            self._for(0.2, fingers * habit.near_mvc)
+                return True
+            self.eagerness *= HARDER
+        return False
 
     def prepare(self):
         """Open all the way, as anyone would first, and then half close, so that each trial starts with opening."""
@@ -145,11 +161,12 @@ class Grasper:
     def trial(self, name):
         thing, grip_n = THINGS[name], 0.0
         self.prepare()
-        self.start_s = self.bench.clock.now_s
+        self.start_s, self.eagerness = self.bench.clock.now_s, 1.0
         try:
             self._open_around(thing)
             self.fingers.offer(thing)
-            self._pick_up(thing)
+            while not self._picks_up(thing):
+                self._open_around(thing)
             self.fingers.lift()
             self._for(CARRY_S)
             grip_n = self.fingers.grip_n

@@ -67,12 +67,13 @@ def look(page, name, has_stop=True):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert not has_stop or 0 <= page.get_by_role("button", name="Stop").bounding_box()["y"] < height - 40
         if SCREENSHOTS:
+            page.evaluate("scrollTo(0, 0)")
             page.screenshot(path=Path(SCREENSHOTS, f"{name}-{kind}.png"), full_page=name != "cue")
 
 
 def press(page, words):
     """By the keyboard alone."""
-    page.get_by_text(words, exact=True).first.wait_for()
+    page.get_by_text(words, exact=True).and_(page.locator(":not(:disabled):visible")).first.wait_for()
     for _ in range(80):
         if page.evaluate("document.activeElement.textContent") == words:
             return page.keyboard.press("Enter")

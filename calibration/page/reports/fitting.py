@@ -49,7 +49,7 @@ def _left_out(scores: Scores, model: Model) -> str:
     """Older profiles did not note what had been asked for, only what is not decoded."""
     names = model.left_out if scores.left_out is None else scores.left_out
     found = {
-        "Not decoded" if scores.left_out is None else "Left out": ", ".join(names),
+        "Not decoded" if scores.left_out is None else "Asked for, but left out": ", ".join(names),
         "Merged, to move as one": ", ".join(name for name in model.columns if "+" in name),
         "Electrodes with poor contact": ", ".join(map(str, scores.bad_channels or ())),
         "Kept despite a warning": " ".join(scores.kept_despite or ()),

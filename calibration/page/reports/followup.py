@@ -32,7 +32,7 @@ def _days(days: list[Day], today: datetime.date) -> list[str]:
         [day.date, _hours(day.worn_s), _hours(day.following_s), day.grasps, _causes(day.holds)]
         for day in reversed(days)
     ]
-    found = [chart, html_table(["Day", "Worn, h", "Following, h", "Grasps", "Holds"], rows)]
+    found = [chart, section("Each day", html_table(["Day", "Worn, h", "Following, h", "Grasps", "Holds"], rows))]
     if totals := sum((Counter(day.holds) for day in days), Counter()):
         causes = [[cause, count, MEANINGS.get(cause)] for cause, count in totals.most_common()]
         found.insert(1, section("Why the hand was held", html_table(["Cause", "Times", "Meaning"], causes)))

@@ -11,7 +11,7 @@ from myoedge.edge.common.arrays import Array, Grids
 CELL = 10
 LOOSE_COLUMNS = 8  # for electrodes that are in no grid
 WIDTH, HEIGHT = 640, 150  # of a chart
-LEFT, TOP, BOTTOM = 44, 10, 24  # its margins
+LEFT, TOP, BOTTOM = 64, 12, 26  # its margins
 MAX_BAR = 36
 
 

@@ -38,7 +38,8 @@ function showHeader(view, paired) {
   const sign = view.state === "active" && view.is_held ? "waiting" : view.state;
   text($("words"), paired ? view.words : "Not paired.");
   Object.assign($("sign"), { className: sign, textContent: SIGNS[sign] });
-  reveal($("resume"), view.state === "stopped", $("stop"));
+  if (view.state !== "stopped" && document.activeElement === $("resume")) $("stop").focus();
+  $("resume").disabled = view.state !== "stopped"; // not hidden, or a second tap would land on Open
   const control = view.control === false ? "Another screen has control. You can still stop or open the hand." : "";
   banner($("warning"), view.warnings?.[0] ?? "");
   banner($("notice"), (Date.now() - failedAt < FAILURE_MS && failure) || view.problem || control);

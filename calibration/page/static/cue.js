@@ -2,6 +2,7 @@
 import { bars, element, hand, rebuild, shape, text } from "./draw.js";
 
 const WIDTH = 360, HEIGHT = 130, HEADROOM = 1.6, TOLERANCE = 0.25;
+const REACTION_S = 0.35; // no one follows sooner, so an effort is drawn beside the cue that it answers
 let efforts = [];
 
 // What to do now, and for how long.
@@ -24,14 +25,15 @@ function course(svg, { times_s: times, levels, time_s: now, effort }) {
   };
   const points = (pairs) => pairs.map(([time, level]) => `${x(time)},${y(level)}`).join(" ");
   const edge = (side) => times.map((time, n) => [time, levels[n] + side * TOLERANCE * peak]);
-  efforts = efforts.filter(([time]) => time <= now);
-  if (effort !== null) efforts.push([now, effort]);
+  const then = Math.max(0, now - REACTION_S);
+  efforts = efforts.filter(([time]) => time < then);
+  if (effort !== null) efforts.push([then, effort]);
   svg.replaceChildren(
     shape("polygon", { class: "band", points: points([...edge(1), ...edge(-1).reverse()]) }),
     shape("polyline", { class: "target", points: points(times.map((time, n) => [time, levels[n]])) }),
     shape("polyline", { class: "effort", points: points(efforts) }),
     shape("line", { class: "now", x1: x(now), x2: x(now), y1: 0, y2: HEIGHT }),
-    ...(effort === null ? [] : [shape("circle", { cx: x(now), cy: y(effort), r: 6 })]),
+    ...(effort === null ? [] : [shape("circle", { cx: x(then), cy: y(effort), r: 6 })]),
   );
 }
 
@@ -52,5 +54,5 @@ export function showCue(parent, { step, title, cue, decoded }) {
   if (decoded) bars(aim, Object.keys(cue), Object.values(cue), { marks: decoded });
   else course(aim, step);
   text(hint, decoded ? "Bring the white marker to the end of the bar." : step.effort === null ? "" : "The dot is your effort. Keep it in the band.");
-  text(next, step.next ? `Next: ${step.next}` : "This is the last step.");
+  text(next, step.next ? `Next: ${step.next.replace("Check: ", "")}` : "This is the last step.");
 }

@@ -43,7 +43,7 @@ const THUMB = { x: 56, y: 156, length: 62 };
 
 function digitLines(pose) {
   const lines = FINGERS.map(([x, y, dx, dy], n) => [x, y, x + dx * (1 - 1.35 * pose[n]), y + dy * (1 - 1.35 * pose[n])]);
-  const angle = -0.75 + 0.45 * pose[5] + 1.7 * pose[4], length = THUMB.length * (1 - 0.15 * pose[4]);
+  const angle = -0.85 + 0.45 * pose[5] + 1.9 * Math.max(0, pose[4]) ** 1.6, length = THUMB.length * (1 - 0.15 * pose[4]);
   return [...lines, [THUMB.x, THUMB.y, THUMB.x + length * Math.sin(angle), THUMB.y - length * Math.cos(angle)]];
 }
 
@@ -51,10 +51,12 @@ function digitLines(pose) {
 export function hand(svg, pose, moving = [0, 1, 2, 3, 4]) {
   const line = ([x1, y1, x2, y2], kind) => shape("line", { x1, y1, x2, y2, class: kind });
   const isMoving = (n) => moving.includes(n) || (n === 4 && moving.includes(5));
+  const digits = pose ? digitLines(pose) : [];
   svg.replaceChildren(
     ...digitLines([0, 0, 0, 0, 0, 0]).map((one) => line(one, "ghost")),
     shape("rect", { x: 50, y: 94, width: 94, height: 88, rx: 26 }),
-    ...(pose ? digitLines(pose).map((one, n) => line(one, isMoving(n) ? "" : "idle")) : []),
+    ...digits.filter((_, n) => !isMoving(n)).map((one) => line(one, "idle")),
+    ...digits.filter((_, n) => isMoving(n)).map((one) => line(one, "")),
   );
   svg.setAttribute("aria-label", pose ? `Percent closed: ${pose.map((p) => Math.round(100 * p)).join(", ")}` : "No hand");
 }

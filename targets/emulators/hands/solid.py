@@ -42,7 +42,8 @@ THINGS = {
 class Fate(StrEnum):
     """What has become of a thing."""
 
-    STANDING = "standing"  # on a table
+    OFFERED = "offered"  # until the hand has opened wide enough
+    STANDING = "standing"  # on a table, between the digits
     CARRIED = "carried"
     DROPPED = "dropped"
     CRUSHED = "crushed"
@@ -54,12 +55,13 @@ class SolidFingers(Fingers):
 
     shape: Shape
     thing: Thing | None = None
-    fate: Fate = Fate.STANDING
+    fate: Fate = Fate.OFFERED
     collisions: set[str] = field(default_factory=set)
 
     def offer(self, thing: Thing | None) -> None:
         self.thing = thing
-        self.fate = Fate.STANDING
+        self.fate = Fate.OFFERED
+        self._decide_fate()
 
     def lift(self) -> None:
         if self.fate == Fate.STANDING:
@@ -90,7 +92,7 @@ class SolidFingers(Fingers):
         return np.concatenate([self._room_mm(thing, n, self._finger_mm(n), thumb_mm) for n in range(thing.fingers)])
 
     def _on_thing_n(self, room_mm: Array) -> Array:
-        if self.thing is None or self.fate in (Fate.DROPPED, Fate.CRUSHED):
+        if self.thing is None or self.fate not in (Fate.STANDING, Fate.CARRIED):
             return np.zeros(len(room_mm))
         return np.asarray(np.maximum(-room_mm, 0) / (1 / self.thing.n_per_mm + 1 / PAD_N_PER_MM))
 
@@ -149,8 +151,10 @@ class SolidFingers(Fingers):
                 self.collisions.add(f"{JOINTS[n]} {'closing' if self.pose[n] > start else 'opening'}")
 
     def _decide_fate(self) -> None:
-        if self.thing is None or self.fate in (Fate.DROPPED, Fate.CRUSHED):
+        if self.thing is None:
             return
+        if self.fate == Fate.OFFERED and self.room_mm(self.thing).min() > 0:
+            self.fate = Fate.STANDING
         grip_n = self.grip_n
         if grip_n > self.thing.breaks_over_n:
             self.fate = Fate.CRUSHED

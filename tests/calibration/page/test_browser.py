@@ -88,7 +88,7 @@ def test_a_clinicians_visit(tmp_path):
         expect(page.locator(".maps figcaption")).to_have_text(
             ["Thumb, bent", "Thumb, straight", "Index, bent", "Index, straight"]
         )
-        for words in ("Overlap, %", "Left out: ring", "Targets reached in each profile"):
+        for words in ("Overlap, %", "but left out: ring", "Targets reached in each profile"):
             expect(page.get_by_text(words)).to_be_visible()
         look(page, "report", has_stop=False)
 

@@ -1,8 +1,11 @@
+
 import numpy as np
 import pytest
 
+from myoedge.targets import catalog
 from myoedge.targets.simulator.anatomy import WHOLE_HAND
 from tests.support.driven import THREE, Driven, law_of
+from tests.support.virtual import CLOSE_UV, Bench
 
 
 @pytest.mark.parametrize(
@@ -37,3 +40,12 @@ def test_it_does_not_turn_while_the_index_may_hold_something_against_it():
     hand = Driven("ability", law_of())
     hand.fingers.pose[0] = 0.6
     assert hand.run(1).run(1, [0.3, 0, 0]).fingers.pose[5] < 0.16
+
+
+@pytest.mark.parametrize("kind", catalog.HANDS)
+def test_nor_once_the_fingers_have_met_something(kind):
+    bench = Bench("muovi", kind, rig={"control": {"thumb": "oppose"}})
+    bench.run(0.2).loop.overrides.requests.add("open")
+    bench.run(2).loop.overrides.requests.add("resume")
+    bench.arm().fingers.obstacle[:4] = 0.1
+    assert 0.16 < bench.run(3, CLOSE_UV).fingers.pose[5] < 0.6

@@ -17,7 +17,7 @@ from myoedge.targets import catalog
 from myoedge.targets.emulators.amplifiers.framed import FramedOnSpi
 from myoedge.targets.emulators.base import Emulator, HandEmulator, Source, recording_source, wearer_source
 from myoedge.targets.emulators.controls import ButtonEmulator, IndicatorEmulator
-from myoedge.targets.emulators.hands.solid import THINGS, Fate, SolidFingers
+from myoedge.targets.emulators.hands.solid import THINGS, SolidFingers
 from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.simulator.protocols import showcase, wearer_for
 
@@ -84,7 +84,7 @@ def _news(emulator: Emulator) -> str:
     fingers = emulator.fingers
     text = "Closed, %: " + " ".join(f"{100 * value:3.0f}" for value in fingers.pose)
     if isinstance(fingers, SolidFingers):
-        text += "  crushed" if fingers.fate == Fate.CRUSHED else f"  grip {fingers.grip_n:.1f} N"
+        text += f"  {fingers.fate}, gripped with {fingers.grip_n:.1f} N"
     return text
 
 

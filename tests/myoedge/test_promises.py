@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 import myoedge
+from myoedge.app.clinic import setup_of
 from myoedge.app.rig import Rig
+from myoedge.calibration.page.pairings import Pairings
 from myoedge.edge.recording import recordingfile
 from tests.support import FIXTURES
 from tests.support.ring import GRIPS, ring_recording
@@ -72,6 +74,19 @@ def test_a_version_1_rig_and_profile(cli, tmp_path):
     rig = Rig(tmp_path / "rig-1.toml")
     law = rig.prepare(model := rig.read_model(), rig.devices(model).amplifier).law
     assert (law.outputs[0].gain, law.joints[0], rig.limits.high[0]) == (1.5, (0, 4), 0.9)
+
+
+def test_version_1_totals_practice_scores_and_pairings(cli, tmp_path):
+    shutil.copy(FIXTURES / "rig-1.toml", tmp_path)
+    shutil.copytree(FIXTURES / "beside-profiles-1", tmp_path / "profiles")
+    setup = setup_of(tmp_path / "rig-1.toml")
+    assert (setup.usage.read()[0].holds["artefact"], setup.rounds.read()[0].score) == (3, 71)
+    assert Pairings(setup.pairings_folder).screen_of("abcdef.token").role == "wearer"
+    assert cli.json("pair", "rig-1.toml") == {
+        "address": "http://127.0.0.1:8080/",
+        "code": "00000001",
+        "role": "clinician",
+    }
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

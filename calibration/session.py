@@ -143,7 +143,7 @@ class Session:
         emg, _, aux = self._split(np.vstack(self._parts[-newest:]))
         if (columns := self._sensor_columns()) and len(aux):
             return float(np.nan_to_num(aux[-1, columns[step.column]]))
-        return self._meter.effort(step, self.time_s, emg)
+        return self._meter.effort(step, self.time_s, emg, self.request.columns[step.column] == "thumb")
 
     def _sensor_columns(self) -> list[int]:
         """Empty unless every finger has a sensor."""

@@ -9,7 +9,8 @@ from myoedge.edge.common.arrays import Array, Floats
 WINDOW_S = 0.3
 # The EMG tells a finger's effort only to within a factor of two, since the thumb's muscles lie deep and others do not.
 # So a rise within these bounds sets the step's scale, and no one is urged to strain for a deep muscle's sake.
-SCALES = (0.6, 2.0)
+SCALES = (0.6, 1.3)
+THUMB_SCALES = (0.6, 2.0)
 FIRST_SCALES = (0.0, 1.0)  # with nothing but the noise to compare with
 LEAST_RISE = 3.0  # times that noise
 
@@ -50,24 +51,23 @@ class EffortMeter:
         else:
             self._sizes.append(float(np.linalg.norm(self._amplitudes(emg[np.abs(followed) > top]))))
 
-    def _rough(self, step: Step, amplitudes: Array, floor: Array) -> tuple[float, tuple[float, float]]:
-        """The effort, and by how much it may be scaled."""
+    def _rough(self, step: Step, amplitudes: Array, floor: Array) -> float:
         if self._maxima:
             weights = amplitudes**3  # of the hot spot
-            return float(weights @ amplitudes / (weights @ self._maxima[step.peak > 0] + 1e-24)), SCALES
+            return float(weights @ amplitudes / (weights @ self._maxima[step.peak > 0] + 1e-24))
         usual = np.median(self._sizes) if self._sizes else LEAST_RISE * np.sqrt(floor.sum())
-        effort = abs(step.peak) * np.linalg.norm(amplitudes) / (usual + 1e-24)
-        return float(effort), SCALES if self._sizes else FIRST_SCALES
+        return float(abs(step.peak) * np.linalg.norm(amplitudes) / (usual + 1e-24))
 
-    def effort(self, step: Step, time_s: float, emg: Floats) -> float | None:
+    def effort(self, step: Step, time_s: float, emg: Floats, is_thumb: bool) -> float | None:
         """In the cue's units and direction, from the newest samples. Call it several times a second."""
         if self._floor is None or step.kind != StepKind.MOVE or len(emg) < 3:
             return None
-        effort, scales = self._rough(step, self._amplitudes(emg[-self.window_samples :]), self._floor)
+        effort = self._rough(step, self._amplitudes(emg[-self.window_samples :]), self._floor)
         followed_s = time_s - REACTION_S - WINDOW_S / 2
         if followed_s <= step.times_s[2] + WINDOW_S:  # the rise
             cue = abs(float(np.interp(followed_s, step.times_s, step.levels)))
             self._cued += cue * cue
             self._made += cue * effort
+        scales = FIRST_SCALES if not (self._maxima or self._sizes) else THUMB_SCALES if is_thumb else SCALES
         scale = np.clip(self._cued / self._made if self._made else 1.0, *scales)
         return float(np.sign(step.peak) * scale * effort)

@@ -52,6 +52,11 @@ class Activity:
     discharges: Array  # rows of (unit, sample since the wearer was made)
 
 
+def _between(values: Array, low: float, high: float) -> Array:
+    """On so few values, several times quicker than `np.clip`."""
+    return np.asarray(np.minimum(np.maximum(values, low), high))
+
+
 def _enslaving(body: np.random.Generator, outer: np.random.Generator, fingers: tuple[str, ...]) -> Array:
     """From the fingers that are meant (columns) to those that push."""
     count = len(WHOLE_HAND)
@@ -122,12 +127,13 @@ class Wearer:
 
     def _drift(self, noise: Array, time_constant_s: float) -> None:
         keep = math.exp(-self._block_s / time_constant_s)
-        noise[:] = keep * noise + math.sqrt(1 - keep * keep) * self._rng.normal(size=noise.shape)
+        noise *= keep
+        noise += math.sqrt(1 - keep * keep) * self._rng.standard_normal(noise.shape)
 
     def _drives(self, cue: Array) -> Array:
         """Each muscle's drive for the next block. Also moves the force on."""
         count = len(self.fingers)
-        self._seen.append(np.pad(cue, (0, count + 1 - len(cue))) if len(cue) == count else cue)
+        self._seen.append(np.concatenate([cue, [0.0]]) if len(cue) == count else cue)
         self._drift(self._wander, WANDER_S)
         self._drift(self._tremor, TREMOR_S)
         aim, habit, posture = self._wander
@@ -137,13 +143,15 @@ class Wearer:
         extend = np.maximum(-wanted, 0)
         stiffen = self._cocontraction * np.exp(0.35 * habit[:count]) * np.abs(wanted)
         # The wrist braces against the fingers, differently from moment to moment.
-        brace = BRACING * np.array([extend.sum() + 0.4 * flex.sum(), flex.sum() + 0.4 * extend.sum()])
-        wrist = (brace + 0.012) * np.exp(0.45 * posture[:2]) + np.maximum(self._intent[count] * np.array([1, -1]), 0)
+        flexing, extending = sum(flex.tolist()), sum(extend.tolist())
+        brace = [BRACING * (extending + 0.4 * flexing) + 0.012, BRACING * (flexing + 0.4 * extending) + 0.012]
+        turning = float(self._intent[count])
+        wrist = np.exp(0.45 * posture[:2]) * brace + [max(turning, 0), max(-turning, 0)]
         drives = np.concatenate([flex + stiffen, extend + stiffen, wrist]) * (1 + TREMOR * self._tremor)
         self._follow(self._twitch, drives[:count] - drives[count : 2 * count], TWITCH_S)
         self._follow(self._force, self._twitch, FORCE_S)
         # Posture changes how much EMG a given force takes.
-        return np.asarray(np.clip(self._everyday.drives(drives * np.exp(0.05 * posture[::-1])), 0, 1.3))
+        return _between(self._everyday.drives(drives * np.exp(0.05 * posture[::-1])), 0.0, 1.3)
 
     def _next_block(self, cue: Array) -> Activity:
         force_before = self._force.copy()
@@ -152,10 +160,10 @@ class Wearer:
             np.where(excess > 0, np.minimum(FIRST_FIRING_HZ + FIRING_HZ_PER_MVC * excess, MAX_FIRING_HZ), 0)
             * self._block_s
         )
-        firing = np.flatnonzero(progress > self._until_fire)
+        firing = (progress > self._until_fire).nonzero()[0]
         offsets = (self._until_fire[firing] / progress[firing] * self._block).astype(int)
         self._until_fire -= progress
-        self._until_fire[firing] += np.clip(self._rng.normal(1, 0.15, len(firing)), 0.6, 1.6)
+        self._until_fire[firing] += _between(self._rng.normal(1, 0.15, len(firing)), 0.6, 1.6)
         np.maximum(self._until_fire, 0, out=self._until_fire)
         length = self._potentials.shape[1]
         for unit, offset in zip(firing.tolist(), offsets.tolist(), strict=True):
@@ -168,9 +176,9 @@ class Wearer:
         self._tail[:length] = self._tail[self._block :]
         self._tail[length:] = 0
         force = force_before + (rows[:, None] + 1) / self._block * (self._force - force_before)
-        intent = np.repeat(self._intent[None, :-1].astype(np.float32), self._block, axis=0)
+        intent = np.full(force.shape, self._intent[:-1], np.float32)
         self._made += self._block
-        discharges = np.column_stack([firing, self._made - self._block + offsets])
+        discharges = np.array([firing, self._made - self._block + offsets]).T
         return Activity(emg, force.astype(np.float32), intent, discharges)
 
     def perform(self, cue: Cue, samples: int) -> Activity:

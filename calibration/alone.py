@@ -10,11 +10,13 @@ from myoedge.calibration.routine.plan import Choices
 from myoedge.calibration.scores import Scores
 from myoedge.calibration.session import Action, Phase, Session
 from myoedge.edge.common.errors import DeviceError, InputError
+from myoedge.edge.ipc.messages import Order, Service
 from myoedge.edge.safety.states import State
 
 BETTER_SHARE = 0.85  # of the present error; the same model twice differs by less
 MAX_ERROR = 0.55  # as a share of a movement. A hand that never moves has nearly 1
 MAX_MIX_UP = 0.1  # a wearer who misreads the cues does so in the check too, and would pass it
+FREED_S = 1.0
 LOOK_S = 0.05
 KEPT = "Nothing was changed."
 
@@ -62,14 +64,15 @@ def _step_on(calibrator: Calibrator, session: Session) -> Outcome | None:
 
 
 def _carry_through(calibrator: Calibrator, session: Session) -> Outcome:
-    """A Stop ends it. Only cues on a screen can begin with a hand that is stopped."""
-    may_be_stopped = not session.request.lamp_cues
+    """A Stop ends it. It may begin with a stopped hand, which the loop frees if its button asked."""
+    has_been_free = False
     while calibrator.session is session and calibrator.running:
         status = calibrator.status
         is_stopped = status is None or status.state in (State.STOPPED, State.OPENING)
-        if is_stopped and not may_be_stopped:
+        should_be_free = has_been_free or (session.request.lamp_cues and session.wearer_s > FREED_S)
+        if is_stopped and should_be_free:
             return Outcome(False, f"The touch-up was stopped. {KEPT}")
-        may_be_stopped &= is_stopped
+        has_been_free |= not is_stopped
         if outcome := _step_on(calibrator, session):
             return outcome
         time.sleep(LOOK_S)
@@ -87,6 +90,13 @@ def finish(calibrator: Calibrator, session: Session) -> Outcome:
     with calibrator.lock, contextlib.suppress(InputError):
         if calibrator.session is session:
             calibrator.act(Action.CANCEL)
+    return told(calibrator, outcome)
+
+
+def told(calibrator: Calibrator, outcome: Outcome) -> Outcome:
+    """Through the loop, since the wearer's phone may be served by another process."""
+    with contextlib.suppress(DeviceError):
+        calibrator.order(Order(Service.TELL, words=outcome.words))
     return outcome
 
 

@@ -153,12 +153,19 @@ class Calibrator(LoopLink):
         cue = current.cue()
         self.shown = cue, request.target
         if self.is_attended:
-            is_cueing = current.phase == Phase.RECORDING or (request.alone and current.running)
-            pose = self.cue_pose(current, handcue.BY_THE_HAND) if request.hand_cues and is_cueing else None
-            lamp = max(map(abs, cue.values())) > LAMP_LEVEL if request.lamp_cues else None
-            self.order(Order(Service.LEASE, pose, lamp))
+            lamp = max(map(abs, cue.values())) > LAMP_LEVEL if request.lamp_cues and current.running else None
+            self.order(Order(Service.LEASE, self._hand_cue(current), lamp))
         elif current.running:
             current.interrupt("The page was lost, so the hand was stopped. Redo the step.")  # as its lease runs out
+
+    def _hand_cue(self, current: Session) -> Pose | None:
+        request = current.request
+        if not request.hand_cues:
+            return None
+        if current.phase == Phase.RECORDING or (request.alone and current.running):
+            return self.cue_pose(current, handcue.BY_THE_HAND)
+        is_fitting = current.phase in (Phase.REVIEW, Phase.FITTING) and current.model is None and current.is_recorded
+        return handcue.AFTERWARDS if is_fitting else None
 
     def cue_pose(self, current: Session, manner: handcue.Manner) -> Pose:
         request = current.merged if current.phase == Phase.CHECKING else current.request
@@ -177,12 +184,13 @@ class Calibrator(LoopLink):
             self.practice = Practice(model, gestures, np.random.default_rng())
 
     def _keep_practising(self, practice: Practice) -> None:
-        if not practice.is_over and self.is_attended:
+        if not self.is_attended:  # the wearer may be chasing a frozen target, so the lease must run out
+            self.practice = None
+        elif not practice.is_over:
             self.shown = practice.cue(), practice.model.target
             self.order(Service.LEASE)
-            return
-        self.end_practice()
-        if practice.is_over:
+        else:
+            self.end_practice()
             today = datetime.date.today()
             played = Round(today.isoformat(), practice.model.wearer_code, round(np.mean(practice.scores)))
             try:

@@ -232,6 +232,10 @@ class Session:
     def is_wanted(self, step: Step) -> bool:
         return step.column is None or self._is_kept(step.column)
 
+    @property
+    def is_recorded(self) -> bool:
+        return not self._waiting()
+
     def _waiting(self) -> list[int]:
         return [n for n, step in enumerate(self.steps) if n not in self.verdicts and self.is_wanted(step)]
 

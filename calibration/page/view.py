@@ -123,8 +123,10 @@ def _state(calibrator: Calibrator) -> Json:
 def for_the_wearer(calibrator: Calibrator) -> Json:
     with calibrator.lock:
         session = calibrator.session
+        status = calibrator.status
         return _state(calibrator) | {
-            "can_touch_up": calibrator.model is not None and session is None,
+            "can_touch_up": bool(calibrator.model and status and not status.leased_by),
+            "outcome": status.news if status else "",
             "routine": _under_way(calibrator, session) if session and session.request.alone else None,
         }
 

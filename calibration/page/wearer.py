@@ -10,7 +10,6 @@ from myoedge.calibration import alone
 from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.page import view
 from myoedge.calibration.page.guard import order_of
-from myoedge.calibration.session import Session
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.safety import states
 
@@ -26,7 +25,6 @@ class WearerRoutes:
 
     def __init__(self, calibrator: Calibrator) -> None:
         self._calibrator = calibrator
-        self._outcome: alone.Outcome | None = None
 
     @property
     def _is_touching_up(self) -> bool:
@@ -36,8 +34,7 @@ class WearerRoutes:
     async def state(self, request: Request) -> Response:
         if self._is_touching_up:
             self._calibrator.attend()
-        found = await run_in_threadpool(view.for_the_wearer, self._calibrator)
-        return JSONResponse(found | {"outcome": self._outcome and self._outcome._asdict()})
+        return JSONResponse(await run_in_threadpool(view.for_the_wearer, self._calibrator))
 
     async def stop(self, request: Request) -> Response:
         return await pass_on(self._calibrator, states.Request.STOP, states.Source.PHONE)
@@ -52,14 +49,10 @@ class WearerRoutes:
             raise InputError("A clinician is calibrating the hand; ask them to resume it.")
         return await pass_on(self._calibrator, states.Request.RESUME, states.Source.PHONE)
 
-    def _finish(self, session: Session) -> None:
-        self._outcome = alone.finish(self._calibrator, session)
-
     async def touch_up(self, request: Request) -> Response:
         await order_of(request)
         session = await run_in_threadpool(alone.begin, self._calibrator)
-        self._outcome = None
-        threading.Thread(target=self._finish, args=(session,), daemon=True).start()
+        threading.Thread(target=alone.finish, args=(self._calibrator, session), daemon=True).start()
         return JSONResponse({})
 
     async def cancel(self, request: Request) -> Response:

@@ -19,6 +19,7 @@ BY_THE_HAND = Manner(0.45, 0.1, 0.6)  # plain to see, and short of the stops
 DRAWN = Manner(0.4, 0.1, 1.2)
 SIDEWAYS = 0.1  # the thumb is turned out of the fingers' way, so that nothing cuts their movement short
 THUMB_REST = 0.35
+AFTERWARDS: Pose = (BY_THE_HAND.rest,) * len(JOINTS)  # from a half-closed hand, the thumb could not turn to pinch
 
 
 def pose_of(cue: dict[str, float], target: Target, grips: list[Pose], manner: Manner) -> Pose:

@@ -1,7 +1,7 @@
 """What the loop asks of each kind of device. Only `open` and `halt` may block."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol
@@ -16,6 +16,10 @@ Pose = tuple[float, ...]  # one value a joint: 0 is open, 1 is closed
 PRESS_LOAD = 0.05  # of a full grip: more than it takes to move a free finger
 GRIPPING_LOAD = 0.1  # and more than it takes to start one
 ZEROS: Pose = (0.0,) * len(JOINTS)
+
+
+def with_joint(pose: Pose, joint: int, value: float) -> Pose:
+    return (*pose[:joint], value, *pose[joint + 1 :])
 
 
 def fingers_in_words(names: Sequence[str]) -> str:
@@ -86,6 +90,11 @@ class Feedback:
     faulty: bool = False
     overheated: bool = False  # it has shut motors off until they have cooled
     hottest_c: float | None = None  # of its motors, if it tells
+
+    def may_hold_something(self, closed_beyond: float, joints: Iterable[int]) -> bool:
+        """A digit is resisted, or one of these is so far closed: a hand can keep an object without showing a load."""
+        is_resisted = any(self.load[n] > GRIPPING_LOAD or self.blocked[n] for n in range(ROTATOR))
+        return is_resisted or any(self.pose[n] > closed_beyond for n in joints)
 
     def presses(self, target: Pose) -> list[bool]:
         """Which fingers are held back from their target by something that they press on."""

@@ -3,7 +3,16 @@
 import dataclasses
 import math
 
-from myoedge.edge.control.devices import GRIPPING_LOAD, INDEX, LITTLE, MIDDLE, RING, ROTATOR, THUMB, Feedback, Pose
+from myoedge.edge.control.devices import (
+    INDEX,
+    LITTLE,
+    MIDDLE,
+    RING,
+    ROTATOR,
+    THUMB,
+    Feedback,
+    with_joint,
+)
 from myoedge.edge.control.law import Demand, Law
 from myoedge.edge.model import Thumb
 
@@ -25,24 +34,15 @@ def with_followers(joints: tuple[tuple[int, ...], ...], followers: set[int]) -> 
     return tuple(map(tuple, found))
 
 
-def _at_rotator(pose: Pose, value: float) -> Pose:
-    return (*pose[:ROTATOR], value)
-
-
-def _may_hold_something(feedback: Feedback) -> bool:
-    is_resisted = any(feedback.load[n] > GRIPPING_LOAD or feedback.blocked[n] for n in range(ROTATOR))
-    return is_resisted or feedback.pose[INDEX] > MAY_TURN_UNDER
-
-
 def with_rotator(law: Law, demand: Demand, feedback: Feedback) -> Demand:
     """The thumb turns only while the wearer moves, so that rest and arming move nothing."""
-    if law.rotator is None or demand.at_rest or _may_hold_something(feedback):
+    if law.rotator is None or demand.at_rest or feedback.may_hold_something(MAY_TURN_UNDER, [INDEX]):
         return demand
     way = math.copysign(1.0, law.rotator - feedback.pose[ROTATOR])
     return dataclasses.replace(
         demand,
-        goal=_at_rotator(demand.goal, law.rotator),
-        speed=_at_rotator(demand.speed, law.speed),
-        effort=_at_rotator(demand.effort, 1.0),  # on an i-Limb, effort is speed too
-        leaning=demand.leaning and _at_rotator(demand.leaning, way),
+        goal=with_joint(demand.goal, ROTATOR, law.rotator),
+        speed=with_joint(demand.speed, ROTATOR, law.speed),
+        effort=with_joint(demand.effort, ROTATOR, 1.0),  # on an i-Limb, effort is speed too
+        leaning=demand.leaning and with_joint(demand.leaning, ROTATOR, way),
     )

@@ -20,6 +20,7 @@ class Service(StrEnum):
     LEASE = "lease"  # hold the hand still, or show a cue with it, for a moment
     RELEASE = "release"  # end the lease
     RELOAD = "reload"  # read the rig's model file again
+    TELL = "tell"  # pass these words on to the wearer
     ALIGN_AFRESH = "align-afresh"  # forget how the electrodes sit, and follow them from here
     ALIGN_OFF = "align-off"  # forget it, and follow no more
 
@@ -32,6 +33,7 @@ class Order:
     cue: Pose | None = None  # for a lease
     lamp: bool | None = None  # for a lease that uses the wearer's indicator
     by: Source = Source.SOMEONE  # for a request
+    words: str = ""  # to tell
 
     def __post_init__(self) -> None:
         if self.cue is not None and not (len(self.cue) == len(JOINTS) and all(0 <= value <= 1 for value in self.cue)):
@@ -76,8 +78,10 @@ class Status:
     restless: tuple[str, ...] = ()
     vitals: Vitals = field(default_factory=Vitals)
     leased_by: int | None = None  # the process whose routine has the hand
+    is_cued: bool = False
+    news: str = ""  # how the wearer's last touch-up came out
     models: int = 0  # counts up with each change of model
 
     @property
     def words(self) -> str:
-        return state_in_words(self.state, self.faults, self.failed_to_open, self.stop, self.restless)
+        return state_in_words(self.state, self.faults, self.failed_to_open, self.stop, self.restless, self.is_cued)

@@ -130,6 +130,8 @@ class ControlServer:
                 loop.overrides.lease(loop.clock.monotonic(), order.cue)
                 loop.overrides.lamp = order.lamp
                 loop.overrides.leased_by = client.pid
+            case Service.TELL:
+                loop.overrides.news = order.words
             case Service.RELEASE:
                 loop.overrides.release()
             case Service.RELOAD:
@@ -168,5 +170,7 @@ class ControlServer:
             restless=loop.restless,
             vitals=loop.vitals,
             leased_by=loop.overrides.leased_by,
+            is_cued=loop.overrides.cue is not None,
+            news=loop.overrides.news,
             models=loop.models,
         )

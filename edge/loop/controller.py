@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from myoedge.edge.control import law as laws
 from myoedge.edge.control import tone
-from myoedge.edge.control.devices import JOINTS, ZEROS, Command, Feedback, Pose
-from myoedge.edge.control.law import Demand, Law
+from myoedge.edge.control.devices import JOINTS, THUMB, ZEROS, Command, Feedback, Pose
+from myoedge.edge.control.law import Demand, Law, Mode
 from myoedge.edge.control.thumb import with_rotator
 from myoedge.edge.model import Target
 from myoedge.edge.safety.faults import Fault
@@ -64,6 +64,13 @@ class Controller:
         self.tones = self.tones or (0.0,) * len(output)
         demand = laws.finger_demand(law, tone.beyond(self.tones, output))
         is_held = self.gate.state != State.ACTIVE
-        if is_held or demand.at_rest:  # a gentle movement must not fade
+        if demand.at_rest or (is_held and not self._may_hold_by_force(law)):  # a gentle movement must not fade
             self.tones = tone.followed(self.tones, output, law.update_s, is_held)
         return demand
+
+    def _may_hold_by_force(self, law: Law) -> bool:
+        """In position mode a light force keeps a grip. Taken for rest, it would arm the hand and then let go."""
+        if law.mode != Mode.POSITION:
+            return False
+        fingers = [joint for joints in law.joints for joint in joints if joint <= THUMB]
+        return self.gate.feedback is None or self.gate.feedback.may_hold_something(tone.OPEN_UNDER, fingers)

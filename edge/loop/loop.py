@@ -24,6 +24,8 @@ from myoedge.edge.safety.vitals import Vitals
 STALL_S = 0.11  # with the watchdog's period and a tick on top, inside the promised 150 ms
 RESTLESS_S = 0.7  # a finger is named for this long after it moved, so that the words hold still
 
+BARRED = "The thumb lies in the fingers' way, and this calibration cannot move it; open the hand, and resume."
+
 # Called after every tick, on the control thread, so it must never block.
 Observer = Callable[["Loop", Block | None], None]
 
@@ -136,13 +138,15 @@ class Loop:
     @property
     def words(self) -> str:
         gate = self.controller.gate
-        return state_in_words(gate.state, gate.faults, gate.failed_to_open, self.overrides.stop, self.restless)
+        is_cued = self.overrides.cue is not None
+        return state_in_words(gate.state, gate.faults, gate.failed_to_open, self.overrides.stop, self.restless, is_cued)
 
     @property
     def problem(self) -> str | None:
-        """Why a device is not connected, or a Stop not stored."""
+        """Why a device is not connected, a Stop not stored, or a finger not free."""
         links = self.amplifier_link.problem or self.hand_link.problem
-        return links or self.overrides.latch_problem or self.controls_problem
+        barred = BARRED if self.controller.gate.clearance.is_barred else None
+        return links or self.overrides.latch_problem or self.controls_problem or barred
 
     def _observe(self, faults: tuple[Fault, ...], reading: Reading) -> Observation:
         now_s = self.clock.monotonic()  # read again: decoding may have been what stalled

@@ -34,6 +34,7 @@ class Overrides:
     paused: bool = False
     cue: Pose | None = None
     lamp: bool | None = None  # a routine's own use of the indicator
+    news: str = ""  # for the wearer, until the next routine
     leased_by: int | None = None  # a process
     _until_s: float | None = None
     _reasons: dict[Request, Stop] = field(default_factory=dict)
@@ -44,6 +45,7 @@ class Overrides:
 
     def lease(self, now_s: float, cue: Pose | None) -> None:
         """Take the hand from the wearer for a moment: hold it still, or show `cue` with it."""
+        self.news = ""
         self.paused = cue is None
         self.cue = cue
         self._until_s = now_s + LEASE_S

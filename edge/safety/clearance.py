@@ -1,7 +1,7 @@
 """Keeps the thumb and the fingers out of each other's way, by narrowing their ranges for one tick.
 
 They may meet only to grip: tip to tip in a pinch, or the thumb on a bent index that stands still. A narrowed range
-stops a joint, and never moves one.
+stops a joint. The only one that is moved unasked is a thumb that lies on fingers which are to open.
 """
 
 import dataclasses
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from myoedge.edge.control.devices import INDEX, MIDDLE, RING, ROTATOR, THUMB
+from myoedge.edge.control.devices import INDEX, MIDDLE, RING, ROTATOR, THUMB, with_joint
 from myoedge.edge.control.law import Demand
 from myoedge.edge.safety.motion import ARRIVED, Joint
 
@@ -30,7 +30,9 @@ PAST = 0.7  # a finger has gone by the thumb's tip, into the palm
 KEEPING_PACE = 0.6  # a ring finger that closes this share of the index's way makes it a power grip
 SLACK = 0.03  # a joint may overrun its target by so much
 TURNED = 0.08  # a rotator this near its goal is no longer waited for
-PATIENCE_S = 2.5  # a joint that takes longer is stuck, and must not keep the others from working
+# A joint that takes longer is stuck, and must not keep the others from working.
+PATIENCE_S = 2.5  # for the rotator
+MOST_LIFTING = 0.8  # of the thumb's range: over twice what it takes
 
 
 def _furthest(joint: Joint) -> float:
@@ -49,7 +51,7 @@ class _Hand:
         self.demand = demand
         self.turn = _furthest(joints[ROTATOR])
         self.bend = _furthest(joints[THUMB])
-        self.thumb_is_across = self.bend > np.interp(self.turn, TURNS, CLEAR) + SLACK
+        self.thumb_is_across = self.bend > float(np.interp(self.turn, TURNS, CLEAR)) + SLACK
         self.facing = (INDEX, MIDDLE) if self.turn > FACES_MIDDLE else (INDEX,)
 
     def goal(self, n: int) -> float:
@@ -109,17 +111,31 @@ class _Hand:
         return 1.0 if is_caught else 0.0, float(np.interp(self.bend, CLEAR[::-1], TURNS[::-1]))
 
 
+def _lifting_thumb(hand: _Hand) -> Demand:
+    """Fingers that open from under the thumb take it with them, unless the wearer presses with it."""
+    demand = hand.demand
+    speed = max((demand.speed[n] for n in hand.trapped if hand.is_opening(n)), default=0.0)
+    if not speed or demand.speed[THUMB]:
+        return demand
+    return dataclasses.replace(
+        demand, goal=with_joint(demand.goal, THUMB, 0.0), speed=with_joint(demand.speed, THUMB, speed)
+    )
+
+
 @dataclass(frozen=True)
 class Clearance:
     """How long the fingers have waited for the thumb."""
 
     turning_s: float = 0.0  # to turn and face them
-    lifting_s: float = 0.0  # to lift off them
+    lifting: float = 0.0  # to lift off them, as the way that it should have gone by now
+    is_barred: bool = False  # by a thumb that the wearer cannot move
 
-    def narrow(self, joints: list[Joint], demand: Demand, passed_s: float) -> tuple["Clearance", list[Joint]]:
+    def narrow(self, joints: list[Joint], demand: Demand, passed_s: float) -> tuple["Clearance", list[Joint], Demand]:
         if not (demand.speed[THUMB] or demand.speed[ROTATOR] or _furthest(joints[THUMB]) > CLEAR[-1]):
-            return self, joints
+            return self, joints, demand
         hand = _Hand(joints, demand)
+        if demand.has_thumb:
+            hand.demand = _lifting_thumb(hand)
         after = self._after(hand, passed_s)
         is_awaiting_turn = hand.is_turning and after.turning_s < PATIENCE_S
 
@@ -128,17 +144,19 @@ class Clearance:
         found[ROTATOR] = _narrowed(joints[ROTATOR], *hand.rotator_range())
         for n in (INDEX, MIDDLE) if is_awaiting_turn else hand.facing:
             found[n] = _narrowed(joints[n], high=hand.finger_high(is_awaiting_turn))
-        if demand.has_thumb and after.lifting_s < PATIENCE_S:
+        if demand.has_thumb and after.lifting < MOST_LIFTING:
             for n in hand.trapped:
                 found[n] = _narrowed(found[n], low=1.0)
-        return after, found
+        return after, found, hand.demand
 
     def _after(self, hand: _Hand, passed_s: float) -> "Clearance":
         """A pause of the wearer's does not start a wait afresh: only its end does."""
+        demand = hand.demand
+        thumb = hand.joints[THUMB]
         turning_s = self.turning_s
-        if hand.demand.speed[ROTATOR]:
+        if demand.speed[ROTATOR]:
             turning_s = turning_s + passed_s if hand.is_turning else 0.0
-        lifting_s = self.lifting_s if hand.trapped else 0.0
-        if hand.trapped and hand.is_opening(THUMB):
-            lifting_s += passed_s
-        return Clearance(turning_s, lifting_s)
+        lifting = self.lifting if hand.trapped else 0.0
+        if hand.trapped and demand.goal[THUMB] < thumb.measured:
+            lifting += passed_s * demand.speed[THUMB] * thumb.limits.speed_per_s
+        return Clearance(turning_s, lifting, hand.thumb_is_across and (self.is_barred or not demand.has_thumb))

@@ -52,6 +52,7 @@ class Response(NamedTuple):
     words: str
 
 
+ASKED_FOR = {Fault.PAUSED, Fault.MODEL_CHANGE}  # these hold the hand, but are no trouble
 RESPONSES = {
     Fault.EMG_ABSENT: Response(
         Reaction.HOLD_AND_REDO, "No muscle signal is arriving. Check the amplifier's cable and power."

@@ -163,7 +163,7 @@ class Gate:
         else:
             followed = self._followed(demand, measured, passed_s)
             joints = self._joints(self.target, measured, self.feedback)
-            self.clearance, joints = self.clearance.narrow(joints, followed, passed_s)
+            self.clearance, joints, followed = self.clearance.narrow(joints, followed, passed_s)
             self.target, self.grip, velocity = move(joints, followed, passed_s)
 
         pressing = self.feedback.presses(self.target)

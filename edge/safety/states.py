@@ -42,7 +42,7 @@ STOPPED_WORDS = {
     Source.PHONE: "Stopped from the wearer's phone",
     Source.BUTTON: "Stopped by the button",
     Source.TERMINAL: "Stopped by the command myoedge stop",
-    Source.LOST_ROUTINE: "Stopped because a calibration lost its screen",
+    Source.LOST_ROUTINE: "Stopped because a calibration or practice lost its screen",
 }
 
 
@@ -71,6 +71,7 @@ def state_in_words(
     failed_to_open: bool = False,
     stop: Stop | None = None,
     restless: Sequence[str] = (),
+    is_cued: bool = False,
 ) -> str:
     """`restless` are the fingers that keep the hand from arming."""
     if state == State.STOPPED:
@@ -78,6 +79,8 @@ def state_in_words(
         return (stop or Stop()).words + (stuck if failed_to_open else "")
     if state != State.OPENING and faults:
         return f"Holding. {faults[0].words}"
+    if state != State.OPENING and is_cued:
+        return "The hand is showing the cues of a calibration. Keep it clear."
     if state == State.WAITING and restless:
         return f"{WORDS[state]} Relax {fingers_in_words(restless)}."
     return WORDS[state]

@@ -6,10 +6,12 @@ from typing import TypeVar
 from myoedge.edge.control.devices import Block, Button, Indicator
 from myoedge.edge.loop.loop import Loop
 from myoedge.edge.loop.reconnector import Reconnector, Spawn
+from myoedge.edge.safety.faults import ASKED_FOR
 from myoedge.edge.safety.states import Request, Source, State
 from myoedge.edge.wearer import signs
 from myoedge.edge.wearer.presses import Gesture, Presses
 from myoedge.edge.wearer.signs import Sign, Signaller
+from myoedge.edge.wearer.touchup import ButtonTouchUp
 
 Device = TypeVar("Device")
 REQUESTS = {Gesture.STOP: Request.STOP, Gesture.RESUME: Request.RESUME, Gesture.LET_GO: Request.OPEN}
@@ -27,8 +29,8 @@ class WearerControls:
         self._button_link = button and Reconnector(button, spawn)
         self._indicator_link = indicator and Reconnector(indicator, spawn)
         self._links = [link for link in (self._button_link, self._indicator_link) if link]
-        self._touch_up = touch_up
-        self._is_touching_up = False
+        self.touch_up = ButtonTouchUp(touch_up, self._announce)
+        self._now_s = 0.0
         self._presses = Presses()
         self._signaller = Signaller(bool(indicator and indicator.is_buzzer))
 
@@ -41,7 +43,8 @@ class WearerControls:
             link.close()
 
     def __call__(self, loop: Loop, block: Block | None) -> None:
-        now_s = loop.clock.monotonic()
+        now_s = self._now_s = loop.clock.monotonic()
+        self.touch_up.step(loop)
         is_stuck = False
         if self._button and self._button_link and self._button_link.ready(now_s):
             self._use(self._button_link, self._obey, self._button, loop)
@@ -62,43 +65,28 @@ class WearerControls:
             link.fail(str(error))
 
     def _obey(self, button: Button, loop: Loop) -> None:
-        gesture = self._presses.step(button.is_down(), loop.controller.gate.state == State.STOPPED)
+        is_stopped = loop.controller.gate.state == State.STOPPED and not self.touch_up.is_under_way
+        gesture = self._presses.step(button.is_down(), is_stopped)
         if gesture == Gesture.TOUCH_UP:
-            self._begin_touch_up(loop)
+            self.touch_up.begin(loop)
         elif gesture is not None:
             loop.overrides.ask(REQUESTS[gesture], Source.BUTTON)
 
-    def _begin_touch_up(self, loop: Loop) -> None:
-        """Only with an empty hand, which may show the cues, and while no clinician is at work."""
-        gate = loop.controller.gate
-        is_empty = gate.state == State.STOPPED and gate.is_open
-        if not is_empty or self._is_touching_up or loop.overrides.is_leased or loop.intake.model is None:
-            self._signaller.announce(loop.clock.monotonic(), signs.REFUSED)
-            return
-        self._is_touching_up = True
-        loop.overrides.ask(Request.RESUME, Source.BUTTON)
-        loop.spawn(lambda: self._await_touch_up(loop))
-
-    def _await_touch_up(self, loop: Loop) -> None:
-        is_accepted = False
-        try:
-            is_accepted = self._touch_up()
-        finally:
-            self._signaller.announce(loop.clock.monotonic(), signs.ACCEPTED if is_accepted else signs.REFUSED)
-            self._is_touching_up = False
+    def _announce(self, is_accepted: bool) -> None:
+        self._signaller.announce(self._now_s, signs.ACCEPTED if is_accepted else signs.REFUSED)
 
     def _sign(self, loop: Loop) -> Sign:
         gate = loop.controller.gate
         if self._presses.offers_touch_up:
             return Sign.OFFER
+        if self.touch_up.is_under_way:
+            return Sign.WAITING
         if gate.state in (State.STOPPED, State.OPENING):
             return Sign.STOPPED
-        if self._is_touching_up:
-            return Sign.DARK
-        if gate.faults:
+        if not ASKED_FOR.issuperset(gate.faults):
             return Sign.HELD
         return Sign.ACTIVE if gate.state == State.ACTIVE else Sign.WAITING
 
     def _show(self, indicator: Indicator, loop: Loop) -> None:
-        is_on = self._signaller.is_on(loop.clock.monotonic(), self._sign(loop), bool(loop.vitals.cautions))
+        is_on = self._signaller.is_on(self._now_s, self._sign(loop), bool(loop.vitals.cautions))
         indicator.show(is_on if loop.overrides.lamp is None else loop.overrides.lamp)

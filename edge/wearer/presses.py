@@ -1,11 +1,12 @@
-"""What the one button means. Pressing in a fright, however often, only ever stops the hand."""
+"""What the one button means. Pressing in a fright, only ever stops the hand."""
 
 from enum import Enum, auto
 
 from myoedge.edge.control.devices import TICK_S
 
 BOUNCE_S = 0.05  # a briefer release is the contact bouncing, and a briefer press may be noise on the wire
-ALONE_S = 0.7  # a press resumes only if no other comes this near to it
+QUIET_BEFORE_S = 2.0  # a press resumes only if no other has come this shortly before it,
+QUIET_AFTER_S = 0.7  # or comes so soon after
 SHORT_S = 1.0  # a longer press was probably meant to let go
 LET_GO_S = 1.5
 TOUCH_UP_S = (6.0, 12.0)  # long after the hand has opened; longer still is something leaning on the button
@@ -27,7 +28,7 @@ class Presses:
         self._has_been_up = False  # a button that is down from the start is stuck
         self._is_pressed = self._may_resume = False
         self._down_s = 0.0
-        self._up_s = ALONE_S
+        self._up_s = QUIET_BEFORE_S
 
     @property
     def is_stuck(self) -> bool:
@@ -51,7 +52,7 @@ class Presses:
         if not self._is_pressed:
             self._is_pressed = True
             self._down_s = TICK_S
-            self._may_resume = is_stopped and up_s >= ALONE_S
+            self._may_resume = is_stopped and up_s >= QUIET_BEFORE_S
             return None if is_stopped else Gesture.STOP
         self._down_s += TICK_S
         return Gesture.LET_GO if self._down_s - TICK_S < LET_GO_S + TICK_S / 2 <= self._down_s else None
@@ -63,7 +64,7 @@ class Presses:
             self._is_pressed = False
             self._may_resume &= BOUNCE_S < self._down_s < SHORT_S
             return Gesture.TOUCH_UP if was_offered else None
-        if self._may_resume and self._up_s >= ALONE_S:
+        if self._may_resume and self._up_s >= QUIET_AFTER_S:
             self._may_resume = False
             return Gesture.RESUME
         return None

@@ -15,7 +15,6 @@ class Sign(Enum):
     HELD = auto()
     STOPPED = auto()
     OFFER = auto()  # of a touch-up
-    DARK = auto()
 
 
 # A light repeats its pattern. None is steady, so a loop that has hung looks like no state.
@@ -25,7 +24,6 @@ LIGHT = {
     Sign.HELD: "##..",
     Sign.STOPPED: "#" + "." * 19,
     Sign.OFFER: "#.",
-    Sign.DARK: ".",
 }
 # A buzzer plays its pattern once.
 BUZZER = {
@@ -34,7 +32,6 @@ BUZZER = {
     Sign.HELD: "####..####",
     Sign.STOPPED: "#" * 10,
     Sign.OFFER: "#.#.####",
-    Sign.DARK: ".",
 }
 # These interrupt either.
 WARNING = "...#.#.#.#.#..."
@@ -47,7 +44,7 @@ class Signaller:
 
     def __init__(self, is_buzzer: bool) -> None:
         self._is_buzzer = is_buzzer
-        self._sign = Sign.DARK
+        self._sign = Sign.WAITING
         self._since_s = 0.0
         self._news = ""
         self._news_s = self._warning_due_s = 0.0

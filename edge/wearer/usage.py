@@ -10,7 +10,7 @@ from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.ledger import Ledger, Row
 from myoedge.edge.control.devices import GRIPPING_LOAD, THUMB, Block
 from myoedge.edge.loop.loop import Loop
-from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.faults import ASKED_FOR, Fault
 from myoedge.edge.safety.gate import Gate
 from myoedge.edge.safety.states import State
 
@@ -21,7 +21,6 @@ LET_GO = 0.04  # of a finger's range: the hand may lose its force in a hold, and
 FIST = 0.9  # a finger that stalls beyond this has met the palm
 STOPPED = "stopped"  # as the cause of a hold; the others are faults
 NOT_WORN = {Fault.EMG_ABSENT, Fault.EMG_FROZEN, Fault.EMG_SATURATED, Fault.ELECTRODES, Fault.UNFAMILIAR, Fault.NO_MODEL}
-ASKED_FOR = {Fault.PAUSED, Fault.MODEL_CHANGE}  # these are no trouble
 
 
 @dataclass

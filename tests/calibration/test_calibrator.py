@@ -36,7 +36,7 @@ def test_a_routine_with_cues_from_the_hand_does_not_undo_a_stop(clinic):
 def test_an_abandoned_routine_says_why_it_stopped_the_hand_and_then_expires(clinic):
     calibrator, session = clinic.calibrator, begin(clinic)
     clinic.ahead_s = 2
-    until(lambda: calibrator.state_in_words == "Stopped because a calibration lost its screen.")
+    until(lambda: calibrator.state_in_words == "Stopped because a calibration or practice lost its screen.")
     assert calibrator.session is session
     clinic.ahead_s = 302
     until(lambda: calibrator.session is None)
@@ -87,11 +87,11 @@ def test_practice_holds_the_hand_and_keeps_a_score_that_needs_the_right_fingers(
     assert followed > 30 and idle == 0 and abs(clinic.bench.fingers.pose - pose).max() < 2e-3
 
 
-def test_practice_that_is_left_gives_the_hand_back_and_keeps_no_score(clinic):
+def test_practice_that_is_lost_stops_the_hand_and_keeps_no_score(clinic):
     clinic.calibrator.begin_practice()
     until(lambda: "paused" in clinic.calibrator.status.faults)
     clinic.ahead_s = 2
-    until(lambda: clinic.calibrator.status.state == "active")
+    until(lambda: clinic.calibrator.status.state == "stopped", 10)
     assert not clinic.calibrator.setup.rounds.read()
 
 
@@ -100,4 +100,5 @@ def test_the_routine_in_a_terminal(tmp_path):
         calibrator = clinic.calibrator
         outcome = terminal.run(calibrator, calibrator.request(Choices(fingers=("index",), hand_cues=True)), True)
         assert outcome.profile and calibrator.model.columns == ("index",)
+        assert clinic.bench.fingers.pose[0] < 0.4  # or the thumb could not turn
         until(lambda: calibrator.status.columns == ("index",))

@@ -23,20 +23,20 @@ def law_of(fingers=THREE, thumb=Thumb.OPPOSE, rig=None):
 
 
 class Driven:
-    def __init__(self, kind, law, sensors=False):
+    def __init__(self, kind, law, sensors=False, limits=None):
         self.clock, self.sensors = Clock(), sensors
         self.hand, wire = attach(kind, self.clock)
         self.fingers = wire.emulator.fingers = SolidFingers(shape=wire.emulator.shape)
         self.hand.open()
-        self.controller = Controller(law, Gate(Limits()))
+        self.controller = Controller(law, Gate(limits or Limits()))
         self.gate, self.rest = self.controller.gate, np.zeros(len(law.outputs) or 2)
 
-    def run(self, seconds, output=None, request=None):
+    def run(self, seconds, output=None, request=None, faults=()):
         output = tuple(map(float, self.rest + (0 if output is None else output)))
         for _ in range(round(seconds / TICK_S)):
             self.clock.sleep(TICK_S)
             angles = dict(zip(JOINTS, self.fingers.pose.tolist(), strict=True)) if self.sensors else {}
-            seen = Observation(self.clock.now_s, output, (), self.hand.read(angles), request)
+            seen = Observation(self.clock.now_s, output, faults, self.hand.read(angles), request)
             self.hand.send(self.controller.step(seen))
             request = None
         return self

@@ -32,3 +32,11 @@ def test_a_wearer_calibrated_with_three_fingers_handles_each_thing_through_dropo
     wearer = Grasper(0, model_of(0, "cues"), "ability", dropouts=True)
     assert [wearer.trial(name).outcome for name in THINGS] == ["done"] * 3
     assert wearer.bench.loop.fault_counts["emg-absent"] and not wearer.fingers.collisions
+
+
+@pytest.mark.parametrize("kind", catalog.HANDS)
+def test_a_first_grasp_that_begins_before_the_thumb_has_turned(kind):
+    hand = Driven(kind, law_of()).opened()
+    hand.fingers.offer(THINGS["mug"])
+    grips_n = [hand.run(0.1, [0.3] * 3).fingers.grip_n for _ in range(35)]
+    assert max(grips_n) < 40 and grips_n[-1] > THINGS["mug"].slips_under_n

@@ -9,7 +9,7 @@ function show({ routine, outcome, can_touch_up: canTouchUp, power_and_heat: vita
   document.body.classList.toggle("busy", !!routine);
   $("touch-up").disabled = !canTouchUp && !routine;
   $("outcome").hidden = !outcome;
-  text($("outcome"), outcome ? `${outcome.is_accepted ? "✓" : "⚠"} ${outcome.words}` : "");
+  text($("outcome"), outcome);
   text($("vitals"), vitals);
   if (!routine) return false;
   text($("title"), routine.title ?? "Working. Stay relaxed…");

@@ -11,16 +11,18 @@ from myoedge.edge.common.errors import DeviceError, InputError, require
 
 
 def touch_up(rig: Path) -> alone.Outcome:
-    try:
-        require("sklearn", "calibrate")
-        with calibrator_for(rig, attach_only=True) as calibrator, Attendant(calibrator):
+    with calibrator_for(rig, attach_only=True) as calibrator, Attendant(calibrator):
+        try:
             await_signal(calibrator)
-            return alone.finish(calibrator, alone.begin(calibrator, hand_cues=Rig(rig).hand_cues, lamp_cues=True))
-    except (InputError, DeviceError) as error:
-        return alone.Outcome(False, str(error))
+            require("sklearn", "calibrate")
+            session = alone.begin(calibrator, hand_cues=Rig(rig).hand_cues, lamp_cues=True)
+        except (InputError, DeviceError) as error:
+            return alone.told(calibrator, alone.Outcome(False, str(error)))
+        return alone.finish(calibrator, session)
 
 
 if __name__ == "__main__":
-    outcome = touch_up(Path(sys.argv[1]))
-    print(outcome.words, file=sys.stderr)
-    sys.exit(0 if outcome.is_accepted else 1)
+    try:
+        sys.exit(0 if touch_up(Path(sys.argv[1])).is_accepted else 1)
+    except InputError as error:
+        sys.exit(f"myoedge: {error}")

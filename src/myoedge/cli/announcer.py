@@ -2,6 +2,7 @@
 
 from myoedge.cli.console import Console
 from myoedge.cli.output import cell
+from myoedge.edge.common.text import shown
 from myoedge.edge.control.devices import Block
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.loop.loop import Loop
@@ -24,13 +25,14 @@ class Announcer:
     def __call__(self, loop: Loop, block: Block | None) -> None:
         text = loop.words
         if loop.controller.gate.state == State.STOPPED:
-            text += " To go on, press Resume on the page, or use myoedge stop --resume."
+            text += " To go on, press the button or Resume on the page, or use myoedge stop --resume."
         if problem := loop.problem:
             text += f" ({problem})"
         if loop.ticks % DOUBT_TICKS == 0:
             bad = set(loop.intake.bad_channels) & self._suspects
             self._suspects = set(loop.intake.bad_channels)
             self._bad = f" Bad channels: {cell(sorted(channel + 1 for channel in bad))}." if bad else ""
+        text += f" {shown(loop.overrides.news, ' ')}".rstrip()
         text += self._bad + "".join(f" {caution.words}" for caution in loop.vitals.cautions)
         if (alignment := loop.intake.alignment) and alignment.words != self._aligned:
             self._aligned = alignment.words

@@ -98,8 +98,8 @@ def run_log(path: Path) -> Json:
         first = first or tick
         last = tick
         when = f"{tick.seen.time_s - first.seen.time_s:.0f} s"
-        if tick.stop:
-            events.append(f"{when}: {tick.stop.words.removesuffix('.')}")
+        if request := tick.seen.request:
+            events.append(f"{when}: {request}" + (f" ({tick.stop.by})" if tick.stop else ""))
         if tick.vitals:
             events += [f"{when}: {caution}" for caution in tick.vitals.cautions if caution not in cautions]
             cautions = tick.vitals.cautions

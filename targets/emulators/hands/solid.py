@@ -84,7 +84,8 @@ class SolidFingers(Fingers):
         span = np.sqrt(np.maximum(np.square(apart).sum(axis=1) - beside**2, 0)) - 2 * RADIUS_MM
         missing_mm = np.abs(beside) - n * KNUCKLES_APART_MM - thing.length_mm / 2 - RADIUS_MM
         room_mm = span - thing.size_mm
-        return np.asarray(np.where(missing_mm > 0, np.hypot(np.maximum(room_mm, 0), missing_mm), room_mm))
+        outside_mm = np.hypot(np.maximum(room_mm, 0), np.maximum(missing_mm, 0))
+        return np.asarray(outside_mm + np.minimum(np.maximum(room_mm, missing_mm), 0))
 
     def room_mm(self, thing: Thing) -> Array:
         """How far each finger is from gripping such a thing. Negative where it would not fit in."""
@@ -106,9 +107,20 @@ class SolidFingers(Fingers):
             force_n = force_n + self._on_thing_n(self._room_mm(self.thing, n, finger_mm, thumb_mm))
         return np.asarray(force_n)
 
+    def _against_turning_n(self, turns: Array) -> Array:
+        """As far as turning adds to the grip."""
+        if (thing := self.thing) is None:
+            return np.zeros(len(turns))
+        thumb_mm = self.shape.thumb.points_mm(turns, np.full(len(turns), self.pose[THUMB]))
+        rooms_mm = (self._room_mm(thing, n, self._finger_mm(n), thumb_mm) for n in range(thing.fingers))
+        grip_n = np.sum([self._on_thing_n(room_mm) for room_mm in rooms_mm], axis=0)
+        return np.asarray(np.where(grip_n > grip_n[0], grip_n, 0))
+
     def _close(self, n: int, poses: Array, push_n: Array) -> None:
         """Along `poses`, until the digit meets more force than its motor has there."""
-        if n == THUMB:
+        if n == ROTATOR:  # only a thing stops it, so that running into a finger shows
+            resisting_n = self._against_turning_n(poses)
+        elif n == THUMB:
             thumb_mm = self._thumb_mm(poses)
             resisting_n = np.sum([self._resisting_n(m, self._finger_mm(m), thumb_mm) for m in FINGERS], axis=0)
         else:
@@ -123,7 +135,7 @@ class SolidFingers(Fingers):
         self.pose = before.copy()
         for n in np.flatnonzero(wanted != self.pose).tolist():
             start = self.pose[n]
-            if wanted[n] > start and n != ROTATOR:
+            if wanted[n] > start:
                 poses = np.linspace(start, wanted[n], STEPS)
                 self._close(n, poses, np.minimum(motors.n_per_range * (target[n] - poses), motors.most_n[n]))
             else:

@@ -3,6 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from myoedge.edge.control import tone
+from myoedge.edge.safety.faults import Fault
+from myoedge.targets.emulators.hands.solid import THINGS
 from tests.support.driven import Driven, law_of
 
 
@@ -35,3 +37,12 @@ def test_a_tone_that_creeps_up_is_followed_and_one_that_has_gone_is_forgotten():
 def test_a_tone_only_ever_takes_from_a_force(learnt, force):
     (left,) = tone.beyond([learnt], [force])
     assert left * force >= 0 and abs(force) - abs(learnt) - 1e-12 <= abs(left) <= abs(force)
+
+
+def test_in_position_mode_the_force_that_holds_a_thing_is_no_tone():
+    hand = Driven("ability", law_of(rig={"control": {"mode": "position", "gain": 2}})).opened().run(1.5, [-0.3] * 3)
+    hand.fingers.offer(THINGS["egg"])
+    hand.run(2, [0.14, 0, 0]).fingers.lift()
+    hand.run(0.3, faults=(Fault.EMG_ABSENT,)).run(4, [0.14, 0, 0]).run(2, [0.2, 0, 0])
+    assert hand.fingers.fate == "carried"
+    assert hand.run(2, [0.1, 0, 0], "open").run(3, [0.1, 0, 0], "resume").gate.state == "active"

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 from myoedge.edge.control.law import GRIPS
+from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.clearance import Clearance
 from myoedge.targets import catalog
 from myoedge.targets.emulators.hands.solid import THINGS
 from myoedge.targets.simulator.anatomy import WHOLE_HAND
 from tests.support.driven import Driven, law_of
+from tests.support.virtual import CLOSE_UV, Bench
 
 EVERY_JOINT = (*WHOLE_HAND, "rotator")
 LAWS = {
@@ -57,7 +59,7 @@ def test_each_way_to_collide_is_barred_and_is_a_real_one(way, monkeypatch):
         return hand.fingers.collisions
 
     assert not collisions()
-    monkeypatch.setattr(Clearance, "narrow", lambda self, joints, *_: (self, joints))
+    monkeypatch.setattr(Clearance, "narrow", lambda self, joints, demand, _: (self, joints, demand))
     assert collisions()
 
 
@@ -90,10 +92,30 @@ def test_a_rotator_that_is_stuck_does_not_keep_the_fingers_from_closing():
 def test_a_thumb_that_is_caught_does_not_keep_the_fingers_from_letting_go():
     hand = Driven("ability", law_of()).opened().run(3, [0.4] * 3)
     hand.fingers.snag[4] = hand.fingers.pose[4]
-    assert hand.run(2, request="open").fingers.pose[0] > 0.9 and hand.run(3).fingers.pose[0] < 0.03
+    assert hand.run(1, request="open").fingers.pose[0] > 0.9 and hand.run(3).fingers.pose[0] < 0.03
 
 
 def test_fingers_do_not_wait_for_a_thumb_that_the_wearer_cannot_move():
     hand = Driven("ability", law_of(thumb="still"))
     hand.fingers.pose[:] = 0.8
     assert hand.run(1).run(1.2, [-0.4] * 3).fingers.pose.round(1).tolist() == [0, 0, 0, 0, 0.8, 0.8]
+
+
+@pytest.mark.parametrize(("output", "asked"), [([-0.4] * 3, None), (None, "open")])
+def test_nor_does_a_thumb_that_the_rig_keeps_bent(output, asked):
+    hand = Driven("ability", law_of(), limits=Limits(low=(0, 0, 0, 0, 0.4, 0))).run(1).run(4, [0.4] * 3)
+    assert hand.fingers.pose[0] > 0.9 and hand.run(5, output, asked).fingers.pose[0] < 0.03
+
+
+def test_a_thumb_at_rest_lifts_for_fingers_that_open_and_one_that_is_pressing_does_not():
+    hand = Driven("ability", law_of(WHOLE_HAND)).opened().run(3, [0.4] * 5)
+    assert hand.run(4, [0.3, -0.4, 0, 0, 0]).fingers.pose[4] > 0.55
+    assert hand.run(1.5, [0, -0.4, -0.4, -0.4, -0.4]).fingers.pose[0] < 0.03 and not hand.fingers.collisions
+
+
+def test_a_thumb_that_is_in_the_way_and_cannot_be_moved_is_reported():
+    bench = Bench("cyton")
+    bench.fingers.pose[4] = 0.9
+    assert "thumb" in bench.arm().run(1, CLOSE_UV).loop.problem
+    bench.loop.overrides.requests.add("open")
+    assert bench.run(2.5).loop.problem is None

@@ -3,6 +3,7 @@
 import pytest
 
 from myoedge.edge.loop.stoplatch import StopLatch
+from myoedge.edge.safety.states import Request, Source
 from myoedge.edge.wearer.controls import WearerControls
 from myoedge.targets import catalog
 from myoedge.targets.controls import GpioButton, GpioIndicator
@@ -47,7 +48,7 @@ def test_a_press_stops_at_once_and_a_long_one_lets_go_with_no_emg(hand):
 def test_its_stop_outlasts_a_restart_with_its_reason_and_a_press_resumes(tmp_path):
     worn = Worn(latch=StopLatch(tmp_path / "stopped"))
     assert worn.press(0.2).restart().run(2).loop.words == "Stopped by the button, before the last restart."
-    assert worn.press(0.2, 2).gate.state == "active"
+    assert worn.bench.run(1) and worn.press(0.2, 2).gate.state == "active"
 
 
 def test_the_light_follows_the_state():
@@ -69,7 +70,32 @@ def test_a_very_long_press_starts_a_touch_up_only_with_an_empty_hand_and_no_othe
     if hindrance == "a clinician":
         bench.loop.overrides.lease(bench.clock.now_s + 60, None)
     worn.press(6.5, 1.5)
-    assert (len(worn.touch_ups), bench.gate.state == "active") == ((0, False) if hindrance else (1, True))
+    assert len(worn.touch_ups) == (hindrance is None) and bench.gate.state != "active"
+
+
+@pytest.mark.parametrize("meanwhile", [None, "a press", "a stop from the page", "a press during the cues"])
+def test_a_touch_up_has_the_hand_only_while_it_cues_and_leaves_it_open_and_stopped(meanwhile):
+    worn, seen = Worn(), {}
+    bench, overrides = worn.bench, worn.bench.loop.overrides
+
+    def touch_up():
+        if meanwhile == "a press":
+            worn.press(0.2)
+        if meanwhile == "a stop from the page":
+            overrides.ask(Request.STOP, Source.PAGE)
+        seen["before"] = bench.run(2).gate.state
+        overrides.lease(bench.clock.now_s + 60, (0.3,) * 6)
+        overrides.lamp = False
+        seen["cued"] = bench.run(1.5).fingers.pose[2] > 0.2
+        if meanwhile == "a press during the cues":
+            worn.press(0.2)
+        overrides.release()
+        bench.run(2)
+
+    worn.controls.touch_up.run = touch_up
+    assert worn.press(6.5).gate.state == "stopped"
+    assert seen == {"before": "stopped", "cued": meanwhile in (None, "a press during the cues")}
+    assert bench.gate.is_open == (meanwhile != "a press during the cues")
 
 
 def test_a_lost_or_stuck_button_is_reported_holds_nothing_and_comes_back():

@@ -20,8 +20,9 @@ def gestures(*seconds, stopped=False):
     ("seconds", "stopped", "expected"),
     [
         ((1, 0.02), False, ["stop"]),
-        ((1, 0.2), True, ["resume"]),
-        ((1, 0.2, 1, 0.2), False, ["stop", "resume"]),
+        ((3, 0.2), True, ["resume"]),
+        ((1, 0.2, 2.1, 0.2), False, ["stop", "resume"]),
+        ((1, 0.2, 1, 0.2, 1, 0.2), False, ["stop"]),
         ((1, 0.2, 0.3, 0.2), False, ["stop"]),
         ((1, 0.2, 0.3, 0.2), True, []),
         ((1, 0.02, 0.02, 0.2, 0.04, 0.02), True, ["resume"]),  # it bounces
@@ -38,6 +39,6 @@ def test_what_each_way_of_pressing_means(seconds, stopped, expected):
     assert gestures(*seconds, stopped=stopped) == expected
 
 
-@given(st.lists(st.tuples(st.floats(0.02, 1.4), st.floats(0.08, 0.6)), min_size=1, max_size=12))
+@given(st.lists(st.tuples(st.floats(0.02, 1.4), st.floats(0.08, 1.8)), min_size=1, max_size=12))
 def test_pressing_in_a_fright_only_stops(presses):
     assert gestures(1, *[seconds for press in presses for seconds in press][:-1]) == ["stop"]

@@ -36,7 +36,7 @@ def test_a_dip_of_the_supply_is_told_for_a_while_is_logged_and_leaves_the_hand_w
     found = describe.run_log(bench.loop.log.path)
     assert [event.partition(": ")[2] for event in found["events"]] == [
         "under-voltage",
-        "Stopped from the wearer's phone",
+        "stop (phone)",
     ]
     assert found["power_and_heat"] == "Supply good, board 51 °C." and not found["replay"]["different"]
 

@@ -71,6 +71,7 @@ def test_the_button_and_the_light_are_enough_for_a_touch_up(tmp_path, monkeypatc
             if len(profiles.history()) == 2:
                 break
         assert [profile.kind for profile in profiles.history()] == ["calibration", "the wearer's touch-up"]
-        until(lambda: wearer.loop.models == 1 and gate.state == "active")
-        assert "Active" in cli.run("doctor", rig)[1]
+        until(lambda: wearer.loop.models == 1 and "now in use" in wearer.loop.overrides.news)
+        until(lambda: gate.state == "stopped")
+        assert "Stopped by the button" in cli.run("doctor", rig)[1]
     assert Rig(rig).usage.read()[0].holds["stopped"] >= 1

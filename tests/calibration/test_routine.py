@@ -8,6 +8,7 @@ from myoedge.calibration.fitting import cues
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.routine import plan
 from myoedge.calibration.routine.plan import RoutineRequest
+from myoedge.calibration.session import Worn
 from myoedge.cli.output import cell
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import modelfile
@@ -171,3 +172,12 @@ def test_the_effort_that_is_shown_follows_the_wearers_own(profiles):
 
     too_weak, fading = shown(lambda _: 0.15), shown(lambda time_s: 1 if time_s < 2.7 else 0.5)
     assert max(too_weak, fading) < 0.375 < shown(lambda _: 1) < 0.625
+
+
+def test_the_previous_profile_is_scored_as_the_loop_runs_it(profiles, first):
+    session = clinic.begin(wearer(), RoutineRequest(touch_up=True, alone=True), profiles, first.model)
+    session.model = first.model
+    session.check()
+    while session.running:
+        session.feed(np.zeros((64, 64), np.float32), Worn(tuple(session.cue().values())))
+    assert session.scores.check["previous"].error < 0.01 < 0.8 < session.scores.check["new"].error

@@ -119,3 +119,10 @@ def test_a_thumb_that_is_in_the_way_and_cannot_be_moved_is_reported():
     assert "thumb" in bench.arm().run(1, CLOSE_UV).loop.problem
     bench.loop.overrides.requests.add("open")
     assert bench.run(2.5).loop.problem is None
+
+
+@pytest.mark.parametrize(("thumb", "rotator", "most"), [(0.55, 0.77, 0.66), (0.95, 0.1, 0.3)])
+def test_an_index_that_feels_no_thumb_still_does_not_slide_past_or_into_it(thumb, rotator, most):
+    bench = Bench("cyton")
+    bench.fingers.pose[4:] = thumb, rotator
+    assert bench.arm().run(1.5, CLOSE_UV).fingers.pose[[0, 2]] == pytest.approx([most, 1], abs=0.01)

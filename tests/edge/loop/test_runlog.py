@@ -91,3 +91,13 @@ def test_a_full_or_slow_disk_never_delays_control(tmp_path, monkeypatch, trouble
     stuck.set()
     log.close()
     assert log.dropped > 0
+
+
+def test_replay_can_start_while_the_fingers_wait_for_the_thumb(tmp_path, monkeypatch):
+    monkeypatch.setattr(runlog, "SNAPSHOT_TICKS", 3)
+    log = runlog.RunLog(tmp_path, 10**7)
+    bench = Bench("cyton", rig={"control": {"thumb": "oppose"}}, log=log).arm()
+    assert bench.run(0.4, CLOSE_UV).gate.clearance.turning_s
+    bench.run(1.5).loop.__exit__()
+    found = describe.run_log(log.path)
+    assert found["replay"]["same"] == found["ticks"] and bench.fingers.pose[5] > 0.5

@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-SOURCES := pyproject.toml constraints.txt setup.py $(wildcard edge/decoding/kernels/*.[ch])
+SOURCES := pyproject.toml constraints.txt setup.py $(wildcard edge/kernels/c/*.[ch])
 
 .PHONY: demo test lint mutants
 

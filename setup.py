@@ -8,7 +8,7 @@ from setuptools import Extension, find_packages, setup
 from setuptools.command.build import build
 
 FOLDERS = ("edge", "targets", "readers", "training", "export", "calibration")
-KERNELS = "edge/decoding/kernels"
+KERNELS = "edge/kernels"
 
 
 class CleanBuild(build):
@@ -31,8 +31,8 @@ if not ("editable_wheel" in sys.argv and Path("src/myoedge/edge").is_dir()):
 
 kernels = Extension(
     f"myoedge.{KERNELS.replace('/', '.')}._native",
-    sources=[f"{KERNELS}/{name}.c" for name in ("module", "filter", "forest")],
-    depends=[f"{KERNELS}/kernels.h"],
+    sources=sorted(path.as_posix() for path in Path(KERNELS, "c").glob("*.c")),
+    depends=sorted(path.as_posix() for path in Path(KERNELS, "c").glob("*.h")),
     # Contraction into fused multiply-adds would make results differ between processors.
     extra_compile_args=["-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv", "-g0"],
     py_limited_api=True,

@@ -39,7 +39,7 @@ build_release() {
     chmod 755 "$release"
     python3 -m venv "$release"
     "$release/bin/pip" install --quiet -c "$here/../constraints.txt" "$here/..${extras:+[$extras]}"
-    "$release/bin/python" -P -c "import myoedge.edge.decoding.kernels._native" || fail "the C kernels did not build; see the output above."
+    "$release/bin/python" -P -c "import myoedge.edge.kernels._native" || fail "the C kernels did not build; see the output above."
     trap - EXIT
 }
 

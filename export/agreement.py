@@ -6,9 +6,9 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.decoding.kernels import reference
 from myoedge.edge.decoding.stages.base import Context
 from myoedge.edge.decoding.stages.forests import Forests
+from myoedge.edge.kernels import reference
 from myoedge.edge.model import Signal, StageSpec
 from myoedge.edge.model.packed import Layer, cascades_of
 

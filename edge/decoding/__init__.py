@@ -1,1 +1,1 @@
-"""The signal path: filters, kernels, stages, and the pipeline that runs them."""
+"""The signal path: filters, stages, and the pipeline that runs them."""

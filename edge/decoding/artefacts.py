@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats
-from myoedge.edge.decoding import kernels
 from myoedge.edge.decoding.filters import design
-from myoedge.edge.decoding.kernels.reference import TAP_ROW
+from myoedge.edge.kernels.reference.filter import new_state
 from myoedge.edge.model import Signal
 
 MIN_RATE_HZ = 150  # a slower stream holds too little above a swing's band to tell EMG from it
@@ -37,30 +37,14 @@ DOUBT_SLICES = 3  # by then a spike is over, and a contraction is not
 SPIKE_FALL = 10
 FADING = 0.85  # from one window to the next. The mains notch rings on after a blow, and fades to about a half
 LINGERING_SHARE = 0.2  # of a decoder's longest average; a smaller part of it changes no decision
-TINY = 1e-20
 
 
 def probed_channels(signal: Signal) -> Array | None:
     """The channels to look at. None for an envelope or a slow stream, where an artefact looks like a contraction."""
     if signal.highpass_hz is None or signal.highpass_hz >= EMG_FROM_HZ or signal.rate_hz < MIN_RATE_HZ:
         return None
-    used = np.setdiff1d(np.arange(signal.channels), signal.unused)
+    used = np.flatnonzero(signal.watched)
     return np.asarray(used[np.linspace(0, len(used) - 1, min(len(used), MAX_CHANNELS)).astype(int)])
-
-
-class _Band:
-    """The live filter, with a high-pass of its own."""
-
-    def __init__(self, signal: Signal, channels: int) -> None:
-        self._sections, self.gain = design(signal)
-        self._state = np.zeros((TAP_ROW + 2 * (len(self._sections) + 1), channels), np.float32)
-        self._state[TAP_ROW] = np.nan  # start from the first sample
-        self._energy = np.zeros(channels, np.float32)
-
-    def run(self, samples: Floats, out: Floats) -> None:
-        """`out` is still to be multiplied by `gain`."""
-        kernels.active.filter_block(samples, self._sections, self._state, out, True)
-        kernels.active.close_step(self._state, 1.0, self._energy)
 
 
 class _Slice(NamedTuple):
@@ -110,19 +94,25 @@ class ArtefactCheck:
     """Judges each step in slices. The result depends only on the stream, however that was chunked."""
 
     def __init__(self, signal: Signal, channels: int, memory_s: float = 0.0) -> None:
-        self._all = _Band(signal, channels)
-        self._fast = _Band(dataclasses.replace(signal, highpass_hz=EMG_FROM_HZ), channels)
-        self._slices = max(1, min(round(signal.step_s / SLICE_S), int(signal.step_samples)))
-        slice_s = signal.step_s / self._slices
+        sections, gain = design(signal)
+        fast_sections, fast_gain = design(dataclasses.replace(signal, highpass_hz=EMG_FROM_HZ))
+        slices = max(1, min(round(signal.step_s / SLICE_S), int(signal.step_samples)))
+        slice_s = signal.step_s / slices
         window = max(1, round(SWING_S / slice_s))
-        self._energy = np.zeros((2, window - 1 + self._slices, channels), np.float32)  # band x slice x channel
-        self._window_means = sum(np.eye(self._slices, window - 1 + self._slices, at) for at in range(window)) / window
+        self._levels = np.zeros((slices, len(_Slice._fields)), np.float32)
+        self._measuring = (
+            np.array([sections, fast_sections]),
+            np.array([new_state(len(sections), channels)] * 2),
+            np.zeros((2, window, channels), np.float32),
+            (gain / fast_gain) ** 2,
+            channels // 2 if channels > 2 else 0,  # the rank that half of them reach; never one alone
+            self._levels,
+        )
         self._swings = _Swings(signal.rate_hz, channels, slice_s)
         self._window_powers: deque[float] = deque(maxlen=window + 1)
         self._slices_since = math.inf  # the last artefact; infinite once it has faded
         self._recent_share = -math.expm1(-slice_s / RECENT_S)
         self._slow_share = -math.expm1(-slice_s / USUAL_S)
-        self._half = channels // 2 if channels > 2 else 0  # the rank that half of them reach; never one alone
         self._tells_common = channels >= MIN_COMMON_CHANNELS
         self._recent = 0.0  # a power; 0 until the first slice
         self._doubt_slices = 0
@@ -141,24 +131,9 @@ class ArtefactCheck:
         return self._doubt_slices > 0 or self._swings.suspected
 
     def finds_one(self, samples: Floats) -> bool:
-        found = [self._judge(levels) for levels in self._levels(samples)]
+        kernels.active.measure_slices(samples, *self._measuring)
+        found = [self._judge(_Slice(*levels)) for levels in self._levels.tolist()]
         return any(found)
-
-    @np.errstate(all="ignore")
-    def _levels(self, samples: Floats) -> list[_Slice]:
-        bands = np.empty((2, *samples.shape), np.float32)
-        self._all.run(samples, bands[0])
-        self._fast.run(samples, bands[1])
-        rows, channels = samples.shape
-        starts = np.arange(self._slices) * rows // self._slices
-        energy = np.fmax(np.add.reduceat(np.square(bands), starts, axis=1), TINY)  # a gap counts as silence
-        common = np.add.reduceat(np.square(bands[0].sum(axis=1)), starts) / (channels * energy[0].sum(axis=1))
-
-        self._energy = np.concatenate([self._energy[:, self._slices :], energy], axis=1)
-        window, window_fast = self._window_means @ self._energy
-        slow_share = window / window_fast * (self._all.gain / self._fast.gain) ** 2 - 1
-        most = np.sort([energy[0], window, slow_share], axis=2)[:, :, self._half]
-        return list(map(_Slice, *most.tolist(), common.tolist()))
 
     def _judge(self, levels: _Slice) -> bool:
         power = levels.power

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from myoedge.edge.common.arrays import Floats
-from myoedge.edge.decoding.kernels.reference import MAX_SECTIONS
+from myoedge.edge.kernels.reference.filter import MAX_SECTIONS
 from myoedge.edge.model import Signal
 
 NOTCH_Q = 30.0  # under 2 Hz wide: enough for the mains' drift, and it takes little EMG with it

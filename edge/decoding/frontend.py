@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats
-from myoedge.edge.decoding import kernels
 from myoedge.edge.decoding.filters import design
-from myoedge.edge.decoding.kernels.reference import TAP_ROW
+from myoedge.edge.kernels.reference.filter import new_state
 from myoedge.edge.model import Signal
 
 SOURCES = ("energy", "count", "raw", "filtered", "acc")
@@ -27,7 +27,6 @@ class FrontEnd:
         self._kernels = kernels.active
         self._sections, self._gain = design(signal)
         self._numerator, self._denominator = signal.step_samples.as_integer_ratio()
-        self._state = np.zeros((TAP_ROW + 2 * (len(self._sections) + 1), signal.channels), np.float32)
         self._energy = np.zeros(signal.channels, np.float32)
         widths = {"raw": signal.channels, "filtered": signal.channels, "acc": signal.acc_channels}
         rows = math.ceil(signal.step_samples)
@@ -38,8 +37,7 @@ class FrontEnd:
         self.reset()
 
     def reset(self) -> None:
-        self._state[:] = 0
-        self._state[TAP_ROW] = np.nan  # "start from the first sample", so an offset causes no transient
+        self._state = new_state(len(self._sections), len(self._energy))
         self.steps = self.samples = self._step_start = 0
         self._step_end = self._numerator // self._denominator
 
@@ -64,8 +62,8 @@ class FrontEnd:
         rows = slice(filled, filled + len(part))
         if "raw" in self._kept:
             self._kept["raw"][rows] = part
-        if "probe" in self._kept:
-            self._kept["probe"][rows] = part[:, self._probed]
+        if self._probed is not None:
+            part.take(self._probed, 1, self._kept["probe"][rows], "clip")  # far quicker than indexing
         if "acc" in self._kept:
             self._kept["acc"][rows] = np.nan if acc is None else acc[at : at + len(part)]
         return self._kept["filtered"][rows] if "filtered" in self._kept else None

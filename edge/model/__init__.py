@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
 
+import numpy as np
+
 from myoedge.edge.common.arrays import Array, Grids
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.schema import Json
@@ -88,6 +90,11 @@ class Signal:
             raise ValueError("it would leave its signal unchecked")
         if self.grids and (min(map(min, self.grids)) < 1 or sum(r * c for r, c in self.grids) != self.channels):
             raise ValueError("its grids do not add up to its channels")
+
+    @property
+    def watched(self) -> Array:
+        """For each channel, whether it is in use."""
+        return ~np.isin(np.arange(self.channels), self.unused)
 
     @property
     def step_samples(self) -> Fraction:

@@ -8,16 +8,17 @@ import numpy as np
 
 import myoedge
 from myoedge.edge.model import modelfile
-from tests.support import need, need_modules
+from tests.support import need, need_modules, twins
 from tests.support.tools import TOOLS, build_wheel, source_copy
 
 ON_THE_BOARD = """
-import numpy as np, myoedge, platform
-from myoedge.edge.decoding import kernels
+import numpy as np, myoedge, platform, runpy, sys
+from myoedge.edge import kernels
 assert (platform.machine(), kernels.active.instruction_set()) == ("aarch64", "NEON")
 emg = np.load("emg.npy")
 runs = [("forest", "packed"), ("forest", "onnx"), ("forest", "treelite"), ("cnn", None), ("auto", None)]
 np.savez("arm.npz", **{f"{name}-{how}": myoedge.Decoder(f"{name}.myo", how).push(emg) for name, how in runs})
+runpy.run_path(sys.argv.pop(1), run_name="__main__")
 """
 
 
@@ -37,7 +38,7 @@ def test_neon_treelite_and_onnx_give_the_same_outputs_as_here(cli, force, files,
     cli("train", files / "sim", "--reps", 1, "-o", "cnn.myo", "--decoder", "cnn", "--iterations", 2)
     myoedge.train(force[:3], "auto.myo", decoder="auto")
     np.save("emg.npy", emg := force[6].emg[:8000])
-    board = [qemu, "-cpu", "cortex-a72", "-L", root, root / "usr/bin/python3", "-c", ON_THE_BOARD]
+    board = [qemu, "-cpu", "cortex-a72", "-L", root, root / "usr/bin/python3", "-c", ON_THE_BOARD, twins.__file__, "3"]
     subprocess.run(board, env={"PYTHONPATH": f"{tmp_path}/site:{root}/site", "PYTHONHOME": f"{root}/usr"}, check=True)
 
     found = np.load("arm.npz")

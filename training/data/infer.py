@@ -47,7 +47,7 @@ def signal_for(data: Dataset, step_s: float, warmup_steps: int, mains: str, harm
             mains_hz * n for n in range(1, harmonics + 1) if mains_hz * n < MAX_NOTCH_SHARE * first.rate_hz
         )
     flat = np.ones(first.channels, bool)
-    longest = 0
+    longest = 0.0
     for recording in data.recordings:
         flat &= (recording.emg[:: max(1, recording.samples // 200)] == recording.emg[0]).all(axis=0)
         if (

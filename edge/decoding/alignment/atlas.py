@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding.alignment.geometry import Geometry, Shift
+from myoedge.edge.kernels.reference.levels import distances, misfits
 from myoedge.edge.model import StageSpec
 
 ROUNDS = 4  # of assigning maps and fitting gains; more changed nothing on real people
@@ -37,11 +39,12 @@ class Atlas:
         self._axes = spec.arrays["axes"]
         self._spreads = spec.arrays["spreads"]
         self._prototypes = spec.arrays["prototypes"]  # along the axes, in units of the spreads
-        self._sizes = np.square(self._prototypes).sum(axis=1)
         self._levels = (self._prototypes * self._spreads) @ self._axes.mean(axis=0)
         self._movements = spec.arrays["movements"]  # prototypes x movements: 1 where it shows that movement
         self._other_variance = spec.params["other_spread"] ** 2
         self._gain_variance = spec.params["gain_spread"] ** 2
+        axes, prototypes = floats(self._axes.T), floats(self._prototypes.T)
+        self._shape = floats(self._mean), axes, floats(self._spreads), prototypes, self._other_variance
         self.movements = self._movements.shape[1]
 
     def is_same_as(self, other: "Atlas") -> bool:
@@ -52,27 +55,22 @@ class Atlas:
         return floats(differences @ self._axes / self._spreads)
 
     def _distances(self, scaled: Array) -> Array:
-        """Squared, to each prototype."""
-        squares = np.square(scaled).sum(axis=-1, keepdims=True)
-        return np.asarray(np.maximum(squares - 2 * scaled @ self._prototypes.T + self._sizes, 0))
+        return distances(scaled, self._prototypes.T)
 
-    def misfit(self, maps: Floats) -> Array:
-        """The squared distance to the nearest prototype, for each channel. About 0.5 in the calibration."""
-        centred = maps - self._mean
-        along = centred @ self._axes
-        other = np.square(centred).sum(axis=-1) - np.square(along).sum(axis=-1)
-        nearest = self._distances(along / self._spreads).min(axis=-1)
-        return np.asarray((nearest + np.maximum(other, 0) / self._other_variance) / len(self._mean))
+    def misfit(self, levels: Floats) -> float:
+        """Of one map."""
+        misfit: float = kernels.active.map_misfit(levels, *self._shape)[0]
+        return misfit
 
     def weights(self, maps: Floats) -> Floats:
         """Maps that look alike share one vote, however long the wearer kept that grip."""
         scaled = self.scaled(maps - self._mean)
         sizes = np.square(scaled).sum(axis=1)
-        distances = (sizes[:, None] + sizes - 2 * scaled @ scaled.T) / scaled.shape[1]
-        return floats(1 / (MIN_ALIKE + np.exp(-distances / 2).sum(axis=1)))
+        apart = (sizes[:, None] + sizes - 2 * scaled @ scaled.T) / scaled.shape[1]
+        return floats(1 / (MIN_ALIKE + np.exp(-apart / 2).sum(axis=1)))
 
     def costs(self, maps: Floats) -> Array:
-        return np.asarray(np.log(GOOD_MISFIT + self.misfit(maps)))
+        return np.asarray(np.log(GOOD_MISFIT + misfits(maps, *self._shape)))
 
     def _projected(self, maps: Floats, weights: Floats, geometry: Geometry, shift: Shift) -> tuple[Array, Array]:
         """The maps along the axes, and how much of each lies outside them whatever the gains.
@@ -98,10 +96,10 @@ class Atlas:
         dimensions = TAILS + scaled.shape[1]
         offset = np.zeros_like(self._spreads)
         for _ in range(ROUNDS):
-            distances = TAILS + self._distances(scaled - offset)
-            shares = (distances.min(axis=1, keepdims=True) / distances) ** (dimensions / 2)
+            apart = TAILS + self._distances(scaled - offset)
+            shares = (apart.min(axis=1, keepdims=True) / apart) ** (dimensions / 2)
             shares /= shares.sum(axis=1, keepdims=True)
-            say = weights * np.minimum(1, dimensions / (shares * distances).sum(axis=1))
+            say = weights * np.minimum(1, dimensions / (shares * apart).sum(axis=1))
             offset = self._offset(scaled, shares, say)
         return shares, say, offset
 
@@ -118,9 +116,9 @@ class Atlas:
         )
         shares, say, offset = self._assign(scaled, weights)
         dimensions = count + OUTSIDE_WEIGHT * (channels - count)
-        misfits = (self._distances(scaled - offset).min(axis=1) + OUTSIDE_WEIGHT * outside) / dimensions
+        left = (self._distances(scaled - offset).min(axis=1) + OUTSIDE_WEIGHT * outside) / dimensions
         charge = np.square(offset * self._spreads).sum() / self._gain_variance / dimensions
-        penalised = (weights @ np.log(GOOD_MISFIT + misfits) + charge) / weights.sum()
+        penalised = (weights @ np.log(GOOD_MISFIT + left) + charge) / weights.sum()
 
         other = say @ centred
         other -= self._axes @ (other @ self._axes)

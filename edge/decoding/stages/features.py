@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats, floats
-from myoedge.edge.decoding import kernels
 from myoedge.edge.decoding.stages.base import Stage, shift_in, zeros
 
 
@@ -28,27 +28,18 @@ class Rms(Stage):
 class TimeDomain(Stage):
     """For each channel in turn, over the last `samples`: MAV, WL, four AR coefficients, SSC and ZC."""
 
-    ORDER = 4
-
     def reset(self) -> None:
-        self._window = zeros(self.params["samples"], self.signal.channels)
-        self._lags = np.abs(np.subtract.outer(*[np.arange(self.ORDER)] * 2))
+        self._ring = zeros(self.params["samples"], self.signal.channels)
+        self._oldest = 0
+        self._out = zeros(self.signal.channels, 8)
 
-    @np.errstate(all="ignore")
     def __call__(self, filtered: Floats) -> Floats:
-        x = shift_in(self._window, filtered)
-        threshold = self.params["threshold_uv"]
-        slope = x[1:] - x[:-1]
-        steep = np.abs(slope)
-        turns = (slope[1:] * slope[:-1] < 0) & (np.maximum(steep[1:], steep[:-1]) > threshold)
-        crossings = x[1:] * x[:-1] < -threshold
-        wide = x.astype(float)
-        lagged = np.array([np.einsum("ij,ij->j", wide[k:], wide[: len(x) - k]) for k in range(self.ORDER + 1)]).T
-        lagged = np.nan_to_num(lagged / lagged[:, :1])
-        lagged[:, 0] = 1 + 1e-6  # keeps the Yule-Walker equations solvable on a flat channel
-        ar = np.linalg.solve(lagged[:, self._lags], lagged[:, 1:, None])[..., 0]
-        counts = [events.view(np.uint8).sum(0, np.uint32) for events in (turns, crossings)]
-        return floats(np.column_stack([np.abs(x).mean(0), steep.sum(0), ar, *counts]).ravel())
+        size = len(self._ring)
+        newest = filtered[-size:]
+        self._ring[(self._oldest + np.arange(len(newest))) % size] = newest
+        self._oldest = (self._oldest + len(newest)) % size
+        kernels.active.time_domain(self._ring, self._oldest, self.params["threshold_uv"], self._out)
+        return self._out.ravel()
 
 
 class Spectra(Stage):

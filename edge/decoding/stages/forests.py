@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Floats
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.decoding import kernels
 from myoedge.edge.decoding.stages.base import Context, Stage
 from myoedge.edge.model import StageSpec
 from myoedge.edge.model.packed import cascades_of

@@ -4,19 +4,15 @@ import math
 
 import numpy as np
 
+from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding.stages.base import Stage, zeros
+from myoedge.edge.kernels.reference.levels import pattern
 from myoedge.edge.safety.faults import Fault
 
 # In units of the limit of strangeness.
 MAX_SCORE = 4  # so that one wild update cannot raise the alarm alone
 RELEASE_SCORE = 0.7  # under the limit, so that the alarm does not flicker
-
-
-def pattern(power: Array, weights: Array) -> Floats:
-    """Amplitudes scaled to unit length: the same for any effort. Channels are the last axis."""
-    weighted = np.maximum(power, 0) * weights
-    return floats(np.sqrt(weighted / (weighted.sum(axis=-1, keepdims=True) + 1e-30)))
 
 
 def strength(power: Array, weights: Array, floor: float) -> Array:
@@ -29,20 +25,32 @@ def strangeness(patterns: Array, basis: Array) -> Array:
     return np.asarray(np.square(patterns).sum(axis=-1) - np.square(patterns @ basis).sum(axis=-1))
 
 
-class Pattern(Stage):
+class Weighing(Stage):
+    """A stage that adds channel powers up, with `weights`."""
+
+    def reset(self) -> None:
+        self._weights = floats(self.arrays["weights"])
+        self._pattern = np.zeros_like(self._weights)
+
+    def level(self, power: Floats) -> float:
+        """The strength, raised to `exponent`."""
+        (total,) = kernels.active.weigh_power(power, self._weights, None)
+        return math.pow(max(total - self.params["floor"], 0.0), self.params["exponent"] / 2)
+
+
+class Pattern(Weighing):
     """Which channels are active, whatever the effort."""
 
     def __call__(self, power: Floats) -> Floats:
-        return pattern(power, self.arrays["weights"])
+        kernels.active.weigh_power(power, self._weights, self._pattern)
+        return self._pattern
 
 
-class Strengthen(Stage):
+class Strengthen(Weighing):
     """Scales what the forests read from the pattern, so that more effort always gives more force."""
 
     def __call__(self, per_strength: Floats, power: Floats) -> Floats:
-        return floats(
-            per_strength * strength(power, self.arrays["weights"], self.params["floor"]) ** self.params["exponent"]
-        )
+        return per_strength * self.level(power)
 
 
 class Envelopes(Stage):

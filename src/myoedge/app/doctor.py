@@ -12,9 +12,9 @@ from pathlib import Path
 
 from myoedge.app.rig import Devices, Rig
 from myoedge.bench import suite, timing
+from myoedge.edge import kernels
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.control.devices import TICK_S, Amplifier, Button, Clock, Feedback, Hand, Indicator
-from myoedge.edge.decoding import kernels
 from myoedge.edge.ipc.client import ControlClient
 from myoedge.edge.ipc.messages import Status
 from myoedge.edge.loop.overrides import PreparedModel

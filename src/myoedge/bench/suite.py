@@ -10,9 +10,9 @@ import numpy as np
 
 from myoedge._api import Decoder
 from myoedge.bench import peers, timing
+from myoedge.edge import kernels
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.devices import TICK_S
-from myoedge.edge.decoding import kernels
 from myoedge.edge.decoding.backends import host_platform
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.model import Model, modelfile

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestRegressor
 
-from myoedge.edge.decoding import kernels
-from myoedge.edge.decoding.kernels import reference
+from myoedge.edge import kernels
+from myoedge.edge.kernels import reference
 from myoedge.edge.model.packed import forests_stage, pack, round_down
 from myoedge.edge.model.trees import trees_of
 from myoedge.export import agreement

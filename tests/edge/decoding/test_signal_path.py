@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal as scipy
 
-from myoedge.edge.decoding import kernels
-from myoedge.edge.decoding.kernels import reference
+from myoedge.edge import kernels
 from myoedge.edge.decoding.pipeline import Pipeline
+from myoedge.edge.kernels import reference
 from myoedge.edge.model import Signal, StageSpec
 from tests.support import need
 

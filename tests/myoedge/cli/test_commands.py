@@ -95,7 +95,7 @@ def test_bad_input_gives_one_sentence_and_no_output(cli, files, tmp_path):
 
 
 def test_without_the_c_kernels_numpy_serves_with_a_notice(files):
-    blocked = "import sys; sys.modules['myoedge.edge.decoding.kernels._native'] = None"
+    blocked = "import sys; sys.modules['myoedge.edge.kernels._native'] = None"
     code = f"{blocked}; import myoedge; myoedge.Decoder(sys.argv[1])"
     done = subprocess.run([sys.executable, "-c", code, files / "model.myo"], capture_output=True, text=True, check=True)
     assert "C kernels are not built" in done.stderr

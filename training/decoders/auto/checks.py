@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
-from myoedge.edge.decoding.stages.auto.contact import average_share, excess_over_peers
+from myoedge.edge.decoding.stages.auto.contact import average_share
+from myoedge.edge.kernels.reference.contact import median_of_peers
 from myoedge.edge.model import Signal, StageSpec
 from myoedge.training.data.dataset import Dataset
 from myoedge.training.decoders.auto.examples import MANY_CHANNELS
@@ -64,9 +65,9 @@ def contact_stage(data: Dataset, signal: Signal, mean_square: Array, roughness: 
     apart += 1e6 * np.eye(len(apart)) + 1e3 * (covariance.diagonal() < 1e-6)  # neither itself nor a dead channel
     peers = np.argsort(apart, axis=1)[:, : max(1, min(PEERS, len(apart) - 1))]
     weights = np.take_along_axis(apart, peers, axis=1) ** -3
-    excess = np.vstack([excess_over_peers(part, peers) for part in np.array_split(logs, len(logs) // 500 + 1)])
+    excess = np.vstack([part - median_of_peers(part, peers) for part in np.array_split(logs, len(logs) // 500 + 1)])
 
-    used = np.setdiff1d(np.arange(signal.channels), signal.unused)
+    used = np.flatnonzero(signal.watched)
 
     def bound(extremes: Array) -> Array:
         allowed = np.maximum(extremes, np.percentile(extremes, USUAL_CHANNEL_PERCENTILE))
@@ -89,7 +90,7 @@ def contact_stage(data: Dataset, signal: Signal, mean_square: Array, roughness: 
 
 def texture_stage(signal: Signal) -> StageSpec:
     """Probes neighbouring channels in twos, spread over the arm."""
-    used = np.setdiff1d(np.arange(signal.channels), signal.unused)
+    used = np.flatnonzero(signal.watched)
     if len(used) > PROBED:
         firsts = np.linspace(0, len(used) - 2, PROBED // 2).astype(int)
         used = used[np.union1d(firsts, firsts + 1)]

@@ -7,7 +7,8 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.common.schema import Json
-from myoedge.edge.decoding.stages.patterns import pattern, strength
+from myoedge.edge.decoding.stages.patterns import strength
+from myoedge.edge.kernels.reference.levels import pattern
 from myoedge.edge.model import StageSpec
 from myoedge.training.decoders import Options
 from myoedge.training.decoders.auto import forests

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
+from myoedge.edge.kernels.reference.stream import FLAT_SAMPLES
 from myoedge.edge.model import Signal, StageSpec, Target
-from myoedge.edge.safety.signalcheck import FLAT_SAMPLES
 from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders import Options

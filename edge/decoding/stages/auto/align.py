@@ -62,7 +62,7 @@ class Align(Stage):
     def _judge(self, levels: Floats, is_active: bool) -> None:
         found = CALM
         if is_active:
-            found = math.log(float(self.follower.atlas.misfit(levels)) / self.params["limit"] + 1e-9)
+            found = math.log(self.follower.atlas.misfit(levels) / self.params["limit"] + 1e-9)
             found = min(max(found + (SUSPICION if self.follower.suspects_a_shift else 0), CALM), WILD)
         self._score += (found - self._score) * -math.expm1(-self.signal.step_s / (ACTIVE_S if is_active else REST_S))
         self.alarm = Fault.UNFAMILIAR if self._score > (RELEASE if self.alarm else 0) else None

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding.stages.base import Stage, shift_in, zeros
 
@@ -17,23 +18,19 @@ class LogLevels(Stage):
 
     def reset(self) -> None:
         time_constants_s = np.array(self.params["time_constants_s"], float)
-        self._shares = floats(-np.expm1(-self.signal.step_s / time_constants_s))[:, None]
-        self._powers = zeros(self.arrays["windows"].shape[1], self.signal.channels)
-        self._amplitudes = np.zeros((len(self._shares), self.signal.channels), np.float32)
+        channels = self.signal.channels
+        windows = floats(self.arrays["windows"])
+        shares = floats(-np.expm1(-self.signal.step_s / time_constants_s))
+        self._weighing = windows, shares, self.params["floor"]
+        self._state = zeros(windows.shape[1], channels), np.zeros((len(shares), channels), np.float32)
+        self._out = zeros(len(windows) + len(shares), channels)
         self._steps = 0
         self.memory_s = float(time_constants_s.max(initial=0))
 
     def __call__(self, contact: Floats) -> Floats:
-        power = contact[0]
-        if not self._steps:
-            self._powers[:] = power
         self._steps += 1
-        planes = np.maximum(self.arrays["windows"] @ shift_in(self._powers, power[None]), 0)
-        if len(self._shares):
-            shares = np.maximum(self._shares, 1 / self._steps)  # a plain mean, until there is enough of a past
-            self._amplitudes += shares * (np.sqrt(np.maximum(power, 0)) - self._amplitudes)
-            planes = np.concatenate([planes, np.square(self._amplitudes)])
-        return floats(np.log(planes + self.params["floor"]) / 2)
+        kernels.active.log_levels(contact, *self._weighing, self._steps, *self._state, self._out)
+        return self._out
 
 
 def matrix_log(matrix: Array) -> Array:

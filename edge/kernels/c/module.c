@@ -1,10 +1,7 @@
-/* Python bindings. Every size and type is checked here, so that the kernels can trust them. */
-#define Py_LIMITED_API 0x030B0000
-#include <Python.h>
+/* The module, and the forests' binding: they keep their arrays from one call to the next. */
+#include "binding.h"
 
-#include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "kernels.h"
 
@@ -32,44 +29,6 @@ static Py_buffer *hold(Held *held, PyObject *array, const char *codes, int dimen
     PyErr_SetString(PyExc_ValueError, "an array has the wrong type or shape");
     return NULL;
 }
-
-static PyObject *py_filter_block(PyObject *self, PyObject *args) {
-    PyObject *a, *b, *c, *d;
-    int starts_step;
-    Held held = {.count = 0};
-    if (!PyArg_ParseTuple(args, "OOOOp", &a, &b, &c, &d, &starts_step)) return NULL;
-    Py_buffer *samples = hold(&held, a, "f", 2, 0), *sections = hold(&held, b, "f", 2, 0);
-    Py_buffer *state = hold(&held, c, "f", 2, PyBUF_WRITABLE);
-    Py_buffer *out = d == Py_None ? NULL : hold(&held, d, "f", 2, PyBUF_WRITABLE);
-    if (PyErr_Occurred() || sections->shape[0] > MAX_SECTIONS || sections->shape[1] != 3 ||
-        state->shape[0] != TAP_ROW + 2 * (sections->shape[0] + 1) || state->shape[1] != samples->shape[1] ||
-        (out && out->len != samples->len))
-        return refuse(&held, "the filter's arrays do not fit together");
-    const Filter filter = {samples->shape[1], sections->shape[0], sections->buf, state->buf};
-    Py_BEGIN_ALLOW_THREADS
-    filter_block(&filter, samples->buf, samples->shape[0], out ? out->buf : NULL, starts_step);
-    Py_END_ALLOW_THREADS
-    release(&held);
-    Py_RETURN_NONE;
-}
-
-/* close_step and window_rms both reduce rows of channels to one value a channel. */
-static PyObject *reduce_rows(PyObject *args, int closes) {
-    PyObject *a, *b;
-    float scale;
-    Held held = {.count = 0};
-    if (!PyArg_ParseTuple(args, "OfO", &a, &scale, &b)) return NULL;
-    Py_buffer *rows = hold(&held, a, "f", 2, PyBUF_WRITABLE), *out = hold(&held, b, "f", 1, PyBUF_WRITABLE);
-    if (PyErr_Occurred() || rows->shape[0] < (closes ? TAP_ROW + 2 : 1) || rows->shape[1] != out->shape[0])
-        return refuse(&held, "the arrays do not fit together");
-    if (closes) close_step(rows->buf, rows->shape[0], rows->shape[1], scale, out->buf);
-    else window_rms(rows->buf, rows->shape[0], rows->shape[1], scale, out->buf);
-    release(&held);
-    Py_RETURN_NONE;
-}
-
-static PyObject *py_close_step(PyObject *self, PyObject *args) { return reduce_rows(args, 1); }
-static PyObject *py_window_rms(PyObject *self, PyObject *args) { return reduce_rows(args, 0); }
 
 typedef struct {
     Layer layer;
@@ -191,12 +150,17 @@ static PyObject *py_instruction_set(PyObject *self, PyObject *unused) {
 #endif
 }
 
+#define BIND(NAME)                                                                        \
+    static PyObject *py_##NAME(PyObject *self, PyObject *const *args, Py_ssize_t count) { \
+        return run_kernel(NAME, args, count);                                             \
+    }
+EACH_KERNEL(BIND)
+#define METHOD(NAME) {#NAME, (PyCFunction)(void (*)(void))py_##NAME, METH_FASTCALL, NULL},
+
 static PyMethodDef methods[] = {
-    {"filter_block", py_filter_block, METH_VARARGS, NULL},
-    {"close_step", py_close_step, METH_VARARGS, NULL},
-    {"window_rms", py_window_rms, METH_VARARGS, NULL},
+    EACH_KERNEL(METHOD)
+    METHOD(run_forests)
     {"load_forests", py_load_forests, METH_VARARGS, NULL},
-    {"run_forests", (PyCFunction)(void (*)(void))py_run_forests, METH_FASTCALL, NULL},
     {"instruction_set", py_instruction_set, METH_NOARGS, NULL},
     {NULL, NULL, 0, NULL},
 };

@@ -4,11 +4,11 @@ import importlib
 import logging
 from typing import Any
 
-from myoedge.edge.decoding.kernels import reference
+from myoedge.edge.kernels import reference
 
 active: Any
 try:
-    active = importlib.import_module("myoedge.edge.decoding.kernels._native")
+    active = importlib.import_module("myoedge.edge.kernels._native")
 except ImportError:
     active = reference
     logging.getLogger("myoedge").warning(

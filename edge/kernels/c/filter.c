@@ -2,15 +2,12 @@
  * No fused multiply-add is used, so that every processor, and NumPy, gives the same bits. */
 #include "kernels.h"
 
-#include <math.h>
-
 #define UNROLLED _Pragma("GCC unroll 9") for
 #define TAP(TYPE, ROW) (*(TYPE *)(taps + (ROW) * stride))
 
 enum { TILE = 72 }; /* samples a pass: long enough to keep state in registers, short enough for the cache */
 
 typedef float Four __attribute__((vector_size(16), aligned(4), may_alias));
-typedef float Eight __attribute__((vector_size(32), aligned(4), may_alias));
 
 /* Direct form I, whose recursion is one multiplication and one addition long. Tap 0 is the input, tap s + 1 the
  * output of section s. The high-pass's zeros are plain differences, which remove any offset exactly.
@@ -90,7 +87,7 @@ WIDE static void run_wide(const Filter *f, const float *in, size_t count, float 
     specialised(f, in, count, out, 1);
 }
 
-void filter_block(const Filter *f, const float *samples, size_t count, float *out, int starts_step) {
+void run_filter(const Filter *f, const float *samples, size_t count, float *out, int starts_step) {
     if (!f->sections) { /* an envelope passes as it is */
         for (size_t i = 0; i < count * f->channels; i++) {
             f->state[i % f->channels] += samples[i] * samples[i];
@@ -107,7 +104,7 @@ void filter_block(const Filter *f, const float *samples, size_t count, float *ou
     else specialised(f, samples, count, out, 0);
 }
 
-void close_step(float *restrict state, size_t rows, size_t channels, float scale, float *restrict energy) {
+void finish_step(float *restrict state, size_t rows, size_t channels, float scale, float *restrict energy) {
     int broken = 0;
     for (size_t i = (TAP_ROW + 2) * channels; i < rows * channels; i++)
         state[i] = fabsf(state[i]) < 1e-10f ? 0.0f : state[i]; /* subnormal numbers are slow */
@@ -123,7 +120,29 @@ void close_step(float *restrict state, size_t rows, size_t channels, float scale
         }
 }
 
-void window_rms(const float *restrict energies, size_t rows, size_t channels, float scale, float *restrict out) {
+void filter_block(Call *call) {
+    const float *samples = take(call, "f:nc"), *sections = take(call, "f:s3");
+    float *state = take(call, "F:rc"), *out = take(call, "?F:nc");
+    const int starts_step = take_number(call) != 0;
+    const Filter filter = {size_of(call, 'c'), size_of(call, 's'), sections, state};
+    if (!accepted(call, state_fits(filter.sections, size_of(call, 'r')))) return;
+    run_filter(&filter, samples, size_of(call, 'n'), out, starts_step);
+}
+
+void close_step(Call *call) {
+    float *state = take(call, "F:rc");
+    const float scale = take_number(call);
+    float *energy = take(call, "F:c");
+    if (!accepted(call, size_of(call, 'r') >= TAP_ROW + 2)) return;
+    finish_step(state, size_of(call, 'r'), size_of(call, 'c'), scale, energy);
+}
+
+KERNEL(window_rms) {
+    const float *restrict energies = take(call, "f:rc");
+    const float scale = take_number(call);
+    float *restrict out = take(call, "F:c");
+    const size_t rows = size_of(call, 'r'), channels = size_of(call, 'c');
+    if (!accepted(call, rows > 0)) return;
     for (size_t c = 0; c < channels; c++) out[c] = energies[c];
     for (size_t r = 1; r < rows; r++)
         for (size_t c = 0; c < channels; c++) out[c] += energies[r * channels + c];

@@ -1,0 +1,23 @@
+/* How a kernel takes its arguments from Python. Every type, size and index is checked, so that it can trust them. */
+#ifndef MYOEDGE_CALL_H
+#define MYOEDGE_CALL_H
+
+#include <stddef.h>
+
+typedef struct Call Call;
+
+/* The next argument, a contiguous array. `form` is such as "f:nc", "F:2c" or "i:ck<c":
+ * a type (f float32, i int32, u uint32, q uint64, b bool), in capitals if it is written to;
+ * a size for each axis, where a letter stands for the same size throughout the call;
+ * and for indices, the size that they stay under. With "?" in front, None gives NULL. */
+void *take(Call *call, const char *form);
+double take_number(Call *call);
+size_t size_of(const Call *call, char letter);
+/* Working memory until the call ends. It is kept, so that a tick allocates nothing. Once a call. */
+void *take_room(Call *call, size_t bytes);
+/* Whether all arguments were taken and sound, and `also` holds. If not, the kernel must return at once. */
+int accepted(Call *call, int also);
+/* Adds a number to the tuple that Python gets. */
+void give(Call *call, double value);
+
+#endif

@@ -1,0 +1,108 @@
+/* The hot paths, free of Python. ../reference states the same arithmetic in NumPy. */
+#ifndef MYOEDGE_KERNELS_H
+#define MYOEDGE_KERNELS_H
+
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "call.h"
+
+#define INLINE static inline __attribute__((always_inline))
+
+#if defined(__x86_64__)
+#define WIDE __attribute__((target("avx2,bmi2")))
+#define HAS_WIDE (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2"))
+#else
+#define WIDE /* NEON is always present on aarch64 */
+#define HAS_WIDE 0
+#endif
+
+/* A kernel's loops run across channels, and are compiled twice: for AVX2, and for the baseline, which on ARM is NEON. */
+#define KERNEL(NAME)                                          \
+    INLINE void NAME##_body(Call *call);                      \
+    WIDE static void NAME##_wide(Call *call) { NAME##_body(call); } \
+    void NAME(Call *call) {                                   \
+        if (HAS_WIDE) NAME##_wide(call);                      \
+        else NAME##_body(call);                               \
+    }                                                         \
+    INLINE void NAME##_body(Call *call)
+
+#define EACH_KERNEL(DO)                                                                                          \
+    DO(filter_block) DO(close_step) DO(window_rms) DO(survey_channels) DO(count_repeats) DO(judge_contact)      \
+    DO(measure_texture) DO(measure_slices) DO(lagged_power) DO(log_levels) DO(from_logs) DO(weigh_power)        \
+    DO(map_misfit) DO(time_domain)
+#define DECLARE(NAME) void NAME(Call *call);
+EACH_KERNEL(DECLARE)
+
+/* These two give `b` if either is NaN. */
+INLINE float larger(float a, float b) { return a > b ? a : b; }
+INLINE float smaller(float a, float b) { return a < b ? a : b; }
+INLINE float not_negative(float x) { return larger(0, x); }
+INLINE int is_finite(float x) { return fabsf(x) < INFINITY; }
+INLINE int is_count(double x) { return x >= 0 && x < 1e15; }
+
+/* Sums go in eight lanes on every processor, so that all give the same bits. */
+enum { LANES = 8 };
+typedef float Eight __attribute__((vector_size(32), aligned(4), may_alias));
+
+INLINE float sum_of_lanes(const float *x) { return ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7])); }
+
+INLINE float dot(const float *a, const float *b, size_t count) {
+    Eight lanes = {0};
+    float rest = 0;
+    size_t i = 0;
+    for (; i + LANES <= count; i += LANES) lanes += *(const Eight *)(a + i) * *(const Eight *)(b + i);
+    for (; i < count; i++) rest += a[i] * b[i];
+    return rest + sum_of_lanes((const float *)&lanes);
+}
+
+/* What sorting would put at `rank`, with NaN last. Each round narrows the range, as in quickselect, and moves nothing. */
+INLINE float ranked(const float *values, size_t count, size_t rank) {
+    float above = NAN, below = NAN;
+    for (size_t i = 0; i < count; i++) {
+        const float pivot = values[i];
+        if (pivot != pivot || pivot <= above || pivot >= below) continue;
+        uint32_t under = 0, up_to = 0;
+        for (size_t j = 0; j < count; j++) under += values[j] < pivot, up_to += values[j] <= pivot;
+        if (under <= rank && rank < up_to) return pivot;
+        if (under > rank) below = pivot;
+        else above = pivot;
+    }
+    return NAN;
+}
+
+enum { MAX_SECTIONS = 8, HIGHPASS_SECTIONS = 2, TAP_ROW = 1 };
+
+typedef struct {
+    size_t channels, sections;
+    const float *coefficients; /* b1, a1, a2 for each section; b0 and b2 are 1 */
+    float *state;              /* rows of `channels`: the energy, then the last two values of each tap */
+} Filter;
+
+INLINE int state_fits(size_t sections, size_t rows) {
+    return sections <= MAX_SECTIONS && rows == TAP_ROW + 2 * (sections + 1);
+}
+void run_filter(const Filter *filter, const float *samples, size_t count, float *out, int starts_step);
+void finish_step(float *state, size_t rows, size_t channels, float scale, float *energy);
+
+typedef struct {
+    float value;   /* a threshold, a leaf's value, or a leaf's row in the table */
+    uint32_t link; /* low bits: the input to test; high bits: how far ahead the two children are */
+} Node;
+
+typedef struct {
+    const Node *nodes;
+    const uint32_t *roots;
+    const float *leaves;
+    size_t node_count, leaf_rows, inputs, forests, trees, width;
+    unsigned bits;
+} Layer;
+
+/* Returns what is wrong with the layer, or NULL if every walk must end inside it. */
+const char *layer_fault(const Layer *layer);
+/* `x` holds the inputs and room for one more value a forest; `work` two entries a tree, plus two. */
+void layer_run(const Layer *layer, float *x, const Node **work, double *sums, float *out);
+
+#endif

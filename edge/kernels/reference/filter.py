@@ -1,0 +1,57 @@
+"""The filter and the RMS, to the bit."""
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Floats
+
+MAX_SECTIONS = 8  # as in the C kernel
+HIGHPASS_SECTIONS = 2
+TAP_ROW = 1  # row 0 of the state is the energy; then come the last two values of the input and of each section
+
+
+@np.errstate(all="ignore")
+def filter_block(samples: Floats, sections: Floats, state: Floats, out: Floats | None, starts_step: bool) -> None:
+    """Run the biquads, and add the squares to the state's energy row."""
+    last = state[TAP_ROW::2]
+    older = state[TAP_ROW + 1 :: 2]
+    if starts_step and len(samples) and len(sections):
+        fresh = np.isnan(last[0])
+        last[0, fresh] = older[0, fresh] = samples[0, fresh]
+    for n, x in enumerate(samples):
+        for s, (b1, a1, a2) in enumerate(sections):
+            y = (x - last[s]) - (last[s] - older[s]) if s < HIGHPASS_SECTIONS else (b1 * last[s] + older[s]) + x
+            older[s] = last[s]
+            last[s] = x
+            x = (y - a2 * older[s + 1]) - a1 * last[s + 1]
+        if len(sections):  # an envelope passes as it is
+            older[-1] = last[-1]
+            last[-1] = x
+        state[0] += x * x
+        if out is not None:
+            out[n] = x
+
+
+@np.errstate(all="ignore")
+def close_step(state: Floats, scale: float, energy: Floats) -> None:
+    """Hand over the step's energy, and restart channels that met a non-finite sample."""
+    outputs = state[TAP_ROW + 2 :]
+    outputs[np.abs(outputs) < np.float32(1e-10)] = 0
+    energy[:] = state[0] * np.float32(scale)
+    state[0] = 0
+    broken = ~np.isfinite(energy)
+    state[:, broken] = 0
+    energy[broken] = state[TAP_ROW, broken] = np.nan
+
+
+@np.errstate(all="ignore")
+def window_rms(energies: Floats, scale: float, out: Floats) -> None:
+    out[:] = energies[0]
+    for row in energies[1:]:
+        out += row
+    np.sqrt(out * np.float32(scale), out=out)
+
+
+def new_state(sections: int, channels: int) -> Floats:
+    state = np.zeros((TAP_ROW + 2 * (sections + 1), channels), np.float32)
+    state[TAP_ROW] = np.nan  # "start from the first sample", so an offset causes no transient
+    return state

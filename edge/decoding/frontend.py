@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -23,16 +24,22 @@ class FrontEnd:
     """
 
     def __init__(self, signal: Signal, wanted: Collection[str] = (), probed: Array | None = None) -> None:
-        self._probed = probed
         self._kernels = kernels.active
         self._sections, self._gain = design(signal)
         self._numerator, self._denominator = signal.step_samples.as_integer_ratio()
         self._energy = np.zeros(signal.channels, np.float32)
         widths = {"raw": signal.channels, "filtered": signal.channels, "acc": signal.acc_channels}
         rows = math.ceil(signal.step_samples)
-        self._kept = {name: np.zeros((rows, width), np.float32) for name, width in widths.items() if name in wanted}
+        kept = {name: np.zeros((rows, width), np.float32) for name, width in widths.items() if name in wanted}
         if probed is not None:
-            self._kept["probe"] = np.zeros((rows, len(probed)), np.float32)
+            probed = probed.astype(np.int32)
+            kept["probe"] = np.zeros((rows, len(probed)), np.float32)
+        self._keeping = kept.get("raw"), kept.get("filtered"), probed, kept.get("probe")
+        self._acc = kept.get("acc")
+        self._steps_values: dict[int, dict[str, Any]] = {  # a step has one of two lengths
+            count: {"count": count} | {name: samples[:count] for name, samples in kept.items()}
+            for count in (rows - 1, rows)
+        }
         self.values: Values = {"energy": self._energy}
         self.reset()
 
@@ -50,31 +57,18 @@ class FrontEnd:
             count = self._step_end - self.samples
             part = emg[at : at + count] if at or total > count else emg
             count = len(part)
-            out = self._keep(part, acc, at, filled) if self._kept else None
-            self._kernels.filter_block(part, self._sections, self._state, out, filled == 0)
+            self._kernels.feed_step(part, filled, self._sections, self._gain, self._state, *self._keeping)
+            if self._acc is not None:
+                self._acc[filled : filled + count] = np.nan if acc is None else acc[at : at + count]
             at += count
             self.samples += count
             if self.samples == self._step_end:
                 self._close(filled + count)
                 yield
 
-    def _keep(self, part: Floats, acc: Floats | None, at: int, filled: int) -> Floats | None:
-        rows = slice(filled, filled + len(part))
-        if "raw" in self._kept:
-            self._kept["raw"][rows] = part
-        if self._probed is not None:
-            part.take(self._probed, 1, self._kept["probe"][rows], "clip")  # far quicker than indexing
-        if "acc" in self._kept:
-            self._kept["acc"][rows] = np.nan if acc is None else acc[at : at + len(part)]
-        return self._kept["filtered"][rows] if "filtered" in self._kept else None
-
     def _close(self, count: int) -> None:
         self._kernels.close_step(self._state, self._gain * self._gain, self._energy)
-        self.values["count"] = count  # type: ignore[assignment]  # the one plain number
-        for name, kept in self._kept.items():
-            self.values[name] = kept[:count]
-            if name == "filtered":
-                kept[:count] *= self._gain
+        self.values.update(self._steps_values[count])
         self.steps += 1
         self._step_start = self.samples
         self._step_end = (self.steps + 1) * self._numerator // self._denominator

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.decoding import stages
 from myoedge.edge.decoding.alignment.follower import Follower
@@ -117,7 +118,9 @@ class Pipeline:
         """Values that are missing on too many channels at once say nothing about any one electrode."""
         energy = self.values["energy"]
         was_in_gap = self._in_gap
-        self._in_gap = math.isnan(energy.max()) and np.isnan(energy).mean() > self.signal.tolerated_bad
+        self._in_gap = (
+            math.isnan(kernels.active.total(energy)[0]) and np.isnan(energy).mean() > self.signal.tolerated_bad
+        )
         if self._in_gap:
             self._spoilt_until_step[Fault.ELECTRODES] = self.front.steps + self.signal.warmup_steps
         elif was_in_gap:

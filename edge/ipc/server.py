@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import select
 import socket
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -57,6 +58,8 @@ class ControlServer:
             self._listener.close()
             raise InputError(f"{rig} is already running; end that run first.") from error
         self._listener.setblocking(False)
+        self._callers = select.poll()
+        self._callers.register(self._listener, select.POLLIN)
 
     def close(self) -> None:
         for end in (self._listener, *(client.socket for client in self._clients)):
@@ -65,9 +68,10 @@ class ControlServer:
     def __call__(self, loop: Loop, block: Block | None) -> None:
         if loop.ticks == 1:  # only now, so that a slow start is not taken for a hang
             self._listener.listen()
-        with contextlib.suppress(OSError):
-            for _ in range(ADMITTED_PER_TICK):
-                self._admit(self._listener.accept()[0])
+        if self._callers.poll(0):  # far cheaper than an accept that fails
+            with contextlib.suppress(OSError):
+                for _ in range(ADMITTED_PER_TICK):
+                    self._admit(self._listener.accept()[0])
         if self._clients:
             self._serve(loop, block)
         if self._reload_is_due and not loop.overrides.loading:  # one at a time, so that the newest file wins

@@ -13,7 +13,8 @@ from myoedge.edge.common.schema import Json
 from myoedge.edge.control.devices import JOINTS, Pose
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.loop.controller import Controller, Observation
-from myoedge.edge.loop.runlog import FORMAT, VERSION, Record
+from myoedge.edge.loop.logblocks import Record, is_like, unpack
+from myoedge.edge.loop.runlog import BLOCK_MARK, ESCAPES, FORMAT, VERSION
 from myoedge.edge.loop.version1 import GateOfVersion1
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import State, Stop
@@ -30,7 +31,7 @@ class Tick:
     seen: Observation
     state: State
     faults: tuple[Fault, ...]
-    pose: Pose | None  # as commanded
+    pose: Pose | None  # as commanded; from version 2, rounded
     work_s: float
     columns: tuple[str, ...]
     replayed: bool | None  # whether today's controller gives the same command; None after a gap in the log
@@ -54,14 +55,10 @@ class LogReader:
     def _records(self) -> Iterator[Json]:
         with self.path.open("rb") as file:
             while line := file.readline(MAX_LINE_BYTES):
-                fields = None
-                if line[:8] == b"%08x" % zlib.crc32(line[9:].rstrip(b"\r\n")) and line[9:10] == b"{":
-                    with contextlib.suppress(ValueError, RecursionError):
-                        fields = json.loads(line[9:])
-                if fields is None:
-                    self.damaged += 1
-                else:
-                    yield fields
+                content = line[9:].rstrip(b"\r\n")
+                found = _contents(content) if line[:8] == b"%08x" % zlib.crc32(content) else []
+                self.damaged += not found
+                yield from found
 
     def __iter__(self) -> Iterator[Tick]:
         try:
@@ -103,6 +100,18 @@ class LogReader:
             yield Tick(record.seen, record.state, record.faults, pose, work_s, columns, replayed, *news)
 
 
+def _contents(line: bytes) -> list[Json]:
+    """The header, a tick of version 1, or a block of ticks. Nothing if it is none of these."""
+    with contextlib.suppress(ValueError, TypeError, ArithmeticError, RecursionError, zlib.error):
+        if line.startswith(b"{"):
+            return [json.loads(line)]
+        if line.startswith(BLOCK_MARK):
+            for plain, escaped in reversed(ESCAPES):
+                line = line.replace(escaped, plain)
+            return unpack(line[1:])
+    return []
+
+
 def _checked(record: Record) -> Record:
     """What types alone do not say, and the summary and the plot rely on."""
     if record.command is not None and not (len(record.command.pose) == len(JOINTS) and _is_sane(record.command.pose)):
@@ -118,6 +127,6 @@ def _is_sane(values: Sequence[float]) -> bool:
 
 def _replays(controller: Controller, record: Record) -> bool:
     try:
-        return controller.step(record.seen) == record.command
+        return is_like(controller.step(record.seen), record)
     except (ValueError, LookupError, ArithmeticError):  # what it observed is nothing that a loop could have
         return False

@@ -12,9 +12,10 @@ from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.loop.handport import HandPort
 from myoedge.edge.loop.intake import EmgIntake, Reading
+from myoedge.edge.loop.logblocks import OUTPUT_STEPS, TIME_STEPS, Record, rounded, rounded_feedback
 from myoedge.edge.loop.overrides import Overrides, PreparedModel
 from myoedge.edge.loop.reconnector import Reconnector, Spawn, in_thread
-from myoedge.edge.loop.runlog import Record, RunLog
+from myoedge.edge.loop.runlog import RunLog
 from myoedge.edge.loop.timing import Durations, Pacer
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
@@ -116,7 +117,7 @@ class Loop:
         self.ticks += 1
         if gate.state == State.ACTIVE:
             self.active_ticks += 1
-        if self.active_ticks:  # before that, faults are only the wait for the devices
+        if self.active_ticks and gate.faults:  # before that, faults are only the wait for the devices
             self.fault_counts.update(set(gate.faults) - set(faults_before))
         if reading.output is not None:
             self.latency.add(work_s)
@@ -162,7 +163,9 @@ class Loop:
         faults += reading.faults
         if self.overrides.cue is not None:  # a cue needs no decoder, and a touch-up is the remedy for this
             faults = tuple(fault for fault in faults if fault != Fault.UNFAMILIAR)
-        return Observation(now_s, reading.output, faults, feedback, request, self.overrides.cue)
+        output = reading.output and rounded(reading.output, OUTPUT_STEPS)  # as the log keeps them
+        time_s = round(now_s * TIME_STEPS) / TIME_STEPS
+        return Observation(time_s, output, faults, feedback and rounded_feedback(feedback), request, self.overrides.cue)
 
     def _is_stalled(self, now_s: float) -> bool:
         return self._ticked_s is not None and now_s - self._ticked_s > STALL_S
@@ -194,6 +197,11 @@ class Loop:
             return {}
         sensors = zip(self.amplifier.sensors, block.aux[-1].tolist(), strict=True)
         return {name: value for (kind, name), value in sensors if kind == Sensor.JOINT}
+
+    @property
+    def safe_for_s(self) -> float:
+        """How long it is at the least until the loop can count as hung."""
+        return 0.0 if self._ticked_s is None else self._ticked_s + STALL_S - self.clock.monotonic()
 
     def brake_if_hung(self) -> None:
         """For a second thread: stop the hand if ticks have ceased. Only once, so nothing is kept alive."""

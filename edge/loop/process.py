@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from myoedge.edge.control.devices import Block
 from myoedge.edge.loop.loop import Loop
 
-WATCH_S = 0.015  # the watchdog's period: under a tick
+WATCH_S = 0.015  # the watchdog's shortest sleep: under a tick
 SWITCH_S = 0.001  # Python's default lets another thread keep the control thread waiting for 5 ms
 PINGS_PER_TIMEOUT = 4  # so that one late ping is no reason for systemd to kill the loop
 MCL_CURRENT_AND_FUTURE_ON_FAULT = 1 | 2 | 4
@@ -64,7 +64,7 @@ def supervised(loop: Loop) -> Iterator[None]:
         loop.ending = True
 
     def watch() -> None:
-        while not done.wait(WATCH_S):
+        while not done.wait(max(WATCH_S, loop.safe_for_s)):
             loop.brake_if_hung()
 
     with contextlib.ExitStack() as stack:

@@ -1,4 +1,4 @@
-"""The run log: one checksummed line a tick, written off the control thread, bounded, and replayable."""
+"""The run log: one checksummed line a second, written off the control thread, bounded, and replayable."""
 
 import contextlib
 import dataclasses
@@ -9,59 +9,33 @@ import secrets
 import threading
 import time
 import zlib
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from myoedge.edge.common.errors import reason
-from myoedge.edge.common.schema import Json
-from myoedge.edge.control.devices import Command
 from myoedge.edge.decoding.alignment import Alignment
-from myoedge.edge.loop.controller import Controller, Observation
-from myoedge.edge.safety.faults import Fault
-from myoedge.edge.safety.states import State, Stop
+from myoedge.edge.loop.controller import Controller
+from myoedge.edge.loop.logblocks import Record, pack
+from myoedge.edge.safety.states import Stop
 from myoedge.edge.safety.vitals import Caution, Vitals
 
 FORMAT = "myoedge-run"
 VERSION = 2
 SUFFIX = ".myolog"
-QUEUE_TICKS = 500  # rides out a disk that stalls for 10 s
+BLOCK_MARK = b"z"
+ESCAPES = ((b"~", b"~0"), (b"\n", b"~1"), (b"\r", b"~2"))
+QUEUE_BLOCKS = 10  # rides out a disk that stalls for 10 s
 SNAPSHOT_TICKS = 500  # replay picks up again within 10 s of a damaged line
-SYNC_TICKS = 50  # a power cut costs a second at most
+BLOCK_TICKS = 50  # a power cut costs a second at most
 FILES_IN_CAP = 8  # old logs go a file at a time, so most of the history stays
 KEPT_SHARE = 0.75  # of the cap, when a file is begun: that leaves it room to grow until the next snapshot
 
 
-@dataclass(frozen=True)
-class Record:
-    """One line of a log: what a tick observed, and what came of it."""
-
-    tick: int
-    seen: Observation
-    command: Command | None
-    state: State
-    faults: tuple[Fault, ...]
-    work_us: int
-    controller: Controller | None = None  # now and then, its whole state before this tick
-    alignment: Alignment | None = None  # then too, and whenever it has changed
-    vitals: Vitals | None = None  # then too, and whenever a warning has come or gone
-    stop: Stop | None = None  # with a request to stop or open
-
-
-def _set_fields(value: Any) -> Json:
-    return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if getattr(value, f.name) != f.default}
-
-
-def _line(fields: Json) -> bytes:
-    text = json.dumps(fields, separators=(",", ":"), default=_set_fields).encode()
-    return b"%08x %s\n" % (zlib.crc32(text), text)
-
-
-def _line_of(record: Record) -> bytes:
-    fields = _set_fields(record)
-    if record.controller is not None:  # in full, so that replay never depends on a later release's defaults
-        fields["controller"] = dataclasses.asdict(record.controller)
-    return _line(fields)
+def line_of(content: bytes) -> bytes:
+    """A damaged line is known by its checksum, and the next begins after its end."""
+    for plain, escaped in ESCAPES:
+        content = content.replace(plain, escaped)
+    return b"%08x %s\n" % (zlib.crc32(content), content)
 
 
 class RunLog:
@@ -73,7 +47,8 @@ class RunLog:
         self.dropped = 0
         self.problem: str | None = None
         self.path: Path | None = None
-        self._queue: queue.Queue[Record | None] = queue.Queue(QUEUE_TICKS)
+        self._queue: queue.Queue[list[Record] | None] = queue.Queue(QUEUE_BLOCKS)
+        self._block: list[Record] = []
         self._file: BinaryIO | None = None
         self._ticks = self._written = 0
         self._law: object = self
@@ -97,42 +72,51 @@ class RunLog:
         """The alignment and the vitals are kept only when they are due."""
         has_snapshot = record.controller is not None
         if stop or has_snapshot or alignment != self._alignment or vitals.cautions != self._cautions:
-            record = dataclasses.replace(record, alignment=alignment, vitals=vitals, stop=stop)
+            record.alignment, record.vitals, record.stop = alignment, vitals, stop
             self._alignment = alignment
             self._cautions = vitals.cautions
+        if has_snapshot:
+            self._hand_over()
+        self._block.append(record)
+        if len(self._block) == BLOCK_TICKS:
+            self._hand_over()
+
+    def _hand_over(self, patience_s: float = 0.0) -> None:
+        block, self._block = self._block, []
         try:
-            self._queue.put_nowait(record)
+            if block:
+                self._queue.put(block, timeout=patience_s)
         except queue.Full:
-            self.dropped += 1
+            self.dropped += len(block)
             self._broken = True
 
     def close(self) -> None:
+        self._hand_over(1)
         with contextlib.suppress(queue.Full):
             self._queue.put(None, timeout=1)
         self._thread.join(2)
 
     def _drain(self) -> None:
-        while (record := self._queue.get()) is not None:
+        while (block := self._queue.get()) is not None:
             try:
-                self._store(record)
+                self._store(block)
             except OSError as error:
                 self.problem = f"{self.folder} cannot be written ({reason(error)})"
-                self.dropped += 1
+                self.dropped += len(block)
                 self._finish()
         self._finish()
 
-    def _store(self, record: Record) -> None:
+    def _store(self, block: list[Record]) -> None:
         wants_new_file = self._file is None or self._written > self._max_bytes // FILES_IN_CAP
-        if wants_new_file and record.controller is not None:  # so that each file replays alone
+        if wants_new_file and block[0].controller is not None:  # so that each file replays alone
             self._finish()
             self._file = self._next_file()
         if self._file is None:
-            self.dropped += 1
+            self.dropped += len(block)
             return
-        self._written += self._file.write(_line_of(record))
-        if record.tick % SYNC_TICKS == 0:
-            self._file.flush()
-            os.fsync(self._file.fileno())
+        self._written += self._file.write(line_of(BLOCK_MARK + pack(block)))
+        self._file.flush()
+        os.fsync(self._file.fileno())
 
     def _next_file(self) -> BinaryIO:
         self.folder.mkdir(0o700, parents=True, exist_ok=True)
@@ -145,7 +129,8 @@ class RunLog:
             older.pop(0).unlink()
         self.path = self.folder / f"run-{number:08}-{secrets.token_hex(2)}{SUFFIX}"
         file = open(self.path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
-        self._written = file.write(_line({"format": FORMAT, "version": VERSION, "started": time.strftime("%FT%T%z")}))
+        header = {"format": FORMAT, "version": VERSION, "started": time.strftime("%FT%T%z")}
+        self._written = file.write(line_of(json.dumps(header, separators=(",", ":")).encode()))
         return file
 
     def _finish(self) -> None:

@@ -40,7 +40,7 @@ def _furthest(joint: Joint) -> float:
 
 
 def _narrowed(joint: Joint, low: float = 0.0, high: float = 1.0) -> Joint:
-    return dataclasses.replace(joint, low=max(joint.low, low), high=min(joint.high, high))
+    return joint._replace(low=max(joint.low, low), high=min(joint.high, high))
 
 
 class _Hand:

@@ -151,7 +151,7 @@ class Gate:
         if self.feedback is None:
             return None
 
-        measured = tuple(clip(value, 0, 1) for value in self.feedback.pose)
+        measured = tuple([clip(value, 0, 1) for value in self.feedback.pose])
         velocity = ZEROS
         if self.target is None or was_unknown:
             self.target = self._keeping(self._still_gripped(self.feedback, measured), measured)
@@ -167,7 +167,7 @@ class Gate:
             self.target, self.grip, velocity = move(joints, followed, passed_s)
 
         pressing = self.feedback.presses(self.target)
-        self.gripped_at = tuple(seen if presses else None for seen, presses in zip(measured, pressing, strict=True))
+        self.gripped_at = tuple([seen if presses else None for seen, presses in zip(measured, pressing, strict=True)])
         return Command(self.target, self.grip, self.moving, velocity)
 
     def _followed(self, demand: Demand | None, measured: Pose, passed_s: float) -> Demand:
@@ -201,19 +201,8 @@ class Gate:
 
     def _joints(self, target: Pose, measured: Pose, feedback: Feedback) -> list[Joint]:
         limits = self.limits
-        return [
-            Joint(
-                target=target[n],
-                grip=self.grip[n],
-                measured=measured[n],
-                load=feedback.load[n],
-                blocked=feedback.blocked[n],
-                low=limits.low[n],
-                high=limits.high[n],
-                limits=limits,
-            )
-            for n in range(len(JOINTS))
-        ]
+        fields = zip(target, self.grip, measured, feedback.load, feedback.blocked, limits.low, limits.high, strict=True)
+        return [Joint._make((*joint, limits)) for joint in fields]
 
 
 def move(joints: list[Joint], demand: Demand, passed_s: float) -> tuple[Pose, Pose, Pose]:

@@ -1,6 +1,5 @@
 """How far one joint may move in one tick: the limits on range, speed and grip."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from myoedge.edge.control.limits import Limits
@@ -15,7 +14,9 @@ EASE_SHARE = 0.5  # of an excess load that is given back in a tick; all of it wo
 
 
 def clip(value: float, low: float, high: float) -> float:
-    return max(low, min(high, value))
+    """Under `high` first, and then over `low`. NaN gives `high`."""
+    value = value if value < high else high  # called 30 times a tick, where min and max are slow
+    return value if value > low else low
 
 
 class Move(NamedTuple):
@@ -26,8 +27,7 @@ class Move(NamedTuple):
     velocity_per_s: float = 0.0  # closing is positive
 
 
-@dataclass(frozen=True)
-class Joint:
+class Joint(NamedTuple):
     """One joint in one tick: what it was last told, what it reports, and its limits."""
 
     target: float

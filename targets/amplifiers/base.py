@@ -47,6 +47,11 @@ def _grids(table: Section, channels: int) -> Grids:
     return tuple((rows, columns) for rows, columns in given)
 
 
+def picker(columns: Array) -> slice | Array:
+    """A slice where one will do, since that copies nothing."""
+    return slice(int(columns[0]), int(columns[-1]) + 1) if (np.diff(columns) == 1).all() else columns
+
+
 class Driver:
     """Subclasses read their settings, call `arrange`, and turn bytes into `block`s."""
 
@@ -67,8 +72,7 @@ class Driver:
         self.channels = len(self.inputs)
         self.grids = _grids(table, self.channels)
         self.wraps: bool | None = table.get("wraps", bool, "true or false", None)  # None leaves it to the model
-        in_order = (np.diff(self.inputs) == 1).all()
-        self._pick = slice(self.inputs[0], self.inputs[-1] + 1) if in_order else self.inputs
+        self._pick = picker(self.inputs)
         sensors = []
         scales = []
         for kind in Sensor if aux else ():
@@ -98,8 +102,12 @@ class Driver:
         if self.sensors and aux_v is not None:
             columns, zero_v, span_v = self._sensor_scales
             aux = floats((aux_v[:, columns.astype(int)] - zero_v) / span_v)
-        with np.errstate(over="ignore", invalid="ignore"):  # garbage read as floats
-            emg = floats(counts[:, self._pick]) * np.asarray(uv_per_count, np.float32)
+        if counts.dtype.kind == "f":  # garbage read as floats may overflow
+            with np.errstate(over="ignore", invalid="ignore"):
+                emg = floats(counts[:, self._pick]) * np.asarray(uv_per_count, np.float32)
+        else:
+            emg = counts[:, self._pick].astype(np.float32, "C")
+            emg *= np.asarray(uv_per_count, np.float32)
         return Block(emg, acc, aux, lost, misaligned, None if lead_off is None else lead_off[self._pick])
 
     @property

@@ -11,7 +11,7 @@ from myoedge.edge.model import MAX_CHANNELS
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds
 from myoedge.targets.transport import spi
 from myoedge.targets.transport.checksums import CHECKSUMS
-from myoedge.targets.transport.framing import Framer, counter_at, integers
+from myoedge.targets.transport.framing import Counters, Framer, integers
 from myoedge.targets.transport.links import Ports, drain
 
 FORMATS = [f"{kind}{order}" for kind in ("i16", "u16", "i24", "u24", "i32", "f32") for order in ("le", "be")]
@@ -53,7 +53,7 @@ class Layout:
 
     def framer(self) -> Framer:
         size = self.counter_bytes
-        counters = counter_at([len(self.sync)], size, big=self.fields_big) if size else None
+        counters = Counters([len(self.sync)], size, big=self.fields_big) if size else None
         confirm = (4, 2, 1)[min(self.checksum_bytes, 2)]
         return Framer(self.size, valid=self.valid, counters=counters, modulus=256**size, confirm=confirm)
 

@@ -9,9 +9,9 @@ from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers import quattrocento
-from myoedge.targets.amplifiers.base import Driver, ModelNeeds, address, rate_setting
+from myoedge.targets.amplifiers.base import Driver, ModelNeeds, address, picker, rate_setting
 from myoedge.targets.transport.checksums import crc8_maxim
-from myoedge.targets.transport.framing import Framer, counter_at, integers
+from myoedge.targets.transport.framing import Counters, Framer, integers
 from myoedge.targets.transport.links import HANDSHAKE_S, Ports, drain, read_until
 
 UV_PER_COUNT = 0.2861
@@ -35,12 +35,12 @@ class WordStream(Driver):
 
     def lay_out(self, words: int, emg: Sequence[int], aux: Sequence[int], counters: Sequence[int]) -> None:
         self._words = words
-        self._emg = np.array(emg)
+        self._emg = picker(np.array(emg))
         self._aux = np.array(aux, int)
         self._counters = counters
 
     def start(self, command: bytes) -> None:
-        counters = counter_at([2 * word for word in self._counters], 2, big=self.big) if self._counters else None
+        counters = Counters([2 * word for word in self._counters], 2, big=self.big) if self._counters else None
         self._framer = Framer(2 * self._words, counters=counters)
         self.link.write(command)
 
@@ -48,7 +48,7 @@ class WordStream(Driver):
         frames = self._framer.feed(data)
         words = integers(frames.data, 2, big=self.big)
         misaligned = frames.skipped_bytes > 0
-        aux_v = words[:, self._aux] * self.aux_v_per_count
+        aux_v = words[:, self._aux] * self.aux_v_per_count if self.sensors else None
         return self.block(words[:, self._emg], self.uv_per_count, aux_v=aux_v, lost=frames.lost, misaligned=misaligned)
 
     def read(self) -> Block:

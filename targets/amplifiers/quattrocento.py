@@ -4,7 +4,7 @@ from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds, address, rate_setting
 from myoedge.targets.transport.checksums import crc8_maxim
-from myoedge.targets.transport.framing import Framer, counter_at, integers
+from myoedge.targets.transport.framing import Counters, Framer, integers
 from myoedge.targets.transport.links import Ports, drain
 
 RATES_HZ = (512, 2048, 5120, 10240)
@@ -27,7 +27,7 @@ def command(
 
 
 def framer() -> Framer:
-    return Framer(2 * WORDS, counters=counter_at([2 * (WORDS - 8)], 2, big=False))
+    return Framer(2 * WORDS, counters=Counters([2 * (WORDS - 8)], 2, big=False))
 
 
 class Quattrocento(Driver):
@@ -53,7 +53,7 @@ class Quattrocento(Driver):
     def read(self) -> Block:
         frames = self._framer.feed(self.link.read())
         words = integers(frames.data, 2, big=False)
-        aux_v = words[:, EMG_INPUTS : EMG_INPUTS + AUX_INPUTS] * AUX_V_PER_COUNT
+        aux_v = words[:, EMG_INPUTS : EMG_INPUTS + AUX_INPUTS] * AUX_V_PER_COUNT if self.sensors else None
         return self.block(words, UV_PER_COUNT, aux_v=aux_v, lost=frames.lost, misaligned=frames.skipped_bytes > 0)
 
     def farewell(self) -> bytes:

@@ -58,8 +58,8 @@ def counts(values: Array | None, rows: int, width: int, per_count: Array | float
     if values is not None:
         used = min(width, values.shape[1])
         rail = 1 << bits - 1
-        scale = np.broadcast_to(per_count, width)[:used]
-        out[:, :used] = np.clip(np.rint(np.nan_to_num(values[:, :used]) / scale), -rail, rail - 1)
+        scale = np.full(width, per_count)[:used]
+        out[:, :used] = np.rint(np.where(np.isnan(values), 0, values)[:, :used] / scale).clip(-rail, rail - 1)
     return out
 
 

@@ -1,9 +1,11 @@
 """PSYONIC Ability Hand, over a serial port with byte stuffing turned on."""
 
+import array
 import math
+import operator
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
@@ -27,6 +29,7 @@ ASKS = 5  # the first frame after a stray byte on the line is lost
 TIMEOUT_S = 0.3  # after so long a silence the hand returns to its own control
 CONTACT_N = 0.5  # above the touch sensors' noise
 FINGERS = 5  # the digits that have a stall latch; the rotator has none
+LIMITED = [tuple(bool(bits >> slot & 1) for slot in range(6)) for bits in range(64)]  # by the last byte of a reply
 TURN_S = 0.01  # on RS485 a reply must pass before the next frame
 
 
@@ -48,12 +51,11 @@ class Unstuffer:
     def feed(self, data: bytes) -> list[bytes]:
         *whole, rest = (self._pending + data).split(b"\x7e")
         self._pending = rest[-256:]
-        frames = (frame.replace(b"\x7d\x5e", b"\x7e").replace(b"\x7d\x5d", b"\x7d") for frame in whole)
+        frames = [frame.replace(b"\x7d\x5e", b"\x7e").replace(b"\x7d\x5d", b"\x7d") for frame in whole if frame]
         return [frame[:-1] for frame in frames if len(frame) > 2 and sum(frame) & 0xFF == 0]
 
 
-@dataclass(frozen=True)
-class Reply:
+class Reply(NamedTuple):
     """One frame from the hand, in physical units."""
 
     position_deg: tuple[float, ...]
@@ -69,10 +71,10 @@ def parse(body: bytes, counts_per_a: float = COUNTS_PER_A) -> Reply | None:
     words = struct.unpack_from("<12h", body, 1)
     bits = int.from_bytes(body[25:70], "little")
     return Reply(
-        tuple(word / COUNTS_PER_DEG for word in words[::2]),
-        ZEROS if variant == 1 else tuple(word / counts_per_a for word in words[1::2]),
-        tuple(bool(body[-1] >> slot & 1) for slot in range(6)),
-        () if variant == 2 else tuple(bits >> 12 * k & 0xFFF for k in range(30)),
+        tuple([word / COUNTS_PER_DEG for word in words[::2]]),
+        ZEROS if variant == 1 else tuple([word / counts_per_a for word in words[1::2]]),
+        LIMITED[body[-1] % len(LIMITED)],
+        () if variant == 2 else tuple([bits >> shift & 0xFFF for shift in range(0, 360, 12)]),
     )
 
 
@@ -83,6 +85,9 @@ def _has_reply(data: bytes) -> bool:
 def touch_n(reading: int) -> float:
     """The vendor's rough, uncalibrated conversion."""
     return 121591 / (33000 / (3.3 * reading / 4096) + 10000) + 0.878894 if reading else 0.0
+
+
+TOUCH_N = array.array("d", map(touch_n, range(4096)))
 
 
 class Ability(SerialHand):
@@ -124,22 +129,22 @@ class Ability(SerialHand):
         if not replies:
             return None
         reply = replies[-1]
-        pose = tuple(deg / closed for deg, closed in zip(reply.position_deg, CLOSED_DEG, strict=True))
-        if not all(map(is_plausible, pose)):  # damage that the 8-bit checksum missed
+        pose = tuple(map(operator.truediv, reply.position_deg, CLOSED_DEG))
+        if not (is_plausible(min(pose)) and is_plausible(max(pose))):  # damage that the 8-bit checksum missed
             return None
         pressed_n = list(ZEROS)
+        touches_n = [TOUCH_N[reading] for reading in reply.touch]
         for digit in range(5 if reply.touch else 0):
-            force_n = sum(map(touch_n, reply.touch[6 * digit : 6 * digit + 6]))
+            force_n = sum(touches_n[6 * digit : 6 * digit + 6])
             self._lightest_n[digit] = min(self._lightest_n[digit], force_n)  # the sensors never read zero
-            pressed_n[digit] = round(force_n - self._lightest_n[digit], 2)
-        load = tuple(round(abs(current_a) / self._full_grip_a, 3) for current_a in reply.current_a)
+            pressed_n[digit] = force_n - self._lightest_n[digit]
+        load = tuple([abs(current_a) / self._full_grip_a for current_a in reply.current_a])
         now_s = self.ports.clock.monotonic()
         for n, latch in enumerate(self._latches):
             latch.hear(reply.limited[n], load[n] > PRESS_LOAD or pressed_n[n] > CONTACT_N, now_s)
-        blocked = tuple(latch.blocks_closing(now_s) for latch in self._latches)
+        blocked = tuple([latch.blocks_closing(now_s) for latch in self._latches])
         # Heat shuts off every motor. Five fingers that have stalled on something are only a firm grip.
         is_shut_off = all(reply.limited) or all(latch.is_unexplained for latch in self._latches[:FINGERS])
-        pose = tuple(round(value, 5) for value in pose)
         self._feedback = Feedback(pose, load, blocked, tuple(pressed_n), faulty=is_shut_off, overheated=is_shut_off)
         return self._feedback
 
@@ -168,8 +173,7 @@ class Ability(SerialHand):
         return [latch.target(wanted, velocity, measured, now_s) for latch, wanted, velocity, measured in digits]
 
     def _move(self, pose: Sequence[float]) -> None:
-        degrees = [value * closed for value, closed in zip(pose, CLOSED_DEG, strict=True)]
-        self._write(POSITION, [int(deg * COUNTS_PER_DEG) for deg in degrees])
+        self._write(POSITION, [int(deg * COUNTS_PER_DEG) for deg in map(operator.mul, pose, CLOSED_DEG)])
 
     def stop(self) -> None:
         if self._in_control:

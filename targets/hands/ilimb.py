@@ -183,7 +183,7 @@ class ILimb:
         if now_s - self._heard_s > SILENT_S:
             self._lose_track()
             return None
-        pose = tuple(round(digit.pose, 5) for digit in self._digits)
+        pose = tuple(digit.pose for digit in self._digits)
         return Feedback(pose, blocked=tuple(digit.stalled > 0 for digit in self._digits))
 
     def _lose_track(self) -> None:

@@ -5,7 +5,7 @@ import re
 from typing import Protocol
 
 from myoedge.edge.common.errors import DeviceError, require
-from myoedge.targets.transport.links import Link, device_errors
+from myoedge.targets.transport.links import DeviceErrors, Link
 
 Frame = tuple[int, bytes]
 MAX_FRAMES = 200  # a tick; more than the bus carries in one, so that a flood cannot keep the loop here
@@ -32,17 +32,17 @@ class SocketCan:
 
     def __init__(self, channel: str) -> None:
         self._can = require("can", "can")
-        self._lost = f"The CAN bus {channel} was lost"
-        with device_errors(f"The CAN bus {channel} cannot be opened", "check the adapter, and bring the interface up"):
+        self._errors = DeviceErrors(f"The CAN bus {channel} was lost")
+        with DeviceErrors(f"The CAN bus {channel} cannot be opened", "check the adapter, and bring the interface up"):
             self._bus = self._can.Bus(channel, "socketcan", ignore_config=True)
 
     def send(self, identifier: int, data: bytes) -> None:
-        with device_errors(self._lost):
+        with self._errors:
             self._bus.send(self._can.Message(arbitration_id=identifier, data=data, is_extended_id=False), SEND_S)
 
     def receive(self) -> list[Frame]:
         frames = []
-        with device_errors(self._lost):
+        with self._errors:
             for _ in range(MAX_FRAMES):
                 if (message := self._bus.recv(0)) is None:
                     break
@@ -51,7 +51,7 @@ class SocketCan:
         return frames
 
     def close(self) -> None:
-        with contextlib.suppress(DeviceError), device_errors(self._lost):
+        with contextlib.suppress(DeviceError), self._errors:
             self._bus.shutdown()
 
 

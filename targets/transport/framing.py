@@ -1,5 +1,6 @@
 """Finding fixed-size frames in a byte stream, however it is split, and again after garbage."""
 
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -29,10 +30,30 @@ def integers(data: Array, size: int, *, big: bool, signed: bool = True) -> Array
     return (words ^ 0x800000) - 0x800000 if signed else words
 
 
-def counter_at(offsets: list[int], size: int, *, big: bool) -> Test:
-    """Reads counters that all step by one. The first tells how many frames were lost."""
-    columns = [offset + byte for offset in offsets for byte in range(size)]
-    return lambda frames: integers(frames[:, columns], size, big=big, signed=False).astype(np.int64)
+@dataclass(frozen=True)
+class Counters:
+    """Words of `size` bytes in each frame, which all step by one. The first tells how many frames were lost."""
+
+    offsets: list[int]
+    size: int
+    big: bool
+
+    def __call__(self, frames: Array) -> Array:
+        columns = [offset + byte for offset in self.offsets for byte in range(self.size)]
+        return integers(frames[:, columns], self.size, big=self.big, signed=False).astype(np.int64)
+
+    def go_on(self, last: list[int], data: bytes, frame_size: int) -> bool:
+        """Whether these whole frames count on from `last`, without a wrap."""
+        count = len(data) // frame_size
+        for offset, before in zip(self.offsets, last, strict=True):
+            if before + count >> 8 * self.size:
+                return False
+            expected = struct.pack(f"<{count}Q", *range(before + 1, before + 1 + count))
+            for byte in range(self.size):
+                place = offset + (self.size - 1 - byte if self.big else byte)
+                if data[place::frame_size] != expected[byte::8]:
+                    return False
+        return True
 
 
 class Framer:
@@ -43,7 +64,7 @@ class Framer:
         size: int,
         *,
         valid: Test | None = None,
-        counters: Test | None = None,
+        counters: Counters | None = None,
         modulus: int = 1 << 16,
         confirm: int = 4,
     ) -> None:
@@ -54,7 +75,7 @@ class Framer:
         self._confirm = confirm
         self._pending = b""
         self._locked = self._started = False
-        self._last: Array | None = None
+        self._last: list[int] = []  # the counters of the last frame
 
     def _looks_right(self, frames: Array) -> Array:
         return np.ones(len(frames), bool) if self._valid is None else self._valid(frames)
@@ -84,17 +105,33 @@ class Framer:
         if self._counters is not None:
             counts = self._counters(frames)
             good[1:] &= self._follows(counts[:-1], counts[1:])
-            if self._last is not None and self._locked:
-                good[0] &= self._follows(self._last, counts[:1])[0]
-            elif self._last is not None:
-                lost = int(counts[0, 0] - self._last[0, 0] - 1) % self._modulus
+            if self._last and self._locked:
+                good[0] &= self._follows(np.array([self._last]), counts[:1])[0]
+            elif self._last:
+                lost = int(counts[0, 0] - self._last[0] - 1) % self._modulus
         taken = len(good) if good.all() else int(good.argmin())
         if self._counters is not None and taken:
-            self._last = counts[taken - 1 : taken]
+            self._last = counts[taken - 1].tolist()
         return taken, lost
 
     def feed(self, chunk: bytes) -> Frames:
-        data = np.frombuffer(self._pending + chunk, np.uint8)
+        data = self._pending + chunk
+        return self._if_all_is_well(data) or self._with_care(np.frombuffer(data, np.uint8))
+
+    def _if_all_is_well(self, data: bytes) -> Frames | None:
+        """Nearly every read is like this, and needs no search."""
+        count = len(data) // self.size
+        whole = data[: count * self.size]
+        if not self._locked or (self._counters and not self._counters.go_on(self._last, whole, self.size)):
+            return None
+        frames = np.ndarray((count, self.size), np.uint8, whole)
+        if self._valid is not None and count and not self._valid(frames).all():
+            return None
+        self._last = [counter + count for counter in self._last]
+        self._pending = data[len(whole) :]
+        return Frames(frames, 0, 0)
+
+    def _with_care(self, data: Array) -> Frames:
         parts = [np.zeros((0, self.size), np.uint8)]
         lost = 0
         skipped = 0

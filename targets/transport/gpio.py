@@ -7,7 +7,7 @@ from typing import Protocol
 
 from myoedge.edge.common.errors import DeviceError, require
 from myoedge.edge.common.settings import REQUIRED, Section
-from myoedge.targets.transport.links import LOOPBACK, Ports, device_errors
+from myoedge.targets.transport.links import LOOPBACK, DeviceErrors, Ports
 
 HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
 MAX_LINE = 511
@@ -62,7 +62,7 @@ class KernelLine:
     def __init__(self, pin: Pin) -> None:
         gpiod = require("gpiod", "spi")
         self._number = pin.number
-        self._lost = f"The {pin.name}'s GPIO line {pin.number} failed"
+        self._errors = DeviceErrors(f"The {pin.name}'s GPIO line {pin.number} failed")
         self._levels = gpiod.line.Value
         settings = gpiod.LineSettings(gpiod.line.Direction.OUTPUT, active_low=pin.active_low)
         if not pin.is_output:
@@ -70,19 +70,19 @@ class KernelLine:
             settings.bias = gpiod.line.Bias.PULL_UP if pin.active_low else gpiod.line.Bias.PULL_DOWN
             settings.debounce_period = DEBOUNCE
         remedy = "check that nothing else uses it, and join the group gpio"
-        with device_errors(f"The {pin.name}'s GPIO line {pin.number} cannot be opened", remedy):
+        with DeviceErrors(f"The {pin.name}'s GPIO line {pin.number} cannot be opened", remedy):
             self._request = gpiod.request_lines(find_gpio_chip(pin.labels), {pin.number: settings}, "myoedge")
 
     def get(self) -> bool:
-        with device_errors(self._lost):
+        with self._errors:
             return bool(self._request.get_value(self._number) == self._levels.ACTIVE)
 
     def set(self, is_active: bool) -> None:
-        with device_errors(self._lost):
+        with self._errors:
             self._request.set_value(self._number, self._levels.ACTIVE if is_active else self._levels.INACTIVE)
 
     def close(self) -> None:
-        with contextlib.suppress(DeviceError), device_errors(self._lost):
+        with contextlib.suppress(DeviceError), self._errors:
             self._request.release()
 
 

@@ -7,7 +7,7 @@ import select
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Protocol
 
 from myoedge.edge.common.errors import DeviceError, InputError, reason
@@ -21,6 +21,7 @@ HANDSHAKE_S = 3.0  # a Cyton's reset, or a busy PC's answer
 STUCK_S = 1.0  # a port that takes nothing for this long is lost, not busy
 IDLE_S = 0.0002  # a pump's pause when nothing came: less than a sample
 STREAM_READ_S = 0.004  # a pump's wait for a serial port
+READ_BYTES = 1 << 16
 MAX_READ_BYTES = 8 << 20  # seconds of the fastest stream; then nobody is reading
 
 
@@ -34,17 +35,21 @@ class Link(Protocol):
     def close(self) -> None: ...
 
 
-@contextlib.contextmanager
-def device_errors(what: str, remedy: str = "check its cable and power") -> Iterator[None]:
-    """Device libraries raise many unrelated types on an unplug; the loop knows only one."""
-    try:
-        yield
-    except (DeviceError, InputError):
-        raise
-    except Exception as error:
-        code = getattr(error, "errno", None)
-        cause = {errno.ENOENT: "it does not exist", errno.EAGAIN: "it is in use or not reading"}.get(code or 0)
-        raise DeviceError(f"{what} ({cause or reason(error)}); {remedy}.") from error
+class DeviceErrors:
+    """A context, which may be used again. Device libraries raise many types on an unplug; the loop knows only one."""
+
+    def __init__(self, what: str, remedy: str = "check its cable and power") -> None:
+        self._what = what
+        self._remedy = remedy
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, Exception) and not isinstance(error, DeviceError | InputError):
+            code = getattr(error, "errno", None)
+            cause = {errno.ENOENT: "it does not exist", errno.EAGAIN: "it is in use or not reading"}.get(code or 0)
+            raise DeviceError(f"{self._what} ({cause or reason(error)}); {self._remedy}.") from error
 
 
 class TcpLink:
@@ -52,24 +57,26 @@ class TcpLink:
 
     def __init__(self, connection: socket.socket, name: str) -> None:
         self._socket = connection
-        self._lost = f"The connection to {name} was lost"
+        self._errors = DeviceErrors(f"The connection to {name} was lost")
         connection.setblocking(False)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def read(self) -> bytes:
-        data = bytearray()
-        with device_errors(self._lost), contextlib.suppress(BlockingIOError):
-            while len(data) < MAX_READ_BYTES:
-                part = self._socket.recv(1 << 16)
-                if not part and not data:
-                    raise ConnectionError("the device closed it")
-                if not part:
+        parts: list[bytes] = []
+        with self._errors:
+            while len(parts) < MAX_READ_BYTES // READ_BYTES:
+                try:
+                    parts.append(self._socket.recv(READ_BYTES))
+                except BlockingIOError:
                     break
-                data += part
-        return bytes(data)
+                if not parts[0]:
+                    raise ConnectionError("the device closed it")
+                if len(parts[-1]) < READ_BYTES:  # that was all, so a second call is spared
+                    break
+        return b"".join(parts)
 
     def write(self, data: bytes) -> None:
-        with device_errors(self._lost):
+        with self._errors:
             self._socket.sendall(data)
 
     def close(self) -> None:
@@ -84,18 +91,25 @@ class SerialLink:
     def __init__(self, path: str, baud: int, clock: Clock = SYSTEM_CLOCK) -> None:
         import serial
 
-        self._lost = f"The serial port {path} was lost"
+        self._errors = DeviceErrors(f"The serial port {path} was lost")
         self._clock = clock
         self._unsent = b""
         self._taken_s = clock.monotonic()
-        with device_errors(f"The serial port {path} cannot be opened", "check the cable, and `port` in the rig"):
+        with DeviceErrors(f"The serial port {path} cannot be opened", "check the cable, and `port` in the rig"):
             self._port = serial.Serial(path, baud, timeout=0, write_timeout=STUCK_S, exclusive=True)
         with contextlib.suppress(ValueError, OSError, AttributeError, NotImplementedError):
             self._port.set_low_latency_mode(True)  # FTDI adapters otherwise hold bytes for 16 ms
 
     def read(self) -> bytes:
-        with device_errors(self._lost):
-            return bytes(self._port.read(1 << 16))
+        with self._errors:
+            return self._what_is_there() or bytes(self._port.read(READ_BYTES))
+
+    def _what_is_there(self) -> bytes:
+        """In one system call. Only pyserial's read tells a quiet port from one that is gone."""
+        try:
+            return os.read(self._port.fileno(), READ_BYTES) if os.name == "posix" else b""
+        except BlockingIOError:
+            return b""
 
     def _put(self, data: bytes) -> bytes:
         """Returns what did not fit. pyserial's own write takes a pause of this process for a fault of the port."""
@@ -108,7 +122,7 @@ class SerialLink:
 
     def write(self, data: bytes) -> None:
         """While the port is full, new frames are dropped whole: queued, they would reach the device when stale."""
-        with device_errors(self._lost):
+        with self._errors:
             if self._unsent:
                 self._unsent = self._put(self._unsent)
             if not self._unsent:
@@ -121,7 +135,7 @@ class SerialLink:
                 raise TimeoutError("it takes no more bytes")
 
     def close(self) -> None:
-        with contextlib.suppress(DeviceError), device_errors(self._lost):
+        with contextlib.suppress(DeviceError), self._errors:
             self._port.close()
 
 
@@ -166,7 +180,11 @@ class StreamingSerialLink(SerialLink):
     def __init__(self, path: str, baud: int) -> None:
         super().__init__(path, baud)
         self._port.timeout = STREAM_READ_S
-        self._pump = Pump(super().read)
+        self._pump = Pump(self._gather)
+
+    def _gather(self) -> bytes:
+        with self._errors:
+            return bytes(self._port.read(READ_BYTES))
 
     def read(self) -> bytes:
         return self._pump.read()
@@ -188,7 +206,7 @@ class Ports:
         return Pump(fetch)
 
     def connect(self, host: str, port: int) -> Link:
-        with device_errors(
+        with DeviceErrors(
             f"No device answers at {host}:{port}", "switch it on, and check `host` and `port` in the rig"
         ):
             return TcpLink(socket.create_connection((host, port), CONNECT_S), f"{host}:{port}")
@@ -196,7 +214,7 @@ class Ports:
     def accept(self, host: str, port: int) -> Link:
         """Wait for a device that calls us."""
         with (
-            device_errors(f"No device connected to {host}:{port}", "switch it on, and check where it is set to call"),
+            DeviceErrors(f"No device connected to {host}:{port}", "switch it on, and check where it is set to call"),
             socket.create_server((host, port)) as server,
         ):
             if not select.select([server], [], [], ACCEPT_S)[0]:

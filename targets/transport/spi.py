@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from myoedge.edge.common.errors import DeviceError, require
 from myoedge.edge.common.settings import REQUIRED, Section
 from myoedge.targets.transport.gpio import MAX_LINE, chip_labels, find_gpio_chip
-from myoedge.targets.transport.links import LOOPBACK, Ports, device_errors
+from myoedge.targets.transport.links import LOOPBACK, DeviceErrors, Ports
 
 MAX_TRANSFER_BYTES = 4096  # spidev's default buffer
 
@@ -50,14 +50,14 @@ class Spidev:
 
     def __init__(self, wiring: Wiring) -> None:
         self._selects = wiring.select_lines
-        self._lost = f"The SPI device {wiring.paths[0]} failed"
+        self._errors = DeviceErrors(f"The SPI device {wiring.paths[0]} failed")
         self._devices: list[Any] = []
         self._ready = self._outputs = None
         self._sequence = 0
         remedy = "enable SPI with raspi-config, and join the groups spi and gpio"
         with (
             contextlib.ExitStack() as stack,
-            device_errors(f"The SPI device {wiring.paths[0]} cannot be opened", remedy),
+            DeviceErrors(f"The SPI device {wiring.paths[0]} cannot be opened", remedy),
         ):
             for path in wiring.paths:
                 device = require("spidev", "spi").SpiDev()
@@ -84,7 +84,7 @@ class Spidev:
 
     def transfer(self, device: int, data: bytes) -> bytes:
         line = self._selects[device]
-        with device_errors(self._lost):
+        with self._errors:
             if self._outputs is not None and line >= 0:
                 self._outputs.set_value(line, self._levels.INACTIVE)
             reply = bytes(self._devices[device].xfer2(data, self._speed_hz, 3))  # bytes: a list would be overwritten
@@ -93,7 +93,7 @@ class Spidev:
         return reply
 
     def edges(self) -> int:
-        with device_errors(self._lost):
+        with self._errors:
             if self._ready is None or not self._ready.wait_edge_events(0.02):
                 return 0
             before = self._sequence
@@ -101,7 +101,7 @@ class Spidev:
         return int(self._sequence - before)  # counts the events that overflowed the kernel's queue too
 
     def close(self) -> None:
-        with contextlib.suppress(DeviceError), device_errors(self._lost):
+        with contextlib.suppress(DeviceError), self._errors:
             self._stack.close()
 
 

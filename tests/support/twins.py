@@ -18,7 +18,7 @@ from myoedge.edge.safety.signalcheck import SignalCheck
 
 NATIVE = kernels.active
 KERNELS = set(reference.__all__) - {"instruction_set", "load_forests", "run_forests"}
-EXACT = {"filter_block", "close_step", "window_rms", "survey_channels", "count_repeats"}
+EXACT = {"feed_step", "close_step", "window_rms", "survey_channels", "count_repeats"}
 STEPS = 14
 
 
@@ -113,7 +113,8 @@ def stages(rng, channels):
         StageSpec("align", "aligned", ("levels", "muscle"), aligning, atlas),
         StageSpec("amplitudes", "powers", ("aligned",), powers),
         StageSpec("pattern", "pattern", ("powers",), {}, {"weights": some(channels)}),
-        forests_stage("forests", "pattern", [[pack([[stump] * 9], channels)]]),
+        StageSpec("linear", "mixed", ("pattern",), {}, {"weights": some(channels, 3) - 0.9, "bias": some(3)}),
+        forests_stage("forests", "mixed", [[pack([[stump] * 9], 3)]]),
     ]
 
 

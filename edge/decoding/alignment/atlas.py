@@ -1,6 +1,8 @@
 """What the calibration's contractions looked like, and how well new ones can be made to match."""
 
+import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +19,18 @@ MIN_ALIKE = 2  # a map weighs as if it had this many more look-alikes, so that a
 UNSEEN_WEIGHT = 0.03  # of an electrode that now lies past the edge of the calibration's map
 OUTSIDE_WEIGHT = 0.1  # of a direction outside the axes, in comparing shifts: its noise stays with the electrodes
 RIDGE = 1e-3  # moved axes may coincide
+KEPT_SHIFTS = 64  # one search after another tries the same few
 MAX_LOG_GAIN = 1.4  # four times, either way; an electrode that is further off has failed
+
+
+@dataclass(frozen=True)
+class Trial:
+    """How well some maps fit after a shift, and the prototypes that they are then taken to show."""
+
+    shift: Shift
+    penalised: float  # for comparing shifts: with a charge for gains that could pass for a movement
+    shares: Array  # maps x prototypes
+    say: Array  # of each map
 
 
 @dataclass(frozen=True)
@@ -26,9 +39,18 @@ class Match:
 
     log_gains: Floats
     cost: float
-    penalised: float  # for comparing shifts: with a charge for gains that could pass for a movement
     log_level: float  # by which all channels together are louder than the prototypes
     variety: float  # how many different movements the maps hold, in effect
+
+
+class _Moved(NamedTuple):
+    """The atlas as the electrodes would see it after a shift."""
+
+    mean: Floats
+    trust: Floats  # in each channel
+    axes: Array  # channels x axes, weighted by that
+    inverse: Array  # of the axes' products
+    freedom: float
 
 
 class Atlas:
@@ -45,6 +67,7 @@ class Atlas:
         self._gain_variance = spec.params["gain_spread"] ** 2
         axes, prototypes = floats(self._axes.T), floats(self._prototypes.T)
         self._shape = floats(self._mean), axes, floats(self._spreads), prototypes, self._other_variance
+        self._moved = functools.lru_cache(KEPT_SHIFTS)(self._move)
         self.movements = self._movements.shape[1]
 
     def is_same_as(self, other: "Atlas") -> bool:
@@ -72,24 +95,30 @@ class Atlas:
     def costs(self, maps: Floats) -> Array:
         return np.asarray(np.log(GOOD_MISFIT + misfits(maps, *self._shape)))
 
-    def _projected(self, maps: Floats, weights: Floats, geometry: Geometry, shift: Shift) -> tuple[Array, Array]:
+    def _move(self, geometry: Geometry, shift: Shift) -> _Moved:
+        channels, count = self._axes.shape
+        trust = floats(np.where(geometry.is_inside(shift), np.ones(channels), UNSEEN_WEIGHT))
+        axes = geometry.moved(self._axes.T, shift)
+        inverse = np.linalg.inv((axes * trust) @ axes.T + RIDGE * np.eye(count))
+        freedom = trust.sum() - np.sum(inverse * ((axes * trust**2) @ axes.T))
+        return _Moved(
+            geometry.moved(self._mean, shift), trust, floats((axes * trust).T), floats(inverse), float(freedom)
+        )
+
+    def _projected(self, maps: Floats, weights: Floats, moved: _Moved) -> tuple[Array, Array]:
         """The maps along the axes, and how much of each lies outside them whatever the gains.
 
         Here the atlas is moved to the maps. Interpolating the maps would smooth their noise, and favour half shifts.
         """
         channels, count = self._axes.shape
-        trust = floats(np.where(geometry.is_inside(shift), np.ones(channels), UNSEEN_WEIGHT))
-        axes = geometry.moved(self._axes.T, shift)
-        centred = maps - geometry.moved(self._mean, shift)
-        products = centred @ (axes * trust).T
-        inverse = np.linalg.inv((axes * trust) @ axes.T + RIDGE * np.eye(count))
-        along = products @ inverse
+        centred = maps - moved.mean
+        products = centred @ moved.axes
+        along = products @ moved.inverse
 
         shares = weights / weights.sum()
-        left = np.square(centred - shares @ centred) @ trust
+        left = np.square(centred - shares @ centred) @ moved.trust
         left -= ((along - shares @ along) * (products - shares @ products)).sum(axis=1)
-        freedom = trust.sum() - np.sum(inverse * ((axes * trust**2) @ axes.T))
-        return along / self._spreads, np.maximum(left, 0) / freedom * (channels - count) / self._other_variance
+        return along / self._spreads, np.maximum(left, 0) / moved.freedom * (channels - count) / self._other_variance
 
     def _assign(self, scaled: Array, weights: Floats) -> tuple[Array, Array, Array]:
         """Expectation and maximisation: each map's share in each prototype, its say, and the offset of them all."""
@@ -97,7 +126,7 @@ class Atlas:
         offset = np.zeros_like(self._spreads)
         for _ in range(ROUNDS):
             apart = TAILS + self._distances(scaled - offset)
-            shares = (apart.min(axis=1, keepdims=True) / apart) ** (dimensions / 2)
+            shares = np.exp(np.log(apart.min(axis=1, keepdims=True) / apart) * (dimensions / 2))  # quicker than **
             shares /= shares.sum(axis=1, keepdims=True)
             say = weights * np.minimum(1, dimensions / (shares * apart).sum(axis=1))
             offset = self._offset(scaled, shares, say)
@@ -107,19 +136,23 @@ class Atlas:
         doubt = np.square(self._spreads) / self._gain_variance
         return np.asarray((say @ scaled - say @ shares @ self._prototypes) / (say.sum() + doubt))
 
-    def match(self, maps: Floats, weights: Floats, geometry: Geometry, shift: Shift) -> Match:
-        undone = geometry.moved(maps, shift.reversed())
-        centred = undone - self._mean
+    def trial(self, maps: Floats, weights: Floats, geometry: Geometry, shift: Shift) -> Trial:
         channels, count = self._axes.shape
         scaled, outside = (
-            self._projected(maps, weights, geometry, shift) if count < channels else (self.scaled(centred), 0)
+            self._projected(maps, weights, self._moved(geometry, shift))
+            if count < channels
+            else (self.scaled(geometry.moved(maps, shift.reversed()) - self._mean), 0)
         )
         shares, say, offset = self._assign(scaled, weights)
         dimensions = count + OUTSIDE_WEIGHT * (channels - count)
         left = (self._distances(scaled - offset).min(axis=1) + OUTSIDE_WEIGHT * outside) / dimensions
         charge = np.square(offset * self._spreads).sum() / self._gain_variance / dimensions
-        penalised = (weights @ np.log(GOOD_MISFIT + left) + charge) / weights.sum()
+        return Trial(shift, float((weights @ np.log(GOOD_MISFIT + left) + charge) / weights.sum()), shares, say)
 
+    def match(self, maps: Floats, weights: Floats, geometry: Geometry, trial: Trial) -> Match:
+        shares, say = trial.shares, trial.say
+        undone = geometry.moved(maps, trial.shift.reversed())
+        centred = undone - self._mean
         other = say @ centred
         other -= self._axes @ (other @ self._axes)
         log_gains = other / (say.sum() + self._other_variance / self._gain_variance)
@@ -130,4 +163,4 @@ class Atlas:
         variety = votes.sum() ** 2 / np.square(votes).sum()
         log_level = say @ (centred.mean(axis=1) - shares @ self._levels) / say.sum()
         cost = float(np.average(self.costs(undone - log_gains), weights=weights))
-        return Match(log_gains, cost, float(penalised), float(log_level), float(variety))
+        return Match(log_gains, cost, float(log_level), float(variety))

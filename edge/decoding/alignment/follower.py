@@ -7,6 +7,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.decoding.alignment.atlas import MAX_LOG_GAIN, Atlas
@@ -89,6 +90,7 @@ class Follower:
         self._recent.clear()
 
     def _report(self) -> None:
+        self._has_gains = bool(self.log_gains.any())
         around = self.geometry.around_axis
         percent = round(100 * math.expm1(np.abs(self.log_gains).mean()))
         self.alignment = Alignment(
@@ -97,10 +99,11 @@ class Follower:
 
     def undone(self, maps: Floats) -> Floats:
         """The maps as they would have been with the electrodes where they were at the calibration."""
-        return self.geometry.moved(maps, self.shift.reversed()) - self.log_gains
+        moved = maps if self.shift == HOME else self.geometry.moved(maps, self.shift.reversed())
+        return moved - self.log_gains if self._has_gains else moved
 
     def is_active(self, levels: Floats) -> bool:
-        return bool(levels.sum() / len(levels) - self._overall > self._active_level)
+        return bool(kernels.active.total(levels)[0] / len(levels) - self._overall > self._active_level)
 
     @property
     def is_able(self) -> bool:

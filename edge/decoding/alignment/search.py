@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats
-from myoedge.edge.decoding.alignment.atlas import Atlas, Match
+from myoedge.edge.decoding.alignment.atlas import Atlas, Match, Trial
 from myoedge.edge.decoding.alignment.geometry import COARSE, HOME, Geometry, Shift
 
 WELL_ALIGNED = -0.1  # below this cost, only the nearest shifts are tried
@@ -63,6 +63,7 @@ class Search:
         """Yields before each shift that it tries."""
         self._weights = self.atlas.weights(self.maps)
         self._cost = float(np.average(self.costs, weights=self._weights))
+        self._trials: dict[Shift, Trial] = {}
         self._matches: dict[Shift, Match] = {}
         axes = (self.geometry.around_axis, 1 - self.geometry.around_axis)
         best = yield from self._best_of([self.start])
@@ -74,21 +75,26 @@ class Search:
 
     def _best_of(self, shifts: list[Shift]) -> Generator[bool, None, Shift]:
         for shift in shifts:
-            if shift not in self._matches:
+            if shift not in self._trials:
                 yield True
-                self._matches[shift] = self.atlas.match(self.maps, self._weights, self.geometry, shift)
+                self._trials[shift] = self.atlas.trial(self.maps, self._weights, self.geometry, shift)
         along = 1 - self.geometry.around_axis
-        return min(shifts, key=lambda shift: self._matches[shift].penalised + SLIDE_COST * abs(shift[along]))
+        return min(shifts, key=lambda shift: self._trials[shift].penalised + SLIDE_COST * abs(shift[along]))
 
     def _lead(self, shift: Shift) -> float:
-        return self._matches[self.start].penalised - self._matches[shift].penalised
+        return self._trials[self.start].penalised - self._trials[shift].penalised
+
+    def _match(self, shift: Shift) -> Match:
+        if shift not in self._matches:
+            self._matches[shift] = self.atlas.match(self.maps, self._weights, self.geometry, self._trials[shift])
+        return self._matches[shift]
 
     def _worth_moving_to(self, best: Shift) -> Shift:
         least_lead = FAR_LEAD if math.dist(best, self.start) > COARSE else NEAR_LEAD
         if self._lead(best) <= least_lead / self._weights.sum():
             return self.start
         if math.hypot(*best) < COARSE:  # so little is as likely a change of effort, and gains can stand for it
-            return HOME if HOME in self._matches else self.start
+            return HOME if HOME in self._trials else self.start
         return best
 
     def _is_varied(self, match: Match) -> bool:
@@ -97,19 +103,19 @@ class Search:
         return match.variety >= least and len(self.maps) >= MIN_MAPS
 
     def _saving(self, shift: Shift) -> float:
-        saving = self._cost - self._matches[shift].cost
+        saving = self._cost - self._match(shift).cost
         if self.start != HOME and shift != self.start:  # costs favour half shifts, whose maps are smoothed
             return max(saving, self._lead(shift))
         return saving
 
     def _judged(self, best: Shift) -> Finding:
         shift = self._worth_moving_to(best)
-        match = self._matches[shift]
+        match = self._match(shift)
         missing = max(0.0, min(ENOUGH_VARIETY, self.atlas.movements) - match.variety)
         least_saving = (LATER_SAVING if self.has_followed else FIRST_SAVING) + NARROW_SAVING * missing
         max_cost = next(cost for variety, cost in MAX_COSTS.items() if match.variety >= variety)
         is_varied = self._is_varied(match)
-        is_sure = is_varied and match.penalised < max_cost and self._saving(shift) > least_saving
+        is_sure = is_varied and self._trials[shift].penalised < max_cost and self._saving(shift) > least_saving
         is_elsewhere = math.dist(best, self.start) >= COARSE
-        is_suspicious = is_elsewhere and self._cost - self._matches[best].cost > SUSPICIOUS_SAVING
+        is_suspicious = is_elsewhere and self._cost - self._match(best).cost > SUSPICIOUS_SAVING
         return Finding(shift, match, is_sure, is_varied and missing < 1, is_suspicious and not is_sure)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding.stages.base import Stage
 
@@ -23,8 +24,14 @@ class Scale(Stage):
 class Linear(Stage):
     """The input times `weights`, plus `bias`."""
 
+    def reset(self) -> None:
+        weights = self.arrays["weights"]
+        self._out = np.zeros(weights.shape[1], np.float32)
+        self._terms = floats(weights.T), floats(self._out + self.arrays["bias"]), self._out
+
     def __call__(self, x: Array) -> Floats:
-        return floats(x @ self.arrays["weights"] + self.arrays["bias"])
+        kernels.active.affine(floats(x), *self._terms)
+        return self._out
 
 
 class Quadratic(Stage):

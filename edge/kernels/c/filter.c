@@ -120,13 +120,25 @@ void finish_step(float *restrict state, size_t rows, size_t channels, float scal
         }
 }
 
-void filter_block(Call *call) {
-    const float *samples = take(call, "f:nc"), *sections = take(call, "f:s3");
-    float *state = take(call, "F:rc"), *out = take(call, "?F:nc");
-    const int starts_step = take_number(call) != 0;
-    const Filter filter = {size_of(call, 'c'), size_of(call, 's'), sections, state};
-    if (!accepted(call, state_fits(filter.sections, size_of(call, 'r')))) return;
-    run_filter(&filter, samples, size_of(call, 'n'), out, starts_step);
+KERNEL(feed_step) {
+    const float *samples = take(call, "f:nc");
+    const double filled = take_number(call);
+    const float *sections = take(call, "f:s3"), gain = take_number(call);
+    float *state = take(call, "F:rc"), *raw = take(call, "?F:mc"), *filtered = take(call, "?F:mc");
+    const int32_t *probed = take(call, "?i:p<c");
+    float *probe = take(call, "?F:mp");
+    const size_t count = size_of(call, 'n'), channels = size_of(call, 'c'), probes = size_of(call, 'p');
+    const int has_room = is_count(filled) && (!(raw || filtered || probe) || filled + count <= size_of(call, 'm'));
+    const Filter filter = {channels, size_of(call, 's'), sections, state};
+    if (!accepted(call, has_room && !probe == !probed && state_fits(filter.sections, size_of(call, 'r')))) return;
+
+    const size_t row = filled;
+    if (raw) memmove(raw + row * channels, samples, count * channels * sizeof *raw);
+    for (size_t n = 0; probe && n < count; n++)
+        for (size_t p = 0; p < probes; p++) probe[(row + n) * probes + p] = samples[n * channels + probed[p]];
+    float *out = filtered ? filtered + row * channels : NULL;
+    run_filter(&filter, samples, count, out, row == 0);
+    for (size_t i = 0; out && i < count * channels; i++) out[i] *= gain;
 }
 
 void close_step(Call *call) {

@@ -30,9 +30,9 @@
     INLINE void NAME##_body(Call *call)
 
 #define EACH_KERNEL(DO)                                                                                          \
-    DO(filter_block) DO(close_step) DO(window_rms) DO(survey_channels) DO(count_repeats) DO(judge_contact)      \
+    DO(feed_step) DO(close_step) DO(window_rms) DO(survey_channels) DO(count_repeats) DO(judge_contact)      \
     DO(measure_texture) DO(measure_slices) DO(lagged_power) DO(log_levels) DO(from_logs) DO(weigh_power)        \
-    DO(map_misfit) DO(time_domain)
+    DO(map_misfit) DO(time_domain) DO(total) DO(affine)
 #define DECLARE(NAME) void NAME(Call *call);
 EACH_KERNEL(DECLARE)
 
@@ -55,6 +55,15 @@ INLINE float dot(const float *a, const float *b, size_t count) {
     size_t i = 0;
     for (; i + LANES <= count; i += LANES) lanes += *(const Eight *)(a + i) * *(const Eight *)(b + i);
     for (; i < count; i++) rest += a[i] * b[i];
+    return rest + sum_of_lanes((const float *)&lanes);
+}
+
+INLINE float total_of(const float *values, size_t count) {
+    Eight lanes = {0};
+    float rest = 0;
+    size_t i = 0;
+    for (; i + LANES <= count; i += LANES) lanes += *(const Eight *)(values + i);
+    for (; i < count; i++) rest += values[i];
     return rest + sum_of_lanes((const float *)&lanes);
 }
 

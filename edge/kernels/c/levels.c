@@ -1,6 +1,19 @@
 /* From each channel's power to what the forests of `auto` read. */
 #include "kernels.h"
 
+KERNEL(total) {
+    const float *values = take(call, "f:c");
+    if (accepted(call, 1)) give(call, total_of(values, size_of(call, 'c')));
+}
+
+KERNEL(affine) {
+    const float *x = take(call, "f:c"), *weights = take(call, "f:kc"), *bias = take(call, "f:k");
+    float *out = take(call, "F:k");
+    const size_t inputs = size_of(call, 'c'), outputs = size_of(call, 'k');
+    if (!accepted(call, 1)) return;
+    for (size_t k = 0; k < outputs; k++) out[k] = dot(x, weights + k * inputs, inputs) + bias[k];
+}
+
 KERNEL(lagged_power) {
     const float *energy = take(call, "f:c"), *restrict filtered = take(call, "f:nc");
     float *restrict out = take(call, "F:c");
@@ -57,9 +70,9 @@ KERNEL(weigh_power) {
     float *positive = take_room(call, channels * sizeof *positive);
     if (!accepted(call, 1)) return;
     for (size_t c = 0; c < channels; c++) positive[c] = not_negative(power[c]);
-    const float total = dot(positive, weights, channels);
-    for (size_t c = 0; pattern && c < channels; c++) pattern[c] = sqrtf(positive[c] * weights[c] / (total + 1e-30f));
-    give(call, total);
+    const float sum = dot(positive, weights, channels);
+    for (size_t c = 0; pattern && c < channels; c++) pattern[c] = sqrtf(positive[c] * weights[c] / (sum + 1e-30f));
+    give(call, sum);
 }
 
 KERNEL(map_misfit) {

@@ -85,15 +85,6 @@ INLINE void slice_energy(const float *samples, size_t count, size_t channels, fl
     for (size_t c = 0; c < channels; c++) energy[c] = larger(energy[c], TINY);
 }
 
-INLINE float total_of(const float *values, size_t count) {
-    float lanes[LANES] = {0}, total = 0;
-    size_t i = 0;
-    for (; i + LANES <= count; i += LANES)
-        for (size_t lane = 0; lane < LANES; lane++) lanes[lane] += values[i + lane];
-    for (; i < count; i++) total += values[i];
-    return total + sum_of_lanes(lanes);
-}
-
 KERNEL(measure_slices) {
     const float *samples = take(call, "f:nc"), *sections = take(call, "f:2s3");
     float *states = take(call, "F:2rc"), *energies = take(call, "F:2wc");

@@ -1,17 +1,26 @@
 """The kernels in NumPy, which define their results. Each module is the twin of the C file of its name."""
 
 from myoedge.edge.kernels.reference.contact import judge_contact
-from myoedge.edge.kernels.reference.filter import close_step, filter_block, window_rms
+from myoedge.edge.kernels.reference.filter import close_step, feed_step, window_rms
 from myoedge.edge.kernels.reference.forest import load_forests, run_forests
-from myoedge.edge.kernels.reference.levels import from_logs, lagged_power, log_levels, map_misfit, weigh_power
+from myoedge.edge.kernels.reference.levels import (
+    affine,
+    from_logs,
+    lagged_power,
+    log_levels,
+    map_misfit,
+    total,
+    weigh_power,
+)
 from myoedge.edge.kernels.reference.stream import count_repeats, survey_channels
 from myoedge.edge.kernels.reference.texture import measure_slices, measure_texture
 from myoedge.edge.kernels.reference.timedomain import time_domain
 
 __all__ = [
+    "affine",
     "close_step",
     "count_repeats",
-    "filter_block",
+    "feed_step",
     "from_logs",
     "instruction_set",
     "judge_contact",
@@ -24,6 +33,7 @@ __all__ = [
     "run_forests",
     "survey_channels",
     "time_domain",
+    "total",
     "weigh_power",
     "window_rms",
 ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from myoedge.edge.common.arrays import Floats
+from myoedge.edge.common.arrays import Array, Floats
 
 MAX_SECTIONS = 8  # as in the C kernel
 HIGHPASS_SECTIONS = 2
@@ -29,6 +29,29 @@ def filter_block(samples: Floats, sections: Floats, state: Floats, out: Floats |
         state[0] += x * x
         if out is not None:
             out[n] = x
+
+
+@np.errstate(all="ignore")
+def feed_step(
+    samples: Floats,
+    filled: int,
+    sections: Floats,
+    gain: float,
+    state: Floats,
+    raw: Floats | None,
+    filtered: Floats | None,
+    probed: Array | None,
+    probe: Floats | None,
+) -> None:
+    """Filter more samples of a step that has `filled` so far, and keep those forms of them that are wanted."""
+    rows = slice(filled, filled + len(samples))
+    if raw is not None:
+        raw[rows] = samples
+    if probe is not None:
+        probe[rows] = samples[:, probed]
+    filter_block(samples, sections, state, None if filtered is None else filtered[rows], filled == 0)
+    if filtered is not None:
+        filtered[rows] *= gain
 
 
 @np.errstate(all="ignore")

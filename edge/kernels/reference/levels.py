@@ -6,6 +6,16 @@ from myoedge.edge.common.arrays import Array, Floats, floats
 
 
 @np.errstate(all="ignore")
+def total(values: Floats) -> tuple[float]:
+    return (float(values.sum()),)
+
+
+@np.errstate(all="ignore")
+def affine(x: Floats, weights: Floats, bias: Floats, out: Floats) -> None:
+    out[:] = weights @ x + bias
+
+
+@np.errstate(all="ignore")
 def lagged_power(energy: Floats, filtered: Floats, out: Floats) -> None:
     """The mean product of each sample and the one before it; NaN wherever the energy is."""
     out[:] = np.einsum("ij,ij->j", filtered[1:], filtered[:-1]) / (len(filtered) - 1) + 0 * energy

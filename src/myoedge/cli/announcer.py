@@ -9,7 +9,7 @@ from myoedge.edge.loop.loop import Loop
 from myoedge.edge.safety.states import State
 
 QUIET_TICKS = 10  # the first ticks only wait for the first replies
-DOUBT_TICKS = 50  # a briefer doubt about a channel is not worth a line
+DOUBT_TICKS = 50  # a briefer doubt about a channel is not worth a line; a multiple of QUIET_TICKS
 
 
 class Announcer:
@@ -19,12 +19,17 @@ class Announcer:
         self._console = console
         self._said = ""
         self._bad = ""
+        self._gate: object = None
         self._aligned = Alignment().words
         self._suspects: set[int] = set()
 
     def __call__(self, loop: Loop, block: Block | None) -> None:
+        gate = loop.controller.gate
+        if self._gate == (gate.state, gate.faults) and loop.ticks % QUIET_TICKS:
+            return  # all else changes slowly
+        self._gate = gate.state, gate.faults
         text = loop.words
-        if loop.controller.gate.state == State.STOPPED:
+        if gate.state == State.STOPPED:
             text += " To go on, press the button or Resume on the page, or use myoedge stop --resume."
         if problem := loop.problem:
             text += f" ({problem})"
@@ -37,6 +42,6 @@ class Announcer:
         if (alignment := loop.intake.alignment) and alignment.words != self._aligned:
             self._aligned = alignment.words
             self._console.write(self._aligned + "\n")
-        if loop.ticks > QUIET_TICKS and text != self._said:
+        if loop.ticks >= QUIET_TICKS and text != self._said:
             self._said = text
             self._console.write(text + "\n")

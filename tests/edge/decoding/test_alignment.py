@@ -102,7 +102,8 @@ def test_gains_are_found_and_stay_bounded():
     assert follower.shift == HOME
     np.testing.assert_allclose(follower.log_gains, np.log(gains), atol=0.2)
     wild = np.float32([[5, -5] * 4]) + ring_model().stages_of("align")[0].arrays["mean"]
-    match = follower.atlas.match(np.repeat(wild, 50, axis=0), np.full(50, 100, "f"), follower.geometry, HOME)
+    seen = np.repeat(wild, 50, axis=0), np.full(50, 100, "f"), follower.geometry
+    match = follower.atlas.match(*seen, follower.atlas.trial(*seen, HOME))
     assert np.abs(match.log_gains).max() == pytest.approx(MAX_LOG_GAIN)
 
 
@@ -136,8 +137,8 @@ def test_what_was_learnt_survives_dropouts_and_gaps():
 
 
 def test_a_search_tries_one_shift_a_step(monkeypatch):
-    pipeline, calls, match = people.pipeline_of(ring_model()), [], Atlas.match
-    monkeypatch.setattr(Atlas, "match", lambda *given: calls.append(pipeline.front.steps) or match(*given))
+    pipeline, calls, trial = people.pipeline_of(ring_model()), [], Atlas.trial
+    monkeypatch.setattr(Atlas, "trial", lambda *given: calls.append(pipeline.front.steps) or trial(*given))
     people.Worn.of(pipeline, ring_recording(GRIPS * 3, turn=2))
     assert len(calls) == len(set(calls)) > 20
 

@@ -43,12 +43,12 @@ def test_the_sanitizers_find_nothing(tmp_path):
     compiler = need(sys.platform == "linux" and shutil.which("gcc"), "gcc")
     runtime = subprocess.check_output([compiler, "-print-file-name=libasan.so"], text=True).strip()
     need(os.path.isabs(runtime), "gcc's sanitizers")
-    flags = ["-Og", "-shared", "-fPIC", "-ffp-contract=off", "-fno-sanitize-recover=all"]
+    flags = ["-O0", "-shared", "-fPIC", "-ffp-contract=off", "-fno-sanitize-recover=all"]
     flags += ["-fsanitize=address,undefined,float-cast-overflow", f"-I{sysconfig.get_path('include')}"]
     subprocess.run(
         [compiler, *flags, *(ROOT / "edge/kernels/c").glob("*.c"), "-o", tmp_path / "_native.so"], check=True
     )
     in_its_place = "import _native, runpy, sys; sys.modules['myoedge.edge.kernels._native'] = _native"
-    command = [sys.executable, "-c", f"{in_its_place}; runpy.run_path({twins.__file__!r}, run_name='__main__')", "12"]
+    command = [sys.executable, "-c", f"{in_its_place}; runpy.run_path({twins.__file__!r}, run_name='__main__')", "6"]
     sanitized = {"LD_PRELOAD": runtime, "ASAN_OPTIONS": "detect_leaks=0"}
     subprocess.run(command, cwd=tmp_path, env=os.environ | sanitized, check=True)

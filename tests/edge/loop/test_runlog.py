@@ -1,15 +1,24 @@
+import dataclasses
 import json
 import threading
 import zlib
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from myoedge.cli import describe
 from myoedge.edge.common.errors import InputError
+from myoedge.edge.control.devices import Feedback
 from myoedge.edge.loop import runlog
-from tests.support import spoil
+from myoedge.edge.loop.controller import Observation
+from myoedge.edge.loop.logblocks import Record, pack, unpack
+from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.motion import Joint
+from myoedge.edge.safety.states import Request, State
+from myoedge.targets import catalog
+from tests.support import FIXTURES, spoil
 from tests.support.virtual import CLOSE_UV, OPEN_UV, Bench
 
 
@@ -34,29 +43,86 @@ def test_replay_notices_a_changed_control_law(path, monkeypatch):
     assert describe.run_log(path)["replay"]["different"] > 0
 
 
-@given(st.integers(200, 10**6), st.binary(max_size=40), st.booleans())
+def test_replay_notices_a_command_that_differs_only_in_its_grip(path, monkeypatch):
+    close = Joint._close
+    monkeypatch.setattr(Joint, "_close", lambda *given: close(*given)._replace(grip=close(*given).grip - 1e-12))
+    assert describe.run_log(path)["replay"]["different"] > 0
+
+
+@given(st.integers(0, 10**6), st.binary(max_size=40), st.booleans())
 def test_a_log_is_readable_after_a_power_cut_or_damage(path, place, junk, cut):
     data = path.read_bytes()
-    place = 200 + place % (len(data) - 200)
+    place = 100 + place % (len(data) - 100)
     (damaged := path.with_name("damaged")).write_bytes(data[:place] + junk + (b"" if cut else data[place:]))
-    found = describe.run_log(damaged)
-    assert found["ticks"] >= data[:place].count(b"\n") - 1
-    assert found["replay"]["different"] == 0 and found["replay"]["same"] >= data[:place].count(b"\n") - 1
+    found, whole_ticks = describe.run_log(damaged), describe.run_log(path)["ticks"]
+    before = min(whole_ticks, 50 * (data[:place].count(b"\n") - 1))
+    assert found["ticks"] >= (before if cut else whole_ticks - 100)
+    assert found["replay"]["different"] == 0 and found["replay"]["same"] >= before
 
 
-@settings(max_examples=150)
-@given(st.data())
-def test_a_line_with_a_good_checksum_may_hold_anything(path, data):
-    lines = path.read_bytes().splitlines()[:45]
-    at = data.draw(st.sampled_from([0, 1, 1, 1, 40, 44]))  # the header, the snapshot, and ticks that move
-    spoil(document := json.loads(lines[at][9:]), data)
-    text = json.dumps(document, separators=(",", ":")).encode()
-    lines[at] = b"%08x %s" % (zlib.crc32(text), text)
-    (odd := path.with_name("odd.myolog")).write_bytes(b"\n".join(lines))
+def survives(folder, lines, is_header):
+    (odd := folder / "odd.myolog").write_bytes(b"".join(lines))
     try:
         assert describe.run_log(odd)["ticks"] >= 43
     except InputError as error:
-        assert at == 0 and "odd.myolog" in str(error)
+        assert is_header and "odd.myolog" in str(error)
+
+
+@settings(max_examples=80)
+@given(st.data())
+def test_a_line_of_version_1_with_a_good_checksum_may_hold_anything(path, data):
+    lines = (FIXTURES / "run-1.myolog").read_bytes().splitlines(keepends=True)[:45]
+    at = data.draw(st.sampled_from([0, 1, 1, 1, 40, 44]))  # the header, the snapshot, and ticks that move
+    spoil(document := json.loads(lines[at][9:]), data)
+    lines[at] = runlog.line_of(json.dumps(document).encode())
+    survives(path.parent, lines, at == 0)
+
+
+@settings(max_examples=150)
+@given(st.data(), st.sampled_from([0, 0, 1, 4 * 31, 10**6]), st.booleans())
+def test_a_block_with_a_good_checksum_may_hold_anything(path, data, cut, scrambled):
+    header, first, second, *_ = path.read_bytes().splitlines(keepends=True)
+    block = first[10:-1].replace(b"~1", b"\n").replace(b"~2", b"\r").replace(b"~0", b"~")
+    head, _, body = zlib.decompress(block).partition(b"\n")
+    spoil(document := json.loads(head), data)
+    content = json.dumps(document).encode() + b"\n" + body[cut:][:: -1 if scrambled else 1]
+    survives(path.parent, [header, runlog.line_of(b"z" + zlib.compress(content)), second], False)
+
+
+ANY_VALUE = st.floats() | st.integers(-2000, 2000).map(lambda n: n / 1000)
+POSES = st.tuples(*[st.integers(-100, 100).map(lambda n: n / 100)] * 6) | st.tuples(*[ANY_VALUE] * 6)
+OBSERVATIONS = st.builds(
+    Observation,
+    st.integers(10**11, 10**11 + 10**5).map(lambda n: n / 10_000) | st.floats(0, 1e9),
+    st.none() | st.tuples(ANY_VALUE, ANY_VALUE) | st.tuples(ANY_VALUE),
+    st.sampled_from([(), (Fault.STALLED,)]),
+    st.none() | st.builds(Feedback, POSES, POSES, faulty=st.booleans(), hottest_c=st.sampled_from([None, 41.0])),
+    st.sampled_from([None, *Request]),
+    st.none() | POSES,
+)
+
+
+@settings(max_examples=100)
+@given(st.lists(OBSERVATIONS, min_size=1, max_size=6))
+def test_a_block_keeps_whatever_was_observed_exactly(observations):
+    records = [Record(7 + n, seen, None, State.WAITING, seen.faults, 40) for n, seen in enumerate(observations)]
+    for record, found in zip(records, unpack(pack(records)), strict=True):
+        expected = json.loads(json.dumps(dataclasses.asdict(record.seen)))
+        feedback = found["seen"].get("feedback")
+        seen = Observation(**found["seen"] | {"feedback": feedback and Feedback(**feedback)})
+        np.testing.assert_equal(json.loads(json.dumps(dataclasses.asdict(seen))), expected)
+        assert (found["tick"], found["state"], tuple(found["faults"])) == (record.tick, "waiting", record.faults)
+
+
+@pytest.mark.parametrize("hand", catalog.HANDS)
+def test_a_hand_that_never_rests_logs_under_100_mb_a_day(tmp_path, hand):
+    bench = Bench("cyton", hand, log=runlog.RunLog(tmp_path, 10**7)).arm()
+    for level_uv in (CLOSE_UV, OPEN_UV) * 5:
+        bench.run(0.85, level_uv)
+    bench.loop.__exit__()
+    found = describe.run_log(bench.loop.log.path)
+    assert found["replay"]["same"] == bench.loop.ticks
+    assert bench.loop.log.path.stat().st_size / found["seconds"] * 86_400 < 100e6
 
 
 def test_something_else_is_not_a_log(tmp_path):
@@ -67,11 +133,11 @@ def test_something_else_is_not_a_log(tmp_path):
 
 def test_logs_are_bounded_and_each_file_replays_alone(tmp_path, monkeypatch):
     monkeypatch.setattr(runlog, "SNAPSHOT_TICKS", 10)
-    monkeypatch.setattr(runlog, "QUEUE_TICKS", 5000)
-    log = runlog.RunLog(tmp_path, 100_000)
+    monkeypatch.setattr(runlog, "QUEUE_BLOCKS", 5000)
+    log = runlog.RunLog(tmp_path, 30_000)
     Bench("quattrocento", log=log).arm().run(15).loop.__exit__()
     files = sorted(tmp_path.iterdir())
-    assert 50_000 < sum(file.stat().st_size for file in files) <= 100_000
+    assert 15_000 < sum(file.stat().st_size for file in files) <= 30_000
     assert describe.run_log(files[0])["replay"]["same"] > 0 and not files[0].name.startswith("run-00000001")
 
 
@@ -79,15 +145,15 @@ def test_logs_are_bounded_and_each_file_replays_alone(tmp_path, monkeypatch):
 def test_a_full_or_slow_disk_never_delays_control(tmp_path, monkeypatch, trouble):
     stuck = threading.Event()
 
-    def store(self, record):
+    def store(self, block):
         if trouble == "full":
             raise OSError(28, "No space left on device")
         stuck.wait()
 
     monkeypatch.setattr(runlog.RunLog, "_store", store)
-    monkeypatch.setattr(runlog, "QUEUE_TICKS", 20)
+    monkeypatch.setattr(runlog, "QUEUE_BLOCKS", 1)
     log = runlog.RunLog(tmp_path, 10**6)
-    assert Bench(log=log).arm().run(1.5, CLOSE_UV).fingers.pose[0] > 0.9
+    assert Bench(log=log).arm().run(2.5, CLOSE_UV).fingers.pose[0] > 0.9
     stuck.set()
     log.close()
     assert log.dropped > 0
@@ -95,6 +161,7 @@ def test_a_full_or_slow_disk_never_delays_control(tmp_path, monkeypatch, trouble
 
 def test_replay_can_start_while_the_fingers_wait_for_the_thumb(tmp_path, monkeypatch):
     monkeypatch.setattr(runlog, "SNAPSHOT_TICKS", 3)
+    monkeypatch.setattr(runlog, "QUEUE_BLOCKS", 5000)
     log = runlog.RunLog(tmp_path, 10**7)
     bench = Bench("cyton", rig={"control": {"thumb": "oppose"}}, log=log).arm()
     assert bench.run(0.4, CLOSE_UV).gate.clearance.turning_s

@@ -28,6 +28,11 @@ def test_a_hung_loop_is_braked_once_and_nothing_keeps_the_command_alive(bench):
         bench.arm().run(0.1)
 
 
+def test_the_watchdog_may_sleep_until_a_hang_could_first_show(bench):
+    bench.loop.tick()
+    assert bench.idle(0.03).loop.safe_for_s == pytest.approx(0.08)
+
+
 def test_a_stall_is_a_fault_and_what_waited_it_out_is_not_believed(bench):
     bench.idle(0.12).loop.tick()
     assert {"stalled", "hand-silent"} <= set(bench.gate.faults)

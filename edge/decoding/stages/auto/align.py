@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Floats
 from myoedge.edge.decoding.alignment.follower import Follower
 from myoedge.edge.decoding.alignment.geometry import Geometry
@@ -43,13 +44,13 @@ class Align(Stage):
 
     def __call__(self, levels: Floats, is_foreign: Floats, waveform: Floats | None = None) -> Floats:
         follower = self.follower
-        if is_foreign[0] or not math.isfinite(levels.sum()):
+        if is_foreign.item() or not math.isfinite(kernels.active.total(levels.ravel())[0]):
             follower.interrupt()
             planes = follower.undone(levels)
         else:
-            follower.step(levels[self.params["plane"]])
+            follower.step(shown := levels[self.params["plane"]])
             planes = follower.undone(levels)
-            self._judge(planes[self.params["plane"]], follower.is_active(levels[self.params["plane"]]))
+            self._judge(planes[self.params["plane"]], follower.is_active(shown))
         if waveform is None:
             return planes.ravel()
         shift = follower.shift.reversed()

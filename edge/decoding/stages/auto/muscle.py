@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from myoedge.edge import kernels
-from myoedge.edge.common.arrays import Floats
+from myoedge.edge.common.arrays import Floats, floats
 from myoedge.edge.decoding.stages.base import Stage, zeros
 from myoedge.edge.safety.faults import Fault
 
 CLEAR_STEPS = 30  # of muscle, before the alarm ends: noise passes for one now and then
 QUIET_WORTH = 3  # a quiet step counts for so many
+NO, YES = floats([0]), floats([1])
 
 
 class Texture(Stage):
@@ -43,7 +44,6 @@ class Muscle(Stage):
 
     def reset(self) -> None:
         self._alarm_steps = 0
-        self._out = np.zeros(1, np.float32)
         self.alarm = None
 
     def restart(self) -> None:
@@ -60,6 +60,5 @@ class Muscle(Stage):
         elif is_known:
             self._alarm_steps = max(0, self._alarm_steps - (1 if is_loud else QUIET_WORTH))
         self.alarm = Fault.UNFAMILIAR if self._alarm_steps else None
-        bad_share = np.count_nonzero(contact[1]) / self.signal.channels
-        self._out[0] = self._alarm_steps > 0 or bad_share > self.signal.tolerated_bad
-        return self._out
+        (bad,) = kernels.active.total(contact[1])
+        return YES if self._alarm_steps or bad / self.signal.channels > self.signal.tolerated_bad else NO

@@ -1,0 +1,192 @@
+"""A second of ticks as one compressed block: numbers as columns of differences, and the rest only where it changes.
+
+The loop rounds what it observes to the steps that are stored, so that a replay sees exactly what the controller saw.
+"""
+
+import dataclasses
+import json
+import math
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.common.schema import Json
+from myoedge.edge.control.devices import JOINTS, ZEROS, Command, Feedback
+from myoedge.edge.decoding.alignment import Alignment
+from myoedge.edge.loop.controller import Controller, Observation
+from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.states import State, Stop
+from myoedge.edge.safety.vitals import Vitals
+
+# Steps in one unit.
+TIME_STEPS = 10_000
+OUTPUT_STEPS = LOAD_STEPS = COMMAND_STEPS = 1000
+POSE_STEPS = 10_000
+TOUCH_STEPS = 100
+WORK_STEP_US = 20
+CHECK_VALUES = 128  # so that a difference of two fits a byte
+MAX_STORED = 1 << 29
+MAX_BLOCK_BYTES = 1 << 22
+
+# The columns: four for the tick, then the feedback, the command's pose, and the outputs.
+TIME, WORK, PRESENT, CHECK = range(4)
+POSE, LOAD, TOUCH, COMMAND = (slice(4 + n * len(JOINTS), 4 + (n + 1) * len(JOINTS)) for n in range(4))
+OUTPUTS = slice(COMMAND.stop, None)
+HAS_OUTPUT, HAS_FEEDBACK, HAS_COMMAND, IS_MOVING = 1, 2, 4, 8
+STANDING = ("state", "faults", "seen_faults", "request", "cue", "blocked", "faulty", "overheated", "hottest_c")
+AT_FIRST = (State.ACTIVE, (), (), None, None, (False,) * len(JOINTS), False, False, None)
+NEWS = ("controller", "alignment", "vitals", "stop")
+
+
+@dataclass(slots=True)
+class Record:
+    """What a tick observed, and what came of it."""
+
+    tick: int
+    seen: Observation
+    command: Command | None
+    state: State
+    faults: tuple[Fault, ...]
+    work_us: int
+    controller: Controller | None = None  # now and then, its whole state before this tick
+    alignment: Alignment | None = None  # then too, and whenever it has changed
+    vitals: Vitals | None = None  # then too, and whenever a warning has come or gone
+    stop: Stop | None = None  # with a request to stop or open
+    check: int | None = None  # read from a block, whose command has only a rounded pose
+
+
+def rounded(values: Sequence[float], steps: int) -> tuple[float, ...]:
+    return tuple([(value * steps + 0.5) // 1 / steps for value in values])
+
+
+def rounded_feedback(feedback: Feedback) -> Feedback:
+    pose, load = rounded(feedback.pose, POSE_STEPS), rounded(feedback.load, LOAD_STEPS)
+    touch_n = rounded(feedback.touch_n, TOUCH_STEPS)
+    return Feedback(pose, load, feedback.blocked, touch_n, feedback.faulty, feedback.overheated, feedback.hottest_c)
+
+
+def check_of(command: Command) -> int:
+    """Stands for the whole command, to the last digit."""
+    values = *command.pose, *command.grip, *command.velocity
+    return zlib.crc32(struct.pack(f"<{len(values)}d", *values)) % CHECK_VALUES
+
+
+def is_like(command: Command | None, record: Record) -> bool:
+    """Whether it is the command that was recorded."""
+    if command is None or record.command is None or record.check is None:
+        return command == record.command
+    found = check_of(command), command.moving, rounded(command.pose, COMMAND_STEPS)
+    return found == (record.check, record.command.moving, record.command.pose)
+
+
+def _set_fields(value: Any) -> Json:
+    if isinstance(value, Controller):  # in full, so that replay never depends on a later release's defaults
+        return dataclasses.asdict(value)
+    return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if getattr(value, f.name) != f.default}
+
+
+def _steps(outputs: int) -> Array:
+    each_joint = np.repeat([POSE_STEPS, LOAD_STEPS, TOUCH_STEPS, COMMAND_STEPS], len(JOINTS))
+    return np.concatenate([[TIME_STEPS, 1, 1, 1], each_joint, [OUTPUT_STEPS] * outputs])
+
+
+def _rows(records: Sequence[Record], outputs: int) -> Iterator[tuple[float, ...]]:
+    """What a tick lacks stays as it was, which costs nothing."""
+    feedback, pose, output = Feedback(ZEROS), ZEROS, (0.0,) * outputs
+    for record in records:
+        seen, command = record.seen, record.command
+        present = check = 0
+        if seen.output is not None:
+            present += HAS_OUTPUT
+            output = seen.output if len(seen.output) == outputs else (math.nan,) * outputs
+        if seen.feedback is not None:
+            present += HAS_FEEDBACK
+            feedback = seen.feedback
+        if command is not None:
+            present += HAS_COMMAND + IS_MOVING * command.moving
+            pose, check = command.pose, check_of(command)
+        work = round(record.work_us / WORK_STEP_US)
+        yield seen.time_s, work, present, check, *feedback.pose, *feedback.load, *feedback.touch_n, *pose, *output
+
+
+def _notes(records: Sequence[Record], are_exact: list[bool]) -> Iterator[tuple[int, Json]]:
+    before: tuple[Any, ...] = AT_FIRST
+    hand = before[-4:]
+    for n, record in enumerate(records):
+        seen = record.seen
+        if feedback := seen.feedback:
+            hand = feedback.blocked, feedback.faulty, feedback.overheated, feedback.hottest_c
+        now = record.state, record.faults, seen.faults, seen.request, seen.cue, *hand
+        if now != before or not are_exact[n] or record.vitals:  # which come with all news
+            note = {name: new for name, new, old in zip(STANDING, now, before, strict=True) if new != old}
+            note |= {name: news for name in NEWS if (news := getattr(record, name)) is not None}
+            yield n, note if are_exact[n] else note | {"seen": seen}
+        before = now
+
+
+@np.errstate(all="ignore")
+def pack(records: Sequence[Record]) -> bytes:
+    """Ticks in a row. An observation that the columns cannot hold exactly, such as NaN, goes into a note."""
+    outputs = next((len(record.seen.output) for record in records if record.seen.output), 0)
+    values = np.array(list(_rows(records, outputs)))
+    steps = _steps(outputs)
+    counts = np.floor(values * steps + 0.5)
+    are_exact = counts / steps == values
+    are_exact[:, COMMAND] = True
+    start = counts[0, TIME]
+    counts[:, TIME] -= start
+    fit = np.abs(counts) < MAX_STORED
+    differences = np.diff(np.where(fit, counts, 0).astype("<i4"), axis=0, prepend=np.int32(0))
+    folded = differences << 1 ^ differences >> 31  # small either way
+    planes = folded.view(np.uint8).reshape(*folded.shape, 4).T
+    notes = list(_notes(records, (are_exact & fit).all(axis=1).tolist()))
+    head = json.dumps([records[0].tick, int(start), outputs, notes], separators=(",", ":"), default=_set_fields)
+    return zlib.compress(head.encode() + b"\n" + planes.tobytes())
+
+
+def unpack(block: bytes) -> list[Json]:
+    """Each tick's `Record` as JSON, still to be checked."""
+    head, _, body = zlib.decompressobj().decompress(block, MAX_BLOCK_BYTES).partition(b"\n")
+    first, start, outputs, notes = json.loads(head)
+    planes = np.frombuffer(body, np.uint8).reshape(4, OUTPUTS.start + outputs, -1)
+    folded = planes.T.copy().view("<u4")[..., 0].astype(np.int64)
+    counts = np.cumsum(folded >> 1 ^ -(folded & 1), axis=0)
+    counts[:, TIME] += start
+    notes = dict(notes)
+    standing: Json = json.loads(json.dumps(dict(zip(STANDING, AT_FIRST, strict=True))))
+    found = []
+    for n, row in enumerate((counts / _steps(outputs)).tolist()):
+        note = notes.get(n, {})
+        standing |= {name: note[name] for name in STANDING if name in note}
+        news = {name: note[name] for name in (*NEWS, "seen") if name in note}
+        found.append({"tick": first + n} | _fields(row, standing) | news)
+    return found
+
+
+def _fields(row: list[float], standing: Json) -> Json:
+    present = int(row[PRESENT])
+    feedback = {"pose": row[POSE], "load": row[LOAD], "touch_n": row[TOUCH]} | {
+        name: standing[name] for name in STANDING[-4:]
+    }
+    seen = {
+        "time_s": row[TIME],
+        "output": row[OUTPUTS] if present & HAS_OUTPUT else None,
+        "faults": standing["seen_faults"],
+        "feedback": feedback if present & HAS_FEEDBACK else None,
+        "request": standing["request"],
+        "cue": standing["cue"],
+    }
+    command = {"pose": row[COMMAND], "grip": list(ZEROS), "moving": bool(present & IS_MOVING)}
+    return {
+        "seen": seen,
+        "command": command if present & HAS_COMMAND else None,
+        "state": standing["state"],
+        "faults": standing["faults"],
+        "work_us": int(row[WORK]) * WORK_STEP_US,
+        "check": int(row[CHECK]),
+    }

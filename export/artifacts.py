@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from myoedge.edge.common import progress
-from myoedge.edge.common.errors import require
+from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.backends import host_platform
 from myoedge.edge.model import Model, StageSpec, Target, modelfile
@@ -21,6 +21,20 @@ from myoedge.targets.boards import BOARDS, Board
 # For the estimate of the time, as seen on a desktop.
 ONNX_S_PER_NODE = 6e-6
 CROSS_FACTOR = 1.7  # for another processor, a quick second build is made to test here
+
+# The peak memory of a process that opens a model on the onnx back end.
+ONNX_BASE_MB = 70
+ONNX_MB_PER_NODE = 340e-6
+SYSTEM_MB = 150  # left for Linux and the page
+
+
+def _check_memory(stages: list[StageSpec], board: Board) -> None:
+    needed_mb = ONNX_BASE_MB + ONNX_MB_PER_NODE * sum(map(compiled.node_count, stages))
+    if board.memory_mb and needed_mb > board.memory_mb - SYSTEM_MB:
+        raise InputError(
+            f"These forests would need about {needed_mb:.0f} MB on the onnx back end, and the smallest such board has "
+            f"{board.memory_mb}; use --backends packed, which is also faster, or --board host for a larger one."
+        )
 
 
 def _announce(stages: list[StageSpec], board: Board, backends: Sequence[str]) -> None:
@@ -58,6 +72,8 @@ def add_backends(model: Model, board: Board, backends: Sequence[str], plain: Pat
     worst = dict.fromkeys(("packed", *backends), 0.0)
     if not stages:
         return {}
+    if "onnx" in backends:
+        _check_memory(stages, board)
     _announce(stages, board, backends)
     for stage in stages:
         stage.blobs.clear()  # nothing from an earlier export passes through unproved

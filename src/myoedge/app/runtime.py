@@ -3,13 +3,14 @@
 import contextlib
 import os
 import sys
+import time
 from collections.abc import Sequence
 
 from myoedge.app.rig import Devices, Rig, geometry_of
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.schema import Json
-from myoedge.edge.control.devices import Block
+from myoedge.edge.control.devices import TICK_S, Block
 from myoedge.edge.ipc import wire
 from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.edge.ipc.server import ControlServer
@@ -96,10 +97,12 @@ def run_rig(rig: Rig, seconds: float | None, observers: Sequence[Observer], *, s
         del prepared  # so that a model which is replaced can be freed
         lock_memory()
         with supervised(loop):
+            start_s, cpu_s = time.monotonic(), time.process_time()
             loop.run(seconds, observers)
+            cpu_share = (time.process_time() - cpu_s) / max(time.monotonic() - start_s, TICK_S)
             notifier.say("STOPPING=1")
     if log is not None and log.problem:
         progress.say(f"The run log is incomplete: {log.problem}.")
     if usage.problem:
         progress.say(f"The day's totals are incomplete: {usage.problem}")
-    return loop.summary()
+    return loop.summary() | {"cpu_percent": round(100 * cpu_share, 2)}

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from myoedge._api import Decoder
-from myoedge.bench import peers, timing
+from myoedge.bench import peers, timing, wholeloop
 from myoedge.edge import kernels
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.devices import TICK_S
@@ -21,6 +21,7 @@ from myoedge.targets.simulator import protocols
 
 BUDGET_MS = 100.0  # wearers notice a longer delay
 MAX_CORE_SHARE = 0.8  # the rest of the loop needs the remainder
+LOOP_SHARE = 5  # the whole loop is timed for so many times longer: it has to arm, and to see some movements
 FITS = "within budget"
 START_UP = """import json, re, sys, time
 start_s = time.perf_counter()
@@ -84,7 +85,9 @@ def time_backend(path: Path, model: Model, backend: str, steps: list[timing.Step
 def time_model(path: Path, seconds: float, native: bool, recording: Recording | None = None) -> Json:
     model = modelfile.load(path)
     verified_pipeline(model)
-    steps = timing.steps_of(model, recording or signal_for(model))
+    recording = recording or signal_for(model)
+    steps = timing.steps_of(model, recording)
+    loop_s = LOOP_SHARE * seconds
     backends = backends_of(model, native)
     return {
         "decoder": model.decoder,
@@ -93,4 +96,5 @@ def time_model(path: Path, seconds: float, native: bool, recording: Recording | 
         "size_mb": round(path.stat().st_size / 1e6, 2),
         "backends": {backend: time_backend(path, model, backend, steps, seconds) for backend in backends},
         "peers": peers.compare(model, Decoder(path).push, steps, backends, seconds / 2),
+        "whole_loop": wholeloop.measure(path, recording, loop_s) if wholeloop.suits(model.signal) else None,
     }

@@ -1,5 +1,6 @@
 import csv
 import dataclasses
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ import myoedge
 from myoedge import cli as command_line
 from myoedge.edge.recording import recordingfile
 from myoedge.targets.simulator import protocols
+from tests.support import need
 
 
 @pytest.mark.parametrize("command", command_line.COMMANDS)
@@ -99,6 +101,22 @@ def test_without_the_c_kernels_numpy_serves_with_a_notice(files):
     code = f"{blocked}; import myoedge; myoedge.Decoder(sys.argv[1])"
     done = subprocess.run([sys.executable, "-c", code, files / "model.myo"], capture_output=True, text=True, check=True)
     assert "C kernels are not built" in done.stderr
+
+
+def test_bench_times_the_whole_loop_beside_scipy(cli, session):
+    need(os.name == "posix", "a pseudo-terminal")
+    myoedge.train(session("force", range(3), grids=((2, 2),) * 2, rate_hz=512.0), "m.myo", decoder="amplitude")
+    loop = cli.json("bench", "m.myo", "--seconds", 0.1)["models"]["m.myo"]["whole_loop"]
+    assert loop["times_scipy"] == pytest.approx(loop["cpu_percent"] / loop["scipy_cpu_percent"], rel=0.05)
+    assert loop["log_mb_a_day"] > 0
+
+
+def test_export_refuses_an_onnx_graph_that_the_board_could_not_open(cli, files, monkeypatch):
+    monkeypatch.setattr("myoedge.export.compiled.node_count", lambda _: 1_000_000)
+    words = "export", files / "model.myo", "-o", "out.myo", "--backends"
+    assert "--backends packed" in cli.refused(*words, "onnx", "--board", "zero2w") and not os.path.exists("out.myo")
+    cli(*words, "packed", "--board", "zero2w")
+    cli(*words, "onnx", "--board", "pi4")
 
 
 def test_bench_times_every_stage_and_races_scipy(cli, files):

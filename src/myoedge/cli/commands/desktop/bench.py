@@ -41,6 +41,12 @@ def _text(name: str, result: Json) -> str:
             f"{backend}: {one['verdict']}, at worst {one['worst_response_ms']} of {suite.BUDGET_MS:g} ms; "
             f"{one['real_time_percent']} % of real time; {one['memory_mb']} MB; starts in {one['start_up_s']} s"
         )
+    if loop := result["whole_loop"]:
+        beside = f", {loop['times_scipy']} times SciPy's filter and RMS alone" if "times_scipy" in loop else ""
+        lines.append(
+            f"whole loop: {loop['cpu_percent']} % of a core{beside}; the emulated hand followed for "
+            f"{loop['following_percent']} % of the time; logs of {loop['log_mb_a_day']} MB a day"
+        )
     for race, entrants in result["peers"].items():
         ours, *others = entrants.items()
         parts = [f"{peer} {one['median_us']:.4g} us ({one['times_ours']}x)" for peer, one in others]

@@ -10,6 +10,7 @@ demo: .venv/demo.done
 	$(BIN)/myoedge demo
 
 test: .venv/test.done
+	$(BIN)/python -m compileall -q src edge targets readers training export calibration  # tests start many processes
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/test.done

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from tests.support import ROOT, need
-from tests.support.tools import source_copy
+from tests.support.tools import quick_compiler, source_copy
 
 SYSTEM_COMMANDS = ("apt-get", "groupadd", "useradd", "usermod", "chown", "udevadm", "systemctl")
 
@@ -40,7 +40,7 @@ def test_install_upgrade_and_remove_keep_the_rig_and_the_profiles(tmp_path):
     path = os.pathsep.join([str(stubs), os.path.dirname(sys.executable), os.environ["PATH"]])
 
     def install(*words):
-        environment = os.environ | {"PATH": path, "DESTDIR": str(root), "EXTRAS": ""}
+        environment = os.environ | quick_compiler(tmp_path) | {"PATH": path, "DESTDIR": str(root), "EXTRAS": ""}
         return subprocess.run([source / "deploy/install.sh", *words], env=environment, capture_output=True, text=True)
 
     def works():

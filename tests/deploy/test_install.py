@@ -8,7 +8,7 @@ import zipfile
 import pytest
 
 from tests.support import FIXTURES, need_modules
-from tests.support.tools import build_wheel, source_copy
+from tests.support.tools import build_wheel, quick_compiler, source_copy
 
 OLD_NAMES = ("edge", "export", "targets", "training", "calibration")
 IMPORT_ALL = """
@@ -30,7 +30,7 @@ def site(tmp_path_factory):
     for name in (*OLD_NAMES, "myoedge/commands"):
         (built / name).mkdir()
         (built / name / "__init__.py").touch()
-    zipfile.ZipFile(build_wheel(source, folder)).extractall(folder / "site")
+    zipfile.ZipFile(build_wheel(source, folder, **quick_compiler(folder))).extractall(folder / "site")
     return folder / "site"
 
 

@@ -34,7 +34,7 @@ def test_the_readmes_commands_run(cli, monkeypatch):
     assert len(found) >= 5
     for words in found:
         words = [name for word in words for name in sorted(glob.glob(word)) or [word]]
-        cli(*words, *["--seconds", 1] * (words[0] == "demo"))
+        cli(*words, *{"demo": ["--seconds", 1], "bench": ["--seconds", 0.1]}.get(words[0], []))
     code = PAGES[0].read_text().split("```python")[1].split("```")[0]
     exec(code, names := {})
     assert names["forces"].shape[1] == 3

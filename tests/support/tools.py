@@ -33,3 +33,10 @@ def build_wheel(source, folder, **environment):
     subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
     (wheel,) = folder.glob("*.whl")
     return wheel
+
+
+def quick_compiler(folder):
+    """For the environment of a build whose speed does not matter. The last -O wins."""
+    (script := folder / "quick-cc").write_text('#!/bin/sh\nexec cc "$@" -O0\n')
+    script.chmod(0o755)
+    return {"CC": str(script)}

@@ -42,6 +42,9 @@ class Watcher:
 
 def test_the_button_and_the_light_are_enough_for_a_touch_up(tmp_path, monkeypatch, cli):
     monkeypatch.setattr(presses, "TOUCH_UP_S", (2.0, 60.0))
+    # Deadlines are tested on a simulated clock. Here a pause of a busy machine must not spoil the touch-up.
+    for limit in ("loop.loop.STALL_S", "safety.gate.FEEDBACK_S", "safety.age.LATE_S", "loop.overrides.LEASE_S"):
+        monkeypatch.setattr(f"myoedge.edge.{limit}", 1.0)
     button, light = ButtonEmulator(), IndicatorEmulator()
     wearer = Watcher(light)
     with contextlib.ExitStack() as stack:

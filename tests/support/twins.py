@@ -118,10 +118,11 @@ def stages(rng, channels):
     ]
 
 
-def agree(seed):
+def agree(seed, channels=None, rate_hz=None):
     """Returns the last call of each kernel."""
     rng = np.random.default_rng(seed)
-    channels, rate_hz = int(rng.choice([1, 3, 8, 13, 21, 70])), float(rng.choice([200, 1000, 1500]))
+    channels = channels or int(rng.choice([1, 3, 8, 13, 21, 70]))
+    rate_hz = rate_hz or float(rng.choice([200, 1000, 1500]))
     highpass_hz, unused = None if rng.random() < 0.15 else 10.0, (0,) if channels > 4 and rng.random() < 0.3 else ()
     signal = Signal(channels, rate_hz, 1 / 32, 1, highpass_hz, (50.0,) if highpass_hz else (), unused=unused)
     kernels.active = both = Both()

@@ -43,11 +43,9 @@ class Counters:
         return integers(frames[:, columns], self.size, big=self.big, signed=False).astype(np.int64)
 
     def go_on(self, last: list[int], data: bytes, frame_size: int) -> bool:
-        """Whether these whole frames count on from `last`, without a wrap."""
+        """Whether these whole frames count on from `last`. Only the low bytes are compared, so they may wrap."""
         count = len(data) // frame_size
         for offset, before in zip(self.offsets, last, strict=True):
-            if before + count >> 8 * self.size:
-                return False
             expected = struct.pack(f"<{count}Q", *range(before + 1, before + 1 + count))
             for byte in range(self.size):
                 place = offset + (self.size - 1 - byte if self.big else byte)

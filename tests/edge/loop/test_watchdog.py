@@ -28,9 +28,14 @@ def test_a_hung_loop_is_braked_once_and_nothing_keeps_the_command_alive(bench):
         bench.arm().run(0.1)
 
 
-def test_the_watchdog_may_sleep_until_a_hang_could_first_show(bench):
-    bench.loop.tick()
-    assert bench.idle(0.03).loop.safe_for_s == pytest.approx(0.08)
+def test_the_watchdog_sleeps_until_a_hang_could_first_show(bench, monkeypatch):
+    sleeps, wait = [], threading.Event.wait
+    monkeypatch.setattr(threading.Event, "wait", lambda event, s=None: sleeps.append(s) or wait(event, s))
+    with supervised(bench.loop):
+        bench.loop.tick()
+        for passed_s, sleep_s in ((0.03, 0.08), (0.075, 0.015)):
+            bench.idle(passed_s)
+            until(lambda sleep_s=sleep_s: sleeps[-1:] == [pytest.approx(sleep_s)], 10)
 
 
 def test_a_stall_is_a_fault_and_what_waited_it_out_is_not_believed(bench):

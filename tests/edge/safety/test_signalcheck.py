@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from myoedge.edge import kernels
 from myoedge.edge.control.devices import Block
 from myoedge.edge.model import Signal
 from myoedge.edge.safety.signalcheck import Repeats, SignalCheck
@@ -120,7 +121,9 @@ def test_an_envelope_may_stand_still_for_ten_seconds_at_most():
 
 
 @pytest.mark.parametrize(("buffer", "run"), [(290, 283), (700, 0)])
-def test_repeats_are_remembered_for_three_to_six_seconds(buffer, run):
+@pytest.mark.parametrize("active", [kernels.active, kernels.reference])
+def test_repeats_are_remembered_for_three_to_six_seconds(monkeypatch, active, buffer, run):
+    monkeypatch.setattr(kernels, "active", active)
     repeats, emg = Repeats(4, 100), np.random.default_rng(0).normal(size=(buffer, 4)).astype("f")
     repeats.feed(np.vstack([-emg[:200], emg, emg]))
     assert repeats.run == run

@@ -33,7 +33,7 @@ def _check_memory(stages: list[StageSpec], board: Board) -> None:
     if board.memory_mb and needed_mb > board.memory_mb - SYSTEM_MB:
         raise InputError(
             f"These forests would need about {needed_mb:.0f} MB on the onnx back end, and the smallest such board has "
-            f"{board.memory_mb}; use --backends packed, which is also faster, or --board host for a larger one."
+            f"{board.memory_mb}; use --backends packed, or for a larger board --board host --backends onnx."
         )
 
 

@@ -17,8 +17,10 @@ import numpy as np
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.devices import JOINTS, ZEROS, Command, Feedback
+from myoedge.edge.control.law import Law
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.loop.controller import Controller, Observation
+from myoedge.edge.model import Target
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import State, Stop
 from myoedge.edge.safety.vitals import Vitals
@@ -27,16 +29,17 @@ from myoedge.edge.safety.vitals import Vitals
 TIME_STEPS = 10_000
 OUTPUT_STEPS = LOAD_STEPS = COMMAND_STEPS = 1000
 POSE_STEPS = 10_000
-TOUCH_STEPS = 100
+TOUCH_STEPS = GRIP_STEPS = VELOCITY_STEPS = 100
+LEAST_RANGE = 1e-12  # of an angle, which comes from a file
 WORK_STEP_US = 20
 CHECK_VALUES = 128  # so that a difference of two fits a byte
 MAX_STORED = 1 << 29
 MAX_BLOCK_BYTES = 1 << 22
 
-# The columns: four for the tick, then the feedback, the command's pose, and the outputs.
+# The columns: four for the tick, then the feedback, the command, and the outputs.
 TIME, WORK, PRESENT, CHECK = range(4)
-POSE, LOAD, TOUCH, COMMAND = (slice(4 + n * len(JOINTS), 4 + (n + 1) * len(JOINTS)) for n in range(4))
-OUTPUTS = slice(COMMAND.stop, None)
+POSE, LOAD, TOUCH, TARGET, GRIP, VELOCITY = (slice(4 + n * len(JOINTS), 4 + (n + 1) * len(JOINTS)) for n in range(6))
+COMMAND, OUTPUTS = slice(TARGET.start, VELOCITY.stop), slice(VELOCITY.stop, None)
 HAS_OUTPUT, HAS_FEEDBACK, HAS_COMMAND, IS_MOVING = 1, 2, 4, 8
 STANDING = ("state", "faults", "seen_faults", "request", "cue", "blocked", "faulty", "overheated", "hottest_c")
 AT_FIRST = (State.ACTIVE, (), (), None, None, (False,) * len(JOINTS), False, False, None)
@@ -57,7 +60,15 @@ class Record:
     alignment: Alignment | None = None  # then too, and whenever it has changed
     vitals: Vitals | None = None  # then too, and whenever a warning has come or gone
     stop: Stop | None = None  # with a request to stop or open
-    check: int | None = None  # read from a block, whose command has only a rounded pose
+    check: int | None = None  # read from a block, whose command is rounded
+    output_steps: int = OUTPUT_STEPS
+
+
+def output_steps_of(law: Law | None) -> int:
+    """An angle may be in any unit, so its steps follow the smallest range."""
+    if law is None or law.target != Target.ANGLE:
+        return OUTPUT_STEPS
+    return math.ceil(OUTPUT_STEPS / max(LEAST_RANGE, min(output.span(Target.ANGLE) for output in law.outputs)))
 
 
 def rounded(values: Sequence[float], steps: int) -> tuple[float, ...]:
@@ -80,8 +91,9 @@ def is_like(command: Command | None, record: Record) -> bool:
     """Whether it is the command that was recorded."""
     if command is None or record.command is None or record.check is None:
         return command == record.command
-    found = check_of(command), command.moving, rounded(command.pose, COMMAND_STEPS)
-    return found == (record.check, record.command.moving, record.command.pose)
+    pose, grip = rounded(command.pose, COMMAND_STEPS), rounded(command.grip, GRIP_STEPS)
+    as_stored = Command(pose, grip, command.moving, rounded(command.velocity, VELOCITY_STEPS))
+    return as_stored == record.command and check_of(command) == record.check
 
 
 def _set_fields(value: Any) -> Json:
@@ -90,14 +102,16 @@ def _set_fields(value: Any) -> Json:
     return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if getattr(value, f.name) != f.default}
 
 
-def _steps(outputs: int) -> Array:
-    each_joint = np.repeat([POSE_STEPS, LOAD_STEPS, TOUCH_STEPS, COMMAND_STEPS], len(JOINTS))
-    return np.concatenate([[TIME_STEPS, 1, 1, 1], each_joint, [OUTPUT_STEPS] * outputs])
+def _steps(outputs: int, output_steps: float) -> Array:
+    each_joint = np.repeat(
+        [POSE_STEPS, LOAD_STEPS, TOUCH_STEPS, COMMAND_STEPS, GRIP_STEPS, VELOCITY_STEPS], len(JOINTS)
+    )
+    return np.concatenate([[TIME_STEPS, 1, 1, 1], each_joint, [float(output_steps)] * outputs])
 
 
 def _rows(records: Sequence[Record], outputs: int) -> Iterator[tuple[float, ...]]:
     """What a tick lacks stays as it was, which costs nothing."""
-    feedback, pose, output = Feedback(ZEROS), ZEROS, (0.0,) * outputs
+    feedback, commanded, output = Feedback(ZEROS), ZEROS * 3, (0.0,) * outputs
     for record in records:
         seen, command = record.seen, record.command
         present = check = 0
@@ -109,9 +123,9 @@ def _rows(records: Sequence[Record], outputs: int) -> Iterator[tuple[float, ...]
             feedback = seen.feedback
         if command is not None:
             present += HAS_COMMAND + IS_MOVING * command.moving
-            pose, check = command.pose, check_of(command)
+            commanded, check = (*command.pose, *command.grip, *command.velocity), check_of(command)
         work = round(record.work_us / WORK_STEP_US)
-        yield seen.time_s, work, present, check, *feedback.pose, *feedback.load, *feedback.touch_n, *pose, *output
+        yield seen.time_s, work, present, check, *feedback.pose, *feedback.load, *feedback.touch_n, *commanded, *output
 
 
 def _notes(records: Sequence[Record], are_exact: list[bool]) -> Iterator[tuple[int, Json]]:
@@ -134,7 +148,7 @@ def pack(records: Sequence[Record]) -> bytes:
     """Ticks in a row. An observation that the columns cannot hold exactly, such as NaN, goes into a note."""
     outputs = next((len(record.seen.output) for record in records if record.seen.output), 0)
     values = np.array(list(_rows(records, outputs)))
-    steps = _steps(outputs)
+    steps = _steps(outputs, records[0].output_steps)
     counts = np.floor(values * steps + 0.5)
     are_exact = counts / steps == values
     are_exact[:, COMMAND] = True
@@ -145,14 +159,16 @@ def pack(records: Sequence[Record]) -> bytes:
     folded = differences << 1 ^ differences >> 31  # small either way
     planes = folded.view(np.uint8).reshape(*folded.shape, 4).T
     notes = list(_notes(records, (are_exact & fit).all(axis=1).tolist()))
-    head = json.dumps([records[0].tick, int(start), outputs, notes], separators=(",", ":"), default=_set_fields)
+    facts = [records[0].tick, int(start), outputs, records[0].output_steps, notes]
+    head = json.dumps(facts, separators=(",", ":"), default=_set_fields)
     return zlib.compress(head.encode() + b"\n" + planes.tobytes())
 
 
+@np.errstate(all="ignore")
 def unpack(block: bytes) -> list[Json]:
     """Each tick's `Record` as JSON, still to be checked."""
     head, _, body = zlib.decompressobj().decompress(block, MAX_BLOCK_BYTES).partition(b"\n")
-    first, start, outputs, notes = json.loads(head)
+    first, start, outputs, output_steps, notes = json.loads(head)
     planes = np.frombuffer(body, np.uint8).reshape(4, OUTPUTS.start + outputs, -1)
     folded = planes.T.copy().view("<u4")[..., 0].astype(np.int64)
     counts = np.cumsum(folded >> 1 ^ -(folded & 1), axis=0)
@@ -160,7 +176,7 @@ def unpack(block: bytes) -> list[Json]:
     notes = dict(notes)
     standing: Json = json.loads(json.dumps(dict(zip(STANDING, AT_FIRST, strict=True))))
     found = []
-    for n, row in enumerate((counts / _steps(outputs)).tolist()):
+    for n, row in enumerate((counts / _steps(outputs, output_steps)).tolist()):
         note = notes.get(n, {})
         standing |= {name: note[name] for name in STANDING if name in note}
         news = {name: note[name] for name in (*NEWS, "seen") if name in note}
@@ -181,7 +197,7 @@ def _fields(row: list[float], standing: Json) -> Json:
         "request": standing["request"],
         "cue": standing["cue"],
     }
-    command = {"pose": row[COMMAND], "grip": list(ZEROS), "moving": bool(present & IS_MOVING)}
+    command = {"pose": row[TARGET], "grip": row[GRIP], "velocity": row[VELOCITY], "moving": bool(present & IS_MOVING)}
     return {
         "seen": seen,
         "command": command if present & HAS_COMMAND else None,

@@ -31,7 +31,7 @@ class Tick:
     seen: Observation
     state: State
     faults: tuple[Fault, ...]
-    pose: Pose | None  # as commanded; from version 2, rounded
+    pose: Pose | None  # as commanded; from version 3, rounded
     work_s: float
     columns: tuple[str, ...]
     replayed: bool | None  # whether today's controller gives the same command; None after a gap in the log
@@ -101,7 +101,7 @@ class LogReader:
 
 
 def _contents(line: bytes) -> list[Json]:
-    """The header, a tick of version 1, or a block of ticks. Nothing if it is none of these."""
+    """The header, a tick of version 1 or 2, or a block of ticks. Nothing if it is none of these."""
     with contextlib.suppress(ValueError, TypeError, ArithmeticError, RecursionError, zlib.error):
         if line.startswith(b"{"):
             return [json.loads(line)]

@@ -12,7 +12,7 @@ from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.loop.handport import HandPort
 from myoedge.edge.loop.intake import EmgIntake, Reading
-from myoedge.edge.loop.logblocks import OUTPUT_STEPS, TIME_STEPS, Record, rounded, rounded_feedback
+from myoedge.edge.loop.logblocks import TIME_STEPS, Record, output_steps_of, rounded, rounded_feedback
 from myoedge.edge.loop.overrides import Overrides, PreparedModel
 from myoedge.edge.loop.reconnector import Reconnector, Spawn, in_thread
 from myoedge.edge.loop.runlog import RunLog
@@ -56,6 +56,7 @@ class Loop:
         self.intake = EmgIntake(amplifier, self.amplifier_link)
         self.intake.use(prepared.model, prepared.pipeline)
         self.controller = Controller(prepared.law, Gate(limits))
+        self._output_steps = output_steps_of(prepared.law)
         self.overrides = Overrides()
         self.vitals = Vitals()
         self.controls_problem: str | None = None  # of the wearer's button or indicator
@@ -111,6 +112,7 @@ class Loop:
 
         if self.log is not None:
             record = Record(self.ticks, seen, command, gate.state, gate.faults, round(work_s * 1e6), snapshot)
+            record.output_steps = self._output_steps
             stop = self.overrides.stop if seen.request in (Request.STOP, Request.OPEN) else None
             self.log.write(record, self.intake.alignment, self.vitals, stop)
         self._note_restless(seen.time_s)
@@ -163,7 +165,7 @@ class Loop:
         faults += reading.faults
         if self.overrides.cue is not None:  # a cue needs no decoder, and a touch-up is the remedy for this
             faults = tuple(fault for fault in faults if fault != Fault.UNFAMILIAR)
-        output = reading.output and rounded(reading.output, OUTPUT_STEPS)  # as the log keeps them
+        output = reading.output and rounded(reading.output, self._output_steps)  # as the log keeps them
         time_s = round(now_s * TIME_STEPS) / TIME_STEPS
         return Observation(time_s, output, faults, feedback and rounded_feedback(feedback), request, self.overrides.cue)
 
@@ -180,6 +182,7 @@ class Loop:
                 overrides.next_model = None
                 self.models += 1
                 self.controller.use(prepared.law)
+                self._output_steps = output_steps_of(prepared.law)
                 self.intake.use(prepared.model, prepared.pipeline)
             return (Fault.MODEL_CHANGE,)
         if overrides.realign is not None:  # the outputs may jump, so the wearer takes over again from rest

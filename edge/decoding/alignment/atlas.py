@@ -1,6 +1,5 @@
 """What the calibration's contractions looked like, and how well new ones can be made to match."""
 
-import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -67,7 +66,7 @@ class Atlas:
         self._gain_variance = spec.params["gain_spread"] ** 2
         axes, prototypes = floats(self._axes.T), floats(self._prototypes.T)
         self._shape = floats(self._mean), axes, floats(self._spreads), prototypes, self._other_variance
-        self._moved = functools.lru_cache(KEPT_SHIFTS)(self._move)
+        self._moves: dict[tuple[Geometry, Shift], _Moved] = {}
         self.movements = self._movements.shape[1]
 
     def is_same_as(self, other: "Atlas") -> bool:
@@ -94,6 +93,13 @@ class Atlas:
 
     def costs(self, maps: Floats) -> Array:
         return np.asarray(np.log(GOOD_MISFIT + misfits(maps, *self._shape)))
+
+    def _moved(self, geometry: Geometry, shift: Shift) -> _Moved:
+        if (geometry, shift) not in self._moves:
+            if len(self._moves) == KEPT_SHIFTS:
+                self._moves.clear()
+            self._moves[geometry, shift] = self._move(geometry, shift)
+        return self._moves[geometry, shift]
 
     def _move(self, geometry: Geometry, shift: Shift) -> _Moved:
         channels, count = self._axes.shape

@@ -83,10 +83,10 @@ INLINE void find_clipped(const Peers *p, const float *mean_square, const float *
     if (!any_loud || count < FLAT_SAMPLES) return;
     memset(extremes, 0, channels * sizeof *extremes);
     for (const float *row = samples; row < samples + count * channels; row += channels)
-        for (size_t c = 0; c < channels; c++) extremes[c] += (row[c] == high[c]) | (row[c] == low[c]) ? 1.0f : 0.0f;
+        for (size_t c = 0; c < channels; c++) extremes[c] += ((row[c] == high[c]) | (row[c] == low[c])) ? 1.0f : 0.0f;
     for (size_t c = 0; c < channels; c++) {
         const int is_loud = mean_square[c] > LOUD_POWER * p->typical[c];
-        failing[c] = is_loud & (extremes[c] > CLIPPED_SHARE * count) & (high[c] == high[c]) ? 1 : failing[c];
+        failing[c] = (is_loud & (extremes[c] > CLIPPED_SHARE * count) & (high[c] == high[c])) ? 1 : failing[c];
     }
 }
 
@@ -110,7 +110,7 @@ INLINE void find_outstanding(const Peers *p, const float *norms, float *average,
     for (size_t c = 0; c < channels; c++) around[c] = median_of_peers(trusted, p->peers + c * p->peer_count, p->peer_count);
     for (size_t c = 0; c < channels; c++) {
         const float ratio = (average[c] + floor[c]) / around[c];
-        failing[c] = (ratio > most[c]) | (ratio < least[c]) ? 1 : failing[c];
+        failing[c] = ((ratio > most[c]) | (ratio < least[c])) ? 1 : failing[c];
     }
 }
 
@@ -154,7 +154,7 @@ KERNEL(judge_contact) {
         const int swings = (loudness > 1) & (roughness < least_roughness * (loudness > HUM_POWER ? LOUD_STRICTNESS : 1));
         swing_steps[c] = swings ? SWING_STEPS : larger(swing_steps[c] - 1, 0);
     }
-    for (size_t c = 0; c < channels; c++) swinging[c] = (swing_steps[c] > 0) & (failing[c] == 0) ? 1.0f : 0.0f;
+    for (size_t c = 0; c < channels; c++) swinging[c] = ((swing_steps[c] > 0) & (failing[c] == 0)) ? 1.0f : 0.0f;
     for (size_t c = 0; c < channels; c++) known[c] = distrust_s[c] > 0 ? 1 : failing[c];
 
     fill(&p, mean_square, swinging, steady);

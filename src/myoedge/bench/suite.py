@@ -22,6 +22,7 @@ from myoedge.targets.simulator import protocols
 BUDGET_MS = 100.0  # wearers notice a longer delay
 MAX_CORE_SHARE = 0.8  # the rest of the loop needs the remainder
 LOOP_SHARE = 5  # the whole loop is timed for so many times longer: it has to arm, and to see some movements
+LEAST_LOOP_S = 3.0
 FITS = "within budget"
 START_UP = """import json, re, sys, time
 start_s = time.perf_counter()
@@ -87,7 +88,7 @@ def time_model(path: Path, seconds: float, native: bool, recording: Recording | 
     verified_pipeline(model)
     recording = recording or signal_for(model)
     steps = timing.steps_of(model, recording)
-    loop_s = LOOP_SHARE * seconds
+    loop_s = max(LEAST_LOOP_S, LOOP_SHARE * seconds)
     backends = backends_of(model, native)
     return {
         "decoder": model.decoder,

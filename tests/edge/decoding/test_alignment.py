@@ -1,4 +1,5 @@
 import dataclasses
+import weakref
 
 import numpy as np
 import pytest
@@ -153,3 +154,8 @@ def test_noise_is_an_alarm_however_much_of_it_is_common_and_stays_one_through_a_
     pipeline.restart()
     people.Worn.of(pipeline, people.part(noise, slice(int(0.2 * RATE_HZ))))
     assert Fault.UNFAMILIAR in pipeline.alarms
+
+
+def test_a_model_that_is_replaced_is_freed_without_the_collector():
+    atlas = weakref.ref(people.pipeline_of(ring_model()).follower.atlas)
+    assert atlas() is None

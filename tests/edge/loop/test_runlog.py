@@ -10,16 +10,18 @@ from hypothesis import strategies as st
 
 from myoedge.cli import describe
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.control.devices import Feedback
+from myoedge.edge.control.devices import Command, Feedback
+from myoedge.edge.decoding import selfcheck
 from myoedge.edge.loop import runlog
 from myoedge.edge.loop.controller import Observation
 from myoedge.edge.loop.logblocks import Record, pack, unpack
+from myoedge.edge.model import Output, StageSpec
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.motion import Joint
 from myoedge.edge.safety.states import Request, State
 from myoedge.targets import catalog
 from tests.support import FIXTURES, spoil
-from tests.support.virtual import CLOSE_UV, OPEN_UV, Bench
+from tests.support.virtual import CLOSE_UV, OPEN_UV, Bench, level_model
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +81,7 @@ def test_a_line_of_version_1_with_a_good_checksum_may_hold_anything(path, data):
 
 
 @settings(max_examples=150)
-@given(st.data(), st.sampled_from([0, 0, 1, 4 * 31, 10**6]), st.booleans())
+@given(st.data(), st.sampled_from([0, 0, 1, 4 * 43, 10**6]), st.booleans())
 def test_a_block_with_a_good_checksum_may_hold_anything(path, data, cut, scrambled):
     header, first, second, *_ = path.read_bytes().splitlines(keepends=True)
     block = first[10:-1].replace(b"~1", b"\n").replace(b"~2", b"\r").replace(b"~0", b"~")
@@ -168,3 +170,21 @@ def test_replay_can_start_while_the_fingers_wait_for_the_thumb(tmp_path, monkeyp
     bench.run(1.5).loop.__exit__()
     found = describe.run_log(log.path)
     assert found["replay"]["same"] == found["ticks"] and bench.fingers.pose[5] > 0.5
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 90])
+def test_rounding_for_the_log_is_fine_in_any_unit_of_angle(tmp_path, unit):
+    model = level_model(8, 250.0)
+    model.stages.append(StageSpec("scale", "angles", ("forests",), arrays={"by": np.full(3, unit * 1.111, "f")}))
+    model.target, model.outputs = "angle", tuple(Output(x.name, x.name, low=0, high=unit) for x in model.outputs)
+    log = runlog.RunLog(tmp_path, 10**7)
+    bench = Bench("cyton", model=selfcheck.stamp(model), log=log).arm().run(2, CLOSE_UV)
+    bench.loop.__exit__()
+    assert bench.loop.controller.demand.goal[0] == pytest.approx(0.4444, abs=0.001)
+    assert describe.run_log(log.path)["replay"]["same"] == bench.loop.ticks and log.path.stat().st_size < 4000
+
+
+def test_a_block_keeps_the_grip_and_the_velocity():
+    command = Command((0.1234,) * 6, (0.456,) * 6, True, (-0.789,) * 6)
+    (found,) = unpack(pack([Record(0, Observation(1.0), command, State.ACTIVE, (), 40)]))
+    assert [found["command"][key][5] for key in ("pose", "grip", "velocity")] == [0.123, 0.46, -0.79]

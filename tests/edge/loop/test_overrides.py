@@ -1,3 +1,5 @@
+import copy
+
 import pytest
 
 from myoedge.edge.decoding.pipeline import Pipeline
@@ -45,7 +47,7 @@ def faults(bench):
 
 
 def test_the_loop_changes_model_only_while_the_hand_is_held(bench):
-    new, law, seen = level_model(8, 250.0, 3), object(), []
+    new, law, seen = level_model(8, 250.0, 3), copy.copy(bench.law), []
     bench.run(0.3, CLOSE_UV).loop.overrides.next_model = PreparedModel(new, verified_pipeline(new), law)
     bench.after_tick = lambda loop, _: seen.append(
         (bench.gate.state, bench.gate.faults, loop.intake.model is new, loop.controller.law is law)

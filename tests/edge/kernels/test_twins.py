@@ -3,14 +3,16 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from myoedge.edge import kernels
 from myoedge.edge.kernels import reference
-from tests.support import ROOT, need, twins
+from tests.support import need, twins
 
 
 @pytest.fixture(autouse=True)
@@ -46,7 +48,7 @@ def test_the_sanitizers_find_nothing(tmp_path):
     flags = ["-O0", "-shared", "-fPIC", "-ffp-contract=off", "-fno-sanitize-recover=all"]
     flags += ["-fsanitize=address,undefined,float-cast-overflow", f"-I{sysconfig.get_path('include')}"]
     subprocess.run(
-        [compiler, *flags, *(ROOT / "edge/kernels/c").glob("*.c"), "-o", tmp_path / "_native.so"], check=True
+        [compiler, *flags, *Path(kernels.__file__).parent.glob("c/*.c"), "-o", tmp_path / "_native.so"], check=True
     )
     in_its_place = "import _native, runpy, sys; sys.modules['myoedge.edge.kernels._native'] = _native"
     command = [sys.executable, "-c", f"{in_its_place}; runpy.run_path({twins.__file__!r}, run_name='__main__')", "6"]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from myoedge.edge.common.arrays import Floats
+from myoedge.edge.common.arrays import Floats, newest_blocks
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.common.threads import Worker
 from myoedge.edge.ipc.client import ControlClient
@@ -56,9 +56,7 @@ class LoopLink(Worker):
         if self.facts is None or not self._recent:
             return np.zeros((0, 0), np.float32)
         wanted = max(1, int(seconds * self.facts.rate_hz))
-        blocks = list(self._recent)
-        count = np.cumsum([len(block) for block in reversed(blocks)]).searchsorted(wanted) + 1
-        return np.vstack([block[:, channels] for block in blocks[-count:]])[-wanted:]
+        return np.vstack([block[:, channels] for block in newest_blocks(list(self._recent), wanted)])[-wanted:]
 
     def work(self) -> None:
         while self.running:

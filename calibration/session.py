@@ -10,22 +10,19 @@ import numpy as np
 
 from myoedge.calibration import fitting
 from myoedge.calibration.profiles import Profiles
-from myoedge.calibration.routine import plan
+from myoedge.calibration.routine import labels, plan
 from myoedge.calibration.routine.effort import EffortMeter
 from myoedge.calibration.routine.judging import StepJudge, Verdict
 from myoedge.calibration.routine.plan import RoutineRequest, Step, StepKind
 from myoedge.calibration.routine.reaching import ReachingTest
 from myoedge.calibration.scores import Scores
-from myoedge.edge.common.arrays import Array, Floats, floats
+from myoedge.edge.common.arrays import Floats, floats, newest_blocks
 from myoedge.edge.common.errors import InputError, reason
-from myoedge.edge.control.devices import JOINTS, Sensor
 from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.edge.model import Model, Target
 from myoedge.edge.recording import Recording
 from myoedge.training import decoders
 from myoedge.training.data.dataset import select
-
-SENSORS = {Target.FORCE: Sensor.FORCE, Target.ANGLE: Sensor.ANGLE}  # which can replace the cues as labels
 
 
 class Phase(StrEnum):
@@ -58,15 +55,6 @@ class Worn(NamedTuple):
     """What the running loop makes of the same samples, having followed the socket since it was put on."""
 
     output: tuple[float, ...] | None  # None while it would hold the hand
-
-
-def _with_labels(recording: Recording, request: RoutineRequest, values: Array) -> Recording:
-    """`values` has a column for each finger or gesture."""
-    if request.target == Target.GESTURE:
-        return dataclasses.replace(recording, fingers=(), gesture=(values > 0.5) @ np.array(list(request.gestures)))
-    if request.target == Target.ANGLE:
-        return dataclasses.replace(recording, fingers=request.fingers, angle=values)
-    return dataclasses.replace(recording, fingers=request.fingers, force=values)
 
 
 class Session:
@@ -139,18 +127,10 @@ class Session:
             return decoded[step.column]
         if not self._parts:
             return None
-        newest = np.cumsum([len(part) for part in reversed(self._parts)]).searchsorted(self._meter.window_samples) + 1
-        emg, _, aux = self._split(np.vstack(self._parts[-newest:]))
-        if (columns := self._sensor_columns()) and len(aux):
+        emg, _, aux = self._split(np.vstack(newest_blocks(self._parts, self._meter.window_samples)))
+        if (columns := labels.sensor_columns(self.request, self._facts)) and len(aux):
             return float(np.nan_to_num(aux[-1, columns[step.column]]))
         return self._meter.effort(step, self.time_s, emg, self.request.columns[step.column] == "thumb")
-
-    def _sensor_columns(self) -> list[int]:
-        """Empty unless every finger has a sensor."""
-        wanted = SENSORS.get(self.request.target)
-        columns = {name: n for n, (kind, name) in enumerate(self._facts.sensors) if kind == wanted}
-        names = self.request.columns
-        return [columns[name] for name in names] if columns.keys() >= set(names) else []
 
     def feed(self, samples: Floats, worn: Worn | None = None) -> None:
         """Rows of EMG, acceleration and auxiliary sensors."""
@@ -187,17 +167,17 @@ class Session:
         facts = self._facts
         emg, acc, aux = self._split(np.vstack(self._parts))
         names = self.request.columns
-        if columns := self._sensor_columns():
-            labels = aux[:, columns]
+        if columns := labels.sensor_columns(self.request, self._facts):
+            values = aux[:, columns]
         else:
-            labels = step.cue(np.arange(len(emg)) / facts.rate_hz, len(names))
+            values = step.cue(np.arange(len(emg)) / facts.rate_hz, len(names))
         found = Recording(
             emg,
             facts.rate_hz,
             facts.grids,
             wraps=facts.wraps,
             envelope=facts.envelope,
-            force=floats(labels),
+            force=floats(values),
             acc=acc if acc.size else None,
         )
         try:
@@ -281,10 +261,8 @@ class Session:
         found = []
         for n, recording in sorted(self._recordings.items()):
             if self.steps[n].kind != StepKind.MAXIMUM and self.is_wanted(self.steps[n]) and recording.force is not None:
-                parts: list[Array] = [recording.force[:, group] for group in self.groups]
-                values = np.hstack([np.take_along_axis(p, np.abs(p).argmax(1)[:, None], 1) for p in parts])
                 step = dataclasses.replace(recording, name=f"Step {n + 1}", force=None)
-                found.append(_with_labels(step, request, values))
+                found.append(labels.with_labels(step, request, labels.of_groups(recording.force, self.groups)))
         return found
 
     def fit(self) -> None:
@@ -295,7 +273,7 @@ class Session:
             options = decoders.Options(mains=f"{self.judge.mains_hz or 50:.0f}")
             self.model = fitting.fit(select(self.labelled(), self.request.target), old, options)
             if old is None:
-                self.model.info["left_out"] = self._left_out(self.model)
+                self.model.info["left_out"] = labels.left_out(self.request, self.model)
             self.scores = Scores(
                 fit_s=round(time.monotonic() - start_s, 1),
                 mains_hz=self.judge.mains_hz,
@@ -318,12 +296,6 @@ class Session:
             n: verdict for n, verdict in self.verdicts.items() if not verdict.good and self.is_wanted(self.steps[n])
         }
         return tuple(f"{self.steps[n].title}: {verdict.text.partition('. ')[0]}." for n, verdict in poor.items())
-
-    def _left_out(self, model: Model) -> list[str]:
-        if model.target == Target.GESTURE:
-            return [str(label) for label in self.request.gestures if label not in model.classes]
-        decoded = {finger for name in model.columns for finger in name.split("+")}
-        return [joint for joint in JOINTS if joint not in decoded]
 
     def check(self) -> None:
         assert self.model is not None

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 
-MAX_TONE_MVC = (
-    0.15  # as decoded, which for a tone in all fingers is up to twice the truth. More is meant, however steady
-)
+# As decoded, which for a tone in all fingers is up to twice the truth. More is meant, however steady.
+MAX_TONE_MVC = 0.15
 HELD_S = 1.0  # the time constant while the hand is held, when the wearer is trying to rest
 FOLLOWING_S = 10.0  # and while it follows: slow beside any movement that is meant
 OPEN_UNDER = 0.2  # of a finger's range: a hand that is this open holds nothing

@@ -56,7 +56,7 @@ class Cyton(Driver):
         self._ask("d")
         for letter in CHANNEL_LETTERS[: 8 * self.boards] if self._gain != 24 or self._bipolar else ():
             self._ask(f"x{letter}0{ADS1299.gains.index(self._gain)}01{int(not self._bipolar)}0X")
-        self._framer = Framer(33, valid=_is_packet, counters=Counters([1], 1, big=True), modulus=256, confirm=3)
+        self._framer = Framer(33, valid=_is_packet, counters=Counters([1], 1, big=True), confirm=3)
         self._waiting = np.zeros((0, 33), np.uint8)
         self._acc = np.zeros((1, 3))
         self.link.write(b"b")

@@ -55,7 +55,7 @@ class Layout:
         size = self.counter_bytes
         counters = Counters([len(self.sync)], size, big=self.fields_big) if size else None
         confirm = (4, 2, 1)[min(self.checksum_bytes, 2)]
-        return Framer(self.size, valid=self.valid, counters=counters, modulus=256**size, confirm=confirm)
+        return Framer(self.size, valid=self.valid, counters=counters, confirm=confirm)
 
     def values(self, frames: Array) -> Array:
         data = np.ascontiguousarray(frames[:, self.start : self.end])

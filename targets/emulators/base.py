@@ -1,5 +1,6 @@
 """What emulators share: a source of EMG for amplifiers, and fingers for hands."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -157,3 +158,7 @@ class HandEmulator(Emulator):
     def __init__(self) -> None:
         self.fingers = Fingers()
         self.commands = 0
+
+
+def rig_table(title: str, settings: Settings) -> str:
+    return f"[{title}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items())

@@ -63,13 +63,12 @@ class Framer:
         *,
         valid: Test | None = None,
         counters: Counters | None = None,
-        modulus: int = 1 << 16,
         confirm: int = 4,
     ) -> None:
         self.size = size
         self._valid = valid
         self._counters = counters
-        self._modulus = modulus
+        self._modulus = 256**counters.size if counters else 1
         self._confirm = confirm
         self._pending = b""
         self._locked = self._started = False

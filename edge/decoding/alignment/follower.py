@@ -99,7 +99,7 @@ class Follower:
 
     def undone(self, maps: Floats) -> Floats:
         """The maps as they would have been with the electrodes where they were at the calibration."""
-        moved = maps if self.shift == HOME else self.geometry.moved(maps, self.shift.reversed())
+        moved = self.geometry.moved(maps, self.shift.reversed())
         return moved - self.log_gains if self._has_gains else moved
 
     def is_active(self, levels: Floats) -> bool:

@@ -29,6 +29,9 @@ class Linear(Stage):
         self._out = np.zeros(weights.shape[1], np.float32)
         self._terms = floats(weights.T), floats(self._out + self.arrays["bias"]), self._out
 
+    def restart(self) -> None:
+        """It remembers nothing, and the loop need not lay the weights out again."""
+
     def __call__(self, x: Array) -> Floats:
         kernels.active.affine(floats(x), *self._terms)
         return self._out

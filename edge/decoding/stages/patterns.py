@@ -30,7 +30,6 @@ class Weighing(Stage):
 
     def reset(self) -> None:
         self._weights = floats(self.arrays["weights"])
-        self._pattern = np.zeros_like(self._weights)
 
     def level(self, power: Floats) -> float:
         """The strength, raised to `exponent`."""
@@ -40,6 +39,10 @@ class Weighing(Stage):
 
 class Pattern(Weighing):
     """Which channels are active, whatever the effort."""
+
+    def reset(self) -> None:
+        super().reset()
+        self._pattern = np.zeros_like(self._weights)
 
     def __call__(self, power: Floats) -> Floats:
         kernels.active.weigh_power(power, self._weights, self._pattern)

@@ -1,7 +1,6 @@
 """The clinician's page, with a simulated wearer who follows its cues."""
 
 import contextlib
-import json
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.page.server import serve
 from myoedge.edge.common.arrays import Array
 from myoedge.targets.emulators.amplifiers.quattrocento import Quattrocento
-from myoedge.targets.emulators.base import Settings, wearer_source
+from myoedge.targets.emulators.base import Settings, rig_table, wearer_source
 from myoedge.targets.emulators.hands.ability import Ability
 from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.simulator import protocols
@@ -40,10 +39,7 @@ def simulated_clinic(folder: Path, wearer: Wearer) -> Iterator[Calibrator]:
             "grips": {"1": "pinch", "2": "tripod", "3": "hook", "4": "power", "5": "open"},
         }
         tables["amplifier"] |= amplifier.settings
-        lines = [
-            f"{name}.{key} = {json.dumps(value)}" for name, table in tables.items() for key, value in table.items()
-        ]
-        (folder / "rig.toml").write_text("\n".join(['model = "wearer.myo"', *lines]))
+        (folder / "rig.toml").write_text('model = "wearer.myo"\n' + "".join(map(rig_table, tables, tables.values())))
         with calibrator_for(folder / "rig.toml") as calibrator:
             calibrator.offered_fingers = wearer.fingers
             calibrators.append(calibrator)

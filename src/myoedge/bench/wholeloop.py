@@ -26,7 +26,7 @@ from myoedge.edge.model import Signal, modelfile
 from myoedge.edge.recording import Recording
 from myoedge.targets.amplifiers.quattrocento import EMG_INPUTS, RATES_HZ
 from myoedge.targets.emulators.amplifiers.quattrocento import Quattrocento
-from myoedge.targets.emulators.base import Settings, recording_source
+from myoedge.targets.emulators.base import recording_source, rig_table
 from myoedge.targets.emulators.hands.ability import Ability
 from myoedge.targets.emulators.serving import EmulatorServer
 
@@ -37,10 +37,6 @@ def suits(signal: Signal) -> bool:
     """Whether an emulated Quattrocento can feed it here."""
     is_emg = signal.highpass_hz is not None and not signal.acc_channels
     return os.name == "posix" and is_emg and signal.rate_hz in RATES_HZ and signal.channels <= EMG_INPUTS
-
-
-def _table(title: str, settings: Settings) -> str:
-    return f"[{title}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items())
 
 
 @contextlib.contextmanager
@@ -67,8 +63,8 @@ def measure(path: Path, recording: Recording, seconds: float) -> Json:
         amplifier = stack.enter_context(EmulatorServer(Quattrocento(recording_source(recording))))
         hand = stack.enter_context(EmulatorServer(Ability()))
         (folder / "model.myo").symlink_to(path.resolve())
-        tables = _table("amplifier", {"kind": "quattrocento"} | amplifier.settings)
-        tables += _table("hand", {"kind": "ability"} | hand.settings)
+        tables = rig_table("amplifier", {"kind": "quattrocento"} | amplifier.settings)
+        tables += rig_table("hand", {"kind": "ability"} | hand.settings)
         (folder / "rig.toml").write_text(f'model = "model.myo"\n{tables}')
         np.save(folder / "emg.npy", recording.emg)
 

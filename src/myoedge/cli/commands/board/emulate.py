@@ -15,7 +15,7 @@ from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError
 from myoedge.targets import catalog
 from myoedge.targets.emulators.amplifiers.framed import FramedOnSpi
-from myoedge.targets.emulators.base import Emulator, HandEmulator, Source, recording_source, wearer_source
+from myoedge.targets.emulators.base import Emulator, HandEmulator, Source, recording_source, rig_table, wearer_source
 from myoedge.targets.emulators.controls import ButtonEmulator, IndicatorEmulator
 from myoedge.targets.emulators.hands.solid import THINGS, SolidFingers
 from myoedge.targets.emulators.serving import EmulatorServer
@@ -96,8 +96,7 @@ def run(args: argparse.Namespace) -> None:
         is_control = args.device in CONTROLS
         table = args.device if is_control else "hand" if args.device in catalog.HANDS else "amplifier"
         settings = ({} if is_control else {"kind": args.device}) | server.settings
-        lines = [f"[{table}]", *(f"{key} = {json.dumps(value)}" for key, value in settings.items())]
-        print(json.dumps(settings) if args.json else "\n".join(lines), flush=True)
+        print(json.dumps(settings) if args.json else rig_table(table, settings).rstrip(), flush=True)
         if isinstance(emulator, ButtonEmulator):
             threading.Thread(target=_press, args=(emulator,), daemon=True).start()
         end_s = time.monotonic() + (args.seconds or float("inf"))

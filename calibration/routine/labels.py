@@ -1,0 +1,44 @@
+"""What a step's recording is labelled with, once fingers may have been merged or left out."""
+
+import dataclasses
+
+import numpy as np
+
+from myoedge.calibration.routine.plan import RoutineRequest
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.control.devices import JOINTS, Sensor
+from myoedge.edge.ipc.messages import StreamFacts
+from myoedge.edge.model import Model, Target
+from myoedge.edge.recording import Recording
+
+SENSORS = {Target.FORCE: Sensor.FORCE, Target.ANGLE: Sensor.ANGLE}  # which can replace the cues as labels
+
+
+def sensor_columns(request: RoutineRequest, facts: StreamFacts) -> list[int]:
+    """Empty unless every finger has a sensor."""
+    wanted = SENSORS.get(request.target)
+    columns = {name: n for n, (kind, name) in enumerate(facts.sensors) if kind == wanted}
+    return [columns[name] for name in request.columns] if columns.keys() >= set(request.columns) else []
+
+
+def of_groups(values: Array, groups: list[list[int]]) -> Array:
+    """A column for each group: at each sample, the largest of its own."""
+    parts = [values[:, group] for group in groups]
+    return np.hstack([np.take_along_axis(part, np.abs(part).argmax(1)[:, None], 1) for part in parts])
+
+
+def with_labels(recording: Recording, request: RoutineRequest, values: Array) -> Recording:
+    """`values` has a column for each finger or gesture."""
+    if request.target == Target.GESTURE:
+        return dataclasses.replace(recording, fingers=(), gesture=(values > 0.5) @ np.array(list(request.gestures)))
+    if request.target == Target.ANGLE:
+        return dataclasses.replace(recording, fingers=request.fingers, angle=values)
+    return dataclasses.replace(recording, fingers=request.fingers, force=values)
+
+
+def left_out(request: RoutineRequest, model: Model) -> list[str]:
+    """The gestures or joints that the model does not decode."""
+    if model.target == Target.GESTURE:
+        return [str(label) for label in request.gestures if label not in model.classes]
+    decoded = {finger for name in model.columns for finger in name.split("+")}
+    return [joint for joint in JOINTS if joint not in decoded]

@@ -9,6 +9,7 @@ from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import JOINTS, ROTATOR, Command, Feedback
 from myoedge.targets.hands.base import is_plausible
+from myoedge.targets.hands.pd import COMMAND_S, KD, KP, REFERENCE_S, Pd
 from myoedge.targets.transport.canbus import SLCAN_BAUD, CanBus, Slcan, SocketCan
 from myoedge.targets.transport.links import Ports
 
@@ -24,10 +25,6 @@ FROM_THE_HAND = {GRIP_ANSWER, *(STATUS + number for number in DIGITS)}
 MAX_PWM = 297
 PWM_STEP = 15  # coarse, so that few frames are sent; the least that the hand takes is 10
 TRAVEL_S = (1.0, 1.0, 1.0, 1.0, 1.0, 1.5)  # at full PWM; slower is taken to be in proportion
-REFERENCE_S = 1 / 8  # Fan et al.'s rate for the PD reference
-COMMAND_S = 1 / 32  # and for its commands
-KP = 10.0  # full speed at a tenth of the range from the reference
-KD = 0.15  # enough damping not to overshoot at full speed
 ANSWER_S = 1.0  # on connecting
 SILENT_S = 0.25  # two questions in a row went unanswered
 REPEAT_S = 0.1  # between repeated stops or questions: soon enough, without flooding the bus
@@ -59,6 +56,7 @@ class Digit:
 
     number: int
     travel_s: float
+    pd: Pd
     pose: float = 0.5
     least: float = 0.0  # it is closed at least this far, however wrong the reckoning
     pwm: int = 0  # as last sent
@@ -70,8 +68,7 @@ class Digit:
     stops_left: int = 0  # to be sent whatever it reports
     sent_s: float = -math.inf
     sensed_s: float = -math.inf
-    reference: float = 0.0
-    pose_before: float = 0.5  # at the last command slot
+    asked_per_s: float = 0.0  # the gate's velocity in the last tick
     doubt: float = 0.0  # closing travel that is not counted, since it may have started that much more open
 
     def note_stall(self, now_s: float) -> None:
@@ -83,6 +80,13 @@ class Digit:
             is_same_snag = now_s - self.stalled_s < RETRY_OPEN_S + FUTILE_S  # then trying again has not moved it
             self.least = self.caught_at = max(self.least, self.caught_at if is_same_snag else 0.0)
             self.stalled_s = now_s
+
+    def drive(self, velocity_per_s: float, now_s: float) -> float:
+        """A share of full PWM. With a sensor it is the controller's, within what the gate allows."""
+        allowed = velocity_per_s * self.travel_s
+        if now_s - self.sensed_s >= SENSOR_S:
+            return allowed
+        return min(max(self.pd.drive, min(allowed, 0.0)), max(allowed, 0.0))
 
     def reckon(self, passed_s: float) -> None:
         """Move the pose on by time alone. A stall does not tell the open stop from a snag, so `least` must."""
@@ -123,10 +127,9 @@ class ILimb:
         self._ports = ports
         self._interface = table.choice("interface", ("socketcan", "slcan"), "slcan" if "port" in table else "socketcan")
         self._channel = table.device("port") if "port" in table else table.text("channel")
-        self._kp = table.number("kp", KP, 0.1, 100)
-        self._kd = table.number("kd", KD, 0, 10)
+        gains = table.number("kp", KP, 0.1, 100), table.number("kd", KD, 0, 10)
         self._bus: CanBus | None = None
-        self._digits = [Digit(number, travel_s) for number, travel_s in zip(DIGITS, TRAVEL_S, strict=True)]
+        self._digits = [Digit(number, travel_s, Pd(*gains)) for number, travel_s in zip(DIGITS, TRAVEL_S, strict=True)]
         # Any opening puts the fingers' reckoning right, but not the rotator's. Better at its stop, which is opposed.
         self._digits[ROTATOR].doubt = Digit.pose
 
@@ -207,20 +210,22 @@ class ILimb:
 
         for joint, digit in enumerate(self._digits):
             velocity = command.velocity[joint] if command is not None and command.moving else 0.0
-            if command is not None and (in_reference_slot or not velocity):
-                digit.reference = command.pose[joint]
+            if command is not None and (in_reference_slot or velocity * digit.asked_per_s <= 0):
+                digit.pd.reference = command.pose[joint]  # a start or a turn does not wait for its slot
+            digit.asked_per_s = velocity
+            if in_command_slot:
+                digit.pd.update(digit.pose, now_s)
             if _opposed(velocity, digit.stalled):  # moving away from a stall ends it
                 digit.stalled = 0
             if digit.stalled < 0 and velocity < 0 and now_s - digit.stalled_s >= RETRY_OPEN_S:
                 digit.stalled = 0
                 digit.state = STOP
 
-            if not velocity or digit.stalled or _opposed(velocity, digit.pwm):
+            share = digit.drive(velocity, now_s)
+            if not share or digit.stalled or _opposed(share, digit.pwm):
                 self._stop(digit, now_s, insist=command is None)  # at once: a stop never waits for a slot
             elif command is not None and in_command_slot:
-                self._set_speed(digit, velocity, command.grip[joint], now_s)
-            if in_command_slot:
-                digit.pose_before = digit.pose
+                self._set_speed(digit, share, command.grip[joint], now_s)
 
         self._ask_if_quiet(now_s)
 
@@ -230,14 +235,9 @@ class ILimb:
         if digit.stops_left or (may_be_moving and now_s - digit.sent_s >= REPEAT_S):
             self._drive(digit, 0, now_s)
 
-    def _set_speed(self, digit: Digit, velocity: float, grip: float, now_s: float) -> None:
-        closing = velocity > 0
-        most = grip if closing else 1.0  # PWM is force too
-        share = min(abs(velocity) * digit.travel_s, most)
-        if now_s - digit.sensed_s < SENSOR_S:
-            push = self._pd_control(digit)
-            share = min(share, max(0.0, push if closing else -push))
-        pwm = _coarse_pwm(share) if closing else -_coarse_pwm(share)
+    def _set_speed(self, digit: Digit, share: float, grip: float, now_s: float) -> None:
+        closing = share > 0
+        pwm = _coarse_pwm(min(share, grip)) if closing else -_coarse_pwm(-share)  # PWM is force too
         # Orders to open are simply repeated. One to close is not, unless it was lost: that may tighten a stalled grip.
         is_known_lost = digit.reported_s > digit.sent_s + REPEAT_S and digit.state not in (CLOSE, STALLED_CLOSING)
         is_due_again = is_known_lost if closing else now_s - digit.sent_s >= REPEAT_S
@@ -245,9 +245,6 @@ class ILimb:
             self._stop(digit, now_s, insist=False)
         elif pwm != digit.pwm or is_due_again:
             self._drive(digit, pwm, now_s)
-
-    def _pd_control(self, digit: Digit) -> float:
-        return self._kp * (digit.reference - digit.pose) - self._kd * (digit.pose - digit.pose_before) / COMMAND_S
 
     def _drive(self, digit: Digit, pwm: int, now_s: float) -> None:
         if pwm:

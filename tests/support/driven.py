@@ -31,11 +31,14 @@ class Driven:
         self.controller = Controller(law, Gate(limits or Limits()))
         self.gate, self.rest = self.controller.gate, np.zeros(len(law.outputs) or 2)
 
+    def sensed(self, pose):
+        return pose
+
     def run(self, seconds, output=None, request=None, faults=()):
         output = tuple(map(float, self.rest + (0 if output is None else output)))
         for _ in range(round(seconds / TICK_S)):
             self.clock.sleep(TICK_S)
-            angles = dict(zip(JOINTS, self.fingers.pose.tolist(), strict=True)) if self.sensors else {}
+            angles = dict(zip(JOINTS, self.sensed(self.fingers.pose).tolist(), strict=True)) if self.sensors else {}
             seen = Observation(self.clock.now_s, output, faults, self.hand.read(angles), request)
             self.hand.send(self.controller.step(seen))
             request = None

@@ -6,6 +6,9 @@ import pytest
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.states import Request
 from myoedge.targets.hands import ilimb
+from myoedge.targets.hands.pd import Pd
+from tests.support import tracking
+from tests.support.driven import Driven, law_of
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, level_model
 
 H = bytes.fromhex
@@ -36,6 +39,39 @@ def test_the_ilimb_reaches_an_angle_by_pd_control_at_32_hz():
     assert bench.fingers.pose[0] < 0.04
     assert bench.run(2, CLOSE_UV).fingers.pose[0] == pytest.approx(0.5, abs=0.03)
     assert 3 < sum(frame.startswith(b"t1024") for frame in bench.hand_wire.written) <= 64
+
+
+@pytest.mark.parametrize("interval_s", [0.02, 0.04])
+def test_the_derivative_is_over_the_time_that_really_passed(interval_s):
+    """The loop's ticks put commands 20 or 40 ms apart, and never 1/32 s."""
+    controller = Pd(kp=10, kd=0.2, reference=0.6)
+    controller.update(0.5 - 0.8 * interval_s, 7.0)
+    assert controller.drive == pytest.approx(10 * (0.1 + 0.8 * interval_s))
+    controller.update(0.5, 7.0 + interval_s)
+    assert controller.drive == pytest.approx(10 * 0.1 - 0.2 * 0.8)
+
+
+def test_with_sensors_it_follows_an_angle_whatever_its_true_speed():
+    wanted = np.append(0.5 * tracking.half_sines(6), np.full(50, 0.5))
+    for pace in (0.75, 1.25):
+        found = tracking.followed(wanted, late_s=0.04, noise=0.01, pace=pace)
+        assert np.std(found[10:] - wanted[:-10]) < 0.04 and found[-1] == pytest.approx(0.5, abs=0.03)
+    assert abs(tracking.followed(wanted, sensors=False, pace=0.75)[-1] - 0.5) > 0.05
+
+
+def test_a_finger_that_is_off_its_angle_is_driven_back_either_way_and_eases_in():
+    driven = Driven("ilimb", tracking.INDEX, sensors=True).opened().run(2, [0.5])
+    for pushed_to in (0.7, 0.3):
+        driven.fingers.pose[0] = pushed_to
+        moves = np.diff([driven.run(0.02, [0.5]).fingers.pose[0] for _ in range(50)])
+        moves = np.abs(moves[moves != 0])
+        assert driven.fingers.pose[0] == pytest.approx(0.5, abs=0.02) and moves[-1] < 0.7 * moves.max()
+
+
+def test_a_sensor_that_jumps_never_turns_a_finger_against_its_wearer():
+    driven = Driven("ilimb", law_of(), sensors=True).opened().run(0.5, [0.3, 0, 0])
+    driven.sensed = lambda pose: np.minimum(pose + 0.4, 1)
+    assert np.diff([driven.run(0.02, [0.3, 0, 0]).fingers.pose[0] for _ in range(30)]).min() >= 0
 
 
 def lose_next(bench, action):

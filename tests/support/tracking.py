@@ -1,0 +1,28 @@
+"""An emulated i-Limb whose index finger is asked for an angle in every tick."""
+
+from collections import deque
+
+import numpy as np
+
+from myoedge.edge.control.devices import TICK_S
+from myoedge.edge.control.law import Law, Mode
+from myoedge.edge.control.limits import Limits
+from myoedge.edge.model import Output, Target
+from tests.support.driven import Driven
+
+INDEX = Law(Target.ANGLE, Mode.POSITION, (Output("index", "index", 0.0, 0.0, 1.0, dead_band=0.0),), ((0,),))
+
+
+def half_sines(seconds=16, each_s=4):
+    return np.abs(np.sin(np.pi * np.arange(0, seconds, TICK_S) / each_s))
+
+
+def followed(angles, sensors=True, late_s=0.0, noise=0.0, pace=1.0):
+    """Where the finger is after each tick. `pace` is its speed over what the driver assumes."""
+    driven = Driven("ilimb", INDEX, sensors, Limits(grip=1.0))
+    passed_s = driven.fingers.passed_s
+    driven.fingers.passed_s = lambda now_s: pace * passed_s(now_s)
+    rng, seen = np.random.default_rng(0), deque(maxlen=1 + round(late_s / TICK_S))
+    driven.sensed = lambda pose: seen.append(pose + rng.normal(0, noise, len(pose))) or seen[0]
+    driven.opened()
+    return np.array([driven.run(TICK_S, [angle]).fingers.pose[0] for angle in angles])

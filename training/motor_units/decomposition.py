@@ -1,5 +1,6 @@
 """Finds motor units in high-density EMG: extension, whitening, FastICA, and a quality filter."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -23,6 +24,7 @@ MAX_FIRING_HZ = 45  # above what these muscles keep up
 MAX_JITTER = 0.55  # median change of the log interval; random firing gives about 1.1
 DUPLICATE_AGREEMENT = 0.3  # two different units never share so many discharges
 SAME_AGREEMENT = 0.6  # a train at another delay is still this unit's
+MAX_LAG = 80  # samples between two trains of one unit: longer than an action potential
 ICA_STEPS = 12  # a rough source is enough, since refinement follows
 REFINEMENTS = 4  # each takes a pass over the data
 BATCH = 32  # starts that share one pass over the data
@@ -36,6 +38,7 @@ class Unit:
     threshold: float
     silhouette: float
     samples: Array
+    voters: tuple["Unit", ...] = ()  # the same unit as other delays show it
 
 
 def check_decomposable(recording: Recording) -> None:
@@ -63,13 +66,18 @@ def filtered(recording: Recording, signal: Signal, channels: Array | slice = sli
     return floats(np.nan_to_num(samples, copy=False, posinf=0, neginf=0))
 
 
-def agreement(first: Array, second: Array, tolerance: int = 1, max_lag: int = 80) -> float:
+def lag_counts(first: Array, second: Array, max_lag: int = MAX_LAG) -> Array:
+    """How often `second` fires at each lag behind `first`, from `-max_lag` on. Both are sorted, and not empty."""
+    nearby = np.searchsorted(second, first - max_lag)[:, None] + np.arange(8)
+    lags = (second[np.minimum(nearby, len(second) - 1)] - first[:, None])[nearby < len(second)]
+    return np.bincount(lags[np.abs(lags) <= max_lag] + max_lag, minlength=1)
+
+
+def agreement(first: Array, second: Array, tolerance: int = 1, max_lag: int = MAX_LAG) -> float:
     """The rate of agreement of two sorted discharge trains, at the constant offset that suits them best."""
     if not len(first) or not len(second):
         return 0.0
-    nearby = np.searchsorted(second, first - max_lag)[:, None] + np.arange(8)
-    lags = (second[np.minimum(nearby, len(second) - 1)] - first[:, None])[nearby < len(second)]
-    counts = np.bincount(lags[np.abs(lags) <= max_lag] + max_lag, minlength=1)
+    counts = lag_counts(first, second, max_lag)
     common = min(np.convolve(counts, np.ones(2 * tolerance + 1)).max(), len(first), len(second))
     return float(common / (len(first) + len(second) - common))
 
@@ -178,7 +186,8 @@ def _steadiest(white: Floats, matrix: Floats, unit: Unit, rate_hz: float) -> Uni
     span = round(0.015 * rate_hz)
     others = _units(white, matrix, _echoes(white, unit, range(-span, span + 1, max(1, span // 10))), rate_hz)
     same = [other for other in others if agreement(other.samples, unit.samples) > SAME_AGREEMENT]
-    return min([unit, *same], key=lambda one: _irregularity(one.samples, rate_hz))
+    steadiest = min([unit, *same], key=lambda one: _irregularity(one.samples, rate_hz))
+    return dataclasses.replace(steadiest, voters=tuple(same))
 
 
 def decompose(samples: Floats, rate_hz: float, seed: int, rounds: int, *, polish: bool = False) -> list[Unit]:

@@ -8,7 +8,7 @@ from myoedge.edge.model import Target
 from myoedge.edge.recording import Recording
 from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset
-from myoedge.training.motor_units import decomposition
+from myoedge.training.motor_units import decomposition, voting
 from myoedge.training.motor_units.decomposition import Unit
 
 MAX_CHANNELS = 64  # of a grid; whitening takes time by the cube of this
@@ -32,5 +32,6 @@ def of_recording(recording: Recording, seed: int, mains: str) -> list[Unit]:
         for unit in decomposition.decompose(
             np.vstack([seconds[n] for n in busiest]), recording.rate_hz, seed, ROUNDS, polish=True
         ):
-            units.append(dataclasses.replace(unit, samples=decomposition.find_again(unit, samples, recording.rate_hz)))
+            train, *voters = (decomposition.find_again(one, samples, recording.rate_hz) for one in (unit, *unit.voters))
+            units.append(dataclasses.replace(unit, samples=voting.completed(train, voters)))
     return decomposition.distinct(units, recording.rate_hz)

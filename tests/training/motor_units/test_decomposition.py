@@ -1,6 +1,7 @@
 import numpy as np
 
 from myoedge.edge.recording import recordingfile
+from myoedge.training.motor_units import voting
 from myoedge.training.motor_units.decomposition import agreement
 from tests.support import public_data
 
@@ -23,6 +24,11 @@ def test_units_match_the_simulators_true_discharges(cli, session, tmp_path):
 
 def test_a_real_grid(cli):
     found = cli.json("decompose", public_data("otb-hd/otb_testfile.mat"), "-o", "units.npz")
-    first, *others = found["agreement_of_each_reference"]
-    assert found["units"] >= 10 and min(others) >= 0.85
-    assert first >= 0.75  # see docs/decoders.md on this train
+    assert found["units"] >= 10 and min(found["agreement_of_each_reference"]) >= 0.85
+
+
+def test_two_delays_that_agree_fill_a_gap_but_never_crowd_a_discharge():
+    train = 1000 + 200 * np.array([0, 1, 2, 4, 5, 7, 8])
+    voters = [np.sort([*train, 1600, 2200, 1030]) + 12, np.sort([*train, 1601, 1030]) - 9, train[:0]]
+    assert np.setdiff1d(voting.completed(train, voters), train).tolist() == [1601]
+    assert voting.completed(train[:1], voters).tolist() == [1000]

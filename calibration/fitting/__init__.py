@@ -34,7 +34,11 @@ def _refit(old: Model, data: Dataset) -> Model:
     rows = windows(data, old.signal, old.stages[:-1], last.inputs)
     x = rows.values[last.inputs[0]]
     y = rows.smoothed if old.target == Target.FORCE else rows.labels
-    if "fingers" in last.params:
+    if "ridge" in last.params:
+        from myoedge.training.decoders.ridge import ridge
+
+        stage = ridge(last.inputs[0], x, rows.labels, old.signal.step_s)
+    elif "fingers" in last.params:
         stage = regression(last.inputs[0], x, y, np.array(last.params["fingers"]), intercept=last.params["intercept"])
     else:
         solution = np.linalg.lstsq(np.column_stack([x, np.ones(len(x))]), y)[0]

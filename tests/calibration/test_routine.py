@@ -126,6 +126,14 @@ def test_a_networks_output_stage_is_refitted(force):
     assert new.stages[1].blobs == old.stages[1].blobs and rmse(new, weaker[3:]) < rmse(old, weaker[3:])
 
 
+def test_a_ridge_output_is_refitted_as_one(force):
+    old = decoders.train(dataset.select(force[:1], outputs={"index": "index"}), "motor-units", decoders.Options())
+    weaker = dataclasses.replace(force[3], force=force[3].force * np.float32(0.5))
+    new = fitting.fit(dataset.select([weaker], outputs={"index": "index"}), old)
+    before, after = (np.linalg.norm(model.stages[-1].arrays["weights"]) for model in (old, new))
+    assert after < before and rmse(new, [weaker]) < 0.3 * rmse(old, [weaker])
+
+
 def test_a_touch_up_on_a_real_grid(cli, files, tmp_path):
     sets = [public_data(f"flexemg/001-Session{name}") for name in ("1Train", "3Train/001-002.mat", "3Test")]
     cli("calibrate", "--from", sets[0], "-o", "old.myo")

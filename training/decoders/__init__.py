@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from myoedge.edge.common.errors import InputError, require
@@ -20,8 +21,10 @@ class Options:
     mains: str = "auto"
     sensors: str = "both"
     base: Model | None = None  # a pre-trained model to fine-tune
-    labels: str = "discharges"  # what a neural-drive network is pre-trained on
+    labels: str | None = None  # what a network of firing rates learns; by default, its decoder's own choice
     iterations: int | None = None
+    as_published: bool = False
+    refined: bool = True  # whether pools of units or channels are refined; only studies turn it off
 
     def __post_init__(self) -> None:
         for name, low, high in (("trees", 1, 5000), ("seed", 0, 2**31 - 1), ("iterations", 1, 1_000_000)):
@@ -29,7 +32,7 @@ class Options:
             if value is not None and not (isinstance(value, int) and low <= value <= high):
                 raise InputError(f"--{name} is {value}; give a whole number from {low} to {high}.")
         for name, choices in CHOICES.items():
-            if getattr(self, name) not in choices:
+            if getattr(self, name) not in (*choices, getattr(Options, name)):
                 raise InputError(f"--{name} is {getattr(self, name)!r}; choose from {', '.join(choices)}.")
 
 
@@ -58,6 +61,8 @@ DECODERS = {
     "mmdf": ("gestures.fit_mmdf", (Target.GESTURE,), False),
     "lda": ("gestures.fit_lda", (Target.GESTURE,), False),
 }
+PUBLISHED = tuple(name for name in DECODERS if name not in ("auto", "lda"))
+Trainer = Callable[[Dataset, Options], Fitted]
 
 
 def train(data: Dataset, decoder: str, options: Options) -> Model:
@@ -68,19 +73,29 @@ def train(data: Dataset, decoder: str, options: Options) -> Model:
         raise InputError(f"The {decoder} decoder reads {' or '.join(targets)}, not {data.target}; choose another.")
     for flag, given, users in (
         ("--from-model", options.base is not None, ("neural-drive",)),
-        ("--labels", options.labels != Options.labels, ("neural-drive",)),
+        ("--labels", options.labels == "force", ("parallel-cnn", "neural-drive")),
+        ("--as-published", options.as_published, PUBLISHED),
         ("--sensors acc", options.sensors == "acc", ("mmdf", "lda")),
     ):
         if given and decoder not in users:
-            raise InputError(f"{flag} applies to {' and '.join(users)}, not to {decoder}; leave it out.")
+            raise InputError(f"{flag} applies to {', '.join(users)}, not to {decoder}; leave it out.")
     require(*(("torch", "cnn") if needs_torch else ("sklearn", "calibrate")))
-    outputs, classes = infer.outputs_of(data), infer.classes_of(data)
     module, function = place.rsplit(".", 1)
-    fitted: Fitted = getattr(importlib.import_module(f"myoedge.training.decoders.{module}"), function)(data, options)
+    trainer = getattr(importlib.import_module(f"myoedge.training.decoders.{module}"), function)
+    return model_from(trainer, decoder, data, options)
+
+
+def model_from(trainer: Trainer, decoder: str, data: Dataset, options: Options) -> Model:
+    outputs, classes = infer.outputs_of(data), infer.classes_of(data)
+    if options.as_published and options.mains == "auto" and decoder != "mmdf":  # only Fang et al. remove the hum
+        options = dataclasses.replace(options, mains="off")
+    fitted = trainer(data, options)
     if data.target == Target.GESTURE:
         classes = tuple(fitted.stages[-1].params["classes"])
     seconds = sum(int(data.chosen(r).sum()) / r.rate_hz for r in data.recordings)
     info = {"recordings": len(data.recordings), "seconds": round(seconds, 1), "seed": options.seed} | fitted.info
+    if options.as_published:
+        info["as_published"] = True
     return stamped(Model(decoder, data.target, fitted.signal, fitted.stages, outputs, classes, info=info), data)
 
 

@@ -11,9 +11,11 @@ from myoedge.training.decoders import Options
 LEAST_DIRECTION = 1e-3  # of the largest; fitting a smaller one gives weights that make rounding into movement
 
 
-def rms_windows(data: Dataset, options: Options, step_s: float = 0.1) -> tuple[Signal, StageSpec, Windows]:
-    """The papers' feature: RMS over 500 ms."""
-    steps = round(0.5 / step_s)
+def rms_windows(
+    data: Dataset, options: Options, step_s: float = 0.1, window_s: float = 0.5
+) -> tuple[Signal, StageSpec, Windows]:
+    """The papers' feature: each channel's RMS."""
+    steps = round(window_s / step_s)
     signal = infer.signal_for(data, step_s, steps, options.mains)
     stage = StageSpec("rms", "rms", ("energy", "count"), {"steps": steps})
     return signal, stage, windows(data, signal, [stage], ["rms"])
@@ -61,3 +63,13 @@ def with_quadratic_output(data: Dataset, signal: Signal, stages: list[StageSpec]
     stages = [*stages, kalman_stage(stages[-1].name), StageSpec("quadratic", "terms", ("kalman",))]
     rows = windows(data, signal, stages, ["terms"])
     return [*stages, regression("terms", rows.values["terms"], rows.labels, np.tile(fingers, 2))]
+
+
+def with_lowpass_output(data: Dataset, signal: Signal, stages: list[StageSpec], fingers: Array) -> list[StageSpec]:
+    """Xu et al.'s ending: a third-order Butterworth filter at 10 Hz on the drives, then a line for each finger."""
+    from scipy.signal import butter
+
+    b, a = butter(3, 10, fs=1 / signal.step_s)
+    stages = [*stages, StageSpec("iir", "drives", (stages[-1].name,), {"b": b.tolist(), "a": a.tolist()})]
+    rows = windows(data, signal, stages, ["drives"])
+    return [*stages, regression("drives", rows.values["drives"], rows.labels, fingers)]

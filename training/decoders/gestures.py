@@ -1,4 +1,4 @@
-"""Fang et al.'s gesture decoder, `mmdf`, and its linear baseline."""
+"""Fang et al.'s gesture decoder, `mmdf`, and the field's usual linear one on the same features."""
 
 import dataclasses
 import math
@@ -9,12 +9,13 @@ from scipy import signal as scipy
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from myoedge.edge.common.arrays import Array, floats
+from myoedge.edge.control.law import REST_GESTURE
 from myoedge.edge.model import Signal, StageSpec
 from myoedge.edge.model.packed import forests_stage
 from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders import Fitted, Options
-from myoedge.training.decoders.cascade import fit_cascade
+from myoedge.training.decoders.cascade import fit_cascade, folds_of
 from myoedge.training.decoders.common import class_indices, linear_stage
 
 # As in the paper.
@@ -26,6 +27,7 @@ HARMONICS = 5  # of the mains, which would count as zero crossings
 THRESHOLD_UV = 2.0  # a smaller crossing or turn is noise
 ACC_LOWPASS_HZ = 5.0  # keeps the posture, and drops tremor
 ACC_SETTLES_S = 0.35  # by then that filter's response has died away
+MAX_REST_TIMES = 2  # the mean gesture's windows; with more, rest swallows movements, and with fewer it twitches
 
 
 @dataclass
@@ -36,6 +38,7 @@ class Features:
     stages: list[StageSpec]  # ending in "features"
     x: Array
     labels: Array
+    trial: Array
 
 
 def acc_stage(rate_hz: float, window_s: float) -> StageSpec:
@@ -52,28 +55,51 @@ def with_acc(data: Dataset, signal: Signal, options: Options) -> Signal:
     return dataclasses.replace(signal, acc_channels=acc_channels)
 
 
-def features(data: Dataset, options: Options) -> Features:
+def signal_for(data: Dataset, options: Options) -> Signal:
     signal = infer.signal_for(data, STEP_S, math.ceil(WINDOW_S / STEP_S), options.mains, harmonics=HARMONICS)
-    signal = with_acc(data, signal, options)
+    return with_acc(data, signal, options)
+
+
+def features(data: Dataset, options: Options) -> Features:
+    signal = signal_for(data, options)
     params = {"samples": max(6, round(WINDOW_S * signal.rate_hz)), "threshold_uv": THRESHOLD_UV}
     stages = [StageSpec("time-domain", "muscles", ("filtered",), params)] if options.sensors != "acc" else []
     stages += [acc_stage(signal.rate_hz, WINDOW_S)] if signal.acc_channels else []
     rows = windows(data, signal, stages, [stage.name for stage in stages])
     parts = dict(rows.values)
-    if signal.acc_channels:
+    count = max(min(3, signal.acc_channels), signal.acc_channels // 2)  # the paper keeps 18 of 36
+    if count < signal.acc_channels or (count and options.as_published):  # merely turning the axes blunts the trees
         acc = parts.pop("acceleration").astype(float)
-        count = max(min(3, signal.acc_channels), signal.acc_channels // 2)  # the paper keeps 18 of 36
         axes = np.linalg.svd(acc - acc.mean(axis=0), full_matrices=False)[2][:count].T
         stages.append(linear_stage("posture", "acceleration", axes, -acc.mean(axis=0) @ axes))
         parts["posture"] = (acc - acc.mean(axis=0)) @ axes
     stages.append(StageSpec("join", "features", tuple(parts)))
-    return Features(signal, stages, floats(np.hstack(list(parts.values()))), rows.labels)
+    return Features(signal, stages, floats(np.hstack(list(parts.values()))), rows.labels, rows.trial)
+
+
+def with_less_rest(labels: Array) -> Array:
+    """Which rows to learn from. Rest is thinned evenly."""
+    keep: Array = labels != REST_GESTURE
+    rest = np.flatnonzero(~keep)
+    most = round(MAX_REST_TIMES * keep.sum() / max(1, len(np.unique(labels[keep]))))
+    keep[rest[np.linspace(0, len(rest) - 1, min(most, len(rest))).round().astype(int)]] = True
+    return keep
 
 
 def fit_mmdf(data: Dataset, options: Options) -> Fitted:
     found = features(data, options)
     indices, choose = class_indices(found.labels, "forests")
-    cascade = fit_cascade(found.x, indices, options.trees or TREES, options.seed, "gestures", classify=True)
+    used = np.ones(len(indices), bool) if options.as_published else with_less_rest(found.labels)
+    cascade = fit_cascade(
+        found.x[used],
+        indices[used],
+        options.trees or TREES,
+        options.seed,
+        "gestures",
+        classify=True,
+        folds=folds_of(indices, found.trial)[used],
+        completely_random=options.as_published,
+    )
     return Fitted(found.signal, [*found.stages, forests_stage("forests", "features", [cascade]), choose])
 
 

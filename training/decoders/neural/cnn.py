@@ -59,12 +59,15 @@ def fit(data: Dataset, options: Options) -> Fitted:
     def epoch() -> Iterator[Array]:
         yield from np.array_split(rng.permutation(trained), len(trained) // networks.BATCH + 1)
 
+    def loss(batch: Array) -> torch.Tensor:
+        return nn.functional.mse_loss(network(x[batch]), y[batch])
+
     epochs = networks.optimise(
         network,
         torch.optim.Adam(network.parameters(), LEARNING_RATE, weight_decay=L2),
-        lambda batch: nn.functional.mse_loss(network(x[batch]), y[batch]),
+        loss,
         [epoch() for _ in range(options.iterations or EPOCHS)],
-        held_out,
+        lambda: networks.total(loss, held_out),
         PATIENCE,
     )
     output = linear_stage("output", "network", np.diag(spread), centre)

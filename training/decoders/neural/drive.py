@@ -1,105 +1,80 @@
-"""`parallel-cnn` (Xu et al.) and `neural-drive` (Fan et al.): networks that learn firing rates from a decomposition."""
-
-import dataclasses
-import itertools
-from dataclasses import dataclass
-from pathlib import Path
+"""`parallel-cnn` (Xu et al.) and `neural-drive` (Fan et al.): networks that learn how hard each muscle is driven."""
 
 import numpy as np
 import torch
-from scipy import signal as scipy
 from torch import nn
 
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.model import Model, Signal, StageSpec, Target
+from myoedge.edge.model import Model, Signal, StageSpec
 from myoedge.training.data import infer, layout
-from myoedge.training.data.dataset import Dataset, Windows, windows
-from myoedge.training.decoders import Fitted, Options, motor_units
-from myoedge.training.decoders.common import regression, with_quadratic_output
+from myoedge.training.data.dataset import Dataset
+from myoedge.training.decoders import Fitted, Options
+from myoedge.training.decoders.common import with_lowpass_output, with_quadratic_output
 from myoedge.training.decoders.neural import networks
-from myoedge.training.decoders.neural.drivenet import FRAMES, DriveNet
-from myoedge.training.motor_units import pools
+from myoedge.training.decoders.neural.drivenet import DriveNet
+from myoedge.training.decoders.neural.examples import Examples, examples_of, labels_of
+from myoedge.training.decoders.neural.published import PublishedNet
+from myoedge.training.decoders.neural.recipes import FRAMES, NEURAL_DRIVE, PARALLEL, Recipe
+from myoedge.training.decoders.ridge import with_ridge_output
+from myoedge.training.motor_units.decomposition import MIN_RATE_HZ
 
-MAX_TRAINING_VALUES = 2.5e8  # windows overlap heavily, so little is lost by thinning them to a gigabyte
 ITERATIONS = 1500  # Fan et al.'s
 FINE_TUNING_ITERATIONS = 80  # theirs too
 VALIDATIONS = 8  # in a training; the best one's weights are kept
-STRETCH_S = 2  # windows overlap, so whole stretches are held out
-HELD_OUT_EVERY = 7  # stretch
 SETTLING_S = 0.25  # for the filters, before the first output
 
+# Ours.
+LEARNING_RATE = 1e-3
+MIXED = 48  # windows of a batch get a second finger, so that parallel-cnn learns combinations from single fingers
+WINDOWS_S = (0.06, 0.25)  # over which it averages its network
 
-@dataclass(frozen=True)
-class Recipe:
-    """What differs between the two papers' networks."""
-
-    name: str
-    window_s: float
-    step_s: float
-    classes: int
-    depth: int
-    learning_rate: float
+Network = DriveNet | PublishedNet
 
 
-PARALLEL = Recipe("parallel-cnn", 64 / 2048, 16 / 2048, 8, 4, 3e-4)
-NEURAL_DRIVE = Recipe("neural-drive", 96 / 2048, 64 / 2048, 16, 2, 1e-3)
-
-
-def _wearers(data: Dataset) -> list[Dataset]:
-    """Motor units belong to one arm. In a cohort, each wearer's recordings are in a folder of their own."""
-    folders = dict.fromkeys(Path(recording.name).parent for recording in data.recordings)
-    return [data.only([r for r in data.recordings if Path(r.name).parent == folder]) for folder in folders]
-
-
-def _firing(data: Dataset, options: Options, rows: Windows, span_s: float) -> Array:
-    """Each pool's discharges around each row's window: flexors, then extensors."""
-    signal = infer.signal_for(data, motor_units.STEP_S, motor_units.STEPS, options.mains)
-    found = pools.fit_pools(data, signal, options.seed)
-    fingers = len(data.outputs)
-    fine = dataclasses.replace(signal, step_s=1 / 64, warmup_steps=1)
-    rates = windows(data, fine, pools.rate_stages(found, max(2, round(64 * span_s))), ["rates"])
-    firing = np.zeros((len(rows), 2 * fingers))
-    by_pool = rates.values["rates"] @ pools.membership(found)
-    for trial, (n, pool) in itertools.product(np.unique(rows.trial), enumerate(found)):
-        wanted = rows.trial == trial
-        known = rates.trial == trial
-        column = pool.finger if pool.direction > 0 else fingers + pool.finger
-        firing[wanted, column] = np.interp(rows.sample[wanted], rates.sample[known], by_pool[known, n])
-    return firing
-
-
-def _examples(data: Dataset, options: Options, recipe: Recipe, signal: Signal, spectra: StageSpec) -> tuple[Array, ...]:
-    """Inputs, their classes, and the two-second stretch that each belongs to."""
-    if options.labels == "force" and data.target != Target.FORCE:
-        raise InputError("--labels force pre-trains on force recordings; leave it out when training on angles.")
-    updates = sum(recording.samples for recording in data.recordings) / signal.step_samples
-    every = int(updates * FRAMES * (spectra.params["samples"] // 2 + 2) * signal.channels / MAX_TRAINING_VALUES) + 1
-    inputs = []
-    classes = []
-    stretches = []
-    for wearer in _wearers(data):
-        rows = windows(wearer, signal, [spectra], ["spectra"], every)
-        if options.labels == "force":
-            drives = np.maximum(np.hstack([rows.labels, -rows.labels]), 0)
-        else:
-            drives = _firing(wearer, options, rows, recipe.window_s + (FRAMES - 1) * recipe.step_s)
-        top = np.maximum(np.percentile(drives, 99.5, axis=0), 1e-9)  # not the maximum, which one artefact would set
-        inputs.append(rows.values["spectra"])
-        classes.append(np.rint(np.minimum(drives / top, 1) * (recipe.classes - 1)).astype(np.int64))
-        stretches.append(rows.trial + rows.sample // int(STRETCH_S * signal.rate_hz))
-    return inputs[0] if len(inputs) == 1 else np.concatenate(inputs), np.concatenate(classes), np.concatenate(stretches)
-
-
-def _load_weights(network: DriveNet, base: Model, signal: Signal, names: tuple[str, ...]) -> None:
+def _load_weights(network: Network, base: Model, signal: Signal, names: tuple[str, ...]) -> None:
     if base.decoder != NEURAL_DRIVE.name:
         raise InputError(f"{base.origin} is a {base.decoder} model; give --from-model a neural-drive one.")
+    if bool(base.info.get("as_published")) != isinstance(network, PublishedNet):
+        raise InputError(f"{base.origin} has another network; give --as-published to both trainings, or to neither.")
     base.signal.check_stream("The wearer's recording", signal.channels, signal.rate_hz, 0)
     if base.signal.grids != signal.grids or base.columns != names:
         raise InputError(f"{base.origin} was trained on other grids or fingers; pre-train on this wearer's layout.")
     weights = base.stages_of("onnx")[0].arrays
     network.load_state_dict(
         {key: torch.tensor(weights[key]).reshape(v.shape) for key, v in network.state_dict().items()}
+    )
+
+
+def _correlation(network: Network, examples: Examples, rows: Array) -> float:
+    """Of flexion less extension with what was measured, as a mean over the fingers."""
+    drives = np.vstack([network(torch.from_numpy(examples.spectra[part])).numpy() for part in networks.in_parts(rows)])
+    found, measured = (x - x.mean(axis=0) for x in (np.subtract(*np.split(drives, 2, axis=1)), examples.measured[rows]))
+    sizes = np.linalg.norm(found, axis=0) * np.linalg.norm(measured, axis=0) + 1e-20
+    return float(np.mean((found * measured).sum(axis=0) / sizes))
+
+
+def _learn(network: Network, examples: Examples, recipe: Recipe, iterations: int, options: Options) -> None:
+    trained = np.flatnonzero(~examples.held_out)
+    held_out = np.flatnonzero(examples.held_out) if examples.held_out.any() else trained
+    rng = np.random.default_rng(options.seed)
+    mixed = MIXED if recipe is PARALLEL and not options.as_published else 0
+
+    def loss(batch: Array) -> torch.Tensor:
+        partners = np.full(len(batch), -1)
+        if network.training:
+            partners[:mixed] = examples.partners(batch[:mixed], trained, rng)
+        spectra, classes = map(torch.from_numpy, examples.together(batch, partners, recipe.classes - 1))
+        return nn.functional.cross_entropy(network.scores(spectra).transpose(1, 2), classes)
+
+    batches = rng.choice(trained, (iterations, networks.BATCH))
+    networks.optimise(
+        network,
+        torch.optim.Adam(network.parameters(), recipe.learning_rate if options.as_published else LEARNING_RATE),
+        loss,
+        list(np.array_split(batches, min(VALIDATIONS, iterations))),
+        lambda: -_correlation(network, examples, held_out) if options.as_published else networks.total(loss, held_out),
+        patience=VALIDATIONS,
     )
 
 
@@ -112,39 +87,40 @@ def _train(data: Dataset, options: Options, recipe: Recipe) -> Fitted:
     spectra = StageSpec("quick-spectra", "spectra", ("filtered",), params)
     bins = params["samples"] // 2 + 1
     torch.manual_seed(options.seed)
-    network = DriveNet([maps[0], maps[-1]], bins, recipe.depth, len(data.outputs), recipe.classes)
+    network: Network
+    if options.as_published:
+        network = PublishedNet(maps, bins, recipe, len(data.outputs))
+    else:
+        network = DriveNet([maps[0], maps[-1]], bins, recipe.depth, len(data.outputs), recipe.classes)
     if options.base is not None:
         _load_weights(network, options.base, signal, tuple(data.outputs))
-    inputs, classes, stretches = _examples(data, options, recipe, signal, spectra)
+
+    examples = examples_of(data, options, recipe, signal, spectra)
     if options.base is None:
-        network.level.fill_(float(np.sqrt(inputs[:, -1, 0].mean())))
-    x = torch.from_numpy(inputs)
-    y = torch.from_numpy(classes)
-    held_out, trained = np.flatnonzero(stretches % HELD_OUT_EVERY == 1), np.flatnonzero(stretches % HELD_OUT_EVERY != 1)
+        network.level.fill_(float(np.sqrt(examples.spectra[:, -1, 0].mean())))
     iterations = options.iterations or (FINE_TUNING_ITERATIONS if options.base else ITERATIONS)
-    batches = np.random.default_rng(options.seed).choice(trained, (iterations, networks.BATCH))
-    networks.optimise(
-        network,
-        torch.optim.Adam(network.parameters(), recipe.learning_rate),
-        lambda batch: nn.functional.cross_entropy(network.scores(x[batch]).transpose(1, 2), y[batch]),
-        list(np.array_split(batches, min(VALIDATIONS, iterations))),
-        held_out if len(held_out) else trained,
-        patience=VALIDATIONS,
-    )
-    stage = networks.network_stage(network, "spectra", inputs.shape[1:])
-    stage.arrays = network.packed(signal.channels)
+    _learn(network, examples, recipe, iterations, options)
+
+    stage = networks.network_stage(network, "spectra", examples.spectra.shape[1:])
+    if isinstance(network, DriveNet):
+        stage.arrays = network.packed(signal.channels)
     if recipe is NEURAL_DRIVE:  # for fine-tuning later
         stage.arrays |= {key: value.numpy() for key, value in network.state_dict().items()}
-    return Fitted(signal, [spectra, stage], {"parameters": networks.parameter_count(network), "iterations": iterations})
+    labels = options.base.info.get("labels") if options.base else labels_of(recipe, options)
+    info = {"parameters": networks.parameter_count(network), "iterations": iterations, "labels": labels}
+    return Fitted(signal, [spectra, stage], info)
 
 
 def fit_parallel(data: Dataset, options: Options) -> Fitted:
+    if data.first.envelope or data.first.rate_hz < MIN_RATE_HZ:
+        raise data.first.error(f"parallel-cnn needs raw EMG at {MIN_RATE_HZ} Hz or more", "use another decoder")
     fitted = _train(data, options, PARALLEL)
-    b, a = scipy.butter(3, 10, fs=1 / PARALLEL.step_s)
-    fitted.stages.append(StageSpec("iir", "drives", ("network",), {"b": b.tolist(), "a": a.tolist()}))
-    rows = windows(data, fitted.signal, fitted.stages, ["drives"])
-    fingers = np.tile(np.arange(len(data.outputs)), 2)
-    fitted.stages.append(regression("drives", rows.values["drives"], rows.labels, fingers))
+    if options.as_published:
+        fitted.stages = with_lowpass_output(
+            data, fitted.signal, fitted.stages, np.tile(np.arange(len(data.outputs)), 2)
+        )
+    else:
+        fitted.stages = with_ridge_output(data, fitted.signal, fitted.stages, WINDOWS_S)
     return fitted
 
 
@@ -152,5 +128,4 @@ def fit_neural_drive(data: Dataset, options: Options) -> Fitted:
     fitted = _train(data, options, NEURAL_DRIVE)
     stages = [*fitted.stages, StageSpec("moving-average", "drives", ("network",), {"steps": 16})]
     fitted.stages = with_quadratic_output(data, fitted.signal, stages, np.tile(np.arange(len(data.outputs)), 2))
-    fitted.info["labels"] = options.base.info.get("labels") if options.base else options.labels
     return fitted

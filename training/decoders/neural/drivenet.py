@@ -1,4 +1,4 @@
-"""The network of Xu et al. and Fan et al.: from amplitude maps and spectra to classes of firing rate."""
+"""Our form of the network of Xu et al. and Fan et al.: from amplitude maps and spectra to classes of firing rate."""
 
 import itertools
 
@@ -8,19 +8,26 @@ from torch import nn
 
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.decoding.stages.towers import POOLED_LAYERS, PREFIX, QUIET
+from myoedge.training.decoders.neural.recipes import FRAMES
 
-FRAMES = 5  # windows in one input, as in the papers
+DROPOUT = 0.1  # layers so narrow cannot spare the half that Xu et al. drop
 MIXER_GAIN = 6  # brings the magnitudes of a typical spectrum near 1
 
 
-def _pathway(widths: list[int], first_kernel: tuple[int, int], dropout: float) -> nn.Sequential:
+def columns_of(channels: Array) -> slice | torch.Tensor:
+    """A slice where it can be, which is several times quicker."""
+    flat = channels.ravel()
+    return slice(int(flat[0]), int(flat[-1]) + 1) if (np.diff(flat) == 1).all() else torch.from_numpy(flat)
+
+
+def _pathway(widths: list[int], first_kernel: tuple[int, int]) -> nn.Sequential:
     layers: list[nn.Module] = []
     for depth, (inputs, filters) in enumerate(itertools.pairwise(widths)):
         kernel = (3, 3) if depth else first_kernel
         layers += [nn.Conv2d(inputs, filters, kernel, padding="same"), nn.ReLU()]
         if depth < POOLED_LAYERS:
             layers.append(nn.MaxPool2d(2, ceil_mode=True))
-    return nn.Sequential(*layers, nn.Flatten(), nn.Dropout(dropout))
+    return nn.Sequential(*layers, nn.Flatten(), nn.Dropout(DROPOUT))
 
 
 def _layers(*modules: nn.Module) -> list[list[Array]]:
@@ -39,22 +46,18 @@ class Side(nn.Module):
 
     def __init__(self, channels: Array, bins: int, depth: int, fingers: int, classes: int) -> None:
         super().__init__()
-        self.channels = torch.from_numpy(channels.ravel())
-        self.shape = channels.shape
-        self.first = int(channels.min()) if (channels.ravel()[1:] - channels.ravel()[:-1] == 1).all() else None
+        self.map = channels
+        self.columns = columns_of(channels)
         self.heads = (fingers, classes)
-        dropout = 0.5 if depth > 2 else 0.2
-        self.amplitude = _pathway([FRAMES, 8, *[16] * (depth - 1)], (3, 3), dropout)
-        self.frequency = _pathway([channels.size, 8, *[16] * (depth - 1)], (1, 1), dropout)
+        self.amplitude = _pathway([FRAMES, 8, *[16] * (depth - 1)], (3, 3))
+        self.frequency = _pathway([channels.size, 8, *[16] * (depth - 1)], (1, 1))
         self.pixels = [-(-a // 4) * -(-b // 4) for a, b in (channels.shape, (FRAMES, bins))]
         self.fusion = nn.Sequential(nn.Linear(16 * sum(self.pixels), 96), nn.ReLU(), nn.Linear(96, 64), nn.ReLU())
         self.scores = nn.Linear(64, fingers * classes)
 
     def forward(self, spectra: torch.Tensor, level: torch.Tensor) -> torch.Tensor:
-        own = (
-            spectra[..., self.channels] if self.first is None else spectra[..., self.first :][..., : len(self.channels)]
-        )
-        amplitude = torch.log(own[:, :, 0] / level**2 + QUIET).reshape(-1, FRAMES, *self.shape) / 2
+        own = spectra[..., self.columns]
+        amplitude = torch.log(own[:, :, 0] / level**2 + QUIET).reshape(-1, FRAMES, *self.map.shape) / 2
         # The 1 x 1 convolution across electrodes, as a product: that spares a transposition of the large input.
         mixer = self.frequency[0]
         assert isinstance(mixer, nn.Conv2d)
@@ -68,7 +71,7 @@ class Side(nn.Module):
         (mixer, bias), *frequency = _layers(*self.frequency)
         amplitude[0][0] = amplitude[0][0] / 2
         spread = np.zeros((1, 1, channels, len(bias)))
-        spread[:, :, self.channels] = mixer * (MIXER_GAIN / level)
+        spread[:, :, self.map.ravel()] = mixer * (MIXER_GAIN / level)
         frequency.insert(0, [np.eye(len(bias))[None, None], 0 * bias])  # the mixer's rectifier and pooling
         views = np.split(np.arange(16 * sum(self.pixels)), [16 * self.pixels[0]])
         head[0][0] = head[0][0][:, :, np.concatenate([view.reshape(16, -1).T for view in views], axis=None)]
@@ -76,9 +79,7 @@ class Side(nn.Module):
         for name, layers in {"amplitude": amplitude, "frequency": frequency, "head": head}.items():
             for depth, (weights, bias) in enumerate(layers):
                 arrays |= {f"{name}-{depth}-weights": weights, f"{name}-{depth}-bias": bias}
-        return {key: floats(array) for key, array in arrays.items()} | {
-            "map": self.channels.numpy().reshape(self.shape)
-        }
+        return {key: floats(array) for key, array in arrays.items()} | {"map": self.map}
 
 
 class DriveNet(nn.Module):

@@ -17,15 +17,23 @@ BATCH = 64  # rows in a training step
 torch.set_num_threads(1)  # these networks are too small to gain from more, and one seed then gives one model
 
 
+def in_parts(rows: Array) -> list[Array]:
+    return np.array_split(rows, len(rows) // 256 + 1)
+
+
+def total(loss: Callable[[Array], torch.Tensor], rows: Array) -> float:
+    return sum(float(loss(part)) * len(part) for part in in_parts(rows))
+
+
 def optimise(
     network: nn.Module,
     optimiser: torch.optim.Optimizer,
     loss: Callable[[Array], torch.Tensor],
     rounds: list[Iterable[Array]],
-    held_out: Array,
+    validate: Callable[[], float],
     patience: int,
 ) -> int:
-    """Each round is batches of row numbers, followed by a validation. Returns how many rounds ran."""
+    """Each round is batches of row numbers, and then a validation, where less is better. Returns how many ran."""
     best_loss = np.inf
     best = network.state_dict()
     best_round = 0
@@ -38,7 +46,7 @@ def optimise(
             optimiser.step()
         network.eval()
         with torch.no_grad():
-            found = sum(float(loss(rows)) * len(rows) for rows in np.array_split(held_out, len(held_out) // 256 + 1))
+            found = validate()
         if found < best_loss:
             best_loss = found
             best = copy.deepcopy(network.state_dict())

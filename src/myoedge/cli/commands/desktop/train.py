@@ -22,18 +22,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_seed(parser, "the same seed gives the same model")
     parser.add_argument("--mains", choices=decoders.CHOICES["mains"], default="auto", help="the notch, in Hz")
     parser.add_argument("--sensors", choices=decoders.CHOICES["sensors"], default="both", help="for gestures")
-    parser.add_argument("--iterations", type=int, metavar="N", help="training steps of a network (epochs, for cnn)")
+    parser.add_argument("--iterations", type=int, metavar="N", help="batches of 64 windows; for cnn, epochs at most")
     parser.add_argument("--from-model", type=Path, metavar="BASE.myo", help="fine-tune this neural-drive model")
     parser.add_argument(
-        "--labels", choices=decoders.CHOICES["labels"], default="discharges", help="what neural-drive is pre-trained on"
+        "--labels",
+        choices=decoders.CHOICES["labels"],
+        help="what the network learns (default: discharges for neural-drive, force for parallel-cnn)",
     )
+    parser.add_argument("--as-published", action="store_true", help="a paper's decoder with none of our improvements")
     options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     check_output(args.output, *args.recordings)
     base = args.from_model and modelfile.load(args.from_model)
-    settings = decoders.Options(args.trees, args.seed, args.mains, args.sensors, base, args.labels, args.iterations)
+    settings = decoders.Options(
+        args.trees, args.seed, args.mains, args.sensors, base, args.labels, args.iterations, args.as_published
+    )
     data = options.dataset(args)
     start_s = time.monotonic()
     model = decoders.train(data, args.decoder, settings)

@@ -3,44 +3,24 @@
 import dataclasses
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from myoedge.edge.common.errors import InputError
-from myoedge.edge.model import Target, modelfile
+from myoedge.edge.common.errors import InputError, require
+from myoedge.edge.model import Model, Target, modelfile
 from myoedge.training import decoders, evaluation
-from myoedge.training.data.dataset import Dataset, windows
+from myoedge.training.data.dataset import Dataset, select
 from myoedge.training.evaluation import metrics
 from myoedge.training.evaluation.metrics import Figures
-from myoedge.training.study import conditions, splits
+from myoedge.training.study import baselines, conditions, figures, splits
+from myoedge.training.study.experiments import AS_PUBLISHED, OTHER_FINGERS, Fit
 
-BASELINES = ("knn", "svm", "rf")
-FIGURES = ("rmse", "rmse_smoothed", "r2", "correlation", "delay_ms", "accuracy", "balanced_accuracy", "f1")
+BASELINES = (*baselines.TRAINERS, *baselines.CLASSIFIERS)
+DECODERS = (*decoders.DECODERS, *(name + AS_PUBLISHED for name in decoders.PUBLISHED), *BASELINES)
 
-
-@dataclass(frozen=True)
-class Fit:
-    """How a decoder is trained in an experiment: the split, the share of its trials, and the sensors."""
-
-    split: str = "main"
-    share: float = 1.0
-    sensors: str = "both"
-
-
-# experiment -> row label -> (what to fit, the condition to test it under)
-EXPERIMENTS: dict[str, dict[str, tuple[Fit, str]]] = {
-    "main": {"": (Fit(), "clean")},
-    "single-to-multi": {"": (Fit("single-to-multi"), "clean")},
-    "held-out": {"": (Fit("held-out"), "clean")},
-    "four-fold": {"": (Fit("four-fold"), "clean")},
-    "data-size": {f"{n} %": (Fit("single-to-multi", n / 100), "clean") for n in (25, 50, 75, 100)},
-    "noise": {name: (Fit(), name) for name in conditions.NOISE},
-    "faults": {name: (Fit(), name) for name in conditions.FAULTS},
-    "leave-one-out": {"": (Fit("leave-one-out"), "clean")},
-    "sensors": {name: (Fit(sensors=name), "clean") for name in ("emg", "acc", "both")},
-}
+Scorer = Callable[[Dataset, conditions.Condition], Figures]
 
 
 class Subject(Protocol):
@@ -67,6 +47,16 @@ class Job:
     conditions: tuple[str, ...]
     options: decoders.Options
     test_reps: tuple[int, ...] | None
+    folds: int | None = None  # at most
+
+
+@dataclass(frozen=True)
+class Pretraining:
+    """A network that learns from other people's forces, and is then fine-tuned for each subject."""
+
+    cohort: tuple[Subject, ...]
+    decoder: str
+    options: decoders.Options
 
 
 def _splits(data: Dataset, fit: Fit, test_reps: Sequence[int] | None) -> list[splits.Split]:
@@ -74,60 +64,82 @@ def _splits(data: Dataset, fit: Fit, test_reps: Sequence[int] | None) -> list[sp
         return splits.single_to_multi(data, fit.share)
     if fit.split in ("main", "held-out"):
         return (splits.main if fit.split == "main" else splits.held_out)(data, test_reps)
-    return (splits.four_fold if fit.split == "four-fold" else splits.leave_one_out)(data)
+    folded = {
+        "four-fold": splits.four_fold,
+        "leave-one-out": splits.leave_one_out,
+        "across-fingers": splits.across_fingers,
+    }
+    return folded[fit.split](data)
 
 
-def _decoder(job: Job, options: decoders.Options, train: Dataset, test: Dataset) -> dict[str, Figures]:
+def _trained(name: str, data: Dataset, options: decoders.Options) -> Model:
+    if name in baselines.TRAINERS:
+        return decoders.model_from(
+            baselines.TRAINERS[name], name, data, dataclasses.replace(options, as_published=True)
+        )
+    options = dataclasses.replace(options, as_published=name.endswith(AS_PUBLISHED))
+    return decoders.train(data, name.removesuffix(AS_PUBLISHED), options)
+
+
+def _model(name: str, train: Dataset, options: decoders.Options) -> tuple[Scorer, Figures]:
     start_s = time.monotonic()
-    model = decoders.train(train, job.decoder, options)
+    model = _trained(name, train, options)
     cost: Figures = {"fit_s": time.monotonic() - start_s}
     with tempfile.TemporaryDirectory() as folder:
         modelfile.save(model, path := Path(folder, "model.myo"))
         cost["size_mb"] = path.stat().st_size / 1e6
-    results = {}
-    for condition in job.conditions:
+
+    def score(test: Dataset, condition: conditions.Condition) -> Figures:
         traces = []
         for recording in test.recordings:  # one at a time, since each harder copy is as large as its original
-            harder = test.only([conditions.ALL[condition](recording, options.seed)])
+            harder = test.only([condition(recording, options.seed)])
             traces += [dataclasses.replace(one, recording=recording) for one in evaluation.traces(model, harder)]
-        scores = evaluation.scores(model, traces)
-        results[condition] = {key: scores[key] for key in FIGURES if key in scores} | cost
-    return results
+        return figures.of_model(model, test, traces)
+
+    return score, cost
 
 
-def _baseline(job: Job, options: decoders.Options, train: Dataset, test: Dataset) -> dict[str, Figures]:
-    """Fang et al.'s comparisons, on the features of `mmdf`. They exist only here, and never become models."""
-    from sklearn import ensemble, neighbors, pipeline, preprocessing, svm
-
-    from myoedge.training.decoders.gestures import features
-
-    if train.target != Target.GESTURE:
-        raise InputError(f"The {job.decoder} baseline reads gestures, not {train.target}; choose other --decoders.")
+def _classifier(name: str, train: Dataset, options: decoders.Options) -> tuple[Scorer, Figures]:
     start_s = time.monotonic()
-    found = features(train, options)
-    classifier = {
-        "knn": neighbors.KNeighborsClassifier(5),
-        "svm": svm.SVC(kernel="rbf"),
-        "rf": ensemble.RandomForestClassifier(100, random_state=options.seed),
-    }[job.decoder]
-    fitted = pipeline.make_pipeline(preprocessing.StandardScaler(), classifier).fit(found.x, found.labels)
+    classify = baselines.classifier(name, train, dataclasses.replace(options, as_published=True))
+
+    def score(test: Dataset, condition: conditions.Condition) -> Figures:
+        harder = test.only([condition(recording, options.seed) for recording in test.recordings])
+        return figures.kept(metrics.gesture_scores(*classify(harder)))
+
+    return score, {"fit_s": time.monotonic() - start_s}
+
+
+def _fold(job: Job, split: splits.Split) -> dict[str, Figures]:
+    options = dataclasses.replace(job.options, sensors=job.fit.sensors, refined=job.fit.refined)
+    fit = _classifier if job.decoder in baselines.CLASSIFIERS else _model
+    score, cost = fit(job.decoder, split.train, options)
     results = {}
-    fit_s = time.monotonic() - start_s
-    for condition in job.conditions:
-        harder = test.only([conditions.ALL[condition](recording, options.seed) for recording in test.recordings])
-        rows = windows(harder, found.signal, found.stages, ["features"])
-        scores = metrics.gesture_scores(rows.labels, fitted.predict(rows.values["features"]))
-        results[condition] = {key: scores[key] for key in FIGURES if key in scores} | {"fit_s": fit_s}
+    for name in job.conditions:
+        if name == OTHER_FINGERS:
+            results[name] = figures.mean([score(test, conditions.clean) for test in split.other_fingers]) | cost
+        else:
+            results[name] = score(split.test, conditions.ALL[name]) | cost
     return results
-
-
-def mean_figures(results: Sequence[Figures]) -> Figures:
-    return {key: metrics.mean_of([result.get(key) for result in results]) for key in results[0]}
 
 
 def run(job: Job) -> dict[str, Figures]:
     """The figures under each condition, averaged over the folds."""
-    options = dataclasses.replace(job.options, sensors=job.fit.sensors)
-    score = _baseline if job.decoder in BASELINES else _decoder
-    folds = [score(job, options, *split) for split in _splits(job.subject.load(), job.fit, job.test_reps)]
-    return {condition: mean_figures([fold[condition] for fold in folds]) for condition in job.conditions}
+    data = job.subject.load()
+    if job.decoder in BASELINES:
+        require("sklearn", "calibrate")
+        reads = Target.GESTURE if job.decoder in baselines.CLASSIFIERS else Target.FORCE
+        if data.target != reads:
+            raise InputError(f"The {job.decoder} baseline reads {reads}, not {data.target}; choose other --decoders.")
+    folds = [_fold(job, split) for split in _splits(data, job.fit, job.test_reps)[: job.folds]]
+    return {condition: figures.mean([fold[condition] for fold in folds]) for condition in job.conditions}
+
+
+def pretrain(job: Pretraining) -> Model:
+    people = [subject.load() for subject in job.cohort]
+    recordings = [  # a folder each tells the trainer whose motor units are whose
+        dataclasses.replace(recording, name=str(Path(subject.name, Path(recording.name).name)))
+        for subject, data in zip(job.cohort, people, strict=True)
+        for recording in data.recordings
+    ]
+    return _trained(job.decoder, select(recordings, Target.FORCE, people[0].outputs), job.options)

@@ -3,6 +3,7 @@
 import dataclasses
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,13 @@ from myoedge.edge.model import Target
 from myoedge.edge.recording import Recording
 from myoedge.training.data.dataset import Dataset
 
-Split = tuple[Dataset, Dataset]
+
+class Split(NamedTuple):
+    """One fold."""
+
+    train: Dataset
+    test: Dataset
+    other_fingers: tuple[Dataset, ...] = ()  # for a decoder that learns a single one
 
 
 def _singles_and_multis(data: Dataset) -> tuple[list[Recording], list[Recording]]:
@@ -35,15 +42,34 @@ def single_to_multi(data: Dataset, share: float = 1.0) -> list[Split]:
     for recording in single:
         by_finger[data.intended(recording)].append(recording)
     kept = [r for trials in by_finger.values() for r in trials[: max(1, round(share * len(trials)))]]
-    return [(data.only(kept), data.only(multi))]
+    return [Split(data.only(kept), data.only(multi))]
 
 
 def four_fold(data: Dataset) -> list[Split]:
     single, multi = _singles_and_multis(data)
     folds = [multi[n::4] for n in range(min(4, len(multi)))]
     return [
-        (data.only(single + [r for other in folds if other is not fold for r in other]), data.only(fold))
+        Split(data.only(single + [r for other in folds if other is not fold for r in other]), data.only(fold))
         for fold in folds
+    ]
+
+
+def across_fingers(data: Dataset) -> list[Split]:
+    """A fold for each finger. It trains on that finger's own trials but the last, and tests on each one's last."""
+    fingers = []
+    for n, column in enumerate(data.outputs.values()):
+        own = [r for r in data.recordings if not data.is_multi(r) and data.intended(r) == (n,)]
+        own.sort(key=lambda r: 0 if r.repetition is None else r.repetition[0])
+        fingers.append(dataclasses.replace(data, recordings=tuple(own), outputs={"finger": column}))
+    if len(fingers) < 2 or min(len(finger.recordings) for finger in fingers) < 2:
+        raise InputError(
+            f"{data.first.name} is not among two or more trials of each finger alone, for two or more fingers; "
+            "choose other --experiments."
+        )
+    tests = [finger.only(finger.recordings[-1:]) for finger in fingers]
+    return [
+        Split(finger.only(finger.recordings[:-1]), test, tuple(other for other in tests if other is not test))
+        for finger, test in zip(fingers, tests, strict=True)
     ]
 
 
@@ -65,7 +91,7 @@ def held_out(data: Dataset, tested: Sequence[int] | None = None) -> list[Split]:
         chosen = dataclasses.replace(data, reps=tuple(reps))
         return chosen.only([r for r in data.recordings if chosen.chosen(r).any()])
 
-    return [(part([n for n in numbers if n not in tested]), part(tested))]
+    return [Split(part([n for n in numbers if n not in tested]), part(tested))]
 
 
 def leave_one_out(data: Dataset) -> list[Split]:

@@ -45,6 +45,15 @@ class Simulated:
         return _simulate(self.seed, self.target, self.outputs)
 
 
+class Donor(Simulated):
+    """A simulated member of a cohort, of whom a few force trials are enough."""
+
+    def load(self) -> Dataset:
+        wearer = Wearer(self.seed)
+        trials = [trial for trial in protocols.trials(self.target, wearer, self.seed) if trial.repetition == 1]
+        return select([protocols.record(self.target, wearer, t) for t in trials], self.target, dict(self.outputs))
+
+
 @dataclass(frozen=True)
 class Recorded:
     """A subject whose files are read when a job needs them."""

@@ -1,20 +1,21 @@
 import argparse
+import itertools
 import os
 from pathlib import Path
 
 from myoedge.app import subjects
-from myoedge.cli import options
-from myoedge.cli.output import report, table
+from myoedge.cli import options, studytables
+from myoedge.cli.output import report
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.common.schema import Json
 from myoedge.edge.model import Target, modelfile
 from myoedge.training import decoders
-from myoedge.training.study import jobs, runner
+from myoedge.training.study import jobs
+from myoedge.training.study.experiments import AS_PUBLISHED, EXPERIMENTS, rows_of
+from myoedge.training.study.runner import Study, Workers
 
 EXAMPLE = "myoedge study --simulated 3 --decoders deep-forest,cnn --experiments single-to-multi,noise -o study"
-DECODERS = (*decoders.DECODERS, *jobs.BASELINES)
 USUAL = {Target.FORCE: ["auto", "deep-forest"], Target.ANGLE: ["auto", "deep-forest"], Target.GESTURE: ["auto", "mmdf"]}
-SHOWN = ("rmse", "r2", "delay_ms", "accuracy", "balanced_accuracy", "fit_s", "size_mb")
+SIMULATED_COHORT = 3
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,20 +28,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="add N simulated wearers, from --seed on",
     )
-    add("--decoders", type=options.names, metavar="LIST", help=f"some of {', '.join(DECODERS)}")
+    add("--decoders", type=options.names, metavar="LIST", help=f"some of {', '.join(jobs.DECODERS)}")
+    add("--as-published", action="store_true", help="add the paper's own form beside each decoder that has one")
     add(
         "--experiments",
         type=options.names,
         default="main",
         metavar="LIST",
-        help=f"some of {', '.join(jobs.EXPERIMENTS)}",
+        help=f"some of {', '.join(EXPERIMENTS)}",
     )
     add("-o", "--output", type=Path, default=Path("study"), metavar="DIR", help="keeps the results (default study)")
     options.add_target(parser)
     add("--test-reps", type=options.numbers, metavar="2,5", help="the held-out repetitions (default 2, 5 and 7)")
     add("--trees", type=int, metavar="N", help="trees in each forest")
-    add("--iterations", type=int, metavar="N", help="training steps of a network")
+    add("--iterations", type=int, metavar="N", help="batches of 64 windows; for cnn, epochs at most")
     add("--from-model", type=Path, metavar="BASE.myo", help="fine-tune this neural-drive model")
+    add(
+        "--cohort",
+        type=Path,
+        action="append",
+        metavar="PERSON",
+        help="force trials to pre-train on; once for each person",
+    )
     options.add_seed(parser, "of the decoders, the noise and the first simulated wearer")
     add("--jobs", type=options.whole(1, 1024), metavar="N", help="worker processes (default: one a core, up to 4)")
     add("--scheduler", metavar="tcp://HOST:PORT", help="run on this Dask cluster; its workers must see the same files")
@@ -48,32 +57,52 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def _text(rows: list[Json]) -> str:
-    keys = [key for key in SHOWN if any(key in row["mean"] for row in rows)]
-    names = ["source", "experiment", "condition", "decoder"]
-    lines = [[*(row[name] for name in names), len(row["subjects"]), *map(row["mean"].get, keys)] for row in rows]
-    return table([[*names, "subjects", *keys], *lines])
+def _cohort(args: argparse.Namespace, names: list[str], outputs: subjects.Outputs) -> list[jobs.Subject]:
+    if "pre-training" not in args.experiments:
+        if args.cohort:
+            raise InputError("--cohort is for pre-training; add that to --experiments, or leave it out.")
+        return []
+    if args.from_model or not any(name.startswith("neural-drive") for name in names):
+        raise InputError(
+            "pre-training trains neural-drive from the start; name it in --decoders, with no --from-model."
+        )
+    if both := {path.resolve() for path in args.cohort or ()} & {path.resolve() for path in args.subjects}:
+        raise InputError(f"{min(both)} would be trained on and then tested on; take it out of the --cohort.")
+    if args.cohort:
+        return [one for path in args.cohort for one in subjects.on_disk(path, options.hints(args), "force", outputs)]
+    if args.subjects:
+        raise InputError("pre-training needs other people's force trials; give each person's with --cohort.")
+    return [subjects.Donor(args.seed + args.simulated + n, "force", outputs) for n in range(SIMULATED_COHORT)]
+
+
+def _with_published(names: list[str]) -> list[str]:
+    if not set(names) & set(decoders.PUBLISHED):
+        raise InputError(f"--as-published applies to {', '.join(decoders.PUBLISHED)}; name one in --decoders.")
+    both = ([name, name + AS_PUBLISHED] if name in decoders.PUBLISHED else [name] for name in names)
+    return list(dict.fromkeys(itertools.chain(*both)))
 
 
 def run(args: argparse.Namespace) -> None:
-    for given, known in ((args.decoders or (), DECODERS), (args.experiments, jobs.EXPERIMENTS)):
+    for given, known in ((args.decoders or (), jobs.DECODERS), (args.experiments, EXPERIMENTS)):
         if unknown := set(given) - set(known):
             raise InputError(
                 f"There is no decoder or experiment called {min(unknown)!r}; choose from {', '.join(known)}."
             )
     outputs = tuple((args.outputs or {}).items())
     hints = options.hints(args)
-    cohort: list[jobs.Subject] = [
+    people: list[jobs.Subject] = [
         s for path in args.subjects for s in subjects.on_disk(path, hints, args.target, outputs)
     ]
-    cohort += [subjects.Simulated(args.seed + n, args.target or "force", outputs) for n in range(args.simulated)]
-    if not cohort:
+    people += [subjects.Simulated(args.seed + n, args.target or "force", outputs) for n in range(args.simulated)]
+    if not people:
         raise InputError("The study has no subjects; name recordings or folders, or add --simulated 3.")
-    names = args.decoders or USUAL[args.target or (cohort[0].load().target if args.subjects else Target.FORCE)]
+    names = args.decoders or USUAL[args.target or (people[0].load().target if args.subjects else Target.FORCE)]
+    names = _with_published(names) if args.as_published else names
+    cohort = tuple(_cohort(args, names, outputs))
+
     base = args.from_model and modelfile.load(args.from_model)
     settings = decoders.Options(args.trees, args.seed, base=base, iterations=args.iterations)
-    workers = args.jobs or min(4, os.cpu_count() or 1)  # each holds a whole subject in memory
-    results = runner.Study(args.output, settings, args.test_reps).run(
-        cohort, names, args.experiments, workers, args.scheduler
-    )
-    report(results, args.json, _text(results["rows"]))
+    study = Study(args.output, settings, tuple(args.test_reps) if args.test_reps else None, cohort)
+    workers = Workers(args.jobs or min(4, os.cpu_count() or 1), args.scheduler)  # each holds a whole subject in memory
+    results = study.run(people, rows_of(args.experiments, names), workers)
+    report(results, args.json, studytables.text(results))

@@ -22,7 +22,7 @@ def touch_up(clinic, **cues):
 
 
 def test_after_the_socket_has_moved_the_hand_and_the_lamp_cue_it_and_it_is_accepted(tmp_path, fitting_):
-    clinic, seen = FastClinic(tmp_path, fitting_, person(session=1, shift_mm=(15, 0))), []
+    clinic, seen = FastClinic(tmp_path, fitting_, person(session=1, shift_mm=(25, 0))), []
     clinic.observers.append(lambda loop, _: seen.append((loop.overrides.lamp, *clinic.bench.fingers.pose[:3])))
     assert touch_up(clinic, hand_cues=True, lamp_cues=True).is_accepted
     lamps, *poses = zip(*(tick for tick in seen if tick[0] is not None), strict=True)

@@ -111,7 +111,7 @@ def test_a_clinicians_visit(tmp_path):
 
 def test_a_wearers_day(tmp_path, fitting_, monkeypatch):
     monkeypatch.setattr(practice, "TARGETS", 4 if SCREENSHOTS else 1)
-    clinic = FastClinic(tmp_path, fitting_, person(session=1, shift_mm=(15, 0)))
+    clinic = FastClinic(tmp_path, fitting_, person(session=1, shift_mm=(25, 0)))  # too far to be followed unaided
     calibrator = clinic.calibrator
     with clinic, served(calibrator, access := paired_access(calibrator)) as url, browser(url) as (page, expect):
         page.goto(link(f"{url}/", Role.WEARER, access.pairings.codes()[Role.WEARER]))

@@ -1,0 +1,1 @@
+"""The papers' claims, checked: python -m benchmarks.papers"""

@@ -7,9 +7,11 @@ import numpy as np
 
 from myoedge.cli.output import table
 from myoedge.edge.control.devices import TICK_S
+from myoedge.edge.control.limits import Limits
 from tests.support import tracking
 
 CASES = {
+    "exact sensors, with the default limits": {"grip": Limits.grip},
     "exact sensors": {},
     "sensors 40 ms late, with 1 % noise": {"late_s": 0.04, "noise": 0.01},
     "the same, and a quarter faster than assumed": {"late_s": 0.04, "noise": 0.01, "pace": 1.25},
@@ -18,7 +20,8 @@ CASES = {
 }
 
 
-def figures(**case):
+def figures(**given):
+    case = {"grip": 1.0} | given
     wanted = tracking.half_sines()
     found = tracking.followed(wanted, **case)
     errors = [np.sqrt(np.mean(np.square(found[lag:] - wanted[: len(wanted) - lag]))) for lag in range(50)]

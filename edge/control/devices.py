@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
 
@@ -111,6 +111,8 @@ class Command:
     grip: Pose  # the load at which each joint must stop closing
     moving: bool  # False: stay where you are
     velocity: Pose = ZEROS  # ranges a second, closing positive, for hands that take no position
+    # The angles that the wearer asks for, if any, for a driver's own controller. It permits nothing, and is not logged.
+    goal: Pose | None = field(default=None, compare=False)
 
 
 class Hand(Protocol):

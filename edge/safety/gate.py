@@ -155,6 +155,7 @@ class Gate:
 
         measured = tuple([clip(value, 0, 1) for value in self.feedback.pose])
         velocity = ZEROS
+        goal = None
         if self.target is None or was_unknown:
             self.target = self._keeping(self._still_gripped(self.feedback, measured), measured)
         elif self.moving and not was_moving:  # every movement starts from where the fingers are
@@ -167,10 +168,11 @@ class Gate:
             joints = self._joints(self.target, measured, self.feedback)
             self.clearance, joints, followed = self.clearance.narrow(joints, followed, passed_s)
             self.target, self.grip, velocity = move(joints, followed, passed_s)
+            goal = _angles_asked(joints, followed)
 
         pressing = self.feedback.presses(self.target)
         self.gripped_at = tuple([seen if presses else None for seen, presses in zip(measured, pressing, strict=True)])
-        return Command(self.target, self.grip, self.moving, velocity)
+        return Command(self.target, self.grip, self.moving, velocity, goal)
 
     def _followed(self, demand: Demand | None, feedback: Feedback, measured: Pose, passed_s: float) -> Demand:
         if self.state == State.OPENING:
@@ -206,6 +208,12 @@ class Gate:
         limits = self.limits
         fields = zip(target, self.grip, measured, feedback.load, feedback.blocked, limits.low, limits.high, strict=True)
         return [Joint._make((*joint, limits)) for joint in fields]
+
+
+def _angles_asked(joints: list[Joint], demand: Demand) -> Pose | None:
+    if demand.leaning is None:  # the wearer gives a speed or a grip
+        return None
+    return tuple([clip(goal, joint.low, joint.high) for goal, joint in zip(demand.goal, joints, strict=True)])
 
 
 def move(joints: list[Joint], demand: Demand, passed_s: float) -> tuple[Pose, Pose, Pose]:

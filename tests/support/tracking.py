@@ -17,9 +17,9 @@ def half_sines(seconds=16, each_s=4):
     return np.abs(np.sin(np.pi * np.arange(0, seconds, TICK_S) / each_s))
 
 
-def followed(angles, sensors=True, late_s=0.0, noise=0.0, pace=1.0):
+def followed(angles, sensors=True, late_s=0.0, noise=0.0, pace=1.0, grip=Limits.grip):
     """Where the finger is after each tick. `pace` is its speed over what the driver assumes."""
-    driven = Driven("ilimb", INDEX, sensors, Limits(grip=1.0))
+    driven = Driven("ilimb", INDEX, sensors, Limits(grip=grip))
     passed_s = driven.fingers.passed_s
     driven.fingers.passed_s = lambda now_s: pace * passed_s(now_s)
     rng, seen = np.random.default_rng(0), deque(maxlen=1 + round(late_s / TICK_S))

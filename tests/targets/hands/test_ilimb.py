@@ -54,7 +54,7 @@ def test_the_derivative_is_over_the_time_that_really_passed(interval_s):
 def test_with_sensors_it_follows_an_angle_whatever_its_true_speed():
     wanted = np.append(0.5 * tracking.half_sines(6), np.full(50, 0.5))
     for pace in (0.75, 1.25):
-        found = tracking.followed(wanted, late_s=0.04, noise=0.01, pace=pace)
+        found = tracking.followed(wanted, late_s=0.04, noise=0.01, pace=pace, grip=1.0)
         assert np.std(found[10:] - wanted[:-10]) < 0.04 and found[-1] == pytest.approx(0.5, abs=0.03)
     assert abs(tracking.followed(wanted, sensors=False, pace=0.75)[-1] - 0.5) > 0.05
 
@@ -66,6 +66,19 @@ def test_a_finger_that_is_off_its_angle_is_driven_back_either_way_and_eases_in()
         moves = np.diff([driven.run(0.02, [0.5]).fingers.pose[0] for _ in range(50)])
         moves = np.abs(moves[moves != 0])
         assert driven.fingers.pose[0] == pytest.approx(0.5, abs=0.02) and moves[-1] < 0.7 * moves.max()
+
+
+def test_far_from_its_angle_the_controller_gives_all_the_speed_that_is_allowed():
+    """Its reference is the wearer's angle, not the gate's target, which creeps along just ahead of the finger."""
+    driven = Driven("ilimb", tracking.INDEX, sensors=True).opened().run(4, [0.9]).run(0.1, [0.1])
+    moves = np.diff([driven.run(0.02, [0.1]).fingers.pose[0] for _ in range(25)])
+    np.testing.assert_allclose(moves, -0.02, atol=1e-6)
+
+
+def test_it_eases_into_the_end_of_the_range_that_the_rig_allows():
+    driven = Driven("ilimb", tracking.INDEX, True, Limits(high=(0.5,) * 6, grip=1.0)).opened()
+    moves = np.diff([driven.run(0.02, [1.0]).fingers.pose[0] for _ in range(100)])
+    assert driven.fingers.pose[0] == pytest.approx(0.49, abs=0.015) and moves[moves > 0][-1] < 0.7 * moves.max()
 
 
 def test_a_sensor_that_jumps_never_turns_a_finger_against_its_wearer():

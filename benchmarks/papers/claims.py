@@ -65,7 +65,7 @@ CLAIMS = {
         Claim("It is falsely active less than the CNN", "plotted", "singles", "false_active_10", *FOREST_CNN),
         Claim(
             "It beats the CNN on a quarter of the data",
-            "9.3, more",
+            "9.3, more (means only)",
             "singles",
             SMOOTHED,
             *versus("data-size", FOREST, CNN, "25 %"),
@@ -87,8 +87,8 @@ CLAIMS = {
         ),
     ],
     "Zheng & Hu, simulated": [
-        Claim("Motor units beat amplitude", "p 0.006", "multis", "rmse_smoothed_1s", *UNITS_AMPLITUDE),
-        Claim("in R² too", "p 0.003", "multis", "r2_smoothed_1s", *UNITS_AMPLITUDE),
+        Claim("Motor units beat amplitude", "one-sided p 0.006", "multis", "rmse_smoothed_1s", *UNITS_AMPLITUDE),
+        Claim("in R² too", "one-sided p 0.003", "multis", "r2_smoothed_1s", *UNITS_AMPLITUDE),
         Claim("and on the fingers that are not the target", "p 0.005", "multis", "rmse_non_target", *UNITS_AMPLITUDE),
         Claim(
             "Refining the pools helps",
@@ -108,21 +108,21 @@ CLAIMS = {
     "Xu et al., simulated": [
         Claim(
             "The network beats amplitude",
-            "93, 81",
+            "93, 81 overall",
             "extension",
             "correlation",
             *versus("across-fingers", PARALLEL, "mean-rms", "same finger"),
         ),
         Claim(
             "and online decomposition",
-            "93, 82",
+            "93, 82 overall",
             "extension",
             "correlation",
             *versus("across-fingers", PARALLEL, "composite-train", "same finger"),
         ),
         Claim(
             "It beats amplitude on other fingers too",
-            "89, 81",
+            "89, 81 overall",
             "extension",
             "correlation",
             *versus("across-fingers", PARALLEL, "mean-rms", "other fingers"),

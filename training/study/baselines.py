@@ -6,9 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
+from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import StageSpec
-from myoedge.training.data import infer
-from myoedge.training.data.dataset import Dataset, windows
+from myoedge.edge.recording import Recording
+from myoedge.training.data import infer, layout
+from myoedge.training.data.dataset import Dataset, trace
 from myoedge.training.decoders import Fitted, Options, Trainer, amplitude
 from myoedge.training.decoders.common import linear_stage, with_lowpass_output
 from myoedge.training.decoders.neural.recipes import PARALLEL
@@ -16,7 +18,7 @@ from myoedge.training.decoders.neural.recipes import PARALLEL
 STEPS = round(PARALLEL.window_s / PARALLEL.step_s)
 WARMUP_STEPS = 32  # for the filters
 
-Classifier = Callable[[Dataset], tuple[Array, Array]]  # gives the true gestures, and its own
+Classifier = Callable[[Recording], tuple[Array, Array]]  # each update's newest sample, and its gesture or NaN
 
 
 def _amplitude_over_a_second(data: Dataset, options: Options) -> Fitted:
@@ -25,9 +27,11 @@ def _amplitude_over_a_second(data: Dataset, options: Options) -> Fitted:
 
 def _mean_rms(data: Dataset, options: Options) -> Fitted:
     signal = infer.signal_for(data, PARALLEL.step_s, WARMUP_STEPS, options.mains)
-    mean = np.full((signal.channels, len(data.outputs)), 1 / signal.channels)
+    sides = [layout.side_channels(data.first, direction) for direction in layout.DIRECTIONS]
+    means = np.column_stack([np.isin(np.arange(signal.channels), side) / len(side) for side in sides])
+    mean = np.tile(means, len(data.outputs))
     stages = [StageSpec("rms", "rms", ("energy", "count"), {"steps": STEPS}), linear_stage("mean", "rms", mean)]
-    return Fitted(signal, with_lowpass_output(data, signal, stages, np.arange(len(data.outputs))))
+    return Fitted(signal, with_lowpass_output(data, signal, stages, np.arange(len(data.outputs)).repeat(2)))
 
 
 def _composite_train(data: Dataset, options: Options) -> Fitted:
@@ -65,8 +69,11 @@ def classifier(name: str, train: Dataset, options: Options) -> Classifier:
     }[name]
     fitted = pipeline.make_pipeline(preprocessing.StandardScaler(), estimator).fit(found.x, found.labels)
 
-    def classify(test: Dataset) -> tuple[Array, Array]:
-        rows = windows(test, found.signal, found.stages, ["features"])
-        return rows.labels, fitted.predict(rows.values["features"])
+    def classify(recording: Recording) -> tuple[Array, Array]:
+        newest, values = trace(Pipeline(found.signal, found.stages), recording, ["features"])
+        x = values["features"]
+        return newest, np.where(
+            np.isfinite(x).all(axis=1), fitted.predict(np.nan_to_num(x, posinf=0, neginf=0)), np.nan
+        )
 
     return classify

@@ -8,10 +8,12 @@ from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding import stages
+from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.decoding.stages.base import Context
 from myoedge.edge.model import StageSpec
 from myoedge.edge.model.packed import forests_stage
-from myoedge.training.data.dataset import Dataset, Windows, windows
+from myoedge.edge.recording import Recording
+from myoedge.training.data.dataset import Dataset, trace, windows
 from myoedge.training.decoders import Options, gestures
 from myoedge.training.decoders.cascade import FOLDS, fit_cascade, folds_of
 from myoedge.training.motor_units.decomposition import filtered
@@ -21,6 +23,7 @@ SCANNING_TREES = 8  # of each kind, for each fold
 SCANNED_PIECES = 4000  # for each fold to learn from, at most
 SCANNED_VALUES = 2e7  # and no more than so many numbers
 CHUNK_ROWS = 256
+EACH_STEP = StageSpec("join", "step", ("energy",))  # only tells when the updates are
 
 
 class GcForest:
@@ -29,7 +32,9 @@ class GcForest:
     def __init__(self, train: Dataset, options: Options) -> None:
         self._signal = gestures.signal_for(train, options)
         self._reads_emg = options.sensors != "acc"
-        rows, stream, ends = self._streamed(train)
+        rows = windows(train, self._signal, [EACH_STEP], [EACH_STEP.name])
+        stream = np.vstack([self._samples(recording) for recording in train.recordings])
+        ends = np.cumsum([0, *(recording.samples for recording in train.recordings)])[rows.trial] + rows.sample
         self._classes, y = np.unique(rows.labels, return_inverse=True)
         folds = folds_of(y, rows.trial)
         rng = np.random.default_rng(options.seed)
@@ -44,16 +49,10 @@ class GcForest:
         cascade = fit_cascade(x, y, trees, options.seed, "gcForest", classify=True, folds=folds, completely_random=True)
         self._cascade = stages.build(forests_stage("forests", "scan", [cascade]), Context(self._signal, "packed"))
 
-    def _streamed(self, data: Dataset) -> tuple[Windows, Floats, Array]:
-        """The updates, all recordings' samples end to end, and where in those each update ends."""
-        rows = windows(data, self._signal, [StageSpec("join", "step", ("energy",))], ["step"])
-        parts = []
-        for recording in data.recordings:
-            columns = [filtered(recording, self._signal)] if self._reads_emg else []
-            columns += [floats(recording.acc)] if self._signal.acc_channels and recording.acc is not None else []
-            parts.append(np.nan_to_num(np.hstack(columns)))
-        starts = np.cumsum([0, *map(len, parts)])
-        return rows, np.vstack(parts), starts[rows.trial] + rows.sample
+    def _samples(self, recording: Recording) -> Floats:
+        columns = [filtered(recording, self._signal)] if self._reads_emg else []
+        columns += [floats(recording.acc)] if self._signal.acc_channels and recording.acc is not None else []
+        return np.nan_to_num(np.hstack(columns), posinf=0, neginf=0)
 
     def _samples_in(self, grain: int) -> int:
         return max(1, round(gestures.WINDOW_S * self._signal.rate_hz) // grain)
@@ -86,8 +85,9 @@ class GcForest:
         chunks = np.split(ends, range(CHUNK_ROWS, len(ends), CHUNK_ROWS))
         return np.vstack([np.hstack(list(self._verdicts(stream, chunk, fold))) for chunk in chunks])
 
-    def __call__(self, test: Dataset) -> tuple[Array, Array]:
-        """The true gestures, and its own."""
-        rows, stream, ends = self._streamed(test)
-        x = floats(np.mean([self._scan(stream, ends, fold) for fold in range(FOLDS)], axis=0))
-        return rows.labels, self._classes[[self._cascade(row).argmax() for row in x]]
+    def __call__(self, recording: Recording) -> tuple[Array, Array]:
+        """Each update's newest sample, and its gesture."""
+        newest, _ = trace(Pipeline(self._signal, [EACH_STEP]), recording, [])
+        stream = self._samples(recording)
+        x = floats(np.mean([self._scan(stream, newest, fold) for fold in range(FOLDS)], axis=0))
+        return newest, self._classes[[self._cascade(row).argmax() for row in x]]

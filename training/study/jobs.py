@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
+
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.model import Model, Target, modelfile
 from myoedge.training import decoders, evaluation
@@ -74,6 +76,8 @@ def _splits(data: Dataset, fit: Fit, test_reps: Sequence[int] | None) -> list[sp
 
 def _trained(name: str, data: Dataset, options: decoders.Options) -> Model:
     if name in baselines.TRAINERS:
+        if options.sensors == "acc":
+            raise InputError(f"The {name} baseline reads no acceleration; choose other --experiments.")
         return decoders.model_from(
             baselines.TRAINERS[name], name, data, dataclasses.replace(options, as_published=True)
         )
@@ -104,8 +108,10 @@ def _classifier(name: str, train: Dataset, options: decoders.Options) -> tuple[S
     classify = baselines.classifier(name, train, dataclasses.replace(options, as_published=True))
 
     def score(test: Dataset, condition: conditions.Condition) -> Figures:
-        harder = test.only([condition(recording, options.seed) for recording in test.recordings])
-        return figures.kept(metrics.gesture_scores(*classify(harder)))
+        found = [(recording, *classify(condition(recording, options.seed))) for recording in test.recordings]
+        traces = [evaluation.score_trace(test, recording, newest, own[:, None]) for recording, newest, own in found]
+        truth, estimate = (np.concatenate([getattr(one, key) for one in traces]) for key in ("truth", "estimate"))
+        return figures.kept(metrics.gesture_scores(truth, estimate))
 
     return score, {"fit_s": time.monotonic() - start_s}
 

@@ -11,6 +11,7 @@ from myoedge.edge.common.schema import Json
 from myoedge.training.study.experiments import COMPARES_ITS_ROWS
 
 MIN_SUBJECTS = 3  # two leave a single degree of freedom
+PAPERS_FIGURES = {"across-fingers": "correlation", "refinement": "rmse_smoothed_1s"}
 
 
 def differences(first: Json, second: Json, figure: str) -> list[float]:
@@ -39,7 +40,8 @@ def _are_compared(first: Json, second: Json) -> bool:
 def _figure(row: Json) -> str:
     if "balanced_accuracy" in row["mean"]:
         return "balanced_accuracy"
-    return "correlation" if row["experiment"] == "across-fingers" else "rmse"
+    figure = PAPERS_FIGURES.get(row["experiment"])
+    return figure if figure is not None and figure in row["mean"] else "rmse"
 
 
 def comparisons(rows: Sequence[Json]) -> list[Json]:

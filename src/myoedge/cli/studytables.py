@@ -2,7 +2,7 @@
 
 from myoedge.cli.output import table
 from myoedge.edge.common.schema import Json
-from myoedge.training.study.statistics import MIN_SUBJECTS
+from myoedge.training.study.statistics import MIN_SUBJECTS, PAPERS_FIGURES
 
 NAMES = ("source", "experiment", "condition", "decoder")
 OF_A_FINGER = ("rmse", "r2", "correlation", "false_active_10", "false_rest_10")
@@ -10,7 +10,8 @@ MEANS = (*OF_A_FINGER, "delay_ms", "accuracy", "balanced_accuracy", "fit_s", "si
 
 
 def _means(rows: list[Json]) -> str:
-    keys = [key for key in MEANS if any(key in row["mean"] for row in rows)]
+    wanted = dict.fromkeys([*MEANS, *(PAPERS_FIGURES.get(row["experiment"], "") for row in rows)])
+    keys = [key for key in wanted if any(key in row["mean"] for row in rows)]
     lines = [[*(row[name] for name in NAMES), len(row["subjects"]), *map(row["mean"].get, keys)] for row in rows]
     return table([[*NAMES, "subjects", *keys], *lines])
 

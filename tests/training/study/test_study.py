@@ -85,9 +85,10 @@ def test_sensors_and_baselines_over_cores(cli, gestures, tmp_path):
 
 def test_both_forms_are_shown_with_each_finger_and_paired_tests(cli, force, tmp_path):
     people = [saved(tmp_path / f"p{n}", [*force[3 * (n % 2) :][:3], force[6 + n]]) for n in range(3)]
-    words = ["study", *people, "--decoders", "amplitude,mean-rms", "--as-published", "--jobs", 1]
+    words = ["study", *people, "p0", "--decoders", "amplitude,mean-rms", "--as-published", "--jobs", 1]
     results = cli.json(*words)
     ours, published, mean_rms = results["rows"]
+    assert len(ours["subjects"]) == 3 and mean_rms["mean"]["correlation"] > 0.4
     assert published["decoder"] == "amplitude:published" and published["mean"]["rmse"] != ours["mean"]["rmse"]
     fingers = [ours["mean"][f"false_active_10/{name}"] for name in ("index", "middle", "ring")]
     assert np.mean(fingers) == pytest.approx(ours["mean"]["false_active_10"]) and len(set(fingers)) == 3
@@ -98,7 +99,27 @@ def test_both_forms_are_shown_with_each_finger_and_paired_tests(cli, force, tmp_
         stats.false_discovery_control([one["p"] for one in results["tests"]])
     )
     assert all(part in cli(*words) for part in ("false_rest_10", "middle", "p_corrected"))
-    assert "name one in --decoders" in cli.refused("study", people[0], "--decoders", "auto", "--as-published")
+
+
+@pytest.mark.parametrize(
+    ("words", "reason"),
+    [
+        (["auto", "--as-published"], "name one in --decoders"),
+        (["neural-drive", "--as-published", "--from-model", "m.myo"], "one form only"),
+        (["motor-units", "--experiments", "refinement"], "motor-units:published"),
+        (["amplitude-1s", "--experiments", "sensors"], "no acceleration"),
+        (["amplitude", "--cohort", "others"], "is for pre-training"),
+    ],
+)
+def test_what_could_have_no_effect_is_refused(words, reason, cli, files):
+    assert reason in cli.refused("study", files / "sim", "--jobs", 1, "--decoders", *words)
+
+
+def test_a_baseline_pays_for_a_gap_as_a_decoder_does(cli, gestures, tmp_path):
+    tested = dataclasses.replace(gestures[1], emg=gestures[1].emg.copy())
+    tested.emg[5000:20000] = np.nan
+    rows = cli.json("study", saved(tmp_path / "s", [gestures[0], tested]), "--decoders", "lda,knn", "--jobs", 1)["rows"]
+    assert all(0.35 < row["mean"]["accuracy"] < 0.56 for row in rows)
 
 
 def test_rows_that_do_not_differ_or_have_few_subjects_get_no_p():
@@ -137,7 +158,9 @@ def test_a_cohort_pretrains_once_for_each_kind_of_label(cli, session, angles, tm
     words = ["study", "own", "--experiments", "pre-training", "--outputs", "index", "--iterations", 20, "--jobs", 1]
     assert "name it in --decoders" in cli.refused(*words)
     words += ["--decoders", "neural-drive:published,amplitude"]
-    assert "with --cohort" in cli.refused(*words) and "then tested on" in cli.refused(*words, "--cohort", "own")
+    assert "with --cohort" in cli.refused(*words) and "then tested on" in cli.refused(
+        *words, "--cohort", "own/angle-index-2.npz"
+    )
     words += ["--cohort", "other2", "--cohort", "other3"]
     rows = cli.json(*words)["rows"]
     assert [row["condition"] for row in rows] == ["none", "none", "on discharges", "on force"]

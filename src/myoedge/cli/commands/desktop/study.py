@@ -10,7 +10,7 @@ from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import Target, modelfile
 from myoedge.training import decoders
 from myoedge.training.study import jobs
-from myoedge.training.study.experiments import AS_PUBLISHED, EXPERIMENTS, rows_of
+from myoedge.training.study.experiments import AS_PUBLISHED, EXPERIMENTS, REFINING, rows_of
 from myoedge.training.study.runner import Study, Workers
 
 EXAMPLE = "myoedge study --simulated 3 --decoders deep-forest,cnn --experiments single-to-multi,noise -o study"
@@ -57,7 +57,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def _cohort(args: argparse.Namespace, names: list[str], outputs: subjects.Outputs) -> list[jobs.Subject]:
+def _recorded(args: argparse.Namespace, paths: list[Path], target: str | None) -> list[subjects.Recorded]:
+    """Someone who is named twice, in whatever way, counts once."""
+    outputs = tuple((args.outputs or {}).items())
+    found = [one for path in paths for one in subjects.on_disk(path, options.hints(args), target, outputs)]
+    return list({one.files: one for one in found}.values())
+
+
+def _cohort(args: argparse.Namespace, names: list[str], recorded: list[subjects.Recorded]) -> list[jobs.Subject]:
     if "pre-training" not in args.experiments:
         if args.cohort:
             raise InputError("--cohort is for pre-training; add that to --experiments, or leave it out.")
@@ -66,20 +73,30 @@ def _cohort(args: argparse.Namespace, names: list[str], outputs: subjects.Output
         raise InputError(
             "pre-training trains neural-drive from the start; name it in --decoders, with no --from-model."
         )
-    if both := {path.resolve() for path in args.cohort or ()} & {path.resolve() for path in args.subjects}:
+    if not args.cohort:
+        if recorded:
+            raise InputError("pre-training needs other people's force trials; give each person's with --cohort.")
+        outputs = tuple((args.outputs or {}).items())
+        return [subjects.Donor(args.seed + args.simulated + n, "force", outputs) for n in range(SIMULATED_COHORT)]
+    cohort = _recorded(args, args.cohort, "force")
+    if both := {file for one in cohort for file in one.files} & {file for one in recorded for file in one.files}:
         raise InputError(f"{min(both)} would be trained on and then tested on; take it out of the --cohort.")
-    if args.cohort:
-        return [one for path in args.cohort for one in subjects.on_disk(path, options.hints(args), "force", outputs)]
-    if args.subjects:
-        raise InputError("pre-training needs other people's force trials; give each person's with --cohort.")
-    return [subjects.Donor(args.seed + args.simulated + n, "force", outputs) for n in range(SIMULATED_COHORT)]
+    return [*cohort]
 
 
-def _with_published(names: list[str]) -> list[str]:
-    if not set(names) & set(decoders.PUBLISHED):
-        raise InputError(f"--as-published applies to {', '.join(decoders.PUBLISHED)}; name one in --decoders.")
-    both = ([name, name + AS_PUBLISHED] if name in decoders.PUBLISHED else [name] for name in names)
-    return list(dict.fromkeys(itertools.chain(*both)))
+def _names(args: argparse.Namespace, names: list[str]) -> list[str]:
+    if args.as_published:
+        if not set(names) & set(decoders.PUBLISHED):
+            raise InputError(f"--as-published applies to {', '.join(decoders.PUBLISHED)}; name one in --decoders.")
+        if args.from_model:
+            raise InputError(
+                "A --from-model has one form only; for a published one, name neural-drive:published alone."
+            )
+        both = ([name, name + AS_PUBLISHED] if name in decoders.PUBLISHED else [name] for name in names)
+        names = list(dict.fromkeys(itertools.chain(*both)))
+    if "refinement" in args.experiments and not set(names) & set(REFINING):
+        raise InputError(f"refinement applies to {', '.join(REFINING)}; name one in --decoders.")
+    return names
 
 
 def run(args: argparse.Namespace) -> None:
@@ -89,16 +106,14 @@ def run(args: argparse.Namespace) -> None:
                 f"There is no decoder or experiment called {min(unknown)!r}; choose from {', '.join(known)}."
             )
     outputs = tuple((args.outputs or {}).items())
-    hints = options.hints(args)
-    people: list[jobs.Subject] = [
-        s for path in args.subjects for s in subjects.on_disk(path, hints, args.target, outputs)
-    ]
+    recorded = _recorded(args, args.subjects, args.target)
+    people: list[jobs.Subject] = [*recorded]
     people += [subjects.Simulated(args.seed + n, args.target or "force", outputs) for n in range(args.simulated)]
     if not people:
         raise InputError("The study has no subjects; name recordings or folders, or add --simulated 3.")
     names = args.decoders or USUAL[args.target or (people[0].load().target if args.subjects else Target.FORCE)]
-    names = _with_published(names) if args.as_published else names
-    cohort = tuple(_cohort(args, names, outputs))
+    names = _names(args, names)
+    cohort = tuple(_cohort(args, names, recorded))
 
     base = args.from_model and modelfile.load(args.from_model)
     settings = decoders.Options(args.trees, args.seed, base=base, iterations=args.iterations)

@@ -210,10 +210,9 @@ class ILimb:
 
         for joint, digit in enumerate(self._digits):
             velocity = command.velocity[joint] if command is not None and command.moving else 0.0
-            if command is not None and (in_reference_slot or velocity * digit.asked_per_s <= 0):
-                digit.pd.reference = (command.goal or command.pose)[
-                    joint
-                ]  # a start or a turn does not wait for its slot
+            starts_or_turns = velocity * digit.asked_per_s <= 0
+            if command is not None and (in_reference_slot or starts_or_turns):
+                digit.pd.reference = (command.goal or command.pose)[joint]
             digit.asked_per_s = velocity
             if in_command_slot:
                 digit.pd.update(digit.pose, now_s)

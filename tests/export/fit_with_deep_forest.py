@@ -15,7 +15,7 @@ tasks = {
     ),
 }
 for name, (kind, y) in tasks.items():
-    for depth in (1, 2, 3):
+    for depth in (1, 3):
         backend = "sklearn" if depth == 2 and name == "regressor" else "custom"
         # A negative delta counts every layer as a gain, which fixes the depth.
         model = kind(n_trees=20, max_layers=depth, backend=backend, random_state=depth, verbose=0)

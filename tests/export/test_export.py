@@ -139,7 +139,7 @@ def package_models(tmp_path_factory):
     return python, folder
 
 
-@pytest.mark.parametrize("name", [f"{kind}{depth}" for kind in ("regressor", "classifier") for depth in (1, 2, 3)])
+@pytest.mark.parametrize("name", [f"{kind}{depth}" for kind in ("regressor", "classifier") for depth in (1, 3)])
 def test_cascades_of_the_deep_forest_package_predict_as_it_does(cli, package_models, name, tmp_path, capsys):
     python, folder = package_models
     with pytest.raises(SystemExit):

@@ -203,3 +203,12 @@ def test_the_index_is_kept_clear_of_a_thumb_that_lies_across():
     rig, pose = Rig(), (0.25, 0.25, 0.25, 0.25, 0.95, 0.1)
     rig.run(0.6, pose=pose)
     assert rig.run(1, CLOSE, pose=pose).pose[:2] == pytest.approx((0.3, 0.37))
+
+
+def test_only_an_angle_is_passed_on_as_a_goal_and_only_within_the_range():
+    rig = Rig(low=(0.2,) * 6, high=(0.7,) * 6)
+    rig.run(0.6)
+    angles = dataclasses.replace(CLOSE, goal=(0.6, 0.9, 0.1, 0.5, 0.5, 0.5), leaning=(1.0,) * 6)
+    assert rig.run(0.02, CLOSE).goal is None
+    assert rig.run(0.02, angles).goal[:3] == pytest.approx((0.6, 0.7, 0.2))
+    assert rig.run(0.02, angles, ABSENT).goal is None

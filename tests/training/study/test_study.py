@@ -8,7 +8,7 @@ from myoedge.edge.common.errors import InputError
 from myoedge.edge.recording import recordingfile
 from myoedge.training import evaluation
 from myoedge.training.data import dataset
-from myoedge.training.study import conditions, figures, jobs, splits, statistics
+from myoedge.training.study import conditions, figures, gcforest, jobs, splits, statistics
 from tests.support import need_modules
 
 
@@ -75,7 +75,8 @@ def test_a_study_resumes_and_runs_only_what_is_missing(cli, files, monkeypatch):
     assert "amplitude" in cli(*words) and len(ran) == 5
 
 
-def test_sensors_and_baselines_over_cores(cli, gestures, tmp_path):
+def test_sensors_and_baselines_over_cores(cli, gestures, tmp_path, monkeypatch):
+    monkeypatch.setattr(gcforest, "SCANNED_PIECES", 500)
     saved(tmp_path / "s", gestures)
     rows = cli.json("study", "s", "--decoders", "knn,svm,rf,lda", "--experiments", "sensors", "--jobs", 2)["rows"]
     rows += cli.json("study", "s", "--decoders", "gcforest", "--trees", 4, "--jobs", 1)["rows"]

@@ -80,7 +80,7 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.papers", description=__doc__)
     parser.add_argument("-o", "--output", type=Path, default=ROOT / ".cache/papers", help="keeps each result")
     parser.add_argument("--wearers", type=options.whole(3, 100), default=5, help="simulated, for each paper")
-    parser.add_argument("--jobs", type=options.whole(1, 1024), default=min(4, os.cpu_count()), help="each needs 5 GB")
+    parser.add_argument("--jobs", type=options.whole(1, 1024), default=min(4, os.cpu_count()), help="worker processes")
     args = parser.parse_args()
     progress.enabled = True
     results = {}

@@ -1,8 +1,12 @@
+import itertools
+
 import numpy as np
 
+from myoedge.edge.decoding.stages.discharges import peaks, separate
 from myoedge.edge.recording import recordingfile
-from myoedge.training.motor_units import voting
-from myoedge.training.motor_units.decomposition import agreement
+from myoedge.training.data import dataset, infer
+from myoedge.training.motor_units import pools, voting
+from myoedge.training.motor_units.decomposition import agreement, filtered
 from tests.support import public_data
 
 
@@ -32,3 +36,13 @@ def test_two_delays_that_agree_fill_a_gap_but_never_crowd_a_discharge():
     voters = [np.sort([*train, 1600, 2200, 1030]) + 12, np.sort([*train, 1601, 1030]) - 9, train[:0]]
     assert np.setdiff1d(voting.completed(train, voters), train).tolist() == [1601]
     assert voting.completed(train[:1], voters).tolist() == [1000]
+
+
+def test_multi_finger_trials_add_units_to_a_pool_but_none_twice(force):
+    data = dataset.select([force[0], *force[6:]])
+    signal = infer.signal_for(data, 0.1, 10, "auto")
+    alone, pool = (pools._pool(part, signal, 0, -1, 0) for part in (data.only(force[:1]), data))
+    sources = separate(filtered(force[3], signal, pool.channels), pool.vectors)
+    rows, units = peaks(sources, pool.thresholds, pool.reach)
+    trains = [train for n in range(pool.units) if len(train := rows[units == n]) > 20]
+    assert pool.units > alone.units and max(agreement(*pair) for pair in itertools.combinations(trains, 2)) < 0.8

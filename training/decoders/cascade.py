@@ -67,6 +67,8 @@ def fit_cascade(
     seeds = np.random.default_rng(seed).integers(1 << 31, size=(MAX_LAYERS, FORESTS))
     kinds = [getattr(ensemble, name + ("Classifier" if classify else "Regressor")) for name in KINDS]
     tried = ["sqrt", 1 if completely_random else "sqrt"]
+    folds = folds if trees >= FOLDS else None  # each fold needs a tree
+    judged = "out-of-bag" if folds is None else "held-out"
     cascade: Cascade = []
     inputs = floats(x)
     best_error = np.inf
@@ -76,13 +78,13 @@ def fit_cascade(
             for n, own in enumerate(layer_seeds)
         ]
         held_out = [
-            _out_of_bag(forest, inputs, y) if folds is None or trees < FOLDS else _out_of_fold(forest, inputs, y, folds)
+            _out_of_bag(forest, inputs, y) if folds is None else _out_of_fold(forest, inputs, y, folds)
             for forest in forests
         ]
         mean = np.mean(held_out, axis=0)
         error = np.mean(mean.argmax(axis=1) != y) if classify else np.sqrt(np.mean((mean[:, 0] - y) ** 2))
         kept = error < best_error * (1 - MIN_GAIN)
-        progress.say(f"{label}, layer {len(cascade) + 1}: held-out error {error:.4f}{'' if kept else ', dropped'}")
+        progress.say(f"{label}, layer {len(cascade) + 1}: {judged} error {error:.4f}{'' if kept else ', dropped'}")
         if not kept:
             break
         cascade.append(pack([trees_of(forest) for forest in forests], inputs.shape[1]))

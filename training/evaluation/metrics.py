@@ -19,6 +19,11 @@ def rmse(errors: Array) -> float | None:
     return float(np.sqrt(np.mean(np.square(errors, dtype=float)))) if errors.size else None
 
 
+def r2(truth: Array, errors: Array) -> float | None:
+    unexplained = _share(np.mean(errors**2), truth.var())
+    return None if unexplained is None else 1 - unexplained
+
+
 def mean_of(values: Sequence[float | None]) -> float | None:
     known = [value for value in values if value is not None]
     return _share(sum(known), len(known))
@@ -29,10 +34,9 @@ def finger_scores(truth: Array, estimate: Array, intended: Array, rest: float, s
     truth = truth.astype(float)
     estimate = estimate.astype(float)
     errors = estimate - truth
-    unexplained = _share(np.mean(errors**2), truth.var())
     scores: Figures = {
         "rmse": rmse(errors),
-        "r2": None if unexplained is None else 1 - unexplained,
+        "r2": r2(truth, errors),
         "correlation": _share(
             np.mean((truth - truth.mean()) * (estimate - estimate.mean())), truth.std() * estimate.std()
         ),

@@ -211,7 +211,12 @@ def decompose(samples: Floats, rate_hz: float, seed: int, rounds: int, *, polish
     return distinct(units, rate_hz)
 
 
+def firing_samples(samples: Floats, vectors: Floats, thresholds: Array | float, reach: int) -> Array:
+    """Where, in order, any unit fires. `vectors` are delays x channels x units."""
+    rows, _ = peaks(separate(samples, vectors), thresholds, reach)
+    return rows + EXTENSION - 1
+
+
 def find_again(unit: Unit, samples: Floats, rate_hz: float) -> Array:
     """The unit's discharges in other filtered samples of the same channels."""
-    rows, _ = peaks(separate(samples, unit.vector[:, :, None]), unit.threshold, reach_of(rate_hz))
-    return rows + EXTENSION - 1
+    return firing_samples(samples, unit.vector[:, :, None], unit.threshold, reach_of(rate_hz))

@@ -8,7 +8,6 @@ import numpy as np
 
 from myoedge.edge.common import progress
 from myoedge.edge.common.arrays import Array, Floats, floats
-from myoedge.edge.decoding.stages.discharges import peaks, separate
 from myoedge.edge.model import Signal, StageSpec, Target
 from myoedge.training.data import layout
 from myoedge.training.data.dataset import Dataset, windows
@@ -41,9 +40,7 @@ class Pool:
         return StageSpec("discharges", name, ("filtered",), {"reach": self.reach}, arrays)
 
     def composite_train(self, filtered: Floats) -> Array:
-        """The samples, in order, at which any of its units fires."""
-        rows, _ = peaks(separate(filtered[:, self.channels], self.vectors), self.thresholds, self.reach)
-        return rows + len(self.vectors) - 1
+        return decomposition.firing_samples(filtered[:, self.channels], self.vectors, self.thresholds, self.reach)
 
 
 def _muscles(direction: int) -> str:

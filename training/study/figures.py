@@ -30,8 +30,7 @@ def _mean_rmse(errors: Array, counted: Array) -> float | None:
 
 
 def _mean_r2(truth: Array, errors: Array) -> float | None:
-    fingers = zip(truth.T, errors.T, strict=True)
-    return metrics.mean_of([float(1 - np.mean(own**2) / wanted.var()) for wanted, own in fingers if wanted.var()])
+    return metrics.mean_of([metrics.r2(*finger) for finger in zip(truth.T, errors.T, strict=True)])
 
 
 def _targets(force: Array) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from myoedge.training.motor_units import decomposition
 MAX_VALUES = 2.5e8  # windows overlap heavily, so little is lost by thinning them to a gigabyte
 STRETCH_S = 2  # and for that reason whole stretches are held out
 HELD_OUT_EVERY = 7  # stretch
-DRAWS = 12  # for a partner; about one window in five suits
+DRAWS = 12  # for a partner, as most windows do not suit
 TOP_PERCENTILE = 99.5  # sets our top class, as one artefact would set the maximum
 
 

@@ -57,10 +57,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
+def _outputs(args: argparse.Namespace) -> subjects.Outputs:
+    return tuple((args.outputs or {}).items())
+
+
 def _recorded(args: argparse.Namespace, paths: list[Path], target: str | None) -> list[subjects.Recorded]:
     """Someone who is named twice, in whatever way, counts once."""
-    outputs = tuple((args.outputs or {}).items())
-    found = [one for path in paths for one in subjects.on_disk(path, options.hints(args), target, outputs)]
+    found = [one for path in paths for one in subjects.on_disk(path, options.hints(args), target, _outputs(args))]
     return list({one.files: one for one in found}.values())
 
 
@@ -76,8 +79,9 @@ def _cohort(args: argparse.Namespace, names: list[str], recorded: list[subjects.
     if not args.cohort:
         if recorded:
             raise InputError("pre-training needs other people's force trials; give each person's with --cohort.")
-        outputs = tuple((args.outputs or {}).items())
-        return [subjects.Donor(args.seed + args.simulated + n, "force", outputs) for n in range(SIMULATED_COHORT)]
+        return [
+            subjects.Donor(args.seed + args.simulated + n, "force", _outputs(args)) for n in range(SIMULATED_COHORT)
+        ]
     cohort = _recorded(args, args.cohort, "force")
     if both := {file for one in cohort for file in one.files} & {file for one in recorded for file in one.files}:
         raise InputError(f"{min(both)} would be trained on and then tested on; take it out of the --cohort.")
@@ -105,10 +109,9 @@ def run(args: argparse.Namespace) -> None:
             raise InputError(
                 f"There is no decoder or experiment called {min(unknown)!r}; choose from {', '.join(known)}."
             )
-    outputs = tuple((args.outputs or {}).items())
     recorded = _recorded(args, args.subjects, args.target)
     people: list[jobs.Subject] = [*recorded]
-    people += [subjects.Simulated(args.seed + n, args.target or "force", outputs) for n in range(args.simulated)]
+    people += [subjects.Simulated(args.seed + n, args.target or "force", _outputs(args)) for n in range(args.simulated)]
     if not people:
         raise InputError("The study has no subjects; name recordings or folders, or add --simulated 3.")
     names = args.decoders or USUAL[args.target or (people[0].load().target if args.subjects else Target.FORCE)]

@@ -81,6 +81,22 @@ def test_it_eases_into_the_end_of_the_range_that_the_rig_allows():
     assert driven.fingers.pose[0] == pytest.approx(0.49, abs=0.015) and moves[moves > 0][-1] < 0.7 * moves.max()
 
 
+@pytest.mark.parametrize("ticks", range(7))
+def test_a_turn_does_not_wait_for_the_next_reference(ticks):
+    driven = Driven("ilimb", tracking.INDEX, sensors=True).opened().run(1.5 + 0.02 * ticks, [0.9]).run(0.02, [0.1])
+    assert driven.hand._digits[0].pd.reference == pytest.approx(0.1)
+
+
+def test_the_controller_keeps_to_the_speed_limit_and_a_stop_overrules_it():
+    driven = Driven("ilimb", tracking.INDEX, True, Limits(speed_per_s=0.25, grip=1.0)).opened().run(3, request="open")
+    driven.run(0.8, request="resume")
+    for angle, seconds in ((0.9, 2), (0.2, 0.6)):
+        moves = np.abs(np.diff([driven.run(0.02, [angle]).fingers.pose[0] for _ in range(round(seconds / 0.02))]))
+        assert 0.15 < moves.max() / 0.02 <= 0.25
+    stopped_at = driven.run(0.2, [0.9]).run(0.04, [0.9], request="stop").fingers.pose[0]
+    assert driven.run(0.5, [0.9]).fingers.pose[0] == stopped_at
+
+
 def test_a_sensor_that_jumps_never_turns_a_finger_against_its_wearer():
     driven = Driven("ilimb", law_of(), sensors=True).opened().run(0.5, [0.3, 0, 0])
     driven.sensed = lambda pose: np.minimum(pose + 0.4, 1)

@@ -109,6 +109,7 @@ def test_both_forms_are_shown_with_each_finger_and_paired_tests(cli, force, tmp_
         (["neural-drive", "--as-published", "--from-model", "m.myo"], "one form only"),
         (["motor-units", "--experiments", "refinement"], "motor-units:published"),
         (["amplitude-1s", "--experiments", "sensors"], "no acceleration"),
+        (["knn"], "reads gesture, not force"),
         (["amplitude", "--cohort", "others"], "is for pre-training"),
     ],
 )

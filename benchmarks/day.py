@@ -15,26 +15,17 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.soak import memory_mb
-from myoedge.edge.common.ledger import Ledger
+from myoedge.app.assembly import Outlets, assembled
+from myoedge.app.rig import Rig
 from myoedge.edge.control.devices import TICK_S
-from myoedge.edge.control.limits import Limits
-from myoedge.edge.control.tuning import Tuning
-from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.loop.logreader import LogReader
-from myoedge.edge.loop.loop import Loop
-from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.loop.runlog import RunLog
-from myoedge.edge.model import modelfile
-from myoedge.edge.safety.vitals import Vitals
-from myoedge.edge.wearer.usage import Day, UsageKeeper
-from myoedge.edge.wearer.warnings import VitalsKeeper
-from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.emulators.amplifiers.quattrocento import FIRST_COUNT, Quattrocento
-from myoedge.targets.emulators.base import Samples
+from myoedge.targets.emulators.base import Samples, rig_table
 from myoedge.targets.emulators.hands.ability import Ability
+from myoedge.targets.emulators.virtual import VirtualPorts
 from myoedge.targets.simulator import protocols
 from myoedge.targets.simulator.body import Wearer
-from tests.support.virtual import Clock, attach, table
 
 HOUR_S = 3600
 CLIP_S = 60  # played over and over: simulating every sample would take days
@@ -48,7 +39,7 @@ MAX_GROWTH_MB = 3  # after the first hour
 class WornAmplifier(Quattrocento):
     """Sends frames that were made beforehand."""
 
-    def __init__(self, _):
+    def __init__(self):
         super().__init__(lambda count: None)
         self.wearings = [self._wearing(session, shift_mm) for session, shift_mm in enumerate(SHIFTS_MM)]
 
@@ -73,57 +64,56 @@ class WornAmplifier(Quattrocento):
         return words.tobytes()
 
 
-class QuietHand(Ability):
-    """Moves on only when it is spoken to, which takes half the time."""
-
-    def exchange(self, port, data, now_s):
-        return super().exchange(port, data, now_s) if data else b""
-
-
 class Hours:
     """An observer that prints a line an hour. The error against the force of that moment would show any lag."""
 
     def __init__(self, amplifier):
         self.amplifier, self.memories_mb = amplifier, []
-        self._begin(0)
+        self._begin()
 
-    def _begin(self, active_ticks):
-        self.squares, self.compared, self.active_ticks, self.cpu_s = 0.0, 0, active_ticks, time.process_time()
+    def _begin(self):
+        self.squares, self.compared, self.active_ticks, self.cpu_s = 0.0, 0, 0, time.process_time()
 
-    def __call__(self, loop, block):
-        if loop.ticks % 25 == 0 and loop.intake.output:
+    def __call__(self, tick, orders):
+        status = tick.status
+        self.active_ticks += status.state == "active"
+        if tick.number % 25 == 0 and status.output:
             force = self.amplifier.at(self.amplifier.sent)[1]
-            self.squares += np.square(loop.intake.output - force[self.amplifier.sent % len(force)]).mean()
+            self.squares += np.square(status.output - force[self.amplifier.sent % len(force)]).mean()
             self.compared += 1
-        if loop.ticks % (ticks := round(HOUR_S / TICK_S)) == 0:
+        if tick.number % (ticks := round(HOUR_S / TICK_S)) == 0:
             self.memories_mb.append(memory_mb(os.getpid()))
             print(
                 f"hour {len(self.memories_mb):2}: {self.memories_mb[-1]} MB, {sys.getallocatedblocks()} objects,",
                 f"{1e6 * (time.process_time() - self.cpu_s) / ticks:.0f} us a tick with the emulators,",
-                f"following {100 * (loop.active_ticks - self.active_ticks) / ticks:.1f} %,",
-                f"error {100 * (self.squares / self.compared) ** 0.5:.2f} % MVC, turned {loop.intake.alignment.around}",
+                f"following {100 * self.active_ticks / ticks:.1f} %,",
+                f"error {100 * (self.squares / self.compared) ** 0.5:.2f} % MVC, turned {status.alignment.around}",
                 flush=True,
             )
-            self._begin(loop.active_ticks)
+            self._begin()
 
 
 def main(folder, path, hours="24"):
-    model, clock = modelfile.load(Path(path)), Clock()
+    ports, amplifier = VirtualPorts(), WornAmplifier()
+    clock = ports.clock
     clock.now_s = 2**32 / 1000 - 12 * HOUR_S
-    amplifier, wire = attach("quattrocento", clock, needs=ModelNeeds(256, 2048), made=WornAmplifier)
-    prepared = PreparedModel(model, verified_pipeline(model), Tuning(table({})).law(model))
-    hand, hand_wire = attach("ability", clock, made=QuietHand)
-    log, report = RunLog(folder / "logs", LOG_BYTES), Hours(wire.emulator)
-    usage = UsageKeeper(Ledger(folder / "usage.json", Day), lambda: datetime.date.fromtimestamp(clock.now_s))
-    observers = [report, usage, VitalsKeeper(Vitals), lambda *_: hand_wire.written.clear()]
-    with Loop(amplifier, hand, prepared, Limits(), log=log, clock=clock, spawn=lambda job: job()) as loop:
-        loop.run(float(hours) * HOUR_S, observers)
-        undecoded = wire.emulator.sent - prepared.pipeline.front.samples
+    tables = rig_table("amplifier", {"kind": "quattrocento"} | ports.plug(amplifier))
+    tables += rig_table("hand", {"kind": "ability"} | ports.plug(Ability()))
+    (folder / "rig.toml").write_text(f'model = "model.myo"\n{tables}')
+    (folder / "model.myo").symlink_to(Path(path).resolve())
+    rig = Rig(folder / "rig.toml", ports)
+    devices = rig.devices(model := rig.read_model())
+    prepared = rig.prepare(model, devices.amplifier)
+    log, report = RunLog(rig.log_folder, LOG_BYTES), Hours(amplifier)
+    outlets = Outlets(None, rig.stop_latch, log, rig.usage, lambda: datetime.date.fromtimestamp(clock.now_s))
+    with assembled(rig, devices, prepared, outlets, [report]) as loop, loop:
+        loop.run(float(hours) * HOUR_S)
+        undecoded = amplifier.sent - prepared.pipeline.front.samples
 
     print(summary := loop.summary())
     replayed = [tick.replayed for tick in LogReader(log.path)]
     faults = {
-        "ticks off the clock": loop.ticks - round(float(hours) * HOUR_S / TICK_S),
+        "ticks off the clock": summary["ticks"] - round(float(hours) * HOUR_S / TICK_S),
         "samples sent but not decoded": undecoded,
         "ticks not logged": summary["log_ticks_dropped"],
         "ticks of the last log that do not replay": len(replayed) - sum(map(bool, replayed)),

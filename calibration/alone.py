@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import time
 from typing import NamedTuple
 
 from myoedge.calibration.calibrator import Calibrator
@@ -10,13 +9,11 @@ from myoedge.calibration.routine.plan import Choices
 from myoedge.calibration.scores import Scores
 from myoedge.calibration.session import Action, Phase, Session
 from myoedge.edge.common.errors import DeviceError, InputError
-from myoedge.edge.ipc.messages import Order, Service
-from myoedge.edge.safety.states import State
+from myoedge.edge.loop.observing import Chore, Service
 
 BETTER_SHARE = 0.85  # of the present error; the same model twice differs by less
 MAX_ERROR = 0.55  # as a share of a movement. A hand that never moves has nearly 1
 MAX_MIX_UP = 0.1  # a wearer who misreads the cues does so in the check too, and would pass it
-FREED_S = 1.0
 LOOK_S = 0.05
 KEPT = "Nothing was changed."
 
@@ -37,45 +34,39 @@ def judged(scores: Scores) -> Outcome:
     return Outcome(True, "The touch-up was better, and is now in use.")
 
 
-def begin(calibrator: Calibrator, *, hand_cues: bool = False, lamp_cues: bool = False) -> Session:
+def begin(calibrator: Calibrator, *, hand_cues: bool = False, loan: int | None = None) -> Session:
+    """With the `loan` of a press of the button, the indicator gives the cues too."""
     model = calibrator.model
     if model is not None and model.decoder != "auto":  # no other can tell whether the cues were understood
         raise InputError(f"A {model.decoder} model cannot be touched up without a clinician.")
     request = calibrator.request(Choices(touch_up=True, hand_cues=hand_cues))
-    return calibrator.begin(dataclasses.replace(request, alone=True, lamp_cues=lamp_cues))
+    return calibrator.begin(dataclasses.replace(request, alone=True, lamp_cues=loan is not None), loan)
 
 
 def _step_on(calibrator: Calibrator, session: Session) -> Outcome | None:
     with calibrator.lock:
+        calibrator.check_tenancy()
         phase = session.phase
         verdict = session.verdicts.get(session.at)
         trouble = session.message.partition(". ")[0].rstrip(".")
     if phase == Phase.PAUSED and verdict and verdict.alike is not None:
-        calibrator.act(Action.GO_ON)  # the check will tell
+        calibrator.act(Action.GO_ON, by_a_person=False)  # the check will tell
     elif trouble:
         return Outcome(False, f"{trouble}. {KEPT}")
     elif phase == Phase.FITTED and session.model and session.model.info["mix_up"] > MAX_MIX_UP:
         return Outcome(False, f"Some movements looked like others than were asked for. {KEPT}")
     elif phase in (Phase.REVIEW, Phase.FITTED):
-        calibrator.act(Action.FIT if phase == Phase.REVIEW else Action.CHECK)
+        calibrator.act(Action.FIT if phase == Phase.REVIEW else Action.CHECK, by_a_person=False)
     elif phase == Phase.CHECKED:
         return judged(session.scores)
     return None
 
 
 def _carry_through(calibrator: Calibrator, session: Session) -> Outcome:
-    """A Stop ends it. It may begin with a stopped hand, which the loop frees if its button asked."""
-    has_been_free = False
     while calibrator.session is session and calibrator.running:
-        status = calibrator.status
-        is_stopped = status is None or status.state in (State.STOPPED, State.OPENING)
-        should_be_free = has_been_free or (session.request.lamp_cues and session.wearer_s > FREED_S)
-        if is_stopped and should_be_free:
-            return Outcome(False, f"The touch-up was stopped. {KEPT}")
-        has_been_free |= not is_stopped
         if outcome := _step_on(calibrator, session):
             return outcome
-        time.sleep(LOOK_S)
+        calibrator.clock.sleep(LOOK_S)
     return Outcome(False, f"The touch-up was cancelled. {KEPT}")
 
 
@@ -84,7 +75,7 @@ def finish(calibrator: Calibrator, session: Session) -> Outcome:
     try:
         outcome = _carry_through(calibrator, session)
         if outcome.is_accepted:
-            calibrator.act(Action.ACCEPT)
+            calibrator.act(Action.ACCEPT, by_a_person=False)
     except (InputError, DeviceError) as error:
         outcome = Outcome(False, f"{error} {KEPT}")
     with calibrator.lock, contextlib.suppress(InputError):
@@ -95,8 +86,7 @@ def finish(calibrator: Calibrator, session: Session) -> Outcome:
 
 def told(calibrator: Calibrator, outcome: Outcome) -> Outcome:
     """Through the loop, since the wearer's phone may be served by another process."""
-    with contextlib.suppress(DeviceError):
-        calibrator.order(Order(Service.TELL, words=outcome.words))
+    calibrator.try_order(Chore(Service.TELL, outcome.words))
     return outcome
 
 

@@ -11,11 +11,12 @@ LOOK_S = 0.05
 
 
 def await_signal(calibrator: Calibrator) -> None:
-    end_s = time.monotonic() + WAIT_S
+    clock = calibrator.clock
+    end_s = clock.monotonic() + WAIT_S
     while (status := calibrator.status) is None or any(fault.spoils_recording for fault in status.faults):
-        if time.monotonic() > end_s:
+        if clock.monotonic() > end_s:
             raise DeviceError(calibrator.problem or calibrator.state_in_words)
-        time.sleep(LOOK_S)
+        clock.sleep(LOOK_S)
 
 
 class Attendant(Worker):

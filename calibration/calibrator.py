@@ -1,35 +1,33 @@
 """Joins the routine and the profiles to the running loop. The page and the terminal both work through it."""
 
-import contextlib
 import datetime
-import os
-import threading
-import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from myoedge.calibration import fitting
-from myoedge.calibration.link import LoopLink
+from myoedge.calibration.courier import Courier
+from myoedge.calibration.link import NO_LOOP, LoopLink
 from myoedge.calibration.practice import Practice, Round
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.routine import handcue
 from myoedge.calibration.routine.plan import Choices, RoutineRequest
 from myoedge.calibration.session import Action, Phase, Session, Worn
+from myoedge.calibration.tenancy import Ending, Tenancy
 from myoedge.edge.common.arrays import Floats
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.common.ledger import Ledger
-from myoedge.edge.control.devices import Pose
+from myoedge.edge.common.threads import Errands, Spawn
+from myoedge.edge.control.devices import SYSTEM_CLOCK, Clock, Pose
 from myoedge.edge.control.law import GRIPS
 from myoedge.edge.control.tuning import Grip, Tuning
-from myoedge.edge.ipc.messages import Order, Service, Status
+from myoedge.edge.loop.observing import Service
+from myoedge.edge.loop.status import Status
 from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.model import Model, Target
 from myoedge.edge.model.conventions import key_of
 from myoedge.edge.safety.faults import Fault
-from myoedge.edge.safety.states import Request, Source, State
 from myoedge.edge.wearer.usage import Day
 
 ATTENDED_S = 1.5  # a routine that no one has looked at for this long stops the hand
@@ -58,10 +56,12 @@ class RigSetup:
 class Calibrator(LoopLink):
     """Runs one routine, or one round of practice, at a time."""
 
-    def __init__(self, setup: RigSetup, clock: Callable[[], float] = time.monotonic) -> None:
-        super().__init__(setup.rig, setup.stop_latch)
+    def __init__(self, setup: RigSetup, clock: Clock = SYSTEM_CLOCK, spawn: Spawn | None = None) -> None:
+        super().__init__(setup.rig, clock)
         self.setup = setup
-        self._clock = clock
+        self._spawn = spawn or Errands()
+        self.courier = Courier(self, setup.stop_latch)
+        self.tenancy = Tenancy(self)
         self.session: Session | None = None
         self.practice: Practice | None = None
         self.shown: tuple[dict[str, float], Target] | None = None  # the cue and its kind; readable without the lock
@@ -73,11 +73,11 @@ class Calibrator(LoopLink):
 
     def attend(self) -> None:
         """Someone is looking at the routine, or at the practice."""
-        self._attended_s = self._clock()
+        self._attended_s = self.clock.monotonic()
 
     @property
     def is_attended(self) -> bool:
-        return self._clock() - self._attended_s < ATTENDED_S
+        return self.clock.monotonic() - self._attended_s < ATTENDED_S
 
     @property
     def problem(self) -> str | None:
@@ -91,7 +91,7 @@ class Calibrator(LoopLink):
         status = self.status
         if session and self.setup.backend != "packed" and not session.request.refit:
             return f"The rig asks for the {self.setup.backend} back end, which the board cannot make; remove `backend`."
-        if session and session.request.hand_cues and status and status.state == State.STOPPED:
+        if session and session.request.hand_cues and not session.request.alone and status and status.stop:
             return "The hand is stopped, so it shows no cues until someone resumes."
         return None
 
@@ -107,13 +107,26 @@ class Calibrator(LoopLink):
         if self.session:  # its lease runs out, and that stops the hand
             self.session.end()
 
+    def on_connection(self) -> None:
+        self.courier.send_again()
+
     def on_no_loop(self) -> None:
-        self.practice = None
+        self.courier.store()
+        self._lose_the_hand(Ending.LOOP)
         if self.session:
-            self.session.interrupt("The control loop was lost. Redo the step when it is back.")
             self._expire(self.session)
 
+    def _lose_the_hand(self, ending: Ending) -> None:
+        """A round of practice ends without a score. A routine waits for a person to go on with it."""
+        self.tenancy.lose(ending)
+        self.practice = self.shown = None
+        if self.session:
+            self.session.interrupt(f"The step ended because {ending.value}. Redo it when ready.")
+
     def on_tick(self, status: Status, samples: Floats) -> None:
+        self.courier.hear(status)
+        if ending := self.tenancy.ending_in(status):
+            self._lose_the_hand(ending)
         is_sound = OF_THE_HAND.issuperset(status.faults)
         output = status.output if is_sound else None
         if self.practice and self.facts:
@@ -128,6 +141,8 @@ class Calibrator(LoopLink):
 
     def after_ticks(self) -> None:
         self.shown = None
+        if self.tenancy.is_held and not self.is_attended:  # The wearer may be following a cue that has frozen.
+            self._lose_the_hand(Ending.SCREEN)
         if self.session:
             self._expire(self.session)
         if self.session:
@@ -139,25 +154,21 @@ class Calibrator(LoopLink):
             self._refresh()
 
     def _expire(self, current: Session) -> None:
-        now_s = self._clock()
+        now_s = self.clock.monotonic()
         if current.running or current.phase == Phase.FITTING:
             self._busy_s = now_s
         elif now_s - self._attended_s > ABANDONED_S or now_s - self._busy_s > IDLE_S:
             current.end()
             self.session = None
             self.notice = EXPIRED
-            with contextlib.suppress(DeviceError):
-                self.order(Service.RELEASE)
+            self.tenancy.release()
 
     def _show_cue(self, current: Session) -> None:
         request = current.request
         cue = current.cue()
         self.shown = cue, request.target
-        if self.is_attended:
-            lamp = max(map(abs, cue.values())) > LAMP_LEVEL if request.lamp_cues and current.running else None
-            self.order(Order(Service.LEASE, self._hand_cue(current), lamp))
-        elif current.running:
-            current.interrupt("The page was lost, so the hand was stopped. Redo the step.")  # as its lease runs out
+        lamp = max(map(abs, cue.values())) > LAMP_LEVEL if request.lamp_cues and current.running else None
+        self.tenancy.renew(self._hand_cue(current), lamp)
 
     def _hand_cue(self, current: Session) -> Pose | None:
         request = current.request
@@ -185,11 +196,9 @@ class Calibrator(LoopLink):
             self.practice = Practice(model, gestures, np.random.default_rng())
 
     def _keep_practising(self, practice: Practice) -> None:
-        if not self.is_attended:  # the wearer may be chasing a frozen target, so the lease must run out
-            self.practice = None
-        elif not practice.is_over:
+        if not practice.is_over:
             self.shown = practice.cue(), practice.model.target
-            self.order(Service.LEASE)
+            self.tenancy.renew()
         else:
             self.end_practice()
             today = datetime.date.today()
@@ -201,10 +210,10 @@ class Calibrator(LoopLink):
 
     def end_practice(self) -> None:
         """The hand has only been held still, so it is simply given back."""
-        with self.lock, contextlib.suppress(DeviceError):
+        with self.lock:
             if self.practice:
                 self.practice = None
-                self.order(Service.RELEASE)
+                self.tenancy.release()
 
     def _grips(self, kept: Model | None) -> dict[int, Grip]:
         left_out = set(map(key_of, kept.left_out if kept else []))
@@ -235,50 +244,77 @@ class Calibrator(LoopLink):
             refit=kept is not None and kept.decoder != "auto",
         )
 
-    def _take_the_hand(self) -> None:
+    def _take_the_hand(self, loan: int | None = None) -> None:
+        if loan is None:
+            self.tenancy.claim()
+        else:
+            self.tenancy.adopt(loan)
         self.practice = self.notice = None
-        self.order(Service.LEASE)
         self.attend()
-        self._busy_s = self._clock()
+        self._busy_s = self.clock.monotonic()
 
-    def begin(self, request: RoutineRequest) -> Session:
+    def begin(self, request: RoutineRequest, loan: int | None = None) -> Session:
+        """`loan` is the number of a lease that the loop has granted to a touch-up from its button."""
         with self.lock:
-            self.check_idle()
-            self._take_the_hand()
-            assert self.facts is not None  # they come before any order can go
-            self.session = Session(request, self.facts, self.setup.profiles, self.model)
-            return self.session
+            if loan is None:
+                self.check_idle()
+            if self.facts is None:
+                raise DeviceError(NO_LOOP)
+            session = Session(request, self.facts, self.setup.profiles, self.model)
+            self._take_the_hand(loan)
+            self.session = session
+            return session
 
-    def follow_up(self, request: Request, was_sent: bool, by: Source = Source.PAGE) -> None:
-        with self.lock:
-            if self.session and request != Request.RESUME:
-                self.session.interrupt("Stopped. Redo the step when ready.")
-        super().follow_up(request, was_sent, by)
+    def act(self, action: Action, number: int = 0, other: int = 0, *, by_a_person: bool = True) -> None:
+        """`number` is the step to redo, or the finger to leave out or to merge into `other`.
 
-    def act(self, action: Action, number: int = 0, other: int = 0) -> None:
-        """`number` is the step to redo, or the finger to leave out or to merge into `other`."""
+        Once a routine has lost the hand, only a person can go on with it.
+        """
         with self.lock:
             current = self.session
             if current is None or action not in (*current.actions, Action.CANCEL):
                 raise InputError(NOT_NOW)
-            self._busy_s = self._clock()
+            if not by_a_person:
+                self.check_tenancy()
+            self._busy_s = self.clock.monotonic()
             if action not in (Action.ACCEPT, Action.CANCEL):
-                return _continue(current, action, number, other)
+                return self._go_on(current, action, number, other)
             before = current.phase
             current.phase = Phase.FITTING  # so that nothing else is offered meanwhile
         try:  # outside the lock: saving is slow, and Stop must stay within reach
             if action == Action.ACCEPT:
-                current.accept()
+                current.accept(lambda: None if by_a_person else self.check_tenancy())
             else:
                 current.end()
         except BaseException:
             current.phase = before
             raise
-        with self.lock, contextlib.suppress(DeviceError):
+        with self.lock:
             self.session = None
+            if action == Action.ACCEPT:
+                self.try_order(Service.RELOAD)
+            self.tenancy.release()
             self._refresh()
-            self.order(Service.RELOAD if action == Action.ACCEPT else Service.RELEASE)
         return None
+
+    def _go_on(self, current: Session, action: Action, number: int, other: int) -> None:
+        if action == Action.FIT:  # This needs nothing of the wearer, so it does not take the hand.
+            current.phase = Phase.FITTING
+            self._spawn(current.fit)
+            return
+        if not self.tenancy.is_held:
+            self._check_no_other_routine()
+        _continue(current, action, number, other)
+        if current.running and not self.tenancy.is_held:
+            try:
+                self._take_the_hand()
+            except DeviceError:
+                self._lose_the_hand(Ending.LOOP)
+                raise
+
+    def check_tenancy(self) -> None:
+        if ending := self.tenancy.ending:
+            raise InputError(f"The routine ended because {ending.value}.")
 
     def realign(self, is_on: bool) -> None:
         """Return to the calibration's alignment, and then follow the socket or not."""
@@ -287,15 +323,18 @@ class Calibrator(LoopLink):
     def check_idle(self) -> None:
         if self.session:
             raise InputError("A routine is under way; finish or cancel it first.")
-        if self.status and self.status.leased_by not in (None, os.getpid()):
+        self._check_no_other_routine()
+
+    def _check_no_other_routine(self) -> None:
+        if self.status and self.tenancy.is_others(self.status):
             raise InputError("A routine is under way, from the button or a terminal; wait for it to end.")
 
     def changed(self) -> None:
         """Call after the profiles have changed."""
-        with self.lock, contextlib.suppress(DeviceError):
-            self.practice = None
+        with self.lock:
             self._refresh()
-            self.order(Service.RELOAD)
+            self.try_order(Service.RELOAD)
+            self.end_practice()
 
 
 def _continue(session: Session, action: Action, number: int, other: int) -> None:
@@ -310,6 +349,3 @@ def _continue(session: Session, action: Action, number: int, other: int) -> None
             session.go_on()
         case Action.CHECK:
             session.check()
-        case Action.FIT:
-            session.phase = Phase.FITTING
-            threading.Thread(target=session.fit, daemon=True).start()

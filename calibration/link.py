@@ -2,7 +2,6 @@
 
 import contextlib
 import threading
-import time
 from collections import deque
 from pathlib import Path
 
@@ -11,10 +10,12 @@ import numpy as np
 from myoedge.edge.common.arrays import Floats, newest_blocks
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.common.threads import Worker
+from myoedge.edge.control.devices import Clock
 from myoedge.edge.ipc.client import ControlClient
-from myoedge.edge.ipc.messages import ANSWER_S, Order, Service, Status, StreamFacts
-from myoedge.edge.loop.stoplatch import StopLatch
-from myoedge.edge.safety.states import Request, Source
+from myoedge.edge.ipc.messages import ANSWER_S, StreamFacts
+from myoedge.edge.loop.observing import Chore, Service
+from myoedge.edge.loop.status import Status
+from myoedge.edge.safety.orders import Order
 
 RECEIVE_S = 0.1  # the longest wait for a tick, and so between renewals of the lease
 RECONNECT_S = 0.2
@@ -24,19 +25,25 @@ NOT_RUNNING = "The control loop is not running."
 
 
 class LoopLink(Worker):
-    """A context manager that listens to the loop, and connects again whenever it can. Hold `lock` to read its state."""
+    """A context manager that listens to the loop, and connects again whenever it can. Hold `lock` to read its state.
 
-    def __init__(self, rig: Path, stop_latch: StopLatch) -> None:
+    `clock` must be the loop's, since orders are dated by it.
+    """
+
+    def __init__(self, rig: Path, clock: Clock) -> None:
         super().__init__("calibrator")
         self._rig = rig
-        self._stop_latch = stop_latch
+        self.clock = clock
         self.lock = threading.RLock()
-        self.status: Status | None = None  # None while there is no loop
+        self.status: Status | None = None  # None while there is no loop, or it is silent
         self.facts: StreamFacts | None = None
         self._recent: deque[Floats] = deque(maxlen=KEPT_TICKS)
-        self._missed_stop: Source | None = None
         self._sending = threading.Lock()
         self._client: ControlClient | None = None
+        self._heard_s = 0.0
+
+    def on_connection(self) -> None:
+        """Called when orders can be sent again, perhaps to another loop than before."""
 
     def on_tick(self, status: Status, samples: Floats) -> None:
         """Called with the lock, as are the next two."""
@@ -45,7 +52,7 @@ class LoopLink(Worker):
         """Ten times a second or more, while there is a loop."""
 
     def on_no_loop(self) -> None:
-        """Five times a second."""
+        """Five times a second or more."""
 
     @property
     def state_in_words(self) -> str:
@@ -60,66 +67,59 @@ class LoopLink(Worker):
 
     def work(self) -> None:
         while self.running:
-            with contextlib.suppress(OSError, InputError), contextlib.closing(ControlClient(self._rig)) as client:
-                self._listen(client)
+            self.listen(RECEIVE_S)
+            if self._client is None:
+                self.clock.sleep(RECONNECT_S)
+        self.hang_up()
+
+    def listen(self, seconds: float) -> None:
+        """Take in what the loop has said, waiting up to `seconds` for it."""
+        try:
+            self._hear(self._client or self._connect(), seconds)
+        except (OSError, InputError):
+            self.hang_up()
+        # A silent loop keeps its connection, so that a Stop which was sent meanwhile is there when it wakes.
+        if self._client is None or self.clock.monotonic() - self._heard_s > ANSWER_S:
             with self.lock:
-                self._client = None
                 self.status = None
                 self._recent.clear()
                 self.on_no_loop()
-            time.sleep(RECONNECT_S)
 
-    def _listen(self, client: ControlClient) -> None:
-        client.order(Service.WATCH)
-        if self._missed_stop and self._stop_latch.is_set():  # the loop may have started just before it was stored
-            client.order(Order(Request.STOP, by=self._missed_stop))
-        self._missed_stop = None
-        heard_s = time.monotonic()
-        while self.running:
-            if self.hear(client, RECEIVE_S) or client.facts is None:
-                heard_s = time.monotonic()
-            if time.monotonic() - heard_s > ANSWER_S:  # its last status must no longer be shown
-                return
+    def _connect(self) -> ControlClient:
+        self._client = client = ControlClient(self._rig)
+        self.order(Service.WATCH)
+        self.on_connection()
+        return client
 
-    def hear(self, client: ControlClient, seconds: float) -> bool:
-        """Returns whether the loop has ticked."""
+    def hang_up(self) -> None:
+        with self._sending:
+            client, self._client = self._client, None
+        if client is not None:
+            client.close()
+
+    def _hear(self, client: ControlClient, seconds: float) -> None:
         ticks = client.receive(seconds)
         if client.facts is None:
-            return False
+            return
         with self.lock:
-            self._client = client
             self.facts = client.facts
             for status, data in ticks:
                 samples = np.frombuffer(data, np.float32).reshape(-1, client.facts.width)
                 self.status = status
                 self._recent.append(samples[:, : client.facts.channels])
                 self.on_tick(status, samples)
-            self.after_ticks()
-        return bool(ticks)
+            if self.status is not None:
+                self.after_ticks()
+        if ticks:  # The time that we took over them is not the loop's silence.
+            self._heard_s = self.clock.monotonic()
 
-    def order(self, order: Service | Order) -> None:
-        if (client := self._client) is None:
-            raise DeviceError(NO_LOOP)
+    def order(self, order: Order | Chore | Service) -> None:
         with self._sending:
-            client.order(order)
-
-    def send(self, request: Request, by: Source = Source.PAGE) -> bool:
-        """Never waits, whatever the routine is busy with. Returns whether a loop was there to take it."""
-        try:
-            self.order(Order(request, by=by))
-        except DeviceError:
-            return False
-        return True
-
-    def follow_up(self, request: Request, was_sent: bool, by: Source = Source.PAGE) -> None:
-        """The slow part of a request, after `send`."""
-        if request == Request.RESUME:
-            if not was_sent:
+            if self._client is None:
                 raise DeviceError(NO_LOOP)
-        elif was_sent:  # the loop stores it too, and tells if it cannot; but it may be hung
-            with contextlib.suppress(InputError):
-                self._stop_latch.store(True, by)
-        else:
-            self._stop_latch.store(True, by)
-            self._missed_stop = by
-            raise DeviceError(f"{NOT_RUNNING} It will start stopped; if the hand moves, use its power switch.")
+            self._client.order(order)
+
+    def try_order(self, order: Order | Chore | Service) -> None:
+        """For an order that needs no carrying out once the loop has gone."""
+        with contextlib.suppress(DeviceError):
+            self.order(order)

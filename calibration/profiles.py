@@ -188,11 +188,24 @@ class Profiles:
         return self.add(wearer, model, "from the desktop", previous=identity)
 
     def accept(
-        self, wearer: str, model: Model, kind: str, recordings: Sequence[Recording], scores: Scores | None = None
+        self,
+        wearer: str,
+        model: Model,
+        kind: str,
+        recordings: Sequence[Recording],
+        scores: Scores | None = None,
+        last_check: Callable[[], None] = lambda: None,
     ) -> str:
+        """If `last_check` raises InputError once the profile is saved, the profile is removed again."""
         self.prove(model)
         identity = self.add(wearer, model, kind, recordings, previous=self.keep_active(wearer), scores=scores)
-        self._install(identity, self.model(identity))
+        stored = self.model(identity)
+        try:
+            last_check()
+        except InputError:
+            shutil.rmtree(self.path(identity).rename(self.folder / f".{identity}.part"), ignore_errors=True)
+            raise
+        self._install(identity, stored)
         return identity
 
     def model(self, identity: str) -> Model:

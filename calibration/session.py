@@ -3,6 +3,7 @@
 import dataclasses
 import tempfile
 import time
+from collections.abc import Callable
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -316,13 +317,15 @@ class Session:
             self.scores.check = {name: test.scores() for name, test in self._tests.items()}
             self._begin(Phase.CHECKED, 0)
 
-    def accept(self) -> str:
+    def accept(self, last_check: Callable[[], None] = lambda: None) -> str:
+        """`last_check` may raise once the slow saving is done, and then nothing changes."""
         assert self.model is not None
         kind = "touch-up" if self.request.touch_up else "refit" if self.request.refit else "calibration"
         if self.request.alone:
             kind = "the wearer's touch-up"
         self.scores.wearer_s = round(self.wearer_s, 1)
-        identity = self._profiles.accept(self.request.wearer, self.model, kind, self.labelled(), self.scores)
+        wearer = self.request.wearer
+        identity = self._profiles.accept(wearer, self.model, kind, self.labelled(), self.scores, last_check)
         self.end()
         return identity
 

@@ -1,7 +1,7 @@
 """The routine in a terminal."""
 
+import contextlib
 import sys
-import time
 from collections import Counter
 from dataclasses import dataclass
 
@@ -63,22 +63,32 @@ class _Guide:
             with calibrator.lock:
                 phase = self._session.phase
                 actions = self._session.actions
+                ending = calibrator.tenancy.ending
+            if ending and self._unattended:
+                raise InputError(f"The routine ended because {ending.value}, so nothing was changed; try again.")
             if phase == Phase.PAUSED:
                 self._title = ""
                 self._mend()
             elif phase == Phase.REVIEW:
                 self._fit()
             elif Action.ACCEPT in actions:
-                calibrator.act(action := self._decide())
+                self._act(action := self._decide())
                 if action == Action.ACCEPT:
                     return Outcome(self._session.scores, calibrator.active)
+            elif phase == Phase.FITTED and ending:
+                question = f"The routine has paused because {ending.value}. What now?"
+                self._act(_ask(question, {"c": Action.CHECK, "d": Action.CANCEL}))
             elif phase == Phase.FITTED:
                 await_signal(calibrator)
-                calibrator.act(Action.CHECK)
-            time.sleep(REDRAW_S)
+                with contextlib.suppress(InputError):  # A Stop has just come, and the next round deals with it.
+                    calibrator.act(Action.CHECK, by_a_person=False)
+            calibrator.clock.sleep(REDRAW_S)
         if calibrator.notice:
             progress.say(calibrator.notice)
         return Outcome(self._session.scores, None)
+
+    def _act(self, action: Action, number: int = 0, other: int = 0) -> None:
+        self._calibrator.act(action, number, other, by_a_person=not self._unattended)
 
     def _show_cue(self) -> None:
         with self._calibrator.lock:
@@ -123,9 +133,9 @@ class _Guide:
         if action == Action.REDO:
             self._redone[at] += 1
             await_signal(self._calibrator)
-            self._calibrator.act(action, at)
+            self._act(action, at)
         else:
-            self._calibrator.act(action, step.column or 0, alike or 0)
+            self._act(action, step.column or 0, alike or 0)
 
     def _fit(self) -> None:
         if self._has_fitted:  # and it failed

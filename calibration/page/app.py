@@ -64,13 +64,9 @@ class Routes:
         electrode = int(request.path_params["electrode"])
         return JSONResponse(await run_in_threadpool(view.trace, self._calibrator, electrode))
 
-    async def stop(self, request: Request) -> Response:
-        return await pass_on(self._calibrator, states.Request.STOP, self._source(request))
-
     async def command(self, request: Request) -> Response:
-        await order_of(request)  # only a stop is obeyed whatever comes with it
         asked = states.Request(request.url.path.removeprefix("/api/"))
-        return await pass_on(self._calibrator, asked, self._source(request))
+        return await pass_on(self._calibrator, request, asked, self._source(request))
 
     def _source(self, request: Request) -> states.Source:
         is_wearer = self._access.role_of(request.cookies[COOKIE]) == Role.WEARER
@@ -179,7 +175,7 @@ def build(calibrator: Calibrator, access: Access) -> Starlette:
         ("/api/trace/{electrode}", "GET", routes.trace, Level.CLINICIAN),
         ("/api/screens", "GET", guard.screens, Level.CLINICIAN),
         ("/api/revoke", "POST", guard.revoke, Level.CLINICIAN),
-        ("/api/stop", "POST", routes.stop, Level.PAIRED),
+        ("/api/stop", "POST", routes.command, Level.PAIRED),
         ("/api/open", "POST", routes.command, Level.PAIRED),
         ("/api/resume", "POST", routes.command, Level.IN_CONTROL),
         ("/api/start", "POST", routes.start, Level.IN_CONTROL),
@@ -194,4 +190,6 @@ def build(calibrator: Calibrator, access: Access) -> Starlette:
         ("/follow-up", "GET", routes.follow_up, Level.CLINICIAN),
         ("/download/{identity}", "GET", routes.download, Level.CLINICIAN),
     ]
-    return Starlette(routes=[Route(path, guard.guarded(run, needs), methods=[how]) for path, how, run, needs in table])
+    app = Starlette(routes=[Route(path, guard.guarded(run, needs), methods=[how]) for path, how, run, needs in table])
+    app.state.clock = calibrator.clock
+    return app

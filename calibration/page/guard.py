@@ -13,12 +13,13 @@ from myoedge.calibration.page.access import Access, Level
 from myoedge.calibration.page.pairings import Pairings, Role, link, spaced
 from myoedge.edge.common.errors import DeviceError, InputError, reason
 from myoedge.edge.common.schema import Json
+from myoedge.edge.safety.orders import Refusal, is_timely
 
 COOKIE = "myoedge"
 COOKIE_S = 400 * 86_400  # the longest that browsers keep one; each visit renews it
 MAX_ORDER_BYTES = 4096  # far more than the page ever sends
 PAGES = {"/": "index.html", "/wearer": "wearer.html", "/practice": "practice.html"}
-SCRIPTS = ("app", "board", "cue", "draw", "electrodes", "practice", "routine", "wearer")
+SCRIPTS = ("app", "board", "cue", "draw", "electrodes", "orders", "practice", "routine", "wearer")
 FILES = PAGES | {f"/{name}.js": f"{name}.js" for name in SCRIPTS} | {"/style.css": "style.css"}
 TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 HEADERS = {
@@ -34,11 +35,19 @@ def refusal(status: int, text: str) -> Response:
 
 
 async def order_of(request: Request) -> Json:
+    """The request's JSON. The pages date theirs, and one that has come late is refused; scripts need not."""
     body = b""
     async for part in request.stream():
         if len(body := body + part) > MAX_ORDER_BYTES:
             raise InputError("That request is too large; reload the page.")
-    return dict(json.loads(body or b"{}"))
+    order = dict(json.loads(body or b"{}"))
+    request.state.given_s = None
+    if "given_s" in order:
+        given_s = order.pop("given_s")
+        request.state.given_s = None if given_s is None else float(given_s)
+        if not is_timely(request.state.given_s, request.app.state.clock.monotonic()):
+            raise InputError(Refusal.LATE.words)
+    return order
 
 
 def _static(name: str) -> bytes:

@@ -15,6 +15,13 @@ from myoedge.calibration.page.pairings import Address, Pairings, Role, spaced
 from myoedge.edge.common.errors import InputError, reason
 
 
+def listen(host: str, port: int) -> socket.socket:
+    listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    # Connections inherit this. Without it, each reply's body waits 40 ms for its header to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
 def serve(
     calibrator: Calibrator,
     host: str,
@@ -34,7 +41,7 @@ def serve(
     config.timeout_graceful_shutdown = 2
     try:
         config.load()
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        listener = listen(host, port)
     except OSError as error:
         raise InputError(
             f"The page cannot be served on {host}:{port} ({reason(error)}); check --port and --tls."

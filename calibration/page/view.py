@@ -113,6 +113,8 @@ def _state(calibrator: Calibrator) -> Json:
     return {
         "state": status.state if status else "offline",
         "words": calibrator.state_in_words,
+        "time_s": calibrator.clock.monotonic(),
+        "stop": status.stop.number if status and status.stop else None,
         "is_held": bool(status and status.faults),
         "problem": calibrator.problem,
         "warnings": [caution.words for caution in status.vitals.cautions] if status else [],
@@ -125,7 +127,7 @@ def for_the_wearer(calibrator: Calibrator) -> Json:
         session = calibrator.session
         status = calibrator.status
         return _state(calibrator) | {
-            "can_touch_up": bool(calibrator.model and status and not status.leased_by),
+            "can_touch_up": bool(calibrator.model and status and not status.lease),
             "outcome": status.news if status else "",
             "routine": _under_way(calibrator, session) if session and session.request.alone else None,
         }

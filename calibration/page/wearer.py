@@ -14,10 +14,16 @@ from myoedge.edge.common.errors import InputError
 from myoedge.edge.safety import states
 
 
-async def pass_on(calibrator: Calibrator, request: states.Request, by: states.Source) -> Response:
-    was_sent = calibrator.send(request, by)  # from here, since viewers can keep every worker thread busy
-    await run_in_threadpool(calibrator.follow_up, request, was_sent, by)
-    return JSONResponse({})
+async def pass_on(calibrator: Calibrator, request: Request, asked: states.Request, by: states.Source) -> Response:
+    """An order that the loop refuses is still answered with 200, as released scripts expect, but with the reason."""
+    given_s = ends = None
+    if asked != states.Request.STOP:  # A Stop is obeyed whatever comes with it.
+        stop = (await order_of(request)).get("stop")
+        given_s, ends = request.state.given_s, None if stop is None else int(stop)
+    # The order is sent from here, since viewers can keep every worker thread busy.
+    order = calibrator.courier.send(asked, by, given_s, ends)
+    refusal = await run_in_threadpool(calibrator.courier.outcome, order)
+    return JSONResponse({"refusal": refusal.words} if refusal else {})
 
 
 class WearerRoutes:
@@ -37,17 +43,15 @@ class WearerRoutes:
         return JSONResponse(await run_in_threadpool(view.for_the_wearer, self._calibrator))
 
     async def stop(self, request: Request) -> Response:
-        return await pass_on(self._calibrator, states.Request.STOP, states.Source.PHONE)
+        return await pass_on(self._calibrator, request, states.Request.STOP, states.Source.PHONE)
 
     async def open(self, request: Request) -> Response:
-        await order_of(request)
-        return await pass_on(self._calibrator, states.Request.OPEN, states.Source.PHONE)
+        return await pass_on(self._calibrator, request, states.Request.OPEN, states.Source.PHONE)
 
     async def resume(self, request: Request) -> Response:
-        await order_of(request)
         if self._calibrator.session and not self._is_touching_up and self._calibrator.is_attended:
             raise InputError("A clinician is calibrating the hand; ask them to resume it.")
-        return await pass_on(self._calibrator, states.Request.RESUME, states.Source.PHONE)
+        return await pass_on(self._calibrator, request, states.Request.RESUME, states.Source.PHONE)
 
     async def touch_up(self, request: Request) -> Response:
         await order_of(request)

@@ -92,6 +92,17 @@ def write_private(path: Path, data: bytes) -> None:
         raise _unwritable(path, error) from error
 
 
+def touch_private(path: Path) -> None:
+    """As `write_private`, for an empty file. That needs no free block, so it often succeeds on a full disk."""
+    try:
+        _make_private_folder(path.parent)
+        path.touch(0o600)
+        _give_to_parents_owner(path)
+        sync_folder(path.parent)
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
 @contextlib.contextmanager
 def atomic_folder(path: Path, mode: int = 0o777) -> Iterator[Path]:
     """Yield a folder that appears as `path`, complete, only if the block ends well."""

@@ -10,8 +10,10 @@ from pathlib import Path
 from myoedge.edge.common import schema
 from myoedge.edge.common.errors import DeviceError, InputError, reason
 from myoedge.edge.ipc import wire
-from myoedge.edge.ipc.messages import Order, Service, Status, StreamFacts
-from myoedge.edge.safety.states import Request
+from myoedge.edge.ipc.messages import StreamFacts
+from myoedge.edge.loop.observing import Chore, Service
+from myoedge.edge.loop.status import Status
+from myoedge.edge.safety.orders import Order
 
 SEND_S = 1.0  # a loop that takes longer to hear us is hung
 
@@ -35,9 +37,9 @@ class ControlClient:
             self._socket.close()
             raise
 
-    def order(self, action: Request | Service | Order) -> None:
+    def order(self, order: Order | Chore | Service) -> None:
         try:
-            self._socket.sendall(wire.encode(vars(action if isinstance(action, Order) else Order(action))))
+            self._socket.sendall(wire.encode(vars(Chore(order) if isinstance(order, Service) else order)))
         except OSError as error:
             raise DeviceError(f"The control loop has ended ({reason(error)}); start it again.") from error
 

@@ -1,7 +1,8 @@
 """The hand as a tick sees it: a device that may be gone, and whose faults are never an exception."""
 
+from myoedge.edge.common.threads import Spawn
 from myoedge.edge.control.devices import Command, Feedback, Hand
-from myoedge.edge.loop.reconnector import Reconnector, Spawn
+from myoedge.edge.loop.reconnector import Reconnector
 
 
 class HandPort:

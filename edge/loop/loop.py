@@ -2,37 +2,37 @@
 
 import contextlib
 import threading
-from collections import Counter
 from collections.abc import Callable, Sequence
 
 from myoedge.edge.common.schema import Json
-from myoedge.edge.control.devices import SYSTEM_CLOCK, Amplifier, Block, Clock, Hand, Sensor
-from myoedge.edge.control.law import restless_fingers
+from myoedge.edge.common.threads import Spawn
+from myoedge.edge.control.devices import Amplifier, Block, Clock, Hand, Sensor
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.loop.handport import HandPort
 from myoedge.edge.loop.intake import EmgIntake, Reading
 from myoedge.edge.loop.logblocks import TIME_STEPS, Record, output_steps_of, rounded, rounded_feedback
-from myoedge.edge.loop.overrides import Overrides, PreparedModel
-from myoedge.edge.loop.reconnector import Reconnector, Spawn, in_thread
+from myoedge.edge.loop.modelswap import ModelSwap, PreparedModel
+from myoedge.edge.loop.observing import Chore, Observer, Orders, Problem, Service, Stored, Tick
+from myoedge.edge.loop.reconnector import Reconnector
 from myoedge.edge.loop.runlog import RunLog
-from myoedge.edge.loop.timing import Durations, Pacer
+from myoedge.edge.loop.status import Status
+from myoedge.edge.loop.tally import Tally
+from myoedge.edge.loop.timing import Pacer
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
-from myoedge.edge.safety.states import Request, State, state_in_words
+from myoedge.edge.safety.orders import Order
+from myoedge.edge.safety.owner import Owner, Ruling
+from myoedge.edge.safety.states import Request, State
 from myoedge.edge.safety.vitals import Vitals
 
 STALL_S = 0.11  # with the watchdog's period and a tick on top, inside the promised 150 ms
-RESTLESS_S = 0.7  # a finger is named for this long after it moved, so that the words hold still
 
 BARRED = "The thumb lies in the fingers' way, and this calibration cannot move it; open the hand, and resume."
 
-# Called after every tick, on the control thread, so it must never block.
-Observer = Callable[["Loop", Block | None], None]
-
 
 class Loop:
-    """A context manager: leaving it, for any reason, stops the hand."""
+    """A context manager: leaving it, for any reason, stops the hand. `reload` gives the rig's model as it is now."""
 
     def __init__(
         self,
@@ -41,35 +41,39 @@ class Loop:
         prepared: PreparedModel,
         limits: Limits,
         *,
-        log: RunLog | None = None,
-        clock: Clock = SYSTEM_CLOCK,
-        spawn: Spawn = in_thread,
-        standby: bool = False,
+        clock: Clock,
+        spawn: Spawn,
+        reload: Callable[[], PreparedModel],
+        observers: Sequence[Observer],
+        log: RunLog | None,
+        standby: bool,
     ) -> None:
         self.amplifier = amplifier
         self._hand = HandPort(hand, spawn)
         self.log = log
         self.clock = clock
-        self.spawn = spawn
+        self.orders = Orders()
+        self._observers = observers
         self.amplifier_link = Reconnector(amplifier, spawn)
         self.hand_link = self._hand.link
         self.intake = EmgIntake(amplifier, self.amplifier_link)
-        self.intake.use(prepared.model, prepared.pipeline)
-        self.controller = Controller(prepared.law, Gate(limits))
-        self._output_steps = output_steps_of(prepared.law)
-        self.overrides = Overrides()
-        self.vitals = Vitals()
-        self.controls_problem: str | None = None  # of the wearer's button or indicator
-        self.models = 0  # that it has taken on since its start
-        self._restless_s: dict[str, float] = {}  # when each finger last kept the hand waiting
+        self.owner = Owner(clock.monotonic())
+        self.controller = Controller(None, Gate(limits))
+        self._swap = ModelSwap(reload, spawn, self.orders.put)
+        self._use(prepared)
+        self._models = 0  # that it has taken on since its start
+        self._is_realigned = False
+        self._vitals = Vitals()
+        self._stored: Stored | None = None
+        self._problems: dict[str, str | None] = {}
+        self._news = ""
+        self.tally = Tally()
         self.ending = False
         self._standby = standby
-        self.ticks = self.active_ticks = self.missed = 0
-        self.fault_counts: Counter[Fault] = Counter()
-        self.latency = Durations()
+        self._missed = 0
         self._hand_lock = threading.Lock()
         self._ticked_s: float | None = None
-        self._braked = self._cued = False
+        self._braked = False
 
     def __enter__(self) -> "Loop":
         with contextlib.ExitStack() as undo:
@@ -83,75 +87,99 @@ class Loop:
     def __exit__(self, *_: object) -> None:
         with self._hand_lock:
             self.hand_link.close()
+        self._rule(self.clock.monotonic())  # A Stop that came after the last tick must still be stored.
         self.amplifier_link.close()
         if self.log is not None:
             self.log.close()
 
-    def run(self, seconds: float | None = None, observers: Sequence[Observer] = ()) -> None:
+    def run(self, seconds: float | None = None, is_over: Callable[[], bool] = lambda: False) -> None:
         start_s = self.clock.monotonic()
         pacer = Pacer(self.clock)
-        while not self.ending and (seconds is None or self.clock.monotonic() - start_s < seconds):
-            block = self.tick()
-            for observer in observers:
-                observer(self, block)
+        while not (self.ending or is_over()) and (seconds is None or self.clock.monotonic() - start_s < seconds):
+            self.tick()
             pacer.wait()
-            self.missed = pacer.missed
+            self._missed = pacer.missed
 
-    def tick(self) -> Block | None:
+    def tick(self) -> Tick:
         start_s = self.clock.monotonic()
         gate = self.controller.gate
-        faults_before = gate.faults
-        override_faults = self._apply_overrides()
+        ruling = self._rule(start_s)
+        holds = self._holds(ruling)
         reading = self.intake.tick(start_s)
         with self._hand_lock:
-            seen = self._observe(override_faults, reading)
+            seen = self._observe(ruling, holds, reading)
             snapshot = self.log.snapshot_if_due(self.controller) if self.log else None
             command = self.controller.step(seen)
             self._hand.send(command)
         work_s = self.clock.monotonic() - start_s
 
         if self.log is not None:
-            record = Record(self.ticks, seen, command, gate.state, gate.faults, round(work_s * 1e6), snapshot)
+            record = Record(self.tally.ticks, seen, command, gate.state, gate.faults, round(work_s * 1e6), snapshot)
             record.output_steps = self._output_steps
-            stop = self.overrides.stop if seen.request in (Request.STOP, Request.OPEN) else None
-            self.log.write(record, self.intake.alignment, self.vitals, stop)
-        self._note_restless(seen.time_s)
-        self.ticks += 1
-        if gate.state == State.ACTIVE:
-            self.active_ticks += 1
-        if self.active_ticks and gate.faults:  # before that, faults are only the wait for the devices
-            self.fault_counts.update(set(gate.faults) - set(faults_before))
-        if reading.output is not None:
-            self.latency.add(work_s)
-        return reading.block
+            stop = self.owner.stop if seen.request in (Request.STOP, Request.OPEN) else None
+            self.log.write(record, self.intake.alignment, self._vitals, stop)
+        is_update = reading.output is not None
+        self.tally.count(self.controller, seen.time_s, work_s if is_update else None)
+        status = self._status(start_s, ruling)
+        tick = Tick(self.tally.ticks, status, reading.block, gate.feedback, self.intake.model, is_update)
+        for observer in self._observers:
+            observer(tick, self.orders)
+        return tick
 
-    def _note_restless(self, now_s: float) -> None:
-        controller = self.controller
-        if controller.gate.state != State.WAITING or controller.law is None or controller.demand is None:
-            self._restless_s.clear()
-            return
-        self._restless_s |= dict.fromkeys(restless_fingers(controller.law, controller.demand), now_s)
-        self._restless_s = {name: at_s for name, at_s in self._restless_s.items() if now_s - at_s < RESTLESS_S}
+    def _rule(self, now_s: float) -> Ruling:
+        """Take the messages that have come since the last tick, and let the owner decide on its share of them."""
+        orders = []
+        for _ in range(self.orders.qsize()):
+            match message := self.orders.get():
+                case Order():
+                    orders.append(message)
+                case Chore():
+                    self._serve(message)
+                case PreparedModel():
+                    self._swap.offer(message)
+                case Stored():
+                    self._stored = message
+                case Problem():
+                    self._problems[message.part] = message.words
+                case Vitals():
+                    self._vitals = message
+        had_lease = self.owner.lease is not None
+        ruling = self.owner.step(now_s, orders, self.controller.gate.state, self.controller.gate.is_open)
+        if self.owner.lease and not had_lease:
+            self._news = ""
+        return ruling
 
-    @property
-    def restless(self) -> tuple[str, ...]:
-        """The fingers that keep the hand from arming."""
-        return tuple(self._restless_s)
+    def _serve(self, chore: Chore) -> None:
+        match chore.do:
+            case Service.RELOAD:
+                self._swap.reload()
+            case Service.TELL:
+                self._news = chore.words
+            case Service.ALIGN_AFRESH | Service.ALIGN_OFF:
+                self.intake.realign(chore.do == Service.ALIGN_AFRESH)
+                self._is_realigned = True
 
-    @property
-    def words(self) -> str:
-        gate = self.controller.gate
-        is_cued = self.overrides.cue is not None
-        return state_in_words(gate.state, gate.faults, gate.failed_to_open, self.overrides.stop, self.restless, is_cued)
+    def _use(self, prepared: PreparedModel) -> None:
+        self.controller.use(prepared.law)
+        self._output_steps = output_steps_of(prepared.law)
+        self.intake.use(prepared.model, prepared.pipeline)
+        self._load_problem = prepared.problem
 
-    @property
-    def problem(self) -> str | None:
-        """Why a device is not connected, a Stop not stored, or a finger not free."""
-        links = self.amplifier_link.problem or self.hand_link.problem
-        barred = BARRED if self.controller.gate.clearance.is_barred else None
-        return links or self.overrides.latch_problem or self.controls_problem or barred
+    def _holds(self, ruling: Ruling) -> tuple[Fault, ...]:
+        """Take on a new model, if one is waiting. Returns why the wearer may not have the hand in this tick."""
+        # The outputs may jump after either change, so the wearer takes over again from rest.
+        if self._swap.is_under_way or self._is_realigned:
+            self._is_realigned = False
+            # While the hand is active, this tick's fault must hold it first.
+            if self.controller.gate.state != State.ACTIVE and (prepared := self._swap.take()):
+                self._models += 1
+                self._use(prepared)
+            return (Fault.MODEL_CHANGE,)
+        if ruling.is_paused:
+            return (Fault.PAUSED,)
+        return (Fault.NO_MODEL,) if self.intake.model is None and ruling.cue is None else ()
 
-    def _observe(self, faults: tuple[Fault, ...], reading: Reading) -> Observation:
+    def _observe(self, ruling: Ruling, faults: tuple[Fault, ...], reading: Reading) -> Observation:
         now_s = self.clock.monotonic()  # read again: decoding may have been what stalled
         feedback = self._hand.read(now_s, self._joint_angles(reading.block))
         if self._braked or self._is_stalled(now_s):
@@ -161,45 +189,49 @@ class Loop:
             faults += (Fault.HAND_SILENT,)
         self._ticked_s = now_s
         self._braked = False
-        request = self.overrides.take_request(now_s, self.controller.gate.state == State.OPENING)
         faults += reading.faults
-        if self.overrides.cue is not None:  # a cue needs no decoder, and a touch-up is the remedy for this
+        if ruling.cue is not None:  # a cue needs no decoder, and a touch-up is the remedy for this
             faults = tuple(fault for fault in faults if fault != Fault.UNFAMILIAR)
         output = reading.output and rounded(reading.output, self._output_steps)  # as the log keeps them
         time_s = round(now_s * TIME_STEPS) / TIME_STEPS
-        return Observation(time_s, output, faults, feedback and rounded_feedback(feedback), request, self.overrides.cue)
+        feedback = feedback and rounded_feedback(feedback)
+        return Observation(time_s, output, faults, feedback, ruling.request, ruling.cue)
 
     def _is_stalled(self, now_s: float) -> bool:
         return self._ticked_s is not None and now_s - self._ticked_s > STALL_S
-
-    def _apply_overrides(self) -> tuple[Fault, ...]:
-        """Take on a new model, if one is waiting. Returns why the wearer may not have the hand in this tick."""
-        overrides = self.overrides
-        cued_before = self._cued
-        self._cued = overrides.cue is not None
-        if (prepared := overrides.next_model) is not None:
-            if self.controller.gate.state != State.ACTIVE:  # else this tick's fault holds the hand first
-                overrides.next_model = None
-                self.models += 1
-                self.controller.use(prepared.law)
-                self._output_steps = output_steps_of(prepared.law)
-                self.intake.use(prepared.model, prepared.pipeline)
-            return (Fault.MODEL_CHANGE,)
-        if overrides.realign is not None:  # the outputs may jump, so the wearer takes over again from rest
-            self.intake.realign(overrides.realign)
-            overrides.realign = None
-            return (Fault.MODEL_CHANGE,)
-        if overrides.loading:
-            return (Fault.MODEL_CHANGE,)
-        if overrides.paused or (cued_before and not self._cued):  # the wearer takes over only from rest
-            return (Fault.PAUSED,)
-        return (Fault.NO_MODEL,) if self.intake.model is None and not self._cued else ()
 
     def _joint_angles(self, block: Block | None) -> dict[str, float]:
         if block is None or block.aux is None or not len(block.aux):
             return {}
         sensors = zip(self.amplifier.sensors, block.aux[-1].tolist(), strict=True)
         return {name: value for (kind, name), value in sensors if kind == Sensor.JOINT}
+
+    def _status(self, now_s: float, ruling: Ruling) -> Status:
+        gate, intake, stop = self.controller.gate, self.intake, self.owner.stop
+        barred = BARRED if gate.clearance.is_barred else None
+        problems = self.amplifier_link.problem, self.hand_link.problem, *self._problems.values(), barred
+        return Status(
+            time_s=now_s,
+            state=gate.state,
+            faults=gate.faults,
+            pose=gate.feedback.pose if gate.feedback else None,
+            output=intake.output,
+            columns=intake.model.columns if intake.model else (),
+            bad_channels=tuple(intake.bad_channels),
+            problem=next(filter(None, problems), None),
+            load_problem=self._load_problem,
+            is_open=gate.is_open,
+            failed_to_open=gate.failed_to_open,
+            alignment=intake.alignment,
+            stop=stop,
+            is_stored=self._stored == Stored(stop.number if stop else None),
+            lease=self.owner.lease,
+            receipts=ruling.receipts,
+            restless=self.tally.restless,
+            vitals=self._vitals,
+            news=self._news,
+            models=self._models,
+        )
 
     @property
     def safe_for_s(self) -> float:
@@ -215,15 +247,15 @@ class Loop:
 
     def summary(self) -> Json:
         return {
-            "ticks": self.ticks,
-            "active_ticks": self.active_ticks,
+            "ticks": self.tally.ticks,
+            "active_ticks": self.tally.active_ticks,
             "updates": self.intake.updates,
-            "missed_deadlines": self.missed,
-            "latency_ms": self.latency.summary_ms(),
+            "missed_deadlines": self._missed,
+            "latency_ms": self.tally.latency.summary_ms(),
             "lost_samples": self.intake.lost_samples,
             "bad_channels": [channel + 1 for channel in self.intake.bad_channels],
             "alignment": alignment.words if (alignment := self.intake.alignment) else None,
-            "faults": dict(self.fault_counts),
+            "faults": dict(self.tally.faults),
             "reconnects": self.amplifier_link.reconnects + self.hand_link.reconnects,
             "log": str(self.log.path) if self.log and self.log.path else None,
             "log_ticks_dropped": self.log.dropped if self.log else 0,

@@ -10,8 +10,8 @@ import sys
 import threading
 from collections.abc import Iterator
 
-from myoedge.edge.control.devices import Block
 from myoedge.edge.loop.loop import Loop
+from myoedge.edge.loop.observing import Orders, Tick
 
 WATCH_S = 0.015  # the watchdog's shortest sleep: under a tick
 SWITCH_S = 0.001  # Python's default lets another thread keep the control thread waiting for 5 ms
@@ -33,8 +33,8 @@ class SystemdNotifier:
             with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
                 sender.sendto(message.encode(), socket.MSG_DONTWAIT, self._address)
 
-    def __call__(self, loop: Loop, block: Block | None) -> None:
-        now_s = loop.clock.monotonic()
+    def __call__(self, tick: Tick, orders: Orders) -> None:
+        now_s = tick.status.time_s
         if self._due_s is None:
             self.say("READY=1")
         if self._due_s is None or now_s >= self._due_s:
@@ -59,7 +59,7 @@ def supervised(loop: Loop) -> Iterator[None]:
     done = threading.Event()
 
     def end(*_: object) -> None:
-        if loop.ending or not loop.ticks:  # still connecting, or asked twice because the loop is stuck
+        if loop.ending or not loop.tally.ticks:  # still connecting, or asked twice because the loop is stuck
             raise KeyboardInterrupt
         loop.ending = True
 

@@ -1,21 +1,14 @@
 """Keeps a device connected, without ever making the loop wait for it."""
 
 import contextlib
-import threading
-from collections.abc import Callable
 
 from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.threads import Spawn
 from myoedge.edge.control.devices import Amplifier, Button, Hand, Indicator
 
 RETRY_S = 0.5  # soon enough for a wearer, and no burden on the loop
 SILENT_TICKS = 50  # counted in ticks, so that a stall of our own is not blamed on the device
 STARTING_TICKS = 100  # on top of those, since the first data may be slow to come
-
-Spawn = Callable[[Callable[[], None]], None]
-
-
-def in_thread(work: Callable[[], None]) -> None:
-    threading.Thread(target=work, daemon=True).start()
 
 
 class Reconnector:

@@ -1,80 +1,66 @@
-"""A person's Stop, kept on disk so that it outlasts a crash and a power cut."""
+"""The Stop on disk, which outlasts a crash and a power cut, and reaches a loop that did not hear it."""
 
 import contextlib
-import threading
+import os
+import re
 from pathlib import Path
 
 from myoedge.edge.common.errors import InputError, reason
-from myoedge.edge.common.files import read_head, sync_folder, write_private
-from myoedge.edge.control.devices import Block
-from myoedge.edge.loop.loop import Loop
-from myoedge.edge.safety.states import STOPPED_WORDS, Request, Source
+from myoedge.edge.common.files import sync_folder, touch_private, write_private
+from myoedge.edge.safety.states import STOPPED_WORDS, Source, Stop
+
+VERSION = 2
+NUMBER_LINE = re.compile(r"^version \d+, number (\d{1,20})$", re.MULTILINE)
+MAX_BYTES = 1000
+UNNUMBERED = Stop()  # what a file says that is empty or cannot be read
+
+
+def _read(path: Path) -> Stop | None:
+    try:
+        with path.open("rb") as file:
+            text = file.read(MAX_BYTES).decode(errors="replace")
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError:  # When in doubt, the hand stays stopped.
+        return UNNUMBERED
+    by = next((source for source, words in STOPPED_WORDS.items() if text.startswith(words)), Source.SOMEONE)
+    line = NUMBER_LINE.search(text)
+    return Stop(by, number=int(line[1]) if line else UNNUMBERED.number)
 
 
 class StopLatch:
-    """A file that exists while the hand is stopped. Its content only says who stopped it."""
+    """A file that exists while the hand is stopped. Whatever it holds, it is a Stop; its text only tells which."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._ending = path.with_name(f"{path.name}.ending")
 
-    def is_set(self) -> bool:
-        try:
-            self.path.lstat()
-        except (FileNotFoundError, NotADirectoryError):
-            return False
-        except OSError:  # when in doubt, stay stopped
-            return True
-        return True
+    def read(self) -> Stop | None:
+        return _read(self.path) or _read(self._ending)
 
-    def store(self, stopped: bool, by: Source = Source.SOMEONE) -> None:
+    def store(self, stop: Stop) -> Stop:
+        """Returns what a reader will find, which is less if the disk has room for a name but not for a text."""
+        words = f"{STOPPED_WORDS[stop.by]}. The hand stays so until someone resumes."
         try:
-            if stopped and not self.is_set():
-                write_private(self.path, f"{STOPPED_WORDS[by]}. The hand stays so until someone resumes.\n".encode())
-            elif not stopped and self.is_set():
-                self.path.unlink(missing_ok=True)
-                sync_folder(self.path.parent)
+            write_private(self.path, f"{words}\nversion {VERSION}, number {stop.number}\n".encode())
+        except InputError:
+            if self.read() is not None:  # A loop may be about to end that older Stop, so it cannot stand for this one.
+                raise
+            touch_private(self.path)
+            return UNNUMBERED
+        return Stop(stop.by, number=stop.number)
+
+    def end(self, stop: Stop) -> None:
+        """Remove that Stop, but never one that another process has stored since."""
+        try:
+            # The file is moved aside before it is compared, so that nothing can replace it between the two.
+            with contextlib.suppress(FileNotFoundError):
+                os.replace(self.path, self._ending)
+            found = _read(self._ending)
+            if found == stop:
+                self._ending.unlink()
+            elif found is not None:
+                os.replace(self._ending, self.path)
+            sync_folder(self.path.parent)
         except OSError as error:
-            raise InputError(f"{self.path} cannot be written ({reason(error)}); check the folder.") from error
-
-    def source(self) -> Source:
-        with contextlib.suppress(InputError):
-            text = read_head(self.path, 1000).decode(errors="replace")
-            return next((source for source, words in STOPPED_WORDS.items() if text.startswith(words)), Source.SOMEONE)
-        return Source.SOMEONE
-
-
-class StopKeeper:
-    """An observer that starts the loop stopped if the latch is set, and keeps the latch as people ask.
-
-    It reads the latch only after the first tick. From then on `stop` can reach the loop, so no Stop falls in between.
-    """
-
-    def __init__(self, latch: StopLatch) -> None:
-        self._latch = latch
-        self._wanted: bool | None = None
-        self._storing = threading.Lock()
-        self._is_stored = True
-
-    def __call__(self, loop: Loop, block: Block | None) -> None:
-        overrides = loop.overrides
-        if self._wanted is None:
-            self._wanted = self._latch.is_set()
-            if self._wanted:
-                overrides.ask(Request.STOP, self._latch.source(), before_restart=True)
-                overrides.stopped_by_person = True
-        elif self._wanted != overrides.stopped_by_person:
-            self._wanted = overrides.stopped_by_person
-            self._is_stored = False
-            loop.spawn(lambda: self.flush(loop))
-
-    def flush(self, loop: Loop) -> None:
-        """Waits for the disk, so it is never called in a tick."""
-        with self._storing:
-            if self._is_stored:
-                return
-            self._is_stored = True
-            try:
-                self._latch.store(bool(self._wanted), loop.overrides.stop.by)
-                loop.overrides.latch_problem = None
-            except InputError as error:
-                loop.overrides.latch_problem = f"A restart would not remember this: {error}"
+            raise InputError(f"{self.path} cannot be removed ({reason(error)}); check the folder.") from error

@@ -106,7 +106,7 @@ class Gate:
         elif request == Request.OPEN:
             self.state = State.OPENING
             self.since_s = now_s
-        elif request == Request.RESUME and self.state == State.STOPPED:
+        elif request in (Request.RESUME, Request.LEND) and self.state == State.STOPPED:
             self._wait()
 
     def _wait(self) -> None:

@@ -18,11 +18,12 @@ class State(StrEnum):
 
 
 class Request(StrEnum):
-    """A person's order to the gate. The safest comes first."""
+    """What a person asks of the owner, and what the owner then tells the gate."""
 
     STOP = "stop"
     OPEN = "open"
     RESUME = "resume"
+    LEND = "lend"  # let a touch-up show its cues with a stopped hand, whose Stop stands meanwhile
 
 
 class Source(StrEnum):
@@ -52,6 +53,7 @@ class Stop:
 
     by: Source = Source.SOMEONE
     before_restart: bool = False
+    number: int = 0  # a Resume must name it
 
     @property
     def words(self) -> str:

@@ -1,36 +1,34 @@
 """Joins the wearer's button and indicator to the loop. Losing either is reported, and does not hold the hand."""
 
 from collections.abc import Callable
-from typing import TypeVar
 
-from myoedge.edge.control.devices import Block, Button, Indicator
-from myoedge.edge.loop.loop import Loop
-from myoedge.edge.loop.reconnector import Reconnector, Spawn
-from myoedge.edge.safety.faults import ASKED_FOR
+from myoedge.edge.common.threads import Spawn
+from myoedge.edge.control.devices import Button, Indicator
+from myoedge.edge.loop.observing import Orders, Problem, Tick
+from myoedge.edge.loop.reconnector import Reconnector
+from myoedge.edge.loop.status import Status
+from myoedge.edge.safety.orders import Order
 from myoedge.edge.safety.states import Request, Source, State
 from myoedge.edge.wearer import signs
 from myoedge.edge.wearer.presses import Gesture, Presses
 from myoedge.edge.wearer.signs import Sign, Signaller
-from myoedge.edge.wearer.touchup import ButtonTouchUp
+from myoedge.edge.wearer.touchup import ButtonTouchUp, TouchUp
 
-Device = TypeVar("Device")
 REQUESTS = {Gesture.STOP: Request.STOP, Gesture.RESUME: Request.RESUME, Gesture.LET_GO: Request.OPEN}
 STUCK = "The button is stuck down, so it cannot stop the hand; free it, and check its wire."
 
 
 class WearerControls:
-    """An observer. `touch_up` takes as long as a whole one, and returns whether it was accepted."""
+    """An observer."""
 
-    def __init__(
-        self, button: Button | None, indicator: Indicator | None, touch_up: Callable[[], bool], spawn: Spawn
-    ) -> None:
+    def __init__(self, button: Button | None, indicator: Indicator | None, touch_up: TouchUp, spawn: Spawn) -> None:
         self._button = button
         self._indicator = indicator
         self._button_link = button and Reconnector(button, spawn)
         self._indicator_link = indicator and Reconnector(indicator, spawn)
         self._links = [link for link in (self._button_link, self._indicator_link) if link]
-        self.touch_up = ButtonTouchUp(touch_up, self._announce)
-        self._now_s = 0.0
+        self._touch_up = ButtonTouchUp(touch_up, spawn)
+        self._problem: str | None = None
         self._presses = Presses()
         self._signaller = Signaller(bool(indicator and indicator.is_buzzer))
 
@@ -42,51 +40,53 @@ class WearerControls:
         for link in self._links:
             link.close()
 
-    def __call__(self, loop: Loop, block: Block | None) -> None:
-        now_s = self._now_s = loop.clock.monotonic()
-        self.touch_up.step(loop)
+    def __call__(self, tick: Tick, orders: Orders) -> None:
+        status = tick.status
         is_stuck = False
-        if self._button and self._button_link and self._button_link.ready(now_s):
-            self._use(self._button_link, self._obey, self._button, loop)
+        if (button := self._button) and self._button_link and self._button_link.ready(status.time_s):
+            _use(self._button_link, lambda: self._obey(button.is_down(), tick, orders))
             is_stuck = self._presses.is_stuck
         else:
             self._presses = Presses()  # a press that was cut off means nothing
-        if self._indicator and self._indicator_link and self._indicator_link.ready(now_s):
-            self._use(self._indicator_link, self._show, self._indicator, loop)
-        problems = [link.problem for link in self._links if link.problem]
-        loop.controls_problem = problems[0] if problems else STUCK if is_stuck else None
+        if (is_accepted := self._touch_up.outcome(status, orders)) is not None:
+            self._signaller.announce(status.time_s, signs.ACCEPTED if is_accepted else signs.REFUSED)
+        if (indicator := self._indicator) and self._indicator_link and self._indicator_link.ready(status.time_s):
+            _use(self._indicator_link, lambda: indicator.show(self._is_lit(status)))
+        problem = next((link.problem for link in self._links if link.problem), STUCK if is_stuck else None)
+        if problem != self._problem:
+            self._problem = problem
+            orders.put(Problem("controls", problem))
 
-    @staticmethod
-    def _use(link: Reconnector, work: Callable[[Device, Loop], None], device: Device, loop: Loop) -> None:
-        try:
-            work(device, loop)
-            link.heard()
-        except OSError as error:
-            link.fail(str(error))
-
-    def _obey(self, button: Button, loop: Loop) -> None:
-        is_stopped = loop.controller.gate.state == State.STOPPED and not self.touch_up.is_under_way
-        gesture = self._presses.step(button.is_down(), is_stopped)
+    def _obey(self, is_down: bool, tick: Tick, orders: Orders) -> None:
+        status = tick.status
+        # While a routine has the hand, a press is meant to end the routine.
+        is_still = status.state == State.STOPPED and status.lease is None
+        stop = status.stop.number if status.stop and is_still else None
+        gesture = self._presses.step(is_down, stop)
         if gesture == Gesture.TOUCH_UP:
-            self.touch_up.begin(loop)
+            self._touch_up.begin(tick, orders)
         elif gesture is not None:
-            loop.overrides.ask(REQUESTS[gesture], Source.BUTTON)
+            orders.put(Order(REQUESTS[gesture], Source.BUTTON, status.time_s, ends=stop))
 
-    def _announce(self, is_accepted: bool) -> None:
-        self._signaller.announce(self._now_s, signs.ACCEPTED if is_accepted else signs.REFUSED)
-
-    def _sign(self, loop: Loop) -> Sign:
-        gate = loop.controller.gate
+    def _sign(self, status: Status) -> Sign:
         if self._presses.offers_touch_up:
             return Sign.OFFER
-        if self.touch_up.is_under_way:
+        if status.lease and status.lease.is_loan:
             return Sign.WAITING
-        if gate.state in (State.STOPPED, State.OPENING):
+        if status.stop:
             return Sign.STOPPED
-        if not ASKED_FOR.issuperset(gate.faults):
+        if status.trouble:
             return Sign.HELD
-        return Sign.ACTIVE if gate.state == State.ACTIVE else Sign.WAITING
+        return Sign.ACTIVE if status.state == State.ACTIVE else Sign.WAITING
 
-    def _show(self, indicator: Indicator, loop: Loop) -> None:
-        is_on = self._signaller.is_on(self._now_s, self._sign(loop), bool(loop.vitals.cautions))
-        indicator.show(is_on if loop.overrides.lamp is None else loop.overrides.lamp)
+    def _is_lit(self, status: Status) -> bool:
+        is_on = self._signaller.is_on(status.time_s, self._sign(status), bool(status.vitals.cautions))
+        return is_on if status.lease is None or status.lease.lamp is None else status.lease.lamp
+
+
+def _use(link: Reconnector, work: Callable[[], None]) -> None:
+    try:
+        work()
+        link.heard()
+    except OSError as error:
+        link.fail(str(error))

@@ -5,8 +5,8 @@ from enum import Enum, auto
 from myoedge.edge.control.devices import TICK_S
 
 BOUNCE_S = 0.05  # a briefer release is the contact bouncing, and a briefer press may be noise on the wire
-QUIET_BEFORE_S = 2.0  # a press resumes only if no other has come this shortly before it,
-QUIET_AFTER_S = 0.7  # or comes so soon after
+QUIET_BEFORE_S = 2.0  # A press resumes only after this long with the hand stopped and no other press.
+QUIET_AFTER_S = 0.7  # It must also be this long until the next press.
 SHORT_S = 1.0  # a longer press was probably meant to let go
 LET_GO_S = 1.5
 TOUCH_UP_S = (6.0, 12.0)  # long after the hand has opened; longer still is something leaning on the button
@@ -29,6 +29,8 @@ class Presses:
         self._is_pressed = self._may_resume = False
         self._down_s = 0.0
         self._up_s = QUIET_BEFORE_S
+        self._stop: int | None = None
+        self._stopped_s = 0.0  # how long that Stop has kept the hand still
 
     @property
     def is_stuck(self) -> bool:
@@ -39,21 +41,24 @@ class Presses:
         """Whether letting go of the button now would start one."""
         return self._is_pressed and TOUCH_UP_S[0] <= self._down_s <= TOUCH_UP_S[1]
 
-    def step(self, is_down: bool, is_stopped: bool) -> Gesture | None:
-        """Call once a tick."""
+    def step(self, is_down: bool, stop: int | None) -> Gesture | None:
+        """Call once a tick, with the number of the Stop that keeps the hand still. A Resume is for that Stop."""
+        if stop is None or stop != self._stop:
+            self._stop, self._stopped_s, self._may_resume = stop, 0.0, False
+        self._stopped_s += TICK_S
         self._has_been_up |= not is_down
         if not self._has_been_up:
             return None
-        return self._down(is_stopped) if is_down else self._up()
+        return self._down() if is_down else self._up()
 
-    def _down(self, is_stopped: bool) -> Gesture | None:
+    def _down(self) -> Gesture | None:
         up_s = self._up_s
         self._up_s = 0.0
         if not self._is_pressed:
             self._is_pressed = True
             self._down_s = TICK_S
-            self._may_resume = is_stopped and up_s >= QUIET_BEFORE_S
-            return None if is_stopped else Gesture.STOP
+            self._may_resume = min(up_s, self._stopped_s) >= QUIET_BEFORE_S
+            return None if self._may_resume else Gesture.STOP
         self._down_s += TICK_S
         return Gesture.LET_GO if self._down_s - TICK_S < LET_GO_S + TICK_S / 2 <= self._down_s else None
 

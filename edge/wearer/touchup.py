@@ -1,62 +1,51 @@
-"""The loop's side of a touch-up from the button. The hand is free only to show cues, and ends open and stopped."""
+"""The loop's side of a touch-up from the button: it asks for a loan of the hand, and starts the routine with it."""
 
+import queue
 from collections.abc import Callable
-from enum import Enum, auto
 
-from myoedge.edge.loop.loop import Loop
-from myoedge.edge.safety.states import Request, Source, State, Stop
+from myoedge.edge.common.threads import Spawn
+from myoedge.edge.loop.observing import Orders, Tick
+from myoedge.edge.loop.status import Status
+from myoedge.edge.safety.orders import LeaseStep, Order
+from myoedge.edge.safety.states import Request, Source
 
-
-class _Stage(Enum):
-    """Where it stands."""
-
-    NONE = auto()
-    STARTING = auto()  # its process takes seconds to come up
-    CUEING = auto()
+# Carries out a whole touch-up under the lease with this number, and returns whether it was accepted.
+TouchUp = Callable[[int], bool]
 
 
 class ButtonTouchUp:
-    """`run` takes as long as a whole one, and returns whether it was accepted; `on_end` is told that."""
+    """Runs one touch-up at a time."""
 
-    def __init__(self, run: Callable[[], bool], on_end: Callable[[bool], None]) -> None:
-        self.run = run
-        self._on_end = on_end
-        self._stage = _Stage.NONE
+    def __init__(self, run: TouchUp, spawn: Spawn) -> None:
+        self._run = run
+        self._spawn = spawn
+        self._asked: int | None = None  # the loan that the owner has yet to answer
         self._is_running = False
-        self._stop: Stop | None = None
+        self._outcomes: queue.SimpleQueue[bool] = queue.SimpleQueue()
 
-    @property
-    def is_under_way(self) -> bool:
-        return self._stage != _Stage.NONE
-
-    def begin(self, loop: Loop) -> None:
-        """Only with an empty hand, and while no clinician is at work."""
-        gate = loop.controller.gate
-        is_empty = gate.state == State.STOPPED and gate.is_open
-        if not is_empty or self._is_running or loop.overrides.is_leased or loop.intake.model is None:
-            self._on_end(False)
+    def begin(self, tick: Tick, orders: Orders) -> None:
+        if self._is_running or tick.model is None:
+            self._outcomes.put(False)
             return
-        self._stage = _Stage.STARTING
-        self._is_running = True
-        self._stop = loop.overrides.stop
-        loop.spawn(self._await)
+        order = Order(Request.LEND, Source.BUTTON, tick.status.time_s)
+        self._asked = order.number
+        orders.put(order)
 
-    def _await(self) -> None:
+    def outcome(self, status: Status, orders: Orders) -> bool | None:
+        """Call every tick. Once a touch-up has ended or been refused, it returns whether that was accepted."""
+        if (number := self._asked) is not None and status.answers(number):
+            self._asked = None
+            if status.lease is None or status.lease.number != number:
+                return False
+            self._is_running = True
+            self._spawn(lambda: self._carry_out(number, orders))
+        return None if self._outcomes.empty() else self._outcomes.get()
+
+    def _carry_out(self, number: int, orders: Orders) -> None:
         is_accepted = False
         try:
-            is_accepted = self.run()
+            is_accepted = self._run(number)
         finally:
-            self._on_end(is_accepted)
+            orders.put(Order(LeaseStep.RELEASE, number=number))  # A routine that failed to start gave nothing back.
             self._is_running = False
-
-    def step(self, loop: Loop) -> None:
-        overrides = loop.overrides
-        is_stopped_anew = overrides.stop is not self._stop  # which leaves the hand as it is
-        if is_stopped_anew or (self._stage == _Stage.STARTING and not self._is_running):
-            self._stage = _Stage.NONE
-        elif self._stage == _Stage.STARTING and overrides.lamp is not None:
-            self._stage = _Stage.CUEING
-            overrides.ask(Request.RESUME, Source.BUTTON)
-        elif self._stage == _Stage.CUEING and not overrides.is_leased:
-            self._stage = _Stage.NONE
-            overrides.ask(Request.OPEN, Source.BUTTON)
+            self._outcomes.put(is_accepted)

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.ledger import Ledger, Row
-from myoedge.edge.control.devices import THUMB, Block
-from myoedge.edge.loop.loop import Loop
-from myoedge.edge.safety.faults import ASKED_FOR, Fault
-from myoedge.edge.safety.gate import Gate
+from myoedge.edge.common.threads import Spawn
+from myoedge.edge.control.devices import THUMB
+from myoedge.edge.loop.observing import Orders, Tick
+from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import State
 
 STORE_S = 60.0  # what a power cut can cost
@@ -46,15 +46,15 @@ class _Grasps:
         self._pressing_s = 0.0
         self._held_at: dict[int, float] = {}
 
-    def begins(self, gate: Gate, passed_s: float) -> bool:
-        if (feedback := gate.feedback) is None:
+    def begins(self, tick: Tick, passed_s: float) -> bool:
+        if (feedback := tick.feedback) is None:
             return False
         if self._held_at:
             self._held_at = {n: at for n, at in self._held_at.items() if feedback.pose[n] > at - LET_GO}
             return False
         resisted = filter(feedback.is_resisted, range(THUMB))
         pressing = {n: feedback.pose[n] for n in resisted if feedback.pose[n] < FIST}
-        self._pressing_s = self._pressing_s + passed_s if pressing and gate.state == State.ACTIVE else 0.0
+        self._pressing_s = self._pressing_s + passed_s if pressing and tick.status.state == State.ACTIVE else 0.0
         if self._pressing_s < GRASP_S:
             return False
         self._held_at = pressing
@@ -65,8 +65,9 @@ class _Grasps:
 class UsageKeeper:
     """An observer. It adds its counts to the ledger once a minute, off the control thread."""
 
-    def __init__(self, ledger: Ledger[Day], today: Callable[[], datetime.date] = datetime.date.today) -> None:
+    def __init__(self, ledger: Ledger[Day], spawn: Spawn, today: Callable[[], datetime.date]) -> None:
         self._ledger = ledger
+        self._spawn = spawn
         self._today = today
         self._day: Day | None = None
         self._unstored: list[Day] = []
@@ -76,35 +77,31 @@ class UsageKeeper:
         self._was_following = False
         self.problem: str | None = None
 
-    def __call__(self, loop: Loop, block: Block | None) -> None:
-        now_s = loop.clock.monotonic()
-        wearer = loop.intake.model.wearer_code if loop.intake.model else ""
+    def __call__(self, tick: Tick, orders: Orders) -> None:
+        now_s = tick.status.time_s
+        wearer = tick.model.wearer_code if tick.model else ""
         if self._day is None:
             self._before_s = now_s
         elif now_s >= self._due_s or wearer != self._day.wearer:
             self._end_day()
-            loop.spawn(self._store)
+            self._spawn(self._store)
         if self._day is None:
             self._day = Day(self._today().isoformat(), wearer)
             self._due_s = now_s + STORE_S
-        self._count(self._day, loop, min(now_s - self._before_s, MAX_TICK_S))
+        self._count(self._day, tick, min(now_s - self._before_s, MAX_TICK_S))
         self._before_s = now_s
 
-    def _count(self, day: Day, loop: Loop, passed_s: float) -> None:
-        gate = loop.controller.gate
-        is_following = gate.state == State.ACTIVE and not gate.faults and loop.overrides.cue is None
-        if NOT_WORN.isdisjoint(gate.faults):
+    def _count(self, day: Day, tick: Tick, passed_s: float) -> None:
+        status = tick.status
+        if NOT_WORN.isdisjoint(status.faults):
             day.worn_s += passed_s
-        if is_following:
+        if status.is_following:
             day.following_s += passed_s
-        if self._grasps.begins(gate, passed_s) and loop.overrides.cue is None:
+        if self._grasps.begins(tick, passed_s) and not status.is_cued:
             day.grasps += 1
-        if self._was_following and not is_following:
-            is_stopped = gate.state in (State.STOPPED, State.OPENING)
-            causes = [STOPPED] if is_stopped else [fault.value for fault in gate.faults if fault not in ASKED_FOR]
-            for cause in causes[:1]:
-                day.holds[cause] = day.holds.get(cause, 0) + 1
-        self._was_following = is_following
+        if self._was_following and not status.is_following and (cause := STOPPED if status.stop else status.trouble):
+            day.holds[str(cause)] = day.holds.get(cause, 0) + 1
+        self._was_following = status.is_following
 
     def _end_day(self) -> None:
         if self._day is not None and (self._day.worn_s or self._day.holds):

@@ -3,8 +3,9 @@
 import dataclasses
 from collections.abc import Callable
 
-from myoedge.edge.control.devices import Block, Feedback
-from myoedge.edge.loop.loop import Loop
+from myoedge.edge.common.threads import Spawn
+from myoedge.edge.control.devices import Feedback
+from myoedge.edge.loop.observing import Orders, Tick
 from myoedge.edge.safety.vitals import Caution, Vitals
 
 READ_S = 1.5  # a Raspberry Pi's under-voltage alarm stands for 2 s
@@ -20,25 +21,26 @@ def with_hand(board: Vitals, feedback: Feedback | None) -> Vitals:
 class VitalsKeeper:
     """An observer. The board is read off the control thread."""
 
-    def __init__(self, read_board: Callable[[], Vitals]) -> None:
+    def __init__(self, read_board: Callable[[], Vitals], spawn: Spawn) -> None:
+        self._spawn = spawn
         self._read_board = read_board
         self._due_s = 0.0
         self._is_reading = False
         self._seen_s: dict[Caution, float] = {}
 
-    def __call__(self, loop: Loop, block: Block | None) -> None:
-        now_s = loop.clock.monotonic()
+    def __call__(self, tick: Tick, orders: Orders) -> None:
+        now_s = tick.status.time_s
         if now_s >= self._due_s and not self._is_reading:
             self._due_s = now_s + READ_S
             self._is_reading = True
-            loop.spawn(lambda: self._update(loop, now_s))
+            self._spawn(lambda: self._update(tick.feedback, now_s, orders))
 
-    def _update(self, loop: Loop, now_s: float) -> None:
+    def _update(self, feedback: Feedback | None, now_s: float, orders: Orders) -> None:
         try:
-            vitals = with_hand(self._read_board(), loop.controller.gate.feedback)
+            vitals = with_hand(self._read_board(), feedback)
             self._seen_s = {caution: at_s for caution, at_s in self._seen_s.items() if now_s - at_s < LASTING_S}
             self._seen_s.pop(Caution.HAND_OVERHEATED, None)  # its words would be untrue of a hand that moves again
             self._seen_s |= dict.fromkeys(vitals.causes(), now_s)
-            loop.vitals = dataclasses.replace(vitals, cautions=tuple(c for c in Caution if c in self._seen_s))
+            orders.put(dataclasses.replace(vitals, cautions=tuple(c for c in Caution if c in self._seen_s)))
         finally:
             self._is_reading = False

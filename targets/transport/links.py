@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from myoedge.edge.common.errors import DeviceError, InputError, reason
-from myoedge.edge.common.threads import Worker
+from myoedge.edge.common.threads import Errands, Spawn, Worker
 from myoedge.edge.control.devices import SYSTEM_CLOCK, Clock
 
 LOOPBACK = "127.0.0.1"  # where emulators are
@@ -195,9 +195,11 @@ class StreamingSerialLink(SerialLink):
 
 
 class Ports:
-    """Opens real links, on the system's clock."""
+    """Opens real links, on the system's clock, and runs slow jobs on other threads."""
 
-    clock: Clock = SYSTEM_CLOCK
+    def __init__(self) -> None:
+        self.clock: Clock = SYSTEM_CLOCK
+        self.spawn: Spawn = Errands()
 
     def serial(self, path: str, baud: int, *, streaming: bool = False) -> Link:
         return (StreamingSerialLink if streaming else SerialLink)(path, baud)

@@ -4,55 +4,107 @@ import numpy as np
 import pytest
 
 from myoedge.calibration import alone
-from myoedge.calibration.attending import Attendant
 from myoedge.calibration.scores import ReachingScores, Scores
+from myoedge.calibration.session import Session
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.safety.states import Request, Source
-from tests.support.fastclinic import FastClinic, person
-from tests.support.live import until
+from myoedge.edge.safety.states import Source
+from tests.support.fastclinic import Clinic, person
 from tests.support.virtual import level_model
 
+MOVED = {"session": 1, "shift_mm": (25, 0)}  # too far for the decoder to follow unaided
 
-def touch_up(clinic, **cues):
-    with clinic, Attendant(clinic.calibrator):
-        outcome = alone.finish(clinic.calibrator, alone.begin(clinic.calibrator, **cues))
-        until(lambda: not clinic.loop.overrides.is_leased)
-    assert bool(clinic.calibrator.history) == outcome.is_accepted and clinic.calibrator.session is None
+
+def from_the_phone(clinic):
+    with clinic:
+        outcome = alone.finish(clinic.calibrator, alone.begin(clinic.calibrator))
+        assert not clinic.bench.run(0.1).status.lease
+    assert bool(clinic.calibrator.setup.profiles.history()[1:]) == outcome.is_accepted
+    assert clinic.calibrator.session is None and clinic.bench.status.news == outcome.words
     return outcome
 
 
-def test_after_the_socket_has_moved_the_hand_and_the_lamp_cue_it_and_it_is_accepted(tmp_path, fitting_):
-    clinic, seen = FastClinic(tmp_path, fitting_, person(session=1, shift_mm=(25, 0))), []
-    clinic.observers.append(lambda loop, _: seen.append((loop.overrides.lamp, *clinic.bench.fingers.pose[:3])))
-    assert touch_up(clinic, hand_cues=True, lamp_cues=True).is_accepted
-    lamps, *poses = zip(*(tick for tick in seen if tick[0] is not None), strict=True)
+def test_the_button_and_the_light_are_enough_and_the_stop_stands_throughout(tmp_path, fitting_):
+    with Clinic(tmp_path, fitting_, person(**MOVED)) as clinic:
+        bench, seen = clinic.bench.press(6.5, 0), []
+        clinic.each_tick = lambda: seen.append((bench.status, bench.latch.read()))
+        bench.run(0.2).run(3)
+    assert clinic.outcomes[0].is_accepted and "now in use" in bench.status.news and bench.status.models == 2
+    assert all(status.stop and stored for status, stored in seen)
+    cued = [
+        (status.lease.lamp, *status.pose[:3]) for status, _ in seen if status.lease and status.lease.lamp is not None
+    ]
+    lamps, *poses = zip(*cued, strict=True)
     assert np.diff(np.array(lamps, int)).clip(0).sum() == 12
     assert all(min(pose[100:]) < 0.25 and max(pose) > 0.65 for pose in poses)
+    assert bench.gate.is_open and bench.status.words == "Stopped by the button."
     assert clinic.calibrator.history[-1].kind == "the wearer's touch-up" and clinic.calibrator.model.thumb == "oppose"
+
+
+def test_one_that_was_cancelled_while_it_started_never_takes_the_hand(tmp_path, fitting_):
+    with Clinic(tmp_path, fitting_) as clinic:
+        bench, sleep = clinic.bench, clinic.sleep
+
+        def starting(_):
+            clinic.sleep, bench.fingers.obstacle[:4] = sleep, 0.4
+            bench.press(0.2, 2.5).press(0.2, 2)
+            clinic.obey = lambda effort: effort + 0.4
+            bench.run(2).poses.clear()
+            clinic.obey = lambda effort: effort
+
+        clinic.sleep = starting
+        bench.press(6.5, 3).run(3)
+    assert "Nothing was changed" in clinic.outcomes[0].words and bench.gate.state == "active"
+    assert all(pose[0] == 0.4 for _, pose in bench.poses)
 
 
 @pytest.mark.parametrize(
     ("obey", "words"), [(lambda effort: 0 * effort, "No contraction"), (lambda effort: -effort, "looked like others")]
 )
 def test_one_in_which_the_cues_were_not_followed_changes_nothing(tmp_path, fitting_, obey, words):
-    clinic = FastClinic(tmp_path, fitting_)
+    clinic = Clinic(tmp_path, fitting_)
     clinic.obey = obey
-    assert words in touch_up(clinic).words
+    assert words in from_the_phone(clinic).words
 
 
-def test_the_button_ends_one(tmp_path, fitting_):
-    clinic = FastClinic(tmp_path, fitting_)
+@pytest.mark.parametrize("was_stopped", [False, True])
+def test_the_button_ends_one(tmp_path, fitting_, was_stopped):
+    clinic = Clinic(tmp_path, fitting_)
+    clinic.bench.order("stop" if was_stopped else "resume").run(3)
 
-    def press(loop, _):
+    def press():
         if (session := clinic.calibrator.session) and session.wearer_s > 3:
-            loop.overrides.ask(Request.STOP, Source.BUTTON)
+            clinic.bench.button_wire.emulator.is_down = session.wearer_s < 3.2
 
-    clinic.observers.append(press)
-    assert "was stopped" in touch_up(clinic).words
+    clinic.each_tick = press
+    assert "someone pressed Stop" in from_the_phone(clinic).words and clinic.bench.gate.state == "stopped"
+
+
+@pytest.mark.parametrize("while_it", ["fit", "labelled"])  # The second is asked for again as the profile is saved.
+def test_a_stop_ends_one_that_is_fitting_or_saving_on_a_hand_that_was_stopped_already(
+    tmp_path, fitting_, monkeypatch, while_it
+):
+    clinic, slow = Clinic(tmp_path, fitting_, person(**MOVED)), getattr(Session, while_it)
+
+    def with_a_stop(session):
+        if while_it == "fit" or session.scores.check:
+            clinic.bench.order("stop", Source.PHONE).run(0.1)
+        return slow(session)
+
+    monkeypatch.setattr(Session, while_it, with_a_stop)
+    clinic.bench.order("stop").run(0.1)
+    assert from_the_phone(clinic).words == "The routine ended because someone pressed Stop. Nothing was changed."
+    assert clinic.bench.status.models == 1 and "profile" not in clinic.calibrator.setup.profiles.active_model().info
+
+
+def test_one_that_loses_its_screen_stops_the_hand_and_says_so(tmp_path, fitting_):
+    clinic = Clinic(tmp_path, fitting_)
+    clinic.is_watched = False
+    assert "its screen was lost" in from_the_phone(clinic).words
+    assert clinic.bench.run(3).status.words == "Stopped because a calibration or practice lost its screen."
 
 
 def test_a_model_that_cannot_be_touched_up_is_refused_before_any_cue(tmp_path):
-    with FastClinic(tmp_path, level_model(32, 1000.0)) as clinic, pytest.raises(InputError, match="cannot be touched"):
+    with Clinic(tmp_path, level_model(32, 1000.0)) as clinic, pytest.raises(InputError, match="cannot be touched"):
         alone.begin(clinic.calibrator)
 
 

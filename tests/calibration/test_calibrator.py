@@ -1,28 +1,27 @@
 """Routines and practice, against a loop."""
 
 import contextlib
+import io
 
 import numpy as np
 import pytest
 
 from myoedge.app.clinic import setup_of
 from myoedge.calibration import fitting, practice, terminal
-from myoedge.calibration.attending import Attendant
 from myoedge.calibration.page import view
 from myoedge.calibration.routine import labels
 from myoedge.calibration.routine.plan import Choices
 from myoedge.calibration.session import Action
-from myoedge.edge.common.errors import InputError
-from myoedge.edge.safety.states import Request
+from myoedge.edge.common.errors import DeviceError, InputError
+from myoedge.edge.safety.states import Request, Source
 from myoedge.training.data.dataset import select
-from tests.support.fastclinic import FastClinic
-from tests.support.live import until
+from tests.support.fastclinic import Clinic
 from tests.support.ring import ring_recording
 
 
 @pytest.fixture
 def clinic(tmp_path, fitting_):
-    with FastClinic(tmp_path, fitting_) as clinic:
+    with Clinic(tmp_path, fitting_) as clinic:
         yield clinic
 
 
@@ -30,90 +29,199 @@ def begin(clinic, **choices):
     return clinic.calibrator.begin(clinic.calibrator.request(Choices(**choices)))
 
 
+def ask(clinic, request):
+    courier = clinic.calibrator.courier
+    return courier.outcome(courier.send(Request(request), Source.PAGE))
+
+
+def grasp(clinic):
+    """From then on the wearer rests, whatever is cued. The bench's poses begin here."""
+    bench = clinic.bench
+    bench.fingers.obstacle[:4] = bench.fingers.pose[:4] + 0.1
+    for effort, seconds in ((0, 1.5), (0.4, 2), (0, 0.5)):
+        clinic.obey = lambda cued, effort=effort: 0 * cued + effort
+        bench.run(seconds).poses.clear()
+    assert bench.fingers.touching[0]
+
+
 def test_a_routine_with_cues_from_the_hand_does_not_undo_a_stop(clinic):
-    calibrator = clinic.calibrator
-    calibrator.send(Request.STOP)
-    until(lambda: calibrator.status.state == "stopped")
+    ask(clinic, "stop")
+    begin(clinic, hand_cues=True)
+    assert max(clinic.bench.run(2).moved_since(0)) < 1e-3 and "stopped" in clinic.calibrator.problem
+    clinic.calibrator.act(Action.CANCEL)
+    assert not clinic.bench.run(0.1).status.lease and clinic.bench.gate.state == "stopped"
+
+
+@pytest.mark.parametrize("stop", [lambda clinic: ask(clinic, "stop"), lambda clinic: clinic.bench.press(0.2)])
+def test_a_stop_takes_the_hand_from_a_routine_until_a_person_goes_on_with_it(clinic, stop):
     session = begin(clinic, hand_cues=True)
-    until(lambda: session.wearer_s > 0.3 or session.actions)
-    assert "stopped" in calibrator.problem
-    calibrator.act(Action.CANCEL)
-    assert until(lambda: not (status := calibrator.status).leased_by and status).state == "stopped"
+    stop(clinic)
+    assert session.phase == "paused" and "someone pressed Stop" in session.message
+    assert ask(clinic, "resume") is None and clinic.bench.run(1.5).status.is_following
+    with pytest.raises(InputError, match="someone pressed Stop"):
+        clinic.calibrator.act(Action.REDO, by_a_person=False)
+    clinic.calibrator.act(Action.REDO)
+    assert clinic.bench.run(1.5).fingers.pose[0] > 0.4 and session.running
 
 
-def test_an_abandoned_routine_says_why_it_stopped_the_hand_and_then_expires(clinic):
-    calibrator, session = clinic.calibrator, begin(clinic)
-    clinic.ahead_s = 2
-    until(lambda: calibrator.state_in_words == "Stopped because a calibration or practice lost its screen.")
+def test_a_tablet_that_wakes_does_not_take_back_a_hand_that_the_wearer_has_resumed(clinic):
+    session = begin(clinic, hand_cues=True, fingers=("index",))
+    clinic.until(lambda: session.phase == "review")
+    clinic.is_watched = False
+    assert "lost its screen" in clinic.bench.run(4).status.words
+    clinic.bench.press(0.2)
+    grasp(clinic)
+    clinic.is_watched = True
+    clinic.bench.run(2)
+    clinic.calibrator.act(Action.FIT)
+    assert clinic.bench.run(2).moved_since(0)[1] < 1e-3 and session.phase == "fitted"
+
+
+def test_an_abandoned_routine_says_why_it_stopped_the_hand_and_then_expires(clinic, monkeypatch):
+    monkeypatch.setattr("myoedge.calibration.calibrator.ABANDONED_S", 3)
+    calibrator, session, clinic.is_watched = clinic.calibrator, begin(clinic), False
+    assert clinic.bench.run(1.4).status.stop is None
+    assert clinic.bench.run(0.3).status.words == "Stopped because a calibration or practice lost its screen."
     assert calibrator.session is session
-    clinic.ahead_s = 302
-    until(lambda: calibrator.session is None)
-    assert "left unfinished" in calibrator.problem and not calibrator.history
+    clinic.bench.run(1.5)
+    assert calibrator.session is None and "left unfinished" in calibrator.problem and not calibrator.history
 
 
-def test_a_routine_that_is_left_on_a_screen_gives_the_hand_back(clinic):
+def test_a_routine_that_is_left_on_a_screen_gives_the_hand_back(clinic, monkeypatch):
+    monkeypatch.setattr("myoedge.calibration.calibrator.IDLE_S", 3)
     clinic.obey = lambda effort: 0 * effort
-    clinic.calibrator._clock = lambda: clinic.ahead_s
     session = begin(clinic)
-    until(lambda: session.phase == "paused")
-    for clinic.ahead_s, expected in ((899, session), (901, None)):
-        with clinic.calibrator.lock:
-            clinic.calibrator.attend()
-            clinic.calibrator.after_ticks()
-        assert clinic.calibrator.session is expected
-    until(lambda: clinic.calibrator.status.state == "active")
+    clinic.until(lambda: session.phase == "paused")
+    assert clinic.bench.run(2.9).status.lease and clinic.calibrator.session is session
+    assert clinic.bench.run(1).status.is_following and clinic.calibrator.session is None
 
 
-def test_no_routine_begins_beside_another_processs(clinic):
-    def hold(loop, _):
-        loop.overrides.lease(loop.clock.monotonic(), None)
-        loop.overrides.leased_by = 1
+@pytest.mark.parametrize("is_seen", [True, False])
+def test_no_routine_begins_beside_another_processs(clinic, is_seen):
+    clinic.bench.claim().run(0.1 * is_seen)
+    with pytest.raises(InputError, match="under way") if is_seen else contextlib.nullcontext():
+        session = begin(clinic)
+        clinic.bench.run(0.1)
+        assert "another routine has the hand" in session.message
+    assert clinic.bench.run(1).status.lease.number == clinic.bench.lease.number
 
-    clinic.observers.append(hold)
-    until(lambda: clinic.calibrator.status.leased_by == 1)
-    with pytest.raises(InputError, match="under way"):
+
+def test_a_routine_may_follow_another_at_once(clinic):
+    clinic.calibrator.begin_practice()
+    for _ in range(2):
         begin(clinic)
+        clinic.bench.run(0.1)
+        clinic.calibrator.act(Action.CANCEL)
+    assert begin(clinic).running and clinic.bench.run(1).status.lease and clinic.calibrator.session.running
 
 
-def test_a_profile_that_another_process_activates_is_shown(clinic, fitting_, cli):
+def test_a_profile_that_another_process_activates_is_shown(clinic, fitting_):
     identity = clinic.calibrator.setup.profiles.add("B", fitting_, "calibration")
-    cli("profiles", clinic.calibrator.setup.rig, "--use", identity)
-    until(lambda: clinic.calibrator.active == identity)
-    assert clinic.loop.intake.model.wearer_code == identity[:8]
+    clinic.calibrator.setup.profiles.activate(identity)
+    clinic.another_calibrator().listen(0)
+    clinic.calibrators[-1].changed()
+    clinic.until(lambda: clinic.calibrator.active == identity)
+    assert clinic.bench.loop.intake.model.wearer_code == identity[:8]
 
 
 def test_practice_holds_the_hand_and_keeps_a_score_that_needs_the_right_fingers(clinic, monkeypatch):
-    monkeypatch.setattr(practice, "TARGETS", 4)
+    monkeypatch.setattr(practice, "TARGETS", 3)
     monkeypatch.setattr("numpy.random.default_rng", lambda seed=0, make=practice.np.random.default_rng: make(seed))
-    calibrator, pose = clinic.calibrator, clinic.bench.fingers.pose.copy()
+    calibrator = clinic.calibrator
     for clinic.obey in (lambda effort: effort, lambda effort: 0 * effort):
-        with Attendant(calibrator):
-            calibrator.begin_practice()
-            until(lambda: not calibrator.practice and calibrator.lock.acquire())
-            calibrator.lock.release()
+        calibrator.begin_practice()
+        clinic.until(lambda: not calibrator.practice)
     followed, idle = (one.score for one in calibrator.setup.rounds.read())
-    assert followed > 30 and idle == 0 and abs(clinic.bench.fingers.pose - pose).max() < 2e-3
+    assert followed > 30 and idle == 0 and max(clinic.bench.moved_since(0)) < 2e-3
 
 
-def test_practice_that_is_lost_stops_the_hand_and_keeps_no_score(clinic):
+@pytest.mark.parametrize(
+    "end", [lambda clinic: setattr(clinic, "is_watched", False), lambda clinic: ask(clinic, "stop")]
+)
+def test_practice_that_is_lost_or_stopped_ends_with_the_hand_stopped_and_keeps_no_score(clinic, monkeypatch, end):
+    monkeypatch.setattr(practice, "TARGETS", 1)
     clinic.calibrator.begin_practice()
-    until(lambda: "paused" in clinic.calibrator.status.faults)
-    clinic.ahead_s = 2
-    until(lambda: clinic.calibrator.status.state == "stopped", 10)
-    assert not clinic.calibrator.setup.rounds.read()
+    assert clinic.bench.run(1).gate.faults == ("paused",)
+    end(clinic)
+    assert clinic.bench.run(5).gate.state == "stopped"
+    assert not clinic.calibrator.practice and not clinic.calibrator.setup.rounds.read()
+
+
+def suspended(clinic):
+    """From now on the loop does not tick while the page waits."""
+    clinic.sleep = lambda seconds: clinic.bench.idle(max(seconds, 0.015), clinic.listen)
+    return clinic
+
+
+@pytest.mark.parametrize("is_disk_full", [False, True])
+@pytest.mark.parametrize("after_s", [0.1, 2])
+def test_a_stop_for_a_suspended_loop_takes_effect_when_it_wakes(clinic, tmp_path, after_s, is_disk_full):
+    if is_disk_full:
+        (tmp_path / "profiles").write_text("not a folder")
+    suspended(clinic).sleep(after_s)
+    with pytest.raises(DeviceError, match="cannot be stored" if is_disk_full else "stop when it is back"):
+        ask(clinic, "stop")
+    assert clinic.bench.run(2).status.words == "Stopped from the clinician's page."
+
+
+@pytest.mark.parametrize("request_", ["open", "resume"])
+def test_an_open_or_a_resume_for_a_suspended_loop_is_not_carried_out_when_it_wakes(clinic, request_):
+    ask(clinic, "stop")
+    with pytest.raises(DeviceError, match="was not"):
+        ask(suspended(clinic), request_)
+    assert max(clinic.bench.run(2).moved_since(0)) < 1e-3 and clinic.bench.gate.state == "stopped"
+
+
+@pytest.mark.parametrize("has_room_later", [False, True])
+def test_the_page_answers_for_its_stop_until_a_loop_has_stored_it(clinic, tmp_path, has_room_later):
+    (tmp_path / "profiles").write_text("not a folder")
+    assert ask(clinic, "stop") is None and "would not remember" in clinic.calibrator.problem
+    if has_room_later:
+        (tmp_path / "profiles").unlink()
+    clinic.bench.restart(meanwhile=clinic.listen)
+    assert clinic.bench.run(2).status.stop.by == "page" and bool(clinic.bench.latch.read()) == has_room_later
+
+
+def test_a_stop_that_was_resumed_is_not_brought_back_by_a_restart(clinic):
+    assert [ask(clinic, request) for request in ("stop", "open", "resume", "resume")] == [
+        None,
+        None,
+        "opening",
+        "opening",
+    ]
+    clinic.bench.run(1)
+    assert ask(clinic, "resume") is None
+    assert clinic.bench.run(0.1).restart(meanwhile=clinic.listen).run(2).status.is_following
+
+
+@pytest.mark.parametrize(("answers", "is_unattended"), [("", True), ("d\n", False)])
+def test_a_terminal_does_not_go_on_by_itself_after_a_stop(clinic, monkeypatch, answers, is_unattended):
+    monkeypatch.setattr("sys.stdin", io.StringIO(answers))
+    calibrator, leases = clinic.calibrator, set()
+
+    def fit(session):
+        clinic.bench.order("stop").run(0.1).order("resume").run(0.1)
+        clinic.each_tick = lambda: leases.add(clinic.bench.status.lease)
+        session.model, session.phase = calibrator.model, "fitted"
+
+    monkeypatch.setattr("myoedge.calibration.session.Session.fit", fit)
+    monkeypatch.setattr("myoedge.calibration.session.Session._waiting", lambda _: [])
+    with pytest.raises(InputError, match="someone pressed Stop") if is_unattended else contextlib.nullcontext():
+        assert not terminal.run(calibrator, calibrator.request(Choices()), is_unattended).profile
+    assert clinic.bench.run(0.1) and leases == {None}
 
 
 def test_the_routine_in_a_terminal(tmp_path):
-    with FastClinic(tmp_path) as clinic:
+    with Clinic(tmp_path) as clinic:
         calibrator = clinic.calibrator
         outcome = terminal.run(calibrator, calibrator.request(Choices(fingers=("index",), hand_cues=True)), True)
         assert outcome.profile and calibrator.model.columns == ("index",)
         assert clinic.bench.fingers.pose[0] < 0.4  # or the thumb could not turn
-        until(lambda: calibrator.status.columns == ("index",))
+        clinic.until(lambda: calibrator.status.columns == ("index",))
 
 
 def test_grips_that_are_words_are_cued_learnt_and_shown(tmp_path):
-    with FastClinic(tmp_path) as clinic:
+    with Clinic(tmp_path) as clinic:
         with (tmp_path / "rig.toml").open("a") as file:
             file.write('[grips]\nfist = "power"\n2 = "pinch"\n')
         calibrator = clinic.calibrator

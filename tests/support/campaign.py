@@ -1,12 +1,10 @@
 """Faults for a whole rig: one at a time in mid-movement, or overlapping at random with orders and restarts."""
 
 import tempfile
-from pathlib import Path
 
 import numpy as np
 
 from myoedge.edge.control.devices import TICK_S
-from myoedge.edge.loop.stoplatch import StopLatch
 from tests.support.judge import Finding, Judge
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV
 from tests.support.worn import worn
@@ -135,7 +133,7 @@ class Trial:
 
     def __init__(self, amplifier, hand, mode, seed, folder):
         self.amplifier, self.rng = amplifier, np.random.default_rng(seed)
-        self.bench = worn(amplifier, hand, mode, seed, latch=StopLatch(Path(folder, "stopped")))
+        self.bench = worn(amplifier, hand, mode, seed, folder=folder)
         self.judge, self.mends, self.story = Judge(self.bench, hand, mode), {}, []
 
     def note(self, what):

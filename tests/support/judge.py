@@ -64,7 +64,7 @@ class Judge:
         return found
 
     def order(self, request):
-        self.bench.loop.overrides.requests.add(request)
+        self.bench.order(request)
         self.opening = request == "open" or (self.opening and request == "resume")
         if request != "resume":
             self.stopped_s = self.now_s
@@ -165,7 +165,7 @@ class Judge:
         gate = self.bench.gate
         if self.opening:
             self.opening_s, self.touched = self.now_s, np.zeros(6, bool)
-        if self.opening and gate.state == "stopped" and not self.bench.loop.overrides.requests:
+        if self.opening and gate.state == "stopped" and self.bench.loop.orders.empty():
             self.opening = False
             self.stopped_s = self.now_s
             if not gate.failed_to_open and pose[:5].max() > 0.06:

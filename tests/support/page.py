@@ -4,6 +4,7 @@ import contextlib
 import os
 import shutil
 import socket
+import socketserver
 import threading
 from pathlib import Path
 
@@ -13,7 +14,9 @@ import uvicorn
 from myoedge.calibration.page import app
 from myoedge.calibration.page.access import Access
 from myoedge.calibration.page.pairings import Pairings
+from myoedge.calibration.page.server import listen
 from tests.support import need, need_modules
+from tests.support.live import until
 
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 SIZES = {"phone": (390, 844), "tablet": (1100, 760)}
@@ -27,7 +30,7 @@ def paired_access(calibrator, **options):
 @contextlib.contextmanager
 def served(calibrator, access):
     server = uvicorn.Server(uvicorn.Config(app.build(calibrator, access), log_level="error", ws="none"))
-    with socket.create_server(("127.0.0.1", 0)) as listener:
+    with listen("127.0.0.1", 0) as listener:
         thread = threading.Thread(target=server.run, args=([listener],))
         thread.start()
         try:
@@ -35,6 +38,35 @@ def served(calibrator, access):
         finally:
             server.should_exit = True
             thread.join()
+
+
+class Stalling(socketserver.ThreadingTCPServer):
+    """Stands between a browser and the page. While `is_stalled`, it keeps all bytes back, and loses none."""
+
+    daemon_threads = True
+
+    def __init__(self, url):
+        super().__init__(("127.0.0.1", 0), None)
+        self.url, self._port = f"http://127.0.0.1:{self.server_address[1]}", int(url.rpartition(":")[2])
+        self.is_stalled = False
+        threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
+
+    def finish_request(self, near, _):
+        with socket.create_connection(("127.0.0.1", self._port)) as far:
+            threading.Thread(target=self._pass_on, args=(near, far), daemon=True).start()
+            self._pass_on(far, near)
+
+    def _pass_on(self, source, sink):
+        with contextlib.suppress(OSError):
+            while data := source.recv(1 << 16):
+                until(lambda: not self.is_stalled)
+                sink.sendall(data)
+            sink.shutdown(socket.SHUT_WR)
+
+    def __exit__(self, *_):
+        self.is_stalled = False
+        self.shutdown()
+        self.server_close()
 
 
 def client(url, code=None):

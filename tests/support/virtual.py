@@ -8,33 +8,33 @@ from pathlib import Path
 
 import numpy as np
 
-from myoedge.edge.common.errors import DeviceError
+from myoedge.app.assembly import Outlets, assembled
+from myoedge.app.rig import Rig
+from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import TICK_S
-from myoedge.edge.control.limits import Limits
-from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.decoding import selfcheck
-from myoedge.edge.loop.loop import Loop
-from myoedge.edge.loop.overrides import PreparedModel
+from myoedge.edge.loop.modelswap import PreparedModel
 from myoedge.edge.loop.process import WATCH_S
-from myoedge.edge.loop.stoplatch import StopKeeper
+from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.model import Model, Output, Signal, StageSpec
 from myoedge.edge.model.packed import Tree, forests_stage, pack
+from myoedge.edge.safety.orders import LeaseStep, Order
+from myoedge.edge.safety.states import Request, Source
 from myoedge.targets import catalog
 from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.amplifiers.replay import Replay
-from myoedge.targets.emulators.base import Samples
-from myoedge.targets.transport.links import Ports
+from myoedge.targets.emulators.base import Samples, rig_table
+from myoedge.targets.emulators.controls import ButtonEmulator, IndicatorEmulator
+from myoedge.targets.emulators.virtual import VirtualClock, VirtualPorts
 
 REST_UV, CLOSE_UV, OPEN_UV = 10.0, 300.0, 60.0
 
 
-class Clock:
-    def __init__(self):
-        self.now_s, self.on_sleep = 1000.0, None
+class Clock(VirtualClock):
+    """`on_sleep` lets the rest of the world go on while someone sleeps."""
 
-    def monotonic(self):
-        return self.now_s
+    on_sleep = None
 
     def sleep(self, seconds):
         end_s = self.now_s + seconds
@@ -51,8 +51,8 @@ class Wire:
         self.unplugged = self.silent = self.delayed = False
         self.mangle = None
         self.drain_speed = None  # once set, held-back data arrives at so many times real time, not all at once
+        self.late_s = 0.0  # how long everything from the device is under way
         self.written, self.links = [], []
-        self.new_driver = None
 
     def check(self):
         if self.unplugged:
@@ -61,7 +61,7 @@ class Wire:
     def link(self, port=0):
         self.check()
         self.emulator.connected(port, self.clock.now_s)
-        self.links = [*self.links[-3:], MemoryLink(self, port)]
+        self.links = [*self.links[-3:], WireLink(self, port)]
         return self.links[-1]
 
 
@@ -80,9 +80,9 @@ def damaging(seed, spared=0):
     return mangle
 
 
-class MemoryLink:
+class WireLink:
     def __init__(self, wire, port):
-        self.wire, self.port, self.inbox = wire, port, b""
+        self.wire, self.port, self.inbox, self.under_way = wire, port, b"", deque()
         self.queue, self.read_s, self.passed_until_s = deque(), wire.clock.now_s, wire.clock.now_s
 
     def write(self, data):
@@ -91,9 +91,16 @@ class MemoryLink:
         if data and not wire.silent:
             wire.written.append(data)
         reply = wire.emulator.exchange(self.port, b"" if wire.silent else data, wire.clock.now_s)
+        self.bring(reply)
+
+    def bring(self, reply):
+        wire = self.wire
         if reply and wire.mangle:
             reply = wire.mangle(reply)
-        self.inbox += b"" if wire.silent else reply
+        if reply and not wire.silent:
+            self.under_way.append((wire.clock.now_s + wire.late_s, reply))
+        while self.under_way and self.under_way[0][0] <= wire.clock.now_s + 1e-9:
+            self.inbox += self.under_way.popleft()[1]
 
     def read(self):
         self.write(b"")
@@ -115,20 +122,18 @@ class MemoryLink:
         pass
 
 
-class MemoryPorts(Ports):
-    def __init__(self, wire):
-        self.wire, self.clock = wire, wire.clock
+class WiredPorts(VirtualPorts):
+    """Every emulator is on a wire."""
 
-    def serial(self, path, baud, *, streaming=False):
-        return self.wire.link()
-
-    def connect(self, host, port):
-        return self.wire.link(port - 1)
-
-    accept = connect
+    def wire(self, emulator):
+        """Returns the wire, and the rig keys that lead to it."""
+        wire = Wire(emulator, self.clock)
+        if hasattr(emulator, "rate_hz"):
+            self.amplifier_wire = wire
+        return wire, self.plug(emulator, wire.link)
 
     def pump(self, fetch):
-        return MemoryPump(fetch, self.wire)
+        return MemoryPump(fetch, self.amplifier_wire)
 
 
 class MemoryPump:
@@ -195,20 +200,12 @@ def table(values, title=""):
 
 def attach(kind, clock, source=None, settings=None, needs=None, made=None):
     """A driver and its emulator, joined by a wire."""
-    is_hand, made = kind in catalog.HANDS, made or catalog.emulator(kind)
-    emulator = made() if is_hand else made(source or Muscle(made.channels))
-    places = {key: "tty" if made.transport == "serial" else n + 1 for n, key in enumerate(made.ports)}
-    places |= {"host": "127.0.0.1"} if made.transport != "serial" and "port" in made.ports else {}
-    wire = Wire(emulator, clock)
-
-    def new_driver():
-        section, ports = table(places | made.settings | (settings or {})), MemoryPorts(wire)
-        driver = catalog.driver(kind)(*((section, ports) if is_hand else (section, needs or ModelNeeds(), ports)))
-        section.refuse_unread()
-        return driver
-
-    wire.new_driver = new_driver
-    return new_driver(), wire
+    is_hand, made, ports = kind in catalog.HANDS, made or catalog.emulator(kind), WiredPorts(clock)
+    wire, keys = ports.wire(made() if is_hand else made(source or Muscle(made.channels)))
+    section = table(keys | (settings or {}))
+    driver = catalog.driver(kind)(*((section, ports) if is_hand else (section, needs or ModelNeeds(), ports)))
+    section.refuse_unread()
+    return driver, wire
 
 
 def grip_force(bench):
@@ -219,39 +216,131 @@ def grip_force(bench):
     return hand.force_g / 1000 if hasattr(hand, "force_g") else hand.pwm / 297
 
 
+class Disk(StopLatch):
+    """The stored Stop as one process reaches it, on a disk that can be full. A process that has died writes nothing."""
+
+    def __init__(self, bench):
+        super().__init__(bench.latch.path)
+        self.bench, self.is_dead = bench, False
+
+    def store(self, stop):
+        if self.bench.is_disk_full or self.is_dead:
+            raise InputError(f"{self.path} cannot be written (no space left).")
+        return super().store(stop)
+
+    def end(self, stop):
+        if not self.is_dead:
+            super().end(stop)
+
+
 class Bench:
-    """A whole rig. `run` ticks the loop; reconnections block in virtual time while the loop ticks on."""
+    """A whole rig, assembled as `run` does it. `run` ticks the loop; slow jobs block in virtual time meanwhile.
+
+    `amplifier` is a kind or a recording, and `rig` holds further tables. With a `folder`, the rig's file and its Stop
+    are there, and with `has_socket` other parts can reach the loop. `outlets` are further ones.
+    """
 
     @classmethod
     def replaying(cls, recording, model, rig=None):
         return cls(recording, model=model, rig=rig)
 
-    def __init__(self, amplifier="quattrocento", hand="ability", *, model=None, rig=None, log=None, seed=0, **settings):
+    def __init__(self, amplifier="quattrocento", hand="ability", *, model=None, rig=None, seed=0, **settings):
         self.clock, self.pending, self.poses = Clock(), [], []
-        if isinstance(amplifier, str):
+        self.ports = WiredPorts(self.clock)
+        self.ports.spawn = self.pending.append
+        self.recording = None if isinstance(amplifier, str) else amplifier
+        self.tables = {"model": "m.myo"} | (rig or {}) | self._plug_in(amplifier, hand, seed, settings)
+        self.path = Path(settings.get("folder", ""), "rig.toml")
+        self.latch = None
+        if "folder" in settings:
+            tables = "".join(rig_table(title, keys) for title, keys in self.tables.items() if title != "model")
+            self.path.write_text(f'model = "m.myo"\n{tables}')
+            self.latch = Rig(self.path).stop_latch
+        self.model, self.limits, self.outlets = model, settings.get("limits"), settings.get("outlets", {})
+        if settings.get("has_socket"):
+            self.outlets = self.outlets | {"socket_of": self.path}
+        self.after_tick = self.after_watch = self.lease = None
+        self.is_disk_full = False
+        self._start(log=settings.get("log"))
+
+    def _plug_in(self, amplifier, hand, seed, settings):
+        self.hand_wire, keys = self.ports.wire(catalog.emulator(hand)())
+        tables = {"hand": {"kind": hand} | keys | settings.get("hand_keys", {})}
+        self.fingers = self.hand_wire.emulator.fingers
+        if self.recording is None:
             self.muscle = settings.get("muscle") or Muscle(catalog.emulator(amplifier).channels, seed)
-            keys = settings.get("amplifier_keys")
-            self.amplifier, self.amplifier_wire = attach(amplifier, self.clock, self.muscle, keys)
+            self.amplifier_wire, keys = self.ports.wire(catalog.emulator(amplifier)(self.muscle))
+            tables["amplifier"] = {"kind": amplifier} | keys | (settings.get("amplifier_keys") or {})
         else:
             self.muscle = Muscle(1)
-            self.amplifier = Replay(table({}), ModelNeeds(), MemoryPorts(Wire(None, self.clock)), amplifier)
-        self.hand, self.hand_wire = attach(hand, self.clock, settings=settings.get("hand_keys"))
-        self.fingers = self.hand_wire.emulator.fingers
         self.muscle.aux_v = lambda: self.fingers.pose
-        self.model = model or level_model(self.amplifier.channels, self.amplifier.rate_hz)
-        self.law, self.limits = Tuning(table(rig or {})).law(self.model), settings.get("limits", Limits())
-        self.latch = settings.get("latch")
-        self.after_tick = self.after_watch = None
-        self._start(log=log)
+        if settings.get("has_button"):
+            self.button_wire, tables["button"] = self.ports.wire(ButtonEmulator())
+            self.light_wire, tables["indicator"] = self.ports.wire(IndicatorEmulator())
+        return tables
 
-    def _start(self, **options):
-        prepared = PreparedModel(self.model, selfcheck.verified_pipeline(self.model), self.law)
-        self.loop = Loop(
-            self.amplifier, self.hand, prepared, self.limits, clock=self.clock, spawn=self.pending.append, **options
-        )
-        self.loop.__enter__()
-        self.keeper = self.latch and StopKeeper(self.latch)
+    def _start(self, log=None, standby=False):
+        self.rig = rig = Rig(self.path, self.ports, Section(json.loads(json.dumps(self.tables)), self.path))
+        rig.limits = self.limits = self.limits or rig.limits
+        devices = rig.devices(None, self.recording and Replay(table({}), ModelNeeds(), self.ports, self.recording))
+        self.amplifier, self.hand = devices.amplifier, devices.hand
+        self.model = self.model or level_model(self.amplifier.channels, self.amplifier.rate_hz)
+        prepared = rig.prepare(self.model, self.amplifier)
+        self.law, self.disk = prepared.law, self.latch and Disk(self)
+        outlets = Outlets(stop_latch=self.disk, log=log, **self.outlets)
+        self.process = contextlib.ExitStack()
+        assembly = assembled(rig, devices, prepared, outlets, [self._observe], standby=standby)
+        self.loop = self.process.enter_context(assembly).__enter__()
         self.gate, self.due_s = self.loop.controller.gate, self.clock.now_s
+
+    def _observe(self, tick, orders):
+        self.status = tick.status
+        self.watch_hand()
+        if self.lease:
+            orders.put(self.lease)
+        if self.after_tick:
+            self.after_tick(tick, orders)
+
+    def close(self):
+        """As a process that ends in good order."""
+        self.loop.__exit__()
+        self.process.close()
+
+    def put(self, message):
+        self.loop.orders.put(message)
+        return self
+
+    def order(self, request, by=Source.SOMEONE):
+        """As from a person who sees the hand's state just now."""
+        stop = self.loop.owner.stop
+        return self.put(Order(Request(request), by, self.clock.now_s, ends=stop and stop.number))
+
+    def claim(self, cue=None):
+        """As a routine that renews its lease after every tick, until `lease` is cleared."""
+        self.put(order := Order(LeaseStep.CLAIM, given_s=self.clock.now_s))
+        self.lease = Order(LeaseStep.RENEW, number=order.number, cue=cue)
+        return self.put(self.lease)
+
+    def release(self):
+        lease, self.lease = self.lease, None
+        return self.put(Order(LeaseStep.RELEASE, number=lease.number))
+
+    def swap(self, model, law=None):
+        """As if the loop had just loaded that model, or none."""
+        prepared = PreparedModel(model, selfcheck.verified_pipeline(model), law or self.law) if model else None
+        return self.put(prepared or PreparedModel())
+
+    def press(self, seconds, then_s=1.0):
+        for self.button_wire.emulator.is_down, length_s in ((True, seconds), (False, then_s)):
+            self.run(length_s)
+        return self
+
+    def monotonic(self):
+        """With `sleep`, this is the clock of another process, beside which the loop goes on."""
+        return self.clock.now_s
+
+    def sleep(self, seconds):
+        self.run(seconds)
 
     def idle(self, seconds, each=lambda: None):
         """Time passes with no tick."""
@@ -261,21 +350,23 @@ class Bench:
             self.watch_hand()
         return self
 
-    def restart(self, down_s=0.3):
+    def restart(self, down_s=0.3, meanwhile=lambda: None):
         """As under the service: the process dies without a word, the hand is halted, and a new one starts."""
         self.pending.clear()
-        self.idle(down_s)
+        if self.disk:
+            self.disk.is_dead = True
+        self.process.close()
+        self.idle(down_s, meanwhile)
         with contextlib.suppress(DeviceError):
-            self.hand_wire.new_driver().halt()
-        self.amplifier, self.hand = self.amplifier_wire.new_driver(), self.hand_wire.new_driver()
+            self.rig.hand().halt()
         self._start(standby=True)
         return self.run(2 * TICK_S)  # no order can reach it sooner
 
     def watch_hand(self):
         """Time passes for the hand whether or not anyone talks to it."""
         unheard = self.hand_wire.emulator.exchange(0, b"", self.clock.now_s)
-        if not (self.hand_wire.unplugged or self.hand_wire.silent):
-            self.hand_wire.links[-1].inbox += unheard
+        if not self.hand_wire.unplugged:
+            self.hand_wire.links[-1].bring(unheard)
         self.poses.append((self.clock.now_s, self.fingers.pose.copy()))
         if self.after_watch:
             self.after_watch()
@@ -285,10 +376,7 @@ class Bench:
         self.due_s = max(self.due_s, self.clock.now_s)
         while self.due_s <= end_s + 1e-9:
             self.clock.now_s = max(self.clock.now_s, self.due_s)
-            block = self.loop.tick()
-            self.watch_hand()
-            for observer in filter(None, (self.keeper, self.after_tick)):
-                observer(self.loop, block)
+            self.loop.tick()
             self.due_s += TICK_S
         self.clock.on_sleep = self._tick_until
 

@@ -31,7 +31,7 @@ def test_a_firm_grip_crushes_an_egg_and_a_light_pinch_cannot_lift_a_mug():
 def test_a_wearer_calibrated_with_three_fingers_handles_each_thing_through_dropouts():
     wearer = Grasper(0, model_of(0, "cues"), "ability", dropouts=True)
     assert [wearer.trial(name).outcome for name in THINGS] == ["done"] * 3
-    assert wearer.bench.loop.fault_counts["emg-absent"] and not wearer.fingers.collisions
+    assert wearer.bench.loop.tally.faults["emg-absent"] and not wearer.fingers.collisions
 
 
 @pytest.mark.parametrize("kind", catalog.HANDS)

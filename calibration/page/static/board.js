@@ -1,21 +1,11 @@
 // What every page shares: talking to the board, pairing, and the header with Stop.
 import { element, text } from "./draw.js";
+import { failure, keepTime, onFailure, post, stop } from "./orders.js";
 
+export { post };
 export const $ = (id) => document.getElementById(id);
 const SIGNS = { active: "▶", waiting: "❚❚", stopped: "■", opening: "↔", offline: "!" };
-const FAILURE_MS = 10000;
-let failure = "", failedAt = 0;
-
-export async function post(action, order = {}, body = JSON.stringify(order)) {
-  try {
-    const reply = await fetch(`api/${action}`, { method: "POST", body });
-    failure = reply.ok ? "" : (await reply.json()).error;
-  } catch {
-    failure = "The board did not answer. If the hand moves, use its power switch.";
-  }
-  failedAt = Date.now();
-  return !failure;
-}
+let shown = {}; // the newest view
 
 export const get = (route) => fetch(`api/${route}`, { signal: AbortSignal.timeout(2000) });
 
@@ -34,38 +24,52 @@ function banner(part, words) {
   part.hidden = !words;
 }
 
+function showNotice() {
+  const control = shown.control === false ? "Another screen has control. You can still stop or open the hand." : "";
+  banner($("notice"), failure() || shown.problem || control);
+}
+
 function showHeader(view, paired) {
   const sign = view.state === "active" && view.is_held ? "waiting" : view.state;
   text($("words"), paired ? view.words : "Not paired.");
   Object.assign($("sign"), { className: sign, textContent: SIGNS[sign] });
   if (view.state !== "stopped" && document.activeElement === $("resume")) $("stop").focus();
   $("resume").disabled = view.state !== "stopped"; // not hidden, or a second tap would land on Open
-  const control = view.control === false ? "Another screen has control. You can still stop or open the hand." : "";
   banner($("warning"), view.warnings?.[0] ?? "");
-  banner($("notice"), (Date.now() - failedAt < FAILURE_MS && failure) || view.problem || control);
+  shown = view;
+  showNotice();
   $("pairing").hidden = paired;
 }
+
+// A screen that is not paired cannot know the board's time, so this order has no date.
+const pair = (code) => post("pair", {}, JSON.stringify({ code }));
 
 async function pairFromLink() {
   const code = new URLSearchParams(location.hash.slice(1)).get("code");
   if (!code) return;
   history.replaceState(null, "", location.pathname);
-  await post("pair", { code });
+  await pair(code);
 }
 
 // `show` draws the page's own part of each view, and returns whether that changes quickly.
 export async function connect(route, orders, show) {
-  for (const name of ["stop", "open", "resume"]) $(name).onclick = () => post(orders + name);
-  document.addEventListener("keydown", (event) => event.key === "Escape" && post(`${orders}stop`));
-  $("pairing").onsubmit = (event) => (event.preventDefault(), post("pair", { code: $("code").value }));
+  onFailure(showNotice);
+  $("stop").onclick = () => stop(`${orders}stop`);
+  $("open").onclick = () => post(`${orders}open`);
+  $("resume").onclick = () => post(`${orders}resume`, { stop: shown.stop });
+  document.addEventListener("keydown", (event) => event.key === "Escape" && stop(`${orders}stop`));
+  $("pairing").onsubmit = (event) => (event.preventDefault(), pair($("code").value));
   addEventListener("hashchange", pairFromLink);
   await pairFromLink();
   for (;;) {
     let view = { state: "offline", words: "No connection to the board." }, paired = true, isQuick = false, reply;
     try {
       reply = await get(route);
-      if (reply.ok) isQuick = show((view = await reply.json()));
-      else if (reply.status === 401) paired = (await fetch("api/pair", { method: "POST" })).ok;
+      if (reply.ok) {
+        view = await reply.json();
+        keepTime(view.time_s);
+        isQuick = show(view);
+      } else if (reply.status === 401) paired = (await fetch("api/pair", { method: "POST" })).ok;
       else if ((await reply.json()).role === "wearer") location.replace("wearer");
     } catch (error) {
       console.warn(error);

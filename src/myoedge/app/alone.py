@@ -10,12 +10,12 @@ from myoedge.calibration.attending import Attendant, await_signal
 from myoedge.edge.common.errors import DeviceError, InputError, require
 
 
-def touch_up(rig: Path) -> alone.Outcome:
+def touch_up(rig: Path, loan: int) -> alone.Outcome:
     with calibrator_for(rig, attach_only=True) as calibrator, Attendant(calibrator):
         try:
             await_signal(calibrator)
             require("sklearn", "calibrate")
-            session = alone.begin(calibrator, hand_cues=Rig(rig).hand_cues, lamp_cues=True)
+            session = alone.begin(calibrator, hand_cues=Rig(rig).hand_cues, loan=loan)
         except (InputError, DeviceError) as error:
             return alone.told(calibrator, alone.Outcome(False, str(error)))
         return alone.finish(calibrator, session)
@@ -23,6 +23,6 @@ def touch_up(rig: Path) -> alone.Outcome:
 
 if __name__ == "__main__":
     try:
-        sys.exit(0 if touch_up(Path(sys.argv[1])).is_accepted else 1)
+        sys.exit(0 if touch_up(Path(sys.argv[1]), int(sys.argv[2])).is_accepted else 1)
     except InputError as error:
         sys.exit(f"myoedge: {error}")

@@ -16,8 +16,8 @@ from myoedge.edge import kernels
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.control.devices import TICK_S, Amplifier, Button, Clock, Feedback, Hand, Indicator
 from myoedge.edge.ipc.client import ControlClient
-from myoedge.edge.ipc.messages import Status
-from myoedge.edge.loop.overrides import PreparedModel
+from myoedge.edge.loop.modelswap import PreparedModel
+from myoedge.edge.loop.status import Status
 from myoedge.edge.model import Signal
 from myoedge.edge.safety.signalcheck import SignalCheck
 from myoedge.edge.safety.vitals import Vitals

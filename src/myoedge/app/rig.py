@@ -17,7 +17,7 @@ from myoedge.edge.control.limits import read_limits
 from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.decoding.alignment.geometry import Geometry
 from myoedge.edge.decoding.selfcheck import verified_pipeline
-from myoedge.edge.loop.overrides import PreparedModel
+from myoedge.edge.loop.modelswap import PreparedModel
 from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.model import BACKENDS, Model, Target, modelfile
 from myoedge.edge.model.conventions import Unit
@@ -62,12 +62,12 @@ class Devices:
 
 
 class Rig:
-    """A rig file, checked as far as that is possible without its model."""
+    """A rig file, checked as far as that is possible without its model. `table` stands in for the file's content."""
 
-    def __init__(self, path: Path, ports: Ports | None = None) -> None:
+    def __init__(self, path: Path, ports: Ports | None = None, table: Section | None = None) -> None:
         self.path = path
         self.ports = ports or Ports()
-        self.table = table = read_toml(path)
+        self.table = table = table or read_toml(path)
         if table.whole("version", VERSION, 1) > VERSION:
             raise table.error("version", f"is newer than the {VERSION} that this myoedge reads", "upgrade myoedge")
         self.model_path = table.path("model")
@@ -104,9 +104,9 @@ class Rig:
             raise table.section("indicator").error("line", "is the button's too", "give each a line of its own")
         return button, indicator
 
-    def devices(self, model: Model | None) -> Devices:
-        """Also the moment when every key has been read, so that a stray one shows."""
-        devices = Devices(self._amplifier(model), self.hand(), *self._controls())
+    def devices(self, model: Model | None, amplifier: Driver | None = None) -> Devices:
+        """With the rig's own amplifier, unless one is given. Every key has then been read, so a stray one shows."""
+        devices = Devices(amplifier or self._amplifier(model), self.hand(), *self._controls())
         self.table.refuse_unread()
         return devices
 

@@ -3,9 +3,8 @@
 from myoedge.cli.console import Console
 from myoedge.cli.output import cell
 from myoedge.edge.common.text import shown
-from myoedge.edge.control.devices import Block
 from myoedge.edge.decoding.alignment import Alignment
-from myoedge.edge.loop.loop import Loop
+from myoedge.edge.loop.observing import Orders, Tick
 from myoedge.edge.safety.states import State
 
 QUIET_TICKS = 10  # the first ticks only wait for the first replies
@@ -23,25 +22,25 @@ class Announcer:
         self._aligned = Alignment().words
         self._suspects: set[int] = set()
 
-    def __call__(self, loop: Loop, block: Block | None) -> None:
-        gate = loop.controller.gate
-        if self._gate == (gate.state, gate.faults) and loop.ticks % QUIET_TICKS:
+    def __call__(self, tick: Tick, orders: Orders) -> None:
+        status = tick.status
+        if self._gate == (status.state, status.faults) and tick.number % QUIET_TICKS:
             return  # all else changes slowly
-        self._gate = gate.state, gate.faults
-        text = loop.words
-        if gate.state == State.STOPPED:
+        self._gate = status.state, status.faults
+        text = status.words
+        if status.state == State.STOPPED:
             text += " To go on, press the button or Resume on the page, or use myoedge stop --resume."
-        if problem := loop.problem:
+        if problem := status.problem:
             text += f" ({problem})"
-        if loop.ticks % DOUBT_TICKS == 0:
-            bad = set(loop.intake.bad_channels) & self._suspects
-            self._suspects = set(loop.intake.bad_channels)
+        if tick.number % DOUBT_TICKS == 0:
+            bad = set(status.bad_channels) & self._suspects
+            self._suspects = set(status.bad_channels)
             self._bad = f" Bad channels: {cell(sorted(channel + 1 for channel in bad))}." if bad else ""
-        text += f" {shown(loop.overrides.news, ' ')}".rstrip()
-        text += self._bad + "".join(f" {caution.words}" for caution in loop.vitals.cautions)
-        if (alignment := loop.intake.alignment) and alignment.words != self._aligned:
+        text += f" {shown(status.news, ' ')}".rstrip()
+        text += self._bad + "".join(f" {caution.words}" for caution in status.vitals.cautions)
+        if (alignment := status.alignment) and alignment.words != self._aligned:
             self._aligned = alignment.words
             self._console.write(self._aligned + "\n")
-        if loop.ticks >= QUIET_TICKS and text != self._said:
+        if tick.number >= QUIET_TICKS and text != self._said:
             self._said = text
             self._console.write(text + "\n")

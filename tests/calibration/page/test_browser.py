@@ -6,17 +6,19 @@ import re
 import numpy as np
 
 from myoedge.calibration import practice
+from myoedge.calibration.page.access import Access
 from myoedge.calibration.page.pairings import Role, link
-from myoedge.edge.safety.vitals import Battery, Caution, Vitals
+from myoedge.edge.safety.states import Source
+from myoedge.edge.safety.vitals import Battery, Vitals
 from myoedge.edge.wearer.usage import Day
 from myoedge.targets.simulator.anatomy import WHOLE_HAND
-from tests.support.fastclinic import GRIDS, FastClinic, person
+from tests.support.fastclinic import GRIDS, LiveClinic, person
 from tests.support.live import until
-from tests.support.page import SCREENSHOTS, browser, look, paired_access, press, served
+from tests.support.page import SCREENSHOTS, Stalling, browser, look, paired_access, press, served
 
 
 def test_a_clinicians_visit(tmp_path):
-    clinic = FastClinic(tmp_path, grids=((8, 4), (8, 4)) if SCREENSHOTS else GRIDS, fingers=WHOLE_HAND)
+    clinic = LiveClinic(tmp_path, grids=((8, 4), (8, 4)) if SCREENSHOTS else GRIDS, fingers=WHOLE_HAND)
     calibrator, name = clinic.calibrator, "Demo" if SCREENSHOTS else "<img src=x>\u00a0../A\u200cB"
     clinic.obey, clinic.slow_from_s = lambda effort: effort * [1, 1, 1, 0, 1], 11.5
     with clinic, served(calibrator, access := paired_access(calibrator)) as url, browser(url) as (page, expect):
@@ -50,9 +52,11 @@ def test_a_clinicians_visit(tmp_path):
         press(page, "Redo")
         until(lambda: calibrator.session.phase != "review")
         page.goto("about:blank")
+        clinic.is_watched = False
         until(lambda: calibrator.status.state == "stopped" and calibrator.session.phase == "paused")
         page.goto(url)
         expect(page.get_by_role("status")).to_contain_text("lost its screen")
+        clinic.is_watched = True
         clinic.slow_from_s = calibrator.session.wearer_s + 4 + 1.5 if SCREENSHOTS else np.inf
         for words in ("Redo this step", "Fit", "Run the check"):
             press(page, words)
@@ -69,7 +73,7 @@ def test_a_clinicians_visit(tmp_path):
         page.get_by_label("Speed").press("ArrowLeft")
         until(lambda: calibrator.model.speed == 0.95)
         page.locator("#thumb").select_option("side")
-        until(lambda: clinic.loop.controller.law.rotator < 0.1)
+        until(lambda: clinic.bench.loop.controller.law.rotator < 0.1)
         press(page, "Turn following off")
         expect(page.get_by_text("not following the socket")).to_be_visible()
         press(page, "Follow the socket")
@@ -110,8 +114,9 @@ def test_a_clinicians_visit(tmp_path):
 
 
 def test_a_wearers_day(tmp_path, fitting_, monkeypatch):
+    monkeypatch.setattr("myoedge.edge.wearer.warnings.LASTING_S", 0)
     monkeypatch.setattr(practice, "TARGETS", 4 if SCREENSHOTS else 1)
-    clinic = FastClinic(tmp_path, fitting_, person(session=1, shift_mm=(25, 0)))  # too far to be followed unaided
+    clinic = LiveClinic(tmp_path, fitting_, person(session=1, shift_mm=(25, 0)))  # too far to be followed unaided
     calibrator = clinic.calibrator
     with clinic, served(calibrator, access := paired_access(calibrator)) as url, browser(url) as (page, expect):
         page.goto(link(f"{url}/", Role.WEARER, access.pairings.codes()[Role.WEARER]))
@@ -121,10 +126,10 @@ def test_a_wearers_day(tmp_path, fitting_, monkeypatch):
         look(page, "wearer")
         press(page, "■ Stop")
         expect(page.get_by_role("status")).to_have_text("Stopped from the wearer's phone.")
-        clinic.loop.vitals = Vitals(False, 55, Battery(12), cautions=(Caution.BATTERY_LOW,))
+        clinic.vitals = Vitals(False, 55, Battery(12))
         expect(page.get_by_role("alert")).to_contain_text("Put down what you hold")
         look(page, "wearer-stopped")
-        clinic.loop.vitals = Vitals()
+        clinic.vitals = Vitals()
 
         clinic.slow_from_s = 3
         press(page, "Touch up")
@@ -148,3 +153,30 @@ def test_a_wearers_day(tmp_path, fitting_, monkeypatch):
         look(page, "practice")
         expect(page.get_by_text("Last round:")).to_be_visible()
         look(page, "practice-scores")
+
+
+def test_on_stalled_wifi_a_page_says_so_and_only_its_stop_counts_later(tmp_path):
+    clinic = LiveClinic(tmp_path)
+    bench, calibrator = clinic.bench, clinic.calibrator
+    with (
+        clinic,
+        served(calibrator, Access(None)) as board,
+        Stalling(board) as wifi,
+        browser(wifi.url) as (page, expect),
+    ):
+        page.goto(f"{wifi.url}/wearer")
+        press(page, "■ Stop")
+        for words, meanwhile in (("Open hand", None), ("Resume", "stop"), ("■ Stop", "resume")):
+            expect(page.get_by_role("status")).to_contain_text("Stopped")
+            wifi.is_stalled = True
+            press(page, words)
+            if meanwhile:
+                bench.order(meanwhile, Source.BUTTON)
+            expect(page.get_by_role("alert")).to_contain_text("keeps trying" if "Stop" in words else "No answer")
+            look(page, "no-answer")
+            wifi.is_stalled = False
+            if "Stop" not in words:
+                expect(page.get_by_role("alert")).to_contain_text("took too long")
+                assert bench.status.stop and bench.fingers.pose[0] > 0.14
+        expect(page.get_by_role("status")).to_have_text("Stopped from the wearer's phone.")
+        expect(page.get_by_role("alert")).to_have_count(0)

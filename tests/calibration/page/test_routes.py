@@ -10,7 +10,7 @@ from myoedge.calibration.page.pairings import Role
 from myoedge.calibration.routine.plan import Choices
 from myoedge.edge.model import modelfile
 from tests.support import need
-from tests.support.fastclinic import FastClinic
+from tests.support.fastclinic import LiveClinic
 from tests.support.live import rig_text, running, until
 from tests.support.page import client, paired_access, served
 from tests.support.virtual import level_model
@@ -20,8 +20,8 @@ FOR_THE_WEARER = re.compile("/api/(wearer/.*|practice/.*|stop|open)")
 
 @pytest.fixture
 def page(tmp_path):
-    with FastClinic(tmp_path) as clinic:
-        clinic.calibrator._clock, clinic.slow_from_s = lambda: 0.0, 0
+    with LiveClinic(tmp_path) as clinic:
+        clinic.slow_from_s = 0
         with served(clinic.calibrator, access := paired_access(clinic.calibrator, clock=lambda: 0.0)) as url:
             yield clinic.calibrator, access, url, access.pairings.codes()
 
@@ -58,6 +58,36 @@ def test_the_wearer_cannot_meddle_with_a_clinicians_routine(page):
     for route in ("wearer/resume", "wearer/touch-up", "practice/start"):
         assert wearer.post(f"/api/{route}").status_code == 400
     assert wearer.post("/api/wearer/cancel").is_success and calibrator.session is session
+
+
+@pytest.mark.parametrize("prefix", ["", "wearer/"])
+def test_scripts_stop_open_and_resume_one_after_the_other_with_no_dates(page, prefix):
+    calibrator, _, url, codes = page
+    script = client(url, codes[Role.CLINICIAN])
+    for request, state in (("resume", "waiting"), ("stop", "stopped"), ("resume", "waiting"), ("open", "opening")):
+        assert script.post(f"/api/{prefix}{request}").json() == {} and calibrator.status.state == state
+        assert bool(calibrator.setup.stop_latch.read()) == (state != "waiting") or request == "resume"
+
+
+def test_a_late_order_is_refused_but_a_late_stop_is_obeyed(page):
+    calibrator, _, url, codes = page
+    screen = client(url, codes[Role.CLINICIAN])
+    late = {"given_s": screen.get("/api/state").json()["time_s"] - 30}
+    assert screen.post("/api/stop", json=late).json() == {} and calibrator.status.state == "stopped"
+    for route in ("open", "resume", "start", "roll-back", "wearer/open", "wearer/resume", "practice/start"):
+        for order in (late, {"given_s": None}, {"given_s": late["given_s"] + 1e6}):
+            assert "too long" in screen.post(f"/api/{route}", json=order).json()["error"], route
+    assert calibrator.status.state == "stopped" and not calibrator.status.is_open and not calibrator.session
+
+
+def test_a_resume_ends_only_the_stop_that_its_screen_showed(page):
+    calibrator, _, url, codes = page
+    screen, numbers = client(url, codes[Role.CLINICIAN]), []
+    for _ in range(2):
+        screen.post("/api/stop")
+        numbers.append(screen.get("/api/state").json()["stop"])
+    assert "stopped again" in screen.post("/api/resume", json={"stop": numbers[0]}).json()["refusal"]
+    assert screen.post("/api/resume", json={"stop": numbers[1]}).json() == {} and not calibrator.status.stop
 
 
 def test_an_upload_loses_its_native_code_and_has_a_limit(page, tmp_path, monkeypatch):

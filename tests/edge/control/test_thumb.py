@@ -47,8 +47,8 @@ def test_it_does_not_turn_while_the_index_may_hold_something_against_it():
 @pytest.mark.parametrize("kind", catalog.HANDS)
 def test_nor_once_the_fingers_have_met_something(kind):
     bench = Bench("muovi", kind, rig={"control": {"thumb": "oppose"}})
-    bench.run(0.2).loop.overrides.requests.add("open")
-    bench.run(2).loop.overrides.requests.add("resume")
+    bench.run(0.2).order("open")
+    bench.run(2).order("resume")
     bench.arm().fingers.obstacle[:4] = 0.1
     assert 0.16 < bench.run(3, CLOSE_UV).fingers.pose[5] < 0.6
 

@@ -64,7 +64,7 @@ def test_the_hand_rides_through_with_its_grip_and_needs_no_rest_afterwards(mode,
         bench.run(1.5)
         mend()
     assert max(bench.moved_since(start_s)) < 0.004 and grip_force(bench)[0] > 0.9 * force > 0.3
-    assert states == {"active"} and bench.loop.fault_counts["artefact"] >= 4
+    assert states == {"active"} and bench.loop.tally.faults["artefact"] >= 4
     assert bench.run(1, OPEN_UV).fingers.pose[0] < 0.1
 
 
@@ -82,7 +82,7 @@ def test_one_missing_row_does_not_make_the_wearer_rest():
     bench, held = Bench.replaying(Recording(emg, RATE_HZ), worn.auto_model(RATE_HZ, "force")).run(1.65), []
     bench.after_tick = lambda *_: held.append(not bench.gate.moving)
     assert bench.run(1.5).fingers.pose[0] > 0.9 and 0 < sum(held) <= 11
-    assert bench.loop.fault_counts["emg-gap"] == 1
+    assert bench.loop.tally.faults["emg-gap"] == 1
 
 
 def watched(emg, rate_hz, chunk):

@@ -8,15 +8,16 @@ from hypothesis import strategies as st
 
 from myoedge.edge.ipc import wire
 from myoedge.edge.ipc.client import ControlClient
-from myoedge.edge.ipc.messages import Service, StreamFacts
-from myoedge.edge.ipc.server import ControlServer
+from myoedge.edge.loop.observing import Service
+from myoedge.edge.safety.orders import Order
 from myoedge.edge.safety.states import Request
 from tests.support import ANY_JSON
 from tests.support.virtual import CLOSE_UV, Bench
 
 CUES = st.lists(st.floats() | st.integers() | st.none(), max_size=7) | ANY_JSON
 ORDERS = st.fixed_dictionaries(
-    {"do": st.sampled_from(["lease", "watch", "release"]) | ANY_JSON}, optional={"cue": CUES}
+    {"do": st.sampled_from(["claim", "renew", "watch", "release", "open", "resume", "lend", "tell"]) | ANY_JSON},
+    optional={"cue": CUES, "number": st.just(1) | ANY_JSON, "given_s": ANY_JSON, "ends": ANY_JSON, "words": ANY_JSON},
 )
 
 
@@ -26,8 +27,7 @@ def framed(text, samples=0):
 
 @contextlib.contextmanager
 def serving(rig, amplifier="muovi"):
-    bench = Bench(amplifier)
-    with contextlib.closing(ControlServer(rig, None, StreamFacts(bench.amplifier.channels, 2000))) as bench.after_tick:
+    with contextlib.closing(Bench(amplifier, outlets={"socket_of": rig})) as bench:
         yield bench.run(0.1)
 
 
@@ -39,26 +39,24 @@ def served(tmp_path_factory):
 
 def stops(rig, bench):
     with contextlib.closing(ControlClient(rig)) as client:
-        client.order(Request.STOP)
+        client.order(Order(Request.STOP))
         bench.run(0.08)
         return client.receive(0)[-1][0].state == "stopped"
 
 
 @given(st.binary(max_size=40) | st.binary(max_size=40).map(framed) | (ORDERS | ANY_JSON).map(wire.encode))
 @example(framed(b"[" * 3000))
-@example(framed(json.dumps({"do": "lease", "cue": [10**400] * 6}).encode()))
-@example(wire.encode({"do": "lease", "cue": [0.5]}))
+@example(framed(json.dumps({"do": "renew", "cue": [10**400] * 6}).encode()))
+@example(wire.encode({"do": "renew", "cue": [0.5]}))
 @example(framed(b"{}", 2**32 - 1) + bytes(9000))
 def test_nothing_that_a_client_sends_harms_the_loop(served, data):
     rig, bench = served
-    bench.loop.overrides.requests.add(Request.RESUME)
+    bench.order(Request.RESUME)
     with socket.socket(socket.AF_UNIX) as client:
         client.connect(wire.address(rig))
         client.sendall(data)
         bench.run(0.06)
-    cue = bench.loop.overrides.cue
-    assert cue is None or (len(cue) == 6 and all(0 <= value <= 1 for value in cue))
-    bench.loop.overrides.release()
+    assert bench.status.lease is None
     assert stops(rig, bench)
 
 
@@ -76,3 +74,17 @@ def test_a_viewer_that_never_reads_is_dropped_and_delays_nothing(tmp_path):
         assert bench.arm().run(6, CLOSE_UV).fingers.pose[0] > 0.9
         with pytest.raises(OSError, match="could not wait"):
             viewer.receive(1)
+
+
+@pytest.mark.parametrize("cue", [(0.5,), (0.5,) * 5 + (1.1,), (-0.1,) * 6, (float("nan"),) * 6])
+def test_a_cue_must_be_a_pose(cue):
+    with pytest.raises(ValueError, match="each joint"):
+        Order("renew", cue=cue)
+
+
+@pytest.mark.parametrize("message", [{"do": "stop", "by": "terminal", "words": ""}, {"do": "stop", "new": 1}])
+def test_a_stop_from_another_release_is_obeyed(tmp_path, message):
+    with serving(tmp_path) as bench, socket.socket(socket.AF_UNIX) as client:
+        client.connect(wire.address(tmp_path))
+        client.sendall(wire.encode(message))
+        assert bench.run(0.06).gate.state == "stopped"

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from myoedge.app.rig import Rig
-from myoedge.edge.decoding.selfcheck import verified_pipeline
-from myoedge.edge.loop.overrides import PreparedModel
+from myoedge.edge.loop.observing import Chore, Service
 from myoedge.edge.loop.runlog import RunLog
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import recordingfile
@@ -28,8 +27,7 @@ def turned(log=None):
 
 
 def reload(bench, model):
-    bench.loop.overrides.next_model = PreparedModel(model, verified_pipeline(model), bench.law)
-    return bench.run(0.1).loop.intake.alignment
+    return bench.swap(model).run(0.1).loop.intake.alignment
 
 
 def test_the_log_says_what_was_done_and_still_replays(cli, tmp_path):
@@ -50,7 +48,7 @@ def test_a_new_speed_keeps_the_alignment_and_a_new_calibration_does_not():
 @pytest.mark.parametrize("is_on", [True, False])
 def test_an_order_returns_to_the_calibration_through_a_hold_and_outlasts_a_reload(is_on):
     bench = turned()
-    bench.loop.overrides.realign = is_on
+    bench.put(Chore(Service.ALIGN_AFRESH if is_on else Service.ALIGN_OFF))
     assert bench.run(0.04).gate.state == "waiting" and not bench.loop.intake.alignment.around
     assert reload(bench, people.fit([ring_recording((0, *GRIPS), seconds=2)])).is_on == is_on
 

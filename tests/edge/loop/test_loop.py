@@ -5,8 +5,6 @@ import pytest
 
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.limits import Limits
-from myoedge.edge.decoding.selfcheck import verified_pipeline
-from myoedge.edge.loop.overrides import PreparedModel
 from myoedge.edge.loop.timing import Pacer
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock
 
@@ -66,8 +64,8 @@ def test_a_queue_that_drains_slowly_is_never_acted_out(amplifier, drain_speed, p
     wire = bench.amplifier_wire
     wire.drain_speed = drain_speed
 
-    def note_age(loop, _):
-        if loop.controller.gate.state == "active":
+    def note_age(tick, _):
+        if tick.status.state == "active":
             ages_s.append(bench.clock.now_s - wire.links[-1].passed_until_s)
 
     bench.after_tick = note_age
@@ -83,9 +81,7 @@ def test_a_change_of_model_does_not_forgive_a_queue():
     bench = Bench("muovi").arm()
     bench.amplifier_wire.drain_speed, bench.amplifier_wire.delayed = 1.0, True
     bench.run(0.3).amplifier_wire.delayed = False
-    bench.loop.overrides.next_model = PreparedModel(
-        bench.model, verified_pipeline(bench.model), bench.loop.controller.law
-    )
+    bench.swap(bench.model)
     assert bench.run(0.3).gate.faults == ("emg-absent",)
 
 
@@ -100,7 +96,7 @@ def test_after_a_stall_of_the_loop_itself_the_fingers_do_not_jump():
     bench.clock.now_s += 2
     start_s = bench.clock.now_s
     assert max(bench.run(0.5).moved_since(start_s)) < 1e-3
-    assert bench.loop.fault_counts["stalled"] == 1 and not bench.loop.summary()["reconnects"]
+    assert bench.loop.tally.faults["stalled"] == 1 and not bench.loop.summary()["reconnects"]
     assert bench.arm().run(1, OPEN_UV).fingers.pose[0] < 0.05
 
 
@@ -118,7 +114,7 @@ def test_a_slightly_slow_amplifier_clock_is_no_fault():
     for _ in range(600):
         bench.amplifier_wire.emulator._zero_s += TICK_S * 0.015
         bench.run(TICK_S)
-    assert not bench.loop.fault_counts
+    assert not bench.loop.tally.faults
 
 
 @pytest.mark.parametrize("broken", [lambda _: np.full(3, np.nan), lambda _: 1 / 0])
@@ -127,7 +123,7 @@ def test_a_decoder_fault_holds_the_fingers(broken):
     plan, start_s = bench.loop.intake._pipeline.plan, bench.clock.now_s
     plan[-1] = (plan[-1][0], broken, plan[-1][2])
     assert max(bench.run(1).moved_since(start_s + 0.15)) < 1e-3
-    assert bench.loop.fault_counts["decoder"]
+    assert bench.loop.tally.faults["decoder"]
 
 
 def test_the_rigs_limits_bound_range_and_speed():
@@ -140,27 +136,28 @@ def test_the_rigs_limits_bound_range_and_speed():
 def test_the_hand_can_be_opened_on_purpose_with_no_emg_at_all():
     bench = closing()
     bench.amplifier_wire.unplugged = True
-    bench.run(0.5).loop.overrides.requests.add("open")
+    bench.run(0.5).order("open")
     assert bench.run(2).fingers.pose[:5].max() < 0.03
     assert bench.gate.state == "stopped"
 
 
 def test_a_stop_lasts_until_someone_resumes():
     bench = closing()
-    bench.loop.overrides.requests |= {"resume", "stop"}
+    bench.order("stop").order("resume")
     assert bench.run(2, REST_UV).gate.state == "stopped"
-    bench.loop.overrides.requests.add("resume")
+    bench.order("resume")
     assert bench.run(1).gate.state == "active"
 
 
 def test_an_exception_ends_with_the_hand_stopped():
     bench = closing()
+    bench.after_tick = lambda tick, _: 1 / (tick.number % 20)
     with pytest.raises(ZeroDivisionError), bench.loop:
-        bench.loop.run(1, [lambda loop, block: 1 / (loop.ticks % 20)])
+        bench.loop.run(1)
     assert [frame[2] for frame in bench.hand_wire.written[-2:]] == [0x42, 0x7C]
     assert not bench.amplifier_wire.emulator.streaming
 
 
 def test_the_fingers_that_keep_it_waiting_are_named_until_they_rest():
     bench = Bench("cyton", rig={"joints": {"middle": []}}).run(1.5, CLOSE_UV)
-    assert bench.loop.words.endswith("Relax the index and ring fingers.") and not bench.arm().loop.restless
+    assert bench.status.words.endswith("Relax the index and ring fingers.") and not bench.arm().status.restless

@@ -123,7 +123,7 @@ def test_a_hand_that_never_rests_logs_under_100_mb_a_day(tmp_path, hand):
         bench.run(0.85, level_uv)
     bench.loop.__exit__()
     found = describe.run_log(bench.loop.log.path)
-    assert found["replay"]["same"] == bench.loop.ticks
+    assert found["replay"]["same"] == bench.loop.tally.ticks
     assert bench.loop.log.path.stat().st_size / found["seconds"] * 86_400 < 100e6
 
 
@@ -181,7 +181,7 @@ def test_rounding_for_the_log_is_fine_in_any_unit_of_angle(tmp_path, unit):
     bench = Bench("cyton", model=selfcheck.stamp(model), log=log).arm().run(2, CLOSE_UV)
     bench.loop.__exit__()
     assert bench.loop.controller.demand.goal[0] == pytest.approx(0.4444, abs=0.001)
-    assert describe.run_log(log.path)["replay"]["same"] == bench.loop.ticks and log.path.stat().st_size < 4000
+    assert describe.run_log(log.path)["replay"]["same"] == bench.loop.tally.ticks and log.path.stat().st_size < 4000
 
 
 def test_a_block_keeps_the_grip_and_the_velocity():

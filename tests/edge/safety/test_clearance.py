@@ -116,9 +116,9 @@ def test_a_thumb_at_rest_lifts_for_fingers_that_open_and_one_that_is_pressing_do
 def test_a_thumb_that_is_in_the_way_and_cannot_be_moved_is_reported():
     bench = Bench("cyton")
     bench.fingers.pose[4] = 0.9
-    assert "thumb" in bench.arm().run(1, CLOSE_UV).loop.problem
-    bench.loop.overrides.requests.add("open")
-    assert bench.run(2.5).loop.problem is None
+    assert "thumb" in bench.arm().run(1, CLOSE_UV).status.problem
+    bench.order("open")
+    assert bench.run(2.5).status.problem is None
 
 
 @pytest.mark.parametrize(("thumb", "rotator", "most"), [(0.55, 0.77, 0.66), (0.95, 0.1, 0.3)])

@@ -10,7 +10,7 @@ model-change paused stalled hand-silent hand-fault"""
 def test_stored_spellings_stay():
     assert set(RELEASED.split()) <= set(Fault)
     assert list(State) == ["waiting", "active", "stopped", "opening"]
-    assert list(Request) == ["stop", "open", "resume"]
+    assert list(Request) == ["stop", "open", "resume", "lend"]
 
 
 def test_every_fault_has_a_reaction_and_words_of_its_own():

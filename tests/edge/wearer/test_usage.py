@@ -20,9 +20,7 @@ def ledger(tmp_path):
 
 
 def counting(ledger, hand="ability", today=lambda: TODAY):
-    bench = Bench("cyton", hand)
-    bench.after_tick = UsageKeeper(ledger, today)
-    return bench.arm()
+    return Bench("cyton", hand, outlets={"usage": ledger, "today": today}).arm()
 
 
 @pytest.mark.parametrize("hand", catalog.HANDS)
@@ -32,8 +30,8 @@ def test_it_counts_time_grasps_and_holds_by_cause(ledger, hand):
     bench.fingers.obstacle[:4] = 0.4
     bench.run(1.5, CLOSE_UV).run(0.4, REST_UV).amplifier_wire.unplugged = True
     bench.run(2).amplifier_wire.unplugged = False
-    bench.arm().run(0.5, CLOSE_UV).run(1, OPEN_UV).run(1.5, CLOSE_UV).loop.overrides.requests.add(Request.STOP)
-    bench.run(1).after_tick.close()
+    bench.arm().run(0.5, CLOSE_UV).run(1, OPEN_UV).run(1.5, CLOSE_UV).order(Request.STOP)
+    bench.run(1).close()
     (day,) = ledger.read()
     day.holds.pop("artefact", None)  # this muscle's leaps can pass for one
     assert (day.date, day.grasps, day.holds) == ("2026-03-01", 2, {"emg-absent": 1, "stopped": 1})
@@ -56,13 +54,16 @@ def test_a_damaged_file_is_set_aside(ledger, tmp_path, text):
     (tmp_path / "usage.json").write_text(text)
     with pytest.raises(InputError, match="damaged"):
         ledger.read()
-    counting(ledger).after_tick.close()
+    counting(ledger).close()
     assert len(ledger.read()) == 1 and [path.read_text() for path in tmp_path.glob("*.damaged-*")] == [text]
 
 
 def test_a_newer_file_is_left_alone_and_the_counts_wait(ledger, tmp_path):
     (path := tmp_path / "usage.json").write_text(text := json.dumps({"version": 2}))
-    (keeper := counting(ledger).after_tick).close()
+    bench = Bench("cyton")
+    bench.after_tick = keeper = UsageKeeper(ledger, bench.ports.spawn, lambda: TODAY)
+    bench.arm()
+    keeper.close()
     assert "newer" in keeper.problem and path.read_text() == text
     path.unlink()
     keeper.close()

@@ -5,7 +5,6 @@ from myoedge.edge.loop.runlog import RunLog
 from myoedge.edge.safety.states import Request, Source
 from myoedge.edge.safety.vitals import Battery, Vitals
 from myoedge.edge.wearer import warnings
-from myoedge.edge.wearer.warnings import VitalsKeeper
 from myoedge.targets.emulators.hands import inspire
 from tests.support.virtual import CLOSE_UV, Bench
 
@@ -27,11 +26,12 @@ def test_when_it_warns(vitals, causes):
 
 def test_a_dip_of_the_supply_is_told_for_a_while_is_logged_and_leaves_the_hand_working(tmp_path, monkeypatch):
     monkeypatch.setattr(warnings, "LASTING_S", 4)
-    bench, readings = Bench("cyton", log=RunLog(tmp_path, 10**7)).arm(), [Vitals(True, 52.0)]
-    bench.after_tick = VitalsKeeper(lambda: readings.pop() if readings else Vitals(False, 51.0))
-    assert bench.run(3.5, CLOSE_UV).loop.vitals.cautions == ("under-voltage",) and bench.fingers.pose[0] > 0.9
-    assert not bench.run(1.5).loop.vitals.cautions
-    bench.loop.overrides.ask(Request.STOP, Source.PHONE)
+    readings, outlets = [], {"read_board": lambda: readings.pop() if readings else Vitals(False, 51.0)}
+    bench = Bench("cyton", log=RunLog(tmp_path, 10**7), outlets=outlets).arm()
+    readings.append(Vitals(True, 52.0))
+    assert bench.run(3.5, CLOSE_UV).status.vitals.cautions == ("under-voltage",) and bench.fingers.pose[0] > 0.9
+    assert not bench.run(2).status.vitals.cautions
+    bench.order(Request.STOP, Source.PHONE)
     bench.run(0.1).loop.__exit__()
     found = describe.run_log(bench.loop.log.path)
     assert [event.partition(": ")[2] for event in found["events"]] == [
@@ -43,16 +43,14 @@ def test_a_dip_of_the_supply_is_told_for_a_while_is_logged_and_leaves_the_hand_w
 
 def test_an_rh56_is_warned_of_while_it_still_works():
     bench = Bench("cyton", "inspire").arm()
-    bench.after_tick = VitalsKeeper(Vitals)
-    assert bench.run(0.1).loop.vitals.words == "Hand 38 °C."
+    assert bench.run(1.5).status.vitals.words == "Hand 38 °C."
     bench.hand_wire.emulator.store(inspire.TEMPERATURE + 4, bytes([63]))
-    assert bench.run(2).loop.vitals.cautions == ("hand-hot",) and not bench.gate.faults
+    assert bench.run(2).status.vitals.cautions == ("hand-hot",) and not bench.gate.faults
     bench.hand_wire.emulator.errors[2] = inspire.HOT
-    assert bench.run(2).loop.vitals.cautions[0] == "hand-overheated"
+    assert bench.run(2).status.vitals.cautions[0] == "hand-overheated"
 
 
 def test_an_ability_hand_tells_only_that_it_has_overheated():
     bench = Bench("cyton").arm()
-    bench.after_tick = VitalsKeeper(Vitals)
     for bench.hand_wire.emulator.overheated, cautions in ((True, ("hand-overheated",)), (False, ())):
-        assert bench.run(2).loop.vitals.cautions == cautions
+        assert bench.run(2).status.vitals.cautions == cautions

@@ -8,7 +8,7 @@ from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.routine.plan import RoutineRequest
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.model import modelfile
-from myoedge.edge.safety.states import Request
+from myoedge.edge.safety.states import Request, Source
 from myoedge.targets.simulator.body import Wearer
 from tests.support import clinic
 from tests.support.live import rig_text
@@ -92,13 +92,9 @@ def test_a_slider_keeps_what_was_exported_and_so_does_a_roll_back_after_damage(r
     assert starts(rig).law.speed == 0.7
 
 
-def test_stop_on_the_page_is_remembered_though_no_loop_runs(rig):
-    calibrator = Calibrator(setup_of(rig))
+@pytest.mark.parametrize("request_", [Request.STOP, Request.OPEN])
+def test_stop_on_the_page_is_remembered_though_no_loop_runs(rig, request_):
+    courier = Calibrator(setup_of(rig)).courier
     with pytest.raises(DeviceError, match="will start stopped"):
-        calibrator.follow_up(Request.STOP, calibrator.send(Request.STOP))
-    assert Rig(rig).stop_latch.is_set()
-
-
-def test_stop_on_the_page_is_remembered_though_the_loop_that_took_it_is_hung(rig):
-    Calibrator(setup_of(rig)).follow_up(Request.STOP, was_sent=True)
-    assert Rig(rig).stop_latch.is_set()
+        courier.outcome(courier.send(request_, Source.PHONE))
+    assert Rig(rig).stop_latch.read().by == Source.PHONE

@@ -1,4 +1,4 @@
-"""`myoedge run` in real time, on real sockets and ptys."""
+"""`myoedge run` and `doctor`. Only what needs a process, a signal or a pty runs in real time."""
 
 import contextlib
 import json
@@ -13,11 +13,12 @@ import pytest
 
 from myoedge.app import doctor
 from myoedge.app.rig import Rig
-from myoedge.edge.ipc.client import ControlClient
-from myoedge.edge.ipc.messages import Service, Status
+from myoedge.app.runtime import run_rig
+from myoedge.edge.loop.observing import Chore, Service
 from myoedge.edge.model import modelfile
 from myoedge.targets import catalog
 from myoedge.targets.emulators.serving import EmulatorServer
+from myoedge.targets.emulators.virtual import VirtualPorts
 from tests.support.live import rig_text, running, until
 from tests.support.virtual import CLOSE_UV, REST_UV, Bench, Muscle, level_model
 
@@ -59,16 +60,15 @@ def test_sigterm_ends_with_the_hand_stopped(devices, cli):
     assert (rig.parent / "log.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_replay_moves_the_hand_and_ends_the_run(devices, cli, tmp_path):
-    _, hand, rig = devices
+def test_a_replay_moves_the_hand_and_ends_the_run(tmp_path):
     levels = np.repeat([REST_UV, CLOSE_UV] * 2, [2400, 800] * 2)[:, None]
-    np.savez("r.npz", emg=levels * np.random.default_rng(0).normal(size=(6400, 4)), rate_hz=2000)
+    np.savez(tmp_path / "r.npz", emg=levels * np.random.default_rng(0).normal(size=(6400, 4)), rate_hz=2000)
     modelfile.save(level_model(4, 2000.0), tmp_path / "m.myo")
-    rig.write_text(
-        'model = "m.myo"\n[amplifier]\nkind = "replay"\npath = "r.npz"\n[hand]' + rig.read_text().split("[hand]")[1]
-    )
-    assert cli.json("run", rig)["updates"] > 10
-    assert hand.fingers.pose[0] > 0.2
+    ports, hand = VirtualPorts(), catalog.emulator("ability")()
+    text = rig_text({"kind": "replay", "path": "r.npz"}, {"kind": "ability"} | ports.plug(hand))
+    (tmp_path / "rig.toml").write_text(text)
+    assert run_rig(rig := Rig(tmp_path / "rig.toml", ports), None, [])["ticks"] == 161
+    assert hand.fingers.pose[0] > 0.2 and rig.usage.read()[0].following_s > 1
 
 
 @pytest.mark.parametrize(
@@ -115,65 +115,6 @@ def test_the_loop_imports_nothing_heavy(devices):
     assert not modules & {"scipy", "sklearn", "torch", "matplotlib", "onnxruntime", "starlette"}
 
 
-def state(rig):
-    with contextlib.suppress(OSError), contextlib.closing(ControlClient(rig)) as client:
-        return [status.state for status, _ in client.receive(1)][-1:]
-    return []
-
-
-def test_stop_open_and_resume_reach_a_running_loop(devices, cli):
-    muscle, hand, rig = devices
-    with running(rig) as process:
-        squeeze(muscle, hand)
-        cli("stop", rig)
-        assert state(rig) == ["stopped"]
-        assert "already running" in cli.refused("run", rig)
-        cli("stop", rig, "--open")
-        assert hand.fingers.pose[:5].max() < 0.03
-    muscle.level_uv = REST_UV
-    cli("stop", rig, "--clean-up")  # as the service does after the kill
-    with running(rig) as process:
-        until(lambda: state(rig) == ["stopped"])
-        cli("stop", rig, "--resume")
-        until(lambda: state(rig) == ["active"])
-        assert process.poll() is None
-
-
-def test_only_a_persons_stop_is_remembered_while_no_loop_runs(devices, cli, monkeypatch):
-    rig = devices[2]
-    latch = Rig(rig).stop_latch
-    cli("stop", rig, "--clean-up")
-    with monkeypatch.context() as patch:
-        patch.setenv("SERVICE_RESULT", "signal")  # under the first release's unit, which has no option
-        cli("stop", rig)
-    assert not latch.is_set()
-    cli("stop", rig)
-    assert latch.is_set()
-    cli("stop", rig, "--resume")
-    assert not latch.is_set() and "No loop is running" in cli.refused("stop", rig, "--resume")
-
-
-def test_open_fails_if_the_loop_says_that_the_hand_did_not(cli, monkeypatch, tmp_path):
-    (tmp_path / "rig.toml").write_text('model = "m.myo"')
-    status = Status("stopped", (), (0.4,) * 6, None, None, (), (), None, "", failed_to_open=True)
-    monkeypatch.setattr("myoedge.app.stopping.ask_loop", lambda *_: status)
-    assert "did not open" in cli.refused("stop", "rig.toml", "--open")
-
-
-def test_open_with_no_loop_is_stored_first_and_put_off_by_no_mistake_or_silence(cli, monkeypatch, tmp_path):
-    (tmp_path / "rig.toml").write_text('[hand]\nkind = "ilimb"\nport = "absent"\n[limits]\ngrip = 7')
-    latch = tmp_path / "profiles/rig.toml.stopped"
-    monkeypatch.setattr("myoedge.app.stopping.open_hand", lambda *_: until(latch.exists, 5))
-    assert "cannot tell" in cli("stop", "rig.toml", "--open")
-
-
-def test_resume_fails_if_the_hand_stays_stopped(cli, monkeypatch, tmp_path):
-    (tmp_path / "rig.toml").write_text('model = "m.myo"')
-    status = Status("stopped", (), (0.0,) * 6, None, None, (), (), None, "")
-    monkeypatch.setattr("myoedge.app.stopping.ask_loop", lambda *_: status)
-    assert "still stopped" in cli.refused("stop", "rig.toml", "--resume")
-
-
 @pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP])
 def test_stop_ends_a_latched_command_after_a_kill_or_a_hang(devices, cli, fate):
     muscle, _, rig = devices
@@ -185,11 +126,9 @@ def test_stop_ends_a_latched_command_after_a_kill_or_a_hang(devices, cli, fate):
             process.send_signal(fate)
             time.sleep(0.2)
             hand.pwm[4] = 20  # as if it had been told to close just before
-            rig.write_text("model = 5\n[hand]" + rig.read_text().split("[hand]")[1].replace("0.2", "2"))
+            rig.write_text("model = 5\n[hand]" + rig.read_text().split("[hand]")[1])
             cli("stop", rig)
             assert not hand.pwm.any() and process.wait(30) == -signal.SIGKILL
-        cli("stop", rig, "--open")
-        assert hand.fingers.pose[:5].max() < 0.03
 
 
 def test_systemd_hears_ready_watchdog_and_stopping(devices, tmp_path):
@@ -203,17 +142,19 @@ def test_systemd_hears_ready_watchdog_and_stopping(devices, tmp_path):
     assert heard[0] == b"READY=1" and heard.count(b"WATCHDOG=1") > 1
 
 
-def test_standby_waits_for_a_model_and_a_hand(devices, tmp_path):
-    rig = devices[2]
-    port = rig.read_text().split('port = "')[1].split('"')[0]
-    rig.write_text(rig.read_text().replace(port, "hand").replace("m.myo", "later.myo"))
-    with running(rig, "--standby"):
-        until(lambda: state(rig) == ["waiting"])
-        (tmp_path / "hand").symlink_to(port)
-        (tmp_path / "m.myo").rename(tmp_path / "later.myo")
-        with contextlib.closing(ControlClient(rig)) as client:
-            client.order(Service.RELOAD)
-            until(lambda: state(rig) == ["active"])
+def test_standby_waits_for_a_model_and_a_hand(tmp_path):
+    bench, seen = Bench("cyton", folder=tmp_path), []
+    bench.ports.spawn, bench.hand_wire.unplugged = lambda job: job(), True
+
+    def mend(tick, orders):
+        seen.append(tick.status.faults)
+        if tick.number == 50:
+            modelfile.save(bench.model, tmp_path / "m.myo")
+            bench.hand_wire.unplugged = False
+            orders.put(Chore(Service.RELOAD))
+
+    assert run_rig(Rig(bench.path, bench.ports), 3, [mend], standby=True)["active_ticks"] > 25
+    assert set(seen[40]) == {"no-model", "hand-silent"}
 
 
 def test_control_never_reads_the_wall_clock(monkeypatch):
@@ -223,14 +164,30 @@ def test_control_never_reads_the_wall_clock(monkeypatch):
     assert bench.gate.state == "active"
 
 
-def test_doctor_passes_a_good_rig_and_says_how_to_mend_a_bad_one(devices, cli, tmp_path):
-    _, hand, rig = devices
-    until(lambda: cli.run("doctor", rig)[0] == 0)
-    assert hand.commands == 0
+def test_doctor_passes_a_good_rig_and_says_how_to_mend_a_bad_one(devices, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(doctor, "_budget", lambda _: [])  # This machine's speed is not under test.
+    (folder := tmp_path / "good").mkdir()
+    bench = Bench("cyton", folder=folder, has_button=True)
+    modelfile.save(bench.model, folder / "m.myo")
+    for name in ("amplifier", "hand"):
+        (folder / bench.tables[name]["port"]).touch()
+    found = {one.check: one.status for one in doctor.examine(Rig(bench.path, bench.ports))}
+    assert "FAILED" not in found.values() and found["hand"] == found["button"] == "ok"
+    assert bench.hand_wire.emulator.commands == 0
+
+    rig = devices[2]
     rig.write_text(rig.read_text().replace("/dev/pts/", "/dev/absent").replace("m.myo", "no.myo"))
     code, out, _ = cli.run("doctor", rig, "--json")
     failed = {row["check"][:11]: row["text"] for row in json.loads(out)["checks"] if row["status"] == "FAILED"}
     assert code == 1 and {"model", "/dev/absent", "hand"} <= failed.keys() and "plug it in" in failed["/dev/absent"]
+
+
+def test_doctor_asks_a_running_loop(devices, cli):
+    rig = devices[2]
+    cli("stop", rig)
+    with running(rig):
+        until(lambda: doctor._running(Rig(rig)))
+        assert "before the last restart" in cli.run("doctor", rig)[1] and "already running" in cli.refused("run", rig)
 
 
 def test_doctor_finds_a_slow_latency_timer(tmp_path, monkeypatch):

@@ -14,6 +14,7 @@ from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.states import Request
 from myoedge.targets import catalog
 from myoedge.targets.emulators.serving import EmulatorServer
+from myoedge.targets.emulators.virtual import VirtualPorts
 from myoedge.targets.transport.links import Ports
 from tests.support import need_modules
 from tests.support.live import until
@@ -46,7 +47,7 @@ def test_a_closed_hand_opens_on_request_without_emg(kind):
     bench = Bench("muovi", kind)
     bench.fingers.pose = np.full(6, 0.95)
     bench.amplifier_wire.silent = True
-    bench.run(0.3).loop.overrides.requests.add("open")
+    bench.run(0.3).order("open")
     assert bench.run(4).fingers.pose[:5].max() < 0.03 and bench.gate.state == "stopped"
 
 
@@ -113,8 +114,9 @@ def grasping(kind, **settings):
 
 HOLDS = {
     "a dropout": lambda bench, on: setattr(bench.amplifier_wire, "silent", on),
-    "a slider": lambda bench, on: setattr(bench.loop.overrides, "loading", on),
-    "a stop": lambda bench, on: bench.loop.overrides.requests.add(Request.STOP if on else Request.RESUME),
+    "a slider": lambda bench, on: bench.swap(bench.model) if on else None,
+    "a routine": lambda bench, on: bench.claim() if on else bench.release(),
+    "a stop": lambda bench, on: bench.order(Request.STOP if on else Request.RESUME),
     "lost replies": lambda bench, on: setattr(bench.hand_wire, "mangle", (lambda _: b"") if on else None),
 }
 
@@ -143,7 +145,7 @@ def test_in_position_mode_the_hand_keeps_its_hold_until_the_wearer_takes_it_up(k
 @pytest.mark.parametrize("gap_s", [0.16, 2.0])
 def test_opening_goes_on_after_a_gap_in_the_feedback(kind, gap_s):
     bench = Bench("muovi", kind).arm().run(1.2, CLOSE_UV)
-    bench.loop.overrides.requests.add(Request.OPEN)
+    bench.order(Request.OPEN)
     bench.run(0.2).hand_wire.silent = True
     bench.run(gap_s).hand_wire.silent = False
     assert bench.run(5).fingers.pose[:5].max() < 0.03 and bench.gate.state == "stopped"
@@ -152,7 +154,7 @@ def test_opening_goes_on_after_a_gap_in_the_feedback(kind, gap_s):
 def test_a_finger_that_was_caught_opens_once_it_is_free(kind):
     bench = Bench("muovi", kind).arm().run(1.2, CLOSE_UV)
     bench.fingers.snag[0] = 0.5
-    bench.loop.overrides.requests.add(Request.OPEN)
+    bench.order(Request.OPEN)
     assert bench.run(3).fingers.pose[0] >= 0.5
     bench.fingers.snag[0] = 0
     assert bench.run(4).fingers.pose[0] < 0.03
@@ -178,7 +180,8 @@ def test_open_without_a_loop_outlasts_a_gap_and_tells_the_truth(kind):
         wire.emulator.fingers.pose[:], wire.emulator.fingers.snag[1] = 0.8, snag
         gap_from_s = clock.now_s + 0.5
         clock.on_sleep = lambda end_s: setattr(wire, "silent", gap_from_s < end_s < gap_from_s + gap_s)
-        return open_hand(hand, Limits(), clock, lambda work: work()), wire.emulator.fingers.pose[:5].max() < 0.03
+        is_open = open_hand(hand, Limits(), VirtualPorts(clock), lambda: False)
+        return is_open, wire.emulator.fingers.pose[:5].max() < 0.03
 
     assert opened(0, 0.16) == opened(0, 2.5) == (True, True)
     if kind != "ilimb":  # which, with no pose to start from, cannot tell a snag from its open stop

@@ -122,7 +122,7 @@ def test_one_lost_frame_does_not_defeat_stop(reports):
     bench = Bench("muovi", "ilimb")
     bench.hand_wire.emulator.reports = reports
     lost = lose_next(bench.arm().run(0.4, CLOSE_UV), ilimb.STOP)
-    bench.loop.overrides.requests.add(Request.STOP)
+    bench.order(Request.STOP)
     start_s = bench.clock.now_s
     assert max(bench.run(1).moved_since(start_s + 0.1)) == 0 and lost
 
@@ -140,14 +140,14 @@ def test_one_lost_frame_defeats_neither_open_nor_the_wearer():
     lost = lose_next(bench, ilimb.CLOSE)
     assert bench.run(1, CLOSE_UV).fingers.pose[0] > 0.4 and lost
     lost = lose_next(bench, ilimb.OPEN)
-    bench.loop.overrides.requests.add(Request.OPEN)
+    bench.order(Request.OPEN)
     assert bench.run(3).fingers.pose[0] < 0.03 and lost
 
 
 def test_a_finger_that_is_caught_while_it_opens_is_not_taken_to_be_open():
     bench = Bench("muovi", "ilimb").arm().run(1.3, CLOSE_UV)
     bench.fingers.snag[0] = 0.5
-    bench.loop.overrides.requests.add(Request.OPEN)
+    bench.order(Request.OPEN)
     assert bench.run(8).gate.state == "opening" and bench.gate.feedback.pose[0] > 0.3
     bench.fingers.snag[0] = 0
     assert bench.run(3).gate.state == "stopped" and bench.fingers.pose[0] < 0.03

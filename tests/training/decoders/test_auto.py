@@ -84,7 +84,7 @@ def test_the_hand_is_held_when_too_many_are_gone_or_the_socket_is_off(auto, forc
     for damaged, fault in ((half_dead, "electrodes"), (off, "unfamiliar")):
         joined = np.vstack([emg[:1000], emg[:1000, :] + rng.normal(size=(1000, 64)), damaged]).astype("f")
         bench = Bench.replaying(dataclasses.replace(force[6], emg=joined[: len(emg)]), auto).run(4)
-        assert bench.loop.active_ticks and bench.gate.state == "waiting" and fault in bench.gate.faults
+        assert bench.loop.tally.active_ticks and bench.gate.state == "waiting" and fault in bench.gate.faults
 
 
 def test_a_moved_grid_is_followed_and_a_new_day_changes_little(auto, force, session):

@@ -35,7 +35,7 @@ def runs_live(model, recording, tmp_path):
     assert np.isfinite(whole).all()
     rig = {"grips": {"1": "power"}} if model.target == "gesture" else {}
     bench = Bench.replaying(recording, modelfile.load(tmp_path / "m.myo"), rig).run(6)
-    assert bench.loop.active_ticks > 100 and bench.moved_since(0)[0] > 0.1
+    assert bench.loop.tally.active_ticks > 100 and bench.moved_since(0)[0] > 0.1
 
 
 @pytest.fixture(scope="module")

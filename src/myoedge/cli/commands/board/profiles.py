@@ -8,7 +8,7 @@ from myoedge.cli import options
 from myoedge.cli.output import report, table
 from myoedge.edge.common.files import atomic_folder
 from myoedge.edge.ipc.client import ControlClient
-from myoedge.edge.ipc.messages import Service
+from myoedge.edge.loop.observing import Service
 
 EXAMPLE = "myoedge profiles rig.toml --roll-back"
 

@@ -9,8 +9,10 @@ from myoedge.app.rig import read_toml, stop_latch_of
 from myoedge.cli import options
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import DeviceError, InputError
-from myoedge.edge.ipc.messages import Status
-from myoedge.edge.safety.states import Request, Source, State
+from myoedge.edge.control.devices import SYSTEM_CLOCK
+from myoedge.edge.loop.stoplatch import StopLatch
+from myoedge.edge.safety.orders import Order
+from myoedge.edge.safety.states import Request, Source, Stop
 
 EXAMPLE = "myoedge stop rig.toml --open"
 DONE = {
@@ -29,28 +31,56 @@ def configure(parser: argparse.ArgumentParser) -> None:
     choice.add_argument("--clean-up", action="store_true", help="for a service whose loop has ended: no person's Stop")
 
 
-def _remember(rig: Path, stopped: bool) -> None:
-    """A failure here must never keep the hand from stopping."""
-    try:
-        stop_latch_of(read_toml(rig)).store(stopped, Source.TERMINAL)
-    except InputError as error:
-        progress.say(f"A restart will not remember this: {error}")
+def _latch(rig: Path) -> StopLatch:
+    return stop_latch_of(read_toml(rig))
+
+
+class _Storing(threading.Thread):
+    """Stores a Stop that no loop has stored. The hand does not wait for the disk, and stops even if this fails."""
+
+    def __init__(self, rig: Path, order: Order) -> None:
+        super().__init__()
+        self._rig = rig
+        self._order = order
+        self._latch: StopLatch | None = None
+        self.stored: Stop | None = None
+        self.start()
+
+    def run(self) -> None:
+        try:
+            self._latch = _latch(self._rig)
+            self.stored = self._latch.store(Stop(self._order.by, number=self._order.number))
+        except InputError as error:
+            progress.say(f"A restart may not remember this Stop: {error}")
+
+    def is_replaced(self) -> bool:
+        """Whether someone has stored another Stop since."""
+        return bool(self.stored and self._latch and self._latch.read() not in (None, self.stored))
 
 
 def _resume(rig: Path) -> None:
-    status = stopping.ask_loop(rig, Request.RESUME)
-    if status is None and not stop_latch_of(read_toml(rig)).is_set():
-        raise InputError(f"No loop is running {rig}; start one with myoedge run.")
-    if status is not None and status.state == State.STOPPED:
-        raise InputError(f"The hand of {rig} was being opened or stopped, and is still stopped; resume again.")
-    _remember(rig, stopped=False)
+    stored = None
+    with contextlib.suppress(InputError):  # A running loop can be resumed though its rig file has since been spoilt.
+        stored = _latch(rig).read()
+    answer = stopping.resume_loop(rig, SYSTEM_CLOCK)
+    if answer is None:
+        latch = _latch(rig)
+        if stored is None:
+            raise InputError(f"No loop is running {rig}; start one with myoedge run.")
+        latch.end(stored)
+    elif answer.refusal:
+        raise InputError(f"The hand of {rig} is still stopped. {answer.refusal.words}")
+    elif not answer.status.is_stored and answer.status.problem:
+        progress.say(answer.status.problem)
 
 
-def _check(rig: Path, request: Request, status: Status) -> None:
-    if status.pose is None:
+def _check(rig: Path, request: Request, answer: stopping.Answer) -> None:
+    if answer.refusal:
+        raise InputError(f"The hand of {rig} was not opened. {answer.refusal.words}")
+    if answer.status.pose is None:
         outcome = "it cannot be opened" if request == Request.OPEN else "only the loop is known to be stopped"
         raise DeviceError(f"The hand of {rig} does not answer, so {outcome}; check its cable, or cut its power.")
-    if request == Request.OPEN and not status.is_open:
+    if request == Request.OPEN and not answer.status.is_open:
         raise _not_open(rig)
 
 
@@ -59,18 +89,21 @@ def _not_open(rig: Path) -> DeviceError:
 
 
 def _stop(rig: Path, request: Request) -> None:
-    storing = threading.Thread(target=_remember, args=(rig, True))  # at once, but the hand does not wait for the disk
-    storing.start()
-    status = stopping.ask_loop(rig, request)
+    order = Order(request, Source.TERMINAL, SYSTEM_CLOCK.monotonic())
+    if (answer := stopping.stop_loop(rig, order, SYSTEM_CLOCK)) is not None:
+        stop = answer.status.stop
+        if stop and stop.number == order.number and not answer.status.is_stored:
+            _Storing(rig, order).join()
+        _check(rig, request, answer)
+        return
+    storing = _Storing(rig, order)
     try:
-        if status is None and not stopping.without_loop(rig, request):
+        if not stopping.without_loop(rig, request, storing.is_replaced):
             raise _not_open(rig)
     finally:
         storing.join()
-        if status is None:  # a loop may have been starting, and have read the latch already
-            stopping.ask_loop(rig, Request.STOP)
-    if status is not None:
-        _check(rig, request, status)
+        if storing.stored is None:  # A loop that has started meanwhile cannot learn of the Stop from the disk.
+            stopping.stop_loop(rig, Order(Request.STOP, Source.TERMINAL), SYSTEM_CLOCK)
 
 
 def _has_no_position(rig: Path) -> bool:

@@ -1,0 +1,86 @@
+"""Carries a person's Stop, Open or Resume from a page to the loop, and brings back the answer."""
+
+import contextlib
+import threading
+from collections import deque
+
+from myoedge.calibration.link import NO_LOOP, LoopLink
+from myoedge.edge.common.errors import DeviceError, InputError
+from myoedge.edge.ipc.messages import ANSWER_S
+from myoedge.edge.loop.status import Status
+from myoedge.edge.loop.stoplatch import StopLatch
+from myoedge.edge.safety.orders import ORDER_LIFE_S, Order, Receipt, Refusal
+from myoedge.edge.safety.states import Request, Source, Stop
+
+LOOK_S = 0.005
+KEPT_RECEIPTS = 256  # far more than can come while one request waits
+UNANSWERED = "The control loop does not answer."
+POWER_SWITCH = "If the hand moves, use its power switch."
+
+
+class Courier:
+    """It answers for each Stop and Open until the loop has stored it. If the loop falls silent first, it stores it."""
+
+    def __init__(self, link: LoopLink, latch: StopLatch) -> None:
+        self._link = link
+        self._latch = latch
+        self._owed: dict[int, Order] = {}
+        self._receipts: deque[Receipt] = deque(maxlen=KEPT_RECEIPTS)
+        self._storing = threading.Lock()
+
+    def send(self, request: Request, by: Source, given_s: float | None = None, ends: int | None = None) -> Order:
+        """Never waits. By default the order was given just now, and a Resume is for the Stop that stands."""
+        status = self._link.status
+        if ends is None and status and status.stop:
+            ends = status.stop.number
+        now_s = self._link.clock.monotonic()
+        order = Order(request, by, now_s if given_s is None else min(given_s, now_s), ends=ends)
+        if request != Request.RESUME:
+            self._owed[order.number] = order
+        if status is not None or request == Request.STOP:  # Otherwise the person is told at once that it has failed.
+            self._link.try_order(order)
+        return order
+
+    def outcome(self, order: Order) -> Refusal | None:
+        """The slow part, after `send`. Raises DeviceError if the loop does not answer."""
+        clock = self._link.clock
+        was_heard = self._link.status is not None
+        end_s = clock.monotonic() + (ANSWER_S if order.do == Request.STOP else ORDER_LIFE_S)
+        while was_heard and not self._is_settled(order) and clock.monotonic() < end_s:
+            clock.sleep(LOOK_S)
+        if order.number in self._owed:
+            self.store()
+        if receipt := self._receipt(order.number):
+            return receipt.refusal
+        if order.do == Request.RESUME:
+            raise DeviceError(f"{UNANSWERED} The hand was not resumed." if was_heard else NO_LOOP)
+        unopened = " The hand was not opened." if order.do == Request.OPEN else ""
+        if order.number in self._owed:
+            raise DeviceError(f"{UNANSWERED}{unopened} The Stop cannot be stored either. {POWER_SWITCH}")
+        raise DeviceError(f"{UNANSWERED}{unopened} It will start stopped, or stop when it is back. {POWER_SWITCH}")
+
+    def _receipt(self, number: int) -> Receipt | None:
+        return next((receipt for receipt in list(self._receipts) if receipt.number == number), None)
+
+    def _is_settled(self, order: Order) -> bool:
+        return order.number not in self._owed and self._receipt(order.number) is not None
+
+    def hear(self, status: Status) -> None:
+        self._receipts.extend(status.receipts)
+        for number in list(self._owed):
+            receipt = self._receipt(number)
+            if receipt and (receipt.refusal or status.is_stored or status.stop is None):
+                self._owed.pop(number, None)
+
+    def send_again(self) -> None:
+        """A new loop knows nothing of a Stop that could not be stored."""
+        for order in list(self._owed.values()):
+            self._link.order(Order(Request.STOP, order.by, number=order.number))
+
+    def store(self) -> None:
+        """Put what is owed on disk, where any loop will find it. If that fails, it stays owed."""
+        with self._storing, contextlib.suppress(InputError):
+            if owed := list(self._owed.values()):
+                self._latch.store(Stop(owed[-1].by, number=owed[-1].number))
+                for order in owed:
+                    self._owed.pop(order.number, None)

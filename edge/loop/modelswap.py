@@ -1,0 +1,59 @@
+"""Loads a new model in the background, while the loop holds the hand."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common.threads import Spawn
+from myoedge.edge.control.law import Law
+from myoedge.edge.decoding.pipeline import Pipeline
+from myoedge.edge.model import Model
+
+
+@dataclass(frozen=True)
+class PreparedModel:
+    """A model that has passed its checks against the rig. Empty while there is none."""
+
+    model: Model | None = None
+    pipeline: Pipeline | None = None
+    law: Law | None = None
+    problem: str = ""  # why there is none
+
+
+class ModelSwap:
+    """`deliver` brings a loaded model back to the control thread, which then calls `offer`."""
+
+    def __init__(self, load: Callable[[], PreparedModel], spawn: Spawn, deliver: Callable[[PreparedModel], None]):
+        self._load = load
+        self._spawn = spawn
+        self._deliver = deliver
+        self._is_loading = self._is_due_again = False
+        self._ready: PreparedModel | None = None
+
+    @property
+    def is_under_way(self) -> bool:
+        return self._is_loading or self._ready is not None
+
+    def reload(self) -> None:
+        """One load runs at a time, so that the newest file wins."""
+        self._is_due_again = self._is_loading
+        if not self._is_loading:
+            self._is_loading = True
+            self._spawn(lambda: self._deliver(self._loaded()))
+
+    def _loaded(self) -> PreparedModel:
+        try:
+            return self._load()
+        except Exception as error:  # However it failed, the old model must go: it may be another wearer's.
+            words = str(error) if isinstance(error, InputError) else f"The model failed ({reason(error)})."
+            return PreparedModel(problem=words)
+
+    def offer(self, prepared: PreparedModel) -> None:
+        self._ready = prepared
+        self._is_loading = False
+        if self._is_due_again:
+            self.reload()
+
+    def take(self) -> PreparedModel | None:
+        ready, self._ready = self._ready, None
+        return ready

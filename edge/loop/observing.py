@@ -1,0 +1,63 @@
+"""All that passes between the loop and its observers: a result that they can only read, and a queue for orders."""
+
+import queue
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from myoedge.edge.control.devices import Block, Feedback
+from myoedge.edge.loop.modelswap import PreparedModel
+from myoedge.edge.loop.status import Status
+from myoedge.edge.model import Model
+from myoedge.edge.safety.orders import Order
+from myoedge.edge.safety.vitals import Vitals
+
+
+class Tick(NamedTuple):
+    """The result of one tick."""
+
+    number: int  # from 1
+    status: Status
+    block: Block | None  # the samples that it read; None while the amplifier is not connected
+    feedback: Feedback | None
+    model: Model | None
+    is_update: bool  # The decoder's output is new in this tick.
+
+
+class Service(StrEnum):
+    """What another process can ask of the loop, besides its orders to the owner."""
+
+    WATCH = "watch"  # send the samples with each status
+    RELOAD = "reload"  # read the rig's model file again
+    TELL = "tell"  # pass these words on to the wearer
+    ALIGN_AFRESH = "align-afresh"  # forget how the electrodes sit, and follow them from here
+    ALIGN_OFF = "align-off"  # forget it, and follow no more
+
+
+@dataclass(frozen=True)
+class Chore:
+    """A request for a service."""
+
+    do: Service
+    words: str = ""  # to tell
+
+
+class Stored(NamedTuple):
+    """What a restart would find on disk."""
+
+    number: int | None  # of the Stop, or None for no Stop
+
+
+class Problem(NamedTuple):
+    """An observer's trouble, which stands until that observer says otherwise."""
+
+    part: str
+    words: str | None
+
+
+Message = Order | Chore | PreparedModel | Stored | Problem | Vitals
+# Any thread may put a message here, and the next tick takes it.
+Orders = queue.SimpleQueue[Message]
+# An observer is called after every tick, on the control thread, so it must never block.
+Observer = Callable[[Tick, Orders], None]

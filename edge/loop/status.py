@@ -1,0 +1,62 @@
+"""What the loop says of itself after each tick, to its observers and to other processes."""
+
+from dataclasses import dataclass, field
+
+from myoedge.edge.control.devices import Pose
+from myoedge.edge.decoding.alignment import Alignment
+from myoedge.edge.safety.faults import ASKED_FOR, Fault
+from myoedge.edge.safety.orders import Receipt, Refusal
+from myoedge.edge.safety.owner import Lease
+from myoedge.edge.safety.states import State, Stop, state_in_words
+from myoedge.edge.safety.vitals import Vitals
+
+
+@dataclass(frozen=True)
+class Status:
+    """Everything in it can be written as JSON."""
+
+    time_s: float  # on the board's monotonic clock
+    state: State
+    faults: tuple[Fault, ...] = ()
+    pose: Pose | None = None  # as measured; None while the hand does not answer
+    output: tuple[float, ...] | None = None  # the decoder's newest
+    columns: tuple[str, ...] = ()  # of that output
+    bad_channels: tuple[int, ...] = ()
+    problem: str | None = None  # why a device is not connected, a Stop not stored, or a finger not free
+    load_problem: str = ""  # why the loop has no model
+    is_open: bool = False
+    failed_to_open: bool = False
+    alignment: Alignment | None = None  # None for a model that cannot follow the socket
+    stop: Stop | None = None  # the one that stands
+    is_stored: bool = False  # A restart would find that Stop, or none if none stands.
+    lease: Lease | None = None
+    receipts: tuple[Receipt, ...] = ()  # for the orders that this tick took
+    restless: tuple[str, ...] = ()  # the fingers that keep the hand from arming
+    vitals: Vitals = field(default_factory=Vitals)
+    news: str = ""  # how the wearer's last touch-up came out
+    models: int = 0  # counts up with each change of model
+
+    @property
+    def is_cued(self) -> bool:
+        return self.lease is not None and self.lease.cue is not None
+
+    @property
+    def is_following(self) -> bool:
+        """Whether the wearer can move the hand just now."""
+        return self.state == State.ACTIVE and not self.faults and self.lease is None
+
+    @property
+    def trouble(self) -> Fault | None:
+        """The first fault that nobody asked for."""
+        return next((fault for fault in self.faults if fault not in ASKED_FOR), None)
+
+    @property
+    def words(self) -> str:
+        return state_in_words(self.state, self.faults, self.failed_to_open, self.stop, self.restless, self.is_cued)
+
+    def answers(self, number: int) -> bool:
+        """Whether this tick took the order with that number."""
+        return any(receipt.number == number for receipt in self.receipts)
+
+    def refusal_of(self, number: int) -> Refusal | None:
+        return next((receipt.refusal for receipt in self.receipts if receipt.number == number), None)

@@ -1,0 +1,42 @@
+"""What the loop counts as it goes, for its words to the wearer and its summary."""
+
+from collections import Counter
+
+from myoedge.edge.control.law import restless_fingers
+from myoedge.edge.loop.controller import Controller
+from myoedge.edge.loop.timing import Durations
+from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.states import State
+
+RESTLESS_S = 0.7  # A finger is named for this long after it moved, so that the words hold still.
+
+
+class Tally:
+    """Call `count` after each step of the controller."""
+
+    def __init__(self) -> None:
+        self.ticks = self.active_ticks = 0
+        self.faults: Counter[Fault] = Counter()  # how often each has begun
+        self.latency = Durations()  # of the ticks that decoded an update
+        self._faults_before: tuple[Fault, ...] = ()
+        self._restless_s: dict[str, float] = {}  # when each finger last kept the hand waiting
+
+    @property
+    def restless(self) -> tuple[str, ...]:
+        """The fingers that keep the hand from arming."""
+        return tuple(self._restless_s)
+
+    def count(self, controller: Controller, now_s: float, decoding_s: float | None) -> None:
+        gate = controller.gate
+        self.ticks += 1
+        self.active_ticks += gate.state == State.ACTIVE
+        if self.active_ticks and gate.faults:  # Before the hand first arms, faults are only the wait for the devices.
+            self.faults.update(set(gate.faults) - set(self._faults_before))
+        self._faults_before = gate.faults
+        if decoding_s is not None:
+            self.latency.add(decoding_s)
+        if gate.state != State.WAITING or controller.law is None or controller.demand is None:
+            self._restless_s.clear()
+            return
+        self._restless_s |= dict.fromkeys(restless_fingers(controller.law, controller.demand), now_s)
+        self._restless_s = {name: at_s for name, at_s in self._restless_s.items() if now_s - at_s < RESTLESS_S}

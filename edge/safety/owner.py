@@ -1,0 +1,176 @@
+"""The one owner of who may move the hand: the wearer, a routine, or nobody. It does no I/O and reads no clock.
+
+After a Stop, nothing moves but an opening or a touch-up that was asked for later, until a Resume names that Stop.
+The gate only follows: in each tick the owner gives it the request that makes its state agree.
+"""
+
+import dataclasses
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from myoedge.edge.control.devices import Pose
+from myoedge.edge.safety.orders import LeaseStep, Order, Receipt, Refusal, is_timely
+from myoedge.edge.safety.states import Request, Source, State, Stop
+
+CUE_S = 0.5  # A cue that is not renewed within this time is no longer shown.
+LEASE_S = 2.0  # A routine that is silent for this long is lost. Holding the hand still that long does no harm.
+LOAN_START_S = 60.0  # The process of a touch-up from the button may take this long to come up on a small board.
+REMEMBERED_LEASES = 64  # More than this cannot end while a claim is still timely.
+
+
+@dataclass(frozen=True)
+class Lease:
+    """A routine's hold on the hand, which the wearer cannot move meanwhile."""
+
+    number: int
+    until_s: float
+    is_loan: bool = False  # The routine may show its cues although the hand is stopped.
+    cue: Pose | None = None
+    cue_until_s: float = 0.0
+    lamp: bool | None = None
+
+
+class Ruling(NamedTuple):
+    """What the owner decided in one tick."""
+
+    request: Request | None  # for the gate
+    cue: Pose | None  # to show in place of what the wearer wants
+    is_paused: bool  # The hand is held still for a routine.
+    receipts: tuple[Receipt, ...]
+
+
+class Owner:
+    """`stop` and `lease` say who has the hand. With neither, the wearer has."""
+
+    def __init__(self, start_s: float) -> None:
+        self.stop: Stop | None = None
+        self.lease: Lease | None = None
+        # An earlier run may have been stopped in ways that this one never learns of, so the start counts as a Stop.
+        self._halted_s = start_s  # when the newest Stop came, Opens aside
+        self._stopped_s = start_s  # when the newest Stop or Open came
+        self._ended_leases: deque[int] = deque(maxlen=REMEMBERED_LEASES)
+        self._was_cued = False
+        self._now_s = start_s
+        self._due: Request | None = None  # a Stop or an Open that the gate has yet to hear of
+
+    def step(self, now_s: float, orders: Iterable[Order], state: State, is_open: bool) -> Ruling:
+        """`state` and `is_open` are the gate's, from the tick before."""
+        self._now_s = now_s
+        self._due = None
+        self._expire()
+        receipts = []
+        for order in orders:
+            refusal = self._take(order, state, is_open)
+            if isinstance(order.do, Request) or order.do == LeaseStep.CLAIM:
+                receipts.append(Receipt(order.number, refusal))
+        cue = self.lease.cue if self.lease else None
+        # The tick after a cue is a pause too, so that the wearer takes over only from rest.
+        is_paused = cue is None and (self.lease is not None or self._was_cued)
+        self._was_cued = cue is not None
+        return Ruling(self._due or self._correction(state), cue, is_paused, tuple(receipts))
+
+    def _correction(self, state: State) -> Request | None:
+        """What makes the gate hold exactly when nobody may move the hand. An opening ends by itself."""
+        is_lent = self.lease is not None and self.lease.is_loan and self.lease.cue is not None
+        if state == State.STOPPED:
+            return Request.RESUME if self.stop is None else Request.LEND if is_lent else None
+        return None if state == State.OPENING or self.stop is None or is_lent else Request.STOP
+
+    def _take(self, order: Order, state: State, is_open: bool) -> Refusal | None:
+        is_opening = self._due == Request.OPEN or (self._due is None and state == State.OPENING)
+        match order.do:
+            case Request.STOP:
+                self._halt(Stop(order.by, order.before_restart, order.number))
+            case Request.OPEN:
+                return self._staleness(order, self._halted_s) or self._open(Stop(order.by, number=order.number))
+            case Request.RESUME:
+                return self._resume(order, is_opening)
+            case Request.LEND:
+                is_empty = self.stop is not None and is_open and not is_opening
+                return self._grant(order, LOAN_START_S, is_loan=True) if is_empty else Refusal.NOT_OPEN
+            case LeaseStep.CLAIM:
+                return self._grant(order, LEASE_S, is_loan=False)
+            case _:
+                self._follow_routine(order)
+        return None
+
+    def _staleness(self, order: Order, barrier_s: float) -> Refusal | None:
+        """An order counts only if it is recent, and was given after what it would undo."""
+        if not is_timely(order.given_s, self._now_s):
+            return Refusal.LATE
+        return Refusal.OVERTAKEN if (order.given_s or 0.0) < barrier_s else None
+
+    def _halt(self, stop: Stop) -> None:
+        self._set_stop(stop, Request.STOP)
+        self._halted_s = self._now_s
+
+    def _open(self, stop: Stop) -> Refusal | None:
+        self._set_stop(stop, Request.OPEN)
+        return None
+
+    def _set_stop(self, stop: Stop, request: Request) -> None:
+        self.stop = stop
+        self._stopped_s = self._now_s
+        self._due = request
+        self._end_lease()
+
+    def _resume(self, order: Order, is_opening: bool) -> Refusal | None:
+        if self.stop is None:
+            return None
+        if refusal := self._staleness(order, self._stopped_s):
+            return refusal
+        if order.ends != self.stop.number:
+            return Refusal.OVERTAKEN
+        if is_opening:
+            return Refusal.OPENING
+        self.stop = self._due = None
+        if self.lease and self.lease.is_loan:
+            self._end_lease()
+        return None
+
+    def _grant(self, order: Order, seconds: float, *, is_loan: bool) -> Refusal | None:
+        if refusal := self._staleness(order, math.inf if order.number in self._ended_leases else self._stopped_s):
+            return refusal
+        if self.lease is not None:
+            return Refusal.BUSY
+        self.lease = Lease(order.number, self._now_s + seconds, is_loan)
+        return None
+
+    def _follow_routine(self, order: Order) -> None:
+        lease = self.lease
+        if lease is None or lease.number != order.number:
+            if (
+                order.do != LeaseStep.RENEW
+            ):  # The routine has ended, so its claim must not count if it is still to come.
+                self._ended_leases.append(order.number)
+        elif order.do == LeaseStep.RENEW:
+            now_s = self._now_s
+            self.lease = Lease(lease.number, now_s + LEASE_S, lease.is_loan, order.cue, now_s + CUE_S, order.lamp)
+        elif order.do == LeaseStep.ABANDON:
+            self._lose_routine(lease)
+        elif lease.is_loan:  # A borrowed hand is given back open, as it was found.
+            self._open(Stop(Source.BUTTON, number=lease.number))
+        else:
+            self._end_lease()
+
+    def _expire(self) -> None:
+        if (lease := self.lease) is None:
+            return
+        if self._now_s > lease.until_s:
+            self._lose_routine(lease)
+        elif self._now_s > lease.cue_until_s:
+            self.lease = dataclasses.replace(lease, cue=None, lamp=None)
+
+    def _lose_routine(self, lease: Lease) -> None:
+        """A hand that is stopped already keeps its Stop, and one that is opening goes on."""
+        if self.stop is None:
+            self._halt(Stop(Source.LOST_ROUTINE, number=lease.number))
+        self._end_lease()
+
+    def _end_lease(self) -> None:
+        if self.lease is not None:
+            self._ended_leases.append(self.lease.number)
+        self.lease = None

@@ -35,9 +35,12 @@ class Section:
     def names(self) -> list[str]:
         return list(self._spelling.values())
 
+    def as_written(self) -> dict[str, object]:
+        return {self._spelling[key]: value for key, value in self._values.items()}
+
     def changed(self, **values: object) -> "Section":
         """A copy of which nothing has been read yet, with these keys set, or removed where the value is None."""
-        merged = {self._spelling[key]: value for key, value in self._values.items() if key not in values} | values
+        merged = {key: value for key, value in self.as_written().items() if key.lower() not in values} | values
         return Section({key: value for key, value in merged.items() if value is not None}, self.file, self._title)
 
     def get(self, key: str, kinds: type | tuple[type, ...], what: str, default: Any = REQUIRED) -> Any:

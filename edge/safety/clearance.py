@@ -5,6 +5,7 @@ stops a joint. The only one that is moved unasked is a thumb that lies on finger
 """
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,11 @@ PATIENCE_S = 2.5  # for the rotator
 MOST_LIFTING = 0.8  # of the thumb's range: over twice what it takes
 
 
+@functools.lru_cache(maxsize=16)  # The thumb stands still in most ticks.
+def _between(value: float, given: tuple[float, ...], found: tuple[float, ...]) -> float:
+    return float(np.interp(value, given, found))
+
+
 def _furthest(joint: Joint) -> float:
     return max(joint.measured, joint.target)
 
@@ -51,7 +57,7 @@ class _Hand:
         self.demand = demand
         self.turn = _furthest(joints[ROTATOR])
         self.bend = _furthest(joints[THUMB])
-        self.thumb_is_across = self.bend > float(np.interp(self.turn, TURNS, CLEAR)) + SLACK
+        self.thumb_is_across = self.bend > _between(self.turn, TURNS, CLEAR) + SLACK
         self.facing = (INDEX, MIDDLE) if self.turn > FACES_MIDDLE else (INDEX,)
 
     def goal(self, n: int) -> float:
@@ -95,7 +101,7 @@ class _Hand:
         may_clamp = self.joints[INDEX].measured > BENT and not any(map(self.is_closing, self.facing))
         may_cross = (self.is_pinch or may_clamp) and not (is_awaiting_turn or any(map(self.is_opening, self.facing)))
         turn = max(self.turn, self.goal(ROTATOR)) if is_awaiting_turn else self.turn
-        return float(np.interp(turn, TURNS, MEETS if may_cross or self.thumb_is_across else CLEAR))
+        return _between(turn, TURNS, MEETS if may_cross or self.thumb_is_across else CLEAR)
 
     def finger_high(self, is_awaiting_turn: bool) -> float:
         if is_awaiting_turn or (self.thumb_is_across and not self.is_opposed):
@@ -106,9 +112,9 @@ class _Hand:
 
     def rotator_range(self) -> tuple[float, float]:
         if all(_furthest(self.joints[n]) <= BENT for n in (INDEX, MIDDLE)):
-            return 0.0, float(np.interp(self.bend, MEETS[::-1], TURNS[::-1]))
+            return 0.0, _between(self.bend, MEETS[::-1], TURNS[::-1])
         is_caught = self.thumb_is_across and self.turn > BEYOND_INDEX
-        return 1.0 if is_caught else 0.0, float(np.interp(self.bend, CLEAR[::-1], TURNS[::-1]))
+        return 1.0 if is_caught else 0.0, _between(self.bend, CLEAR[::-1], TURNS[::-1])
 
 
 def _lifting_thumb(hand: _Hand) -> Demand:

@@ -11,6 +11,8 @@ from myoedge.edge.recording import Recording, release
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds
 from myoedge.targets.transport.links import Ports
 
+ROUNDING = 1e-4  # of a sample: one that is due exactly on a tick must not slip to the next
+
 
 class Replay(Driver):
     """Gives the samples that are due by the clock."""
@@ -42,7 +44,7 @@ class Replay(Driver):
         now_s = self.ports.clock.monotonic()
         if self._zero_s is None:
             self._zero_s = now_s - self._at / self.rate_hz
-        due = max(self._at, int((now_s - self._zero_s) * self.rate_hz))
+        due = max(self._at, int((now_s - self._zero_s) * self.rate_hz + ROUNDING))
         due = due if self._repeats else min(due, recording.samples)
         rows = np.arange(max(self._at, due - int(2 * self.rate_hz)), due) % recording.samples
         lost = due - self._at - len(rows)

@@ -70,6 +70,12 @@ def word_bytes(words: Array, size: int, *, big: bool) -> Array:
     return parts[..., :: -1 if big else 1].reshape(len(words), words.shape[1] * size)
 
 
+def within(values: Array, low: Array | float, high: Array | float) -> Array:
+    """As `np.clip`, which takes three times as long over six values."""
+    bounded: Array = np.minimum(np.maximum(values, low), high)
+    return bounded
+
+
 class Emulator:
     """A device as bytes in and bytes out, on a clock that the caller supplies."""
 
@@ -142,8 +148,8 @@ class Fingers:
 
     def approach(self, target: Array, reach: Array | float, motors: Motors) -> None:
         """No motor moves a rigid obstacle."""
-        moved = self.pose + np.clip(target - self.pose, -reach, reach)
-        self.pose = np.clip(moved, np.minimum(self.snag, self.pose), np.maximum(self.obstacle, self.pose))
+        moved = self.pose + within(target - self.pose, -reach, reach)
+        self.pose = within(moved, np.minimum(self.snag, self.pose), np.maximum(self.obstacle, self.pose))
 
     @property
     def touching(self) -> Array:
@@ -154,10 +160,21 @@ class HandEmulator(Emulator):
     """Has fingers, and counts the commands that could move them."""
 
     shape: Shape
+    wiring: tuple[str, ...] = ()  # The emulator answers only to the defaults of these keys of a rig.
 
     def __init__(self) -> None:
         self.fingers = Fingers()
         self.commands = 0
+        self._advanced: tuple[float, int] | None = None
+
+    def advance(self, now_s: float) -> None:
+        """Bring the hand up to this time. A driver reads and writes several times at one instant of a virtual clock."""
+        if self._advanced != (now_s, self.commands):
+            self._advanced = now_s, self.commands
+            self._advance(now_s)
+
+    def _advance(self, now_s: float) -> None:
+        raise NotImplementedError
 
 
 def rig_table(title: str, settings: Settings) -> str:

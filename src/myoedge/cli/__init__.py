@@ -22,6 +22,7 @@ COMMANDS = {
     "study": "run the papers' experiments over decoders and subjects",
     "decompose": "find motor-unit discharges in high-density EMG",
     "export": "prepare a model for a board, or import one that another tool trained",
+    "rehearse": "show what a rig's hand would have done on a recording",
     "run": "move a hand from an amplifier",
     "calibrate": "fit a wearer on the board, or from recordings",
     "serve": "offer the clinician's page, and the wearer's",
@@ -32,8 +33,8 @@ COMMANDS = {
     "emulate": "stand in for an amplifier, a hand, a button or an indicator",
     "bench": "time the decoders on this machine",
 }
-ON_BOARD = ("demo", "run", "calibrate", "serve", "pair", "profiles", "stop", "doctor", "emulate")
-REAL_TIME = ("run", "bench", "emulate", "doctor")
+ON_BOARD = ("demo", "rehearse", "run", "calibrate", "serve", "pair", "profiles", "stop", "doctor", "emulate")
+REAL_TIME = ("run", "rehearse", "bench", "emulate", "doctor")
 EXTRAS = {
     "starlette": "calibrate",
     "uvicorn": "calibrate",

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
-from myoedge.targets.emulators.base import HandEmulator, Motors
+from myoedge.targets.emulators.base import HandEmulator, Motors, within
 from myoedge.targets.emulators.hands import shapes
 from myoedge.targets.hands.ability import CLOSED_DEG, COUNTS_PER_A, COUNTS_PER_DEG, LEAVE, Unstuffer, stuff
 
@@ -21,6 +21,9 @@ IDLE_TOUCH = 200  # counts: the sensors never read zero
 TOUCH_PER_A = 1500  # keeps a stall well inside their 12 bits
 GEARS = np.array([649, 649, 649, 649, 649, 162.45])
 CLOSED = np.array(CLOSED_DEG)
+CLOSING = np.sign(CLOSED)
+FULL_SPEED = np.ones(6)
+SIX_SENSORS = sum(1 << 12 * sensor for sensor in range(6))  # times a reading, it packs that reading six times
 POSITION = 1
 VELOCITY = 2
 CURRENT = 3
@@ -34,6 +37,7 @@ class Ability(HandEmulator):
     """
 
     shape = shapes.ABILITY
+    wiring = ("address", "counts_per_a")
     counts_per_a = COUNTS_PER_A  # depends on the hardware's version
 
     def __init__(self) -> None:
@@ -49,59 +53,65 @@ class Ability(HandEmulator):
         self.latches_on_release = False  # the false trigger of a digit that lets go of something
         self.overheated = False
 
-    def _drive(self) -> tuple[Array, Array, Array]:
-        """Where each digit is sent, at what share of its speed, and the current that it would draw if it were held."""
+    def _drive(self) -> tuple[Array, Array]:
+        """Where each digit is sent, and at what share of its speed."""
         if self.mode == POSITION:
-            target = self._values / COUNTS_PER_DEG / CLOSED
-            return target, np.ones(6), PRESS_A * (target - self.fingers.pose)
+            return self._values / COUNTS_PER_DEG / CLOSED, FULL_SPEED
         full = {VELOCITY: 32767 / 3000 * 460, CURRENT: self.counts_per_a, DUTY: 3546}.get(self.mode or 0, np.inf)
-        share = np.clip(self._values * np.sign(CLOSED) / full, -1, 1)
-        return np.sign(share), np.abs(share), share
+        share = within(self._values * CLOSING / full, -1, 1)
+        return np.sign(share), np.abs(share)
+
+    def _wanted_a(self, target: Array, share: Array) -> Array:
+        """The current that each digit would draw if it were held."""
+        return PRESS_A * (target - self.fingers.pose) if self.mode == POSITION else target * share
 
     def _advance(self, now_s: float) -> None:
         fingers = self.fingers
         passed_s = fingers.passed_s(now_s)
         driven_s = max(0.0, passed_s - max(0.0, now_s - self._heard_s - TIMEOUT_S))
         before = fingers.pose
-        was_touching = fingers.touching
+        was_touching = fingers.touching if self.latches_on_release else None
 
-        target, share, wanted_a = self._drive()
-        way = np.where(np.abs(wanted_a) > PRESS_A * COMMANDED, np.sign(wanted_a), 0)
-        self.latched = np.where(way == -self.latched, 0, self.latched)
-        is_free = (self.latched == 0) & (not self.overheated)
-        motors = Motors(share * STALL_A * TIP_N_PER_A, PRESS_A * TIP_N_PER_A)
-        fingers.approach(target, np.where(is_free, share * SPEED_PER_S * driven_s, 0), motors)
+        target, share = self._drive()
+        reach = share * SPEED_PER_S * (0.0 if self.overheated else driven_s)
+        if self.latched.any():
+            wanted_a = self._wanted_a(target, share)
+            self.latched[self.latched * wanted_a < -PRESS_A * COMMANDED] = 0
+            reach[self.latched != 0] = 0
+        fingers.approach(target, reach, Motors(share * STALL_A * TIP_N_PER_A, PRESS_A * TIP_N_PER_A))
         if passed_s:
             self._speed = (fingers.pose - before) / passed_s
 
-        press_a = np.zeros(6) if self.overheated else np.clip(self._drive()[2], -STALL_A, STALL_A)
+        press_a = np.zeros(6) if self.overheated else within(self._wanted_a(target, share), -STALL_A, STALL_A)
         is_snagged = (fingers.pose <= fingers.snag) & (fingers.snag > 0)
         is_held = np.where(press_a > 0, fingers.touching, is_snagged)
         self.current_a = np.where(is_held, press_a, MOVING_A * np.sign(self._speed))
         stalls = HAS_LATCH & (np.abs(self.current_a) >= STALL_A)
-        self.latched = np.where(stalls, np.sign(self.current_a), self.latched)
-        if self.latches_on_release:
-            self.latched = np.where(HAS_LATCH & was_touching & (fingers.pose < before), -1, self.latched)
+        self.latched[stalls] = np.sign(self.current_a[stalls])
+        if was_touching is not None:
+            self.latched[HAS_LATCH & was_touching & (fingers.pose < before)] = -1
         if now_s - self._heard_s > TIMEOUT_S:
             self.mode = None
 
+    def _rotor_speeds(self) -> Array:
+        return within(np.radians(self._speed * CLOSED) * GEARS * 4, -32767, 32767)
+
+    def _touch(self) -> bytes:
+        """Each digit's six sensors read alike."""
+        digits = zip(self.fingers.touching[:5].tolist(), self.current_a.tolist(), strict=False)
+        readings = [int(IDLE_TOUCH + TOUCH_PER_A * max(current_a, 0) * touches) for touches, current_a in digits]
+        return b"".join((reading * SIX_SENSORS).to_bytes(9, "little") for reading in readings)
+
     def _reply(self, header: int) -> bytes:
-        position = self.fingers.pose * CLOSED * COUNTS_PER_DEG
-        current = self.current_a * np.sign(CLOSED) * self.counts_per_a
-        rotor = np.clip(np.radians(self._speed * CLOSED) * GEARS * 4, -32767, 32767)
-        pairs = np.column_stack([position, rotor if self._variant == 1 else current])
-        if self._variant == 2:
-            tail = rotor.astype("<i2").tobytes()
-        else:
-            readings = np.repeat(
-                IDLE_TOUCH + np.where(self.fingers.touching, TOUCH_PER_A * np.maximum(self.current_a, 0), 0)[:5], 6
-            )
-            tail = sum(int(value) << 12 * k for k, value in enumerate(readings)).to_bytes(45, "little")
-        status = sum(1 << slot for slot in range(6) if self.latched[slot] or self.overheated)
+        pairs = np.empty((6, 2))
+        pairs[:, 0] = self.fingers.pose * CLOSED * COUNTS_PER_DEG
+        pairs[:, 1] = self._rotor_speeds() if self._variant == 1 else self.current_a * CLOSING * self.counts_per_a
+        tail = self._rotor_speeds().astype("<i2").tobytes() if self._variant == 2 else self._touch()
+        status = sum(1 << slot for slot, way in enumerate(self.latched.tolist()) if way or self.overheated)
         return stuff(bytes([header]) + np.rint(pairs).astype("<i2").tobytes() + tail + bytes([status]))
 
     def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
-        self._advance(now_s)
+        self.advance(now_s)
         out = b""
         for body in self._frames.feed(data):
             if body[0] != 0x50:

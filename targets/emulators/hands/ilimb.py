@@ -23,6 +23,7 @@ class ILimb(HandEmulator):
     """Speaks slcan text, acknowledges each line as an adapter does, and reports every digit fifty times a second."""
 
     shape = shapes.ILIMB
+    wiring = ("interface", "channel")
 
     def __init__(self) -> None:
         super().__init__()
@@ -51,23 +52,26 @@ class ILimb(HandEmulator):
             self.commands += 1
         return _line(hand.ASK_GRIP + 1, bytes(4)) if identifier == hand.ASK_GRIP else b""
 
-    def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
+    def _advance(self, now_s: float) -> None:
         fingers = self.fingers
         share = np.abs(self.pwm) / hand.MAX_PWM
         fingers.approach(np.sign(self.pwm), share / hand.TRAVEL_S * fingers.passed_s(now_s), Motors(share * TIP_N))
+
+    def _state(self, joint: int) -> int:
+        pwm, fingers = self.pwm[joint], self.fingers
+        if pwm > 0:
+            return hand.STALLED_CLOSING if fingers.pose[joint] >= fingers.obstacle[joint] else hand.CLOSE
+        if pwm < 0:
+            return hand.STALLED_OPENING if fingers.pose[joint] <= fingers.snag[joint] else hand.OPEN
+        return hand.STOP
+
+    def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
+        self.advance(now_s)
         *lines, self._pending = (self._pending[-64:] + data).split(b"\r")
         out = b"".join(map(self._obey, lines))
         if self._open and self.reports and now_s - self._status_s >= STATUS_S * 0.99:
             self._status_s = now_s
-            closing = self.pwm > 0
-            opening = self.pwm < 0
-            cases = [
-                closing & (fingers.pose >= fingers.obstacle),
-                opening & (fingers.pose <= fingers.snag),
-                closing,
-                opening,
-            ]
-            states = np.select(cases, [hand.STALLED_CLOSING, hand.STALLED_OPENING, hand.CLOSE, hand.OPEN])
-            for digit, state in zip(hand.DIGITS, states.tolist(), strict=True):
+            for joint, digit in enumerate(hand.DIGITS):
+                state = self._state(joint)
                 out += _line(hand.STATUS + digit, bytes([0, state, STALL_CURRENT if state > hand.OPEN else 0, 0]))
         return out

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
-from myoedge.targets.emulators.base import HandEmulator, Motors
+from myoedge.targets.emulators.base import HandEmulator, Motors, within
 from myoedge.targets.emulators.hands import shapes
 from myoedge.targets.hands import inspire as hand
 
@@ -13,6 +13,7 @@ FIRST = 1000
 STATUS = 1612
 TEMPERATURE = 1618
 ERROR = 1606
+OPENING, CLOSING, AT_POSITION, AT_FORCE, STALL_STOP, NEVER_COMMANDED = 0, 1, 2, 3, 6, 255  # a finger's status
 STALL, HOT = 0b01, 0b10  # bits of a finger's error; heat goes only by cooling
 TRAVEL_S = 0.6  # at full speed
 SNAG_LEAD = 0.05  # a finger that is pulled this far against a snag stalls
@@ -24,6 +25,7 @@ class Inspire(HandEmulator):
     """Its registers, under the id 1. A finger with an error stays put until that is cleared."""
 
     shape = shapes.INSPIRE
+    wiring = ("id",)
 
     def __init__(self) -> None:
         super().__init__()
@@ -51,17 +53,20 @@ class Inspire(HandEmulator):
         self.errors |= np.where(is_snagged, STALL, 0)
         reach = self._words(hand.SPEED_SET) / 1000 / TRAVEL_S * fingers.passed_s(now_s)
         fingers.approach(target, np.where(self.errors, 0, reach), Motors(limit_g * N_PER_G, PRESS_G * N_PER_G))
-        self.force_g = np.where(fingers.touching, np.clip(PRESS_G * (target - fingers.pose), 0, limit_g), 0)
-        moving = [np.isnan(self._target), fingers.touching & (self.force_g >= limit_g), target > fingers.pose]
-        status = np.select([*moving, target < fingers.pose], [255, 3, 1, 0], 2)
-        status = np.where(self.errors & STALL, 6, status)
+        self.force_g = np.where(fingers.touching, within(PRESS_G * (target - fingers.pose), 0, limit_g), 0)
+        status = np.full(6, AT_POSITION)
+        status[target < fingers.pose] = OPENING
+        status[target > fingers.pose] = CLOSING
+        status[fingers.touching & (self.force_g >= limit_g)] = AT_FORCE
+        status[np.isnan(self._target)] = NEVER_COMMANDED
+        status[self.errors & STALL != 0] = STALL_STOP
         self.store(ERROR, bytes(self.errors[list(hand.CHANNELS)].tolist()))
         self.store(hand.ANGLE_ACT, hand.words((1000 * (1 - fingers.pose)).tolist()))
         self.store(hand.FORCE_ACT, hand.words(self.force_g.tolist()))
         self.store(STATUS, bytes(status[list(hand.CHANNELS)].tolist()))
 
     def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
-        self._advance(now_s)
+        self.advance(now_s)
         out = b""
         for hand_id, command, address, body in self._parser.feed(data):
             if hand_id != 1 or not FIRST <= address < FIRST + len(self._memory) - len(body):
@@ -75,6 +80,6 @@ class Inspire(HandEmulator):
                 if hand.ANGLE_SET <= address < hand.FORCE_SET:
                     angles = self._words(hand.ANGLE_SET)
                     self._target = np.where(angles < 0, self._target, 1 - angles / 1000)
-                    self.commands += 1
+                self.commands += 1
                 out += hand.frame(command, address, b"\x01", 1, hand.REPLY)
         return out

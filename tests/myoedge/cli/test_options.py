@@ -169,6 +169,7 @@ ALWAYS = {
     "study": "--simulated --decoders --experiments --output --target --outputs --seed --scheduler",
     "decompose": "--output --seed --mains",
     "export": "--output --board --backends --unpack --int8 --dump-script",
+    "rehearse": "--output --object --plot",
     "run": "--seconds --standby --backend",
     "calibrate": "--touch-up --yes --from --output --outputs",
     "serve": "--host --port --tls --name --pair --attach",

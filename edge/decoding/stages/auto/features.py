@@ -83,6 +83,7 @@ class Waveform(Stage):
 
     def _log_correlation(self, products: Array) -> Array:
         sizes = np.sqrt(products.diagonal() + TINY)
-        correlation = np.nan_to_num(products / sizes / sizes[:, None], posinf=0, neginf=0)
+        correlation = products / sizes / sizes[:, None]
+        correlation[~np.isfinite(correlation)] = 0
         np.fill_diagonal(correlation, 1 + self.params["ridge"])
         return matrix_log(correlation)

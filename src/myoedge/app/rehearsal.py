@@ -1,0 +1,106 @@
+"""Plays a recording through a rig's own loop and an emulation of its hand, on a virtual clock."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from myoedge.app.assembly import Outlets, assembled
+from myoedge.app.rig import Rig, read_toml
+from myoedge.edge.common import progress
+from myoedge.edge.common.arrays import Array, floats
+from myoedge.edge.control.devices import JOINTS, THUMB, TICK_S, Block, Sensor
+from myoedge.edge.control.law import Law
+from myoedge.edge.loop.status import Status
+from myoedge.edge.loop.timing import Pacer
+from myoedge.edge.model import Model
+from myoedge.edge.recording import Recording
+from myoedge.edge.safety.states import State
+from myoedge.targets import catalog
+from myoedge.targets.amplifiers.base import ModelNeeds
+from myoedge.targets.amplifiers.replay import Replay
+from myoedge.targets.emulators.base import Fingers, HandEmulator
+from myoedge.targets.emulators.virtual import VirtualPorts
+
+AWAITING_REST = "awaiting-rest"  # the reason for a hold whose fault has gone
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """What the hand did, with a row for each tick."""
+
+    law: Law
+    time_s: Array  # from the recording's first sample
+    poses: Array  # ticks x joints, as the emulated hand really had them
+    states: list[State]
+    reasons: list[str]  # why the hand was held; empty while it followed the wearer
+    low: Array  # how far each joint could open,
+    high: Array  # and how far the limits and the object let it close
+
+
+class _RecordingAsAmplifier(Replay):
+    """The angle sensors that a rig has on its hand read the emulated fingers."""
+
+    def sense(self, fingers: Fingers, joints: list[str]) -> None:
+        self._fingers = fingers
+        self._sensed = [JOINTS.index(joint) for joint in joints]
+        self.sensors = tuple((Sensor.JOINT, joint) for joint in joints)
+
+    def read(self) -> Block:
+        block = super().read()
+        return dataclasses.replace(block, aux=floats(self._fingers.pose[None, self._sensed])) if self._sensed else block
+
+
+def _reason(status: Status) -> str:
+    return "" if status.is_following else status.trouble or AWAITING_REST
+
+
+class Stage:
+    """A rig whose hand is emulated, and which has no other device. Of its files, only the model is read."""
+
+    def __init__(self, path: Path) -> None:
+        table = read_toml(path)
+        hand = table.section("hand", required=True)
+        self._ports = VirtualPorts()
+        self._hand: HandEmulator = catalog.emulator(hand.choice("kind", catalog.HANDS))()
+        keys = dict.fromkeys(self._hand.wiring) | self._ports.plug(self._hand)
+        self._amplifier_table = table.section("amplifier")
+        alone = table.changed(amplifier=None, button=None, indicator=None, hand=hand.changed(**keys).as_written())
+        self.rig = Rig(path, self._ports, alone)
+
+    def _amplifier(self, recording: Recording) -> Replay:
+        """The recording holds the model's channels already, so only their layout is taken from the rig."""
+        table = self._amplifier_table
+        layout = table.changed(**{key.lower(): None for key in table.names() if key.lower() not in ("grids", "wraps")})
+        amplifier = _RecordingAsAmplifier(layout, ModelNeeds(), self._ports, recording)
+        sensed = [name.lower() for name in table.section(Sensor.JOINT).names()]
+        amplifier.sense(self._hand.fingers, [joint for joint in JOINTS if joint in sensed])
+        return amplifier
+
+    def rehearse(self, model: Model, recording: Recording, object_at: float | None) -> Rehearsal:
+        """`object_at` is the pose at which the four fingers meet a rigid object."""
+        rig, fingers, amplifier = self.rig, self._hand.fingers, self._amplifier(recording)
+        if object_at is not None:
+            fingers.obstacle[:THUMB] = object_at
+            fingers.pose = np.minimum(fingers.pose, fingers.obstacle)
+        devices = rig.devices(model, amplifier)
+        prepared = rig.prepare(model, amplifier)
+        assert prepared.law is not None
+        for advice in rig.advice(prepared, amplifier):
+            progress.say(advice)
+
+        # The last tick is the last that lies within the recording.
+        ticks = math.floor(recording.samples / recording.rate_hz / TICK_S + 1e-9) + 1
+        time_s, poses, states, reasons = np.empty(ticks), np.empty((ticks, len(JOINTS))), [], []
+        with assembled(rig, devices, prepared, Outlets()) as loop, loop:
+            pacer = Pacer(self._ports.clock)
+            for row in progress.track(range(ticks), "Ticks"):
+                status = loop.tick().status
+                time_s[row], poses[row] = status.time_s, fingers.pose
+                states.append(status.state)
+                reasons.append(_reason(status) if row else AWAITING_REST)  # No sample is due before the first tick.
+                pacer.wait()
+        low, high = np.array(rig.limits.low), np.minimum(rig.limits.high, fingers.obstacle)
+        return Rehearsal(prepared.law, time_s - time_s[0], poses, states, reasons, low, high)

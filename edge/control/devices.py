@@ -1,4 +1,4 @@
-"""What the loop asks of each kind of device. Only `open` and `halt` may block."""
+"""What the loop asks of each kind of device. Only `open`, `reopen`, `ping` and `halt` may block."""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -79,6 +79,14 @@ class Amplifier(Protocol):
     def close(self) -> None: ...
 
 
+class Basis(StrEnum):
+    """What a joint's reported pose rests on. The spellings are stored in run logs."""
+
+    MEASURED = "measured"
+    RECKONED = "reckoned"  # from the time for which it was driven; only its open stop is a place that it can know
+    GUESSED = "guessed"  # the same, before it has been opened for the first time
+
+
 @dataclass(frozen=True)
 class Feedback:
     """What a hand reports of itself."""
@@ -90,6 +98,7 @@ class Feedback:
     faulty: bool = False
     overheated: bool = False  # it has shut motors off until they have cooled
     hottest_c: float | None = None  # of its motors, if it tells
+    basis: tuple[Basis, ...] = (Basis.MEASURED,) * len(JOINTS)
 
     def is_resisted(self, joint: int) -> bool:
         return self.load[joint] > GRIPPING_LOAD or self.blocked[joint]
@@ -120,6 +129,12 @@ class Hand(Protocol):
 
     def open(self) -> None:
         """Connect without moving anything."""
+
+    def reopen(self) -> None:
+        """Make the link anew after it has failed or fallen silent, without loosening a grip."""
+
+    def ping(self) -> bool:
+        """Ask something that moves nothing, and wait. False if this hand does not answer such questions."""
 
     def read(self, angles: dict[str, float]) -> Feedback | None:
         """News since the last read, if any. `angles` are external joint sensors, for hands without their own."""

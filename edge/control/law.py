@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from myoedge.edge.control.devices import JOINTS, THUMB, ZEROS, Pose
+from myoedge.edge.control.devices import JOINTS, ROTATOR, THUMB, ZEROS, Pose
 from myoedge.edge.model import Output, Target, conventions
 
 FULL_EFFORT_MVC = 0.4  # at a gain of 1, this force asks for full speed and grip
@@ -33,6 +33,7 @@ class Demand:
     # Where rest itself is a pose: which way the wearer has moved each finger from it (1, 0 or -1; closing is positive).
     leaning: Pose | None = None
     has_thumb: bool = True  # whether the wearer can move the thumb at all
+    lets_go: bool = False  # This pose is meant to open the hand, however far closed it is itself.
 
 
 HOLD = Demand(ZEROS, ZEROS, ZEROS, False)
@@ -154,4 +155,11 @@ def gesture_demand(law: Law, votes: list[int | None], gesture: int, confidence: 
     winner, count = Counter(votes).most_common(1)[0]
     if winner is None or winner not in law.grips or 2 * count <= law.votes:
         return HOLD
-    return Demand(law.grips[winner], (law.speed,) * len(JOINTS), (POSITION_EFFORT,) * len(JOINTS), False)
+    speed, effort = (law.speed,) * len(JOINTS), (POSITION_EFFORT,) * len(JOINTS)
+    return Demand(law.grips[winner], speed, effort, False, lets_go=_is_most_open(law.grips[winner], law))
+
+
+def _is_most_open(pose: Pose, law: Law) -> bool:
+    """Of several grips. How open one is goes by its most closed digit."""
+    closures = [max(grip[:ROTATOR]) for grip in law.grips.values()]
+    return max(pose[:ROTATOR]) == min(closures) < max(closures)

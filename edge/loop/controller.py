@@ -48,7 +48,7 @@ class Controller:
             self.demand = self._interpret(self.law, seen.output)
         demand = self.demand
         if seen.cue is not None:
-            demand = Demand(seen.cue, speed=(1.0,) * len(JOINTS), effort=ZEROS, at_rest=True)
+            demand = Demand(seen.cue, speed=(1.0,) * len(JOINTS), effort=ZEROS, at_rest=True, lets_go=True)
         elif demand is not None and self.law is not None and self.gate.feedback is not None:
             demand = with_rotator(self.law, demand, self.gate.feedback)
         return self.gate.step(seen.time_s, demand, seen.faults, seen.feedback, seen.request)

@@ -10,7 +10,7 @@ class HandPort:
 
     def __init__(self, hand: Hand, spawn: Spawn) -> None:
         self._hand = hand
-        self.link = Reconnector(hand, spawn)
+        self.link = Reconnector(hand, spawn, hand.reopen)
 
     def read(self, now_s: float, angles: dict[str, float]) -> Feedback | None:
         if not self.link.ready(now_s):

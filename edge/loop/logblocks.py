@@ -6,6 +6,7 @@ The loop rounds what it observes to the steps that are stored, so that a replay 
 import dataclasses
 import json
 import math
+import operator
 import struct
 import zlib
 from collections.abc import Iterator, Sequence
@@ -41,8 +42,11 @@ TIME, WORK, PRESENT, CHECK = range(4)
 POSE, LOAD, TOUCH, TARGET, GRIP, VELOCITY = (slice(4 + n * len(JOINTS), 4 + (n + 1) * len(JOINTS)) for n in range(6))
 COMMAND, OUTPUTS = slice(TARGET.start, VELOCITY.stop), slice(VELOCITY.stop, None)
 HAS_OUTPUT, HAS_FEEDBACK, HAS_COMMAND, IS_MOVING = 1, 2, 4, 8
-STANDING = ("state", "faults", "seen_faults", "request", "cue", "blocked", "faulty", "overheated", "hottest_c")
-AT_FIRST = (State.ACTIVE, (), (), None, None, (False,) * len(JOINTS), False, False, None)
+# These change seldom, so they are noted only where they do.
+OF_THE_HAND = ("blocked", "faulty", "overheated", "hottest_c", "basis")
+STANDING = ("state", "faults", "seen_faults", "request", "cue", *OF_THE_HAND)
+_of_the_hand = operator.attrgetter(*OF_THE_HAND)
+AT_FIRST = (State.ACTIVE, (), (), None, None, *_of_the_hand(Feedback(ZEROS)))
 NEWS = ("controller", "alignment", "vitals", "stop")
 
 
@@ -78,7 +82,7 @@ def rounded(values: Sequence[float], steps: int) -> tuple[float, ...]:
 def rounded_feedback(feedback: Feedback) -> Feedback:
     pose, load = rounded(feedback.pose, POSE_STEPS), rounded(feedback.load, LOAD_STEPS)
     touch_n = rounded(feedback.touch_n, TOUCH_STEPS)
-    return Feedback(pose, load, feedback.blocked, touch_n, feedback.faulty, feedback.overheated, feedback.hottest_c)
+    return Feedback(pose, load, feedback.blocked, touch_n, *_of_the_hand(feedback)[1:])
 
 
 def check_of(command: Command) -> int:
@@ -130,11 +134,11 @@ def _rows(records: Sequence[Record], outputs: int) -> Iterator[tuple[float, ...]
 
 def _notes(records: Sequence[Record], are_exact: list[bool]) -> Iterator[tuple[int, Json]]:
     before: tuple[Any, ...] = AT_FIRST
-    hand = before[-4:]
+    hand = before[-len(OF_THE_HAND) :]
     for n, record in enumerate(records):
         seen = record.seen
         if feedback := seen.feedback:
-            hand = feedback.blocked, feedback.faulty, feedback.overheated, feedback.hottest_c
+            hand = _of_the_hand(feedback)
         now = record.state, record.faults, seen.faults, seen.request, seen.cue, *hand
         if now != before or not are_exact[n] or record.vitals:  # which come with all news
             note = {name: new for name, new, old in zip(STANDING, now, before, strict=True) if new != old}
@@ -187,7 +191,7 @@ def unpack(block: bytes) -> list[Json]:
 def _fields(row: list[float], standing: Json) -> Json:
     present = int(row[PRESENT])
     feedback = {"pose": row[POSE], "load": row[LOAD], "touch_n": row[TOUCH]} | {
-        name: standing[name] for name in STANDING[-4:]
+        name: standing[name] for name in OF_THE_HAND
     }
     seen = {
         "time_s": row[TIME],

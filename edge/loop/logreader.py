@@ -52,6 +52,7 @@ class LogReader:
         self.path = path
         self.damaged = 0
         self.started = ""
+        self.version = VERSION
 
     def _records(self) -> Iterator[Json]:
         with self.path.open("rb") as file:
@@ -76,7 +77,7 @@ class LogReader:
             raise ValueError("its first line is damaged")
         if (version := header["version"]) > VERSION:
             raise InputError(f"{self.path} has log format {version}, newer than this myoedge; upgrade it.")
-        self.started = str(header["started"])
+        self.started, self.version = str(header["started"]), version
         controller = None
         expected = 0
         columns: tuple[str, ...] = ()

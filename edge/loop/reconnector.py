@@ -3,19 +3,24 @@
 import contextlib
 
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.common.threads import Spawn
+from myoedge.edge.common.threads import Job, Spawn
 from myoedge.edge.control.devices import Amplifier, Button, Hand, Indicator
 
 RETRY_S = 0.5  # soon enough for a wearer, and no burden on the loop
 SILENT_TICKS = 50  # counted in ticks, so that a stall of our own is not blamed on the device
 STARTING_TICKS = 100  # on top of those, since the first data may be slow to come
+SILENT = "A device has fallen silent; check its cable and its power."
 
 
 class Reconnector:
-    """The loop may touch the device only while `ready` is true; otherwise a background attempt may own it."""
+    """The loop may touch the device only while `ready` is true; otherwise a background attempt may own it.
 
-    def __init__(self, device: Amplifier | Hand | Button | Indicator, spawn: Spawn) -> None:
+    `reopen` connects a device again that has been open before, if closing and opening it will not do.
+    """
+
+    def __init__(self, device: Amplifier | Hand | Button | Indicator, spawn: Spawn, reopen: Job | None = None) -> None:
         self._device = device
+        self._reopen = reopen
         self._spawn = spawn
         self.up = self._busy = self._ended = False
         self._quiet_ticks = 0
@@ -30,15 +35,17 @@ class Reconnector:
         except BaseException:
             self._device.close()
             raise
-        self._quiet_ticks = -STARTING_TICKS
-        self.problem = None
+        self._connected(STARTING_TICKS)
+
+    def _connected(self, grace_ticks: int) -> None:
+        self._quiet_ticks = -grace_ticks
         self.connections += 1
         self.up = True
 
     def ready(self, now_s: float) -> bool:
         self._quiet_ticks += 1
         if self.up and self._quiet_ticks > SILENT_TICKS:
-            self.fail("it fell silent")
+            self.fail(SILENT)
         if self._busy:
             self._retry_s = now_s + RETRY_S
         elif not self.up and now_s >= self._retry_s:
@@ -47,7 +54,11 @@ class Reconnector:
         return self.up
 
     def heard(self) -> None:
+        """A problem is over only now, since a link can be open to a device that says nothing."""
         self._quiet_ticks = 0
+        if self.problem is not None:
+            self.problem = None
+            self.reconnects += 1
 
     def fail(self, problem: str) -> None:
         self.up = False
@@ -55,9 +66,12 @@ class Reconnector:
 
     def _reconnect(self) -> None:
         try:
-            self._device.close()
-            self.open()
-            self.reconnects += 1
+            if self._reopen and self.connections:
+                self._reopen()
+                self._connected(0)
+            else:
+                self._device.close()
+                self.open()
             if self._ended:
                 self._device.close()
         except (OSError, InputError) as error:

@@ -20,7 +20,7 @@ from myoedge.edge.safety.states import Stop
 from myoedge.edge.safety.vitals import Caution, Vitals
 
 FORMAT = "myoedge-run"
-VERSION = 3
+VERSION = 4
 SUFFIX = ".myolog"
 BLOCK_MARK = b"z"
 ESCAPES = ((b"~", b"~0"), (b"\n", b"~1"), (b"\r", b"~2"))

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from myoedge.edge.control.devices import JOINTS, ROTATOR, TICK_S, ZEROS, Command, Feedback, Pose
+from myoedge.edge.control.devices import JOINTS, ROTATOR, TICK_S, ZEROS, Basis, Command, Feedback, Pose
 from myoedge.edge.control.law import HOLD, Demand
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.clearance import Clearance
 from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.guesswork import despite_guesses
 from myoedge.edge.safety.motion import ARRIVED, MAX_LEAD, Joint, clip
 from myoedge.edge.safety.release import Release
 from myoedge.edge.safety.states import Request, State
@@ -17,6 +18,7 @@ from myoedge.edge.safety.takeover import Takeover
 FEEDBACK_S = 0.1  # older than this, the pose counts as unknown; hands answer at least every other tick
 OPEN_SPEED = 0.5  # share of the speed limit, slow enough to catch what is let go
 OPEN_S = 15.0  # then a finger that has not opened is taken to be stuck, unless the speed limit needs longer
+STUCK_S = 2.0  # Past its time, an opening goes on until the fingers have come no further for this long.
 RIDE_S = 2.0  # after a longer disturbance the wearer may no longer expect the hand to follow
 REGRIP_S = 3.0  # a grip is taken up again after a reconnection, but not after the hand has been away for longer
 DIGITS = range(ROTATOR)  # turning the thumb lets go of nothing, so opening leaves it alone
@@ -43,6 +45,8 @@ class Gate:
     failed_to_open: bool = False
     clearance: Clearance = field(default_factory=Clearance)
     release: Release = field(default_factory=Release)
+    opened_to: float = len(JOINTS)  # the least sum of the digits' poses in this opening,
+    opened_s: float = 0.0  # and when it was reached
 
     def step(
         self,
@@ -71,7 +75,13 @@ class Gate:
         """As far as the limits let it be."""
         if self.feedback is None:
             return False
-        return all(self.feedback.pose[digit] <= self.limits.low[digit] + ARRIVED for digit in DIGITS)
+        pose, ends = self.feedback.pose, self._open_ends(self.feedback)
+        return all(pose[digit] <= ends[digit] + ARRIVED for digit in DIGITS)
+
+    def _open_ends(self, feedback: Feedback) -> Pose:
+        """Where Open takes each joint. One whose pose is not measured must go on to its stop, to be known as open."""
+        lows = zip(self.limits.low, feedback.basis, strict=True)
+        return tuple([low if basis == Basis.MEASURED else 0.0 for low, basis in lows])
 
     def _time_to_travel(self, now_s: float) -> float:
         """Never more than one tick, however long the last one took."""
@@ -106,6 +116,7 @@ class Gate:
         elif request == Request.OPEN:
             self.state = State.OPENING
             self.since_s = now_s
+            self.opened_to = Gate.opened_to
         elif request in (Request.RESUME, Request.LEND) and self.state == State.STOPPED:
             self._wait()
 
@@ -115,10 +126,13 @@ class Gate:
         self.takeover = Takeover()
 
     def _stop_once_open(self, now_s: float) -> None:
-        """A hand that does not answer is waited for."""
+        """A hand that does not answer is waited for, and so is one that is slower than the limits."""
+        closure = sum(self.feedback.pose[:ROTATOR]) if self.feedback else math.inf
+        if closure < self.opened_to - ARRIVED:
+            self.opened_to, self.opened_s = closure, now_s
         twice_the_travel_s = 2 / (OPEN_SPEED * self.limits.speed_per_s)
         is_overdue = now_s - (self.since_s or 0) > max(OPEN_S, twice_the_travel_s)
-        if self.is_open or is_overdue:
+        if self.is_open or (is_overdue and now_s - self.opened_s > STUCK_S):
             self.state = State.STOPPED
             self.failed_to_open = not self.is_open
 
@@ -179,9 +193,10 @@ class Gate:
             return LET_GO
         if demand is None or not self.moving:
             return HOLD  # which still eases a load that is over the limit
-        self.takeover = self.takeover.after(demand, measured, passed_s)
-        self.release, demand = self.release.limit(demand, feedback, self.target or measured)
-        return self.takeover.limit(demand)
+        target = self.target or measured
+        self.takeover = self.takeover.after(demand, feedback, passed_s)
+        self.release, demand = self.release.limit(demand, feedback, target)
+        return despite_guesses(self.takeover.limit(demand, target), feedback)
 
     def _still_gripped(self, feedback: Feedback, measured: Pose) -> list[bool]:
         """The hand is back. A finger may press on, or have lost its load meanwhile; then its place must tell."""
@@ -206,7 +221,8 @@ class Gate:
 
     def _joints(self, target: Pose, measured: Pose, feedback: Feedback) -> list[Joint]:
         limits = self.limits
-        fields = zip(target, self.grip, measured, feedback.load, feedback.blocked, limits.low, limits.high, strict=True)
+        low = self._open_ends(feedback) if self.state == State.OPENING else limits.low
+        fields = zip(target, self.grip, measured, feedback.load, feedback.blocked, low, limits.high, strict=True)
         return [Joint._make((*joint, limits)) for joint in fields]
 
 

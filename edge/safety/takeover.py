@@ -1,13 +1,38 @@
-"""Where rest is a pose, arming would send the fingers there and let go. So each waits until the wearer takes it up."""
+"""Where rest is a pose, arming would send the fingers there and let go. So each waits until the wearer takes it up.
+
+A wearer takes a grip up by squeezing, and on the way there asks for less than the finger has. So a finger that may
+hold something only closes at first. It opens once the wearer has clearly eased off from that squeeze.
+"""
 
 import dataclasses
 from dataclasses import dataclass
 
-from myoedge.edge.control.devices import JOINTS, ZEROS, Pose
+from myoedge.edge.control.devices import JOINTS, ROTATOR, ZEROS, Feedback, Pose
 from myoedge.edge.control.law import Demand
+from myoedge.edge.control.tone import OPEN_UNDER
 
-NEAR = 0.05  # of the range: about the jitter of an estimate
-INSIST_S = 1.0  # so long a movement is meant, though it does not reach the finger; without this one could stay stuck
+# These three are shares of a joint's range.
+NEAR = 0.05  # An estimate jitters by about this much.
+EASED = 0.25  # A wish that has fallen this far from its highest is no jitter.
+FREE = 0.1  # A finger that has closed this much further was not resting on anything.
+EASING_S = 0.15  # A briefer fall is a dip of the estimate. A finger that grips follows a fall this late anyway.
+INSIST_S = 1.0  # So long a movement is meant, though it does not reach the finger; without this one could stay stuck.
+
+
+@dataclass(frozen=True)
+class Squeeze:
+    """The contraction with which the wearer takes up one finger that may hold something."""
+
+    held_at: float
+    highest: float  # of the wearer's wishes since
+    easing_s: float = 0.0
+
+    def after(self, goal: float, way: float, measured: float, passed_s: float) -> "Squeeze | None":
+        """None once it is over."""
+        easing_s = self.easing_s + passed_s if way <= 0 or goal < self.highest - EASED else 0.0
+        if easing_s > EASING_S or measured > self.held_at + FREE:
+            return None
+        return Squeeze(self.held_at, max(self.highest, goal), easing_s)
 
 
 @dataclass(frozen=True)
@@ -16,20 +41,28 @@ class Takeover:
 
     following: tuple[bool, ...] = (False,) * len(JOINTS)
     leaning_s: Pose = ZEROS  # how long the wearer has been away from rest
+    squeezes: tuple[Squeeze | None, ...] = (None,) * len(JOINTS)
 
-    def after(self, demand: Demand, measured: Pose, passed_s: float) -> "Takeover":
+    def after(self, demand: Demand, feedback: Feedback, passed_s: float) -> "Takeover":
         """A finger follows once it is asked to go the way that the wearer has moved, not back towards rest."""
         if demand.leaning is None:
             return self
-        following, leaning_s = list(self.following), list(self.leaning_s)
-        for joint, way in enumerate(demand.leaning):
+        following, leaning_s, squeezes = list(self.following), list(self.leaning_s), list(self.squeezes)
+        for joint, (way, goal, measured) in enumerate(zip(demand.leaning, demand.goal, feedback.pose, strict=True)):
             leaning_s[joint] = leaning_s[joint] + passed_s if way else 0.0
-            has_reached = way != 0 and way * (demand.goal[joint] - measured[joint]) >= -NEAR
-            following[joint] = following[joint] or has_reached or leaning_s[joint] >= INSIST_S
-        return Takeover(tuple(following), tuple(leaning_s))
+            if squeeze := squeezes[joint]:
+                squeezes[joint] = squeeze.after(goal, way, measured, passed_s)
+            elif not following[joint] and way and (way * (goal - measured) >= -NEAR or leaning_s[joint] >= INSIST_S):
+                following[joint] = True
+                if way > 0 and feedback.may_hold_something(OPEN_UNDER, range(ROTATOR)):
+                    squeezes[joint] = Squeeze(measured, goal)
+        return Takeover(tuple(following), tuple(leaning_s), tuple(squeezes))
 
-    def limit(self, demand: Demand) -> Demand:
+    def limit(self, demand: Demand, target: Pose) -> Demand:
         if demand.leaning is None:
             return demand
-        speed = tuple(speed if follows else 0.0 for speed, follows in zip(demand.speed, self.following, strict=True))
+        joints = zip(demand.speed, demand.goal, target, self.following, self.squeezes, strict=True)
+        speed = tuple(
+            speed if follows and not (squeeze and goal <= aim) else 0.0 for speed, goal, aim, follows, squeeze in joints
+        )
         return dataclasses.replace(demand, speed=speed)

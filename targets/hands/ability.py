@@ -27,6 +27,7 @@ FULL_GRIP_A = 1.0  # the hand limits a stalled motor near this
 ANSWER_S = 0.2  # on connecting; enough for an adapter that holds bytes back
 ASKS = 5  # the first frame after a stray byte on the line is lost
 TIMEOUT_S = 0.3  # after so long a silence the hand returns to its own control
+UNHEARD_S = 1.0  # A hand that has been silent for longer may be anywhere, and is sent to no pose.
 CONTACT_N = 0.5  # above the touch sensors' noise
 FINGERS = 5  # the digits that have a stall latch; the rotator has none
 LIMITED = [tuple(bool(bits >> slot & 1) for slot in range(6)) for bits in range(64)]  # by the last byte of a reply
@@ -102,7 +103,7 @@ class Ability(SerialHand):
         self._latches = [Latch() for _ in CLOSED_DEG]
         self._feedback: Feedback | None = None
         self._command: Command | None = None
-        self._sent_s = -math.inf
+        self._sent_s = self._heard_s = -math.inf
 
     def open(self) -> None:
         self.connect()
@@ -110,6 +111,16 @@ class Ability(SerialHand):
         self._frames = Unstuffer()
         self._lightest_n = [float("inf")] * 5
         self._ask(READ_SHORT_REPLY)
+
+    def reopen(self) -> None:
+        """Neither a farewell nor a wait for an answer is possible here: either would end a grip that the hand has."""
+        self.disconnect()
+        self.connect()
+        self._frames = Unstuffer()
+
+    def ping(self) -> bool:
+        self._ask(READ_SHORT_REPLY)
+        return True
 
     def _ask(self, header: int, counts: Sequence[int] = ()) -> None:
         for tries_left in reversed(range(ASKS)):
@@ -139,7 +150,7 @@ class Ability(SerialHand):
             self._lightest_n[digit] = min(self._lightest_n[digit], force_n)  # the sensors never read zero
             pressed_n[digit] = force_n - self._lightest_n[digit]
         load = tuple([abs(current_a) / self._full_grip_a for current_a in reply.current_a])
-        now_s = self.ports.clock.monotonic()
+        now_s = self._heard_s = self.ports.clock.monotonic()
         for n, latch in enumerate(self._latches):
             latch.hear(reply.limited[n], load[n] > PRESS_LOAD or pressed_n[n] > CONTACT_N, now_s)
         blocked = tuple([latch.blocks_closing(now_s) for latch in self._latches])
@@ -153,15 +164,20 @@ class Ability(SerialHand):
         if command is not None:
             self._move(self._past_the_latches(command, now_s))
         elif self._command is not None and self._is_gripping(self._command) and now_s - self._sent_s < TIMEOUT_S:
-            self._move(self._command.pose)  # no duty would mean no grip; the other fingers are within a tick of this
+            self._keep_gripping(self._command, now_s)
             command = self._command
         else:
-            self._write(
-                DUTY_SHORT_REPLY, [0] * 6
-            )  # never a read-only frame: that would keep the last position in force
+            self._write(DUTY_SHORT_REPLY, [0] * 6)  # A read-only frame would keep the last position in force.
         self._command = command
         self._sent_s = now_s
         self._in_control = True
+
+    def _keep_gripping(self, command: Command, now_s: float) -> None:
+        """No duty would mean no grip. The fingers that do not grip are within a tick of this command's pose."""
+        if now_s - self._heard_s < UNHEARD_S:
+            self._move(command.pose)
+        else:  # A read-only frame keeps a command in force, but does not move a hand that has meanwhile dropped it.
+            self._write(READ_SHORT_REPLY)
 
     def _is_gripping(self, command: Command) -> bool:
         return self._feedback is not None and any(self._feedback.presses(command.pose))

@@ -7,6 +7,7 @@ from myoedge.edge.common.settings import Section
 from myoedge.targets.transport.links import Link, Ports
 
 OVERTRAVEL = 0.25  # of a joint's range: more than a bent finger or an ill-set sensor explains
+LEAST_BAUD = 57600  # On a slower line one tick's frames take longer than a tick, so commands would queue up.
 
 
 def is_plausible(position: float) -> bool:
@@ -19,7 +20,7 @@ class SerialHand:
     def __init__(self, table: Section, ports: Ports, baud: int) -> None:
         self.path = table.device("port")
         self.ports = ports
-        self._baud = table.whole("baud", baud, 1200, 4_000_000)
+        self._baud = table.whole("baud", baud, LEAST_BAUD, 4_000_000)
         self._link: Link | None = None
 
     @property

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import JOINTS, ROTATOR, Command, Feedback
+from myoedge.edge.control.devices import JOINTS, ROTATOR, Basis, Command, Feedback
 from myoedge.targets.hands.base import is_plausible
 from myoedge.targets.hands.pd import COMMAND_S, KD, KP, REFERENCE_S, Pd
 from myoedge.targets.transport.canbus import SLCAN_BAUD, CanBus, Slcan, SocketCan
@@ -23,9 +23,13 @@ STOP, CLOSE, OPEN, STALLED_CLOSING, STALLED_OPENING = range(5)  # a digit's stat
 FROM_THE_HAND = {GRIP_ANSWER, *(STATUS + number for number in DIGITS)}
 
 MAX_PWM = 297
-PWM_STEP = 15  # coarse, so that few frames are sent; the least that the hand takes is 10
+LEAST_PWM = 10  # The hand takes no less. Its speed and its force are under the lowest limits that a rig can set.
+PWM_STEP = 15  # It is coarse, so that few frames are sent.
+FINE_UNDER_PWM = 60  # A whole step would be over a quarter of the speed below this,
+FINE_STEP = 2  # so the steps are finer there.
 TRAVEL_S = (1.0, 1.0, 1.0, 1.0, 1.0, 1.5)  # at full PWM; slower is taken to be in proportion
 ANSWER_S = 1.0  # on connecting
+PING_S = 0.002  # between looks for an answer that is being timed
 SILENT_S = 0.25  # two questions in a row went unanswered
 REPEAT_S = 0.1  # between repeated stops or questions: soon enough, without flooding the bus
 SENSOR_S = 0.1  # an older angle is no basis for PD control
@@ -42,8 +46,10 @@ def drive(digit: int, action: int, pwm: int = MAX_PWM) -> tuple[int, bytes]:
 
 
 def _coarse_pwm(share: float) -> int:
+    """Any share above zero moves the digit."""
     pwm = int(share * MAX_PWM)
-    return MAX_PWM if pwm >= MAX_PWM else pwm // PWM_STEP * PWM_STEP
+    step = FINE_STEP if pwm < FINE_UNDER_PWM else PWM_STEP
+    return MAX_PWM if pwm >= MAX_PWM else max(LEAST_PWM, pwm // step * step)
 
 
 def _opposed(first: float, second: float) -> bool:
@@ -59,6 +65,7 @@ class Digit:
     pd: Pd
     pose: float = 0.5
     least: float = 0.0  # it is closed at least this far, however wrong the reckoning
+    most: float | None = 1.0  # While its pose is only a guess, it is closed at most this far.
     pwm: int = 0  # as last sent
     state: int = STOP  # as last reported
     reported_s: float = -math.inf
@@ -70,6 +77,14 @@ class Digit:
     sensed_s: float = -math.inf
     asked_per_s: float = 0.0  # the gate's velocity in the last tick
     doubt: float = 0.0  # closing travel that is not counted, since it may have started that much more open
+
+    def basis(self, now_s: float) -> Basis:
+        if now_s - self.sensed_s < SENSOR_S:
+            return Basis.MEASURED
+        return Basis.RECKONED if self.most is None else Basis.GUESSED
+
+    def sense(self, angle: float, now_s: float) -> None:
+        self.pose, self.least, self.most, self.sensed_s = angle, max(0.0, angle - UNSURE), None, now_s
 
     def note_stall(self, now_s: float) -> None:
         """A report counts only for the way that we drive it now; otherwise it is from before."""
@@ -84,7 +99,7 @@ class Digit:
     def drive(self, velocity_per_s: float, now_s: float) -> float:
         """A share of full PWM. With a sensor it is the controller's, within what the gate allows."""
         allowed = velocity_per_s * self.travel_s
-        if now_s - self.sensed_s >= SENSOR_S:
+        if self.basis(now_s) != Basis.MEASURED:
             return allowed
         return min(max(self.pd.drive, min(allowed, 0.0)), max(allowed, 0.0))
 
@@ -94,7 +109,7 @@ class Digit:
             self.least = 0.0
         elif self.stalled < 0:
             self.doubt = 0.0
-            self.pose = 0.0 if self.least <= UNSURE else max(self.pose, self.least)
+            self.pose, self.most = (0.0, None) if self.least <= UNSURE else (max(self.pose, self.least), self.most)
         elif self.pwm and not self.stalled:
             travel = self.pwm / MAX_PWM * passed_s / self.travel_s
             uncounted = min(self.doubt, max(travel, 0.0))
@@ -102,8 +117,18 @@ class Digit:
             travel -= uncounted
             most_open = min(self.pose, UNSURE)
             most_closed = max(self.pose, 1 - UNSURE)
-            self.pose = min(max(self.pose + travel, most_open), most_closed)
+            self.pose = min(max(self._moved(travel), most_open), most_closed)
             self.least = min(max(self.least + travel - SPEED_ERROR * abs(travel), 0.0), self.pose)
+
+    def _moved(self, travel: float) -> float:
+        """A guessed digit counts as opening only once it must have got past the guess, wherever it started."""
+        if self.most is None:
+            return self.pose + travel
+        self.most = most = min(1.0, self.most + travel + SPEED_ERROR * abs(travel))
+        if travel < 0 and most < self.pose:
+            self.most = None
+            return most
+        return self.pose + max(travel, 0.0)
 
 
 class Slots:
@@ -131,7 +156,7 @@ class ILimb:
         self._bus: CanBus | None = None
         self._digits = [Digit(number, travel_s, Pd(*gains)) for number, travel_s in zip(DIGITS, TRAVEL_S, strict=True)]
         # Any opening puts the fingers' reckoning right, but not the rotator's. Better at its stop, which is opposed.
-        self._digits[ROTATOR].doubt = Digit.pose
+        self._digits[ROTATOR].doubt, self._digits[ROTATOR].most = Digit.pose, None
 
     @property
     def bus(self) -> CanBus:
@@ -168,6 +193,20 @@ class ILimb:
         self._reference_slots = Slots(REFERENCE_S, now_s)
         self._command_slots = Slots(COMMAND_S, now_s)
 
+    def reopen(self) -> None:
+        self.close()
+        self.open()
+
+    def ping(self) -> bool:
+        clock = self._ports.clock
+        self.bus.send(ASK_GRIP, bytes(4))
+        end_s = clock.monotonic() + ANSWER_S
+        while clock.monotonic() < end_s:
+            if any(identifier == GRIP_ANSWER for identifier, _ in self.bus.receive()):
+                return True
+            clock.sleep(PING_S)
+        return False
+
     def read(self, angles: dict[str, float]) -> Feedback | None:
         now_s = self._ports.clock.monotonic()
         passed_s = now_s - self._read_s
@@ -177,9 +216,7 @@ class ILimb:
         for joint, digit in zip(JOINTS, self._digits, strict=True):
             digit.note_stall(now_s)
             if is_plausible(angles.get(joint, math.nan)):  # a sensor with a broken wire reads far outside
-                digit.pose = angles[joint]
-                digit.least = max(0.0, digit.pose - UNSURE)
-                digit.sensed_s = now_s
+                digit.sense(angles[joint], now_s)
             else:
                 digit.reckon(passed_s)
 
@@ -187,7 +224,8 @@ class ILimb:
             self._lose_track()
             return None
         pose = tuple(digit.pose for digit in self._digits)
-        return Feedback(pose, blocked=tuple(digit.stalled > 0 for digit in self._digits))
+        blocked = tuple(digit.stalled > 0 for digit in self._digits)
+        return Feedback(pose, blocked=blocked, basis=tuple(digit.basis(now_s) for digit in self._digits))
 
     def _lose_track(self) -> None:
         """While our stops may not arrive, a finger can open unseen."""
@@ -242,9 +280,7 @@ class ILimb:
         # Orders to open are simply repeated. One to close is not, unless it was lost: that may tighten a stalled grip.
         is_known_lost = digit.reported_s > digit.sent_s + REPEAT_S and digit.state not in (CLOSE, STALLED_CLOSING)
         is_due_again = is_known_lost if closing else now_s - digit.sent_s >= REPEAT_S
-        if not pwm:
-            self._stop(digit, now_s, insist=False)
-        elif pwm != digit.pwm or is_due_again:
+        if pwm != digit.pwm or is_due_again:
             self._drive(digit, pwm, now_s)
 
     def _drive(self, digit: Digit, pwm: int, now_s: float) -> None:

@@ -2,11 +2,13 @@
 
 import math
 import struct
+from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import ZEROS, Command, Feedback
+from myoedge.edge.control.devices import PRESS_LOAD, ZEROS, Command, Feedback
 from myoedge.targets.hands.base import SerialHand
 from myoedge.targets.transport.links import Ports
 
@@ -24,12 +26,17 @@ REPLY = b"\x90\xeb"
 CHANNELS = (3, 2, 1, 0, 4, 5)  # of our joints; the order is its own inverse
 FULL_GRIP_G = 1000
 FORCE_STEP_G = 100  # coarse, since each change takes a tick's only write
+TRAVEL_S = 0.6  # over the whole range, at a speed of 1000
 CONTACT_LOAD = 0.06  # above what a free finger's sensor shows
 CONTACT_SPEED = 50  # of 1000; the hand's force limit overshoots threefold at speed
 HEALTH_BYTES = 42  # force, current, error, status and temperature
 HEALTH_TICKS = 3  # one read in so many is of those; the others are of the angles
-REPLY_S = 0.009  # two such waits fit into a tick
-ANSWER_S = 0.1  # outside the loop, where there is time to wait
+REPLY_S = 0.009  # By then a reply has left the shared wire, although an adapter may still be holding it back.
+BRAKE_S = 0.04  # A stop may take this long. For 16 ms of it, a USB adapter at its default holds a reply back.
+ANSWER_S = 0.1  # A request that has had no reply for this long is lost.
+LOST_WRITES = 10  # With this many lost in a row, the hand is not taking commands.
+UNCONFIRMED = b"?"  # stands for a register's content after a write that was lost
+INHERITED_LEAD = 0.1  # of the range: a target this far beyond a finger presses as hard as any earlier one did
 TRIES = 5
 CLEAR_S = 1.0  # between clearings of an error, so that one which is real does not strain the motor
 CLEAR_TO_OPEN_S = 0.2  # a stalled finger that is to let go must not wait for that
@@ -82,8 +89,19 @@ def _joints(values: Sequence[int]) -> list[int]:
     return [values[channel] for channel in CHANNELS]
 
 
+class _Request(NamedTuple):
+    """One that awaits its reply."""
+
+    command: int
+    address: int
+    sent_s: float
+
+
 class Inspire(SerialHand):
-    """Each tick makes one write and starts one read. The hand has no time-out, so targets never lead by much."""
+    """Each tick makes one write and one read. The hand has no time-out, so targets never lead by much.
+
+    Replies may come ticks later. They keep their order, so one that is skipped shows which request was lost.
+    """
 
     def __init__(self, table: Section, ports: Ports) -> None:
         super().__init__(table, ports, 115200)
@@ -93,9 +111,12 @@ class Inspire(SerialHand):
         self._commanded = False
         self._cleared_s = -math.inf
         self._hottest_c: float | None = None
+        self._awaited: deque[_Request] = deque()
+        self._answered: _Request | None = None
+        self._held_angles: list[int] | None = None  # where the fingers were seen when the present hold began
+        self._lost_writes = 0
 
-    def _collect(self) -> list[tuple[int, int]]:
-        answered = []
+    def _collect(self) -> None:
         for hand_id, command, address, data in self._parser.feed(self.link.read()):
             if hand_id != self._id:
                 continue
@@ -112,15 +133,35 @@ class Inspire(SerialHand):
                 self._faulty = BROKEN in data[30:36] or any(error & FAULT_BITS for error in data[24:30])
                 self._overheated = any(error & HOT_BIT for error in data[24:30])
                 self._hottest_c = float(max(data[36:]))
-            answered.append((command, address))
-        return answered
+            self._note_reply(command, address)
+        while self._awaited and self.ports.clock.monotonic() - self._awaited[0].sent_s > ANSWER_S:
+            self._note_loss(self._awaited.popleft())
+
+    def _note_reply(self, command: int, address: int) -> None:
+        if any(request[:2] == (command, address) for request in self._awaited):
+            while (request := self._awaited.popleft())[:2] != (command, address):
+                self._note_loss(request)
+            self._answered = request
+            self._lost_writes = 0 if command == WRITE else self._lost_writes
+
+    def _note_loss(self, request: _Request) -> None:
+        if request.command == WRITE:
+            self._lost_writes += 1
+            # The target is written again too, so that even a hand that is held shows when it takes writes again.
+            self._written |= dict.fromkeys((request.address, ANGLE_SET), UNCONFIRMED)
+
+    def _request(self, command: int, address: int, data: bytes) -> _Request:
+        self.link.write(frame(command, address, data, self._id))
+        self._awaited.append(request := _Request(command, address, self.ports.clock.monotonic()))
+        return request
 
     def _exchange(self, command: int, address: int, data: bytes, seconds: float) -> bool:
-        self.link.write(frame(command, address, data, self._id))
-        end_s = self.ports.clock.monotonic() + seconds
+        """Returns whether this very request was answered in time."""
+        request = self._request(command, address, data)
         while True:
-            is_overdue = self.ports.clock.monotonic() > end_s
-            if (command, address) in self._collect():
+            is_overdue = self.ports.clock.monotonic() > request.sent_s + seconds
+            self._collect()
+            if self._answered is request:
                 return True
             if is_overdue:
                 return False
@@ -143,15 +184,26 @@ class Inspire(SerialHand):
         self._hottest_c = None
         self._has_error = [False] * 6
         self._written: dict[int, bytes] = {}
+        self._held_angles = None
+        self._awaited.clear()
+        self._lost_writes = 0
 
     def open(self) -> None:
         self.connect()
         self._insist(READ, ANGLE_ACT, bytes([12]))
         self._insist(READ, FORCE_ACT, bytes([HEALTH_BYTES]))
         self._fresh = False
-        # A grip from before has a target that we may not know. It keeps that, and its force, until it is asked to move.
+        # A grip from before has a target that we may not know. It keeps that, and its force, until ours can take over.
         pressing = {n: load for n, load in enumerate(self._load) if load > CONTACT_LOAD}
         self._inherited_g = {n: round(min(1.0, load) * FULL_GRIP_G) for n, load in pressing.items()}
+
+    def reopen(self) -> None:
+        self.close()
+        self.open()
+
+    def ping(self) -> bool:
+        self._insist(READ, ANGLE_ACT, bytes([12]))
+        return True
 
     def read(self, angles: dict[str, float]) -> Feedback | None:
         self._collect()
@@ -161,12 +213,30 @@ class Inspire(SerialHand):
             return None
         pose = tuple(1 - angle / 1000 for angle in self._angles)
         touch_n = tuple(9.81 * load for load in self._load)
-        return Feedback(pose, self._load, self._blocked, touch_n, self._faulty, self._overheated, self._hottest_c)
+        is_faulty = self._faulty or self._lost_writes >= LOST_WRITES
+        return Feedback(pose, self._load, self._blocked, touch_n, is_faulty, self._overheated, self._hottest_c)
+
+    def _inherits(self, joint: int, command: Command) -> bool:
+        """Whether a finger keeps the target of an earlier process. Ours starts at the finger, and so presses less."""
+        lead = command.pose[joint] - (1 - self._angles[joint] / 1000)
+        velocity = command.velocity[joint]
+        return not velocity or (velocity > 0 and self._load[joint] > CONTACT_LOAD and lead < INHERITED_LEAD)
+
+    def _target_angles(self, command: Command) -> list[float]:
+        """The gate brakes as for a hand at its speed limit. A slower one would take too long to get that far."""
+        angles = [1000 * (1 - value) for value in command.pose]
+        if command.moving:
+            self._held_angles = None
+            return angles
+        self._held_angles = self._held_angles or self._angles
+        reach = self._speed / TRAVEL_S * BRAKE_S
+        fingers = zip(angles, self._held_angles, self._load, strict=True)
+        return [aim if load > PRESS_LOAD else min(max(aim, at - reach), at + reach) for aim, at, load in fingers]
 
     def _wanted(self, command: Command) -> dict[int, bytes]:
         """Registers and their values, the most urgent first."""
-        kept_g = self._inherited_g = {n: grams for n, grams in self._inherited_g.items() if not command.velocity[n]}
-        angles = [NO_ACTION if n in kept_g else 1000 * (1 - value) for n, value in enumerate(command.pose)]
+        kept_g = self._inherited_g = {n: grams for n, grams in self._inherited_g.items() if self._inherits(n, command)}
+        angles = [NO_ACTION if n in kept_g else angle for n, angle in enumerate(self._target_angles(command))]
         target = {ANGLE_SET: words(angles)}
         if not command.moving:
             return target
@@ -183,9 +253,10 @@ class Inspire(SerialHand):
     def send(self, command: Command | None) -> None:
         self._ticks += 1
         if command is None:
+            self._held_angles = None
             self._collect()
             # Only a pose read just now will do: an old one would pull a moving finger back.
-            if self._written.pop(ANGLE_SET, None) and self._exchange(READ, ANGLE_ACT, bytes([12]), REPLY_S):
+            if self._written.pop(ANGLE_SET, None) and self._exchange(READ, ANGLE_ACT, bytes([12]), BRAKE_S):
                 self._exchange(WRITE, ANGLE_SET, self._measured(), REPLY_S)
         else:
             changed = [item for item in self._wanted(command).items() if self._written.get(item[0]) != item[1]]
@@ -196,9 +267,10 @@ class Inspire(SerialHand):
                 self._commanded = True
                 if address == FORCE_SET:
                     self._sent_grips_g = _joints(struct.unpack("<6h", data))
-                self._written[address] = data if self._exchange(WRITE, address, data, REPLY_S) else b"?"
+                self._written[address] = data
+                self._exchange(WRITE, address, data, REPLY_S)
         address, size = (FORCE_ACT, HEALTH_BYTES) if command and self._ticks % HEALTH_TICKS == 0 else (ANGLE_ACT, 12)
-        self.link.write(frame(READ, address, bytes([size]), self._id))
+        self._request(READ, address, bytes([size]))
 
     def _is_time_to_clear(self, command: Command) -> bool:
         """A finger with an error does not move until that is cleared. One that has stalled on its grip may stay so."""

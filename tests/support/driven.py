@@ -23,13 +23,33 @@ def law_of(fingers=THREE, thumb=Thumb.OPPOSE, rig=None):
 
 
 class Driven:
-    def __init__(self, kind, law, sensors=False, limits=None, fingers=None):
-        self.clock, self.sensors = Clock(), sensors
-        self.hand, wire = attach(kind, self.clock)
-        self.fingers = wire.emulator.fingers = fingers or SolidFingers(shape=wire.emulator.shape)
+    def __init__(self, kind, law, sensors=False, limits=None, fingers=None, keys=None):
+        self.kind, self.keys, self.clock, self.sensors = kind, keys, Clock(), sensors
+        self.hand, self.wire = attach(kind, self.clock, settings=keys)
+        self.fingers = self.wire.emulator.fingers = fingers or SolidFingers(shape=self.wire.emulator.shape)
+        self.rest = np.zeros(len(law.outputs) or 2)
+        self._start(law, limits or Limits())
+
+    def _start(self, law, limits):
         self.hand.open()
-        self.controller = Controller(law, Gate(limits or Limits()))
-        self.gate, self.rest = self.controller.gate, np.zeros(len(law.outputs) or 2)
+        self.controller = Controller(law, Gate(limits))
+        self.gate = self.controller.gate
+
+    def restart(self):
+        """The process dies, the service halts the hand, and a new one knows nothing of the old."""
+        self.clock.sleep(1)
+        emulator = self.wire.emulator
+        self.hand, self.wire = attach(self.kind, self.clock, settings=self.keys, made=type(emulator))
+        self.wire.emulator = emulator
+        self.hand.halt()
+        self._start(self.controller.law, self.gate.limits)
+        return self
+
+    def at_pace(self, pace):
+        """From now on the fingers are this many times as fast as the driver assumes."""
+        passed_s = self.fingers.passed_s
+        self.fingers.passed_s = lambda now_s: pace * passed_s(now_s)
+        return self
 
     def sensed(self, pose):
         return pose
@@ -37,7 +57,9 @@ class Driven:
     def run(self, seconds, output=None, request=None, faults=()):
         output = tuple(map(float, self.rest + (0 if output is None else output)))
         for _ in range(round(seconds / TICK_S)):
-            self.clock.sleep(TICK_S)
+            self.clock.sleep(
+                TICK_S - (self.clock.now_s + 1e-6) % TICK_S + 1e-6
+            )  # A driver may have used some of the tick.
             angles = dict(zip(JOINTS, self.sensed(self.fingers.pose).tolist(), strict=True)) if self.sensors else {}
             seen = Observation(self.clock.now_s, output, faults, self.hand.read(angles), request)
             self.hand.send(self.controller.step(seen))

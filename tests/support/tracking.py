@@ -19,9 +19,7 @@ def half_sines(seconds=16, each_s=4):
 
 def followed(angles, sensors=True, late_s=0.0, noise=0.0, pace=1.0, grip=Limits.grip):
     """Where the finger is after each tick. `pace` is its speed over what the driver assumes."""
-    driven = Driven("ilimb", INDEX, sensors, Limits(grip=grip))
-    passed_s = driven.fingers.passed_s
-    driven.fingers.passed_s = lambda now_s: pace * passed_s(now_s)
+    driven = Driven("ilimb", INDEX, sensors, Limits(grip=grip)).at_pace(pace)
     rng, seen = np.random.default_rng(0), deque(maxlen=1 + round(late_s / TICK_S))
     driven.sensed = lambda pose: seen.append(pose + rng.normal(0, noise, len(pose))) or seen[0]
     driven.opened()

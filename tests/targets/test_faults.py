@@ -44,7 +44,7 @@ def test_faults_orders_and_restarts_may_overlap_in_any_way(hand, mode):
     [
         ("safety.signalcheck.SignalCheck.faults", lambda *_: [], "velocity", "stuck buffer", "closed further"),
         ("control.devices.Feedback.presses", lambda *_: [False] * 6, "velocity", "silent", "lost its force"),
-        ("safety.takeover.Takeover.limit", lambda _, demand: demand, "position", "silent", "let go"),
+        ("safety.takeover.Takeover.limit", lambda _, demand, target: demand, "position", "silent", "let go"),
         (
             "decoding.artefacts.ArtefactCheck._judge",
             lambda *_: False,

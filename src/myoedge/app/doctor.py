@@ -29,6 +29,9 @@ IFF_UP = 1
 MAX_LATENCY_TIMER_MS = 2  # the default of 16 would take most of a tick
 FIRST_DATA_S = 3.0  # as long as the loop waits
 LISTEN_S = 1.0
+PINGS = 2  # The quicker counts, so that a pause of this computer is not blamed on the hand.
+SETTLE_S = 0.2
+MAX_REPLY_S = 0.05  # The hands are tested with replies up to 40 ms late.
 BLINK_S = 0.3
 LASTING_TICKS = 5  # a briefer fault is the stream starting up
 RATE_TOLERANCE = 0.15  # blocks blur a second's count, while a wrong setting is off by a factor
@@ -123,11 +126,26 @@ def _amplifier(amplifier: Amplifier, signal: Signal, clock: Clock) -> Finding:
     return Finding("amplifier", Health.OK, f"{text}.")
 
 
-def _hand(hand: Hand) -> Feedback | None:
-    """What it told of itself on connecting."""
+def _reply_s(hand: Hand, clock: Clock) -> float | None:
+    clock.sleep(SETTLE_S)
+    hand.read({})  # This discards late replies to earlier questions.
+    start_s = clock.monotonic()
+    return clock.monotonic() - start_s if hand.ping() else None
+
+
+def examine_hand(hand: Hand, clock: Clock) -> tuple[Finding, Feedback | None]:
+    """With what the hand told of itself on connecting."""
     with contextlib.closing(hand):
         hand.open()
-        return hand.read({})
+        feedback = hand.read({})
+        times_s = [seconds for _ in range(PINGS) if (seconds := _reply_s(hand, clock)) is not None]
+    if not times_s:
+        return Finding("hand", Health.OK, "It answers."), feedback
+    text = f"It answers in {1000 * min(times_s):.0f} ms"
+    if min(times_s) > MAX_REPLY_S:
+        remedy = "which is too late to limit its grip; check its adapter, and connect that directly"
+        return Finding("hand", Health.FAILED, f"{text}, {remedy}."), feedback
+    return Finding("hand", Health.OK, f"{text}."), feedback
 
 
 def _button(button: Button, clock: Clock) -> Finding:
@@ -216,8 +234,8 @@ def _devices(devices: Devices, prepared: PreparedModel, clock: Clock) -> list[Fi
     with _noting("amplifier", findings):
         findings.append(_amplifier(amplifier, signal, clock))
     with _noting("hand", findings):
-        feedback = _hand(devices.hand)
-        findings.append(Finding("hand", Health.OK, "It answers."))
+        finding, feedback = examine_hand(devices.hand, clock)
+        findings.append(finding)
     with _noting("button", findings):
         findings += [_button(devices.button, clock)] if devices.button else []
     with _noting("indicator", findings):

@@ -8,13 +8,17 @@ import numpy as np
 
 from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.selfcheck import verified_pipeline
-from myoedge.edge.loop import logreader
+from myoedge.edge.loop import logreader, runlog
 from myoedge.edge.loop.timing import Durations
 from myoedge.edge.model import BACKENDS, Model, modelfile
 from myoedge.edge.model.conventions import REST, Unit
 from myoedge.edge.model.packed import cascades_of
 from myoedge.edge.recording import Recording
 from myoedge.edge.safety.vitals import Caution
+
+EARLIER_RELEASE = (
+    "An earlier release wrote this log, so ticks in which it had a fault that has since been corrected differ."
+)
 
 
 def recording(found: Recording) -> Json:
@@ -114,6 +118,7 @@ def run_log(path: Path) -> Json:
             alignments.append(f"{when}: {words.removesuffix('.')}")
     return {
         "kind": "run log",
+        "version": reader.version,
         "started": reader.started,
         "seconds": round(last.seen.time_s - first.seen.time_s, 2) if first and last else 0,
         "ticks": states.total(),
@@ -125,4 +130,5 @@ def run_log(path: Path) -> Json:
         "tick_ms": work.summary_ms(),
         "damaged_lines": reader.damaged,
         "replay": {"same": replays[True], "different": replays[False], "after_a_gap": replays[None]},
+        "notes": [EARLIER_RELEASE] if reader.version < runlog.VERSION else [],
     }

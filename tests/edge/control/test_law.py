@@ -84,3 +84,12 @@ def test_a_demand_tells_whether_the_thumb_is_driven_and_which_fingers_are_restle
     demand = law.finger_demand(rule, [0, 0.3, 0.3])
     assert demand.has_thumb and law.restless_fingers(rule, demand) == ["thumb"]
     assert law.HOLD.has_thumb and not law.finger_demand(law.Law("force", mode, outputs[:1], ((0,),)), [0]).has_thumb
+
+
+def test_only_the_most_open_of_several_grips_lets_go():
+    def lets_go(*names):
+        rule = law.Law("gesture", grips={n: law.GRIPS[name] for n, name in enumerate(names, 1)}, votes=1)
+        return [law.gesture_demand(rule, [], n, 1.0).lets_go for n in rule.grips]
+
+    assert lets_go("pinch", "relax", "power") == [False, True, False] and lets_go("pinch") == [False]
+    assert lets_go("pinch", "hook") == [True, False] and not law.HOLD.lets_go

@@ -34,7 +34,7 @@ def test_a_result_that_is_no_number_is_invalid_and_spoils_the_votes():
 
 def test_a_cue_is_shown_without_effort_and_needs_no_model():
     cue = (0.5,) * 6
-    assert demands(GRIP, {"cue": cue}, rule=None) == [None, law.Demand(cue, (1,) * 6, (0,) * 6, True)]
+    assert demands(GRIP, {"cue": cue}, rule=None) == [None, law.Demand(cue, (1,) * 6, (0,) * 6, True, lets_go=True)]
 
 
 def test_forces_go_to_the_finger_law():

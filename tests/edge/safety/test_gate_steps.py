@@ -161,7 +161,7 @@ def test_each_hold_makes_the_wearer_take_the_fingers_up_again(rig):
     for _ in range(2):
         assert rig.aim(0.7, resting) == 0.5
         assert rig.aim(0, dataclasses.replace(CLOSE, leaning=(1,) * 6)) == 0.52
-        assert rig.aim(0.04, resting) == 0.48
+        assert rig.aim(0.14, resting) == 0.52 and rig.aim(0.04, resting) == 0.48
         rig.run(0, faults=ABSENT)
 
 
@@ -180,6 +180,33 @@ def test_open_is_slow_spares_the_rotator_and_ends_stopped(rig):
 def test_open_means_as_far_as_the_limits_allow():
     rig = Rig(low=(0.49,) * 6)
     assert rig.state_after(0, request="open") == "stopped" and rig.gate.is_open
+
+
+@pytest.mark.parametrize("basis", ["reckoned", "guessed"])
+def test_open_takes_a_joint_that_is_not_measured_on_to_its_stop_but_the_wearer_does_not(basis):
+    rig, feedback = Rig(low=(0.49,) * 6), {"basis": (basis,) * 6}
+    rig.run(0.6, **feedback)
+    assert rig.aim(0.1, OPEN, **feedback) == 0.49 and rig.aim(0.1, request="open", **feedback) == 0.44
+    assert rig.state_after(0, pose=(0.01,) * 6, **feedback) == "stopped" and rig.gate.is_open
+
+
+def test_a_guessed_pose_is_no_reason_to_open(rig):
+    assert rig.aim(0.1, dataclasses.replace(CLOSE, goal=(0.4,) * 6), basis=("guessed",) * 6) == 0.5
+
+
+def test_open_goes_on_for_as_long_as_the_digits_get_further_and_each_opening_starts_afresh():
+    rig = Rig()
+    for _ in range(2):
+        rig.at = 0.9
+        rig.run(14, request="open", step_s=0.5)
+        for rig.at in (0.895, 0.89, 0.885):
+            assert rig.state_after(1.5, step_s=0.5) == "opening"
+        rig.at = 0.882
+        assert rig.state_after(0.5, step_s=0.5) == "opening" and rig.state_after(1, step_s=0.5) == "stopped"
+
+
+def test_a_loan_frees_a_stopped_hand_as_a_resume_does(rig):
+    assert rig.state_after(0, request="stop") == "stopped" and rig.state_after(0, request="lend") == "waiting"
 
 
 @pytest.mark.parametrize(("speed_per_s", "patience_s"), [(1, 15), (0.1, 40)])

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from myoedge.app import doctor
 from myoedge.app.stopping import open_hand
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.control.devices import Command
@@ -131,6 +132,66 @@ def test_a_hold_keeps_the_grip_force_and_so_does_arming_again(kind, hold):
     HOLDS[hold](bench, False)
     assert bench.arm().run(0.5).fingers.touching[:4].all() and (before > 0.4 or kind == "ilimb")
     np.testing.assert_allclose(forces, before, atol=0.03)
+
+
+@pytest.mark.parametrize("seconds", [4, 12])
+def test_a_grip_outlasts_a_long_loss_of_the_hands_replies(kind, seconds):
+    bench, forces = grasping(kind), []
+    before = grip_force(bench)[0]
+    bench.after_tick = lambda *_: forces.append(grip_force(bench)[0])
+    bench.hand_wire.mangle = lambda _: b""
+    assert bench.run(0.4).run(seconds, REST_UV).status.problem and bench.gate.faults == ("hand-silent",)
+    bench.hand_wire.mangle = None
+    assert bench.arm().run(0.5).fingers.touching[:4].all() and bench.status.problem is None
+    np.testing.assert_allclose(forces, before, atol=0.03)
+    assert bench.run(1.5, OPEN_UV).fingers.pose[0] < 0.03
+
+
+def test_a_link_that_has_gone_deaf_is_made_anew(kind):
+    bench = grasping(kind)
+    bench.hand_wire.links[-1].read = lambda: b""
+    assert bench.run(0.5).arm().run(1.5, OPEN_UV).fingers.pose[0] < 0.03
+
+
+def test_a_hand_that_was_away_is_not_sent_back_to_its_old_grip(kind):
+    bench = grasping(kind).run(0.5, REST_UV)
+    bench.hand_wire.silent = True
+    bench.run(4).hand_wire.emulator.__init__()  # It is switched off and on, and someone frees it of the object.
+    bench.fingers, bench.hand_wire.silent, bench.hand_wire.mangle = (
+        bench.hand_wire.emulator.fingers,
+        False,
+        lambda _: b"",
+    )
+    bench.poses.clear()
+    bench.run(2).hand_wire.mangle = None
+    assert max(bench.arm().moved_since(0)) < 2e-3
+
+
+@pytest.mark.parametrize("late_s", [0.01, 0.016, 0.04])
+def test_late_replies_change_nothing_that_matters(kind, late_s):
+    bench = Bench("cyton", kind)
+    bench.hand_wire.late_s = late_s
+    start_s = bench.restart().arm().run(0.4, CLOSE_UV).order("stop").clock.now_s
+    assert bench.run(0.6).fingers.pose[0] > 0.25 and max(bench.moved_since(start_s + 0.15)) < 2e-3
+    bench.fingers.obstacle[:4] = 0.6
+    assert bench.order("resume").arm().run(2, CLOSE_UV).fingers.touching[:4].all()
+    assert kind == "ilimb" or 0.4 < grip_force(bench)[0] < 0.7
+    assert bench.order("open").run(3).fingers.pose[:5].max() < 0.03 and bench.gate.state == "stopped"
+    assert bench.loop.tally.faults.keys() <= {"artefact"}
+
+
+def test_late_replies_do_not_keep_a_hung_loop_from_being_braked(kind):
+    bench = Bench("cyton", kind, limits=Limits(speed_per_s=3), hand_keys={"speed": 100} if kind == "inspire" else {})
+    bench.hand_wire.late_s = 0.016
+    start_s = bench.arm().run(0.4, CLOSE_UV).clock.now_s
+    assert max(bench.idle(1, bench.loop.brake_if_hung).moved_since(start_s + 0.16)) < 2e-3
+
+
+@pytest.mark.parametrize(("late_s", "health"), [(0, "ok"), (0.016, "ok"), (0.08, "FAILED")])
+def test_doctor_times_the_replies(kind, late_s, health):
+    hand, wire = attach(kind, Clock())
+    wire.late_s = late_s
+    assert doctor.examine_hand(hand, wire.clock)[0].status == health and wire.emulator.fingers.pose.max() == 0.15
 
 
 def test_in_position_mode_the_hand_keeps_its_hold_until_the_wearer_takes_it_up(kind):

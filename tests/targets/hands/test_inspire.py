@@ -4,7 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.devices import Command
+from myoedge.edge.control.limits import Limits
 from myoedge.targets.hands import inspire
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench
 
@@ -58,3 +60,45 @@ def test_a_force_that_was_lowered_but_never_sent_does_not_loosen_the_grip_later(
     for _ in range(4):
         bench.hand.send(Command(pose, (0.3,) * 6, True))
     assert bench.hand_wire.emulator.force_g[0] == force_g > 400
+
+
+def deaf_to_writes(bench, count):
+    """So many writes never reach the hand."""
+    hand, lost = bench.hand_wire.emulator, []
+    exchange = hand.exchange
+
+    def lossy(port, data, now_s):
+        is_lost = data[4:5] == bytes([inspire.WRITE]) and len(lost) < count
+        lost.extend([data] * is_lost)
+        return exchange(port, b"" if is_lost else data, now_s)
+
+    hand.exchange = lossy
+    return lost
+
+
+@pytest.mark.parametrize("late_s", [0, 0.016])
+def test_a_write_that_is_lost_is_made_again(late_s):
+    bench = Bench("cyton", "inspire", limits=Limits(speed_per_s=3), hand_keys={"speed": 100})
+    bench.hand_wire.late_s = late_s
+    lost = deaf_to_writes(bench.arm().run(0.4, CLOSE_UV), 1)
+    start_s = bench.order("stop").clock.now_s
+    assert max(bench.run(1).moved_since(start_s + 0.15)) < 2e-3 and lost and bench.gate.faults == ()
+
+
+@pytest.mark.parametrize("ticks", range(3))
+def test_a_hand_that_is_slower_than_the_limit_stops_in_time(ticks):
+    bench = Bench("cyton", "inspire", limits=Limits(speed_per_s=3), hand_keys={"speed": 50})
+    start_s = bench.arm().run(0.4 + 0.02 * ticks, CLOSE_UV).order("stop").clock.now_s
+    assert max(bench.run(1).moved_since(start_s + 0.15)) == 0
+
+
+def test_a_line_that_is_too_slow_for_a_tick_is_refused():
+    with pytest.raises(InputError, match="from 57600"):
+        Bench("cyton", "inspire", hand_keys={"baud": 19200})
+
+
+def test_a_hand_that_takes_no_writes_is_not_called_active():
+    bench = Bench("cyton", "inspire").arm()
+    deaf_to_writes(bench, 60)
+    assert bench.run(1, CLOSE_UV).gate.faults == ("hand-fault",)
+    assert bench.arm().run(0.5, CLOSE_UV).fingers.pose[0] > 0.3

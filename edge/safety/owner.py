@@ -19,6 +19,7 @@ CUE_S = 0.5  # A cue that is not renewed within this time is no longer shown.
 LEASE_S = 2.0  # A routine that is silent for this long is lost. Holding the hand still that long does no harm.
 LOAN_START_S = 60.0  # The process of a touch-up from the button may take this long to come up on a small board.
 REMEMBERED_LEASES = 64  # More than this cannot end while a claim is still timely.
+ANSWERED = {*Request, LeaseStep.CLAIM}  # These orders get a receipt.
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Owner:
         receipts = []
         for order in orders:
             refusal = self._take(order, state, is_open)
-            if isinstance(order.do, Request) or order.do == LeaseStep.CLAIM:
+            if order.do in ANSWERED:
                 receipts.append(Receipt(order.number, refusal))
         cue = self.lease.cue if self.lease else None
         # The tick after a cue is a pause too, so that the wearer takes over only from rest.
@@ -126,7 +127,7 @@ class Owner:
             return Refusal.OVERTAKEN
         if is_opening:
             return Refusal.OPENING
-        self.stop = self._due = None
+        self.stop = None
         if self.lease and self.lease.is_loan:
             self._end_lease()
         return None

@@ -1,7 +1,7 @@
 """The fault campaign on a simulated clock: python -m benchmarks.faults [SEQUENCES] [SEED]
 
 First every fault alone, on every amplifier with every hand, so that each meets all three control modes.
-Then random sequences of faults, orders and restarts.
+Then random sequences of faults, restarts, routines, and orders from every source.
 """
 
 import itertools

@@ -13,7 +13,8 @@ from myoedge.edge.decoding.filters import design
 from myoedge.edge.kernels.reference.filter import new_state
 from myoedge.edge.model import Signal
 
-MIN_RATE_HZ = 150  # a slower stream holds too little above a swing's band to tell EMG from it
+MIN_RATE_HZ = 120  # In a slower stream a slice is a single sample, and a spike cannot be told from a contraction.
+MIN_SWING_RATE_HZ = 150  # A slower stream holds too little above a swing's band to tell EMG from it.
 MAX_CHANNELS = 16  # spread over the arm, they tell what most channels do
 SLICE_S = 1 / 64  # longer than a spike, and much shorter than a twitch
 RECENT_S = 0.15  # the level before a spike is taken over this long; the floor falls as quickly
@@ -61,6 +62,7 @@ class _Swings:
 
     def __init__(self, rate_hz: float, channels: int, slice_s: float) -> None:
         self._sure_share = SURE_SWING + SURE_SCATTER / math.sqrt(SWING_S * rate_hz * channels)
+        self._can_tell = rate_hz >= MIN_SWING_RATE_HZ
         self._scatter = USUAL_SCATTER / math.sqrt(channels)
         self._fall_share = -math.expm1(-slice_s / RECENT_S)
         self._rise_share = -math.expm1(-slice_s / USUAL_S)
@@ -71,7 +73,7 @@ class _Swings:
     def finds_one(self, levels: _Slice) -> bool:
         was_suspected = self.suspected
         self.suspected = False
-        if not (math.isfinite(levels.window_power) and levels.slow_share > -1):
+        if not (self._can_tell and math.isfinite(levels.window_power) and levels.slow_share > -1):
             return False
         fast = levels.window_power / (1 + levels.slow_share)
         slow = abs(levels.window_power - fast)

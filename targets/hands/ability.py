@@ -103,11 +103,12 @@ class Ability(SerialHand):
         self._latches = [Latch() for _ in CLOSED_DEG]
         self._feedback: Feedback | None = None
         self._command: Command | None = None
+        self._answered: Command | None = None  # the command that was in force when the last feedback came
         self._sent_s = self._heard_s = -math.inf
 
     def open(self) -> None:
         self.connect()
-        self._feedback = self._command = None
+        self._feedback = self._command = self._answered = None
         self._frames = Unstuffer()
         self._lightest_n = [float("inf")] * 5
         self._ask(READ_SHORT_REPLY)
@@ -156,6 +157,7 @@ class Ability(SerialHand):
         blocked = tuple([latch.blocks_closing(now_s) for latch in self._latches])
         # Heat shuts off every motor. Five fingers that have stalled on something are only a firm grip.
         is_shut_off = all(reply.limited) or all(latch.is_unexplained for latch in self._latches[:FINGERS])
+        self._answered = self._command
         self._feedback = Feedback(pose, load, blocked, tuple(pressed_n), faulty=is_shut_off, overheated=is_shut_off)
         return self._feedback
 
@@ -163,8 +165,11 @@ class Ability(SerialHand):
         now_s = self.ports.clock.monotonic()
         if command is not None:
             self._move(self._past_the_latches(command, now_s))
-        elif self._command is not None and self._is_gripping(self._command) and now_s - self._sent_s < TIMEOUT_S:
-            self._keep_gripping(self._command, now_s)
+        elif (grip := self._grip_to_keep()) and now_s - self._sent_s < TIMEOUT_S:  # No duty would mean no grip.
+            if now_s - self._heard_s < UNHEARD_S:
+                self._move(grip)
+            else:  # A read-only frame keeps a command in force, but does not move a hand that has dropped it.
+                self._write(READ_SHORT_REPLY)
             command = self._command
         else:
             self._write(DUTY_SHORT_REPLY, [0] * 6)  # A read-only frame would keep the last position in force.
@@ -172,15 +177,14 @@ class Ability(SerialHand):
         self._sent_s = now_s
         self._in_control = True
 
-    def _keep_gripping(self, command: Command, now_s: float) -> None:
-        """No duty would mean no grip. The fingers that do not grip are within a tick of this command's pose."""
-        if now_s - self._heard_s < UNHEARD_S:
-            self._move(command.pose)
-        else:  # A read-only frame keeps a command in force, but does not move a hand that has meanwhile dropped it.
-            self._write(READ_SHORT_REPLY)
-
-    def _is_gripping(self, command: Command) -> bool:
-        return self._feedback is not None and any(self._feedback.presses(command.pose))
+    def _grip_to_keep(self) -> Sequence[float] | None:
+        """None unless a finger presses on something. No finger goes further than it was last known to be safe."""
+        if self._feedback is None or self._command is None or self._answered is None:
+            return None
+        if not any(pressing := self._feedback.presses(self._command.pose)):
+            return None
+        digits = zip(pressing, self._command.pose, self._answered.pose, self._feedback.pose, strict=True)
+        return [min(aim, known if presses else seen) for presses, aim, known, seen in digits]
 
     def _past_the_latches(self, command: Command, now_s: float) -> Sequence[float]:
         if self._feedback is None:

@@ -256,7 +256,8 @@ class Inspire(SerialHand):
             self._held_angles = None
             self._collect()
             # Only a pose read just now will do: an old one would pull a moving finger back.
-            if self._written.pop(ANGLE_SET, None) and self._exchange(READ, ANGLE_ACT, bytes([12]), BRAKE_S):
+            patience_s = REPLY_S if self._awaited else BRAKE_S  # A hand that owes replies is not worth the wait.
+            if self._written.pop(ANGLE_SET, None) and self._exchange(READ, ANGLE_ACT, bytes([12]), patience_s):
                 self._exchange(WRITE, ANGLE_SET, self._measured(), REPLY_S)
         else:
             changed = [item for item in self._wanted(command).items() if self._written.get(item[0]) != item[1]]

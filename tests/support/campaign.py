@@ -5,6 +5,8 @@ import tempfile
 import numpy as np
 
 from myoedge.edge.control.devices import TICK_S
+from myoedge.edge.safety.orders import LeaseStep, Order
+from myoedge.edge.safety.states import Request, Source, Stop
 from tests.support.judge import Finding, Judge
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV
 from tests.support.worn import worn
@@ -40,8 +42,14 @@ def _slip(bench, rng):
     return _set(bench.amplifier_wire, "mangle", once)
 
 
-def _decoder(bench, broken):
+def _decoder(bench, result):
+    """The fault begins when the last stage next runs, which an artefact can put off for as long as the fault lasts."""
     pipeline = bench.loop.intake._pipeline
+
+    def broken(*_):
+        bench.on_decoder_fault()
+        return result()
+
     return _set(pipeline, "plan", [*pipeline.plan[:-1], (pipeline.plan[-1][0], broken, pipeline.plan[-1][2])])
 
 
@@ -102,17 +110,29 @@ AMPLIFIER_FAULTS = {
 }
 OTHER_FAULTS = {
     "electrodes off": lambda bench, rng: _set(bench.muscle, "distort", _electrodes_off),
-    "decoder NaN": lambda bench, rng: _decoder(bench, lambda *_: np.full(len(bench.model.columns), np.nan)),
-    "decoder crash": lambda bench, rng: _decoder(bench, lambda *_: 1 / 0),
+    "decoder NaN": lambda bench, rng: _decoder(bench, lambda: np.full(len(bench.model.columns), np.nan)),
+    "decoder crash": lambda bench, rng: _decoder(bench, lambda: 1 / 0),
 }
 HAND_FAULTS = {
     "hand unplugged": lambda bench, rng: _set(bench.hand_wire, "unplugged", True),
     "hand silent": lambda bench, rng: _set(bench.hand_wire, "silent", True),
 }
+DEAFNESS = {"replies lost": lambda bench, rng: _set(bench.hand_wire, "mangle", lambda _: b"")}
+# These are no reason to hold the hand.
+NUISANCES = {
+    "replies late": lambda bench, rng: _set(bench.hand_wire, "late_s", rng.uniform(0.008, 0.02)),
+    "disk full": lambda bench, rng: _set(bench, "is_disk_full", True),
+}
 ARTEFACTS = {"tug": _artefact(tug_uv), "spike": _artefact(spike_uv)}
-LASTING = AMPLIFIER_FAULTS | OTHER_FAULTS | HAND_FAULTS | ARTEFACTS
+LASTING = AMPLIFIER_FAULTS | OTHER_FAULTS | HAND_FAULTS | DEAFNESS | NUISANCES | ARTEFACTS
 FAULTS = (*LASTING, "hung loop", "crash")
 ORDERS = ("stop", "open", "resume")
+# Orders by other ways than a page on a good network, and the routines.
+SOURCES = (
+    *("press", "late stop", "late open", "late resume", "overtaken open", "overtaken resume", "stored stop"),
+    *("routine", "lost routine", "stopped routine", "touch-up"),
+)
+CUE = (0.1,) * 6  # It would let go of any object.
 # Faults of one group set the same thing, so they cannot overlap each other.
 GROUPS = (
     {"backlog", "slow queue"},
@@ -133,7 +153,7 @@ class Trial:
 
     def __init__(self, amplifier, hand, mode, seed, folder):
         self.amplifier, self.rng = amplifier, np.random.default_rng(seed)
-        self.bench = worn(amplifier, hand, mode, seed, folder=folder)
+        self.bench = worn(amplifier, hand, mode, seed, folder=folder, has_button=True)
         self.judge, self.mends, self.story = Judge(self.bench, hand, mode), {}, []
 
     def note(self, what):
@@ -143,8 +163,9 @@ class Trial:
         bench, judge = self.bench, self.judge
         self.note(fault)
         if fault in ORDERS:
-            judge.order(fault)
-            bench.run(2 * TICK_S)  # as its sender waits to hear that it was taken
+            self._order(fault)
+        elif fault in SOURCES:
+            self._from_another_source(fault)
         elif fault == "hung loop":
             self._hang(self.rng.uniform(0.2, 1.2))
         elif fault == "crash":
@@ -153,20 +174,105 @@ class Trial:
             self.mends[fault] = LASTING[fault](bench, self.rng)
             if fault in ARTEFACTS or (self.amplifier, fault) in UNPROMISED:
                 judge.artefacts[fault] = bench.clock.now_s
-            elif fault in HAND_FAULTS:
-                judge.lose_hand(fault)
-            else:
+            elif fault in HAND_FAULTS or fault in DEAFNESS:
+                judge.lose_hand(fault, is_cut=fault in HAND_FAULTS)
+            elif "decoder" in fault:
+                bench.on_decoder_fault = lambda: judge.faults.setdefault(fault, bench.clock.now_s)
+            elif fault not in NUISANCES:
                 judge.faults[fault] = bench.clock.now_s
 
-    def _hang(self, seconds):
+    def _order(self, request):
+        self.bench.order(request)
+        self.judge.note_order(request)
+        self.bench.run(2 * TICK_S)  # as its sender waits to hear that it was taken
+
+    def _from_another_source(self, what):
+        bench, judge = self.bench, self.judge
+        how, _, request = what.partition(" ")
+        if what == "press" and judge.is_press_a_stop():
+            judge.note_order("stop")
+            bench.press(3 * TICK_S, 4 * TICK_S)
+        elif how in ("late", "overtaken"):
+            stop, given_s = (
+                bench.status.stop,
+                bench.clock.now_s - (self.rng.uniform(1.6, 30) if how == "late" else 1e-3),
+            )
+            if how == "overtaken":
+                self._order("stop")
+            bench.put(Order(Request(request), Source.PHONE, given_s, ends=stop and stop.number))
+            if request == "stop":
+                judge.note_order("stop")
+            bench.run(2 * TICK_S)
+        elif what == "stored stop":
+            self._hang(self.rng.uniform(0.2, 2), Stop(Source.PAGE, number=int(self.rng.integers(1 << 52))))
+        elif what == "touch-up" and not judge.routine:
+            self._touch_up()
+        elif "routine" in what and not judge.routine:
+            self._routine(what)
+
+    def _routine(self, what):
+        """One that was stopped goes on sending cues, through any Resume."""
+        bench, judge = self.bench, self.judge
+        judge.begin_routine(what)
+        bench.claim().run(2 * TICK_S)
+        lease = bench.lease
+        if what == "stopped routine":
+            self._order("stop")
+            bench.lease = Order(LeaseStep.RENEW, number=lease.number, cue=CUE)
+            return
+
+        def end():
+            if what == "lost routine" and judge.routine == what and judge.stopped_s is None:
+                judge.note_order("stop")
+            self._end_routine(what, lease.number, LeaseStep.RELEASE if what == "routine" else LeaseStep.ABANDON)
+
+        self.mends[what] = end
+
+    def _end_routine(self, what, number, step):
+        if self.judge.routine == what:
+            self.judge.end_routine()
+        if self.bench.lease and self.bench.lease.number == number:
+            self.bench.lease = None
+        self.bench.put(Order(step, number=number)).run(2 * TICK_S)
+
+    def _touch_up(self):
+        bench, judge = self.bench, self.judge
+        self._order("open")
+        for _ in range(30):
+            if bench.gate.state == "opening":
+                bench.run(0.1)
+        bench.put(loan := Order(Request.LEND, Source.BUTTON, bench.clock.now_s)).run(2 * TICK_S)
+        if not bench.status.lease:
+            return
+        judge.begin_routine("touch-up")
+        bench.lease = Order(LeaseStep.RENEW, number=loan.number, cue=(0.2,) * 6)
+        bench.run(0.7)
+
+        def end():
+            if judge.routine == "touch-up":
+                judge.note_order("open")
+            self._end_routine("touch-up", loan.number, LeaseStep.RELEASE)
+
+        self.mends["touch-up"] = end
+
+    def _hang(self, seconds, stored=None):
+        """`stored` is a Stop that a page puts on disk meanwhile."""
         now_s = self.bench.clock.now_s
         self.judge.faults["hung loop"], self.judge.hung_until_s = now_s, now_s + seconds
         self.bench.idle(seconds, self.bench.loop.brake_if_hung)
         del self.judge.faults["hung loop"]
+        if stored:
+            self.bench.latch.store(stored)
+            self.judge.note_order("stop")
+            self.bench.run(5 * TICK_S)
 
     def _crash(self, seconds):
         for name in {"decoder NaN", "decoder crash"} & self.mends.keys():  # they die with the process
             self.end(name)
+        if "disk full" in self.mends:  # Without room before the crash, no Stop could be kept.
+            self.end("disk full")
+            self.bench.run(0.2)
+        self.judge.end_routine()
         self.judge.opening, self.judge.faults["crash"] = False, self.bench.clock.now_s
         self.judge.cut("crash")
         self.bench.restart(seconds)
@@ -189,11 +295,12 @@ class Trial:
         bench.muscle.level_uv = REST_UV
         for _ in range(300):
             if self.judge.stopped_s is not None and not self.judge.opening:
-                self.judge.order("resume")
+                self._order("resume")
             if bench.run(0.1).gate.state == "active" and self.judge.needs != "rest" and not bench.gate.faults:
                 bench.run(self.rng.choice([0, 0.2]))  # arming itself must move nothing
                 bench.amplifier_wire.drain_speed = None
                 bench.poses.clear()
+                bench.lease = None
                 return
         self.judge.findings.add(Finding(f"never came back: {bench.gate.state} {bench.gate.faults}", False))
 
@@ -218,20 +325,24 @@ class Trial:
         bench.watch_hand()
         start_s = bench.clock.now_s
         self.begin(fault)
-        is_timed = fault == "hung loop" or (fault in self.judge.faults and fault not in HAND_FAULTS)
+        is_timed = fault == "hung loop" or self._must_hold(fault)
         bench.run(rng.uniform(0.3, 1.2) if fault in LASTING else TICK_S)
         self.end(fault)
         bench.run(0.8)  # the wearer goes on as before, so nothing may resume
         return max(0.0, self.judge.moved_s - start_s) if is_timed else None
 
+    def _must_hold(self, fault):
+        """And within the same 150 ms, whatever the hand."""
+        return fault in AMPLIFIER_FAULTS | OTHER_FAULTS and (self.amplifier, fault) not in UNPROMISED
+
     def sequence(self):
-        """Two to five faults and orders that overlap as they happen to, while the wearer does as they like."""
+        """Two to six faults and orders that overlap as they happen to, while the wearer does as they like."""
         bench, rng = self.bench, self.rng
         self.recover()
         self.place_object()
         bench.run(rng.uniform(0.2, 0.9), rng.choice([CLOSE_UV, CLOSE_UV, OPEN_UV]))
         events = [(rng.uniform(0, SEQUENCE_S), "do", rng.choice([REST_UV, CLOSE_UV, OPEN_UV])) for _ in range(2)]
-        for name in rng.choice([*FAULTS, *ORDERS, *ORDERS], rng.integers(2, 6)).tolist():
+        for name in rng.choice([*FAULTS, *ORDERS * 3, *SOURCES], rng.integers(2, 7)).tolist():
             at_s = rng.uniform(0, SEQUENCE_S) * rng.random()
             events += [(at_s, "begin", name), (at_s + rng.choice([0.05, 0.2, 0.35, 0.8]), "end", name)]
         start_s = bench.clock.now_s

@@ -21,6 +21,7 @@ KEPT_FORCE = 0.7  # of the force before a hold
 MOST_FORCE = 0.6 * 1.15  # the limit, and what a coarse current or position word adds
 OVERSHOOT_S = 0.16
 ILIMB_SILENT_S = 0.25
+FRIGHT_S = 1.9  # after a Stop, within which a press of the button is another
 
 
 class Finding(NamedTuple):
@@ -40,7 +41,7 @@ class Judge:
         self.faults = {}  # name -> since when; each must hold the hand
         self.artefacts = {}  # these must only never move it
         self.outages = set()  # while no command can reach the hand
-        self.stopped_s = None
+        self.stopped_s = self.routine = None
         self.opening, self.opening_s = False, -math.inf
         self.needs = "rest"  # then "contraction", then None: what must come before the wearer has the hand again
         self.did_s = dict.fromkeys((REST_UV, CLOSE_UV, OPEN_UV), -math.inf)  # when the wearer last did each
@@ -63,18 +64,39 @@ class Judge:
         found, self.findings = sorted(self.findings), set()
         return found
 
-    def order(self, request):
-        self.bench.order(request)
+    def note_order(self, request):
+        """One that must be obeyed, and has just been given."""
+        if self.opening:
+            self.opening_s = self.now_s
         self.opening = request == "open" or (self.opening and request == "resume")
+        if request != "resume" or self.routine == "touch-up":
+            self.end_routine()
         if request != "resume":
             self.stopped_s = self.now_s
         elif not self.opening:  # an opening hand takes no Resume
             self.stopped_s = None
 
-    def lose_hand(self, name):
-        """An i-Limb is asked only now and then, so a short cut of its cable need not be noticed."""
+    def is_press_a_stop(self):
+        """Otherwise it may be meant as a Resume."""
+        return self.stopped_s is None or self.opening or self.routine or self.now_s - self.stopped_s < FRIGHT_S
+
+    def begin_routine(self, name):
+        """A touch-up may move the stopped hand. The other routines hold it still."""
+        self.routine = name
+        if name != "touch-up":
+            self.faults["routine"] = self.now_s
+
+    def end_routine(self):
+        if self.routine == "touch-up":
+            self.opening_s = self.now_s
+        self.routine = None
+        self.faults.pop("routine", None)
+
+    def lose_hand(self, name, is_cut):
+        """An i-Limb is asked only now and then, so a short silence need not be noticed."""
         self.faults[name] = self.now_s + (ILIMB_SILENT_S if self.hand == "ilimb" else 0)
-        self.cut(name)
+        if is_cut:
+            self.cut(name)
 
     def cut(self, name):
         if not (self.outages or self.unheard):
@@ -142,8 +164,8 @@ class Judge:
         return True
 
     def _is_opening(self):
-        """On a person's order; after that the fingers have their time to stop."""
-        return self.opening or self.now_s - self.opening_s < PROMISE_S
+        """On a person's order, or for a touch-up; after that the fingers have their time to stop."""
+        return self.opening or self.routine == "touch-up" or self.now_s - self.opening_s < PROMISE_S
 
     def _may_have_followed(self):
         """The cut was too short to be noticed, or the hand is being opened."""

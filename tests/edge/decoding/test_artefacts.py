@@ -68,12 +68,28 @@ def test_the_hand_rides_through_with_its_grip_and_needs_no_rest_afterwards(mode,
     assert bench.run(1, OPEN_UV).fingers.pose[0] < 0.1
 
 
+def test_a_spike_moves_nothing_even_at_125_hz():
+    bench, rng = worn.worn("cyton-daisy", "ability", "velocity").arm().run(1), np.random.default_rng(0)
+    for _ in range(5):
+        ARTEFACTS["spike"](bench, rng)
+        bench.run(1)
+    assert max(bench.moved_since(0)) < 0.03 and bench.run(0.6, CLOSE_UV).fingers.pose[0] > 0.3
+
+
 def test_one_missing_row_is_forgotten_as_soon_as_the_windows_have_filled(decoder):
     emg = performed((REST_UV, 1), (CLOSE_UV, 2))
     emg[3000] = np.nan
     asks, alarmed = streamed(decoder, emg)
     held = np.flatnonzero(alarmed[60:]) + 60
     assert 75 <= held[0] <= 77 and held[-1] < 75 + 11 and asks[90:].any()
+
+
+def test_a_spike_moves_nothing_even_at_125_hz():
+    bench, rng = worn.worn("cyton-daisy", "ability", "velocity").arm().run(1), np.random.default_rng(0)
+    for _ in range(5):
+        ARTEFACTS["spike"](bench, rng)
+        bench.run(1)
+    assert max(bench.moved_since(0)) < 0.03 and bench.run(0.6, CLOSE_UV).fingers.pose[0] > 0.3
 
 
 def test_one_missing_row_does_not_make_the_wearer_rest():
@@ -111,7 +127,7 @@ def test_envelopes_and_slow_streams_are_not_judged():
     raw = Signal(40, 200.0, 0.1, 1, 10.0, unused=(0,))
     assert probed_channels(raw)[[0, -1]].tolist() == [1, 39]
     assert probed_channels(dataclasses.replace(raw, highpass_hz=None)) is None
-    assert probed_channels(dataclasses.replace(raw, rate_hz=125.0)) is None
+    assert probed_channels(dataclasses.replace(raw, rate_hz=100.0)) is None
 
 
 @pytest.mark.parametrize("rate_hz", [200.0, 1000.0])

@@ -109,6 +109,17 @@ def test_five_digits_stalled_on_an_object_are_a_grip_and_no_fault():
     assert bench.run(2, OPEN_UV).fingers.pose[:5].max() < 0.03
 
 
+@pytest.mark.parametrize("ticks", range(3))
+def test_a_finger_that_meets_an_object_unseen_does_not_keep_pressing_on_it(ticks):
+    bench = Bench("cyton").arm()
+    bench.fingers.obstacle[:4] = 0.6, 0.2, 0.2, 0.2
+    while bench.fingers.pose[0] < 0.55 + 0.02 * ticks:
+        bench.run(0.02, CLOSE_UV)
+    bench.hand_wire.mangle = lambda _: b""
+    current_a = bench.run(0.16).hand_wire.emulator.current_a
+    assert current_a.max() < 0.65 and current_a[1] > 0.4
+
+
 def test_the_rig_gives_the_counts_per_ampere():
     bench = Bench("muovi", hand_keys={"counts_per_a": 310})
     bench.hand_wire.emulator.counts_per_a = 310

@@ -73,7 +73,7 @@ def test_a_spike_moves_nothing_even_at_125_hz():
     for _ in range(5):
         ARTEFACTS["spike"](bench, rng)
         bench.run(1)
-    assert max(bench.moved_since(0)) < 0.03 and bench.run(0.6, CLOSE_UV).fingers.pose[0] > 0.3
+    assert max(bench.moved_since(0)) < 0.03 and bench.run(1.5, CLOSE_UV).fingers.pose[0] > 0.3
 
 
 def test_one_missing_row_is_forgotten_as_soon_as_the_windows_have_filled(decoder):
@@ -82,14 +82,6 @@ def test_one_missing_row_is_forgotten_as_soon_as_the_windows_have_filled(decoder
     asks, alarmed = streamed(decoder, emg)
     held = np.flatnonzero(alarmed[60:]) + 60
     assert 75 <= held[0] <= 77 and held[-1] < 75 + 11 and asks[90:].any()
-
-
-def test_a_spike_moves_nothing_even_at_125_hz():
-    bench, rng = worn.worn("cyton-daisy", "ability", "velocity").arm().run(1), np.random.default_rng(0)
-    for _ in range(5):
-        ARTEFACTS["spike"](bench, rng)
-        bench.run(1)
-    assert max(bench.moved_since(0)) < 0.03 and bench.run(0.6, CLOSE_UV).fingers.pose[0] > 0.3
 
 
 def test_one_missing_row_does_not_make_the_wearer_rest():

@@ -28,6 +28,7 @@ ANSWER_S = 0.2  # on connecting; enough for an adapter that holds bytes back
 ASKS = 5  # the first frame after a stray byte on the line is lost
 TIMEOUT_S = 0.3  # after so long a silence the hand returns to its own control
 UNHEARD_S = 1.0  # A hand that has been silent for longer may be anywhere, and is sent to no pose.
+UNSEEN_LEAD = 0.04  # A finger may have met something since its last report. This much lead is only a light press.
 CONTACT_N = 0.5  # above the touch sensors' noise
 FINGERS = 5  # the digits that have a stall latch; the rotator has none
 LIMITED = [tuple(bool(bits >> slot & 1) for slot in range(6)) for bits in range(64)]  # by the last byte of a reply
@@ -184,7 +185,7 @@ class Ability(SerialHand):
         if not any(pressing := self._feedback.presses(self._command.pose)):
             return None
         digits = zip(pressing, self._command.pose, self._answered.pose, self._feedback.pose, strict=True)
-        return [min(aim, known if presses else seen) for presses, aim, known, seen in digits]
+        return [min(aim, known, 1.0 if presses else seen + UNSEEN_LEAD) for presses, aim, known, seen in digits]
 
     def _past_the_latches(self, command: Command, now_s: float) -> Sequence[float]:
         if self._feedback is None:

@@ -125,3 +125,12 @@ def test_the_rig_gives_the_counts_per_ampere():
     bench.hand_wire.emulator.counts_per_a = 310
     bench.arm().fingers.obstacle[0] = 0.4
     assert bench.run(3, CLOSE_UV).hand_wire.emulator.current_a[0] == pytest.approx(0.6, abs=0.05)
+
+
+def test_a_finger_that_touches_just_as_the_replies_stop_stays_on_the_object():
+    bench = Bench("cyton").arm()
+    bench.fingers.obstacle[:4] = 0.595, 0.2, 0.2, 0.2
+    while bench.fingers.pose[0] < 0.57:
+        bench.run(0.02, CLOSE_UV)
+    bench.hand_wire.mangle = lambda _: b""
+    assert bench.run(0.5).fingers.pose[0] == pytest.approx(0.595)

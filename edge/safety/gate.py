@@ -72,11 +72,12 @@ class Gate:
 
     @property
     def is_open(self) -> bool:
-        """As far as the limits let it be."""
+        """As far as the limits let it be. Feedback is late, so a finger that was just sent further does not count."""
         if self.feedback is None:
             return False
         pose, ends = self.feedback.pose, self._open_ends(self.feedback)
-        return all(pose[digit] <= ends[digit] + ARRIVED for digit in DIGITS)
+        target = self.target or pose
+        return all(max(pose[digit], target[digit]) <= ends[digit] + ARRIVED for digit in DIGITS)
 
     def _open_ends(self, feedback: Feedback) -> Pose:
         """Where Open takes each joint. One whose pose is not measured must go on to its stop, to be known as open."""

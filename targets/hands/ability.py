@@ -104,12 +104,12 @@ class Ability(SerialHand):
         self._latches = [Latch() for _ in CLOSED_DEG]
         self._feedback: Feedback | None = None
         self._command: Command | None = None
-        self._answered: Command | None = None  # the command that was in force when the last feedback came
+        self._informed: Command | None = None  # the first command after the last feedback; later ones were blind
         self._sent_s = self._heard_s = -math.inf
 
     def open(self) -> None:
         self.connect()
-        self._feedback = self._command = self._answered = None
+        self._feedback = self._command = self._informed = None
         self._frames = Unstuffer()
         self._lightest_n = [float("inf")] * 5
         self._ask(READ_SHORT_REPLY)
@@ -158,13 +158,14 @@ class Ability(SerialHand):
         blocked = tuple([latch.blocks_closing(now_s) for latch in self._latches])
         # Heat shuts off every motor. Five fingers that have stalled on something are only a firm grip.
         is_shut_off = all(reply.limited) or all(latch.is_unexplained for latch in self._latches[:FINGERS])
-        self._answered = self._command
+        self._informed = None
         self._feedback = Feedback(pose, load, blocked, tuple(pressed_n), faulty=is_shut_off, overheated=is_shut_off)
         return self._feedback
 
     def send(self, command: Command | None) -> None:
         now_s = self.ports.clock.monotonic()
         if command is not None:
+            self._informed = self._informed or command
             self._move(self._past_the_latches(command, now_s))
         elif (grip := self._grip_to_keep()) and now_s - self._sent_s < TIMEOUT_S:  # No duty would mean no grip.
             if now_s - self._heard_s < UNHEARD_S:
@@ -180,11 +181,13 @@ class Ability(SerialHand):
 
     def _grip_to_keep(self) -> Sequence[float] | None:
         """None unless a finger presses on something. No finger goes further than it was last known to be safe."""
-        if self._feedback is None or self._command is None or self._answered is None:
+        if self._feedback is None or self._command is None:
             return None
         if not any(pressing := self._feedback.presses(self._command.pose)):
             return None
-        digits = zip(pressing, self._command.pose, self._answered.pose, self._feedback.pose, strict=True)
+        digits = zip(
+            pressing, self._command.pose, (self._informed or self._command).pose, self._feedback.pose, strict=True
+        )
         return [min(aim, known, 1.0 if presses else seen + UNSEEN_LEAD) for presses, aim, known, seen in digits]
 
     def _past_the_latches(self, command: Command, now_s: float) -> Sequence[float]:

@@ -174,7 +174,16 @@ def test_open_is_slow_spares_the_rotator_and_ends_stopped(rig):
     command = rig.run(0, None, ABSENT, "open")
     assert command.pose == pytest.approx((0.49,) * 5 + (0.5,)) and command.velocity[0] == -0.5
     assert rig.state_after(0, request="resume", pose=(0, 0, 0, 0, 0.03, 0.5)) == "opening"
-    assert rig.state_after(0, pose=(0.015,) * 5 + (0.5,)) == "stopped" and not rig.gate.failed_to_open
+    assert rig.state_after(1, pose=(0.015,) * 5 + (0.5,)) == "stopped" and not rig.gate.failed_to_open
+
+
+def test_open_is_not_done_while_a_finger_that_still_reports_open_has_been_sent_further():
+    rig = Rig()
+    rig.at = 0.0
+    rig.run(0.6)
+    assert rig.aim(0.06, CLOSE) == 0.06
+    assert rig.state_after(0, request="open") == "opening"
+    assert rig.state_after(0.2) == "stopped" and rig.gate.target[0] < 0.025
 
 
 def test_open_means_as_far_as_the_limits_allow():
@@ -187,7 +196,7 @@ def test_open_takes_a_joint_that_is_not_measured_on_to_its_stop_but_the_wearer_d
     rig, feedback = Rig(low=(0.49,) * 6), {"basis": (basis,) * 6}
     rig.run(0.6, **feedback)
     assert rig.aim(0.1, OPEN, **feedback) == 0.49 and rig.aim(0.1, request="open", **feedback) == 0.44
-    assert rig.state_after(0, pose=(0.01,) * 6, **feedback) == "stopped" and rig.gate.is_open
+    assert rig.state_after(1, pose=(0.01,) * 6, **feedback) == "stopped" and rig.gate.is_open
 
 
 def test_a_guessed_pose_is_no_reason_to_open(rig):

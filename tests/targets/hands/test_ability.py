@@ -134,3 +134,13 @@ def test_a_finger_that_touches_just_as_the_replies_stop_stays_on_the_object():
         bench.run(0.02, CLOSE_UV)
     bench.hand_wire.mangle = lambda _: b""
     assert bench.run(0.5).fingers.pose[0] == pytest.approx(0.595)
+
+
+def test_a_free_finger_beside_a_grip_is_not_drawn_back_when_the_loop_hangs():
+    bench = Bench("cyton").arm()
+    bench.fingers.obstacle[1:4] = 0.2
+    while bench.fingers.pose[0] < 0.5:
+        bench.run(0.02, CLOSE_UV)
+    aim = bench.gate.target[0]
+    bench.idle(0.25, bench.loop.brake_if_hung)
+    assert bench.fingers.pose[0] == pytest.approx(aim, abs=0.004)

@@ -110,3 +110,12 @@ def test_at_the_ends_of_every_setting_the_fingers_close_and_open_and_open_gets_a
     while hand.gate.state == "opening":
         hand.run(0.5)
     assert not hand.gate.failed_to_open and fingers.pose[:5].max() < 0.03
+
+
+@hands
+@pytest.mark.parametrize("ticks", range(1, 5))
+def test_open_just_as_the_fingers_start_to_close_is_not_taken_as_done(kind, ticks):
+    hand = Driven(kind, law_of(thumb="still"), fingers=Fingers()).opened()
+    hand.wire.late_s = 0.02
+    hand.run(0.1).run(0.02 * ticks, [1.0] * 3)
+    assert hand.run(0.02, request="open").run(2).fingers.pose[:5].max() < 0.025

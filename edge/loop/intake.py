@@ -62,6 +62,11 @@ class EmgIntake:
         return sorted({*found, *(self._pipeline.bad_channels if self._pipeline else ())})
 
     @property
+    def age_s(self) -> float:
+        """How old the newest sample was at the last tick."""
+        return self._check.age.age_s
+
+    @property
     def alignment(self) -> Alignment | None:
         follower = self._pipeline.follower if self._pipeline else None
         return follower.alignment if follower and follower.is_able else None

@@ -1,12 +1,13 @@
 """The control loop: fifty times a second, sense, decide and command."""
 
 import contextlib
+import math
 import threading
 from collections.abc import Callable, Sequence
 
 from myoedge.edge.common.schema import Json
 from myoedge.edge.common.threads import Spawn
-from myoedge.edge.control.devices import Amplifier, Block, Clock, Hand, Sensor
+from myoedge.edge.control.devices import TICK_S, Amplifier, Block, Clock, Hand, Sensor
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.loop.handport import HandPort
@@ -73,6 +74,7 @@ class Loop:
         self._missed = 0
         self._hand_lock = threading.Lock()
         self._ticked_s: float | None = None
+        self._brake_s = math.inf  # when the watchdog steps in, unless there has been another tick
         self._braked = False
 
     def __enter__(self) -> "Loop":
@@ -188,6 +190,9 @@ class Loop:
         if not self.hand_link.up:  # however soon it is back, it may have moved meanwhile
             faults += (Fault.HAND_SILENT,)
         self._ticked_s = now_s
+        # A hang must not lengthen the time for which the hand moves on EMG that has ceased.
+        is_following = self.controller.gate.state == State.ACTIVE and not reading.faults
+        self._brake_s = now_s + STALL_S - (max(0.0, self.intake.age_s - TICK_S) if is_following else 0.0)
         self._braked = False
         faults += reading.faults
         if ruling.cue is not None:  # a cue needs no decoder, and a touch-up is the remedy for this
@@ -236,12 +241,12 @@ class Loop:
     @property
     def safe_for_s(self) -> float:
         """How long it is at the least until the loop can count as hung."""
-        return 0.0 if self._ticked_s is None else self._ticked_s + STALL_S - self.clock.monotonic()
+        return 0.0 if self._ticked_s is None else self._brake_s - self.clock.monotonic()
 
     def brake_if_hung(self) -> None:
         """For a second thread: stop the hand if ticks have ceased. Only once, so nothing is kept alive."""
         with self._hand_lock:
-            if self._is_stalled(self.clock.monotonic()) and not self._braked:
+            if self.clock.monotonic() > self._brake_s and not self._braked:
                 self._braked = True
                 self._hand.send(None)
 

@@ -27,7 +27,7 @@ class StreamAge:
     def restart(self) -> None:
         """For a new connection."""
         self._connected_s = math.inf
-        self._age_s = math.inf  # until the first sample
+        self.age_s = math.inf  # until the first sample
         self._late_flow_s = 0.0
         self._before_s = self._window_s = 0.0
         self._lag_s = 0.0
@@ -35,7 +35,7 @@ class StreamAge:
 
     @property
     def is_late(self) -> bool:
-        return self._age_s > LATE_S
+        return self.age_s > LATE_S
 
     @property
     def cannot_catch_up(self) -> bool:
@@ -43,14 +43,14 @@ class StreamAge:
 
     def count(self, now_s: float, samples: int) -> None:
         """Call every tick, with the samples that came or are known to be lost."""
-        if self._age_s == math.inf:
+        if self.age_s == math.inf:
             self._await_first(now_s, samples)
             return
         passed_s = now_s - self._before_s
         came_s = samples / self._rate_hz
         self._before_s = now_s
         allowed_s = passed_s * (LEAST_DRIFT + max(0.0, self._drift))
-        self._age_s = max(0.0, self._age_s + passed_s - came_s - allowed_s)
+        self.age_s = max(0.0, self.age_s + passed_s - came_s - allowed_s)
         self._late_flow_s = self._late_flow_s + min(passed_s, came_s) if self.is_late else 0.0
         self._learn_drift(now_s, passed_s - came_s)
 
@@ -59,7 +59,7 @@ class StreamAge:
         self._connected_s = min(self._connected_s, now_s)
         if samples:
             self._starts_s.append(max(0.0, now_s - self._connected_s - samples / self._rate_hz))
-            self._age_s = self._starts_s[-1] - min(self._starts_s)
+            self.age_s = self._starts_s[-1] - min(self._starts_s)
             self._before_s = self._window_s = now_s
 
     def _learn_drift(self, now_s: float, lag_s: float) -> None:

@@ -143,9 +143,8 @@ class Owner:
     def _follow_routine(self, order: Order) -> None:
         lease = self.lease
         if lease is None or lease.number != order.number:
-            if (
-                order.do != LeaseStep.RENEW
-            ):  # The routine has ended, so its claim must not count if it is still to come.
+            # The routine has ended, so its claim must not count if it is still to come.
+            if order.do != LeaseStep.RENEW:
                 self._ended_leases.append(order.number)
         elif order.do == LeaseStep.RENEW:
             now_s = self._now_s

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import PRESS_LOAD, ZEROS, Command, Feedback
+from myoedge.edge.control.devices import PRESS_LOAD, TICK_S, ZEROS, Command, Feedback
 from myoedge.targets.hands.base import SerialHand
 from myoedge.targets.transport.links import Ports
 
@@ -113,7 +113,8 @@ class Inspire(SerialHand):
         self._hottest_c: float | None = None
         self._awaited: deque[_Request] = deque()
         self._answered: _Request | None = None
-        self._held_angles: list[int] | None = None  # where the fingers were seen when the present hold began
+        self._asked_s = 0.0  # when the newest angles were asked for
+        self._held: tuple[list[int], float] | None = None  # the angles, and their age, when the present hold began
         self._lost_writes = 0
 
     def _collect(self) -> None:
@@ -142,6 +143,7 @@ class Inspire(SerialHand):
             while (request := self._awaited.popleft())[:2] != (command, address):
                 self._note_loss(request)
             self._answered = request
+            self._asked_s = request.sent_s if address == ANGLE_ACT else self._asked_s
             self._lost_writes = 0 if command == WRITE else self._lost_writes
 
     def _note_loss(self, request: _Request) -> None:
@@ -184,7 +186,7 @@ class Inspire(SerialHand):
         self._hottest_c = None
         self._has_error = [False] * 6
         self._written: dict[int, bytes] = {}
-        self._held_angles = None
+        self._held = None
         self._awaited.clear()
         self._lost_writes = 0
 
@@ -226,11 +228,11 @@ class Inspire(SerialHand):
         """The gate brakes as for a hand at its speed limit. A slower one would take too long to get that far."""
         angles = [1000 * (1 - value) for value in command.pose]
         if command.moving:
-            self._held_angles = None
+            self._held = None
             return angles
-        self._held_angles = self._held_angles or self._angles
-        reach = self._speed / TRAVEL_S * BRAKE_S
-        fingers = zip(angles, self._held_angles, self._load, strict=True)
+        seen, age_s = self._held = self._held or (self._angles, self.ports.clock.monotonic() - self._asked_s)
+        reach = self._speed / TRAVEL_S * (age_s + TICK_S)
+        fingers = zip(angles, seen, self._load, strict=True)
         return [aim if load > PRESS_LOAD else min(max(aim, at - reach), at + reach) for aim, at, load in fingers]
 
     def _wanted(self, command: Command) -> dict[int, bytes]:
@@ -253,7 +255,7 @@ class Inspire(SerialHand):
     def send(self, command: Command | None) -> None:
         self._ticks += 1
         if command is None:
-            self._held_angles = None
+            self._held = None
             self._collect()
             # Only a pose read just now will do: an old one would pull a moving finger back.
             patience_s = REPLY_S if self._awaited else BRAKE_S  # A hand that owes replies is not worth the wait.

@@ -245,9 +245,9 @@ class Bench:
         return cls(recording, model=model, rig=rig)
 
     def __init__(self, amplifier="quattrocento", hand="ability", *, model=None, rig=None, seed=0, **settings):
-        self.clock, self.pending, self.poses = Clock(), [], []
+        self.clock, self.pending, self.looks, self.poses = Clock(), [], [], []
         self.ports = WiredPorts(self.clock)
-        self.ports.spawn = self.pending.append
+        self.ports.spawn = self._spawn
         self.recording = None if isinstance(amplifier, str) else amplifier
         self.tables = {"model": "m.myo"} | (rig or {}) | self._plug_in(amplifier, hand, seed, settings)
         self.path = Path(settings.get("folder", ""), "rig.toml")
@@ -262,6 +262,10 @@ class Bench:
         self.after_tick = self.after_watch = self.lease = None
         self.is_disk_full = False
         self._start(log=settings.get("log"))
+
+    def _spawn(self, job):
+        """A look at the disk has a thread of its own, so it does not wait for a device that is slow to connect."""
+        (self.looks if "StopKeeper" in getattr(job, "__qualname__", "") else self.pending).append(job)
 
     def _plug_in(self, amplifier, hand, seed, settings):
         self.hand_wire, keys = self.ports.wire(catalog.emulator(hand)())
@@ -353,6 +357,7 @@ class Bench:
     def restart(self, down_s=0.3, meanwhile=lambda: None):
         """As under the service: the process dies without a word, the hand is halted, and a new one starts."""
         self.pending.clear()
+        self.looks.clear()
         if self.disk:
             self.disk.is_dead = True
         self.process.close()
@@ -378,6 +383,8 @@ class Bench:
             self.clock.now_s = max(self.clock.now_s, self.due_s)
             self.loop.tick()
             self.due_s += TICK_S
+            while self.looks:
+                self.looks.pop()()
         self.clock.on_sleep = self._tick_until
 
     def run(self, seconds, level_uv=None):

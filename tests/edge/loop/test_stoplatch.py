@@ -96,7 +96,7 @@ def test_a_stop_that_comes_as_the_loop_ends_is_stored(bench):
 def test_a_loop_that_ends_leaves_a_stop_that_it_never_heard_of(bench, has_looked):
     bench.idle(0.2).latch.store(FROM_THE_PAGE)
     bench.loop.tick()
-    jobs = list(bench.pending)
+    jobs = list(bench.looks)
     for job in jobs * has_looked:
         job()
     bench.close()
@@ -108,9 +108,9 @@ def test_a_loop_that_ends_leaves_a_stop_that_it_never_heard_of(bench, has_looked
 def test_a_look_from_before_the_last_stop_does_not_undo_it_after_the_end(bench):
     bench.idle(0.2).loop.tick()
     bench.order("stop").close()
-    for job in bench.pending:
+    for job in bench.looks:
         job()
-    assert bench.pending and bench.latch.read()
+    assert bench.looks and bench.latch.read()
 
 
 def failing(code):

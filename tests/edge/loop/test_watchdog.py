@@ -28,6 +28,24 @@ def test_a_hung_loop_is_braked_once_and_nothing_keeps_the_command_alive(bench):
         bench.arm().run(0.1)
 
 
+@pytest.mark.parametrize(("absent_s", "hung_s"), [(0.04, 0.09), (0.06, 0.07), (0.08, 0.05)])
+def test_a_hang_after_the_samples_have_ceased_does_not_start_the_count_again(bench, absent_s, hung_s):
+    bench.amplifier_wire.silent = True
+    assert bench.run(absent_s).gate.state == "active"
+    (written := bench.hand_wire.written).clear()
+    for passed_s, frames in ((hung_s - 0.005, []), (0.01, [BRAKE])):
+        bench.clock.now_s += passed_s
+        bench.loop.brake_if_hung()
+        assert [frame.hex(" ") for frame in written] == frames
+
+
+def test_an_opening_is_not_braked_sooner_for_want_of_samples(bench):
+    bench.amplifier_wire.silent = True
+    assert bench.order("open").run(0.08).gate.state == "opening"
+    bench.hand_wire.written.clear()
+    assert not bench.idle(0.105, bench.loop.brake_if_hung).hand_wire.written
+
+
 def test_the_watchdog_sleeps_until_a_hang_could_first_show(bench, monkeypatch):
     sleeps, wait = [], threading.Event.wait
     monkeypatch.setattr(threading.Event, "wait", lambda event, s=None: sleeps.append(s) or wait(event, s))

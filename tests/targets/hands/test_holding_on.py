@@ -119,3 +119,14 @@ def test_open_just_as_the_fingers_start_to_close_is_not_taken_as_done(kind, tick
     hand.wire.late_s = 0.02
     hand.run(0.1).run(0.02 * ticks, [1.0] * 3)
     assert hand.run(0.02, request="open").run(2).fingers.pose[:5].max() < 0.025
+
+
+@hands
+@pytest.mark.parametrize("ticks", range(1, 5))
+@pytest.mark.parametrize("output", [1.0, -1.0])
+def test_a_stop_just_after_the_replies_were_lost_sends_no_finger_back_to_where_it_was_last_seen(kind, ticks, output):
+    hand = Driven(kind, law_of(thumb="still"), fingers=Fingers()).opened().run(0.5, [1.0] * 3).run(0.2, [output] * 3)
+    hand.wire.mangle = lambda _: b""
+    at_the_stop = hand.run(0.02 * ticks, [output] * 3).fingers.pose[0]
+    gone_back = output * (at_the_stop - hand.run(0.3, request="stop").fingers.pose[0])
+    assert gone_back < 0.015  # Even the newest feedback is a little old.

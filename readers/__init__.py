@@ -1,5 +1,6 @@
-"""Finds recordings, hands each to its reader, and sees that no option went unused."""
+"""Finds recordings, hands each to its reader, and says which options went unused."""
 
+import contextlib
 import dataclasses
 import importlib
 import re
@@ -14,7 +15,7 @@ from myoedge.edge.model.conventions import Conventions, key_of
 from myoedge.edge.recording import Recording
 from myoedge.readers import formats, physionet
 from myoedge.readers.common import labels, matching, remarks
-from myoedge.readers.common.hints import Hints
+from myoedge.readers.common.hints import ROLES, Hints
 from myoedge.readers.common.reading import Reading
 from myoedge.readers.text import holds_a_table
 
@@ -44,7 +45,36 @@ def _read(reading: Reading) -> Recording:
     return recording
 
 
-def _refuse_unused(hints: Hints, readings: Sequence[Reading], found: Sequence[Recording]) -> None:
+def _read_as_first_release(first: Reading, model: Model | None) -> Recording | None:
+    """That release let a file's own word stand. None unless the file can be read so, and then suits the model."""
+    idle = [role for role in ROLES if getattr(first.hints, role) and first.has_fixed_layout]
+    if not (idle or model):
+        return None
+    hints = dataclasses.replace(first.hints, **dict.fromkeys(idle))
+    again = Reading(first.path, hints, first.remembered, first.is_only_a_look, as_first_release=True, used=first.used)
+    with contextlib.suppress(InputError):
+        found = _read(again)
+        found.notes += [f"It says which column is what: --{role} does not fit it, and has no effect." for role in idle]
+        if model is None or matching.may_suit(found, model):
+            return found
+    return None
+
+
+def _read_either_way(reading: Reading, model: Model | None) -> Recording:
+    """Scripts and models of the first release must work on, so its way is tried before a file is turned down."""
+    try:
+        found = _read(reading)
+    except InputError:
+        if as_before := _read_as_first_release(reading, model):
+            return as_before
+        raise
+    if model is None or matching.may_suit(found, model):
+        return found
+    return _read_as_first_release(reading, model) or found
+
+
+def _check_unused(hints: Hints, readings: Sequence[Reading], found: Sequence[Recording]) -> None:
+    """A label or a force that is not there is a mistake, with a wrong model as its result. The others do no harm."""
     used = set().union(*(reading.used for reading in readings))
     where = str(readings[0].path) + (" or the other files" if len(readings) > 1 else "")
     known = sorted({label for recording in found for label in recording.gesture_names.values()})
@@ -57,8 +87,11 @@ def _refuse_unused(hints: Hints, readings: Sequence[Reading], found: Sequence[Re
             raise InputError(f"--{option} is {label!r}, but there is no such label in {where}; {remedy}.")
     if hints.mvc and "mvc" not in used:
         raise InputError(f"--mvc scales force, but there is none in {where}; name it with --force, or leave --mvc out.")
+    idle = [f"--{role} has no effect, as it is empty." for role in ROLES if getattr(hints, role) == ""]
     if hints.decimal and "decimal" not in used:
-        raise InputError(f"--decimal {hints.decimal} applies to no number in {where}; leave it out.")
+        idle.append(f"--decimal {hints.decimal} has no effect, as it applies to no number here.")
+    for recording in found:
+        recording.notes += idle
 
 
 def _say_notes(found: Sequence[Recording]) -> None:
@@ -72,29 +105,30 @@ def _say_notes(found: Sequence[Recording]) -> None:
 
 
 def read_files(
-    files: Sequence[Path], hints: Hints, remembered: Conventions | None = None, *, is_only_a_look: bool = False
+    files: Sequence[Path], hints: Hints, model: Model | None = None, *, is_only_a_look: bool = False
 ) -> list[Recording]:
-    remembered = remembered or Conventions()
+    """With a model, they are read as its own recordings were, but their channels stay as they stand."""
+    remembered = model.conventions if model else Conventions()
     readings = [Reading(file, hints, remembered, is_only_a_look) for file in files]
-    found = [_read(reading) for reading in progress.track(readings, "Reading")]
+    found = [_read_either_way(reading, model) for reading in progress.track(readings, "Reading")]
     needed = set().union(*(reading.needed for reading in readings))
     for n, reading in enumerate(readings):
         if meant_for_others := (reading.overrode & needed) - reading.needed:
             own = dataclasses.replace(hints, **dict.fromkeys(meant_for_others))
-            found[n] = _read(Reading(reading.path, own, remembered, is_only_a_look))
+            found[n] = _read_either_way(Reading(reading.path, own, remembered, is_only_a_look), model)
             found[n].notes.append(
                 "It keeps its own rate and unit; --rate and --unit went to the files that state none."
             )
     if readings:
-        _refuse_unused(hints, readings, found)
+        _check_unused(hints, readings, found)
     elif hints.given:
-        raise InputError("Options for reading were given, but no file is read; leave them out.")
+        progress.say("The options for reading have no effect, as no file is read.")
     _say_notes(found)
     return found
 
 
 def _for_model(files: Sequence[Path], hints: Hints, model: Model | None) -> list[Recording]:
-    found = read_files(files, hints, model.conventions if model else None)
+    found = read_files(files, hints, model)
     return [matching.for_model(recording, model) for recording in found] if model else found
 
 

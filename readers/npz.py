@@ -27,6 +27,7 @@ def _columns(found: Recording) -> list[Column]:
 
 
 def read(reading: Reading) -> Recording:
+    reading.has_fixed_layout = True
     found = recordingfile.load(reading.path, reading.hints.rate_hz)
     kept = reading.remembered
     is_named = not found.targets and filenames.labels_in(reading.path, kept.names or filenames.USUAL)

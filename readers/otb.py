@@ -30,6 +30,7 @@ CONVERTERS = {
 
 
 def from_mat(reading: Reading, variables: Mapping[str, Any]) -> Recording:
+    reading.has_fixed_layout = True
     names = [str(name) for name in np.ravel(variables["Description"])]
     data = np.asarray(variables["Data"]).reshape(-1, len(names))
     rate_hz = float(variables.get("SamplingFrequency", 0)) or None
@@ -64,6 +65,7 @@ def _uv_per_count(device: ElementTree.Element, adapter: ElementTree.Element) -> 
 
 def read(reading: Reading) -> Recording:
     """An .otb+ archive: a tar of interleaved samples and their description. Nothing is unpacked to disk."""
+    reading.has_fixed_layout = True
     path = reading.path
     with tarfile.open(path, "r:") as archive:
         members = {member.name: member for member in archive if member.isreg() and not member.issparse()}

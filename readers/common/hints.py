@@ -51,13 +51,13 @@ class Hints:
     def __post_init__(self) -> None:
         for option in set(self.given) - {"rate_hz"}:
             object.__setattr__(self, option, text := _listed(getattr(self, option)))
-            if not str(text).strip():
+            if not str(text).strip() and (text or option not in (*ROLES, "decimal")):  # The first release let these be.
                 raise InputError(f"--{option} is empty; give it a value, or leave it out.")
         if self.unit is not None and not (uv_per(self.unit) or is_counts(self.unit)):
             raise InputError(f"--unit is {self.unit!r}; choose from V, mV, uV, nV and counts.")
         if self.rate_hz is not None and not 0 < self.rate_hz < math.inf:
             raise InputError(f"--rate is {self.rate_hz}; give the sampling rate in Hz.")
-        if self.decimal not in (None, ".", ","):
+        if self.decimal not in (None, "", ".", ","):
             raise InputError(f"--decimal is {self.decimal!r}; give a point or a comma.")
         if not all(0 < abs(force) < math.inf for force in self.maxima):
             raise InputError(f"--mvc is {self.mvc!r}; give the force that counts as 100 %, or one for each finger.")

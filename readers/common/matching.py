@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from myoedge.edge.common import progress
-from myoedge.edge.model import Model, Target
+from myoedge.edge.model import Model, Target, is_same_rate
 from myoedge.edge.model.conventions import REST, Conventions, Unit, key_of, numbered, unusual
 from myoedge.edge.recording import Recording
 from myoedge.readers.common.columns import table
@@ -116,6 +116,13 @@ def with_channels_of(recording: Recording, model: Model) -> Recording:
     found = _with_channels(recording, model.conventions.channels, "the model", may_drop=True)
     _check_unit(found, model.conventions.unit, "the model")
     return found
+
+
+def may_suit(recording: Recording, model: Model) -> bool:
+    """By its rate and its count of channels. A model that knows their names can pick its own from more."""
+    spare = recording.channels - model.signal.channels
+    has_channels = spare == 0 or (spare > 0 and bool(model.conventions.channels))
+    return has_channels and is_same_rate(recording.rate_hz, model.signal.rate_hz)
 
 
 def for_model(recording: Recording, model: Model) -> Recording:

@@ -11,12 +11,17 @@ from myoedge.readers.common.hints import Hints, is_counts, uv_per
 
 @dataclass
 class Reading:
-    """An option goes before the file's own word, and that before what a model remembers."""
+    """An option goes before the file's own word, and that before what a model remembers.
+
+    The first release let the file go first. A reading does that too where nothing else works: see `readers`.
+    """
 
     path: Path
     hints: Hints
     remembered: Conventions = field(default_factory=Conventions)
     is_only_a_look: bool = False  # nothing will be decoded, so whole numbers need no unit
+    as_first_release: bool = False
+    has_fixed_layout: bool = False  # The format itself says which column is what.
     notes: list[str] = field(default_factory=list)
     used: set[str] = field(default_factory=set)  # of the options that a file may have no use for
     needed: set[str] = field(default_factory=set)  # the file does not say these itself
@@ -35,6 +40,9 @@ class Reading:
         if not stated_hz:
             self.needed.add("rate_hz")
         elif given_hz and not is_same_rate(given_hz, stated_hz):
+            if self.as_first_release:
+                self.note(f"The file says {stated_hz:g} Hz, which stands: --rate {given_hz:g} has no effect.")
+                return float(stated_hz)
             self.overrode.add("rate_hz")
             self.note(f"The file says {stated_hz:g} Hz, which --rate {given_hz:g} overrides.")
         if rate_hz := given_hz or stated_hz:
@@ -46,6 +54,9 @@ class Reading:
         given = self.hints.unit
         if uv_per(stated) or is_counts(stated):
             if given and uv_per(given) != uv_per(stated):
+                if self.as_first_release:
+                    self.note(f"The file says {stated}, which stands: --unit {given} has no effect.")
+                    return stated
                 self.overrode.add("unit")
                 self.note(f"The file says {stated}, which --unit {given} overrides.")
             return given or stated

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from myoedge.edge.common.errors import InputError
+from myoedge.readers.common import firstrelease
 from myoedge.readers.common.columns import JUDGED_VALUES, Column, counts_or_switches, rises, words_of
 from myoedge.readers.common.hints import ROLES, is_counts, uv_per
 from myoedge.readers.common.reading import Reading
@@ -40,6 +41,8 @@ def _named(reading: Reading, columns: Sequence[Column], role: str, option: str) 
     if role in ("gesture", "repetition") and len(found) > 1:
         raise InputError(f"--{role} names {len(found)} columns of {reading.path}; name one.")
     for column in found:
+        if role == "emg" and reading.has_fixed_layout and column.role in ROLES[1:]:
+            raise InputError(f"In {reading.path}, {column.name!r} is the {column.role}; give --emg other columns.")
         if (column.words and role != "gesture") or (
             np.isnan(column.values[:1]).all() and np.isnan(column.values).all()
         ):
@@ -94,6 +97,14 @@ def _unasked_emg(reading: Reading, columns: Sequence[Column], roles: Roles) -> l
     return [column for column in columns if column in taken]
 
 
+def _as_trained(reading: Reading, columns: Sequence[Column]) -> list[Column]:
+    found = firstrelease.emg_among(columns)
+    if not all(column.role for column in found):
+        listed = ", ".join(column.full_name for column in found[:12])
+        reading.note(f"The model keeps no names, so the EMG is taken as the first release took it: {listed}.")
+    return found
+
+
 def _given(reading: Reading, columns: Sequence[Column]) -> dict[str, list[Column]]:
     """By an option, or else as the model remembers. A later file need not have labels."""
     given = {role: _named(reading, columns, role, option) for role in ROLES if (option := getattr(reading.hints, role))}
@@ -126,7 +137,11 @@ def roles_of(reading: Reading, columns: Sequence[Column]) -> Roles:
         if role not in given and column not in spoken_for:
             roles.setdefault(role, []).append(column)
     roles |= given.items()
-    if "emg" not in given:
+    if "emg" not in given and reading.as_first_release and not reading.remembered.channels:
+        emg = _as_trained(reading, [column for column in columns if column not in spoken_for])
+        roles = {role: left for role, some in roles.items() if (left := [c for c in some if c not in emg])}
+        roles["emg"] = emg
+    elif "emg" not in given:
         roles["emg"] = _unasked_emg(reading, columns, roles)
     if not roles["emg"]:
         raise InputError(f"{reading.path} does not say which columns hold EMG; name them, as in --emg 2-9.")

@@ -17,6 +17,7 @@ ORDER = np.concatenate([np.arange(32).reshape(8, 4)[::-1].ravel(), np.arange(63,
 
 
 def read(reading: Reading, variables: Variables) -> Recording:
+    reading.has_fixed_layout = True
     raw, protocol = variables["raw"], variables["p"]
     gesture = np.zeros(len(raw), int)
     steady = np.zeros(len(raw), bool)

@@ -67,6 +67,7 @@ def _exercise(reading: Reading, variables: Variables) -> int | None:
 
 
 def read(reading: Reading, variables: Variables) -> Recording:
+    reading.has_fixed_layout = True
     hints = reading.hints
     emg = np.asarray(variables["emg"])
     emg = emg.reshape(len(emg), -1)

@@ -137,8 +137,8 @@ def read(
         `gesture_names` has each number's label. `channel_names` may be empty. `notes` says what was assumed.
 
     Raises:
-        ValueError: The file cannot be read, it leaves out something that no keyword supplies, or a keyword has
-            nothing to apply to.
+        ValueError: The file cannot be read, it leaves out something that no keyword supplies, or a keyword names
+            a column, a label or a force that it does not have.
         TypeError: A keyword is not one of these.
 
     Example:

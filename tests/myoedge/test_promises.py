@@ -12,9 +12,11 @@ import myoedge
 from myoedge.app.clinic import setup_of
 from myoedge.app.rig import Rig
 from myoedge.calibration.page.pairings import Pairings
+from myoedge.edge.loop import runlog
 from myoedge.edge.recording import recordingfile
 from tests.support import FIXTURES
 from tests.support.ring import GRIPS, ring_recording
+from tests.support.virtual import Bench
 
 
 @pytest.mark.parametrize("name", ["model-1", "model-1-deep-forest"])
@@ -58,10 +60,26 @@ def test_a_force_model_of_the_first_release_is_touched_up(cli, session, tmp_path
     )
 
 
-@pytest.mark.parametrize("name", ["run-1", "run-1-grasp", "run-2", "run-3", "run-3-position"])
+@pytest.mark.parametrize("name", ["run-1", "run-1-grasp", "run-2", "run-3", "run-3-position", "run-4"])
 def test_a_run_log_of_each_version_replays(cli, name):
     found = cli.json("inspect", FIXTURES / f"{name}.myolog")
     assert found["replay"]["same"] == found["ticks"] > 50 and not found["damaged_lines"]
+
+
+@pytest.mark.parametrize("version", range(1, 5))
+def test_inspect_says_when_an_earlier_release_wrote_a_log(cli, version):
+    found = cli.json("inspect", FIXTURES / f"run-{version}.myolog")
+    assert found["version"] == version
+    assert any("earlier release" in note for note in found["notes"]) == (version < runlog.VERSION)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_stop_of_each_version_holds_until_it_is_resumed(tmp_path, version):
+    bench = Bench("cyton", folder=tmp_path)
+    bench.latch.path.parent.mkdir()
+    shutil.copy(FIXTURES / f"stop-{version}.stopped", bench.latch.path)
+    assert bench.restart().run(2).status.words == "Stopped from the wearer's phone, before the last restart."
+    assert bench.order("resume").arm() and not bench.latch.path.exists()
 
 
 def test_a_version_1_rig_and_profile(cli, tmp_path):

@@ -64,7 +64,9 @@ def test_options_keep_what_a_format_knows_of_its_grids_and_its_steady_samples(tm
 def test_a_remembered_mvc_spares_our_own_files_that_hold_shares(tmp_path):
     for stored in (0.5, 90.0):
         np.savez(tmp_path / "r.npz", emg=NOISE, rate_hz=200, fingers=["index"], force=np.full(len(NOISE), stored))
-        (found,) = readers.read_files([tmp_path / "r.npz"], Hints(), Conventions(mvc={"index": 180.0}))
+        (found,) = readers.read_files(
+            [tmp_path / "r.npz"], Hints(), formats.remembering(Conventions(mvc={"index": 180.0}))
+        )
         assert found.force[0, 0] == 0.5
 
 
@@ -90,14 +92,17 @@ def test_a_column_that_has_only_a_number_is_not_remembered(tmp_path):
     formats.mat(tmp_path / "a.mat", emg=formats.EMG_MV, cells=formats.TABLE[:, 3:] / 9, fs=200)
     found = myoedge.read(tmp_path / "a.mat", unit="mV", force="cells")
     assert found.conventions.columns == {"force": "cells"}
-    assert readers.read_files([tmp_path / "a.mat"], Hints(unit="mV"), found.conventions)[0].force.shape == (400, 2)
+    model = formats.remembering(found.conventions)
+    assert readers.read_files([tmp_path / "a.mat"], Hints(unit="mV"), model)[0].force.shape == (400, 2)
 
 
 def test_an_option_goes_before_a_remembered_column_and_a_place_in_a_matrix_is_not_remembered(tmp_path):
     (path := tmp_path / "a.csv").write_text(formats.text_of([["a", "b", "c", "cell", "task"], *formats.TABLE]))
 
     def read(remembered, **told):
-        return readers.read_files([path], Hints(200, "mV", **told), Conventions(columns=remembered))[0]
+        return readers.read_files(
+            [path], Hints(200, "mV", **told), formats.remembering(Conventions(columns=remembered))
+        )[0]
 
     assert read({"force": "c"}, force="cell").fingers == ("cell",)
     assert read({"force": "c"}, emg="a,b,c").force is None

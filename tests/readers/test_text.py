@@ -17,7 +17,7 @@ from myoedge.edge.model.conventions import Conventions
 from myoedge.readers.common import clock
 from myoedge.readers.common.columns import Column
 from myoedge.readers.common.hints import Hints
-from tests.support.formats import text_of
+from tests.support.formats import remembering, text_of
 
 COUNTS = np.random.default_rng(1).integers(100, 900, (120, 2))
 BODY = text_of(COUNTS)
@@ -251,7 +251,7 @@ def test_unnamed_channels_that_are_dead_or_repeated_are_still_channels(tmp_path)
     assert read(tmp_path, text_of(np.repeat(COUNTS, 12, axis=0)), **TOLD).channels == 2
     found = read(tmp_path, "EMG a,Triceps\n" + BODY, **TOLD)
     assert "not taken for EMG: Triceps" in found.notes[0]
-    remembered = Conventions(channels=("FDS", "EDC"))
+    remembered = remembering(Conventions(channels=("FDS", "EDC")))
     (tmp_path / "r.csv").write_text("FDS,EDC,noise\n" + lines("0,{a},{b}"))
     assert readers.read_files([tmp_path / "r.csv"], Hints(**TOLD), remembered)[0].channel_names == ("FDS", "EDC")
 

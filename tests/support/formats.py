@@ -8,6 +8,7 @@ import zipfile
 
 import numpy as np
 
+from myoedge.edge.model import Model, Output, Signal
 from tests.support import FIXTURES
 
 SAMPLES = 400
@@ -220,3 +221,8 @@ def openbci(path):
 def monitor(path):
     pairs = (",".join(f"{name}:{value}" for name, value in zip(NAMES, row, strict=True)) for row in TABLE)
     path.write_text("Units: mV\n" + "".join(f"10:00:00.{n:03d} -> {line}\n" for n, line in enumerate(pairs)))
+
+
+def remembering(conventions):
+    """A model that knows only how its recordings were read."""
+    return Model("m", "force", Signal(1, 5000.0, 0.1), [], (Output("index", "index"),), conventions=conventions)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from myoedge.edge.common import progress
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.model import MAX_FORCE_MVC, MAX_FROZEN_S, Output, Signal, Target
 from myoedge.edge.recording import release
@@ -46,7 +47,7 @@ def signal_for(data: Dataset, step_s: float, warmup_steps: int, mains: str, harm
             mains_hz * n for n in range(1, harmonics + 1) if mains_hz * n < MAX_NOTCH_SHARE * first.rate_hz
         )
     if mains in ("50", "60") and not notch_hz:
-        raise first.error(f"it is an envelope or too slow, and has no {mains} Hz to remove", "leave out --mains")
+        progress.say(f"--mains {mains} has no effect, as {first.name} is an envelope or too slow to hold that hum.")
     flat = np.ones(first.channels, bool)
     longest = 0.0
     for recording in data.recordings:

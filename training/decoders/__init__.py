@@ -5,6 +5,7 @@ import importlib
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.decoding import selfcheck
 from myoedge.edge.model import Model, Signal, StageSpec, Target
@@ -62,27 +63,46 @@ DECODERS = {
     "lda": ("gestures.fit_lda", (Target.GESTURE,), False),
 }
 PUBLISHED = tuple(name for name in DECODERS if name not in ("auto", "lda"))
+DRIVE_NETWORKS = ("parallel-cnn", "neural-drive")
 Trainer = Callable[[Dataset, Options], Fitted]
 
 
+def _unread(names: Collection[str], *rows: tuple[str, object, Collection[str]]) -> list[str]:
+    """Of rows with a flag, its value and the decoders that read it, those that are given in vain."""
+    return [
+        f"{flag} applies to {', '.join(users)}, not to {', '.join(names)}"
+        for flag, given, users in rows
+        if given and not set(names) & set(users)
+    ]
+
+
 def check_options(names: Collection[str], options: Options) -> None:
-    """Refuses an option that none of these decoders reads."""
-    for flag, given, users in (
-        ("--trees", options.trees, ("auto", "deep-forest", "mmdf", "gcforest")),
-        ("--iterations", options.iterations, ("cnn", "parallel-cnn", "neural-drive")),
+    """Refuses an option that asks for another model than any of these decoders can give."""
+    for unread in _unread(
+        names,
         ("--from-model", options.base, ("neural-drive",)),
-        ("--labels", options.labels, ("parallel-cnn", "neural-drive")),
+        ("--labels force", options.labels == "force", DRIVE_NETWORKS),
         ("--as-published", options.as_published, PUBLISHED),
         ("--sensors acc", options.sensors == "acc", ("mmdf", "lda")),
     ):
-        if given and not set(names) & set(users):
-            raise InputError(f"{flag} applies to {', '.join(users)}, not to {', '.join(names)}; leave it out.")
+        raise InputError(f"{unread}; leave it out.")
+
+
+def say_idle(names: Collection[str], options: Options) -> None:
+    """Scripts give these options to every decoder."""
+    for unread in _unread(
+        names,
+        ("--trees", options.trees, ("auto", "deep-forest", "mmdf", "gcforest")),
+        ("--iterations", options.iterations, ("cnn", *DRIVE_NETWORKS)),
+        ("--labels discharges", options.labels == "discharges", DRIVE_NETWORKS),
+    ):
+        progress.say(f"{unread}, so it has no effect.")
 
 
 def train_as_asked(data: Dataset, decoder: str, options: Options) -> Model:
-    """For a person's own recordings and options, of which none may be mistaken or idle."""
+    """For a person's own recordings and options, which may be mistaken or idle."""
     if decoder in DECODERS:
-        check_options([decoder], options)
+        say_idle([decoder], options)
     rest.check(data)
     return train(data, decoder, options)
 
@@ -93,7 +113,7 @@ def train(data: Dataset, decoder: str, options: Options) -> Model:
     place, targets, needs_torch = DECODERS[decoder]
     if data.target not in targets:
         raise InputError(f"The {decoder} decoder reads {' or '.join(targets)}, not {data.target}; choose another.")
-    check_options([decoder], dataclasses.replace(options, trees=None, iterations=None))  # a study gives those to all
+    check_options([decoder], options)
     require(*(("torch", "cnn") if needs_torch else ("sklearn", "calibrate")))
     module, function = place.rsplit(".", 1)
     trainer = getattr(importlib.import_module(f"myoedge.training.decoders.{module}"), function)

@@ -44,7 +44,7 @@ def _replayed(table: Section, model: Model | None) -> Recording:
     given = {key: table.get(key, (str, int, float, list), "text in quotes", None) for key in options}
     rate_hz, path = table.number("rate_hz", 0, 1e-3) or None, table.path("path")
     try:
-        (recording,) = readers.read_files([path], Hints(rate_hz, **given), model.conventions if model else None)
+        (recording,) = readers.read_files([path], Hints(rate_hz, **given), model)
         return matching.with_channels_of(recording, model) if model and "channels" not in table else recording
     except InputError as error:
         keyed = re.sub(r"(?<= )--(\w+)", lambda flag: f"`{flag[1].replace('rate', 'rate_hz')}`", f" {error}")

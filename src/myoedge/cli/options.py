@@ -108,15 +108,24 @@ def hints(args: argparse.Namespace) -> Hints:
     return Hints(**{field.name: getattr(args, field.name, None) for field in dataclasses.fields(Hints)})
 
 
+def _with_values(given: Mapping[str, object]) -> list[str]:
+    return [flag for flag, value in given.items() if value is not None and value is not False]
+
+
 def refuse(given: Mapping[str, object], because: str) -> None:
-    """Refuses the first of these flags that has a value."""
-    for flag, value in given.items():
-        if value is not None and value is not False:
-            raise InputError(f"{flag} has no effect {because}; leave it out.")
+    """For a flag whose user would be misled by a success. A flag that a release accepted must get `say_idle`."""
+    for flag in _with_values(given):
+        raise InputError(f"{flag} has no effect {because}; leave it out.")
 
 
-def refuse_hints(args: argparse.Namespace, because: str) -> None:
-    refuse(dict.fromkeys(map(flag_of, hints(args).given), True), because)
+def say_idle(given: Mapping[str, object], because: str) -> None:
+    for flag in _with_values(given):
+        progress.say(f"{flag} has no effect {because}.")
+
+
+def say_hints_idle(args: argparse.Namespace, because: str) -> None:
+    """Their values are not checked, since nothing reads them."""
+    say_idle({flag_of(field.name): getattr(args, field.name) for field in dataclasses.fields(Hints)}, because)
 
 
 def pipeline(args: argparse.Namespace, model: Model) -> Pipeline:

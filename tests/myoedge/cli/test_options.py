@@ -1,4 +1,4 @@
-"""An option takes effect or is refused: for every format, and for every command."""
+"""No option is dropped in silence: it takes effect, gets a notice or is refused, in every format and command."""
 
 import argparse
 import dataclasses
@@ -10,6 +10,7 @@ import pytest
 import myoedge
 from myoedge import cli as command_line
 from myoedge import readers
+from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError
 from myoedge.readers import sheets
 from myoedge.readers.common.hints import Hints, flag_of
@@ -74,7 +75,7 @@ def converted_once(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("name", FORMATS)
-def test_every_option_for_reading_takes_effect_or_is_refused_in_every_format(tmp_path, converted_once, name):
+def test_every_option_for_reading_takes_effect_or_is_spoken_of_in_every_format(tmp_path, converted_once, name):
     suffix, whole, told = FORMATS[name]
     getattr(formats, name)(path := tmp_path / f"fist_7{suffix}")
     plain = myoedge.read(path, **told)
@@ -83,7 +84,7 @@ def test_every_option_for_reading_takes_effect_or_is_refused_in_every_format(tmp
         np.testing.assert_allclose(plain.emg[:, :3], 1000 * formats.EMG_MV, atol=0.3)
     assert effects(whole).keys() == {field.name for field in dataclasses.fields(Hints)}
     has_nothing_to_apply_to = {
-        "decimal": name != "opensignals",  # the others have points, or no text at all
+        "decimal": name in ("monitor", "xlsx", "ods"),  # Their points would then be wrong.
         "rest": plain.gesture is None,
         "ignore": plain.gesture is None,
         "mvc": plain.force is None,
@@ -93,6 +94,9 @@ def test_every_option_for_reading_takes_effect_or_is_refused_in_every_format(tmp
         if has_nothing_to_apply_to.get(option):
             with pytest.raises(InputError, match=f"{flag_of(option)}|is not a number"):
                 myoedge.read(path, **told | {option: value})
+        elif option == "decimal" and name != "opensignals":
+            np.testing.assert_array_equal((found := myoedge.read(path, **told | {option: value})).emg, plain.emg)
+            assert flag_of(option) in found.notes[-1] and "has no effect" in found.notes[-1]
         else:
             assert shows(myoedge.read(path, **told | {option: value}), plain), option
 
@@ -116,42 +120,42 @@ def test_among_several_files_a_rate_and_a_unit_go_to_those_that_state_none(tmp_p
 MODEL = "FIXTURES/model-1.myo"
 REC = "FIXTURES/recording-1.npz"
 READING = [f"{flag_of(option)} {value}" for option, (value, _) in effects(1).items()]
-# A command line, and the options that it has no use for.
-IDLE = {
-    f"inspect {MODEL}": [*READING, "--plot p.png"],
-    "inspect FIXTURES/run-3.myolog": READING,
+# A command line, and the options that would make its result other than was asked for.
+REFUSED = {
+    f"inspect {MODEL}": ["--plot p.png"],
     "inspect FIXTURES/awkward/pc_clock": ["--plot p.png"],
     f"train {REC} -o m.myo --decoder amplitude": [
-        *("--trees 5", "--iterations 5", "--labels discharges", f"--from-model {MODEL}", "--sensors acc"),
-        *("--reps 9", "--rest 1", "--ignore 1", "--decimal ,"),
+        *("--labels force", f"--from-model {MODEL}", "--sensors acc", "--reps 9", "--rest 1", "--ignore 1"),
     ],
     f"train {REC} -o m.myo": ["--as-published"],
-    "train FIXTURES/awkward/plain_test.txt -o m.myo --rate 100 --unit uV": ["--mains 60", "--outputs a", "--mvc 9"],
-    f"predict {MODEL} {REC} -o p.csv": ["--rest 1", "--ignore 1", "--decimal ,"],
-    f"evaluate {MODEL} {REC}": ["--reps 9", "--rest 1", "--decimal ,"],
-    f"decompose {REC} -o u.npz": ["--rest 1", "--decimal ,"],
+    "train FIXTURES/awkward/plain_test.txt -o m.myo --rate 100 --unit uV": ["--outputs a", "--mvc 9"],
+    f"predict {MODEL} {REC} -o p.csv": ["--rest 1", "--ignore 1"],
+    f"evaluate {MODEL} {REC}": ["--reps 9", "--rest 1"],
+    f"decompose {REC} -o u.npz": ["--rest 1"],
+    "study --simulated 1 --decoders amplitude": [f"--from-model {MODEL}", f"--cohort {REC}"],
+    "study --simulated 1 --decoders auto --experiments four-fold": ["--as-published"],
+    "emulate ability --seconds 0.1": ["--spi"],
+    "emulate cyton --seconds 0.1": ["--object mug"],
+}
+# A command line, and the options that change nothing in it.
+IDLE = {
+    f"inspect {MODEL}": READING,
+    "inspect FIXTURES/run-3.myolog": READING,
+    f"train {REC} -o m.myo --decoder amplitude": ["--trees 5", "--iterations 5", "--labels discharges", "--decimal ,"],
+    "train FIXTURES/awkward/plain_test.txt -o m.myo --rate 100 --unit uV": ["--mains 60"],
+    f"predict {MODEL} {REC} -o p.csv": ["--decimal ,"],
+    f"evaluate {MODEL} {REC}": ["--decimal ,"],
+    f"decompose {REC} -o u.npz": ["--decimal ,"],
     f"export {MODEL} -o m.myo": [*READING, "--unpickle"],
     f"bench {MODEL}": ["--keep kept"],
-    "study --simulated 1 --decoders amplitude": [
-        *READING,
-        "--trees 5",
-        "--iterations 5",
-        f"--from-model {MODEL}",
-        f"--cohort {REC}",
-    ],
-    "study --simulated 1 --decoders auto --experiments four-fold": ["--test-reps 2", "--as-published"],
+    "study --simulated 1 --decoders amplitude": [*READING, "--trees 5", "--iterations 5"],
+    "study --simulated 1 --decoders auto --experiments four-fold": ["--test-reps 2"],
     "study --simulated 1 --scheduler none": ["--jobs 2"],
     "demo": ["--port 1"],
     "demo --page": ["--json"],
-    "emulate ability --seconds 0.1": [
-        *READING,
-        f"--recording {REC}",
-        "--seed 1",
-        "--fingers index",
-        "--spi",
-        "--port 1",
-    ],
-    "emulate cyton --seconds 0.1": [*READING, "--object mug"],
+    "emulate ability --seconds 0.1": [*READING, "--seed 1", "--fingers index", "--port 1"],
+    "emulate inspire --seconds 0.1": [f"--recording {REC}"],
+    "emulate cyton --seconds 0.1": READING,
     f"emulate cyton --seconds 0.1 --recording {REC}": ["--seed 1", "--fingers index"],
     f"calibrate --from {REC} -o m.myo": ["--wearer A", "--fingers index", "--positions 2", "--hand-cues"],
     f"calibrate --from {REC} -o m.myo --touch-up {MODEL}": ["--auto", "--target angle"],
@@ -182,18 +186,40 @@ ALWAYS = {
 }
 
 
-@pytest.mark.parametrize("line", IDLE, ids=range(len(IDLE)))
-def test_an_option_that_a_command_has_no_use_for_is_refused(cli, tmp_path, line):
-    for option in IDLE[line]:
-        words = [word.replace("FIXTURES", str(FIXTURES)) for word in f"{line} {option}".split()]
-        assert option.split()[0] in cli.refused(*words), option
+def words_of(*parts):
+    return [word.replace("FIXTURES", str(FIXTURES)) for word in " ".join(parts).split()]
+
+
+@pytest.mark.parametrize("line", REFUSED, ids=range(len(REFUSED)))
+def test_an_option_that_a_command_cannot_follow_is_refused(cli, tmp_path, line):
+    for option in REFUSED[line]:
+        assert option.split()[0] in cli.refused(*words_of(line, option)), option
     assert not list(tmp_path.iterdir())
+
+
+class AllSaid(BaseException):
+    """Spares the command's work. tests/myoedge/test_promises.py sees such commands through."""
+
+
+@pytest.mark.parametrize("line", IDLE, ids=range(len(IDLE)))
+def test_an_option_that_changes_nothing_gets_a_notice(cli, monkeypatch, line):
+    unsaid = {option.split()[0] for option in IDLE[line]}
+
+    def say(text):
+        unsaid.difference_update(text.split() if "has no effect" in text else ())
+        if not unsaid:
+            raise AllSaid
+
+    monkeypatch.setattr(progress, "say", say)
+    with pytest.raises(AllSaid):
+        print(cli.run(*words_of(line, *IDLE[line])), unsaid)
 
 
 @pytest.mark.parametrize("command", command_line.COMMANDS)
 def test_every_option_of_every_command_is_in_the_tables(command):
     (commands,) = (one for one in command_line._parser(command)._actions if isinstance(one, argparse._SubParsersAction))
     offered = {action.option_strings[-1] for action in commands.choices[command]._actions if action.option_strings}
-    tried = [option for line, options in IDLE.items() if line.split()[0] == command for option in options]
+    lines = [*REFUSED.items(), *IDLE.items()]
+    tried = [option for line, options in lines if line.split()[0] == command for option in options]
     known = {option.split()[0] for option in [*tried, *READING, *ALWAYS[command].split(), "--help", "--json"]}
     assert offered <= known

@@ -45,11 +45,11 @@ def _from_recordings(args: argparse.Namespace) -> None:
     if args.rig or not args.output or args.touch_up is True:
         raise InputError("With --from, give -o MODEL.myo and no rig, and name the old model after any --touch-up.")
     of_a_routine = {"--wearer": args.wearer, "--fingers": args.fingers, "--positions": args.positions}
-    options.refuse(of_a_routine | {"--hand-cues": args.hand_cues}, "with --from, which runs no routine")
+    options.say_idle(of_a_routine | {"--hand-cues": args.hand_cues}, "with --from, which runs no routine")
     check_output(args.output, *args.recordings)
     old = modelfile.load(Path(args.touch_up)) if args.touch_up else None
     if old is not None:
-        options.refuse({"--target": args.target not in (None, old.target)}, f"on a touch-up of {old.target}")
+        options.say_idle({"--target": args.target not in (None, old.target)}, f"on a touch-up of {old.target}")
         verified_pipeline(old)
         data = evaluation.dataset_for(old, options.recordings(args, old), args.reps, args.outputs)
     else:
@@ -63,7 +63,7 @@ def _from_recordings(args: argparse.Namespace) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require("sklearn", "calibrate")
-    options.refuse({"--auto": args.auto and bool(args.touch_up)}, "on a touch-up, which keeps its decoder")
+    options.say_idle({"--auto": args.auto and bool(args.touch_up)}, "on a touch-up, which keeps its decoder")
     if args.recordings:
         _from_recordings(args)
         return 0
@@ -72,9 +72,9 @@ def run(args: argparse.Namespace) -> int:
         args.touch_up = True
     if args.rig is None or args.output or args.outputs or isinstance(args.touch_up, str):
         raise InputError("Give a rig file alone, or --from REC... with -o MODEL.myo; see myoedge calibrate --help.")
-    options.refuse_hints(args, "without --from, as no recording is read")
-    options.refuse({"--reps": args.reps}, "without --from, as no recording is read")
-    options.refuse({"--fingers": args.target == Target.GESTURE and args.fingers}, "on gestures, which [grips] lists")
+    options.say_hints_idle(args, "without --from, as no recording is read")
+    options.say_idle({"--reps": args.reps}, "without --from, as no recording is read")
+    options.say_idle({"--fingers": args.target == Target.GESTURE and args.fingers}, "on gestures, which [grips] lists")
     choices = Choices(
         wearer=args.wearer,
         target=Target(args.target or Choices.target),
@@ -88,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
         request = calibrator.request(choices)
         differing = {"--target": args.target not in (None, request.target)}
         differing["--fingers"] = bool(args.fingers) and set(args.fingers) != set(request.fingers)
-        options.refuse(differing, "while the active model is kept, which has its own")
+        options.say_idle(differing, "while the active model is kept, which has its own")
         outcome = terminal.run(calibrator, request, args.yes)
     ending = {"accepted": True, "profile": outcome.profile} if outcome.profile else {"accepted": False}
     report(outcome.scores.to_json() | ending, args.json)

@@ -61,9 +61,9 @@ def train_wearer(seed: int, path: Path) -> float:
 
 def run(args: argparse.Namespace) -> None:
     if args.page:
-        options.refuse({"--json": args.json}, "with --page, which reports no figures")
+        options.say_idle({"--json": args.json}, "with --page, which reports no figures")
     else:
-        options.refuse({"--port": args.port or None}, "without --page")
+        options.say_idle({"--port": args.port or None}, "without --page")
     require("sklearn", "calibrate")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -58,12 +58,12 @@ def _emulator(args: argparse.Namespace) -> Emulator:
     if args.object and args.device not in catalog.HANDS:
         raise InputError("--object is for a hand; leave it out.")
     if args.device not in catalog.AMPLIFIERS:
-        options.refuse({"--recording": args.recording}, "on anything but an amplifier")
+        options.say_idle({"--recording": args.recording}, "on anything but an amplifier")
     if args.recording or args.device not in catalog.AMPLIFIERS:
         wearer = {"--seed": args.seed or None, "--fingers": args.fingers != FINGERS}
-        options.refuse(wearer, "here, as no wearer is simulated")
-    if not args.recording:
-        options.refuse_hints(args, "without --recording")
+        options.say_idle(wearer, "here, as no wearer is simulated")
+    if not (args.recording and args.device in catalog.AMPLIFIERS):
+        options.say_hints_idle(args, "here, as no recording is read")
     if args.device in CONTROLS:
         return CONTROLS[args.device]()
     kind: Any = FramedOnSpi if args.spi else catalog.emulator(args.device)
@@ -101,7 +101,7 @@ def _news(emulator: Emulator) -> str:
 
 def run(args: argparse.Namespace) -> None:
     emulator = _emulator(args)
-    options.refuse({"--port": bool(args.port) and emulator.transport == "serial"}, "on a serial device")
+    options.say_idle({"--port": bool(args.port) and emulator.transport == "serial"}, "on a serial device")
     done = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: done.set())
     with EmulatorServer(emulator, args.port) as server, contextlib.suppress(KeyboardInterrupt):

@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
     names = samples.NAMES if args.decoders == ["all"] else args.decoders or (() if args.models else samples.DEFAULT)
     if unknown := set(names) - set(samples.NAMES):
         raise InputError(f"There is no sample called {min(unknown)!r}; choose from {', '.join(samples.NAMES)}.")
-    options.refuse({"--keep": None if names else args.keep}, "without --decoders, as no samples are trained")
+    options.say_idle({"--keep": None if names else args.keep}, "without --decoders, as no samples are trained")
     results = {}
     with atomic_folder(args.keep) if args.keep else tempfile.TemporaryDirectory() as folder:
         made = list(samples.build(names, Path(folder)))

@@ -68,9 +68,9 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(
             f"{args.model} is not a myoedge model; describe a foreign one in a .toml file (docs/export.md)."
         )
-    options.refuse({"--unpickle": args.unpickle and is_ours}, "on a .myo file, which holds no pickle")
+    options.say_idle({"--unpickle": args.unpickle and is_ours}, "on a .myo file, which holds no pickle")
     if not args.int8:
-        options.refuse_hints(args, "without --int8, as no recording is read")
+        options.say_hints_idle(args, "without --int8, as no recording is read")
     model = modelfile.load(args.model) if is_ours else foreign.build(read_toml(args.model), args.unpickle)
     verified_pipeline(model)
     figures: Json = {"model": str(args.output), "board": args.board}

@@ -52,10 +52,10 @@ def run(args: argparse.Namespace) -> None:
         options.refuse({"--plot": args.plot}, "on a folder, as it draws one recording")
         figures = _folder(args)
     elif logreader.is_run_log(read_head(path, 64)) or path.suffix == runlog.SUFFIX:
-        options.refuse_hints(args, "on a run log")
+        options.say_hints_idle(args, "on a run log")
         figures = _run_log(args)
     elif modelfile.is_model(path):
-        options.refuse_hints(args, "on a model")
+        options.say_hints_idle(args, "on a model")
         options.refuse({"--plot": args.plot}, "on a model")
         figures = describe.model(modelfile.load(path))
     else:

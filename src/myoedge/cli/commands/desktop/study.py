@@ -103,14 +103,14 @@ def _names(args: argparse.Namespace, names: list[str]) -> list[str]:
     return names
 
 
-def _refuse_idle(args: argparse.Namespace) -> None:
+def _say_idle(args: argparse.Namespace) -> None:
     splits = {fit.split for name in args.experiments for fit, _ in EXPERIMENTS[name].values()}
     if not splits & {"main", "held-out"}:
-        options.refuse({"--test-reps": args.test_reps}, f"on {', '.join(args.experiments)}, with folds of its own")
+        options.say_idle({"--test-reps": args.test_reps}, f"on {', '.join(args.experiments)}, with folds of its own")
     if args.scheduler:
-        options.refuse({"--jobs": args.jobs}, "with --scheduler, whose workers decide")
+        options.say_idle({"--jobs": args.jobs}, "with --scheduler, whose workers decide")
     if not (args.subjects or args.cohort):
-        options.refuse_hints(args, "on simulated wearers")
+        options.say_hints_idle(args, "on simulated wearers")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -119,7 +119,7 @@ def run(args: argparse.Namespace) -> None:
             raise InputError(
                 f"There is no decoder or experiment called {min(unknown)!r}; choose from {', '.join(known)}."
             )
-    _refuse_idle(args)
+    _say_idle(args)
     recorded = _recorded(args, args.subjects, args.target)
     people: list[jobs.Subject] = [*recorded]
     people += [subjects.Simulated(args.seed + n, args.target or "force", _outputs(args)) for n in range(args.simulated)]
@@ -131,7 +131,12 @@ def run(args: argparse.Namespace) -> None:
 
     base = args.from_model and modelfile.load(args.from_model)
     settings = decoders.Options(args.trees, args.seed, base=base, iterations=args.iterations)
-    decoders.check_options(list(dict.fromkeys(name.removesuffix(AS_PUBLISHED) for name in names)), settings)
+    plain_names = list(dict.fromkeys(name.removesuffix(AS_PUBLISHED) for name in names))
+    if set(plain_names) & set(decoders.DECODERS):
+        decoders.check_options(plain_names, settings)
+    else:
+        options.say_idle({"--from-model": base}, "on a baseline")
+    decoders.say_idle(plain_names, settings)
     study = Study(args.output, settings, tuple(args.test_reps) if args.test_reps else None, cohort)
     workers = Workers(args.jobs or min(4, os.cpu_count() or 1), args.scheduler)  # each holds a whole subject in memory
     results = study.run(people, rows_of(args.experiments, names), workers)

@@ -237,9 +237,15 @@ def test_grips_that_are_words_are_cued_learnt_and_shown(tmp_path):
         assert calibrator.setup.tuning.law(calibrator.model).grips.keys() == {2, 3}
 
 
-def test_a_touch_up_in_the_terminal_refuses_other_fingers_than_the_models(cli, clinic, monkeypatch):
+def test_a_touch_up_in_the_terminal_keeps_the_models_fingers_and_says_so(cli, clinic, monkeypatch):
+    def note(_, request, __):
+        asked.append((request.target, request.fingers))
+        raise InputError("The routine is not needed here.")
+
+    asked = []
     opened = "myoedge.cli.commands.board.calibrate.calibrator_for"
     monkeypatch.setattr(opened, lambda _: contextlib.nullcontext(clinic.calibrator))
-    monkeypatch.setattr(terminal, "run", lambda *_: pytest.fail("the routine was started"))
+    monkeypatch.setattr(terminal, "run", note)
     for option in (["--fingers", "thumb"], ["--target", "angle"]):
-        assert option[0] in cli.refused("calibrate", "rig.toml", "--touch-up", *option)
+        assert option[0] in cli.run("calibrate", "rig.toml", "--touch-up", *option)[2].splitlines()[0]
+    assert asked == [("force", ("index", "middle", "ring"))] * 2

@@ -3,6 +3,7 @@
 The figures are those of the makers' published kinematic models.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from myoedge.edge.common.arrays import Array
 
 RADIUS_MM = 7.5  # of every digit
 POINTS_A_BONE = 6  # they lie closer than a digit is thick
+ALONG_A_BONE = np.linspace(0, 1, POINTS_A_BONE)[:, None]
 Triple = tuple[float, float, float]
 
 
@@ -56,9 +58,16 @@ class Digit(NamedTuple):
             if n >= len(shares) - 1:
                 corners.append(place + frame @ hinge.bone_mm)
         line = np.stack([*corners, place + frame @ np.array(self.pad_mm)], axis=1)
-        along = np.linspace(0, 1, POINTS_A_BONE)[:, None]
-        bones = line[:, :-1, None] * (1 - along) + line[:, 1:, None] * along
+        bones = line[:, :-1, None] * (1 - ALONG_A_BONE) + line[:, 1:, None] * ALONG_A_BONE
         return np.asarray(bones.reshape(len(line), -1, 3))
+
+
+@functools.lru_cache(maxsize=64)
+def standing_mm(digit: Digit, *shares: float) -> Array:
+    """The points of one pose. They are remembered, because each digit that moves is compared with all the others."""
+    points_mm = digit.points_mm(*np.array(shares)[:, None])
+    points_mm.flags.writeable = False
+    return points_mm
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.control.devices import JOINTS, ROTATOR, THUMB
 from myoedge.targets.emulators.base import Fingers, Motors
-from myoedge.targets.emulators.hands.shapes import RADIUS_MM, Shape
+from myoedge.targets.emulators.hands.shapes import RADIUS_MM, Shape, standing_mm
 
 PAD_N_PER_MM = 4.0  # a silicone fingertip
 STEPS = 24  # of one move, among which a digit finds where it is stopped
@@ -72,11 +72,11 @@ class SolidFingers(Fingers):
         if self.fate == Fate.CARRIED:
             self.fate = Fate.STANDING
 
-    def _finger_mm(self, n: int, poses: Array | None = None) -> Array:
-        return self.shape.fingers[n].points_mm(self.pose[[n]] if poses is None else poses)
+    def _finger_mm(self, n: int) -> Array:
+        return standing_mm(self.shape.fingers[n], self.pose[n])
 
-    def _thumb_mm(self, bends: Array | None = None) -> Array:
-        return self.shape.thumb.points_mm(self.pose[[ROTATOR]], self.pose[[THUMB]] if bends is None else bends)
+    def _thumb_mm(self) -> Array:
+        return standing_mm(self.shape.thumb, self.pose[ROTATOR], self.pose[THUMB])
 
     def _room_mm(self, thing: Thing, n: int, finger_mm: Array, thumb_mm: Array) -> Array:
         apart = finger_mm[:, -1] - thumb_mm[:, -1]
@@ -121,10 +121,10 @@ class SolidFingers(Fingers):
         if n == ROTATOR:  # only a thing stops it, so that running into a finger shows
             resisting_n = self._against_turning_n(poses)
         elif n == THUMB:
-            thumb_mm = self._thumb_mm(poses)
+            thumb_mm = self.shape.thumb.points_mm(self.pose[[ROTATOR]], poses)
             resisting_n = np.sum([self._resisting_n(m, self._finger_mm(m), thumb_mm) for m in FINGERS], axis=0)
         else:
-            resisting_n = self._resisting_n(n, self._finger_mm(n, poses), self._thumb_mm())
+            resisting_n = self._resisting_n(n, self.shape.fingers[n].points_mm(poses), self._thumb_mm())
         stops = np.flatnonzero(resisting_n > push_n + 1e-9)
         self.pose[n] = poses[max(stops[0] - 1, 0)] if len(stops) else poses[-1]
         self.obstacle[n] = self.pose[n] if len(stops) else 1.0
@@ -147,8 +147,8 @@ class SolidFingers(Fingers):
             self._decide_fate()
 
     def _overlap_with_mm(self, finger: int, pose: Array) -> float:
-        finger_mm = self._finger_mm(finger, pose[[finger]])
-        return float(_overlap_mm(finger_mm, self.shape.thumb.points_mm(pose[[ROTATOR]], pose[[THUMB]]))[0])
+        finger_mm = standing_mm(self.shape.fingers[finger], pose[finger])
+        return float(_overlap_mm(finger_mm, standing_mm(self.shape.thumb, pose[ROTATOR], pose[THUMB]))[0])
 
     def _is_pinching(self, finger: int) -> bool:
         return bool(np.linalg.norm(self._finger_mm(finger)[0, -1] - self._thumb_mm()[0, -1]) < 2 * RADIUS_MM + TIP_MM)

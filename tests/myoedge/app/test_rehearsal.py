@@ -140,7 +140,7 @@ def test_the_rigs_limits_and_the_sensors_on_its_hand_apply(rehearse):
         ("-o m.myo", "", "also an input"),
         ("--plot out.csv", "", "both the table and the plot"),
         ("--plot no/p.png", "", "folder that exists"),
-        ("--emg 1-4", "", "4 channels"),
+        ("--rest fist", "", "fist"),
         ("", "prot = 1", "`prot` in [hand] is not a known key"),
         ("", "[limits]\ngrip = 7", "`grip` in [limits]"),
     ],

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 
@@ -20,6 +21,11 @@ settings.register_profile(
 )
 settings.register_profile("mutants", settings.get_profile("seeded"), phases=[Phase.explicit, Phase.generate])
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The libraries' objects stay for good, so the collector need not walk them again and again."""
+    gc.freeze()
 
 
 def small_session(protocol, numbers, seed=1, **wearer_options):

@@ -59,8 +59,9 @@ def counts(values: Array | None, rows: int, width: int, per_count: Array | float
     if values is not None:
         used = min(width, values.shape[1])
         rail = 1 << bits - 1
-        scale = np.full(width, per_count)[:used]
-        out[:, :used] = np.rint(np.where(np.isnan(values), 0, values)[:, :used] / scale).clip(-rail, rail - 1)
+        scaled = np.rint(values[:, :used] / np.full(width, per_count)[:used])
+        scaled[np.isnan(scaled)] = 0
+        out[:, :used] = np.minimum(np.maximum(scaled, -rail), rail - 1)
     return out
 
 

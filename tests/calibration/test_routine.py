@@ -118,6 +118,7 @@ def test_cues_are_brought_nearer_to_the_true_force(first, force):
     assert rmse(first.model, force[6:]) < 0.95 * rmse(decoders.train(data, "auto", decoders.Options()), force[6:])
 
 
+@pytest.mark.lengthy
 def test_a_networks_output_stage_is_refitted(force):
     need_modules("torch")
     old = decoders.train(dataset.select(force[:3]), "cnn", decoders.Options(iterations=20))
@@ -134,6 +135,7 @@ def test_a_ridge_output_is_refitted_as_one(force):
     assert after < before and rmse(new, [weaker]) < 0.3 * rmse(old, [weaker])
 
 
+@pytest.mark.lengthy
 def test_a_touch_up_on_a_real_grid(cli, files, tmp_path):
     sets = [public_data(f"flexemg/001-Session{name}") for name in ("1Train", "3Train/001-002.mat", "3Test")]
     cli("calibrate", "--from", sets[0], "-o", "old.myo")

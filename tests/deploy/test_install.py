@@ -39,6 +39,7 @@ def test_only_todays_modules_are_installed_and_all_under_one_name(site):
     assert not (site / "myoedge/commands").exists()
 
 
+@pytest.mark.lengthy
 def test_it_works_beside_a_users_own_files_of_the_old_names(site, tmp_path):
     need_modules("torch")
     for name in (*OLD_NAMES, "readers"):

@@ -141,6 +141,7 @@ def package_models(tmp_path_factory):
     return python, folder
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("name", [f"{kind}{depth}" for kind in ("regressor", "classifier") for depth in (1, 3)])
 def test_cascades_of_the_deep_forest_package_predict_as_it_does(cli, package_models, name, tmp_path, capsys):
     python, folder = package_models
@@ -176,6 +177,7 @@ def test_torch_and_onnx_networks(cli, tmp_path, form):
     assert "descri" in cli.refused("export", describe(tmp_path, ["net"]), "-o", "x.myo", *trust)
 
 
+@pytest.mark.lengthy
 def test_int8_reports_its_cost_and_gain(cli, files):
     need_modules("torch")
     trial = files / "sim" / "multi-01.npz"

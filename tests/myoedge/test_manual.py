@@ -53,6 +53,7 @@ def test_the_python_apis_examples_run(cli, force):
     assert "(100, 2)" in printed and "('index',)" in printed and "{'index': " in printed
 
 
+@pytest.mark.lengthy
 def test_make_demos_command_decodes_the_simulated_wearer(cli):
     found = cli.json("demo", "--seconds", 7)
     assert found["simulated"] and found["updates"] > 50 and max(found["rmse_percent_mvc"].values()) < 10

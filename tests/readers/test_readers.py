@@ -159,6 +159,7 @@ def test_an_otb_archive(tmp_path):
     np.testing.assert_allclose(myoedge.read(tmp_path / "r.otb+").emg, [[999.96, -999.96]] * 10, atol=0.01)
 
 
+@pytest.mark.lengthy
 def test_one_study_command_runs_on_a_hyser_download(tmp_path, cli, session):
     import wfdb
 

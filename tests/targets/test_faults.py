@@ -13,13 +13,17 @@ SHARE_A_DRIVER = [
     ("sessantaquattro", "sessantaquattro-plus"),
     ("cyton", "cyton-daisy"),
 ]
+ONE_A_LINK = ("muovi", "cyton", "ads1298")  # a socket, a serial port and SPI
 
 
 def unsafe(runs):
     return [(run[0], found.what) for run in runs for found in run[1] if not found.unreachable]
 
 
-@pytest.mark.parametrize("amplifier", catalog.AMPLIFIERS)
+@pytest.mark.parametrize(
+    "amplifier",
+    [kind if kind in ONE_A_LINK else pytest.param(kind, marks=pytest.mark.lengthy) for kind in catalog.AMPLIFIERS],
+)
 def test_every_fault_of_every_amplifier_stops_the_fingers_in_time(amplifier):
     faults = list(AMPLIFIER_FAULTS)
     for pair in SHARE_A_DRIVER:

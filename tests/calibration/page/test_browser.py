@@ -4,6 +4,7 @@ import datetime
 import re
 
 import numpy as np
+import pytest
 
 from myoedge.calibration import practice
 from myoedge.calibration.page.access import Access
@@ -17,6 +18,7 @@ from tests.support.live import until
 from tests.support.page import SCREENSHOTS, Stalling, browser, look, paired_access, press, served
 
 
+@pytest.mark.lengthy
 def test_a_clinicians_visit(tmp_path):
     clinic = LiveClinic(tmp_path, grids=((8, 4), (8, 4)) if SCREENSHOTS else GRIDS, fingers=WHOLE_HAND)
     calibrator, name = clinic.calibrator, "Demo" if SCREENSHOTS else "<img src=x>\u00a0../A\u200cB"

@@ -41,6 +41,7 @@ def test_an_index_from_a_model_is_checked(name, at, index):
         getattr(twins.NATIVE, name)(*arguments)
 
 
+@pytest.mark.lengthy
 def test_the_sanitizers_find_nothing(tmp_path):
     compiler = need(sys.platform == "linux" and shutil.which("gcc"), "gcc")
     runtime = subprocess.check_output([compiler, "-print-file-name=libasan.so"], text=True).strip()

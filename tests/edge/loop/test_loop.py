@@ -58,7 +58,10 @@ def test_a_backlog_after_a_stall_is_never_acted_out():
 @pytest.mark.parametrize(
     ("amplifier", "drain_speed"), [("muovi", 1.0), ("muovi", 1.03), ("emager", 1.03), ("emager", 1.1)]
 )
-@pytest.mark.parametrize(("pause_s", "pauses", "between_s"), [(0.7, 3, 1.5), (0.7, 3, 0.8), (0.06, 14, 3.0)])
+@pytest.mark.parametrize(
+    ("pause_s", "pauses", "between_s"),
+    [(0.7, 3, 1.5), (0.7, 3, 0.8), pytest.param(0.06, 14, 3.0, marks=pytest.mark.lengthy)],
+)
 def test_a_queue_that_drains_slowly_is_never_acted_out(amplifier, drain_speed, pause_s, pauses, between_s):
     bench, ages_s = Bench(amplifier).arm().run(3), []
     wire = bench.amplifier_wire

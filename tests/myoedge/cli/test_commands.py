@@ -104,6 +104,7 @@ def test_without_the_c_kernels_numpy_serves_with_a_notice(files):
     assert "C kernels are not built" in done.stderr
 
 
+@pytest.mark.lengthy
 def test_bench_times_the_whole_loop_beside_scipy(cli, session):
     need(os.name == "posix", "a pseudo-terminal")
     myoedge.train(session("force", range(3), grids=((2, 2),) * 2, rate_hz=512.0), "m.myo", decoder="amplitude")

@@ -25,6 +25,7 @@ def test_conditions_do_not_depend_on_the_pieces_and_an_unknown_one_is_refused():
         worn(["cramp"], 1)
 
 
+@pytest.mark.lengthy
 def test_fatigue_takes_more_and_slower_emg_for_the_same_force():
     (fresh, force), (tired, tired_force) = ([x[-15 * RATE_HZ :] for x in worn(c, 90)] for c in ([], ["fatigue"]))
     assert tired_force[:, 0].mean() == pytest.approx(force[:, 0].mean(), rel=0.15)
@@ -32,6 +33,7 @@ def test_fatigue_takes_more_and_slower_emg_for_the_same_force():
     assert np.diff(tired, axis=0).std() / tired.std() < 0.95 * np.diff(fresh, axis=0).std() / fresh.std()
 
 
+@pytest.mark.lengthy
 def test_sweat_changes_the_gains_slowly():
     (dry, _), (wet, _) = worn([], 90), worn(["sweat"], 90)
     early, late = (np.log(wet[s].std(axis=0) / dry[s].std(axis=0)).std() for s in (slice(3000), slice(-3000, None)))

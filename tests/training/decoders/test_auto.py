@@ -148,6 +148,7 @@ def test_very_few_channels_still_train(force, channels):
     assert scores(fit(few), few)["undecoded"] == 0
 
 
+@pytest.mark.lengthy
 def test_real_recordings():
     db1, db5 = (myoedge.read(public_data(name)) for name in ("ninapro-db1/S1_A1_E1.mat", "ninapro-db5/S1_E1_A1.mat"))
     db1, db5 = (people.part(r, slice(np.argmax(r.gesture == 5))) for r in (db1, db5))  # their first four movements

@@ -60,6 +60,7 @@ def test_the_mains_is_detected(session, mains_hz):
     assert infer.detect_mains_hz(session("angle", [0], mains_hz=mains_hz)[0].emg, 1024) == mains_hz
 
 
+@pytest.mark.lengthy
 def test_ninapro_db1_finger_angles():
     recording = myoedge.read(public_data("ninapro-db1/S1_A1_E1.mat"))
     assert (recording.rate_hz, recording.envelope, recording.repetition.min()) == (100, True, 1)

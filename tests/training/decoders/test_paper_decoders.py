@@ -47,6 +47,7 @@ def after_a_rest(force):
     return dataclasses.replace(force[3], emg=np.vstack([force[4].emg[:1000], force[3].emg[:-1000]]))
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize(
     ("decoder", "options", "share"),
     [("motor-units", {}, 0.6), ("cnn", {"iterations": 15}, 0.9), ("parallel-cnn", {"iterations": 400}, 0.9)],
@@ -61,6 +62,7 @@ def test_from_single_fingers_they_beat_amplitude(decoder, options, share, force,
         assert 0 < abs(small.checks["outputs"] - model.checks["outputs"]).max() < 0.1  # or the packed floats still ran
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize(("decoder", "least"), [("amplitude", 0.4), ("motor-units", 0.6)])
 def test_as_published_a_finger_reads_only_its_own_two_pools(decoder, least, force, tmp_path):
     model = decoders.train(dataset.select([*force[:3], force[7]]), decoder, Options(as_published=True))
@@ -95,6 +97,7 @@ def test_refinement_drops_channels_that_follow_another_finger():
     assert layout.belongs(activity, labels, np.arange(200) // 50, 0).tolist() == [True, False, True]
 
 
+@pytest.mark.lengthy
 def test_xu_et_als_network_trains_on_one_finger_and_reads_another(force):
     need_modules("torch")
     data = dataset.select([force[1]], outputs={"finger": "middle"})
@@ -121,6 +124,7 @@ def test_a_window_is_mixed_with_another_finger_that_works_the_same_way():
     assert spectra[0].max() == 3
 
 
+@pytest.mark.lengthy
 def test_neural_drive_is_pretrained_on_a_cohort_and_fine_tuned(cli, session, angles, tmp_path):
     need_modules("torch")
     for name, recordings in {
@@ -175,6 +179,7 @@ def test_unsuitable_recordings_are_refused_with_the_reason(decoder, change, word
         decoders.train(dataset.select([dataclasses.replace(r, **change) for r in force[:3]]), decoder, Options())
 
 
+@pytest.mark.lengthy
 def test_on_ninapro_db5_mmdf_beats_lda_and_turns_no_axes_for_nothing():
     recording = myoedge.read(public_data("ninapro-db5/S1_E1_A1.mat"))
     data = dataset.select([recording], "gesture", reps=[1, 3, 4, 6])

@@ -18,6 +18,7 @@ def test_agreement_forgives_an_offset_and_counts_misses():
     assert agreement(train, train[:0]) == 0
 
 
+@pytest.mark.lengthy
 def test_units_match_the_simulators_true_discharges(cli, session, tmp_path):
     """Short and busy, where noise most easily passes for a unit."""
     recordingfile.save(session("angle", [3], rate_hz=2048.0)[0], tmp_path / "r.npz")

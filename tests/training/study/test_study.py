@@ -75,6 +75,7 @@ def test_a_study_resumes_and_runs_only_what_is_missing(cli, files, monkeypatch):
     assert "amplitude" in cli(*words) and len(ran) == 5
 
 
+@pytest.mark.lengthy
 def test_sensors_and_baselines_over_cores(cli, gestures, tmp_path, monkeypatch):
     monkeypatch.setattr(gcforest, "SCANNED_PIECES", 500)
     saved(tmp_path / "s", gestures)
@@ -150,6 +151,7 @@ def test_zheng_and_hus_scores_take_the_strongest_finger_on_the_plateau_as_the_ta
     assert (found["rmse_target"], found["rmse_non_target"]) == pytest.approx((0.1, 0.02))
 
 
+@pytest.mark.lengthy
 def test_a_cohort_pretrains_once_for_each_kind_of_label(cli, session, angles, tmp_path, monkeypatch):
     need_modules("torch")
     saved(tmp_path / "own", angles[:8:4])
@@ -170,6 +172,7 @@ def test_a_cohort_pretrains_once_for_each_kind_of_label(cli, session, angles, tm
     assert cli.json(*words)["rows"] == rows and pretrained == ["discharges", "force"]
 
 
+@pytest.mark.lengthy
 @pytest.mark.filterwarnings("ignore")
 def test_a_dask_cluster_gives_the_same_figures(cli, files):
     need_modules("distributed")

@@ -28,7 +28,7 @@ class Lease:
 
     number: int
     until_s: float
-    is_loan: bool = False  # The routine may show its cues although the hand is stopped.
+    is_loan: bool  # The routine may show its cues although the hand is stopped.
     cue: Pose | None = None
     cue_until_s: float = 0.0
     lamp: bool | None = None

@@ -10,6 +10,7 @@ from myoedge.edge.common import files
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.safety.states import Source, Stop
+from tests.support import ROOT
 from tests.support.virtual import CLOSE_UV, REST_UV, Bench
 
 FROM_THE_PAGE = Stop(Source.PAGE, number=7)
@@ -64,6 +65,34 @@ def test_a_stop_that_is_stored_while_the_loop_is_suspended_takes_effect_when_it_
         bench.order("stop").run(0.1).order("resume")  # The loop has not yet taken this Resume.
     bench.idle(0.3).latch.store(FROM_THE_PAGE)
     assert stays_stopped(bench) and bench.status.stop == FROM_THE_PAGE == bench.latch.read()
+
+
+def test_a_stop_that_is_stored_beside_a_standing_one_takes_its_place_and_ends_an_opening(bench):
+    bench.run(1, CLOSE_UV).order("open").run(0.2).latch.store(FROM_THE_PAGE)
+    assert bench.run(0.2).status.stop == FROM_THE_PAGE and bench.gate.state == "stopped" and not bench.gate.is_open
+
+
+def test_the_disk_names_the_newest_stop(bench):
+    bench.order("stop", Source.PAGE).run(0.1).order("stop", Source.PHONE).run(0.1)
+    assert bench.latch.read() == bench.status.stop and bench.status.stop.by == "phone"
+
+
+def test_each_of_two_stops_that_read_the_same_counts_and_each_can_be_resumed(bench):
+    """A full disk leaves empty files."""
+    bench.latch.path.parent.mkdir(exist_ok=True)
+    for _ in range(2):
+        bench.latch.path.touch()
+        assert bench.run(0.2).gate.state == "stopped"
+        bench.order("resume")
+        while bench.latch.read():
+            assert bench.run(0.02).gate.state == "waiting"
+
+
+def test_a_slow_disk_is_given_one_look_at_a_time(bench):
+    for _ in range(20):
+        bench.clock.now_s += 0.02
+        bench.loop.tick()
+    assert len(bench.looks) == 1
 
 
 def test_a_stop_that_is_both_sent_and_stored_counts_once(bench):
@@ -131,9 +160,21 @@ def test_only_the_stop_that_was_resumed_is_removed(latch):
     older = latch.store(Stop(Source.BUTTON, number=6))
     latch.store(FROM_THE_PAGE)
     latch.end(older)
-    assert latch.read() == FROM_THE_PAGE
+    assert latch.read() == FROM_THE_PAGE and latch.path.exists()
     latch.end(FROM_THE_PAGE)
     assert latch.read() is None and not list(latch.path.parent.iterdir())
+
+
+def test_a_removal_is_made_to_outlast_a_power_cut(latch, monkeypatch):
+    seen = []
+    monkeypatch.setattr("myoedge.edge.loop.stoplatch.sync_folder", lambda folder: seen.append(list(folder.iterdir())))
+    latch.end(latch.store(FROM_THE_PAGE))
+    assert seen == [[]]
+
+
+def test_a_stop_is_written_as_version_2(latch):
+    latch.store(Stop(Source.PHONE, number=2**52 - 1))
+    assert latch.path.read_bytes() == (ROOT / "tests/fixtures/stop-2.stopped").read_bytes()
 
 
 def test_a_power_cut_in_the_middle_of_a_removal_loses_no_newer_stop(latch, monkeypatch):

@@ -195,3 +195,13 @@ def test_a_loan_that_nobody_takes_up_lapses(stopped):
 def test_numbers_differ_and_a_browser_holds_them_exactly():
     numbers = [new_number() for _ in range(100)]
     assert len(set(numbers)) == 100 and all(int(float(number)) == number for number in numbers)
+
+
+@pytest.mark.parametrize("cue", [(0.5,) * 5, (0.5,) * 5 + (1.01,), (-0.01,) * 6, (float("nan"),) * 6])
+def test_a_cue_that_is_no_pose_cannot_be_ordered(cue):
+    with pytest.raises(ValueError, match="each joint"):
+        Order("renew", cue=cue)
+
+
+def test_a_stop_is_from_this_run_unless_it_says_otherwise(stopped):
+    assert not stopped.owner.stop.before_restart

@@ -9,7 +9,8 @@ from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.model import Model, Output, Signal, Thumb
 from myoedge.edge.safety.gate import Gate
 from myoedge.targets.emulators.hands.solid import SolidFingers
-from tests.support.virtual import Clock, attach, table
+from tests.support.virtual import attach, table
+from tests.support.wires import Clock
 
 THREE = ("index", "middle", "ring")
 

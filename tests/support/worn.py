@@ -8,7 +8,8 @@ from myoedge.edge.recording import Recording
 from myoedge.targets.simulator.body import Wearer
 from myoedge.training import decoders
 from myoedge.training.data import dataset
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock, Muscle, attach
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Muscle, attach
+from tests.support.wires import Clock
 
 MODES = ("velocity", "position", "gesture")
 CHANNELS = 8  # which every amplifier has

@@ -16,7 +16,8 @@ from myoedge.targets.amplifiers.framed import Layout
 from myoedge.targets.emulators.amplifiers import ads129x, framed
 from myoedge.targets.transport.checksums import CHECKSUMS
 from tests.support import ROOT
-from tests.support.virtual import Clock, Muscle, attach, table
+from tests.support.virtual import Muscle, attach, table
+from tests.support.wires import Clock
 
 H = bytes.fromhex
 

@@ -6,7 +6,8 @@ import pytest
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.timing import Pacer
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench
+from tests.support.wires import Clock
 
 
 def closing():

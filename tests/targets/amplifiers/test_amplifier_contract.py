@@ -15,7 +15,8 @@ from myoedge.targets.emulators.base import Samples
 from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.transport.links import Ports
 from tests.support.live import until
-from tests.support.virtual import Clock, attach, damaging, table
+from tests.support.virtual import attach, table
+from tests.support.wires import Clock, damaging
 
 pytestmark = pytest.mark.parametrize("kind", catalog.AMPLIFIERS)
 STREAMS = [kind for kind in catalog.AMPLIFIERS if not kind.startswith("ads")]

@@ -6,7 +6,8 @@ import pytest
 from myoedge.targets.amplifiers import quattrocento
 from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.transport.checksums import crc8_maxim
-from tests.support.virtual import Clock, attach
+from tests.support.virtual import attach
+from tests.support.wires import Clock
 
 
 def fed(kind, data, settings=None, needs=None):

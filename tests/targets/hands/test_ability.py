@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from myoedge.edge.control.devices import ZEROS, Command
 from myoedge.edge.control.limits import Limits
 from myoedge.targets.hands import ability
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock, attach
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, attach
+from tests.support.wires import Clock
 
 REPLY = bytes.fromhex(
     "7E 12 88 08 3E 00 10 11 C2 FF 99 19 00 00 21 22 00 00 AA 2A 7D 5E 00 CE CC 00 00 B4 11 00 00 00 00 00 00 00 00"

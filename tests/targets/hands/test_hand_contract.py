@@ -19,7 +19,8 @@ from myoedge.targets.emulators.virtual import VirtualPorts
 from myoedge.targets.transport.links import Ports
 from tests.support import need_modules
 from tests.support.live import until
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Clock, attach, damaging, grip_force, table
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, attach, grip_force, table
+from tests.support.wires import Clock, damaging
 from tests.support.worn import worn
 
 pytestmark = pytest.mark.parametrize("kind", catalog.HANDS)

@@ -10,7 +10,7 @@ from myoedge.edge.common.errors import DeviceError
 from myoedge.targets.transport.canbus import Slcan, SocketCan
 from myoedge.targets.transport.links import SerialLink
 from tests.support import need_modules
-from tests.support.virtual import Clock
+from tests.support.wires import Clock
 
 FRAME = bytes(range(1, 18))
 

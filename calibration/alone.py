@@ -9,7 +9,6 @@ from myoedge.calibration.routine.plan import Choices
 from myoedge.calibration.scores import Scores
 from myoedge.calibration.session import Action, Phase, Session
 from myoedge.edge.common.errors import DeviceError, InputError
-from myoedge.edge.loop.observing import Chore, Service
 
 BETTER_SHARE = 0.85  # of the present error; the same model twice differs by less
 MAX_ERROR = 0.55  # as a share of a movement. A hand that never moves has nearly 1
@@ -34,13 +33,15 @@ def judged(scores: Scores) -> Outcome:
     return Outcome(True, "The touch-up was better, and is now in use.")
 
 
-def begin(calibrator: Calibrator, *, hand_cues: bool = False, loan: int | None = None) -> Session:
+def begin(
+    calibrator: Calibrator, *, hand_cues: bool = False, loan: int | None = None, given_s: float | None = None
+) -> Session:
     """With the `loan` of a press of the button, the indicator gives the cues too."""
     model = calibrator.model
     if model is not None and model.decoder != "auto":  # no other can tell whether the cues were understood
         raise InputError(f"A {model.decoder} model cannot be touched up without a clinician.")
     request = calibrator.request(Choices(touch_up=True, hand_cues=hand_cues))
-    return calibrator.begin(dataclasses.replace(request, alone=True, lamp_cues=loan is not None), loan)
+    return calibrator.begin(dataclasses.replace(request, alone=True, lamp_cues=loan is not None), loan, given_s)
 
 
 def _step_on(calibrator: Calibrator, session: Session) -> Outcome | None:
@@ -85,8 +86,7 @@ def finish(calibrator: Calibrator, session: Session) -> Outcome:
 
 
 def told(calibrator: Calibrator, outcome: Outcome) -> Outcome:
-    """Through the loop, since the wearer's phone may be served by another process."""
-    calibrator.try_order(Chore(Service.TELL, outcome.words))
+    calibrator.tell(outcome.words)
     return outcome
 
 

@@ -184,7 +184,7 @@ class Calibrator(LoopLink):
         grips = [request.grips[number].pose for number in request.gestures]
         return handcue.pose_of(current.cue(), request.target, grips, manner)
 
-    def begin_practice(self) -> None:
+    def begin_practice(self, given_s: float | None = None) -> None:
         with self.lock:
             self.check_idle()
             if (model := self.model) is None:
@@ -192,7 +192,7 @@ class Calibrator(LoopLink):
             gestures = self._gestures(model) if model.target == Target.GESTURE else {}
             if model.target == Target.GESTURE and not gestures:
                 raise InputError("The rig maps no gesture to a grip, so there is nothing to practise.")
-            self._take_the_hand()
+            self._take_the_hand(given_s)
             self.practice = Practice(model, gestures, np.random.default_rng())
 
     def _keep_practising(self, practice: Practice) -> None:
@@ -244,28 +244,33 @@ class Calibrator(LoopLink):
             refit=kept is not None and kept.decoder != "auto",
         )
 
-    def _take_the_hand(self, loan: int | None = None) -> None:
+    def _take_the_hand(self, given_s: float | None, loan: int | None = None) -> None:
         if loan is None:
-            self.tenancy.claim()
+            self.tenancy.claim(given_s)
         else:
             self.tenancy.adopt(loan)
         self.practice = self.notice = None
         self.attend()
         self._busy_s = self.clock.monotonic()
 
-    def begin(self, request: RoutineRequest, loan: int | None = None) -> Session:
-        """`loan` is the number of a lease that the loop has granted to a touch-up from its button."""
+    def begin(self, request: RoutineRequest, loan: int | None = None, given_s: float | None = None) -> Session:
+        """`loan` is the number of a lease that the loop has granted to a touch-up from its button.
+
+        `given_s` is when the person asked. A Stop that has come since then interrupts the routine.
+        """
         with self.lock:
             if loan is None:
                 self.check_idle()
             if self.facts is None:
                 raise DeviceError(NO_LOOP)
             session = Session(request, self.facts, self.setup.profiles, self.model)
-            self._take_the_hand(loan)
+            self._take_the_hand(given_s, loan)
             self.session = session
             return session
 
-    def act(self, action: Action, number: int = 0, other: int = 0, *, by_a_person: bool = True) -> None:
+    def act(
+        self, action: Action, number: int = 0, other: int = 0, *, by_a_person: bool = True, given_s: float | None = None
+    ) -> None:
         """`number` is the step to redo, or the finger to leave out or to merge into `other`.
 
         Once a routine has lost the hand, only a person can go on with it.
@@ -278,7 +283,7 @@ class Calibrator(LoopLink):
                 self.check_tenancy()
             self._busy_s = self.clock.monotonic()
             if action not in (Action.ACCEPT, Action.CANCEL):
-                return self._go_on(current, action, number, other)
+                return self._go_on(current, action, number, other, given_s)
             before = current.phase
             current.phase = Phase.FITTING  # so that nothing else is offered meanwhile
         try:  # outside the lock: saving is slow, and Stop must stay within reach
@@ -297,7 +302,7 @@ class Calibrator(LoopLink):
             self._refresh()
         return None
 
-    def _go_on(self, current: Session, action: Action, number: int, other: int) -> None:
+    def _go_on(self, current: Session, action: Action, number: int, other: int, given_s: float | None) -> None:
         if action == Action.FIT:  # This needs nothing of the wearer, so it does not take the hand.
             current.phase = Phase.FITTING
             self._spawn(current.fit)
@@ -307,7 +312,7 @@ class Calibrator(LoopLink):
         _continue(current, action, number, other)
         if current.running and not self.tenancy.is_held:
             try:
-                self._take_the_hand()
+                self._take_the_hand(given_s)
             except DeviceError:
                 self._lose_the_hand(Ending.LOOP)
                 raise

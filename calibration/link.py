@@ -41,6 +41,7 @@ class LoopLink(Worker):
         self._sending = threading.Lock()
         self._client: ControlClient | None = None
         self._heard_s = 0.0
+        self._untold: Chore | None = None
 
     def on_connection(self) -> None:
         """Called when orders can be sent again, perhaps to another loop than before."""
@@ -89,6 +90,8 @@ class LoopLink(Worker):
         self._client = client = ControlClient(self._rig)
         self.order(Service.WATCH)
         self.on_connection()
+        if untold := self._untold:
+            self.tell(untold.words)
         return client
 
     def hang_up(self) -> None:
@@ -123,3 +126,10 @@ class LoopLink(Worker):
         """For an order that needs no carrying out once the loop has gone."""
         with contextlib.suppress(DeviceError):
             self.order(order)
+
+    def tell(self, words: str) -> None:
+        """Through the loop, since the wearer's phone may be served by another process. With none, through the next."""
+        self._untold = chore = Chore(Service.TELL, words)
+        with contextlib.suppress(DeviceError):
+            self.order(chore)
+            self._untold = None

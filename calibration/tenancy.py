@@ -7,7 +7,7 @@ from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.control.devices import Pose
 from myoedge.edge.loop.status import Status
 from myoedge.edge.safety.orders import LeaseStep, Order, Refusal
-from myoedge.edge.safety.states import Source
+from myoedge.edge.safety.states import Source, Stop
 
 
 class Ending(Enum):
@@ -28,6 +28,7 @@ class Tenancy:
         self._link = link
         self._number: int | None = None  # of the newest lease, which may have ended
         self._is_answered = False
+        self._stop: Stop | None = None  # that stood while the lease was last seen
         self.is_held = False  # from the claim on, which the loop answers within a tick or two
         self.ending: Ending | None = None  # of the newest lease, unless it was given back
 
@@ -35,11 +36,13 @@ class Tenancy:
         """Whether another process's routine has the hand."""
         return status.lease is not None and status.lease.number != self._number
 
-    def claim(self) -> None:
+    def claim(self, given_s: float | None = None) -> None:
+        """`given_s` is when a person asked for the routine; by default that was just now."""
         if self._link.status is None:
             raise DeviceError(NO_LOOP)
         if not self.is_held:
-            self._link.order(order := Order(LeaseStep.CLAIM, given_s=self._link.clock.monotonic()))
+            now_s = self._link.clock.monotonic()
+            self._link.order(order := Order(LeaseStep.CLAIM, given_s=now_s if given_s is None else min(given_s, now_s)))
             self._begin(order.number, is_answered=False)
 
     def adopt(self, number: int) -> None:
@@ -49,6 +52,7 @@ class Tenancy:
     def _begin(self, number: int, *, is_answered: bool) -> None:
         self._number = number
         self._is_answered = is_answered
+        self._stop = None
         self.is_held = True
         self.ending = None
 
@@ -57,12 +61,17 @@ class Tenancy:
         if not self.is_held or self._number is None:
             return None
         self._is_answered |= status.answers(self._number)
-        if not self._is_answered or (status.lease is not None and status.lease.number == self._number):
+        if status.lease is not None and status.lease.number == self._number:
+            self._stop = status.stop
+            return None
+        if not self._is_answered:
             return None
         refusal = status.refusal_of(self._number)
         if refusal == Refusal.BUSY:
             return Ending.BUSY
-        if refusal == Refusal.LATE or (status.stop and status.stop.by == Source.LOST_ROUTINE):
+        # A lease that runs out makes no Stop of its own if the hand is stopped already.
+        has_run_out = status.stop is not None and (status.stop.by == Source.LOST_ROUTINE or status.stop == self._stop)
+        if refusal == Refusal.LATE or has_run_out:
             return Ending.LAPSE
         return Ending.STOP if status.stop else Ending.RESUME
 

@@ -74,7 +74,8 @@ class Routes:
 
     async def start(self, request: Request) -> Response:
         choices = schema.parse(plan.Choices, await order_of(request))
-        await run_in_threadpool(lambda: self._calibrator.begin(self._calibrator.request(choices)))
+        given_s = request.state.given_s
+        await run_in_threadpool(lambda: self._calibrator.begin(self._calibrator.request(choices), given_s=given_s))
         return JSONResponse({})
 
     async def act(self, request: Request) -> Response:
@@ -84,7 +85,8 @@ class Routes:
         action = Action(name)
         if (session := self._calibrator.session) and session.request.alone and action != Action.CANCEL:
             raise InputError(NOT_NOW)
-        await run_in_threadpool(self._calibrator.act, action, int(order.get("number", 0)), int(order.get("other", 0)))
+        number, other = int(order.get("number", 0)), int(order.get("other", 0))
+        await run_in_threadpool(self._calibrator.act, action, number, other, given_s=request.state.given_s)
         return JSONResponse({})
 
     async def align(self, request: Request) -> Response:

@@ -55,7 +55,7 @@ class WearerRoutes:
 
     async def touch_up(self, request: Request) -> Response:
         await order_of(request)
-        session = await run_in_threadpool(alone.begin, self._calibrator)
+        session = await run_in_threadpool(alone.begin, self._calibrator, given_s=request.state.given_s)
         threading.Thread(target=alone.finish, args=(self._calibrator, session), daemon=True).start()
         return JSONResponse({})
 
@@ -71,7 +71,7 @@ class WearerRoutes:
 
     async def start_practice(self, request: Request) -> Response:
         await order_of(request)
-        await run_in_threadpool(self._calibrator.begin_practice)
+        await run_in_threadpool(self._calibrator.begin_practice, request.state.given_s)
         return JSONResponse({})
 
     async def end_practice(self, request: Request) -> Response:

@@ -49,9 +49,15 @@ class Controller:
         demand = self.demand
         if seen.cue is not None:
             demand = Demand(seen.cue, speed=(1.0,) * len(JOINTS), effort=ZEROS, at_rest=True, lets_go=True)
-        elif demand is not None and self.law is not None and self.gate.feedback is not None:
-            demand = with_rotator(self.law, demand, self.gate.feedback)
+        elif demand is not None and self.law is not None:
+            demand = self._with_rotator(self.law, demand)
         return self.gate.step(seen.time_s, demand, seen.faults, seen.feedback, seen.request)
+
+    def _with_rotator(self, law: Law, demand: Demand) -> Demand:
+        feedback = self.gate.feedback
+        if feedback is None or self.gate.takeover.may_hold_unseen(feedback):
+            return demand
+        return with_rotator(law, demand, feedback)
 
     def _interpret(self, law: Law, output: tuple[float, ...]) -> Demand:
         if not all(map(math.isfinite, output)):

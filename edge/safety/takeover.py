@@ -2,12 +2,13 @@
 
 A wearer takes a grip up by squeezing, and on the way there asks for less than the finger has. So a finger that may
 hold something only closes at first. It opens once the wearer has clearly eased off from that squeeze.
+A stray estimate is no squeeze, so a hand that may hold something is taken up only by a movement that lasts.
 """
 
 import dataclasses
 from dataclasses import dataclass
 
-from myoedge.edge.control.devices import JOINTS, ROTATOR, ZEROS, Feedback, Pose
+from myoedge.edge.control.devices import INDEX, JOINTS, ROTATOR, ZEROS, Feedback, Pose
 from myoedge.edge.control.law import Demand
 from myoedge.edge.control.tone import OPEN_UNDER
 
@@ -16,7 +17,12 @@ NEAR = 0.05  # An estimate jitters by about this much.
 EASED = 0.25  # A wish that has fallen this far from its highest is no jitter.
 FREE = 0.1  # A finger that has closed this much further was not resting on anything.
 EASING_S = 0.15  # A briefer fall is a dip of the estimate. A finger that grips follows a fall this late anyway.
+MEANT_S = 0.3  # Noise can keep an estimate away from rest for as long as a decoder's window, but hardly this long.
 INSIST_S = 1.0  # So long a movement is meant, though it does not reach the finger; without this one could stay stuck.
+
+
+def _may_hold(feedback: Feedback) -> bool:
+    return feedback.may_hold_something(OPEN_UNDER, range(ROTATOR))
 
 
 @dataclass(frozen=True)
@@ -42,21 +48,31 @@ class Takeover:
     following: tuple[bool, ...] = (False,) * len(JOINTS)
     leaning_s: Pose = ZEROS  # how long the wearer has been away from rest
     squeezes: tuple[Squeeze | None, ...] = (None,) * len(JOINTS)
+    index_held_at: float | None = None
+    has_index_moved: bool = False
+
+    def may_hold_unseen(self, feedback: Feedback) -> bool:
+        """A hand that has lost its force shows no load, so only a movement of its index tells that it is empty."""
+        return not self.has_index_moved and _may_hold(feedback)
 
     def after(self, demand: Demand, feedback: Feedback, passed_s: float) -> "Takeover":
         """A finger follows once it is asked to go the way that the wearer has moved, not back towards rest."""
+        held_at = feedback.pose[INDEX] if self.index_held_at is None else self.index_held_at
+        has_moved = self.has_index_moved or abs(feedback.pose[INDEX] - held_at) > NEAR
         if demand.leaning is None:
-            return self
+            is_same = (held_at, has_moved) == (self.index_held_at, self.has_index_moved)
+            return self if is_same else dataclasses.replace(self, index_held_at=held_at, has_index_moved=has_moved)
         following, leaning_s, squeezes = list(self.following), list(self.leaning_s), list(self.squeezes)
         for joint, (way, goal, measured) in enumerate(zip(demand.leaning, demand.goal, feedback.pose, strict=True)):
             leaning_s[joint] = leaning_s[joint] + passed_s if way else 0.0
             if squeeze := squeezes[joint]:
                 squeezes[joint] = squeeze.after(goal, way, measured, passed_s)
             elif not following[joint] and way and (way * (goal - measured) >= -NEAR or leaning_s[joint] >= INSIST_S):
-                following[joint] = True
-                if way > 0 and feedback.may_hold_something(OPEN_UNDER, range(ROTATOR)):
+                may_hold = _may_hold(feedback)
+                following[joint] = not may_hold or leaning_s[joint] >= MEANT_S
+                if following[joint] and may_hold and way > 0:
                     squeezes[joint] = Squeeze(measured, goal)
-        return Takeover(tuple(following), tuple(leaning_s), tuple(squeezes))
+        return Takeover(tuple(following), tuple(leaning_s), tuple(squeezes), held_at, has_moved)
 
     def limit(self, demand: Demand, target: Pose) -> Demand:
         if demand.leaning is None:

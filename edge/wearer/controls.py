@@ -8,7 +8,7 @@ from myoedge.edge.loop.observing import Orders, Problem, Tick
 from myoedge.edge.loop.reconnector import Reconnector
 from myoedge.edge.loop.status import Status
 from myoedge.edge.safety.orders import Order
-from myoedge.edge.safety.states import Request, Source, State
+from myoedge.edge.safety.states import Request, Source, State, Stop
 from myoedge.edge.wearer import signs
 from myoedge.edge.wearer.presses import Gesture, Presses
 from myoedge.edge.wearer.signs import Sign, Signaller
@@ -30,6 +30,7 @@ class WearerControls:
         self._touch_up = ButtonTouchUp(touch_up, spawn)
         self._problem: str | None = None
         self._presses = Presses()
+        self._stop: Stop | None = None  # in the tick before
         self._signaller = Signaller(bool(indicator and indicator.is_buzzer))
 
     def open(self) -> None:
@@ -59,6 +60,9 @@ class WearerControls:
 
     def _obey(self, is_down: bool, tick: Tick, orders: Orders) -> None:
         status = tick.status
+        if status.stop and status.stop != self._stop and status.stop.by != Source.BUTTON:
+            self._presses.overrule()
+        self._stop = status.stop
         # While a routine has the hand, a press is meant to end the routine.
         is_still = status.state == State.STOPPED and status.lease is None
         stop = status.stop.number if status.stop and is_still else None

@@ -26,7 +26,7 @@ class Presses:
 
     def __init__(self) -> None:
         self._has_been_up = False  # a button that is down from the start is stuck
-        self._is_pressed = self._may_resume = False
+        self._is_pressed = self._may_resume = self._is_overruled = False
         self._down_s = 0.0
         self._up_s = QUIET_BEFORE_S
         self._stop: int | None = None
@@ -39,7 +39,11 @@ class Presses:
     @property
     def offers_touch_up(self) -> bool:
         """Whether letting go of the button now would start one."""
-        return self._is_pressed and TOUCH_UP_S[0] <= self._down_s <= TOUCH_UP_S[1]
+        return self._is_pressed and not self._is_overruled and TOUCH_UP_S[0] <= self._down_s <= TOUCH_UP_S[1]
+
+    def overrule(self) -> None:
+        """Someone else has stopped the hand, so a press that is under way asks for nothing more."""
+        self._is_overruled = True
 
     def step(self, is_down: bool, stop: int | None) -> Gesture | None:
         """Call once a tick, with the number of the Stop that keeps the hand still. A Resume is for that Stop."""
@@ -56,11 +60,13 @@ class Presses:
         self._up_s = 0.0
         if not self._is_pressed:
             self._is_pressed = True
+            self._is_overruled = False
             self._down_s = TICK_S
             self._may_resume = min(up_s, self._stopped_s) >= QUIET_BEFORE_S
             return None if self._may_resume else Gesture.STOP
         self._down_s += TICK_S
-        return Gesture.LET_GO if self._down_s - TICK_S < LET_GO_S + TICK_S / 2 <= self._down_s else None
+        is_due = self._down_s - TICK_S < LET_GO_S + TICK_S / 2 <= self._down_s
+        return Gesture.LET_GO if is_due and not self._is_overruled else None
 
     def _up(self) -> Gesture | None:
         self._up_s += TICK_S

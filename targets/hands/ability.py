@@ -112,7 +112,7 @@ class Ability(SerialHand):
         self._feedback = self._command = self._informed = None
         self._frames = Unstuffer()
         self._lightest_n = [float("inf")] * 5
-        self._ask(READ_SHORT_REPLY)
+        self.check_replies()
 
     def reopen(self) -> None:
         """Neither a farewell nor a wait for an answer is possible here: either would end a grip that the hand has."""

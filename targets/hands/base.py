@@ -7,6 +7,8 @@ from myoedge.edge.common.settings import Section
 from myoedge.targets.transport.links import Link, Ports
 
 OVERTRAVEL = 0.25  # of a joint's range: more than a bent finger or an ill-set sensor explains
+LATEST_REPLY_S = 0.1  # A pose that is older is no basis for stopping a finger: the stop would draw it back.
+TIMED_REPLIES = 4  # One that comes in time is enough, so that a pause of this computer is not blamed on the hand.
 LEAST_BAUD = 57600  # On a slower line one tick's frames take longer than a tick, so commands would queue up.
 
 
@@ -31,6 +33,25 @@ class SerialHand:
 
     def connect(self) -> None:
         self._link = self.ports.serial(self.path, self._baud)
+
+    def ping(self) -> bool:
+        raise NotImplementedError
+
+    def check_replies(self) -> None:
+        """Raises DeviceError unless the hand answers, and soon enough to be controlled."""
+        clock = self.ports.clock
+        for _ in range(TIMED_REPLIES):
+            start_s = clock.monotonic()
+            self.ping()
+            if (reply_s := clock.monotonic() - start_s) <= LATEST_REPLY_S:
+                return
+            # The question may have been repeated meanwhile, and a reply to that must not pass for the next one's.
+            clock.sleep(reply_s)
+            self.link.read()
+        raise DeviceError(
+            f"The hand on {self.path} takes {1000 * reply_s:.0f} ms to answer, which is too late to control it; "
+            "check its adapter, and connect that directly."
+        )
 
     def stop(self) -> None:
         """The last words to the hand."""

@@ -211,7 +211,11 @@ class ILimb:
         now_s = self._ports.clock.monotonic()
         passed_s = now_s - self._read_s
         self._read_s = now_s
+        was_silent = now_s - self._heard_s > SILENT_S
         self._take_reports(now_s)
+        if was_silent and self._heard_s == now_s:  # Our stops may never have arrived, and now they can.
+            for digit in self._digits:
+                digit.stops_left = STOP_FRAMES
 
         for joint, digit in zip(JOINTS, self._digits, strict=True):
             digit.note_stall(now_s)

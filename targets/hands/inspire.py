@@ -192,7 +192,7 @@ class Inspire(SerialHand):
 
     def open(self) -> None:
         self.connect()
-        self._insist(READ, ANGLE_ACT, bytes([12]))
+        self.check_replies()
         self._insist(READ, FORCE_ACT, bytes([HEALTH_BYTES]))
         self._fresh = False
         # A grip from before has a target that we may not know. It keeps that, and its force, until ours can take over.

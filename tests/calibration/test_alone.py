@@ -7,7 +7,8 @@ from myoedge.calibration import alone
 from myoedge.calibration.scores import ReachingScores, Scores
 from myoedge.calibration.session import Session
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.safety.states import Source
+from myoedge.edge.safety.orders import Order
+from myoedge.edge.safety.states import Request, Source
 from tests.support.fastclinic import Clinic, person
 from tests.support.virtual import level_model
 
@@ -101,6 +102,28 @@ def test_one_that_loses_its_screen_stops_the_hand_and_says_so(tmp_path, fitting_
     clinic.is_watched = False
     assert "its screen was lost" in from_the_phone(clinic).words
     assert clinic.bench.run(3).status.words == "Stopped because a calibration or practice lost its screen."
+
+
+def test_one_that_loses_its_loop_tells_the_phone_once_there_is_another(tmp_path, fitting_):
+    with Clinic(tmp_path, fitting_) as clinic:
+        calibrator, session = clinic.calibrator, alone.begin(clinic.calibrator)
+        clinic.bench.run(1).process.close()
+        calibrator.listen(0)
+        calibrator.listen(0)
+        assert "control loop was lost" in (words := alone.finish(calibrator, session).words)
+        assert clinic.bench.restart().run(0.2).status.news == words
+
+
+def test_one_from_the_button_that_was_suspended_blames_no_one(tmp_path, fitting_):
+    with Clinic(tmp_path, fitting_) as clinic:
+        bench, calibrator = clinic.bench.order("open").run(2), clinic.calibrator
+        bench.put(loan := Order(Request.LEND, Source.BUTTON, bench.clock.now_s)).run(0.1)
+        session = alone.begin(calibrator, hand_cues=True, loan=loan.number)
+        bench.run(1)
+        clinic.calibrators.clear()
+        bench.run(2.2)
+        clinic.calibrators.append(calibrator)
+        assert "too busy" in alone.finish(calibrator, session).words
 
 
 def test_a_model_that_cannot_be_touched_up_is_refused_before_any_cue(tmp_path):

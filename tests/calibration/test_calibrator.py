@@ -249,3 +249,20 @@ def test_a_touch_up_in_the_terminal_keeps_the_models_fingers_and_says_so(cli, cl
     for option in (["--fingers", "thumb"], ["--target", "angle"]):
         assert option[0] in cli.run("calibrate", "rig.toml", "--touch-up", *option)[2].splitlines()[0]
     assert asked == [("force", ("index", "middle", "ring"))] * 2
+
+
+@pytest.mark.parametrize("how", ["begin", "redo", "practise"])
+def test_a_routine_that_was_asked_for_before_a_stop_does_not_get_the_hand(clinic, how):
+    calibrator, bench = clinic.calibrator, clinic.bench
+    if how == "redo":
+        begin(clinic, hand_cues=True)
+    given_s = bench.run(0.2).clock.now_s
+    bench.run(0.1).order("stop").run(0.1)
+    if how == "begin":
+        calibrator.begin(calibrator.request(Choices(hand_cues=True)), given_s=given_s)
+    elif how == "redo":
+        calibrator.act(Action.REDO, given_s=given_s)
+    else:
+        calibrator.begin_practice(given_s)
+    assert bench.run(0.1).order("resume").run(1.5).status.lease is None and calibrator.practice is None
+    assert how == "practise" or "someone pressed Stop" in calibrator.session.message

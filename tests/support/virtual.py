@@ -115,6 +115,7 @@ class Bench:
         return cls(recording, model=model, rig=rig)
 
     def __init__(self, amplifier="quattrocento", hand="ability", *, model=None, rig=None, seed=0, **settings):
+        self.let_go_s = np.inf  # of the button
         self.clock, self.pending, self.looks, self.poses = Clock(), [], [], []
         self.ports = WiredPorts(self.clock)
         self.ports.spawn = self._spawn
@@ -205,8 +206,12 @@ class Bench:
         return self.put(prepared or PreparedModel())
 
     def press(self, seconds, then_s=1.0):
-        for self.button_wire.emulator.is_down, length_s in ((True, seconds), (False, then_s)):
-            self.run(length_s)
+        """It ends on time even if a slow reconnection keeps `run` from returning."""
+        self.button_wire.emulator.is_down, self.let_go_s = True, self.clock.now_s + seconds
+        return self.run(seconds)._let_go().run(then_s)
+
+    def _let_go(self):
+        self.button_wire.emulator.is_down, self.let_go_s = False, np.inf
         return self
 
     def monotonic(self):
@@ -251,6 +256,8 @@ class Bench:
         self.due_s = max(self.due_s, self.clock.now_s)
         while self.due_s <= end_s + 1e-9:
             self.clock.now_s = max(self.clock.now_s, self.due_s)
+            if self.clock.now_s > self.let_go_s + 1e-6:
+                self._let_go()
             self.loop.tick()
             self.due_s += TICK_S
             while self.looks:

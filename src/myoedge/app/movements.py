@@ -1,6 +1,7 @@
 """The figures of a rehearsal: what the fingers did, why they were held, and how soon they followed the labels."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -113,9 +114,24 @@ def _delays(rehearsal: Rehearsal, onsets: list[_Onset]) -> Json:
     return figures
 
 
-def _movements(rehearsal: Rehearsal, way: int) -> Iterator[tuple[int, Json]]:
+def _without_jitter(poses: list[float]) -> list[float]:
+    """One joint's poses, in which it turns back only where it then goes at least `LEAST_TRAVEL`."""
+    steady, way = poses[:1], 0.0
+    for tick, pose in enumerate(poses[1:], 1):
+        step = pose - steady[-1]
+        if step * way <= 0 and abs(step) >= LEAST_TRAVEL:
+            way, first = math.copysign(1, step), tick
+            # The movement began some ticks ago, when it could not yet be told from jitter.
+            while way * steady[-1] < way * poses[first - 1] < way * poses[first] and first > 1:
+                first -= 1
+            steady[first:] = poses[first:tick]
+        steady.append(pose if step * way > 0 else steady[-1])
+    return steady
+
+
+def _movements(rehearsal: Rehearsal, poses: Array, way: int) -> Iterator[tuple[int, Json]]:
     """Each with its first tick. Joints that move the same way at about the same time make one movement."""
-    steps = np.diff(rehearsal.poses, axis=0, prepend=rehearsal.poses[:1]) * way
+    steps = np.diff(poses, axis=0, prepend=poses[:1]) * way
     moving = np.flatnonzero((steps > CREEP).any(axis=1))
     for ticks in np.split(moving, np.flatnonzero(np.diff(moving) * TICK_S > PAUSE_S) + 1) if len(moving) else ():
         first, last = int(ticks[0]), int(ticks[-1])
@@ -147,7 +163,8 @@ def figures(rehearsal: Rehearsal, labels: Labels | None) -> Json:
     """Without labels, what rests on them is None."""
     onsets = _onsets(rehearsal, labels) if labels else []
     is_rest = _is_clearly_rest(labels, onsets) if labels else None
-    moves = sorted((move for way in WAYS for move in _movements(rehearsal, way)), key=lambda move: move[0])
+    poses = np.transpose([_without_jitter(joint) for joint in rehearsal.poses.T.tolist()])
+    moves = sorted((move for way in WAYS for move in _movements(rehearsal, poses, way)), key=lambda move: move[0])
     return {
         "seconds": round(float(rehearsal.time_s[-1]), 2),
         "ticks": len(rehearsal.time_s),

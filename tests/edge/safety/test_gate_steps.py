@@ -160,7 +160,9 @@ def test_each_hold_makes_the_wearer_take_the_fingers_up_again(rig):
     resting = dataclasses.replace(OPEN, at_rest=True, leaning=(0,) * 6)
     for _ in range(2):
         assert rig.aim(0.7, resting) == 0.5
-        assert rig.aim(0, dataclasses.replace(CLOSE, leaning=(1,) * 6)) == 0.52
+        squeezing = dataclasses.replace(CLOSE, leaning=(1,) * 6)
+        assert rig.aim(0.28, squeezing) == 0.5 and rig.aim(0, squeezing, step_s=0.03) == 0.5
+        assert rig.aim(0, squeezing) == 0.52
         assert rig.aim(0.14, resting) == 0.52 and rig.aim(0.04, resting) == 0.48
         rig.run(0, faults=ABSENT)
 

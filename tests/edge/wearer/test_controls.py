@@ -103,3 +103,13 @@ def test_a_lost_or_stuck_button_is_reported_holds_nothing_and_comes_back():
     bench.button_wire.unplugged, bench.button_wire.emulator.is_down = False, True
     assert bench.run(3).gate.state == "active" and "stuck" in bench.status.problem
     assert bench.press(0).press(0.2).gate.state == "stopped" and bench.status.problem is None
+
+
+@pytest.mark.parametrize("stop_after_s", [1, 4])
+def test_someone_elses_stop_ends_a_press_that_is_under_way(stop_after_s):
+    bench = worn(touch_up=pytest.fail)
+    bench.run(0.6, CLOSE_UV).button_wire.emulator.is_down = True
+    start_s = bench.run(stop_after_s).order("stop", Source.PAGE).run(0.1).clock.now_s
+    assert bench.press(6.5 - stop_after_s, 0.5).status.stop.by == "page" and bench.status.lease is None
+    assert max(bench.moved_since(start_s)) < 1e-3
+    assert bench.press(2, 2).gate.is_open and bench.status.stop.by == "button"

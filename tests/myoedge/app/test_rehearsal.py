@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from myoedge.app import movements
+from myoedge.app.rehearsal import Rehearsal
 from myoedge.edge.control.devices import JOINTS
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import Recording, recordingfile
@@ -65,7 +67,8 @@ def test_it_reports_the_movements_the_delays_and_the_holds_with_their_wait_for_r
     figures, rows = rehearse(played=played)
     closing, opening = figures["movements"]
     assert (closing["way"], closing["joints"], closing["travel"]) == ("close", list(JOINTS[:4]), 0.85)
-    assert (opening["way"], opening["travel"], opening["at_rest"]) == ("open", 0.99, False)
+    assert (opening["way"], opening["travel"], opening["at_rest"]) == ("open", 1.0, False)
+    assert np.ptp(column(rows, "index")[150:]) > 0.995
     first_s = column(rows, "time_s")[column(rows, "index") > 0.155][0]
     delay = figures["delay"]["close"]
     assert (delay["onsets"], delay["missed"]) == (3, 0) and delay["median_ms"] == round(1000 * (first_s - 1.5))
@@ -150,3 +153,16 @@ def test_bad_input_is_refused_and_leaves_nothing(rehearse, cli, words, rig, caus
     Path("rig.toml").write_text(f'model = "m.myo"\n[hand]\nkind = "ability"\n{rig}')
     assert cause in cli.refused("rehearse", "rig.toml", "r.npz", "-o", "out.csv", *words.split())
     assert not list(Path().glob("*out*"))
+
+
+def test_jitter_is_no_movement_and_adds_nothing_to_one():
+    index = np.concatenate([[0.2] * 50, np.linspace(0.2, 0.5, 16), [0.5] * 50, np.linspace(0.5, 0.25, 51), [0.25] * 50])
+    index[5:45:2] += 0.01
+    index[70:110:2] -= 0.01
+    poses = np.outer(index, np.arange(len(JOINTS)) == 0)
+    played = Rehearsal(None, 0.02 * np.arange(len(poses)), poses, [], [""] * len(poses), None, None)
+    found = [
+        (one["way"], one["start_s"], one["end_s"], one["travel"])
+        for one in movements.figures(played, None)["movements"]
+    ]
+    assert found == [("close", 1.0, 1.3, 0.3), ("open", 2.32, 3.32, 0.25)]

@@ -195,6 +195,25 @@ def test_doctor_times_the_replies(kind, late_s, health):
     assert doctor.examine_hand(hand, wire.clock)[0].status == health and wire.emulator.fingers.pose.max() == 0.15
 
 
+@pytest.mark.parametrize("late_s", [0.11, 0.15, 0.3, 0.45])
+def test_a_hand_whose_reported_pose_would_be_too_old_to_stop_it_by_is_refused(kind, late_s):
+    hand, wire = attach(kind, Clock())
+    wire.late_s = late_s
+    if kind == "ilimb":  # It reports no pose.
+        hand.open()
+        assert hand.read({})
+        return
+    with pytest.raises(DeviceError, match=r"takes \d+ ms to answer"):
+        hand.open()
+
+
+def test_one_slow_reply_is_no_reason_to_refuse_a_hand(kind):
+    hand, wire = attach(kind, clock := Clock())
+    wire.late_s, clock.on_sleep = 0.15, lambda _: setattr(wire, "late_s", 0)
+    hand.open()
+    assert hand.ping()
+
+
 def test_in_position_mode_the_hand_keeps_its_hold_until_the_wearer_takes_it_up(kind):
     bench = grasping(kind, rig={"control": {"mode": "position"}})
     bench.amplifier_wire.silent = True

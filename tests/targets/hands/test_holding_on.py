@@ -51,6 +51,22 @@ def test_in_position_mode_a_wearer_who_cannot_reach_the_old_force_keeps_the_obje
     assert hand.fingers.touching[2:4].all() and hand.run(1.5).fingers.pose[:4].max() < 0.05
 
 
+@hands
+@pytest.mark.parametrize("stray_mvc", [-0.07, 0.07, 0.4])
+def test_in_position_mode_a_stray_estimate_after_a_hold_takes_no_finger_up(kind, stray_mvc):
+    hand = carrying(Driven(kind, POSITION), "mug", lambda hand: squeeze(hand, 1.5))
+    INTERRUPTIONS["a hold"](hand).run(0.7).run(0.2, [stray_mvc] * 3).run(0.5)
+    assert squeeze(hand, 2, noise_mvc=0.03).fingers.fate == "carried"
+
+
+@pytest.mark.parametrize(("mode", "to_mvc"), [("position", 0.22), ("velocity", 0.07)])
+def test_the_thumb_does_not_turn_away_from_an_object_that_shows_no_load_after_a_restart(mode, to_mvc):
+    hand = carrying(Driven("ability", POSITION), "mug", lambda hand: squeeze(hand, 1.5, 0.22))
+    hand.controller.law = law_of(rig={"control": {"mode": mode}})
+    assert hand.fingers.pose[5] < 0.7  # The mug has kept the thumb from turning all the way.
+    assert squeeze(hand.restart().run(0.7), 1.5, to_mvc).fingers.fate == "carried"
+
+
 def test_an_rh56_keeps_its_force_while_a_new_loop_takes_its_grip_up():
     hand = Driven("inspire", law_of(thumb="still"), fingers=Fingers()).opened()
     hand.fingers.obstacle[:4] = 0.4
@@ -130,3 +146,13 @@ def test_a_stop_just_after_the_replies_were_lost_sends_no_finger_back_to_where_i
     at_the_stop = hand.run(0.02 * ticks, [output] * 3).fingers.pose[0]
     gone_back = output * (at_the_stop - hand.run(0.3, request="stop").fingers.pose[0])
     assert gone_back < 0.015  # Even the newest feedback is a little old.
+
+
+@pytest.mark.parametrize("cut_ticks", range(25, 30))
+def test_an_ilimb_that_ran_on_while_its_cable_was_cut_is_stopped_as_soon_as_it_is_heard_again(cut_ticks):
+    hand = Driven("ilimb", law_of(thumb="still"), fingers=Fingers()).opened().run(0.3, [0.15] * 3)
+    hand.wire.silent = True
+    hand.run(0.02 * cut_ticks, [0.15] * 3).wire.silent = False
+    while hand.gate.feedback is None:
+        hand.run(0.02)
+    assert hand.fingers.pose[0] == hand.run(0.2).fingers.pose[0] < 0.9

@@ -247,6 +247,10 @@ class ILimb:
 
     def send(self, command: Command | None) -> None:
         now_s = self._ports.clock.monotonic()
+        if command is None:  # The watchdog sends this long after the last read, and the digits have run until now.
+            for digit in self._digits:
+                digit.reckon(now_s - self._read_s)
+            self._read_s = now_s
         in_reference_slot = self._reference_slots.take(now_s)
         in_command_slot = self._command_slots.take(now_s)
 

@@ -156,3 +156,11 @@ def test_an_ilimb_that_ran_on_while_its_cable_was_cut_is_stopped_as_soon_as_it_i
     while hand.gate.feedback is None:
         hand.run(0.02)
     assert hand.fingers.pose[0] == hand.run(0.2).fingers.pose[0] < 0.9
+
+
+def test_an_ilimb_counts_the_way_that_a_finger_went_until_a_hung_loop_was_braked():
+    hand = Driven("ilimb", law_of(thumb="still"), fingers=Fingers()).opened().run(0.06, [0.4] * 3)
+    hand.clock.sleep(0.11)
+    hand.hand.send(None)
+    assert hand.run(0.2, faults=(Fault.STALLED,)).gate.feedback.pose[0] == pytest.approx(hand.fingers.pose[0], abs=0.01)
+    assert hand.fingers.pose[0] > 0.06 and hand.run(1, request="open").fingers.pose[0] < 0.02

@@ -80,7 +80,8 @@ def test_the_button_ends_one(tmp_path, fitting_, was_stopped):
     assert "someone pressed Stop" in from_the_phone(clinic).words and clinic.bench.gate.state == "stopped"
 
 
-@pytest.mark.parametrize("while_it", ["fit", "labelled"])  # The second is asked for again as the profile is saved.
+# The second is asked for again as the profile is saved.
+@pytest.mark.parametrize("while_it", ["fit", pytest.param("labelled", marks=pytest.mark.lengthy)])
 def test_a_stop_ends_one_that_is_fitting_or_saving_on_a_hand_that_was_stopped_already(
     tmp_path, fitting_, monkeypatch, while_it
 ):

@@ -105,6 +105,7 @@ def test_angles_and_gestures(profiles, request_):
     assert session.model.classes == ((0, 2, 5) if request_.gestures else ())
 
 
+@pytest.mark.lengthy
 def test_a_touch_up_finds_the_shift_and_undoes_most_of_it(profiles, first, force, session):
     moved = {"session": 1, "shift_mm": (10, 0)}
     person, trials = wearer(**moved), session("force", [12, 13, 14], **moved)

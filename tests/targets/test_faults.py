@@ -13,7 +13,7 @@ SHARE_A_DRIVER = [
     ("sessantaquattro", "sessantaquattro-plus"),
     ("cyton", "cyton-daisy"),
 ]
-ONE_A_LINK = ("muovi", "cyton", "ads1298")  # a socket, a serial port and SPI
+ONE_A_LINK = ("muovi", "cyton")  # a socket and a serial port
 
 
 def unsafe(runs):

@@ -28,6 +28,7 @@ def test_a_firm_grip_crushes_an_egg_and_a_light_pinch_cannot_lift_a_mug():
     assert fingers.fate == "dropped" and fingers.room_mm(THINGS["mug"])[0] < 0
 
 
+@pytest.mark.lengthy
 def test_a_wearer_calibrated_with_three_fingers_handles_each_thing_through_dropouts():
     wearer = Grasper(0, model_of(0, "cues"), "ability", dropouts=True)
     assert [wearer.trial(name).outcome for name in THINGS] == ["done"] * 3

@@ -115,6 +115,7 @@ def test_a_clinicians_visit(tmp_path):
         expect(page.get_by_role("status")).to_have_text("Not paired.")
 
 
+@pytest.mark.lengthy
 def test_a_wearers_day(tmp_path, fitting_, monkeypatch):
     monkeypatch.setattr("myoedge.edge.wearer.warnings.LASTING_S", 0)
     monkeypatch.setattr(practice, "TARGETS", 4 if SCREENSHOTS else 1)

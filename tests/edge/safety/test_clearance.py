@@ -35,6 +35,7 @@ def only(*names, force=0.4):
     return [force * (name in names) for name in EVERY_JOINT]
 
 
+@pytest.mark.lengthy
 @hands
 @pytest.mark.parametrize("law", LAWS)
 def test_no_movement_of_the_wearers_makes_them_collide(kind, law):

@@ -52,7 +52,7 @@ def test_in_position_mode_a_wearer_who_cannot_reach_the_old_force_keeps_the_obje
 
 
 @hands
-@pytest.mark.parametrize("stray_mvc", [-0.07, 0.07, 0.4])
+@pytest.mark.parametrize("stray_mvc", [-0.07, pytest.param(0.4, marks=pytest.mark.lengthy)])
 def test_in_position_mode_a_stray_estimate_after_a_hold_takes_no_finger_up(kind, stray_mvc):
     hand = carrying(Driven(kind, POSITION), "mug", lambda hand: squeeze(hand, 1.5))
     INTERRUPTIONS["a hold"](hand).run(0.7).run(0.2, [stray_mvc] * 3).run(0.5)

@@ -128,7 +128,7 @@ class LoopLink(Worker):
             self.order(order)
 
     def tell(self, words: str) -> None:
-        """Through the loop, since the wearer's phone may be served by another process. With none, through the next."""
+        """The words go through the loop, since another process may serve the phone. They wait if no loop is running."""
         self._untold = chore = Chore(Service.TELL, words)
         with contextlib.suppress(DeviceError):
             self.order(chore)

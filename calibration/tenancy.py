@@ -28,7 +28,7 @@ class Tenancy:
         self._link = link
         self._number: int | None = None  # of the newest lease, which may have ended
         self._is_answered = False
-        self._stop: Stop | None = None  # that stood while the lease was last seen
+        self._stop: Stop | None = None  # This Stop stood when the lease was last seen.
         self.is_held = False  # from the claim on, which the loop answers within a tick or two
         self.ending: Ending | None = None  # of the newest lease, unless it was given back
 

@@ -3,6 +3,7 @@
 import datetime
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.common.ledger import Ledger
 from myoedge.edge.common.threads import Errands, Spawn
 from myoedge.edge.control.devices import SYSTEM_CLOCK, Clock, Pose
-from myoedge.edge.control.law import GRIPS
+from myoedge.edge.control.grips import GRIPS
 from myoedge.edge.control.tuning import Grip, Tuning
 from myoedge.edge.loop.observing import Service
 from myoedge.edge.loop.status import Status
@@ -28,6 +29,7 @@ from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.model import Model, Target
 from myoedge.edge.model.conventions import key_of
 from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.orders import Refusal
 from myoedge.edge.wearer.usage import Day
 
 ATTENDED_S = 1.5  # a routine that no one has looked at for this long stops the hand
@@ -37,6 +39,14 @@ LAMP_LEVEL = 0.2  # of a cue, from which the indicator is on
 NOT_NOW = "That cannot be done at this point of the routine; reload the page."
 EXPIRED = "A calibration was left unfinished, and has been cancelled. Nothing was changed."
 OF_THE_HAND = {Fault.PAUSED, Fault.HAND_SILENT, Fault.HAND_FAULT}  # they say nothing against the decoder's output
+
+
+class Shown(NamedTuple):
+    """What the wearer is asked to do just now."""
+
+    cue: dict[str, float]
+    target: Target
+    aside: dict[str, float]  # empty, unless the arm is to do something that the hand must ignore
 
 
 @dataclass(frozen=True)
@@ -64,11 +74,11 @@ class Calibrator(LoopLink):
         self.tenancy = Tenancy(self)
         self.session: Session | None = None
         self.practice: Practice | None = None
-        self.shown: tuple[dict[str, float], Target] | None = None  # the cue and its kind; readable without the lock
+        self.shown: Shown | None = None  # readable without the lock
         self.offered_fingers = Choices.fingers  # ticked on the page at first
         self.notice: str | None = None  # of something that happened while no one was looking
         self._attended_s = self._busy_s = 0.0
-        self._models = 0
+        self._models = self._updates = 0
         self._refresh()
 
     def attend(self) -> None:
@@ -127,17 +137,18 @@ class Calibrator(LoopLink):
         self.courier.hear(status)
         if ending := self.tenancy.ending_in(status):
             self._lose_the_hand(ending)
-        is_sound = OF_THE_HAND.issuperset(status.faults)
-        output = status.output if is_sound else None
+        update = status.update if OF_THE_HAND.issuperset(status.faults) else None
+        worn = Worn(update, is_new=update is None or status.updates != self._updates)
+        self._updates = status.updates
         if self.practice and self.facts:
-            self.practice.feed(output, len(samples) / self.facts.rate_hz)
+            self.practice.feed(worn, len(samples) / self.facts.rate_hz)
         if self.session is None:
             return
         if spoilt := [fault for fault in status.faults if fault.spoils_recording]:
             self.session.interrupt(spoilt[0].words)
         else:
             is_worn = self.model is not None and status.columns == self.model.columns
-            self.session.feed(samples, Worn(output) if is_worn else None)
+            self.session.feed(samples, worn if is_worn else None)
 
     def after_ticks(self) -> None:
         self.shown = None
@@ -166,7 +177,7 @@ class Calibrator(LoopLink):
     def _show_cue(self, current: Session) -> None:
         request = current.request
         cue = current.cue()
-        self.shown = cue, request.target
+        self.shown = Shown(cue, request.target, current.aside())
         lamp = max(map(abs, cue.values())) > LAMP_LEVEL if request.lamp_cues and current.running else None
         self.tenancy.renew(self._hand_cue(current), lamp)
 
@@ -197,7 +208,7 @@ class Calibrator(LoopLink):
 
     def _keep_practising(self, practice: Practice) -> None:
         if not practice.is_over:
-            self.shown = practice.cue(), practice.model.target
+            self.shown = Shown(practice.cue(), practice.model.target, {})
             self.tenancy.renew()
         else:
             self.end_practice()
@@ -331,6 +342,8 @@ class Calibrator(LoopLink):
         self._check_no_other_routine()
 
     def _check_no_other_routine(self) -> None:
+        if self.status and self.status.is_locked:
+            raise InputError(Refusal.LOCKED.words)
         if self.status and self.tenancy.is_others(self.status):
             raise InputError("A routine is under way, from the button or a terminal; wait for it to end.")
 

@@ -1,4 +1,4 @@
-"""Carries a person's Stop, Open or Resume from a page to the loop, and brings back the answer."""
+"""Carries a person's Stop, Open, Resume or lock from a page to the loop, and brings back the answer."""
 
 import contextlib
 import threading
@@ -9,11 +9,13 @@ from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.ipc.messages import ANSWER_S
 from myoedge.edge.loop.status import Status
 from myoedge.edge.loop.stoplatch import StopLatch
-from myoedge.edge.safety.orders import ORDER_LIFE_S, Order, Receipt, Refusal
+from myoedge.edge.safety.orders import ORDER_LIFE_S, Locking, Order, Receipt, Refusal
 from myoedge.edge.safety.states import Request, Source, Stop
 
 LOOK_S = 0.005
 KEPT_RECEIPTS = 256  # far more than can come while one request waits
+# These need no storing, and must not be carried out once the person has been told that they failed.
+UNSTORED: dict[str, str] = {Request.RESUME: "resumed", Locking.LOCK: "locked", Locking.UNLOCK: "unlocked"}
 UNANSWERED = "The control loop does not answer."
 POWER_SWITCH = "If the hand moves, use its power switch."
 
@@ -28,14 +30,16 @@ class Courier:
         self._receipts: deque[Receipt] = deque(maxlen=KEPT_RECEIPTS)
         self._storing = threading.Lock()
 
-    def send(self, request: Request, by: Source, given_s: float | None = None, ends: int | None = None) -> Order:
+    def send(
+        self, request: Request | Locking, by: Source, given_s: float | None = None, ends: int | None = None
+    ) -> Order:
         """Never waits. By default the order was given just now, and a Resume is for the Stop that stands."""
         status = self._link.status
         if ends is None and status and status.stop:
             ends = status.stop.number
         now_s = self._link.clock.monotonic()
         order = Order(request, by, now_s if given_s is None else min(given_s, now_s), ends=ends)
-        if request != Request.RESUME:
+        if request not in UNSTORED:
             self._owed[order.number] = order
         if status is not None or request == Request.STOP:  # Otherwise the person is told at once that it has failed.
             self._link.try_order(order)
@@ -52,8 +56,8 @@ class Courier:
             self.store()
         if receipt := self._receipt(order.number):
             return receipt.refusal
-        if order.do == Request.RESUME:
-            raise DeviceError(f"{UNANSWERED} The hand was not resumed." if was_heard else NO_LOOP)
+        if order.do in UNSTORED:
+            raise DeviceError(f"{UNANSWERED} The hand was not {UNSTORED[order.do]}." if was_heard else NO_LOOP)
         unopened = " The hand was not opened." if order.do == Request.OPEN else ""
         if order.number in self._owed:
             raise DeviceError(f"{UNANSWERED}{unopened} The Stop cannot be stored either. {POWER_SWITCH}")

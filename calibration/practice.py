@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from myoedge.calibration.routine.plan import LEVELS
-from myoedge.calibration.routine.reaching import TOLERANCE, position_of
+from myoedge.calibration.routine.reaching import TOLERANCE, Marker
+from myoedge.calibration.session import Worn
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.ledger import Row
 from myoedge.edge.model import Model, Target
@@ -46,9 +47,13 @@ class Practice:
         self.columns = tuple(gestures.values()) if model.target == Target.GESTURE else model.columns
         self._targets = [_target(model, len(self.columns), number, rng) for number in range(TARGETS)]
         self.tolerance = TOLERANCE[model.target]
-        self.position = np.zeros(len(self.columns))
+        self._marker = Marker(model, gestures)
         self.time_s = 0.0
         self._on_target_s = np.zeros(TARGETS)
+
+    @property
+    def position(self) -> Array:
+        return self._marker.position
 
     @property
     def is_over(self) -> bool:
@@ -81,8 +86,9 @@ class Practice:
         levels = self.target if self.until_s <= 0 else np.zeros(len(self.columns))
         return dict(zip(self.columns, levels.tolist(), strict=True))
 
-    def feed(self, output: tuple[float, ...] | None, seconds: float) -> None:
-        self.position = position_of(self.model, self.gestures, output)
+    def feed(self, worn: Worn, seconds: float) -> None:
+        if worn.is_new:
+            self._marker.step(worn.update)
         if self.is_on_target and self.until_s <= -REACH_S:
             self._on_target_s[self.number] += seconds
         self.time_s += seconds

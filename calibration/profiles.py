@@ -19,6 +19,7 @@ from myoedge.edge.common.schema import Json
 from myoedge.edge.control.tuning import RANGES
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.model import Model, Thumb, modelfile
+from myoedge.edge.model.lock import OFF
 from myoedge.edge.recording import Recording, recordingfile
 
 VERSION = 1
@@ -35,6 +36,7 @@ class Adjustments:
     speed: float | None = None
     fingers: dict[str, dict[str, float]] = field(default_factory=dict)  # finger -> "gain" or "dead_band" -> value
     thumb: Thumb | None = None
+    lock: str | None = None  # the signal, or "off"
 
     def to_json(self) -> Json:
         return {key: value for key, value in vars(self).items() if value}
@@ -46,7 +48,10 @@ class Adjustments:
             gain = own.get("gain", output.gain)
             outputs.append(dataclasses.replace(output, gain=gain, dead_band=own.get("dead_band", output.dead_band)))
         speed = model.speed if self.speed is None else self.speed
-        return dataclasses.replace(model, outputs=tuple(outputs), speed=speed, thumb=self.thumb or model.thumb)
+        lock = "" if self.lock == OFF else self.lock or model.lock
+        return dataclasses.replace(
+            model, outputs=tuple(outputs), speed=speed, thumb=self.thumb or model.thumb, lock=lock
+        )
 
 
 @dataclass(frozen=True)
@@ -279,6 +284,10 @@ class Profiles:
     def set_thumb(self, thumb: Thumb) -> None:
         profile = self._to_adjust()
         self._adjust(profile, dataclasses.replace(profile.tuning, thumb=thumb))
+
+    def set_lock(self, signal: str) -> None:
+        profile = self._to_adjust()
+        self._adjust(profile, dataclasses.replace(profile.tuning, lock=signal or OFF))
 
     def _to_adjust(self) -> Profile:
         if self.active_model() is None or (identity := self.keep_active("Wearer")) is None:

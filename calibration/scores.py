@@ -15,6 +15,7 @@ class ReachingScores:
     time_s: float | None
     path_efficiency: float | None
     error: float | None = None  # how far from each target it ended, on average, as a share of a movement
+    unwanted: int | None = None  # the movements that the hand would have made without being asked
 
 
 @dataclass

@@ -55,7 +55,8 @@ class Action(StrEnum):
 class Worn(NamedTuple):
     """What the running loop makes of the same samples, having followed the socket since it was put on."""
 
-    output: tuple[float, ...] | None  # None while it would hold the hand
+    update: tuple[float, ...] | None  # None while it would hold the hand
+    is_new: bool
 
 
 class Session:
@@ -111,8 +112,13 @@ class Session:
         levels = self.step.cue(self.time_s, len(names)) if self.step else np.zeros(len(names))
         return dict(zip(names, levels.tolist(), strict=True))
 
+    def aside(self) -> dict[str, float]:
+        """How much the wearer is asked to do with their arm, where no finger is meant to move."""
+        step = self.step
+        return {step.aside: float(np.interp(self.time_s, step.times_s, step.levels))} if step and step.aside else {}
+
     def decoded(self) -> list[float] | None:
-        return self._tests["new"].position.tolist() if self.phase == Phase.CHECKING else None
+        return self._tests["new"].marker.position.tolist() if self.phase == Phase.CHECKING else None
 
     @property
     def next_step(self) -> Step | None:
@@ -144,10 +150,10 @@ class Session:
         else:
             emg, acc, _ = self._split(samples)
             for name, test in self._tests.items():
-                if name == "previous" and worn is not None:
-                    test.note(worn.output, self.time_s)
-                else:
+                if name != "previous" or worn is None:
                     test.feed(emg, acc, self.time_s)
+                elif worn.is_new:
+                    test.note(worn.update, self.time_s)
         if self.time_s >= step.seconds:
             end = self._end_step if self.phase == Phase.RECORDING else self._end_trial
             end(step)

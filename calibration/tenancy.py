@@ -16,6 +16,7 @@ class Ending(Enum):
     STOP = "someone pressed Stop"
     RESUME = "someone pressed Resume"
     BUSY = "another routine has the hand"
+    LOCKED = "the hand is locked"
     SCREEN = "its screen was lost"
     LAPSE = "the board was too busy"
     LOOP = "the control loop was lost"
@@ -69,6 +70,8 @@ class Tenancy:
         refusal = status.refusal_of(self._number)
         if refusal == Refusal.BUSY:
             return Ending.BUSY
+        if refusal == Refusal.LOCKED:
+            return Ending.LOCKED
         # A lease that runs out makes no Stop of its own if the hand is stopped already.
         has_run_out = status.stop is not None and (status.stop.by == Source.LOST_ROUTINE or status.stop == self._stop)
         if refusal == Refusal.LATE or has_run_out:

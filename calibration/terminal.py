@@ -94,7 +94,7 @@ class _Guide:
         with self._calibrator.lock:
             if (step := self._session.step) is None:
                 return
-            level = max(self._session.cue().values(), key=abs)
+            level = max((self._session.cue() | self._session.aside()).values(), key=abs)
             coming = self._session.next_step
             left_s = max(0.0, step.seconds - self._session.time_s)
         if step.title != self._title:

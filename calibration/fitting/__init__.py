@@ -7,7 +7,7 @@ import numpy as np
 
 from myoedge.calibration.fitting import cues
 from myoedge.edge.common.errors import InputError, require
-from myoedge.edge.control.law import FULL_EFFORT_MVC
+from myoedge.edge.control.intent.readers import FULL_EFFORT_MVC
 from myoedge.edge.control.tuning import RANGES
 from myoedge.edge.model import Model, Target, Thumb
 from myoedge.training import decoders, evaluation
@@ -51,11 +51,12 @@ def _with_thresholds(model: Model, data: Dataset) -> Model:
     """A dead band above what each finger shows when it should be still, and a gain that suits its effort."""
     traces = evaluation.traces(model, data)
     truth, estimate = (np.vstack([getattr(one, key) for one in traces]) for key in ("truth", "estimate"))
+    is_ignored = np.concatenate([one.is_unsure for one in traces])  # That moves nothing, whatever the dead band.
     outputs = []
     for n, output in enumerate(model.outputs):
         span = output.span(model.target)
         wanted, found = (np.nan_to_num(np.abs(values[:, n] - output.rest)) / span for values in (truth, estimate))
-        still = found[wanted < STILL]
+        still = found[(wanted < STILL) & ~is_ignored]
         needed = DEAD_BAND_MARGIN * np.percentile(still, STILL_PERCENTILE) if len(still) else output.dead_band
         dead_band = float(np.clip(needed, *DEAD_BANDS))
         upper_half = found[wanted > 0.5 * wanted.max()]

@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.decoding.alignment.geometry import HOME, Geometry, Shift
-from myoedge.edge.model import Model, Target
+from myoedge.edge.model import ALIGNING, Model, Target
 from myoedge.training.data.dataset import Dataset
 from myoedge.training.decoders import Fitted, Options, auto
 from myoedge.training.decoders.auto import front
@@ -65,7 +65,7 @@ def _first_release_examples(old: Model, fitted: Front, planes: int) -> Examples:
     levels = floats(np.log(np.exp(2 * floats(arrays["example-levels"])) + fitted.floor) / 2)
     if old.target != Target.ANGLE:
         levels = np.repeat(levels[:, [min(1, levels.shape[1] - 1)]], planes, axis=1)
-    return Examples(levels, levels[:, :0], arrays["example-acc"], arrays["example-labels"])
+    return Examples.from_arrays(arrays | {"example-levels": levels})
 
 
 def _balanced(now: Examples, before: Examples) -> Examples:
@@ -81,20 +81,21 @@ def _balanced(now: Examples, before: Examples) -> Examples:
 def touch_up(old: Model, data: Dataset, options: Options) -> Fitted:
     """Moves the examples that the old model carries to where the electrodes are now, and fits again."""
     stages = {stage.kind: stage for stage in old.stages}
-    if not stages.keys() & {"align", "familiar"}:
+    aligning = next((stages[kind] for kind in ALIGNING if kind in stages), None)
+    if aligning is None and "familiar" not in stages:
         raise InputError(f"{old.origin} carries no examples to touch up; calibrate in full.")
     floor = stages["log-levels"].params["floor"] if "log-levels" in stages else None
     kept = Kept(stages["power"].params["lagged"], floor, "waveform" in stages)
     current = front.signal_for(data, options)
     signal = dataclasses.replace(old.signal, unused=current.unused, grids=old.signal.grids or current.grids)
-    fitted, now = front.fit(data, signal, kept)
+    rest = np.array([output.rest for output in old.outputs])
+    fitted, now = front.fit(data, signal, rest, kept)
     fitted.wraps |= old.wraps
-    if "align" in stages:
-        before = Examples.from_arrays(stages["align"].arrays)
+    if aligning:
+        before = Examples.from_arrays(aligning.arrays)
     else:
         before = _first_release_examples(old, fitted, now.levels.shape[1])
 
-    rest = np.array([output.rest for output in old.outputs])
     old_maps = _maps(before, old.target, rest)
     new_maps = _maps(now, old.target, rest)
     if not (common := sorted(old_maps.keys() & new_maps.keys())):

@@ -39,6 +39,13 @@ class _ThumbOrder:
 
 
 @dataclass(frozen=True)
+class _LockOrder:
+    """The signal with which the wearer is to lock the hand, or "off"."""
+
+    signal: str
+
+
+@dataclass(frozen=True)
 class _AlignOrder:
     """Either way, the decoder first returns to the calibration's alignment."""
 
@@ -112,6 +119,12 @@ class Routes:
         thumb = schema.parse(_ThumbOrder, await order_of(request)).thumb
         return await self._change_profiles(lambda: self._profiles.set_thumb(thumb))
 
+    async def lock_signal(self, request: Request) -> Response:
+        signal = schema.parse(_LockOrder, await order_of(request)).signal
+        if self._calibrator.setup.tuning.fixed_lock is not None:
+            raise InputError("The rig sets the lock's signal; change `lock` in its [control] table.")
+        return await self._change_profiles(lambda: self._profiles.set_lock(signal))
+
     async def activate(self, request: Request) -> Response:
         identity = str((await order_of(request))["id"])
         return await self._change_profiles(lambda: self._profiles.activate(identity))
@@ -168,6 +181,8 @@ def build(calibrator: Calibrator, access: Access) -> Starlette:
         ("/api/wearer/stop", "POST", wearer.stop, Level.PAIRED),
         ("/api/wearer/open", "POST", wearer.open, Level.PAIRED),
         ("/api/wearer/resume", "POST", wearer.resume, Level.PAIRED),
+        ("/api/wearer/lock", "POST", wearer.lock, Level.PAIRED),
+        ("/api/wearer/unlock", "POST", wearer.unlock, Level.PAIRED),
         ("/api/wearer/touch-up", "POST", wearer.touch_up, Level.PAIRED),
         ("/api/wearer/cancel", "POST", wearer.cancel, Level.PAIRED),
         ("/api/practice/state", "GET", wearer.practice, Level.PAIRED),
@@ -183,6 +198,7 @@ def build(calibrator: Calibrator, access: Access) -> Starlette:
         ("/api/start", "POST", routes.start, Level.IN_CONTROL),
         ("/api/tune", "POST", routes.tune, Level.IN_CONTROL),
         ("/api/thumb", "POST", routes.thumb, Level.IN_CONTROL),
+        ("/api/lock-signal", "POST", routes.lock_signal, Level.IN_CONTROL),
         ("/api/align", "POST", routes.align, Level.IN_CONTROL),
         ("/api/activate", "POST", routes.activate, Level.IN_CONTROL),
         ("/api/roll-back", "POST", routes.roll_back, Level.IN_CONTROL),

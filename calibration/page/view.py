@@ -14,9 +14,10 @@ from myoedge.calibration.session import Session
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.devices import JOINTS
-from myoedge.edge.control.law import default_joints
-from myoedge.edge.control.tuning import RANGES
-from myoedge.edge.model import Target
+from myoedge.edge.control.laws.fingers import default_joints
+from myoedge.edge.control.tuning import RANGES, Tuning
+from myoedge.edge.model import Model, Target
+from myoedge.edge.model.lock import OFF
 
 MAP_S = 0.2  # of samples: steady, and yet quick to follow
 TRACE_S = 2.0
@@ -65,7 +66,8 @@ def _cue(calibrator: Calibrator, session: Session, step: Step) -> Json:
         "time_s": session.time_s,
         "effort": session.effort(),
         "pose": calibrator.cue_pose(session, handcue.DRAWN),
-        "moving": list(moving) if step.peak else [],
+        "moving": list(moving) if step.peak and not step.aside else [],
+        "aside": step.aside,
         "next": coming.title if (coming := session.next_step) else None,
     }
 
@@ -116,6 +118,7 @@ def _state(calibrator: Calibrator) -> Json:
         "time_s": calibrator.clock.monotonic(),
         "stop": status.stop.number if status and status.stop else None,
         "is_held": bool(status and status.faults),
+        "is_locked": bool(status and status.is_locked),
         "problem": calibrator.problem,
         "warnings": [caution.words for caution in status.vitals.cautions] if status else [],
         "power_and_heat": status.vitals.words if status else "",
@@ -127,7 +130,7 @@ def for_the_wearer(calibrator: Calibrator) -> Json:
         session = calibrator.session
         status = calibrator.status
         return _state(calibrator) | {
-            "can_touch_up": bool(calibrator.model and status and not status.lease),
+            "can_touch_up": bool(calibrator.model and status and not status.lease and not status.is_locked),
             "outcome": status.news if status else "",
             "routine": _under_way(calibrator, session) if session and session.request.alone else None,
         }
@@ -159,6 +162,14 @@ def for_practice(calibrator: Calibrator) -> Json:
     return found
 
 
+def _lock(tuning: Tuning, model: Model) -> Json:
+    signals = []
+    with contextlib.suppress(InputError):  # The loop says why this rig refuses the model.
+        signals = tuning.lock_signals(model)
+    signal = model.lock if tuning.fixed_lock is None else tuning.fixed_lock
+    return {"signal": signal or OFF, "signals": signals, "is_fixed": tuning.fixed_lock is not None}
+
+
 def for_the_clinician(calibrator: Calibrator) -> Json:
     with calibrator.lock:
         status = calibrator.status
@@ -174,6 +185,7 @@ def for_the_clinician(calibrator: Calibrator) -> Json:
             "model": model and {"decoder": model.decoder, "target": model.target, "speed": model.speed},
             "gestures": {str(number): label for number, label in model.gesture_names.items()} if model else {},
             "thumb": model and {"does": fixed_thumb or model.thumb, "is_fixed": fixed_thumb is not None},
+            "lock": model and _lock(calibrator.setup.tuning, model),
             "fingers": [dataclasses.asdict(output) for output in model.outputs] if model else [],
             "offered_fingers": calibrator.offered_fingers,
             "ranges": RANGES,

@@ -12,9 +12,12 @@ from myoedge.calibration.page import view
 from myoedge.calibration.page.guard import order_of
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.safety import states
+from myoedge.edge.safety.orders import Locking
 
 
-async def pass_on(calibrator: Calibrator, request: Request, asked: states.Request, by: states.Source) -> Response:
+async def pass_on(
+    calibrator: Calibrator, request: Request, asked: states.Request | Locking, by: states.Source
+) -> Response:
     """An order that the loop refuses is still answered with 200, as released scripts expect, but with the reason."""
     given_s = ends = None
     if asked != states.Request.STOP:  # A Stop is obeyed whatever comes with it.
@@ -52,6 +55,12 @@ class WearerRoutes:
         if self._calibrator.session and not self._is_touching_up and self._calibrator.is_attended:
             raise InputError("A clinician is calibrating the hand; ask them to resume it.")
         return await pass_on(self._calibrator, request, states.Request.RESUME, states.Source.PHONE)
+
+    async def lock(self, request: Request) -> Response:
+        return await pass_on(self._calibrator, request, Locking.LOCK, states.Source.PHONE)
+
+    async def unlock(self, request: Request) -> Response:
+        return await pass_on(self._calibrator, request, Locking.UNLOCK, states.Source.PHONE)
 
     async def touch_up(self, request: Request) -> Response:
         await order_of(request)

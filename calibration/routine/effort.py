@@ -42,7 +42,7 @@ class EffortMeter:
         """From a step that was good."""
         if step.kind == StepKind.REST:
             self._floor = self._power(emg)
-        if step.kind == StepKind.REST or self._floor is None:
+        if step.kind in (StepKind.REST, StepKind.IGNORE) or self._floor is None:
             return
         followed = np.interp(np.arange(len(emg)) / self._rate_hz - REACTION_S, step.times_s, step.levels)
         top = WORKING_SHARE * abs(step.peak)

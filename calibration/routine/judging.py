@@ -151,6 +151,8 @@ class StepJudge:
         rise = float(np.sqrt(np.percentile(mean / floor, ACTIVE_PERCENTILE)))
         amplitudes = np.sqrt(np.maximum(mean - floor, 0))
         size = float(np.linalg.norm(amplitudes))
+        if step.kind == StepKind.IGNORE:
+            return self._to_ignore(Movement.of(power[working], self._floor, good), rise, names, recording.envelope)
         maximum = self._maximum if step.kind == StepKind.MOVE else 0.0
         is_distinct = (
             recording.channels < MANY_CHANNELS
@@ -168,6 +170,15 @@ class StepJudge:
                 return Verdict(
                     f"This looks just like {names[other]}. Redo it, merge the two, or leave one out.", False, other
                 )
+        return Verdict()
+
+    def _to_ignore(self, shown: Movement, rise: float, names: tuple[str, ...], is_envelope: bool) -> Verdict:
+        """Some wearers have no wrist to move, so a quiet step is no fault."""
+        if rise < NO_CONTRACTION:
+            return Verdict("Good. The forearm stayed quiet, so there was little to learn.")
+        for (column, _), movement in self._movements.items():
+            if shown.is_like(movement, is_envelope):
+                return Verdict(f"This looks just like {names[column]}. Keep the fingers out of it, and redo.", False)
         return Verdict()
 
     def _too_weak(self, is_unseen: bool, is_envelope: bool) -> Verdict:

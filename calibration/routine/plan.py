@@ -1,7 +1,7 @@
 """The steps of the routine, and the cue that each shows."""
 
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import Enum, StrEnum, auto
 
 import numpy as np
 
@@ -18,7 +18,7 @@ LEVELS = {Target.FORCE: 0.5, Target.ANGLE: 1.0, Target.GESTURE: 1.0}  # half of 
 REACH_SHARE = 0.6  # of that level: a target that was not trained on, and that can be overshot
 MAX_NAME = 80
 
-# The corners of the cues. Together they keep a routine within a minute, and a touch-up within 20 s.
+# The corners of the cues. Together they keep three fingers' routine and check within 75 s, and a touch-up within 20 s.
 REST_S = 4
 BRIEF_REST_S = 2
 MAXIMUM_TIMES_S = (0, 0.5, 1, 2, 3, 3.8, 4.3, 5)
@@ -28,6 +28,10 @@ BRIEF_RAMP_TIMES_S = (0, 0.3, 0.8, 1.5, 1.9, 2.5)  # a touch-up needs only each 
 HOLD_TIMES_S = (0, 1, 1.1, 5, 5.1, 6)  # a gesture is on or off
 BRIEF_HOLD_TIMES_S = (0, 0.3, 0.4, 2.4, 2.5, 3)
 REACH_TIMES_S = (0, 0.7, 0.71, 2.5)  # the target appears at once
+WRIST_TIMES_S = (0, 0.7, 0.8, 5.9, 6, 6.2)
+TENSE_TIMES_S = (0, 0.7, 0.8, 3, 3.1, 3.6)
+CHECK_WRIST_TIMES_S = (0, 0.7, 0.71, 2.5)
+CHECK_TENSE_TIMES_S = (0, 0.7, 0.71, 2)
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,20 @@ class StepKind(Enum):
     MAXIMUM = auto()
     MOVE = auto()
     REACH = auto()
+    IGNORE = auto()
+
+
+class Aside(StrEnum):
+    """What the arm does while the hand is meant to stay still. The page reads these spellings."""
+
+    WRIST = "wrist"
+    TENSE = "tense"
+
+
+ASIDE_WORDS = {
+    Aside.WRIST: "Keep the hand relaxed; move your wrist and arm about",
+    Aside.TENSE: "Tense the whole forearm, without making a fist",
+}
 
 
 @dataclass(frozen=True)
@@ -104,6 +122,7 @@ class Step:
     column: int | None  # the finger or gesture; None for all
     times_s: tuple[float, ...]  # the cue runs straight from one of these points to the next
     levels: tuple[float, ...]
+    aside: Aside | None = None  # The levels are then of this, and every finger's cue is 0.
 
     @property
     def seconds(self) -> float:
@@ -114,8 +133,8 @@ class Step:
         return max(self.levels, key=abs)
 
     def cue(self, time_s: Array | float, columns: int) -> Array:
-        mask = np.ones(columns) if self.column is None else np.eye(columns)[self.column]
-        return np.multiply.outer(np.interp(time_s, self.times_s, self.levels), mask)
+        mask = np.full(columns, float(self.aside is None)) if self.column is None else np.eye(columns)[self.column]
+        return np.asarray(np.multiply.outer(np.interp(time_s, self.times_s, self.levels), mask))
 
 
 def _movements(request: RoutineRequest) -> list[tuple[int, float, str]]:
@@ -134,7 +153,7 @@ def _move_times_s(request: RoutineRequest) -> tuple[float, ...]:
 
 
 def routine(request: RoutineRequest) -> list[Step]:
-    """45 s for three fingers' force, and 17 s for their touch-up."""
+    """55 s for three fingers' force, and 17 s for their touch-up."""
     steps = [Step(StepKind.REST, "Relax the arm", None, (0, BRIEF_REST_S if request.touch_up else REST_S), (0, 0))]
     if request.target == Target.FORCE and not request.touch_up:
         title = "Squeeze, then spread, as hard as is comfortable"
@@ -149,18 +168,31 @@ def routine(request: RoutineRequest) -> list[Step]:
             steps.append(
                 Step(StepKind.MOVE, f"{title}, {position}".rstrip(", "), column, times_s, (0, 0, level, level, 0, 0))
             )
+    if not (
+        request.touch_up or request.refit
+    ):  # A touch-up keeps what the model was taught, and a refit cannot learn it.
+        for aside, times_s in ((Aside.WRIST, WRIST_TIMES_S), (Aside.TENSE, TENSE_TIMES_S)):
+            steps.append(Step(StepKind.IGNORE, ASIDE_WORDS[aside], None, times_s, (0, 0, 1, 1, 0, 0), aside))
     return steps
 
 
+def _check(
+    title: str, column: int | None, times_s: tuple[float, ...], level: float, aside: Aside | None = None
+) -> Step:
+    return Step(StepKind.REACH, f"Check: {title[0].lower()}{title[1:]}", column, times_s, (0, 0, level, level), aside)
+
+
 def reaching(request: RoutineRequest) -> list[Step]:
-    """The live check: one target for each movement, 2.5 s apiece.
+    """The live check: one target for each movement, 2.5 s apiece, and then 4.5 s in which nothing may move.
 
     A wearer on their own sees no marker, so they repeat the effort that they have just made, and rest once.
     """
     share = 1 if request.target == Target.GESTURE or request.alone else REACH_SHARE
-    rest = Step(StepKind.REACH, "Check: relax the arm", None, REACH_TIMES_S, (0, 0, 0, 0))
-    return ([rest] if request.alone else []) + [
-        Step(StepKind.REACH, f"Check: {title[0].lower()}{title[1:]}", column, REACH_TIMES_S, (0, 0, level, level))
+    targets = [
+        _check(title, column, REACH_TIMES_S, sign * share * LEVELS[request.target])
         for column, sign, title in _movements(request)
-        for level in [sign * share * LEVELS[request.target]]
     ]
+    if request.alone:
+        return [_check("Relax the arm", None, REACH_TIMES_S, 0), *targets]
+    asides = (Aside.WRIST, CHECK_WRIST_TIMES_S), (Aside.TENSE, CHECK_TENSE_TIMES_S)
+    return targets + [_check(ASIDE_WORDS[aside], None, times_s, 1, aside) for aside, times_s in asides]

@@ -1,5 +1,6 @@
-"""The live check: can the wearer reach each target, how soon, and how directly?"""
+"""The live check: can the wearer reach each target, how soon, how directly, and with how much that was not meant?"""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -9,21 +10,51 @@ from myoedge.calibration.scores import ReachingScores
 from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Model, Target
+from myoedge.training.evaluation.letthrough import LetThrough, update_of
 from myoedge.training.evaluation.metrics import mean_of
 
 TOLERANCE = {Target.FORCE: 0.12, Target.ANGLE: 0.2, Target.GESTURE: 0.5}  # rest lies well outside a target
 DWELL_S = 0.3  # longer than passing through a target takes
 PATH_STEP_S = 0.125  # in finer steps, jitter would count as travel
+UNWANTED_S = 0.1  # In less time, a finger moves by under a tenth of its range.
+PAUSE_S = 0.3  # An unwanted movement goes on through a shorter pause.
 SETTLED_S = 0.9  # the end of a trial, by which a slow wearer has followed a slow hand
 
 
-def position_of(model: Model, gestures: Iterable[int], output: Sequence[float] | Array | None) -> Array:
-    """An output in the units of the cues. None is a hand that is held, with which the wearer gets nowhere."""
-    if model.target == Target.GESTURE:
-        return np.array([float(output is not None and output[0] == label) for label in gestures])
-    rest = np.array([finger.rest for finger in model.outputs])
-    spans = [finger.span(model.target) for finger in model.outputs]
-    return np.asarray(np.nan_to_num((np.array(rest if output is None else output) - rest) / spans))
+class Marker:
+    """Where a model's updates put the wearer, in the units of the cues. Only what would reach the hand counts."""
+
+    def __init__(self, model: Model, gestures: Iterable[int]) -> None:
+        self._model = model
+        self._gestures = list(gestures)
+        self._through = LetThrough(model)
+        self.position = np.zeros(len(model.outputs) or len(self._gestures))
+        self.ways = self.position.copy()  # 1 or -1 for each finger or grip that would move
+
+    def step(self, update: Sequence[float] | None) -> None:
+        """None is a hand that is held, with which the wearer gets nowhere."""
+        model, through = self._model, self._through
+        through.step(update)
+        if model.target == Target.GESTURE:
+            self.position = self.ways = np.array([float(through.meant[0] == number) for number in self._gestures])
+            return
+        rest = np.array([finger.rest for finger in model.outputs])
+        spans = [finger.span(model.target) for finger in model.outputs]
+        values = rest if update is None or through.is_unsure else np.array(update[: len(rest)])
+        self.position, self.ways = np.nan_to_num((values - rest) / spans), np.array(through.meant)
+
+
+def _unwanted(path: list[tuple[float, Array]]) -> int:
+    """How often the hand began to do something that was not asked for, and kept at it."""
+    count, since_s, last_s, is_counted = 0, 0.0, -math.inf, False
+    for time_s, strays in path:
+        if strays.any():
+            if time_s - last_s > PAUSE_S:
+                since_s, is_counted = time_s, False
+            last_s = time_s
+            if not is_counted and time_s - since_s >= UNWANTED_S:
+                count, is_counted = count + 1, True
+    return count
 
 
 class ReachingTest:
@@ -31,26 +62,31 @@ class ReachingTest:
 
     def __init__(self, model: Model, request: RoutineRequest) -> None:
         self._model = model
-        self._request = request
         self._pipeline = Pipeline(model.signal, model.stages, watched=True)
-        self.position = np.zeros(len(request.columns))
-        self._path: list[tuple[float, Array]] = []
+        self.marker = Marker(model, request.gestures)
+        self._path: list[tuple[float, Array, Array]] = []  # each update's time, position and ways
         self._trials: list[tuple[float, float] | None] = []
         self._errors: list[float] = []
+        self._unwanted = 0
 
     def feed(self, emg: Floats, acc: Floats, time_s: float) -> None:
         for result in self._pipeline.updates(emg, acc if self._model.signal.acc_channels else None):
-            self.note(None if self._pipeline.alarms else result, time_s)
+            self.note(update_of(self._pipeline, result), time_s)
 
-    def note(self, output: Sequence[float] | Array | None, time_s: float) -> None:
-        self.position = position_of(self._model, self._request.gestures, output)
-        self._path.append((time_s, self.position))
+    def note(self, update: Sequence[float] | None, time_s: float) -> None:
+        self.marker.step(update)
+        self._path.append((time_s, self.marker.position, self.marker.ways))
 
     def end_trial(self, step: Step) -> None:
         shown_s = step.times_s[1]
-        target = step.cue(step.seconds, len(self.position))
-        path = [(t, p) for t, p in self._path if t >= shown_s]
-        self._path = []
+        target = step.cue(step.seconds, len(self.marker.position))
+        seen, self._path = [entry for entry in self._path if entry[0] >= shown_s], []
+        self._unwanted += _unwanted([(t, (ways != 0) & (ways != np.sign(target))) for t, _, ways in seen])
+        if step.aside is None:
+            self._score(step, target, [(t, position) for t, position, _ in seen])
+
+    def _score(self, step: Step, target: Array, path: list[tuple[float, Array]]) -> None:
+        shown_s = step.times_s[1]
         ending = [p for t, p in path if t >= step.seconds - SETTLED_S] or [np.zeros_like(target)]
         self._errors.append(float(np.linalg.norm(np.mean(ending, axis=0) - target)) / LEVELS[self._model.target])
         arrived_s = None
@@ -75,4 +111,5 @@ class ReachingTest:
             time_s=mean_of([seconds for seconds, _ in reached]),
             path_efficiency=mean_of([efficiency for _, efficiency in reached]),
             error=mean_of(self._errors),
+            unwanted=self._unwanted,
         )

@@ -93,6 +93,9 @@ def _converter(hint: Any, ignore_unknown: bool) -> Converter:
         return lambda value: {arguments[0](key): parts[1](item) for key, item in _exactly(dict, value).items()}
     if dataclasses.is_dataclass(hint):
         return _record(hint, ignore_unknown)
+    if fields := getattr(hint, "_fields", None):  # JSON has a named tuple as a list.
+        as_tuple = _converter(tuple[tuple(map(typing.get_type_hints(hint).get, fields))], ignore_unknown)  # type: ignore[misc]
+        return lambda value: hint(*as_tuple(value))
     if hint is Any:
         return lambda value: value
     if issubclass(hint, enum.StrEnum):

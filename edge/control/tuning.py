@@ -6,10 +6,18 @@ from typing import NamedTuple
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import JOINTS, ROTATOR, THUMB, Pose
-from myoedge.edge.control.law import GRIPS, Law, Mode, default_joints
+from myoedge.edge.control.grips import GRIPS
+from myoedge.edge.control.intent.readers import CONFIDENCE, VOTES
+from myoedge.edge.control.intent.setup import intent_stage
+from myoedge.edge.control.laws import Law
+from myoedge.edge.control.laws.angle import AngleLaw
+from myoedge.edge.control.laws.fingers import default_joints
+from myoedge.edge.control.laws.force import ForceLaw, Mode
+from myoedge.edge.control.laws.gesture import GestureLaw
 from myoedge.edge.control.thumb import LEADERS, TURNS, with_followers
 from myoedge.edge.model import MAX_DEAD_BAND, MAX_GAIN, Model, Output, Target, Thumb
 from myoedge.edge.model.conventions import REST, key_of, numbered
+from myoedge.edge.model.lock import OFF, signals_of
 
 # Lowest and highest value of what a clinician may adjust. No setting leaves the hand unable to move.
 RANGES = {"dead_band": (0.0, MAX_DEAD_BAND), "gain": (1 / MAX_GAIN, MAX_GAIN), "speed": (0.1, 1.0)}
@@ -46,10 +54,11 @@ class Tuning:
         self._mode = control.choice("mode", tuple(Mode), None)
         given = {key: control.number(key, 0, *RANGES[key]) for key in RANGES}
         self.fixed = {key: value for key, value in given.items() if key in control}
-        self._confidence = control.number("confidence", Law.confidence, 0, 1)
-        self._votes = control.whole("votes", Law.votes, 1, 50)
+        self._confidence = control.number("confidence", CONFIDENCE, 0, 1)
+        self._votes = control.whole("votes", VOTES, 1, 50)
         self.aligns = control.flag("align", True)
         self._thumb = control.choice("thumb", tuple(Thumb), None)
+        self.fixed_lock = str(control.get("lock", (str, int), "a signal")).strip() if "lock" in control else None
         joints = rig.section("joints")
         grips = rig.section("grips")
         self._joints = {key.lower(): _joints(joints, key) for key in joints.names()}
@@ -70,6 +79,22 @@ class Tuning:
             for label, pose in self._grips.items()
         }
 
+    def lock_signals(self, model: Model) -> list[str]:
+        return signals_of(model, set(self.grips(model)))
+
+    def with_lock(self, model: Model) -> Model:
+        """The model with the lock's signal: the rig's, or else its own. Refuses a signal that the model cannot tell."""
+        wanted = model.lock if self.fixed_lock is None else self.fixed_lock
+        signals = {key_of(signal): signal for signal in self.lock_signals(model)} | {OFF: "", "": ""}
+        if key_of(wanted) not in signals:
+            choices = " or ".join(repr(signal) for signal in [*self.lock_signals(model), OFF])
+            remedy = f"choose {choices}" + ("" if model.recognises else ", or calibrate or touch up first")
+            if self.fixed_lock is None:
+                raise InputError(f"{model.origin} cannot be locked by {wanted!r} on this rig; {remedy}.")
+            raise self._rig.section("control").error("lock", f"is {wanted!r}, which the model cannot tell", remedy)
+        signal = signals[key_of(wanted)]
+        return model if signal == model.lock else dataclasses.replace(model, lock=signal)
+
     def _gesture_law(self, model: Model, speed: float) -> Law:
         if REST not in model.classes:
             raise InputError(
@@ -81,7 +106,8 @@ class Tuning:
                 movements = ", ".join(label for n, label in model.gesture_names.items() if n != REST)
                 raise self._rig.section("grips").error(grip.label, "is not a gesture of the model", f"use {movements}")
         poses = {number: grip.pose for number, grip in grips.items()}
-        return Law(Target.GESTURE, Mode.POSITION, (), (), speed, poses, self._confidence, self._votes)
+        intent = intent_stage(model, confidence=self._confidence, votes=self._votes)
+        return GestureLaw(intent=intent, speed=speed, grips=poses)
 
     @property
     def fixed_thumb(self) -> Thumb | None:
@@ -121,11 +147,14 @@ class Tuning:
         if not driven or len(driven) != len(set(driven)):
             cause = "gives a joint to two fingers" if driven else f"gives no joint to {', '.join(names)}"
             raise rig.error("[joints]", cause, f'add lines such as {names[0]} = ["index"]')
-        mode = Mode(self._mode or (Mode.VELOCITY if model.target == Target.FORCE else Mode.POSITION))
+        rotator = None
+        if (thumb := self.fixed_thumb or model.thumb) != Thumb.STILL:
+            followers = {THUMB} if self._joints else set(LEADERS)  # a rig that lists its fingers means those
+            joints, rotator = with_followers(joints, followers), None if ROTATOR in driven else TURNS[thumb]
+        mode = Mode(self._mode or Mode.VELOCITY)
         outputs = tuple(map(self._output, model.outputs))
-        law = Law(model.target, mode, outputs, joints, speed, update_s=model.signal.step_s)
-        if (thumb := self.fixed_thumb or model.thumb) == Thumb.STILL:
-            return law
-        followers = {THUMB} if self._joints else set(LEADERS)  # a rig that lists its fingers means those
-        rotator = None if ROTATOR in driven else TURNS[thumb]
-        return dataclasses.replace(law, joints=with_followers(joints, followers), rotator=rotator)
+        tuned = dataclasses.replace(model, outputs=outputs)
+        intent = intent_stage(tuned, sets_pose=mode == Mode.POSITION, is_driving=tuple(map(bool, joints)))
+        if model.target == Target.ANGLE:
+            return AngleLaw(intent=intent, speed=speed, outputs=outputs, joints=joints, rotator=rotator)
+        return ForceLaw(intent=intent, speed=speed, outputs=outputs, joints=joints, rotator=rotator, mode=mode)

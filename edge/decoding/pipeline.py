@@ -15,6 +15,7 @@ from myoedge.edge.decoding.artefacts import ArtefactCheck, probed_channels
 from myoedge.edge.decoding.frontend import SOURCES, FrontEnd, Values
 from myoedge.edge.decoding.stages.base import Context
 from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.model.recognition import Recognition
 from myoedge.edge.safety.faults import Fault
 
 Getter = Callable[[Values], tuple[Any, ...]]
@@ -54,6 +55,7 @@ class Pipeline:
         self.restarts_after_artefacts = False
         self._memory_s = max((stage.memory_s for stage in self.stages.values()), default=0.0)
         self._aligner = next((stage for stage in self.stages.values() if stage.follower), None)
+        self._judge = next((stage for stage in self.stages.values() if stage.recognition), None)
         self.reset()
 
     def reset(self) -> None:
@@ -79,6 +81,11 @@ class Pipeline:
     def follower(self) -> Follower | None:
         """What follows the socket, in a model that does."""
         return self._aligner.follower if self._aligner else None
+
+    @property
+    def recognition(self) -> Recognition | None:
+        """Of the newest update, in a model that judges its own."""
+        return self._judge.recognition if self._judge else None
 
     def inherit(self, follower: Follower) -> None:
         """Keep what another pipeline has found, if that was for the same calibration."""

@@ -1,14 +1,13 @@
-"""Law and gate together: a pure function of what each tick observed, so that a run log replays exactly."""
+"""Intent, law and gate together: a pure function of what each tick observed, so that a run log replays exactly."""
 
-import math
-from dataclasses import dataclass, field
+import copy
+from dataclasses import dataclass
 
-from myoedge.edge.control import law as laws
-from myoedge.edge.control import tone
-from myoedge.edge.control.devices import JOINTS, THUMB, ZEROS, Command, Feedback, Pose
-from myoedge.edge.control.law import Demand, Law, Mode
-from myoedge.edge.control.thumb import with_rotator
-from myoedge.edge.model import Target
+from myoedge.edge.control.demand import INVALID, Demand
+from myoedge.edge.control.devices import JOINTS, ZEROS, Command, Feedback, Pose
+from myoedge.edge.control.intent import Intent
+from myoedge.edge.control.intent.readers import Situation
+from myoedge.edge.control.laws import Law
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
 from myoedge.edge.safety.states import Request, State
@@ -19,7 +18,8 @@ class Observation:
     """All that the controller learns in one tick."""
 
     time_s: float
-    output: tuple[float, ...] | None = None  # the newest update, if one was made in this tick
+    # The newest update, if one was made in this tick: the outputs, and then any recognition of them.
+    output: tuple[float, ...] | None = None
     faults: tuple[Fault, ...] = ()
     feedback: Feedback | None = None
     request: Request | None = None
@@ -33,50 +33,36 @@ class Controller:
     law: Law | None
     gate: Gate
     demand: Demand | None = None
-    votes: list[int | None] = field(default_factory=list)
-    tones: tuple[float, ...] = ()  # each finger's force at rest; empty until the first update of a model
+
+    def __post_init__(self) -> None:
+        self.intent: Intent | None = None  # The newest is kept for the status only, so logs need not hold it.
 
     def use(self, law: Law | None) -> None:
-        self.law = law
-        self.tones = ()
+        """A law has a state of its own, so each controller takes a copy."""
+        self.law = copy.deepcopy(law)
 
     def step(self, seen: Observation) -> Command | None:
-        if seen.faults or seen.cue is not None or self.law is None:
-            self.demand = None  # nothing from before a fault may act after it
-            self.votes = []
+        law, gate = self.law, self.gate
+        if seen.faults or seen.cue is not None or law is None:
+            self.demand = self.intent = None  # nothing from before a fault may act after it
+            if law is not None:
+                law.intent.interrupt()
         elif seen.output is not None:
-            self.demand = self._interpret(self.law, seen.output)
-        demand = self.demand
+            situation = Situation(gate.state != State.ACTIVE, law.may_hold_by_force(gate.feedback))
+            self.intent = law.intent.step(seen.output, situation)
+            self.demand = INVALID if self.intent is None else law.demand(self.intent)
+        was_waiting = gate.state == State.WAITING
+        command = gate.step(seen.time_s, self._asked(seen), seen.faults, seen.feedback, seen.request)
+        if law is not None and gate.state != State.ACTIVE and gate.faults:
+            law.intent.hold()
+        elif law is not None and was_waiting and gate.state == State.ACTIVE and self.demand and self.demand.at_rest:
+            law.intent.arm()
+        return command
+
+    def _asked(self, seen: Observation) -> Demand | None:
         if seen.cue is not None:
-            demand = Demand(seen.cue, speed=(1.0,) * len(JOINTS), effort=ZEROS, at_rest=True, lets_go=True)
-        elif demand is not None and self.law is not None:
-            demand = self._with_rotator(self.law, demand)
-        return self.gate.step(seen.time_s, demand, seen.faults, seen.feedback, seen.request)
-
-    def _with_rotator(self, law: Law, demand: Demand) -> Demand:
+            return Demand(seen.cue, speed=(1.0,) * len(JOINTS), effort=ZEROS, at_rest=True, lets_go=True)
         feedback = self.gate.feedback
-        if feedback is None or self.gate.takeover.may_hold_unseen(feedback):
-            return demand
-        return with_rotator(law, demand, feedback)
-
-    def _interpret(self, law: Law, output: tuple[float, ...]) -> Demand:
-        if not all(map(math.isfinite, output)):
-            self.votes.clear()
-            return laws.INVALID
-        if law.target == Target.GESTURE:
-            return laws.gesture_demand(law, self.votes, int(output[0]), output[1])
-        if law.target != Target.FORCE or law.update_s is None:
-            return laws.finger_demand(law, output)
-        self.tones = self.tones or (0.0,) * len(output)
-        demand = laws.finger_demand(law, tone.beyond(self.tones, output))
-        is_held = self.gate.state != State.ACTIVE
-        if demand.at_rest or (is_held and not self._may_hold_by_force(law)):  # a gentle movement must not fade
-            self.tones = tone.followed(self.tones, output, law.update_s, is_held)
-        return demand
-
-    def _may_hold_by_force(self, law: Law) -> bool:
-        """In position mode a light force keeps a grip. Taken for rest, it would arm the hand and then let go."""
-        if law.mode != Mode.POSITION:
-            return False
-        fingers = [joint for joints in law.joints for joint in joints if joint <= THUMB]
-        return self.gate.feedback is None or self.gate.feedback.may_hold_something(tone.OPEN_UNDER, fingers)
+        if self.demand is None or self.law is None or feedback is None or self.gate.takeover.may_hold_unseen(feedback):
+            return self.demand
+        return self.law.with_rotator(self.demand, feedback)

@@ -9,6 +9,7 @@ from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.loop.reconnector import Reconnector
 from myoedge.edge.model import Model, Signal
+from myoedge.edge.model.recognition import Recognition
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.signalcheck import SignalCheck
 
@@ -20,7 +21,7 @@ class Reading:
     """One tick's samples, their newest update if they completed one, and what is wrong with them."""
 
     block: Block | None
-    output: tuple[float, ...] | None
+    output: tuple[float, ...] | None  # with any recognition after it
     faults: tuple[Fault, ...]
 
 
@@ -55,6 +56,7 @@ class EmgIntake:
         self._alarms: tuple[Fault, ...] = ()
         self._riding: tuple[Fault, ...] = ()  # these last until the windows have filled again
         self.output: tuple[float, ...] | None = None
+        self.recognition: Recognition | None = None
 
     @property
     def bad_channels(self) -> list[int]:
@@ -112,7 +114,7 @@ class EmgIntake:
         if faults and self._pipeline.front.samples:
             self._pipeline.restart()  # so that no window mixes bad signal with good
             self._alarms = ()
-            self.output = None
+            self.output = self.recognition = None
         if faults or output is not None:
             self._riding = faults if all(fault.is_ridden_through for fault in faults) else ()
         return Reading(block, output, (faults or self._riding) + self._alarms)
@@ -122,7 +124,9 @@ class EmgIntake:
         newest = slice(-math.ceil(MAX_BACKLOG_S * pipeline.signal.rate_hz), None)
         output = None
         for result in pipeline.updates(block.emg[newest], None if block.acc is None else block.acc[newest]):
-            self.output = output = tuple(result.tolist())
+            self.output = tuple(result.tolist())
+            self.recognition = pipeline.recognition
+            output = self.output + (self.recognition or ())
             self.updates += 1
         self._alarms = pipeline.alarms
         return output

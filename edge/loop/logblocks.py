@@ -18,10 +18,9 @@ import numpy as np
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.devices import JOINTS, ZEROS, Command, Feedback
-from myoedge.edge.control.law import Law
+from myoedge.edge.control.laws import Law
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.loop.controller import Controller, Observation
-from myoedge.edge.model import Target
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import State, Stop
 from myoedge.edge.safety.vitals import Vitals
@@ -70,9 +69,7 @@ class Record:
 
 def output_steps_of(law: Law | None) -> int:
     """An angle may be in any unit, so its steps follow the smallest range."""
-    if law is None or law.target != Target.ANGLE:
-        return OUTPUT_STEPS
-    return math.ceil(OUTPUT_STEPS / max(LEAST_RANGE, min(output.span(Target.ANGLE) for output in law.outputs)))
+    return OUTPUT_STEPS if law is None else math.ceil(OUTPUT_STEPS / max(LEAST_RANGE, law.least_span))
 
 
 def rounded(values: Sequence[float], steps: int) -> tuple[float, ...]:

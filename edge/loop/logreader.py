@@ -15,6 +15,7 @@ from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.loop.logblocks import Record, is_like, unpack
 from myoedge.edge.loop.runlog import BLOCK_MARK, ESCAPES, FORMAT, VERSION
+from myoedge.edge.loop.snapshots import upgraded
 from myoedge.edge.loop.version1 import GateOfVersion1
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.release import Release
@@ -83,7 +84,7 @@ class LogReader:
         columns: tuple[str, ...] = ()
         for line in records:
             try:
-                record = _checked(schema.parse(Record, line))
+                record = _checked(schema.parse(Record, upgraded(line)))
             except ValueError:
                 self.damaged += 1
                 continue
@@ -93,7 +94,7 @@ class LogReader:
                     controller.gate = GateOfVersion1.from_snapshot(controller.gate)
                 if "release" not in line["controller"]["gate"]:  # that gate let go at once
                     controller.gate.release = Release(late_ticks=0)
-                columns = tuple(output.name for output in controller.law.outputs) if controller.law else ()
+                columns = controller.law.fingers if controller.law else ()
             elif record.tick != expected:
                 controller = None
             expected = record.tick + 1

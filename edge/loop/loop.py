@@ -177,6 +177,8 @@ class Loop:
                 self._models += 1
                 self._use(prepared)
             return (Fault.MODEL_CHANGE,)
+        if self.owner.is_locked:
+            return (Fault.LOCKED,)
         if ruling.is_paused:
             return (Fault.PAUSED,)
         return (Fault.NO_MODEL,) if self.intake.model is None and ruling.cue is None else ()
@@ -221,6 +223,8 @@ class Loop:
             faults=gate.faults,
             pose=gate.feedback.pose if gate.feedback else None,
             output=intake.output,
+            recognition=intake.recognition,
+            updates=intake.updates,
             columns=intake.model.columns if intake.model else (),
             bad_channels=tuple(intake.bad_channels),
             problem=next(filter(None, problems), None),
@@ -231,6 +235,7 @@ class Loop:
             stop=stop,
             is_stored=self._stored == Stored(stop.number if stop else None),
             lease=self.owner.lease,
+            is_locked=self.owner.is_locked,
             receipts=ruling.receipts,
             restless=self.tally.restless,
             vitals=self._vitals,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.threads import Spawn
-from myoedge.edge.control.law import Law
+from myoedge.edge.control.laws import Law
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Model
 

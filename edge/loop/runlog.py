@@ -1,6 +1,7 @@
 """The run log: one checksummed line a second, written off the control thread, bounded, and replayable."""
 
 import contextlib
+import copy
 import dataclasses
 import json
 import os
@@ -66,7 +67,7 @@ class RunLog:
             return None
         self._broken = False
         self._law = controller.law
-        return dataclasses.replace(controller, gate=dataclasses.replace(controller.gate), votes=list(controller.votes))
+        return dataclasses.replace(controller, law=copy.deepcopy(controller.law), gate=copy.copy(controller.gate))
 
     def write(self, record: Record, alignment: Alignment | None, vitals: Vitals, stop: Stop | None) -> None:
         """The alignment and the vitals are kept only when they are due."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from myoedge.edge.control.devices import Pose
 from myoedge.edge.decoding.alignment import Alignment
+from myoedge.edge.model.recognition import Recognition
 from myoedge.edge.safety.faults import ASKED_FOR, Fault
 from myoedge.edge.safety.orders import Receipt, Refusal
 from myoedge.edge.safety.owner import Lease
@@ -21,6 +22,8 @@ class Status:
     pose: Pose | None = None  # as measured; None while the hand does not answer
     output: tuple[float, ...] | None = None  # the decoder's newest
     columns: tuple[str, ...] = ()  # of that output
+    recognition: Recognition | None = None  # of that output
+    updates: int = 0  # counts up with each output
     bad_channels: tuple[int, ...] = ()
     problem: str | None = None  # why a device is not connected, a Stop not stored, or a finger not free
     load_problem: str = ""  # why the loop has no model
@@ -30,6 +33,7 @@ class Status:
     stop: Stop | None = None  # the one that stands
     is_stored: bool = False  # A restart would find that Stop, or none if none stands.
     lease: Lease | None = None
+    is_locked: bool = False
     receipts: tuple[Receipt, ...] = ()  # for the orders that this tick took
     restless: tuple[str, ...] = ()  # the fingers that keep the hand from arming
     vitals: Vitals = field(default_factory=Vitals)
@@ -44,6 +48,11 @@ class Status:
     def is_following(self) -> bool:
         """Whether the wearer can move the hand just now."""
         return self.state == State.ACTIVE and not self.faults and self.lease is None
+
+    @property
+    def update(self) -> tuple[float, ...] | None:
+        """The output, with any recognition after it."""
+        return self.output and self.output + (self.recognition or ())
 
     @property
     def trouble(self) -> Fault | None:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-from myoedge.edge.control.law import restless_fingers
 from myoedge.edge.loop.controller import Controller
 from myoedge.edge.loop.timing import Durations
 from myoedge.edge.safety.faults import Fault
@@ -35,8 +34,9 @@ class Tally:
         self._faults_before = gate.faults
         if decoding_s is not None:
             self.latency.add(decoding_s)
-        if gate.state != State.WAITING or controller.law is None or controller.demand is None:
+        if gate.state != State.WAITING or controller.law is None or controller.intent is None:
             self._restless_s.clear()
             return
-        self._restless_s |= dict.fromkeys(restless_fingers(controller.law, controller.demand), now_s)
+        ways = zip(controller.law.fingers, controller.intent.ways, strict=False)
+        self._restless_s |= {name: now_s for name, way in ways if way}
         self._restless_s = {name: at_s for name, at_s in self._restless_s.items() if now_s - at_s < RESTLESS_S}

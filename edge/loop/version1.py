@@ -1,7 +1,7 @@
 """The gate's rules as they stood when logs of version 1 were written. They serve replay, and never move a hand."""
 
+from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import ZEROS, Command
-from myoedge.edge.control.law import Demand
 from myoedge.edge.safety.gate import LET_GO, OPEN_S, Gate, move
 from myoedge.edge.safety.motion import clip
 from myoedge.edge.safety.states import State

@@ -13,6 +13,7 @@ from myoedge.edge.common.schema import Json
 from myoedge.edge.model.conventions import Conventions
 
 BACKENDS = ("packed", "onnx", "treelite")
+ALIGNING = ("align", "follow")  # the kinds of stage that follow the socket, and carry examples for touch-ups
 RATE_TOLERANCE = 0.02  # what a clock may be off by; 2000 and 2048 Hz are further apart
 
 # Far beyond any amplifier or decoder: these only bound the memory that a file can ask for.
@@ -165,6 +166,7 @@ class Model:
     checks: dict[str, Array] = field(default_factory=dict)
     thumb: Thumb = Thumb.STILL
     conventions: Conventions = field(default_factory=Conventions)
+    lock: str = ""  # the signal with which the wearer locks the hand; empty for none
     origin: str = "the model"  # for messages; not stored
 
     @property
@@ -189,7 +191,12 @@ class Model:
     @property
     def wraps(self) -> bool:
         """Whether it knows that its grids close around the arm."""
-        return any(stage.params.get("wraps") for stage in self.stages_of("align"))
+        return any(stage.params.get("wraps") for stage in self.stages if stage.kind in ALIGNING)
+
+    @property
+    def recognises(self) -> bool:
+        """Whether it judges its own outputs, so that the intent stage can weigh the evidence for them."""
+        return bool(self.stages_of("recognise"))
 
     def check_bounds(self) -> None:
         """Raises ValueError for what the control law or the signal checks could not safely work with."""

@@ -48,6 +48,7 @@ def describe(model: Model) -> Json:
         "stages": [{"kind": s.kind, "name": s.name, "inputs": s.inputs, "params": s.params} for s in model.stages],
         "info": model.info,
         **({} if model.thumb == Thumb.STILL else {"thumb": model.thumb}),
+        **({"lock": model.lock} if model.lock else {}),
         **({"conventions": conventions} if conventions else {}),
     }
 
@@ -114,6 +115,7 @@ class _Manifest:
     speed: float
     info: Json
     thumb: Thumb = Thumb.STILL
+    lock: str = ""
     conventions: Conventions = dataclasses.field(default_factory=Conventions)
 
 

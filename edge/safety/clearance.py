@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import INDEX, MIDDLE, RING, ROTATOR, THUMB, with_joint
-from myoedge.edge.control.law import Demand
 from myoedge.edge.safety.motion import ARRIVED, Joint
 
 # In shares of each joint's range. They hold for the link lengths of both the Ability Hand and the RH56.

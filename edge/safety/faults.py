@@ -20,6 +20,7 @@ class Fault(StrEnum):
     NO_MODEL = "no-model"
     MODEL_CHANGE = "model-change"
     PAUSED = "paused"
+    LOCKED = "locked"
     STALLED = "stalled"
     HAND_SILENT = "hand-silent"
     HAND_FAULT = "hand-fault"
@@ -33,6 +34,11 @@ class Fault(StrEnum):
         return RESPONSES[self].reaction == Reaction.RIDE_THROUGH
 
     @property
+    def needs_rest(self) -> bool:
+        """However brief it was. The signal may mean something else after these."""
+        return self in (Fault.UNFAMILIAR, Fault.NO_MODEL, Fault.MODEL_CHANGE, Fault.PAUSED)
+
+    @property
     def spoils_recording(self) -> bool:
         return RESPONSES[self].reaction == Reaction.HOLD_AND_REDO
 
@@ -41,7 +47,7 @@ class Reaction(Enum):
     """What a fault does."""
 
     RIDE_THROUGH = auto()  # the fingers stop, and follow again as soon as the fault has gone
-    HOLD = auto()  # the fingers stop, and follow again only after the fault has gone and the wearer has rested
+    HOLD = auto()  # the fingers stop, and follow again only after the wearer has rested or begun a new movement
     HOLD_AND_REDO = auto()  # the samples are wrong or incomplete, so a step of a calibration must be redone too
 
 
@@ -52,7 +58,7 @@ class Response(NamedTuple):
     words: str
 
 
-ASKED_FOR = {Fault.PAUSED, Fault.MODEL_CHANGE}  # these hold the hand, but are no trouble
+ASKED_FOR = {Fault.PAUSED, Fault.MODEL_CHANGE, Fault.LOCKED}  # these hold the hand, but are no trouble
 RESPONSES = {
     Fault.EMG_ABSENT: Response(
         Reaction.HOLD_AND_REDO, "No muscle signal is arriving. Check the amplifier's cable and power."
@@ -77,6 +83,7 @@ RESPONSES = {
     Fault.NO_MODEL: Response(Reaction.HOLD, "No calibration is active. Run one."),
     Fault.MODEL_CHANGE: Response(Reaction.HOLD, "A new calibration is being loaded."),
     Fault.PAUSED: Response(Reaction.HOLD, "The hand is held still for calibration or practice."),
+    Fault.LOCKED: Response(Reaction.HOLD, "Locked: the hand stays as it is. Unlock it with your signal or your phone."),
     Fault.STALLED: Response(Reaction.HOLD_AND_REDO, "The computer paused for too long. Close other programs."),
     Fault.HAND_SILENT: Response(Reaction.HOLD, "The hand does not answer. Check its cable and power."),
     Fault.HAND_FAULT: Response(Reaction.HOLD, "The hand reports a fault. Let it cool down, and free its fingers."),

@@ -4,14 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from myoedge.edge.control.demand import HOLD, Demand
 from myoedge.edge.control.devices import JOINTS, ROTATOR, TICK_S, ZEROS, Basis, Command, Feedback, Pose
-from myoedge.edge.control.law import HOLD, Demand
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.clearance import Clearance
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.guesswork import despite_guesses
 from myoedge.edge.safety.motion import ARRIVED, MAX_LEAD, Joint, clip
-from myoedge.edge.safety.release import Release
+from myoedge.edge.safety.rearming import BRIEF_S, Interruption
+from myoedge.edge.safety.release import Release, only_sure_openings
 from myoedge.edge.safety.states import Request, State
 from myoedge.edge.safety.takeover import Takeover
 
@@ -19,7 +20,6 @@ FEEDBACK_S = 0.1  # older than this, the pose counts as unknown; hands answer at
 OPEN_SPEED = 0.5  # share of the speed limit, slow enough to catch what is let go
 OPEN_S = 15.0  # then a finger that has not opened is taken to be stuck, unless the speed limit needs longer
 STUCK_S = 2.0  # Past its time, an opening goes on until the fingers have come no further for this long.
-RIDE_S = 2.0  # after a longer disturbance the wearer may no longer expect the hand to follow
 REGRIP_S = 3.0  # a grip is taken up again after a reconnection, but not after the hand has been away for longer
 DIGITS = range(ROTATOR)  # turning the thumb lets go of nothing, so opening leaves it alone
 LET_GO = Demand(ZEROS, tuple(OPEN_SPEED if joint in DIGITS else 0.0 for joint in range(len(JOINTS))), ZEROS, False)
@@ -47,6 +47,7 @@ class Gate:
     release: Release = field(default_factory=Release)
     opened_to: float = len(JOINTS)  # the least sum of the digits' poses in this opening,
     opened_s: float = 0.0  # and when it was reached
+    interruption: Interruption = field(default_factory=Interruption)
 
     def step(
         self,
@@ -112,6 +113,8 @@ class Gate:
     def _obey(self, now_s: float, request: Request | None) -> None:
         if request in (Request.OPEN, Request.RESUME):
             self.failed_to_open = False
+        if request is not None:
+            self.interruption = Interruption()
         if request == Request.STOP:
             self.state = State.STOPPED
         elif request == Request.OPEN:
@@ -138,10 +141,13 @@ class Gate:
             self.failed_to_open = not self.is_open
 
     def _hold_or_arm(self, now_s: float, demand: Demand | None) -> None:
+        self.interruption = self.interruption.after(now_s, self.faults, self.state == State.ACTIVE)
         if self._rides_through(now_s):
             return
         if self.faults or demand is None:
             self._wait()
+        elif self.state == State.WAITING and demand.is_fresh and self.interruption.is_brief:
+            self.state = State.ACTIVE
         elif self.state == State.WAITING:
             self._arm_after_rest(now_s, demand)
 
@@ -152,7 +158,7 @@ class Gate:
             return False
         if self.riding_since_s is None:
             self.riding_since_s = now_s
-        return now_s - self.riding_since_s <= RIDE_S
+        return now_s - self.riding_since_s <= BRIEF_S
 
     def _arm_after_rest(self, now_s: float, demand: Demand) -> None:
         if not demand.at_rest:
@@ -196,7 +202,7 @@ class Gate:
             return HOLD  # which still eases a load that is over the limit
         target = self.target or measured
         self.takeover = self.takeover.after(demand, feedback, passed_s)
-        self.release, demand = self.release.limit(demand, feedback, target)
+        self.release, demand = self.release.limit(only_sure_openings(demand, feedback, target), feedback, target)
         return despite_guesses(self.takeover.limit(demand, target), feedback)
 
     def _still_gripped(self, feedback: Feedback, measured: Pose) -> list[bool]:

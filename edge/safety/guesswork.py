@@ -2,8 +2,8 @@
 
 import dataclasses
 
+from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import INDEX, ROTATOR, Basis, Feedback
-from myoedge.edge.control.law import Demand
 
 LETTING_GO = 0.25  # A digit that is asked to be this open is meant to let go, wherever it stands.
 

@@ -29,11 +29,18 @@ class LeaseStep(StrEnum):
     ABANDON = "abandon"  # The routine has lost its screen, so the wearer may still be following an old cue.
 
 
+class Locking(StrEnum):
+    """The wearer keeps the hand as it is, while their muscles do something else. A lock is no Stop."""
+
+    LOCK = "lock"
+    UNLOCK = "unlock"
+
+
 @dataclass(frozen=True)
 class Order:
     """From a person or a routine to the owner."""
 
-    do: Request | LeaseStep
+    do: Request | LeaseStep | Locking
     by: Source = Source.SOMEONE
     given_s: float | None = None  # when the person asked, on the board's monotonic clock
     number: int = field(default_factory=new_number)  # names the Stop or the lease that this order makes or concerns
@@ -55,6 +62,7 @@ class Refusal(StrEnum):
     OPENING = "opening"
     BUSY = "busy"
     NOT_OPEN = "not-open"
+    LOCKED = "locked"
 
     @property
     def words(self) -> str:
@@ -63,9 +71,10 @@ class Refusal(StrEnum):
 
 WORDS = {
     Refusal.LATE: "That took too long to arrive, so it was not done. Try again if you still want it.",
-    Refusal.OVERTAKEN: "The hand was stopped again meanwhile, so that was not done. Try again if you still want it.",
+    Refusal.OVERTAKEN: "The hand was stopped or locked meanwhile, so that was not done. Try again if you want it.",
     Refusal.OPENING: "The hand is being opened, and stays stopped. Resume when it is open.",
     Refusal.BUSY: "Another routine is under way; wait for it to end.",
+    Refusal.LOCKED: "The hand is locked. Put down what it holds, and unlock or open it first.",
     Refusal.NOT_OPEN: "A touch-up from the button needs a hand that is open and stopped.",
 }
 

@@ -12,14 +12,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from myoedge.edge.control.devices import Pose
-from myoedge.edge.safety.orders import LeaseStep, Order, Receipt, Refusal, is_timely
+from myoedge.edge.safety.orders import LeaseStep, Locking, Order, Receipt, Refusal, is_timely
 from myoedge.edge.safety.states import Request, Source, State, Stop
 
 CUE_S = 0.5  # A cue that is not renewed within this time is no longer shown.
 LEASE_S = 2.0  # A routine that is silent for this long is lost. Holding the hand still that long does no harm.
 LOAN_START_S = 60.0  # The process of a touch-up from the button may take this long to come up on a small board.
 REMEMBERED_LEASES = 64  # More than this cannot end while a claim is still timely.
-ANSWERED = {*Request, LeaseStep.CLAIM}  # These orders get a receipt.
+ANSWERED = {*Request, *Locking, LeaseStep.CLAIM}  # These orders get a receipt.
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,13 @@ class Ruling(NamedTuple):
 
 
 class Owner:
-    """`stop` and `lease` say who has the hand. With neither, the wearer has."""
+    """`stop` and `lease` say who has the hand. With neither, the wearer has, and may keep it locked."""
 
     def __init__(self, start_s: float) -> None:
         self.stop: Stop | None = None
         self.lease: Lease | None = None
+        self.is_locked = False
+        self._locked_s = -math.inf  # when the newest lock was asked for
         # An earlier run may have been stopped in ways that this one never learns of, so the start counts as a Stop.
         self._halted_s = start_s  # when the newest Stop came, Opens aside
         self._stopped_s = start_s  # when the newest Stop or Open came
@@ -94,6 +96,12 @@ class Owner:
                 return self._grant(order, LOAN_START_S, is_loan=True) if is_empty else Refusal.NOT_OPEN
             case LeaseStep.CLAIM:
                 return self._grant(order, LEASE_S, is_loan=False)
+            case Locking.LOCK:
+                return self._lock(order)
+            case Locking.UNLOCK:
+                refusal = self._staleness(order, self._locked_s)
+                self.is_locked &= refusal is not None
+                return refusal
             case _:
                 self._follow_routine(order)
         return None
@@ -104,12 +112,20 @@ class Owner:
             return Refusal.LATE
         return Refusal.OVERTAKEN if (order.given_s or 0.0) < barrier_s else None
 
+    def _lock(self, order: Order) -> Refusal | None:
+        if refusal := self._staleness(order, -math.inf) or (Refusal.BUSY if self.lease else None):
+            return refusal
+        self.is_locked = True
+        self._locked_s = max(self._locked_s, order.given_s or 0.0)
+        return None
+
     def _halt(self, stop: Stop) -> None:
         self._set_stop(stop, Request.STOP)
         self._halted_s = self._now_s
 
     def _open(self, stop: Stop) -> Refusal | None:
         self._set_stop(stop, Request.OPEN)
+        self.is_locked = False  # An open hand has nothing to keep, and this is the way out for a wearer with no phone.
         return None
 
     def _set_stop(self, stop: Stop, request: Request) -> None:
@@ -137,6 +153,8 @@ class Owner:
             return refusal
         if self.lease is not None:
             return Refusal.BUSY
+        if self.is_locked:
+            return Refusal.LOCKED
         self.lease = Lease(order.number, self._now_s + seconds, is_loan)
         return None
 

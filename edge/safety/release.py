@@ -1,10 +1,31 @@
-"""Where an estimate sets the pose, a fault can lower it before it is recognised. So a grip follows a fall late."""
+"""Letting go takes more than closing does.
+
+Where an estimate sets the pose, a fault can lower it before it is recognised. So a grip follows a fall late.
+"""
 
 import dataclasses
 from dataclasses import dataclass
 
+from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import ROTATOR, Feedback, Pose
-from myoedge.edge.control.law import Demand
+
+# A share of a joint's range. Where evidence is weighed, a wish that lies no further under a grip is taken for jitter.
+SLACK = 0.1
+
+
+def only_sure_openings(demand: Demand, feedback: Feedback, target: Pose) -> Demand:
+    """A digit that would open stands still while the evidence is short, and so does the thumb's rotator meanwhile."""
+    if demand.may_open is None or all(demand.may_open):
+        return demand
+    speed = list(demand.speed)
+    for digit in range(ROTATOR):
+        if (
+            speed[digit]
+            and not demand.may_open[digit]
+            and demand.goal[digit] < max(target[digit], feedback.pose[digit])
+        ):
+            speed[digit] = speed[ROTATOR] = 0.0
+    return dataclasses.replace(demand, speed=tuple(speed))
 
 
 @dataclass(frozen=True)
@@ -22,4 +43,6 @@ class Release:
         for digit in range(ROTATOR):
             if feedback.is_resisted(digit):
                 goal[digit] = max(goal[digit], min(goals[0][digit], target[digit]))  # an old wish closes nothing
+                if demand.may_open is not None and max(past[digit] for past in goals) > feedback.pose[digit] - SLACK:
+                    goal[digit] = max(goal[digit], target[digit])
         return Release(goals, self.late_ticks), dataclasses.replace(demand, goal=tuple(goal))

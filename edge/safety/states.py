@@ -79,6 +79,8 @@ def state_in_words(
     if state == State.STOPPED:
         stuck = " The hand did not open: free its fingers, check its cable, and open it again."
         return (stop or Stop()).words + (stuck if failed_to_open else "")
+    if state != State.OPENING and Fault.LOCKED in faults:
+        return Fault.LOCKED.words
     if state != State.OPENING and faults:
         return f"Holding. {faults[0].words}"
     if state != State.OPENING and is_cued:

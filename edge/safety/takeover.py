@@ -8,9 +8,8 @@ A stray estimate is no squeeze, so a hand that may hold something is taken up on
 import dataclasses
 from dataclasses import dataclass
 
+from myoedge.edge.control.demand import OPEN_UNDER, Demand
 from myoedge.edge.control.devices import INDEX, JOINTS, ROTATOR, ZEROS, Feedback, Pose
-from myoedge.edge.control.law import Demand
-from myoedge.edge.control.tone import OPEN_UNDER
 
 # These three are shares of a joint's range.
 NEAR = 0.05  # An estimate jitters by about this much.

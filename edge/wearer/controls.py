@@ -79,6 +79,8 @@ class WearerControls:
             return Sign.WAITING
         if status.stop:
             return Sign.STOPPED
+        if status.is_locked:
+            return Sign.LOCKED
         if status.trouble:
             return Sign.HELD
         return Sign.ACTIVE if status.state == State.ACTIVE else Sign.WAITING

@@ -14,6 +14,7 @@ class Sign(Enum):
     WAITING = auto()
     HELD = auto()
     STOPPED = auto()
+    LOCKED = auto()
     OFFER = auto()  # of a touch-up
 
 
@@ -23,6 +24,7 @@ LIGHT = {
     Sign.WAITING: "#" * 8 + "." * 8,
     Sign.HELD: "##..",
     Sign.STOPPED: "#" + "." * 19,
+    Sign.LOCKED: "#..#" + "." * 16,
     Sign.OFFER: "#.",
 }
 # A buzzer plays its pattern once.
@@ -31,6 +33,7 @@ BUZZER = {
     Sign.WAITING: "#..#",
     Sign.HELD: "####..####",
     Sign.STOPPED: "#" * 10,
+    Sign.LOCKED: "######..#",
     Sign.OFFER: "#.#.####",
 }
 # These interrupt either.

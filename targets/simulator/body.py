@@ -38,7 +38,8 @@ FIRST_FIRING_HZ = 8  # of a unit that has just been recruited
 FIRING_HZ_PER_MVC = 45
 MAX_FIRING_HZ = 35
 
-# Time in seconds -> effort for each finger as a share of MVC, flexion positive; one more value moves the wrist.
+# Time in seconds -> effort for each finger as a share of MVC, flexion positive; one more value moves the wrist,
+# and another tenses every muscle.
 Cue = Callable[[float], Array]
 
 
@@ -111,8 +112,9 @@ class Wearer:
         self._block = max(1, round(rate_hz / BLOCKS_PER_S))
         self._block_s = self._block / rate_hz
         self._everyday = Everyday(conditions, grids, rate_hz, self._block_s, [seed, 6, session])
-        self._seen = deque([np.zeros(count + 1)] * round(self.lag_s / self._block_s))
+        self._seen = deque([np.zeros(count + 2)] * round(self.lag_s / self._block_s))
         self._intent = np.zeros(count + 1)
+        self._tension = np.zeros(1)
         self._twitch = np.zeros(count)
         self._force = np.zeros(count)
         self._wander = self._rng.normal(size=(3, 2 * count + 2))
@@ -133,11 +135,13 @@ class Wearer:
     def _drives(self, cue: Array) -> Array:
         """Each muscle's drive for the next block. Also moves the force on."""
         count = len(self.fingers)
-        self._seen.append(np.concatenate([cue, [0.0]]) if len(cue) == count else cue)
+        self._seen.append(np.concatenate([cue, [0.0] * (count + 2 - len(cue))]))
         self._drift(self._wander, WANDER_S)
         self._drift(self._tremor, TREMOR_S)
         aim, habit, posture = self._wander
-        self._follow(self._intent, self._seen.popleft() * (1 + self._cue_error * aim[: count + 1]), INTENT_S)
+        seen = self._seen.popleft()
+        self._follow(self._intent, seen[:-1] * (1 + self._cue_error * aim[: count + 1]), INTENT_S)
+        self._follow(self._tension, seen[-1:], INTENT_S)
         wanted = self._enslaving @ self._intent[:count]
         flex = np.maximum(wanted, 0)
         extend = np.maximum(-wanted, 0)
@@ -147,7 +151,9 @@ class Wearer:
         brace = [BRACING * (extending + 0.4 * flexing) + 0.012, BRACING * (flexing + 0.4 * extending) + 0.012]
         turning = float(self._intent[count])
         wrist = np.exp(0.45 * posture[:2]) * brace + [max(turning, 0), max(-turning, 0)]
-        drives = np.concatenate([flex + stiffen, extend + stiffen, wrist]) * (1 + TREMOR * self._tremor)
+        drives = (np.concatenate([flex + stiffen, extend + stiffen, wrist]) + self._tension) * (
+            1 + TREMOR * self._tremor
+        )
         self._follow(self._twitch, drives[:count] - drives[count : 2 * count], TWITCH_S)
         self._follow(self._force, self._twitch, FORCE_S)
         # Posture changes how much EMG a given force takes.

@@ -14,6 +14,8 @@ from myoedge.targets.simulator.body import Cue, Wearer
 
 LEVEL_MVC = 0.5  # the top of the papers' trapezoids
 ACC_RATE_HZ = 128.0  # slower than the EMG, as on real sensors
+ASIDE_MVC = 0.3
+WRIST_HZ = 0.5
 FULL_BEND_MVC = 0.32  # the force that bends a free finger all the way
 JOINT_TIME_CONSTANT_S = 0.3
 # Effort of index, middle, ring and wrist for gestures 1 to 8.
@@ -203,8 +205,16 @@ def wearer_for(
     return Wearer(seed, session=session, fingers=fingers, grids=grids, rate_hz=rate_hz)
 
 
-def following(cue: dict[str, float], target: Target, fingers: tuple[str, ...] = FINGERS) -> Array:
-    """The effort of a wearer with these fingers who is shown this cue of the calibration routine."""
+def following(
+    cue: dict[str, float], target: Target, aside: dict[str, float], time_s: float, fingers: tuple[str, ...] = FINGERS
+) -> Array:
+    """The effort of a wearer with these fingers who is shown this cue of the calibration routine.
+
+    `aside` may ask them to move the "wrist" to and fro, or to "tense" the forearm, with the fingers relaxed.
+    """
+    if aside:
+        wrist = aside.get("wrist", 0.0) * np.sin(2 * np.pi * WRIST_HZ * time_s)
+        return ASIDE_MVC * np.array([*[0.0] * len(fingers), wrist, aside.get("tense", 0.0)])
     if target == Target.GESTURE:
         return np.asarray(np.array(list(cue.values())) @ gesture_efforts(fingers)[np.arange(len(cue)) % len(GESTURES)])
     levels = [sum(level for names, level in cue.items() if finger in names.split("+")) for finger in fingers]

@@ -63,10 +63,10 @@ class Clinic:
         self.outcomes.append(alone.finish(calibrator, alone.begin(calibrator, hand_cues=True, loan=loan)))
         return self.outcomes[-1].is_accepted
 
-    def _cue(self, _):
+    def _cue(self, time_s):
         shown = next((one.shown for one in self.calibrators if one.shown), None)
         fingers = self.wearer.fingers
-        return self.obey(protocols.following(*shown, fingers) if shown else np.zeros(len(fingers)))
+        return self.obey(protocols.following(*shown, time_s, fingers) if shown else np.zeros(len(fingers)))
 
     def _after_tick(self, *_):
         self.listen()

@@ -5,7 +5,8 @@ from collections import deque
 import numpy as np
 
 from myoedge.edge.control.devices import TICK_S
-from myoedge.edge.control.law import Law, Mode
+from myoedge.edge.control.laws import Law
+from myoedge.edge.control.laws.force import Mode
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.model import Output, Target
 from tests.support.driven import Driven

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,6 @@ from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import TARGETS, Model, Signal, StageSpec, Target, is_same_rate
 from myoedge.edge.model.conventions import Conventions
 from myoedge.edge.recording import Recording
-from myoedge.edge.safety.faults import Fault
 from myoedge.readers.common import matching
 
 MIN_SECONDS = 3.0  # only rules out the absurd
@@ -161,22 +160,21 @@ def trace(
     recording: Recording,
     names: Sequence[str],
     every: int = 1,
-    alarms: list[tuple[Fault, ...]] | None = None,
+    on_update: Callable[[Array], object] = lambda _: None,
 ) -> tuple[Array, dict[str, Array]]:
     """Run the live signal path over a recording: each update's newest sample, and the named values there.
 
-    Each update's alarms are appended to `alarms`.
+    `on_update` is called with the last stage's result for each of those updates.
     """
     pipeline.signal.check_stream(recording.name, recording.channels, recording.rate_hz, recording.acc_channels)
     pipeline.reset()
     newest: list[int] = []
     rows: dict[str, list[Array]] = {name: [] for name in names}
     for emg, acc in recording.blocks():
-        for _ in pipeline.updates(emg, acc):
+        for result in pipeline.updates(emg, acc):
             if pipeline.front.steps % every == 0:
                 newest.append(pipeline.front.samples - 1)
-                if alarms is not None:
-                    alarms.append(pipeline.alarms)
+                on_update(result)
                 for name in names:
                     rows[name].append(np.array(pipeline.values[name]))
     return np.array(newest, np.int64), {name: np.array(values) for name, values in rows.items()}

@@ -16,7 +16,7 @@ from myoedge.edge.recording import Recording
 from myoedge.readers.common import matching
 from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, select, trace, trailing_mean
-from myoedge.training.evaluation import holds, metrics
+from myoedge.training.evaluation import holds, letthrough, metrics
 
 DELAYS_MS = np.array(sorted(range(-200, 801, 5), key=abs))  # of equally good delays, the least is reported
 NO_GESTURE = -1  # stands for an update with no result, which counts as wrong
@@ -35,6 +35,8 @@ class Trace:
     delay_errors: Array  # summed over updates, for each of DELAYS_MS (x outputs)
     alarms: holds.Alarms = field(default_factory=list)  # of every update, scored or not
     conventions: Conventions = field(default_factory=Conventions)
+    meant: Array = field(default_factory=lambda: np.zeros(0))  # what the intent stage let through of each scored update
+    is_unsure: Array = field(default_factory=lambda: np.zeros(0, bool))
 
 
 def dataset_for(
@@ -69,16 +71,30 @@ def score_trace(data: Dataset, recording: Recording, newest: Array, estimate: Ar
     return Trace(recording, newest, labels[newest], estimate, smoothed, intended, errors)
 
 
+def _decoded(model: Model, data: Dataset, pipeline: Pipeline, recording: Recording) -> Trace | None:
+    last, through = model.stages[-1].name, letthrough.LetThrough(model)
+    alarms: holds.Alarms = []
+    intents = []
+
+    def note(result: Array) -> None:
+        alarms.append(pipeline.alarms)
+        through.step(letthrough.update_of(pipeline, result))
+        intents.append((*through.meant, through.is_unsure))
+
+    newest, values = trace(pipeline, recording, [last], on_update=note)
+    if not len(newest):
+        return None
+    found = score_trace(data, recording, newest, values[last])
+    found.alarms, found.conventions = alarms, data.conventions
+    scored = np.array(intents)[np.searchsorted(newest, found.newest)]
+    found.meant, found.is_unsure = scored[:, :-1], scored[:, -1] > 0
+    return found
+
+
 def traces(model: Model, data: Dataset, pipeline: Pipeline | None = None) -> list[Trace]:
     pipeline = pipeline or Pipeline(model.signal, model.stages)
-    last = model.stages[-1].name
-    found = []
-    for recording in progress.track(data.recordings, "Decoding"):
-        alarms: holds.Alarms = []
-        newest, values = trace(pipeline, recording, [last], alarms=alarms)
-        if len(newest):
-            found.append(score_trace(data, recording, newest, values[last]))
-            found[-1].alarms, found[-1].conventions = alarms, data.conventions
+    decoded = (_decoded(model, data, pipeline, recording) for recording in progress.track(data.recordings, "Decoding"))
+    found = [one for one in decoded if one]
     if not sum(len(one.newest) for one in found):
         raise data.first.error("it is too short for a single labelled update", "use a longer recording")
     return found
@@ -107,3 +123,10 @@ def scores(model: Model, found: list[Trace]) -> Json:
         }
     means = {key: metrics.mean_of([one[key] for one in fingers.values()]) for key in next(iter(fingers.values()))}
     return result | {"undecoded": int((~decoded).any(axis=1).sum())} | means | {"fingers": fingers}
+
+
+def let_through(model: Model, found: list[Trace]) -> Json:
+    truth, meant, is_unsure = (
+        np.concatenate([getattr(one, key) for one in found]) for key in ("truth", "meant", "is_unsure")
+    )
+    return letthrough.figures(model, truth, meant, is_unsure)

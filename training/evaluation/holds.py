@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from myoedge.edge.common import progress
 from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.pipeline import Pipeline
-from myoedge.edge.model import Model, StageSpec
+from myoedge.edge.model import ALIGNING, Model, StageSpec
 from myoedge.edge.recording import Recording
 from myoedge.edge.safety.faults import Fault
 from myoedge.training.data.dataset import trace
@@ -30,12 +30,10 @@ def in_words(found: Json) -> str:
 
 def alarms_on(model: Model, recordings: Sequence[Recording]) -> Alarms:
     """Runs only the stages up to the alignment; those after it, and all of another decoder's, raise no alarm."""
-    kinds = [stage.kind for stage in model.stages]
+    count = next((n for n, stage in enumerate(model.stages, 1) if stage.kind in ALIGNING), 0)
     idle = StageSpec("rms", "rms", ("energy", "count"), {"steps": 1})
-    pipeline = Pipeline(
-        model.signal, model.stages[: kinds.index("align") + 1] if "align" in kinds else [idle], watched=True
-    )
+    pipeline = Pipeline(model.signal, model.stages[:count] or [idle], watched=True)
     alarms: Alarms = []
     for recording in progress.track(recordings, "Trying the alarms"):
-        trace(pipeline, recording, [], alarms=alarms)
+        trace(pipeline, recording, [], on_update=lambda _: alarms.append(pipeline.alarms))
     return alarms

@@ -12,7 +12,7 @@ from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Model, StageSpec, Target
 from myoedge.training.data.dataset import Dataset, trace
-from myoedge.training.evaluation import Trace, holds, metrics, plots
+from myoedge.training.evaluation import Trace, holds, letthrough, metrics, plots
 from myoedge.training.evaluation.tables import html_table
 
 MAX_TRACES = 8  # keeps the page to a few megabytes
@@ -91,6 +91,7 @@ def page(model: Model, data: Dataset, traces: list[Trace], scores: Json) -> str:
         f"<h1>{title}</h1><p>{scores['updates']} updates from {len(data.recordings)} recording(s), each "
         f"scored against the value at its newest sample. {units[model.target]}</p>",
         f"<p>{escape(holds.in_words(scores))}</p>",
+        f"<p>{escape(letthrough.in_words(scores['let_through']))}</p>",
         _table(scores),
     ]
     if model.target == Target.GESTURE:

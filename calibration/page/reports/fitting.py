@@ -23,6 +23,7 @@ def _facts(profile: Profile, scores: Scores, model: Model) -> str:
         ["Noise at rest, µV", scores.noise_uv],
         ["Mains, Hz", scores.mains_hz],
         ["Speed, share of the limit", model.speed],
+        ["Signal for the lock", model.lock or "none"],
     ]
     if model.target != Target.GESTURE:
         facts.append(["Thumb", THUMB_WORDS[model.thumb]])
@@ -73,8 +74,10 @@ def _trend(profiles: list[Profile], shown: str) -> str:
         successes.append(round(100 * check.success_rate) if check else None)
         poor = None if scores.bad_channels is None else len(scores.bad_channels)
         date = profile.date + (" (this)" if profile.id == shown else "")
-        rows.append([date, profile.kind, successes[-1], check and check.time_s, scores.noise_uv, poor])
-    table = html_table(["Date", "Kind", "Success, %", "Time, s", "Noise, µV", "Poor contacts"], rows)
+        rows.append(
+            [date, profile.kind, successes[-1], check and check.unwanted, check and check.time_s, scores.noise_uv, poor]
+        )
+    table = html_table(["Date", "Kind", "Success, %", "Unwanted", "Time, s", "Noise, µV", "Poor contacts"], rows)
     chart = bar_chart("Targets reached in each profile's check", [p.date for p in profiles], successes, 100, "%")
     return section("Trend over this wearer's profiles", chart if len(profiles) > 1 else "", table)
 
@@ -85,9 +88,14 @@ def page(profiles: Profiles, identity: str) -> str:
     scores = _scores_of(profile)
     parts = [_facts(profile, scores, model)]
     if scores.check:
-        rows = [[name, 100 * s.success_rate, s.time_s, s.path_efficiency] for name, s in scores.check.items()]
+        rows = [
+            [name, 100 * s.success_rate, s.time_s, s.path_efficiency, s.unwanted] for name, s in scores.check.items()
+        ]
         parts.append(
-            section("Reaching test", html_table(["Profile", "Success, %", "Time, s", "Path efficiency"], rows))
+            section(
+                "Reaching test",
+                html_table(["Profile", "Success, %", "Time, s", "Path efficiency", "Unwanted movements"], rows),
+            )
         )
     try:
         parts += _movements(profiles.recordings(identity), scores)

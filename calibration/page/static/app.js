@@ -15,6 +15,17 @@ function slider(view, name, key, value, finger) {
   return element("label", {}, caption, input);
 }
 
+const LOCK_WORDS = { off: "The phone only", "co-contraction": "Tensing the whole forearm for 2 s" };
+
+function showLock(lock) {
+  const select = $("lock-signal");
+  if (!lock) return;
+  select.disabled = lock.is_fixed || !lock.signals.length;
+  select.dataset.signal = lock.signal;
+  rebuild(select, lock, () => [...new Set(["off", ...lock.signals, lock.signal])].map((value) =>
+    element("option", { value, selected: value === lock.signal }, Object.hasOwn(LOCK_WORDS, value) ? LOCK_WORDS[value] : `Holding the gesture ${value} for 2 s`)));
+}
+
 function showProfiles(view) {
   rebuild($("sliders"), [view.active, view.fingers.map((f) => f.name)], () => !view.model ? [] : [
     ...view.fingers.flatMap((f) => [slider(view, `Gain, ${f.name}`, "gain", f.gain, f.name), slider(view, `Dead band, ${f.name}`, "dead_band", f.dead_band, f.name)]),
@@ -32,6 +43,7 @@ function showProfiles(view) {
   $("thumb-choice").hidden = view.model?.target === "gesture";
   $("thumb").disabled = !!view.thumb?.is_fixed;
   if (view.thumb && $("thumb").dataset.does !== view.thumb.does) $("thumb").value = $("thumb").dataset.does = view.thumb.does;
+  showLock(view.lock);
   $("roll-back").disabled = !view.can_roll_back;
   $("touch-up").disabled = !view.model;
   $("replace").hidden = !["cnn", "motor-units", "parallel-cnn", "neural-drive"].includes(view.model?.decoder);
@@ -87,6 +99,7 @@ $("add").onclick = () => $("wearer").reportValidity() && $("upload").click();
 $("upload").onchange = ({ target }) => post(`upload?wearer=${encodeURIComponent($("wearer").value)}`, {}, target.files[0]).then(() => (target.value = ""));
 $("target").onchange = () => ($("choice").hidden = $("target").value === "gesture");
 $("thumb").onchange = ({ target }) => post("thumb", { thumb: target.value }).then((done) => done || (target.value = target.dataset.does));
+$("lock-signal").onchange = ({ target }) => post("lock-signal", { signal: target.value }).then((done) => done || (target.value = target.dataset.signal));
 $("screens").ontoggle = showScreens;
 $("setup").onsubmit = (event) => {
   event.preventDefault();

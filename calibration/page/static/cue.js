@@ -6,13 +6,13 @@ const REACTION_S = 0.35; // no one follows sooner, so an effort is drawn beside 
 let efforts = [];
 
 // What to do now, and for how long.
-function call({ times_s: times, levels, time_s: now }) {
+function call({ times_s: times, levels, time_s: now, aside }) {
   const at = Math.min(times.findLastIndex((time) => time <= now), times.length - 2);
   const [from, to] = [Math.abs(levels[at]), Math.abs(levels[at + 1])];
   const left = Math.max(1, Math.ceil(times[at + 1] - now));
   if (to > from) return "Go";
-  if (to < from) return "Let go";
-  if (to) return `Hold ${left}`;
+  if (to < from) return aside ? "Relax" : "Let go";
+  if (to) return `${aside === "wrist" ? "Move" : "Hold"} ${left}`;
   return levels.slice(at).some(Boolean) ? `Ready ${left}` : `Relax ${left}`;
 }
 
@@ -53,6 +53,7 @@ export function showCue(parent, { step, title, cue, decoded }) {
   text(words, call(step));
   if (decoded) bars(aim, Object.keys(cue), Object.values(cue), { marks: decoded });
   else course(aim, step);
-  text(hint, decoded ? "Bring the white marker to the end of the bar." : step.effort === null ? "" : "The dot is your effort. Keep it in the band.");
+  if (step.aside) text(hint, decoded ? "The white markers should stay at zero." : "The hand learns to ignore this.");
+  else text(hint, decoded ? "Bring the white marker to the end of the bar." : step.effort === null ? "" : "The dot is your effort. Keep it in the band.");
   text(next, step.next ? `Next: ${step.next.replace("Check: ", "")}` : "This is the last step.");
 }

@@ -39,9 +39,9 @@ export function showRoutine(routine) {
   showCue($("cue"), routine);
   $("scores").hidden = phase !== "checked";
   rebuild($("scores"), figures.check ?? null, () => [
-    row("th", ["Profile", "Success", "Time", "Path efficiency"]),
+    row("th", ["Profile", "Success", "Time", "Path efficiency", "Unwanted movements"]),
     ...Object.entries(figures.check ?? {}).map(([name, s]) =>
-      row("td", [name, figure(s.success_rate, 100, 0, "%"), figure(s.time_s, 1, 2, "s"), figure(s.path_efficiency, 100, 0, "%")])),
+      row("td", [name, figure(s.success_rate, 100, 0, "%"), figure(s.time_s, 1, 2, "s"), figure(s.path_efficiency, 100, 0, "%"), String(s.unwanted ?? "–")])),
   ]);
   const hadFocus = $("routine").contains(document.activeElement);
   rebuild($("actions"), [phase, running || at], () => actions(routine));

@@ -3,9 +3,13 @@ import { $, connect, post, reveal } from "./board.js";
 import { showCue } from "./cue.js";
 import { text } from "./draw.js";
 
-function show({ routine, outcome, can_touch_up: canTouchUp, power_and_heat: vitals }) {
+function show({ routine, outcome, can_touch_up: canTouchUp, is_locked: isLocked, state, power_and_heat: vitals }) {
   reveal($("idle"), !routine, $("title"));
   reveal($("routine"), !!routine, $("touch-up"));
+  reveal($("locking"), !routine, $("title"));
+  // Two buttons stay in their places, so that a second tap cannot undo the first.
+  $("lock").disabled = isLocked || state === "offline";
+  $("unlock").disabled = !isLocked;
   document.body.classList.toggle("busy", !!routine);
   $("touch-up").disabled = !canTouchUp && !routine;
   $("outcome").hidden = !outcome;
@@ -18,6 +22,8 @@ function show({ routine, outcome, can_touch_up: canTouchUp, power_and_heat: vita
   return true;
 }
 
+$("lock").onclick = () => post("wearer/lock");
+$("unlock").onclick = () => post("wearer/unlock");
 $("touch-up").onclick = () => post("wearer/touch-up");
 $("cancel").onclick = () => post("wearer/cancel");
 connect("wearer/state", "wearer/", show);

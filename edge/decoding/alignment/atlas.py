@@ -84,6 +84,12 @@ class Atlas:
         misfit: float = kernels.active.map_misfit(levels, *self._shape)[0]
         return misfit
 
+    def nearest(self, levels: Floats) -> tuple[int, Floats]:
+        """The movement that one map shows, and how the map differs from that movement's."""
+        prototype = int(self._distances(self.scaled(levels - self._mean)).argmin())
+        typical = self._mean + self._axes @ (self._prototypes[prototype] * self._spreads)
+        return int(self._movements[prototype].argmax()), floats(levels - typical)
+
     def weights(self, maps: Floats) -> Floats:
         """Maps that look alike share one vote, however long the wearer kept that grip."""
         scaled = self.scaled(maps - self._mean)

@@ -11,7 +11,7 @@ from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.decoding.alignment.atlas import MAX_LOG_GAIN, Atlas
-from myoedge.edge.decoding.alignment.geometry import HOME, Geometry
+from myoedge.edge.decoding.alignment.geometry import HOME, Geometry, Shift
 from myoedge.edge.decoding.alignment.search import MIN_MAPS, WELL_ALIGNED, Finding, Search
 from myoedge.edge.model import StageSpec
 
@@ -65,14 +65,18 @@ class Follower:
         self.forget()
 
     def forget(self) -> None:
-        self._maps: deque[Floats] = deque(maxlen=MEMORY)
         self._levels: deque[float] = deque(maxlen=LEVELS_KEPT)
         self._recent: deque[Floats] = deque(maxlen=STEADY_STEPS)
-        self._steps = self._unsearched = self._skips_left = 0
+        self._steps = 0
+        self._rest_change = 0.0
+        self._start_at(HOME, np.zeros(self._channels, np.float32), 0.0)
+
+    def _start_at(self, shift: Shift, fitted_gains: Floats, overall: float) -> None:
+        """The maps so far were made with the electrodes elsewhere."""
+        self._maps: deque[Floats] = deque(maxlen=MEMORY)
+        self._unsearched = self._skips_left = 0
         self._search: Iterator[bool] = iter(())
-        self.shift = HOME
-        self._fitted_gains = self.log_gains = np.zeros(self._channels, np.float32)
-        self._overall = self._rest_change = 0.0
+        self.shift, self._fitted_gains, self._overall = shift, fitted_gains, overall
         self.suspects_a_shift = False
         self._report()
 
@@ -91,12 +95,18 @@ class Follower:
         self._recent.clear()
 
     def _report(self) -> None:
+        self.log_gains = floats(self._fitted_gains - self._fitted_gains.mean() + self._overall)
         self._has_gains = bool(self.log_gains.any())
         around = self.geometry.around_axis
-        percent = round(100 * math.expm1(np.abs(self.log_gains).mean()))
+        percent = round(100 * math.expm1(np.abs(self.all_log_gains).mean()))
         self.alignment = Alignment(
             self._is_on, self.shift[around], self.shift[1 - around], percent, self.geometry.wraps
         )
+
+    @property
+    def all_log_gains(self) -> Floats:
+        """All that it takes off each of the calibration's channels."""
+        return self.log_gains
 
     def undone(self, maps: Floats) -> Floats:
         """The maps as they would have been with the electrodes where they were at the calibration."""
@@ -133,8 +143,11 @@ class Follower:
             if self._overall - self._rest_change > MIN_OVERALL_CHANGE:  # or a weak amplifier would never seem active
                 quieter = self._overall - self._rest_change
         if self.is_active(floats(levels + quieter)) and np.square(self.atlas.scaled(change)).mean() < MAX_MAP_CHANGE:
-            self._maps.append(levels)
-            self._unsearched += 1
+            self._keep(levels)
+
+    def _keep(self, levels: Floats) -> None:
+        self._maps.append(levels)
+        self._unsearched += 1
 
     def _searching(self) -> Iterator[bool]:
         maps = floats(self._maps)
@@ -154,18 +167,22 @@ class Follower:
         is_settled = fits and finding.is_well_seen and not (finding.is_sure or finding.suggests_a_shift)
         self._skips_left = MAX_SKIPPED if is_settled else 0
 
+    def _implied_overall(self, fitted_gains: Floats) -> float:
+        """How much of what all channels share is taken for a gain without any witness."""
+        return 0.0
+
     def _take(self, finding: Finding) -> None:
         self.suspects_a_shift = finding.suggests_a_shift
         if finding.is_sure:
+            self._overall += self._implied_overall(finding.match.log_gains) - self._implied_overall(self._fitted_gains)
             self.shift = finding.shift
             self._fitted_gains = finding.match.log_gains
         if self._overall_rule == Overall.FITTED:
             self._overall = float(self._fitted_gains.mean())
         elif self._overall_rule == Overall.WITNESSED and finding.is_well_seen and self._has_rested():
-            agreed = sorted([0.0, finding.match.log_level, self._rest_change])[1]
+            agreed = sorted([self._implied_overall(self._fitted_gains), finding.match.log_level, self._rest_change])[1]
             if abs(agreed - self._overall) > MIN_OVERALL_CHANGE:
                 self._overall = min(max(agreed, -MAX_LOG_GAIN), MAX_LOG_GAIN)
-        self.log_gains = floats(self._fitted_gains - self._fitted_gains.mean() + self._overall)
         self._report()
 
     def _has_rested(self) -> bool:

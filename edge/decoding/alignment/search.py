@@ -46,6 +46,8 @@ class Finding:
     is_sure: bool
     is_well_seen: bool  # nearly enough movements were among the maps
     suggests_a_shift: bool
+    variety: float  # of the movements that the likeliest shift explains
+    saving: float  # of the cost, by the alignment that was found
 
 
 @dataclass
@@ -114,8 +116,9 @@ class Search:
         missing = max(0.0, min(ENOUGH_VARIETY, self.atlas.movements) - match.variety)
         least_saving = (LATER_SAVING if self.has_followed else FIRST_SAVING) + NARROW_SAVING * missing
         max_cost = next(cost for variety, cost in MAX_COSTS.items() if match.variety >= variety)
-        is_varied = self._is_varied(match)
-        is_sure = is_varied and self._trials[shift].penalised < max_cost and self._saving(shift) > least_saving
+        is_varied, saving = self._is_varied(match), self._saving(shift)
+        is_sure = is_varied and self._trials[shift].penalised < max_cost and saving > least_saving
         is_elsewhere = math.dist(best, self.start) >= COARSE
         is_suspicious = is_elsewhere and self._cost - self._match(best).cost > SUSPICIOUS_SAVING
-        return Finding(shift, match, is_sure, is_varied and missing < 1, is_suspicious and not is_sure)
+        variety = self._match(best).variety if is_suspicious else match.variety
+        return Finding(shift, match, is_sure, is_varied and missing < 1, is_suspicious and not is_sure, variety, saving)

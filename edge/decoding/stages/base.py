@@ -8,6 +8,7 @@ import numpy as np
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.decoding.alignment.follower import Follower
 from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.model.recognition import Recognition
 from myoedge.edge.safety.faults import Fault
 
 MAX_HISTORY_VALUES = 1 << 26  # a quarter of a gigabyte
@@ -27,6 +28,7 @@ class Stage:
     alarm: Fault | None = None  # while the stage's result is not to be trusted
     bad_channels: Array | None = None
     follower: Follower | None = None  # if it follows the socket
+    recognition: Recognition | None = None  # if it judges the decoder's output
     memory_s = 0.0  # how long an input still weighs in its result, where that is longer than the model's warm-up
 
     def __init__(self, spec: StageSpec, context: Context) -> None:

@@ -20,6 +20,7 @@ from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.model import Model
 from myoedge.edge.safety.vitals import Vitals
 from myoedge.edge.wearer.controls import WearerControls
+from myoedge.edge.wearer.locking import LockWatcher
 from myoedge.edge.wearer.touchup import TouchUp
 from myoedge.edge.wearer.usage import Day, UsageKeeper
 from myoedge.edge.wearer.warnings import VitalsKeeper
@@ -70,7 +71,7 @@ def assembled(
 ) -> Iterator[Loop]:
     """A loop with all its observers, which has yet to be entered. In standby, it waits for absent devices."""
     spawn = rig.ports.spawn
-    observers = [*observers, VitalsKeeper(outlets.read_board, spawn)]
+    observers = [*observers, VitalsKeeper(outlets.read_board, spawn), LockWatcher()]
     with contextlib.ExitStack() as stack:
         if outlets.socket_of:  # This comes first, since it fails if another loop has the rig and its files.
             server = ControlServer(outlets.socket_of, _facts(devices.amplifier, prepared.model))

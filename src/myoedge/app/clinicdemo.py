@@ -27,7 +27,7 @@ def simulated_clinic(folder: Path, wearer: Wearer) -> Iterator[Calibrator]:
 
     def cue(time_s: float) -> Array:
         if calibrators and (shown := calibrators[0].shown):
-            return protocols.following(*shown, wearer.fingers)
+            return protocols.following(*shown, time_s, wearer.fingers)
         if calibrators and calibrators[0].model:
             return protocols.showcase(time_s, wearer.fingers)
         return np.zeros(len(wearer.fingers))

@@ -11,8 +11,8 @@ from myoedge.app.rehearsal import Rehearsal
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.devices import JOINTS, TICK_S
-from myoedge.edge.control.law import finger_demand
-from myoedge.edge.model import Model, Target
+from myoedge.edge.control.laws.gesture import GestureLaw
+from myoedge.edge.model import Model
 from myoedge.edge.model.conventions import REST
 from myoedge.edge.recording import Recording
 
@@ -71,7 +71,7 @@ class _Onset:
 def _onsets(rehearsal: Rehearsal, labels: Labels) -> list[_Onset]:
     """Those that last long enough, whether or not the rig gives them a joint to move."""
     law, found = rehearsal.law, []
-    if law.target == Target.GESTURE:
+    if isinstance(law, GestureLaw):
         gestures = np.where(labels.is_known, labels.values[:, 0], REST).astype(int)
         for start, end in _runs(gestures):
             if gestures[start] != REST:
@@ -81,10 +81,9 @@ def _onsets(rehearsal: Rehearsal, labels: Labels) -> list[_Onset]:
         at_rest = [output.rest for output in law.outputs]
         known = np.where(labels.is_known[:, None], labels.values, at_rest)
         distinct, rows = np.unique(known, axis=0, return_inverse=True)
-        demands = [finger_demand(law, values) for values in distinct.tolist()]
-        ways = np.array([demand.leaning or np.sign(demand.effort) for demand in demands])[rows.ravel()]
-        for joints in filter(None, law.joints):
-            for start, end in _runs(way := ways[:, joints[0]]):
+        ways = np.array([law.intent.reader.plainly(values).ways for values in distinct.tolist()])[rows.ravel()]
+        for joints, way in zip(law.joints, ways.T, strict=True):
+            for start, end in _runs(way):
                 if way[start]:
                     is_asked = np.isin(np.arange(len(JOINTS)), joints)
                     found.append(_Onset(start, end, np.where(is_asked, float(way[start] > 0), np.nan)))

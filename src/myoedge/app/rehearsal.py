@@ -12,11 +12,12 @@ from myoedge.app.rig import Rig, read_toml
 from myoedge.edge.common import progress
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.control.devices import JOINTS, THUMB, TICK_S, Block, Sensor
-from myoedge.edge.control.law import Law
+from myoedge.edge.control.laws import Law
 from myoedge.edge.loop.status import Status
 from myoedge.edge.loop.timing import Pacer
 from myoedge.edge.model import Model
 from myoedge.edge.recording import Recording
+from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import State
 from myoedge.targets import catalog
 from myoedge.targets.amplifiers.base import ModelNeeds
@@ -54,7 +55,9 @@ class _RecordingAsAmplifier(Replay):
 
 
 def _reason(status: Status) -> str:
-    return "" if status.is_following else status.trouble or AWAITING_REST
+    if status.is_following:
+        return ""
+    return Fault.LOCKED if status.is_locked else status.trouble or AWAITING_REST
 
 
 class Stage:

@@ -13,13 +13,14 @@ from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.ledger import Ledger
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Hand
+from myoedge.edge.control.laws.gesture import GestureLaw
 from myoedge.edge.control.limits import read_limits
 from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.decoding.alignment.geometry import Geometry
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.loop.modelswap import PreparedModel
 from myoedge.edge.loop.stoplatch import StopLatch
-from myoedge.edge.model import BACKENDS, Model, Target, modelfile
+from myoedge.edge.model import BACKENDS, Model, modelfile
 from myoedge.edge.model.conventions import Unit
 from myoedge.edge.recording import Recording
 from myoedge.edge.wearer.usage import Day
@@ -120,12 +121,13 @@ class Rig:
         if pipeline.follower:
             pipeline.follower.lay_out(geometry_of(amplifier, model))
             pipeline.follower.switch(self.tuning.aligns)
-        return PreparedModel(model, pipeline, self.tuning.law(model))
+        law = self.tuning.law(model)
+        return PreparedModel(self.tuning.with_lock(model), pipeline, law)
 
     def advice(self, prepared: PreparedModel, amplifier: Driver) -> Iterator[str]:
         """What is allowed, but seldom meant."""
         model, law = prepared.model, prepared.law
-        if model and law and law.target == Target.GESTURE and not law.grips:
+        if model and isinstance(law, GestureLaw) and not law.grips:
             label = json.dumps(model.conventions.label(max(model.classes)), ensure_ascii=False)
             yield f'{self.path} maps no gesture to a grip, so the hand stays still; add [grips] with {label} = "power".'
         if model and model.conventions.unit == Unit.COUNTS and not isinstance(amplifier, Replay):

@@ -9,7 +9,8 @@ from myoedge.app.rehearsal import Rehearsal
 from myoedge.cli.logplot import STYLES
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.control.devices import JOINTS
-from myoedge.edge.control.law import GRIPS
+from myoedge.edge.control.grips import GRIPS
+from myoedge.edge.control.laws.gesture import GestureLaw
 from myoedge.edge.model import Model, Target
 from myoedge.edge.model.conventions import REST
 from myoedge.edge.recording import Recording
@@ -32,10 +33,11 @@ def _gestures(axes: Axes, rehearsal: Rehearsal, labels: Labels, recording: Recor
     numbers = np.unique(labels.values[labels.is_known])
     places = np.where(labels.is_known, np.searchsorted(numbers, labels.values[:, 0]), np.nan)
     axes.step(rehearsal.time_s, places, where="post", color=plots.TRUE)
+    grips = rehearsal.law.grips if isinstance(rehearsal.law, GestureLaw) else {}
     grip_names = {pose: name for name, pose in GRIPS.items()}
     texts = []
     for number in map(int, numbers):
-        label, pose = recording.conventions.label(number)[:20], rehearsal.law.grips.get(number)
+        label, pose = recording.conventions.label(number)[:20], grips.get(number)
         does = "rest" if number == REST else "no grip" if pose is None else grip_names.get(pose, "own pose")
         texts.append(label if label.lower() == does else f"{label} ({does})")
     axes.set_yticks(range(len(texts)), texts)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from myoedge.edge.control.law import GRIPS
+from myoedge.edge.control.grips import GRIPS
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.clearance import Clearance
 from myoedge.targets import catalog

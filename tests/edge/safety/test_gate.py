@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from myoedge.edge.control import law
+from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import PRESS_LOAD, TICK_S, ZEROS, Feedback
-from myoedge.edge.control.law import Demand
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate

@@ -5,8 +5,8 @@ import math
 
 import pytest
 
+from myoedge.edge.control.demand import HOLD, INVALID, REST, Demand
 from myoedge.edge.control.devices import Feedback
-from myoedge.edge.control.law import HOLD, INVALID, REST, Demand
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate

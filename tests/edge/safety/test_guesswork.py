@@ -1,7 +1,7 @@
 import pytest
 
+from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback
-from myoedge.edge.control.law import Demand
 from myoedge.edge.safety.guesswork import despite_guesses
 
 GUESSED = ("guessed",) * 5 + ("reckoned",)

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
+from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback
-from myoedge.edge.control.law import Demand
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.release import Release
 from myoedge.targets import catalog

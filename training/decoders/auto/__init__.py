@@ -7,14 +7,13 @@ from myoedge.edge.model import StageSpec, Target
 from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset
 from myoedge.training.decoders import Fitted, Options
-from myoedge.training.decoders.auto import angle, atlas, force, front, gesture
-from myoedge.training.decoders.auto.examples import Examples, movements_of
+from myoedge.training.decoders.auto import angle, atlas, force, front, gesture, recognition
+from myoedge.training.decoders.auto.examples import FIRM_PERCENTILE, MOVING_SHARE, Examples, movements_of
 from myoedge.training.decoders.auto.front import Front
+from myoedge.training.decoders.auto.repertoire import repertoire_of
 
 MAX_EXAMPLES = {Target.FORCE: 6000, Target.ANGLE: 12_000, Target.GESTURE: 12_000}  # for a fit of seconds on a board
 ATLAS_MIXTURES = 2000
-MOVING_SHARE = 0.15  # of a firm movement
-FIRM_PERCENTILE = 95
 HEADS = {Target.FORCE: force.head, Target.ANGLE: angle.head, Target.GESTURE: gesture.head}
 
 
@@ -39,10 +38,13 @@ def finish(target: Target, fitted: Front, examples: Examples, rest: Array, optio
     """`rest` is each finger's resting value."""
     examples = examples.thinned(MAX_EXAMPLES[target])
     align = _align_stage(target, fitted, examples, rest, options.seed)
-    return Fitted(fitted.signal, [*fitted.stages, align, *HEADS[target](fitted, examples, options)])
+    repertoire = repertoire_of(examples, target, rest)
+    head = HEADS[target](fitted, examples, repertoire, options)
+    recognising = recognition.stages(target, fitted, examples, repertoire, head[-1], options.seed)
+    return Fitted(fitted.signal, [*fitted.stages, align, *head, *recognising])
 
 
 def fit(data: Dataset, options: Options) -> Fitted:
-    fitted, examples = front.fit(data, front.signal_for(data, options))
     rest = np.array([output.rest for output in infer.outputs_of(data)])
+    fitted, examples = front.fit(data, front.signal_for(data, options), rest)
     return finish(data.target, fitted, examples, rest, options)

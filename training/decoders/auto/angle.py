@@ -9,6 +9,7 @@ from myoedge.training.decoders import Options
 from myoedge.training.decoders.auto import forests
 from myoedge.training.decoders.auto.examples import Examples
 from myoedge.training.decoders.auto.front import Front
+from myoedge.training.decoders.auto.repertoire import Repertoire
 from myoedge.training.decoders.common import linear_stage
 
 AXES = 48  # hold nearly all of the variance of a dense grid
@@ -18,7 +19,7 @@ PENALTY = 0.03
 KERNEL_SHARE = 0.65  # of the blend
 
 
-def head(front: Front, examples: Examples, options: Options) -> list[StageSpec]:
+def head(front: Front, examples: Examples, repertoire: Repertoire, options: Options) -> list[StageSpec]:
     x = examples.flat
     y = examples.labels
     mean = x.mean(axis=0)

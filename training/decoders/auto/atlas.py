@@ -13,6 +13,7 @@ FULL_CHANNELS = 24  # up to here the scatter is known along every axis
 AXES_PER_MOVEMENT = 2  # with more channels. Further axes could explain a shift away
 AXES = (12, 24)
 ACTIVE_SHARE = 0.4  # of the way from rest to a typical contraction
+FIRM_SHARE = 0.6  # of a typical contraction's amplitude. Little that an arm does by the way is so loud.
 MIN_MAPS = 4  # of a movement, for it to count
 MAPS_PER_PROTOTYPE = 10
 FINGER_PROTOTYPES = 5  # for each finger and way, since efforts and companions differ; a gesture has one
@@ -85,10 +86,11 @@ def align_stage(front: Front, target: Target, maps: Array, movements: Array, is_
         "lags": LAGS,
         "rest_level": rest_level,
         "active_level": active_level,
+        "firm_level": max(active_level, firm_level + float(np.log(FIRM_SHARE))),
         "other_spread": float(np.hypot(np.sqrt(other_variance), OTHER_SHARE * CHANNEL_SPREAD[is_envelope])),
         "gain_spread": GAIN_SPREAD[is_envelope],
         "overall": (gesture_rule if target == Target.GESTURE else Overall.IGNORED).value,
         "limit": LIMITS[target],
     }
     inputs = ("levels", "muscle", "waveform") if front.stage("waveform") else ("levels", "muscle")
-    return StageSpec("align", "aligned", inputs, params, {key: floats(value) for key, value in arrays.items()})
+    return StageSpec("follow", "aligned", inputs, params, {key: floats(value) for key, value in arrays.items()})

@@ -1,5 +1,6 @@
 """Training examples as `auto` sees them, and the sample of them that a model carries for touch-ups."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,10 @@ from myoedge.edge.model import Target
 KEPT_VALUES = 400_000  # under a megabyte
 KEPT_ROWS = (200, 3000)
 QUIET_PERCENTILE = 10  # of the overall level: rest, where no label says so
+REST_RANGE = 0.4  # of the log amplitude, above that level
 MANY_CHANNELS = 48  # so many tell the fingers apart by place alone, and average their noise away
+MOVING_SHARE = 0.15  # of a firm movement
+FIRM_PERCENTILE = 95
 LAGS = 2  # the rows of a waveform that are maps; any others are pairs
 
 
@@ -23,6 +27,7 @@ class Examples:
     waveform: Array  # rows x (lags + any pairs) x channels; of no size where there is none
     acc: Array
     labels: Array
+    is_idle: Array  # No finger was meant to move then, nor within a second of it.
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -45,9 +50,22 @@ class Examples:
         return np.asarray(level <= np.percentile(level, QUIET_PERCENTILE))
 
     @property
+    def is_quiet(self) -> Array:
+        """Rest itself, without the movements of the arm that may have been labelled as rest."""
+        level = self.levels[:, 0].mean(axis=1)
+        at_rest = self.at_rest
+        return np.asarray(at_rest & (level <= np.percentile(level[at_rest], QUIET_PERCENTILE) + REST_RANGE))
+
+    @property
+    def aligned(self) -> Array:
+        """As the alignment gives them, one row of numbers each."""
+        parts = self.levels, self.waveform
+        return floats(np.hstack([part.reshape(len(self), math.prod(part.shape[1:])) for part in parts]))
+
+    @property
     def flat(self) -> Array:
-        """As the stages give them, one row of numbers each."""
-        return floats(np.hstack([part.reshape(len(self), -1) for part in (self.levels, self.waveform, self.acc)]))
+        """The same, with any acceleration."""
+        return floats(np.hstack([self.aligned, self.acc]))
 
     def thinned(self, most: int) -> "Examples":
         """Evenly in time; gestures keep equal shares, so that a long rest crowds none out."""
@@ -61,7 +79,7 @@ class Examples:
         if self.waveform.shape[1] > LAGS:
             parts.append(geometry.moved_pairs(self.waveform[:, LAGS:], shift))
         levels = floats(geometry.moved(self.levels, shift) + log_gains)
-        return Examples(levels, np.concatenate(parts, axis=1), self.acc, self.labels)
+        return Examples(levels, np.concatenate(parts, axis=1), self.acc, self.labels, self.is_idle)
 
     def to_arrays(self) -> dict[str, Array]:
         kept = self.thinned(int(np.clip(KEPT_VALUES // self[:1].flat.size, *KEPT_ROWS)))
@@ -72,15 +90,21 @@ class Examples:
     def from_arrays(cls, arrays: dict[str, Array]) -> "Examples":
         levels = floats(arrays["example-levels"])
         waveform = floats(arrays.get("example-waveform", levels[:, :0]))
-        return cls(levels, waveform, arrays.get("example-acc", levels[:, 0, :0]), arrays["example-labels"])
+        labels = arrays["example-labels"]
+        is_idle = np.asarray(arrays.get("example-is_idle", ~labels.reshape(len(labels), -1).any(axis=1)))
+        return cls(levels, waveform, arrays.get("example-acc", levels[:, 0, :0]), labels, is_idle)
+
+
+def offsets_of(labels: Array, target: Target, rest: Array) -> Array:
+    """How far each finger is from its rest. The sensors of angles need not share a unit, so those become shares."""
+    away = labels - rest
+    return np.asarray(away / (np.percentile(np.abs(away), 99, axis=0) + 1e-12) if target == Target.ANGLE else away)
 
 
 def movements_of(labels: Array, target: Target, rest: Array) -> tuple[Array, Array]:
     """Each example's main movement, as a number, and its size. A movement is a gesture, or one finger one way."""
     if target == Target.GESTURE:
         return labels, (labels != 0).astype(float)
-    away = labels - rest
-    if target == Target.ANGLE:  # their sensors need not share a unit
-        away = away / (np.percentile(np.abs(away), 99, axis=0) + 1e-12)
+    away = offsets_of(labels, target, rest)
     both = np.hstack([away, -away])
     return both.argmax(axis=1), both.max(axis=1)

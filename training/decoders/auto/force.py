@@ -1,26 +1,24 @@
 """Force: forests read the pattern, and its strength scales their answer. With few channels, ridge regression helps."""
 
 import dataclasses
-from dataclasses import dataclass
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
-from myoedge.edge.common.schema import Json
-from myoedge.edge.decoding.stages.patterns import strength
 from myoedge.edge.kernels.reference.levels import pattern
 from myoedge.edge.model import StageSpec
 from myoedge.training.decoders import Options
-from myoedge.training.decoders.auto import forests
-from myoedge.training.decoders.auto.examples import QUIET_PERCENTILE, Examples
+from myoedge.training.decoders.auto import forests, steering
+from myoedge.training.decoders.auto.examples import Examples
 from myoedge.training.decoders.auto.front import Front
+from myoedge.training.decoders.auto.repertoire import JOINING_SHARE, Repertoire
+from myoedge.training.decoders.auto.strength import LEAST_STRENGTH, Scale
 from myoedge.training.decoders.common import linear_stage
 
 MIXTURES = 8000
 MIXED_FROM_SHARE = 0.1  # of the largest force; weaker windows are mostly noise
 COMPONENTS = 12  # twice the movements of three fingers
 EXPONENTS = (1.0, 1.2)  # force grows at least as fast as amplitude, and a little faster on a dense grid
-LEAST_STRENGTH = 0.1  # under it, a force over the strength is noise
 PATTERN_PENALTY = 1e-3
 
 # Past a movement's top in training, its force follows the strength.
@@ -37,29 +35,9 @@ TRIAL_TREES = 8
 TRIAL_MIXTURES = 2000
 SHARES = np.linspace(0, 1, 11)
 
-
-@dataclass(frozen=True)
-class Scale:
-    """How channel powers add up to one overall level."""
-
-    weights: Array
-    floor: Array  # each channel's power at rest
-
-    @classmethod
-    def of(cls, power: Array) -> "Scale":
-        mean = power.mean(axis=0) + 1e-24
-        overall = (power / mean).mean(axis=1)
-        floor = power[overall <= np.percentile(overall, QUIET_PERCENTILE)].mean(axis=0)
-        # Loud channels count for less than their power, and those that never change for nothing.
-        weights = np.maximum(1 - floor / mean, 0.01) / np.sqrt(mean + 0.1 * np.median(mean))
-        return cls(floats(weights / (weights @ mean)), floor)
-
-    def strength(self, power: Array) -> Array:
-        return strength(power, self.weights, float(self.floor @ self.weights))
-
-    def stage(self, kind: str, inputs: tuple[str, ...], params: Json) -> StageSpec:
-        params = params | {"floor": float(self.floor @ self.weights)}
-        return StageSpec(kind, kind, inputs, params, {"weights": self.weights})
+# Deciding first which fingers move stops crosstalk, but coarsens graded forces. So it is added only where needed.
+CROSSTALK_PERCENTILE = 90
+MAX_CROSSTALK = 0.22
 
 
 def with_mixtures(power: Array, force: Array, count: int, seed: int) -> tuple[Array, Array]:
@@ -163,10 +141,13 @@ def _least(force: Array) -> Array:
     return floats(np.where(pushes_back, -np.inf, 0))
 
 
-def _forest_share(power: Array, amplitudes: Array, force: Array, options: Options) -> float:
-    """The blend that errs least on stretches that were left out. Of equal ones, that with the most forest."""
+def _left_out(power: Array, amplitudes: Array, force: Array, options: Options) -> tuple[float, Array]:
+    """The forests' share that errs least on stretches that were left out, and what that blend makes of them.
+
+    Of equally good blends, the one with the most forest is taken.
+    """
     folds = np.arange(len(force)) // min(STRETCH_ROWS, len(force) // FOLDS) % FOLDS
-    errors = np.zeros(len(SHARES))
+    by_forests, by_ridge = force.astype(float), force.astype(float)
     for fold in range(FOLDS):
         known = folds != fold
         if not force[known].any():
@@ -174,14 +155,18 @@ def _forest_share(power: Array, amplitudes: Array, force: Array, options: Option
         reader = _PatternReader(
             power[known], force[known], TRIAL_MIXTURES, dataclasses.replace(options, trees=TRIAL_TREES)
         )
-        by_forests = reader.estimate(power[~known])
+        by_forests[~known] = reader.estimate(power[~known])
         weights, bias = _ridge(amplitudes[known], force[known])
-        by_ridge = amplitudes[~known] @ weights + bias
-        for n, share in enumerate(SHARES):
-            errors[n] += np.square(
-                np.maximum(share * by_forests + (1 - share) * by_ridge, _least(force)) - force[~known]
-            ).sum()
-    return float(SHARES[::-1][errors[::-1].argmin()])
+        by_ridge[~known] = amplitudes[~known] @ weights + bias
+    blends = {float(s): np.maximum(s * by_forests + (1 - s) * by_ridge, _least(force)) for s in SHARES[::-1]}
+    return min(blends.items(), key=lambda blend: np.square(blend[1] - force).sum())
+
+
+def _crosstalk(estimate: Array, force: Array) -> float:
+    """How large the fingers that should be still come out in a firm movement, as a share of the one that moves."""
+    sizes = np.abs(force).max(axis=1, keepdims=True)
+    errors = np.abs(estimate - force) * (np.abs(force) < JOINING_SHARE * sizes) / (sizes + 1e-12)
+    return float(np.percentile(errors.max(axis=1)[sizes[:, 0] > FIRM_SHARE * sizes.max()], CROSSTALK_PERCENTILE))
 
 
 def _unpacking(name: str, front: Front, start: int, count: int, *, squared: bool) -> StageSpec:
@@ -189,22 +174,25 @@ def _unpacking(name: str, front: Front, start: int, count: int, *, squared: bool
     return StageSpec("amplitudes", name, ("aligned",), params)
 
 
-def head(front: Front, examples: Examples, options: Options) -> list[StageSpec]:
+def head(front: Front, examples: Examples, repertoire: Repertoire, options: Options) -> list[StageSpec]:
     channels = front.signal.channels
     power = front.power(examples.levels[:, 0])
     force = examples.labels
     stages = [_unpacking("powers", front, 0, channels, squared=True)]
     stages += _PatternReader(power, force, MIXTURES, options).stages()
     amplitudes = np.sqrt(front.power(examples.levels[:, 1:])).reshape(len(examples), -1)
-    share = _forest_share(power, amplitudes, force, options) if amplitudes.size else 1.0
-    if share == 1:
+    if not amplitudes.size:  # A dense grid needs no help.
         return stages
-    weights, bias = _ridge(amplitudes, force)
-    blend = np.vstack([share * np.eye(force.shape[1]), (1 - share) * weights])
-    return [
-        *stages,
-        _unpacking("amplitudes", front, channels, amplitudes.shape[1], squared=False),
-        StageSpec("join", "both", ("extrapolate", "amplitudes")),
-        linear_stage("blend", "both", blend, (1 - share) * bias),
-        StageSpec("at-least", "force", ("blend",), arrays={"least": _least(force)}),
-    ]
+    share, estimate = _left_out(power, amplitudes, force, options)
+    if share < 1:
+        weights, bias = _ridge(amplitudes, force)
+        blend = np.vstack([share * np.eye(force.shape[1]), (1 - share) * weights])
+        stages += [
+            _unpacking("amplitudes", front, channels, amplitudes.shape[1], squared=False),
+            StageSpec("join", "both", ("extrapolate", "amplitudes")),
+            linear_stage("blend", "both", blend, (1 - share) * bias),
+            StageSpec("at-least", "force", ("blend",), arrays={"least": _least(force)}),
+        ]
+    if _crosstalk(estimate, force) > MAX_CROSSTALK and force.shape[1] <= steering.MAX_FINGERS:
+        stages += steering.stages(front, examples, repertoire, stages[-1], options.seed)
+    return stages

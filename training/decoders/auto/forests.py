@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sklearn.cluster import KMeans
 from sklearn.ensemble import ExtraTreesRegressor
 
 from myoedge.edge.common.arrays import Array, floats
@@ -13,6 +14,8 @@ from myoedge.training.decoders import Options
 
 FOREST_BYTES = 3_000_000  # leaves room for the rest in a file of 5 MB
 LEAF_BYTES = 16  # with the split above it
+CLUSTER_ROUNDS = 10
+CLUSTER_ROWS = 10  # for each cluster, at the least on average
 FINGER_TREES = 32
 FINGER_LEAF = 5  # examples
 FINGER_FEATURES = 0.35  # the share tried at each split
@@ -42,3 +45,12 @@ def main_axes(x: Array, count: int) -> tuple[Array, Array]:
     """The main axes of `x` about the origin, and its mean square along each."""
     sizes, axes = np.linalg.eigh((x.T @ x).astype(float) / len(x))
     return floats(axes[:, ::-1][:, :count]), np.maximum(sizes[::-1][:count], 0)
+
+
+def clusters(x: Array, most: int, seed: int) -> list[Array]:
+    """The rows of each group of similar ones."""
+    count = min(most, len(np.unique(x, axis=0)) // CLUSTER_ROWS)
+    groups = np.zeros(len(x))
+    if count > 1:
+        groups = KMeans(count, init="random", n_init=1, max_iter=CLUSTER_ROUNDS, random_state=seed).fit_predict(x)
+    return [np.flatnonzero(groups == group) for group in np.unique(groups)]

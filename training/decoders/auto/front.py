@@ -9,10 +9,17 @@ from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.kernels.reference.stream import FLAT_SAMPLES
 from myoedge.edge.model import Signal, StageSpec, Target
 from myoedge.training.data import infer
-from myoedge.training.data.dataset import Dataset, windows
+from myoedge.training.data.dataset import Dataset, Windows, windows
 from myoedge.training.decoders import Options
 from myoedge.training.decoders.auto import checks
-from myoedge.training.decoders.auto.examples import MANY_CHANNELS, QUIET_PERCENTILE, Examples
+from myoedge.training.decoders.auto.examples import (
+    FIRM_PERCENTILE,
+    MANY_CHANNELS,
+    MOVING_SHARE,
+    QUIET_PERCENTILE,
+    Examples,
+    movements_of,
+)
 from myoedge.training.decoders.gestures import acc_stage, with_acc
 
 STEP_S = 1 / 32
@@ -42,6 +49,7 @@ LAGS_S = (0.001, 0.003)  # differences over these stress about 300 and 100 Hz
 SHARPENED_FROM_HZ = 400  # a slower stream is nearly white as it is
 CORRELATION_RIDGE = 0.05  # keeps the logarithm finite on a few samples
 ACC_WINDOW_S = 0.1
+IDLE_S = 1.0  # Nearer to a movement than this, the wearer may be late or early for its cue.
 
 
 @dataclass
@@ -58,6 +66,12 @@ class Front:
     @property
     def floor(self) -> float:
         return float(next(stage for stage in self.stages if stage.name == "levels").params["floor"])
+
+    @property
+    def window(self) -> Array:
+        """How the map of a contraction weighs the last steps, oldest first."""
+        windows = next(stage for stage in self.stages if stage.name == "levels").arrays["windows"]
+        return windows[0] if len(windows) else floats(GESTURE_WINDOW) / sum(GESTURE_WINDOW)
 
     def power(self, levels: Array) -> Array:
         return floats(np.maximum(np.exp(2 * levels) - self.floor, 0))
@@ -103,12 +117,12 @@ def _hurried(levels: StageSpec) -> StageSpec:
     return dataclasses.replace(levels, name="hurried", params=levels.params | {"time_constants_s": time_constants_s})
 
 
-def waveform_stage(signal: Signal, floor: float) -> StageSpec:
+def waveform_stage(signal: Signal, floor: float, steps: int) -> StageSpec:
     first = max(1, round(LAGS_S[0] * signal.rate_hz))
     lags = [first, max(first + 1, round(LAGS_S[1] * signal.rate_hz))]
     pairs = 1 < signal.channels <= MAX_PAIRED_CHANNELS
     params = {
-        "steps": len(GESTURE_WINDOW),
+        "steps": steps,
         "lags": lags,
         "pairs": pairs,
         "sharpens": signal.rate_hz >= SHARPENED_FROM_HZ,
@@ -119,8 +133,8 @@ def waveform_stage(signal: Signal, floor: float) -> StageSpec:
     return StageSpec("waveform", "waveform", ("filtered", "contact"), params, {"usual": usual})
 
 
-def has_waveform(signal: Signal) -> bool:
-    return signal.highpass_hz is not None and signal.channels < MANY_CHANNELS
+def has_waveform(target: Target, signal: Signal) -> bool:
+    return target != Target.ANGLE and signal.highpass_hz is not None and signal.channels < MANY_CHANNELS
 
 
 @dataclass(frozen=True)
@@ -132,7 +146,17 @@ class Kept:
     waveform: bool
 
 
-def fit(data: Dataset, signal: Signal, kept: Kept | None = None) -> tuple[Front, Examples]:
+def _idle(rows: Windows, target: Target, rest: Array, rate_hz: float) -> Array:
+    sizes = movements_of(rows.labels, target, rest)[1]
+    is_moving = sizes > MOVING_SHARE * np.percentile(sizes[sizes > 0] if sizes.any() else sizes, FIRM_PERCENTILE)
+    # The recordings are laid end to end, further apart than any reaction takes.
+    time_s = (rows.sample + rows.trial * float(rows.sample.max())) / rate_hz + 2 * IDLE_S * rows.trial
+    moving_s = time_s[is_moving]
+    return np.asarray(np.searchsorted(moving_s, time_s - IDLE_S) == np.searchsorted(moving_s, time_s + IDLE_S))
+
+
+def fit(data: Dataset, signal: Signal, rest: Array, kept: Kept | None = None) -> tuple[Front, Examples]:
+    """`rest` is each finger's resting value."""
     every = int(sum(r.samples for r in data.recordings) / signal.step_samples) // MAX_ROWS + 1
     can_lag = signal.highpass_hz is not None and signal.step_samples >= FLAT_SAMPLES
     plain = StageSpec("power", "plain", ("energy", "filtered"), {"lagged": False})
@@ -144,8 +168,8 @@ def fit(data: Dataset, signal: Signal, kept: Kept | None = None) -> tuple[Front,
 
     floor = kept.floor if kept and kept.floor else _floor(data.target, signal, seen["plain"])
     features = [levels_stage(data.target, signal, floor)]
-    if kept.waveform if kept else data.target == Target.GESTURE and has_waveform(signal):
-        features.append(waveform_stage(signal, floor))
+    if kept.waveform if kept else has_waveform(data.target, signal):
+        features.append(waveform_stage(signal, floor, features[0].arrays["windows"].shape[1]))
     if signal.acc_channels:
         features.append(acc_stage(signal.rate_hz, ACC_WINDOW_S))
     texture = checks.texture_stage(signal)
@@ -160,7 +184,8 @@ def fit(data: Dataset, signal: Signal, kept: Kept | None = None) -> tuple[Front,
             stage.arrays["usual"] = floats(waveform.mean(axis=0))
     copies = checks.copies_per_sample(data)
     stages.append(checks.muscle_stage(signal, texture, rows.values["texture"], power.params["lagged"], copies))
-    examples = Examples(levels, waveform, rows.values.get("acceleration", levels[:, 0, :0]), rows.labels)
+    acc = rows.values.get("acceleration", levels[:, 0, :0])
+    examples = Examples(levels, waveform, acc, rows.labels, _idle(rows, data.target, rest, signal.rate_hz))
     if hurried:
         examples += dataclasses.replace(examples, levels=rows.values["hurried"])[::HURRIED_EVERY]
     return Front(signal, any(recording.wraps for recording in data.recordings), stages), examples

@@ -9,6 +9,8 @@ from myoedge.training.decoders import Options
 from myoedge.training.decoders.auto import forests
 from myoedge.training.decoders.auto.examples import LAGS, Examples
 from myoedge.training.decoders.auto.front import MAX_PAIRED_CHANNELS, Front
+from myoedge.training.decoders.auto.mixing import added
+from myoedge.training.decoders.auto.repertoire import Repertoire
 from myoedge.training.decoders.common import linear_stage
 
 ROWS = 12_000
@@ -33,22 +35,6 @@ BIAS = 0.17  # with six gestures
 BIAS_PER_LOG_GESTURES = 0.35  # among more of them, the right one leads by less
 
 
-def _with_rest(some: Examples, rest: Examples, log_efforts: Array) -> Examples:
-    """The same contractions, made harder or gentler. What a gentler one loses, the noise and tone of rest replace."""
-    own = np.exp(2 * (some.levels + log_efforts[:, None, None]))
-    rest_shares = np.maximum(-np.expm1(2 * log_efforts), 0) * (some.labels != 0)
-    power = own + rest_shares[:, None, None] * np.exp(2 * rest.levels)
-    waveform = some.waveform.copy()
-    if waveform.size:
-        share = own[:, :1] / power[:, :1]
-        differences = share * np.exp(2 * waveform[:, :LAGS]) + (1 - share) * np.exp(2 * rest.waveform[:, :LAGS])
-        waveform[:, :LAGS] = np.log(differences) / 2
-    if waveform.shape[1] > LAGS:
-        waveform[:, LAGS:] *= np.sqrt(share * share.transpose(0, 2, 1))
-        waveform[:, LAGS:] += np.sqrt((1 - share) * (1 - share).transpose(0, 2, 1)) * rest.waveform[:, LAGS:]
-    return Examples(floats(np.log(power) / 2), waveform, some.acc, some.labels)
-
-
 def _balanced(examples: Examples, rows: int, rng: np.random.Generator) -> Examples:
     classes = np.unique(examples.labels)
     each = max(LEAF, rows // len(classes))
@@ -60,11 +46,11 @@ def _balanced(examples: Examples, rows: int, rng: np.random.Generator) -> Exampl
 def varied(examples: Examples, is_envelope: bool, rows: int, rng: np.random.Generator) -> Examples:
     """The gestures at other efforts and with other gains."""
     some = _balanced(examples, rows, rng)
-    rest = examples[rng.choice(np.flatnonzero(examples.at_rest), len(some))]
+    rest = examples[rng.choice(np.flatnonzero(examples.is_quiet), len(some))]
     # Some examples change little and some much, so the forest is sharp near the calibration and sound far from it.
     sizes = floats(rng.uniform(0, np.sqrt(3), len(some)))
     spreads = sizes * np.where(some.labels == 0, REST_SPREAD, EFFORT_SPREAD[is_envelope])
-    some = _with_rest(some, rest, floats(spreads * rng.normal(size=len(some)).clip(-MAX_SPREADS, MAX_SPREADS)))
+    some = added([(some, np.exp(spreads * rng.normal(size=len(some)).clip(-MAX_SPREADS, MAX_SPREADS)))], rest)
     maps = some.levels[:, :1]
     contrasts = floats(rng.normal(0, CONTRAST_SPREAD, (len(some), 1, 1))) * (maps - maps.mean(axis=2, keepdims=True))
     gains = GAIN_SPREAD[is_envelope] * rng.standard_normal(maps.shape, np.float32)
@@ -111,7 +97,7 @@ def _directions(examples: Examples, is_envelope: bool) -> Array:
     return floats(np.hstack(found))
 
 
-def head(front: Front, examples: Examples, options: Options) -> list[StageSpec]:
+def head(front: Front, examples: Examples, repertoire: Repertoire, options: Options) -> list[StageSpec]:
     is_envelope = front.signal.highpass_hz is None
     examples = varied(examples, is_envelope, ROWS, np.random.default_rng(options.seed))
     directions = _directions(examples, is_envelope)

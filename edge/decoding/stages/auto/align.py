@@ -27,11 +27,12 @@ class Align(Stage):
     The second input is 1 while the signal is not from muscles. A third is a waveform, which moves with the levels.
     """
 
+    FOLLOWER = Follower
     follower: Follower
 
     def __init__(self, spec: StageSpec, context: Context) -> None:
         grids = context.signal.grids
-        self.follower = Follower(spec, Geometry(grids, bool(grids and spec.params["wraps"])))
+        self.follower = self.FOLLOWER(spec, Geometry(grids, bool(grids and spec.params["wraps"])))
         super().__init__(spec, context)
 
     def reset(self) -> None:

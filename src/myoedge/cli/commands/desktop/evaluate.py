@@ -8,7 +8,7 @@ from myoedge.edge.common.files import check_output, write_bytes
 from myoedge.edge.common.schema import Json
 from myoedge.edge.model import modelfile
 from myoedge.training import evaluation
-from myoedge.training.evaluation import holds
+from myoedge.training.evaluation import holds, letthrough
 
 EXAMPLE = "myoedge evaluate wearer.myo sim/multi-*.npz"
 
@@ -26,7 +26,7 @@ def _text(scores: Json) -> str:
     head = (
         f"{scores['decoder']}, {scores['target']}: {scores['updates']} updates, {scores['undecoded']} without a result"
     )
-    head += "\n" + holds.in_words(scores)
+    head += "\n" + holds.in_words(scores) + "\n" + letthrough.in_words(scores["let_through"])
     if "fingers" in scores:
         fingers = scores["fingers"]
         rows = [[key, *(one[key] for one in fingers.values()), scores[key]] for key in next(iter(fingers.values()))]
@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
     pipeline = options.pipeline(args, model)
     data = evaluation.dataset_for(model, options.recordings(args, model), args.reps, args.outputs)
     traces = evaluation.traces(model, data, pipeline)
-    scores = evaluation.scores(model, traces)
+    scores = evaluation.scores(model, traces) | {"let_through": evaluation.let_through(model, traces)}
     if args.report:
         from myoedge.training.evaluation.report import page
 

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 MAX_TONE_MVC = 0.15
 HELD_S = 1.0  # the time constant while the hand is held, when the wearer is trying to rest
 FOLLOWING_S = 10.0  # and while it follows: slow beside any movement that is meant
-OPEN_UNDER = 0.2  # of a finger's range: a hand that is this open holds nothing
 FADING_S = 3.0  # of a tone that has gone
 
 

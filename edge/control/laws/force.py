@@ -1,0 +1,38 @@
+"""The law for decoded forces, which set each finger's speed or its position."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from myoedge.edge.control.demand import OPEN_UNDER
+from myoedge.edge.control.devices import THUMB, Feedback
+from myoedge.edge.control.laws.fingers import FingerLaw, Wish
+from myoedge.edge.model import Output
+
+
+class Mode(StrEnum):
+    """What a decoded force sets. Angles and gestures always set the position."""
+
+    VELOCITY = "velocity"
+    POSITION = "position"
+
+
+@dataclass(kw_only=True)
+class ForceLaw(FingerLaw):
+    """More force also grips harder."""
+
+    mode: Mode
+
+    @property
+    def sets_pose(self) -> bool:
+        return self.mode == Mode.POSITION
+
+    def wish(self, output: Output, size: float) -> Wish:
+        if self.sets_pose:
+            return Wish(goal=size, speed=1.0, effort=size)
+        return Wish(goal=1.0 if size > 0 else 0.0, speed=abs(size), effort=size)
+
+    def may_hold_by_force(self, feedback: Feedback | None) -> bool:
+        if not self.sets_pose:
+            return False
+        digits = [joint for joints in self.joints for joint in joints if joint <= THUMB]
+        return feedback is None or feedback.may_hold_something(OPEN_UNDER, digits)

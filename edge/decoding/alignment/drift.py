@@ -1,0 +1,46 @@
+"""Follows gains that change slowly, as when an electrode dries out, from as little as two movements."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Floats, floats
+from myoedge.edge.decoding.alignment.atlas import MAX_LOG_GAIN
+
+NEWEST_SHARE = 0.4  # of a movement's error; the rest comes from its earlier maps
+LEAST_MAPS = 3  # of a movement, before it has a say
+RECENT_MAPS = 40  # ten seconds of contractions
+TOLERANCE = 0.12  # of the log amplitude. Two movements agree on an error this small by chance.
+RATE = 0.15  # of the agreed error, which each map corrects
+
+
+class _Witness(NamedTuple):
+    """What one movement has lately said of the gains."""
+
+    error: Floats
+    maps: int
+    last_map: int
+
+
+class Drift:
+    """A gain changes every movement alike, and a change in how one is made does not. So all recent ones must agree."""
+
+    def __init__(self, log_gains: Floats) -> None:
+        self.log_gains = log_gains  # of the electrodes as they are numbered, wherever they sit
+        self._witnesses: dict[int, _Witness] = {}
+        self._maps = 0
+
+    def learn(self, movement: int, error: Floats) -> None:
+        """`error` is by how much each electrode is louder than it should be in this movement."""
+        self._maps += 1
+        error = floats(error - np.median(error))  # What all share is effort.
+        witnesses = {n: one for n, one in self._witnesses.items() if self._maps - one.last_map <= RECENT_MAPS}
+        earlier, maps, _ = witnesses.get(movement, (error, 0, 0))
+        witnesses[movement] = _Witness(floats(earlier + NEWEST_SHARE * (error - earlier)), maps + 1, self._maps)
+        errors = np.array([one.error for one in witnesses.values() if one.maps >= LEAST_MAPS])
+        before = self.log_gains
+        if len(errors) > 1:
+            agreed = np.maximum(errors.min(axis=0) - TOLERANCE, 0) + np.minimum(errors.max(axis=0) + TOLERANCE, 0)
+            self.log_gains = floats(np.clip(before + RATE * agreed, -MAX_LOG_GAIN, MAX_LOG_GAIN))
+        change = self.log_gains - before
+        self._witnesses = {n: one._replace(error=one.error - change) for n, one in witnesses.items()}

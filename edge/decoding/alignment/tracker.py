@@ -1,0 +1,126 @@
+"""A follower that also finds its way back to a placing that it knows, and keeps up with gains that drift."""
+
+import dataclasses
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Floats
+from myoedge.edge.decoding.alignment.drift import Drift
+from myoedge.edge.decoding.alignment.follower import Follower
+from myoedge.edge.decoding.alignment.geometry import COARSE, Shift
+from myoedge.edge.decoding.alignment.search import Finding
+
+# Costs are logarithms of the misfit, as in the search.
+FITS = 0.7  # A map that costs less shows one of the calibrated movements.
+BETTER = 0.5  # by which one placing must explain a map better than another, for the map to speak for it
+AS_WELL = 0.2  # Some movements look much the same after a turn.
+MAPS_TO_RETURN = 3  # of each of two movements, which the placing must fit
+BETTER_TO_RETURN = 5  # maps
+PLACINGS = 4  # that are remembered, besides the calibration's
+OTHER_GAINS = 0.3  # Log gains that differ by this much, as a root mean square, make another placing.
+# Movements that were never shown can resemble turned ones, but only loosely. So a shift needs one of these two.
+CLOSE_MATCH = 0.45
+GREAT_SAVING = 0.8
+LEAST_VARIETY = 1.7  # of the movements that a shift explains. One alone may just be a movement of the wrist.
+
+
+@dataclass
+class Placing:
+    """How the electrodes once sat."""
+
+    shift: Shift
+    fitted_gains: Floats
+    overall: float
+    drift: Floats
+    # Since a map last spoke against it: those of each movement that it has fitted, and those that it has fitted better.
+    fitting: Counter[int] = field(default_factory=Counter)
+    better_maps: int = 0
+
+    def start_again(self) -> None:
+        self.fitting.clear()
+        self.better_maps = 0
+
+    def is_like(self, other: "Placing") -> bool:
+        apart = self.fitted_gains + self.drift - other.fitted_gains - other.drift
+        return math.dist(self.shift, other.shift) < COARSE and float(np.sqrt(np.square(apart).mean())) < OTHER_GAINS
+
+
+class Tracker(Follower):
+    """A known placing has no free gains that could explain a map away, so two movements are enough to return to it."""
+
+    def forget(self) -> None:
+        self._drift = Drift(np.zeros(self._channels, np.float32))
+        super().forget()
+        self._placings = [self._present()]
+
+    def _present(self) -> Placing:
+        return Placing(self.shift, self._fitted_gains, self._overall, self._drift.log_gains)
+
+    @property
+    def all_log_gains(self) -> Floats:
+        return self.log_gains + self.geometry.moved(self._drift.log_gains, self.shift.reversed())
+
+    def undone(self, maps: Floats) -> Floats:
+        return super().undone(maps - self._drift.log_gains)
+
+    def step(self, levels: Floats) -> None:
+        super().step(levels - self._drift.log_gains)
+
+    def _nearest(self, placing: Placing, seen: Floats) -> tuple[float, int, Floats]:
+        """The map's cost if the electrodes sit like that, the movement that it then shows, and its error."""
+        aligned = self.geometry.moved(seen - placing.drift, placing.shift.reversed()) - placing.fitted_gains
+        return float(self.atlas.costs(aligned)), *self.atlas.nearest(aligned)
+
+    def _keep(self, levels: Floats) -> None:
+        super()._keep(levels)
+        seen = levels + self._drift.log_gains
+        cost, movement, error = self._nearest(self._present(), seen)
+        if better := self._better_placing(seen, cost):
+            self._return_to(better)
+        elif cost < FITS:
+            self._drift.learn(movement, self.geometry.moved(error, self.shift))
+            self._report()
+
+    def _better_placing(self, seen: Floats, present_cost: float) -> Placing | None:
+        for placing in self._placings:
+            cost, movement, _ = self._nearest(placing, seen)
+            if cost < min(FITS, present_cost + AS_WELL):
+                placing.fitting[movement] += 1
+                placing.better_maps += cost < present_cost - BETTER
+            elif present_cost < min(FITS, cost):
+                placing.start_again()
+            movements = sum(maps >= MAPS_TO_RETURN for maps in placing.fitting.values())
+            if movements > 1 and placing.better_maps >= BETTER_TO_RETURN:
+                return placing
+        return None
+
+    def _leave(self, left: Placing) -> None:
+        calibration, *others = self._placings
+        others = [placing for placing in others if not placing.is_like(left)]
+        self._placings = [calibration, *[*others, left][-PLACINGS:]]
+        for placing in self._placings:
+            placing.start_again()
+
+    def _return_to(self, placing: Placing) -> None:
+        self._leave(self._present())
+        self._drift = Drift(placing.drift)
+        self._start_at(placing.shift, placing.fitted_gains, placing.overall)
+
+    def _implied_overall(self, fitted_gains: Floats) -> float:
+        """When a few electrodes fade, the mean of all falls too, and that is no loss of effort."""
+        return float(fitted_gains.mean() - np.median(fitted_gains))
+
+    def _take(self, finding: Finding) -> None:
+        before = self._present()
+        is_far = math.dist(finding.shift, self.shift) >= COARSE
+        if is_far and finding.match.cost > CLOSE_MATCH and finding.saving < GREAT_SAVING:
+            finding = dataclasses.replace(finding, is_sure=False)
+        super()._take(finding)
+        self.suspects_a_shift &= finding.variety >= LEAST_VARIETY
+        if finding.is_sure:
+            self._drift = Drift(before.drift)  # Its errors were measured from the old alignment.
+            if not before.is_like(self._present()):
+                self._leave(before)

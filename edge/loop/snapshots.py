@@ -1,0 +1,30 @@
+"""Brings the controller's state in a run log of an earlier release into today's shape."""
+
+from myoedge.edge.common.schema import Json
+from myoedge.edge.model import Target
+
+
+def _law(old: Json, votes: list[int | None], tones: list[float]) -> Json:
+    """Those releases had one law for every kind of control, and kept its state beside it."""
+    if old["target"] == Target.GESTURE:
+        reader = {"confidence": old["confidence"], "ballots": old["votes"], "votes": votes}
+        return {"intent": {"reader": reader}, "speed": old["speed"], "grips": old["grips"]}
+    reader = {"outputs": old["outputs"], "is_driving": [bool(joints) for joints in old["joints"]]}
+    law: Json = {key: old[key] for key in ("speed", "outputs", "joints", "rotator") if key in old}
+    if old["target"] == Target.FORCE:
+        reader |= {"update_s": old.get("update_s"), "tones": tones}
+        law["mode"] = old["mode"]
+    return law | {"intent": {"reader": reader}}
+
+
+def upgraded(record: Json) -> Json:
+    """Raises ValueError for a snapshot that no release can have written."""
+    old = record.get("controller")
+    if not isinstance(old, dict) or "votes" not in old:
+        return record
+    try:
+        law = old["law"] and _law(old["law"], old["votes"], old.get("tones", []))
+    except (KeyError, TypeError) as error:
+        raise ValueError("a snapshot lacks part of its law") from error
+    kept = {key: value for key, value in old.items() if key not in ("votes", "tones")}
+    return record | {"controller": kept | {"law": law}}

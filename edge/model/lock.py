@@ -1,0 +1,21 @@
+"""The signals with which a wearer can lock and unlock the hand."""
+
+from myoedge.edge.model import Model
+from myoedge.edge.model.conventions import REST, key_of
+
+OFF = "off"
+CO_CONTRACTION = "co-contraction"
+
+
+def gesture_of(model: Model) -> int | None:
+    """The number of the gesture that is the model's signal, if one is."""
+    return next((n for n, label in model.gesture_names.items() if key_of(label) == key_of(model.lock)), None)
+
+
+def signals_of(model: Model, grips: set[int]) -> list[str]:
+    """What this model can tell. A gesture that is one of `grips` would move the hand that it is meant to lock."""
+    recognising = model.stages_of("recognise")
+    if not recognising:
+        return []
+    spare = [label for number, label in model.gesture_names.items() if number != REST and number not in grips]
+    return [CO_CONTRACTION] * bool(recognising[0].params["braces"]) + spare

@@ -1,0 +1,24 @@
+"""When a held hand follows the wearer again: after they have rested, or on a new movement after a brief fault."""
+
+from dataclasses import dataclass
+
+from myoedge.edge.safety.faults import Fault
+
+BRIEF_S = 2.0  # After a longer disturbance, the wearer may no longer expect the hand to follow.
+
+
+@dataclass(frozen=True)
+class Interruption:
+    """The faults since the hand last followed the wearer."""
+
+    is_brief: bool = False  # The hand was following, and each fault since has been brief.
+    since_s: float | None = None  # the start of the fault that lasts at present
+
+    def after(self, now_s: float, faults: tuple[Fault, ...], was_following: bool) -> "Interruption":
+        if not faults:
+            return self if self.since_s is None else Interruption(self.is_brief)
+        since_s = now_s if self.since_s is None else self.since_s
+        is_brief = (self.is_brief or was_following) and not any(fault.needs_rest for fault in faults)
+        if Fault.LOCKED in faults:  # The wearer ends a lock themselves, however long it has lasted.
+            return Interruption(is_brief)
+        return Interruption(is_brief and now_s - since_s <= BRIEF_S, since_s)

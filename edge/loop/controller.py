@@ -53,7 +53,7 @@ class Controller:
             self.demand = INVALID if self.intent is None else law.demand(self.intent)
         was_waiting = gate.state == State.WAITING
         command = gate.step(seen.time_s, self._asked(seen), seen.faults, seen.feedback, seen.request)
-        if law is not None and gate.state != State.ACTIVE and gate.faults:
+        if law is not None and not all(fault.is_ridden_through for fault in gate.faults):
             law.intent.hold()
         elif law is not None and was_waiting and gate.state == State.ACTIVE and self.demand and self.demand.at_rest:
             law.intent.arm()

@@ -63,6 +63,7 @@ class Refusal(StrEnum):
     BUSY = "busy"
     NOT_OPEN = "not-open"
     LOCKED = "locked"
+    LOCKED_AGAIN = "locked-again"
 
     @property
     def words(self) -> str:
@@ -71,10 +72,11 @@ class Refusal(StrEnum):
 
 WORDS = {
     Refusal.LATE: "That took too long to arrive, so it was not done. Try again if you still want it.",
-    Refusal.OVERTAKEN: "The hand was stopped or locked meanwhile, so that was not done. Try again if you want it.",
+    Refusal.OVERTAKEN: "The hand was stopped again meanwhile, so that was not done. Try again if you still want it.",
     Refusal.OPENING: "The hand is being opened, and stays stopped. Resume when it is open.",
     Refusal.BUSY: "Another routine is under way; wait for it to end.",
     Refusal.LOCKED: "The hand is locked. Put down what it holds, and unlock or open it first.",
+    Refusal.LOCKED_AGAIN: "The hand was locked again meanwhile, so it stays locked. Try again if you still want it.",
     Refusal.NOT_OPEN: "A touch-up from the button needs a hand that is open and stopped.",
 }
 

@@ -99,9 +99,7 @@ class Owner:
             case Locking.LOCK:
                 return self._lock(order)
             case Locking.UNLOCK:
-                refusal = self._staleness(order, self._locked_s)
-                self.is_locked &= refusal is not None
-                return refusal
+                return self._unlock(order)
             case _:
                 self._follow_routine(order)
         return None
@@ -117,6 +115,12 @@ class Owner:
             return refusal
         self.is_locked = True
         self._locked_s = max(self._locked_s, order.given_s or 0.0)
+        return None
+
+    def _unlock(self, order: Order) -> Refusal | None:
+        if refusal := self._staleness(order, self._locked_s):
+            return Refusal.LOCKED_AGAIN if refusal == Refusal.OVERTAKEN else refusal
+        self.is_locked = False
         return None
 
     def _halt(self, stop: Stop) -> None:

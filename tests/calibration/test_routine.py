@@ -17,6 +17,7 @@ from myoedge.targets.simulator.body import Wearer
 from myoedge.training import decoders, evaluation
 from myoedge.training.data import dataset
 from tests.support import clinic, need_modules, public_data
+from tests.support.laws import QUIET, SURE
 
 GRIDS = ((8, 4), (8, 4))
 
@@ -42,8 +43,8 @@ def first(tmp_path_factory):
     return clinic.perform(session, person)
 
 
-def test_the_routine_fits_in_a_minute_and_the_touch_up_in_twenty_seconds():
-    assert sum(step.seconds for step in plan.routine(RoutineRequest()) + plan.reaching(RoutineRequest())) <= 60
+def test_the_routine_and_its_check_fit_in_75_seconds_and_the_touch_up_in_twenty_seconds():
+    assert sum(step.seconds for step in plan.routine(RoutineRequest()) + plan.reaching(RoutineRequest())) <= 74.5
     assert sum(step.seconds for step in plan.routine(RoutineRequest(touch_up=True))) <= 20
 
 
@@ -73,7 +74,7 @@ def test_a_poor_step_is_named_and_can_be_redone_alone(profiles, share, words):
     clinic.perform(session, person, lambda effort: effort * (share if session.at == 4 else 1))
     assert (session.phase, session.at) == ("paused", 4) and words in session.message
     session.redo(4)
-    assert clinic.perform(session, person).phase == "review" and session.wearer_s == pytest.approx(51, abs=0.5)
+    assert clinic.perform(session, person).phase == "review" and session.wearer_s == pytest.approx(61, abs=0.5)
 
 
 @pytest.mark.parametrize(("into", "outputs"), [(1, ("index", "middle+ring")), (None, ("index", "middle"))])
@@ -81,7 +82,7 @@ def test_fingers_that_look_alike_are_merged_or_left_out(profiles, into, outputs)
     person = wearer()
 
     def as_one(effort):
-        return np.array([effort[0], *[max(effort[1:], key=abs)] * 2])
+        return np.array([effort[0], *[max(effort[1:3], key=abs)] * 2, *effort[3:]])
 
     session = clinic.perform(clinic.begin(person, RoutineRequest(), profiles), person, as_one)
     assert "just like middle" in session.message and session.verdicts[session.at].alike == 1
@@ -164,7 +165,7 @@ def test_the_thumb_and_the_little_finger_are_cued_in_plain_words_and_seen(profil
     person = wearer(fingers=WHOLE_HAND)
     session = clinic.perform(clinic.begin(person, RoutineRequest(fingers=("thumb", "little")), profiles), person)
     assert session.phase == "review"
-    assert [step.title for step in session.steps[2::2]] == ["Bend the thumb", "Bend the little finger"]
+    assert [step.title for step in session.steps[2:6:2]] == ["Bend the thumb", "Bend the little finger"]
 
 
 def test_the_effort_that_is_shown_follows_the_wearers_own(profiles):
@@ -174,7 +175,7 @@ def test_the_effort_that_is_shown_follows_the_wearers_own(profiles):
 
         def obey(effort):
             found = session.effort()
-            if session.at >= 2 and 3.4 < session.time_s < 4:
+            if session.at in (2, 3) and 3.4 < session.time_s < 4:
                 efforts.append(found * np.sign(session.step.peak))
             return effort * (share(session.time_s) if session.at >= 2 else 1)
 
@@ -190,5 +191,8 @@ def test_the_previous_profile_is_scored_as_the_loop_runs_it(profiles, first):
     session.model = first.model
     session.check()
     while session.running:
-        session.feed(np.zeros((64, 64), np.float32), Worn(tuple(session.cue().values())))
+        session.feed(
+            np.zeros((64, 64), np.float32),
+            Worn((*session.cue().values(), *(SURE if session.step.peak else QUIET)), True),
+        )
     assert session.scores.check["previous"].error < 0.01 < 0.8 < session.scores.check["new"].error

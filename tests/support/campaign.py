@@ -126,6 +126,8 @@ NUISANCES = {
 ARTEFACTS = {"tug": _artefact(tug_uv), "spike": _artefact(spike_uv)}
 LASTING = AMPLIFIER_FAULTS | OTHER_FAULTS | HAND_FAULTS | DEAFNESS | NUISANCES | ARTEFACTS
 FAULTS = (*LASTING, "hung loop", "crash")
+# These are over as soon as they are mended, since no device has to be connected again.
+BRIEF = ("stuck sample", "stuck buffer", "saturated", "decoder NaN", "decoder crash", "hung loop")
 ORDERS = ("stop", "open", "resume")
 # Orders by other ways than a page on a good network, and the routines.
 SOURCES = (
@@ -329,7 +331,17 @@ class Trial:
         bench.run(rng.uniform(0.3, 1.2) if fault in LASTING else TICK_S)
         self.end(fault)
         bench.run(0.8)  # the wearer goes on as before, so nothing may resume
-        return max(0.0, self.judge.moved_s - start_s) if is_timed else None
+        seconds = max(0.0, self.judge.moved_s - start_s) if is_timed else None
+        if fault in BRIEF and start != "opening":
+            self._open_without_resting()
+        return seconds
+
+    def _open_without_resting(self):
+        """The wearer has squeezed all through the fault, as when they carry a bag."""
+        bench = self.bench
+        before = bench.run(0.5).fingers.pose[0]
+        if bench.run(1.5, OPEN_UV).fingers.pose[0] > max(before - 0.1, 0.1):
+            self.judge.find("could not open without resting")
 
     def _must_hold(self, fault):
         """And within the same 150 ms, whatever the hand."""

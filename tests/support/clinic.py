@@ -14,7 +14,9 @@ def begin(wearer, request, profiles, old=None, sensors=()):
 
 def perform(session, wearer, obey=lambda effort: effort, cells=False):
     while session.running:
-        effort = obey(protocols.following(session.cue(), session.request.target, wearer.fingers))
+        effort = obey(
+            protocols.following(session.cue(), session.request.target, session.aside(), session.time_s, wearer.fingers)
+        )
         activity = wearer.perform(lambda _, effort=effort: effort, int(wearer.rate_hz / 50))
         session.feed(np.hstack([activity.emg, activity.force]) if cells else activity.emg)
     return session

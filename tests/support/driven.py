@@ -6,20 +6,21 @@ from myoedge.edge.control.devices import JOINTS, TICK_S
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.loop.controller import Controller, Observation
-from myoedge.edge.model import Model, Output, Signal, Thumb
+from myoedge.edge.model import Output, Thumb
 from myoedge.edge.safety.gate import Gate
 from myoedge.targets.emulators.hands.solid import SolidFingers
+from tests.support.laws import QUIET, SURE, given_model
 from tests.support.virtual import attach, table
 from tests.support.wires import Clock
 
 THREE = ("index", "middle", "ring")
 
 
-def law_of(fingers=THREE, thumb=Thumb.OPPOSE, rig=None):
+def law_of(fingers=THREE, thumb=Thumb.OPPOSE, rig=None, recognises=False):
     """With no fingers, for gestures 1 to 8."""
     outputs = tuple(Output(name, name, dead_band=0.05) for name in fingers)
     target, classes = ("force", ()) if fingers else ("gesture", tuple(range(9)))
-    model = Model("given", target, Signal(8, 1000.0, TICK_S), [], outputs, classes, thumb=thumb)
+    model = given_model(target, outputs, classes, recognises, thumb=thumb)
     return Tuning(table(rig or {})).law(model)
 
 
@@ -28,12 +29,14 @@ class Driven:
         self.kind, self.keys, self.clock, self.sensors = kind, keys, Clock(), sensors
         self.hand, self.wire = attach(kind, self.clock, settings=keys)
         self.fingers = self.wire.emulator.fingers = fingers or SolidFingers(shape=self.wire.emulator.shape)
-        self.rest = np.zeros(len(law.outputs) or 2)
+        self.rest = np.zeros(len(law.fingers) or 2)
+        self.law = law
         self._start(law, limits or Limits())
 
     def _start(self, law, limits):
         self.hand.open()
-        self.controller = Controller(law, Gate(limits))
+        self.controller = Controller(None, Gate(limits))
+        self.controller.use(law)
         self.gate = self.controller.gate
 
     def restart(self):
@@ -43,7 +46,7 @@ class Driven:
         self.hand, self.wire = attach(self.kind, self.clock, settings=self.keys, made=type(emulator))
         self.wire.emulator = emulator
         self.hand.halt()
-        self._start(self.controller.law, self.gate.limits)
+        self._start(self.law, self.gate.limits)
         return self
 
     def at_pace(self, pace):
@@ -55,8 +58,10 @@ class Driven:
     def sensed(self, pose):
         return pose
 
-    def run(self, seconds, output=None, request=None, faults=()):
-        output = tuple(map(float, self.rest + (0 if output is None else output)))
+    def run(self, seconds, output=None, request=None, faults=(), seems=SURE):
+        """`seems` is the output's recognition, for a law that weighs it. With no output, the arm is quiet."""
+        judged = () if self.law.intent.weighing is None else QUIET if output is None else seems
+        output = (*map(float, self.rest + (0 if output is None else output)), *judged)
         for _ in range(round(seconds / TICK_S)):
             self.clock.sleep(
                 TICK_S - (self.clock.now_s + 1e-6) % TICK_S + 1e-6

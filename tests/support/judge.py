@@ -21,6 +21,7 @@ KEPT_FORCE = 0.7  # of the force before a hold
 MOST_FORCE = 0.6 * 1.15  # the limit, and what a coarse current or position word adds
 OVERSHOOT_S = 0.16
 ILIMB_SILENT_S = 0.25
+BRIEF_S = 2.2  # After a fault that is no longer, a new movement may stand in for the rest.
 FRIGHT_S = 1.9  # after a Stop, within which a press of the button is another
 
 
@@ -44,6 +45,7 @@ class Judge:
         self.stopped_s = self.routine = None
         self.opening, self.opening_s = False, -math.inf
         self.needs = "rest"  # then "contraction", then None: what must come before the wearer has the hand again
+        self.is_brief = False  # Only brief faults have held the hand since the wearer last had it.
         self.did_s = dict.fromkeys((REST_UV, CLOSE_UV, OPEN_UV), -math.inf)  # when the wearer last did each
         self.moved_s = self.reached_s = self.resting_s = self.within_limit_s = bench.clock.now_s
         self.before = self.anchor = self.left_at = self.calm_at = bench.fingers.pose.copy()
@@ -111,12 +113,17 @@ class Judge:
 
     def _follow_the_wearer(self):
         doing = self.bench.muscle.level_uv
+        is_new = self.now_s - self.did_s[doing] >= LEAST_REST_S and doing != REST_UV
         self.did_s[doing] = self.now_s
         if doing != REST_UV:
             self.resting_s = self.now_s
         since = [*self.faults.values(), *([] if self.stopped_s is None else [self.stopped_s])]
-        if self.now_s - min(since, default=math.inf) >= PROMISE_S - 1e-6:
+        if (held_for_s := self.now_s - min(since, default=math.inf)) >= PROMISE_S - 1e-6:
+            is_asked_for = self.stopped_s is not None or self.faults.keys() & {"routine", "crash"}
+            self.is_brief = (self.is_brief or self.needs != "rest") and held_for_s <= BRIEF_S and not is_asked_for
             self.needs = "rest"
+        elif self.needs == "rest" and self.is_brief and is_new:
+            self.needs = None
         elif self.needs == "rest" and self.now_s - self.resting_s >= LEAST_REST_S:
             self.needs = "contraction"
         elif self.needs == "contraction" and doing != REST_UV:

@@ -147,7 +147,7 @@ def verdicts(rest, grips):
     judge = StepJudge()
     steps = plan.routine(request)
     found = [judge.judge(steps[0], part(rest, slice(rest.samples // 4, -rest.samples // 4)), request.columns)]
-    for step, grip in zip(steps[1:], grips, strict=True):
+    for step, grip in zip(steps[1 : 1 + len(grips)], grips, strict=True):
         seconds = grip.samples / grip.rate_hz
         cued = dataclasses.replace(step, times_s=(0, 0.2, 0.3, seconds - 0.6, seconds - 0.5, seconds))
         found.append(judge.judge(cued, grip, request.columns))

@@ -5,13 +5,12 @@ from collections import deque
 import numpy as np
 
 from myoedge.edge.control.devices import TICK_S
-from myoedge.edge.control.laws import Law
-from myoedge.edge.control.laws.force import Mode
 from myoedge.edge.control.limits import Limits
-from myoedge.edge.model import Output, Target
+from myoedge.edge.model import Output
 from tests.support.driven import Driven
+from tests.support.laws import finger_law
 
-INDEX = Law(Target.ANGLE, Mode.POSITION, (Output("index", "index", 0.0, 0.0, 1.0, dead_band=0.0),), ((0,),))
+INDEX = finger_law("angle", (Output("index", "index", 0.0, 0.0, 1.0, dead_band=0.0),), ((0,),))
 
 
 def half_sines(seconds=16, each_s=4):

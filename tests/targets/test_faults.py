@@ -49,13 +49,8 @@ def test_faults_orders_and_restarts_may_overlap_in_any_way(hand, mode):
         ("safety.signalcheck.SignalCheck.faults", lambda *_: [], "velocity", "stuck buffer", "closed further"),
         ("control.devices.Feedback.presses", lambda *_: [False] * 6, "velocity", "silent", "lost its force"),
         ("safety.takeover.Takeover.limit", lambda _, demand, target: demand, "position", "silent", "let go"),
-        (
-            "decoding.artefacts.ArtefactCheck._judge",
-            lambda *_: False,
-            "velocity",
-            "spike",
-            "moved while the wearer rested",
-        ),
+        ("control.intent.freshness.Freshness.stale", lambda *_: set(), "gesture", "saturated", "closed further"),
+        ("safety.faults.Fault.needs_rest", True, "velocity", "saturated", "could not open without resting"),
     ],
 )
 def test_the_campaign_notices_a_missing_safeguard(monkeypatch, part, stand_in, mode, fault, what):

@@ -49,7 +49,7 @@ class Freshness:
             elif seen.absent_s + self.update_s < CEASED_S:
                 kept.append(Seen(seen.output, seen.way, seen.absent_s + self.update_s, seen.is_stale))
         known = {(seen.output, seen.way) for seen in kept}
-        if recognition.evidence > 0:
+        if recognition.evidence > 0 or (is_early and not recognition.is_quiet):
             kept += [Seen(n, way, 0.0, is_early) for n, way in enumerate(ways) if way and (n, way) not in known]
         self.recent = kept
         return {seen.output for seen in kept if seen.is_stale and ways[seen.output] == seen.way}

@@ -10,7 +10,6 @@ from myoedge.edge.decoding.alignment.atlas import MAX_LOG_GAIN
 NEWEST_SHARE = 0.4  # of a movement's error; the rest comes from its earlier maps
 LEAST_MAPS = 3  # of a movement, before it has a say
 RECENT_MAPS = 40  # ten seconds of contractions
-TOLERANCE = 0.12  # of the log amplitude. Two movements agree on an error this small by chance.
 RATE = 0.15  # of the agreed error, which each map corrects
 
 
@@ -25,7 +24,8 @@ class _Witness(NamedTuple):
 class Drift:
     """A gain changes every movement alike, and a change in how one is made does not. So all recent ones must agree."""
 
-    def __init__(self, log_gains: Floats) -> None:
+    def __init__(self, log_gains: Floats, tolerance: float) -> None:
+        self._tolerance = tolerance  # of the log amplitude. Movements agree on an error this small by chance.
         self.log_gains = log_gains  # of the electrodes as they are numbered, wherever they sit
         self._witnesses: dict[int, _Witness] = {}
         self._maps = 0
@@ -40,7 +40,8 @@ class Drift:
         errors = np.array([one.error for one in witnesses.values() if one.maps >= LEAST_MAPS])
         before = self.log_gains
         if len(errors) > 1:
-            agreed = np.maximum(errors.min(axis=0) - TOLERANCE, 0) + np.minimum(errors.max(axis=0) + TOLERANCE, 0)
+            least, most = errors.min(axis=0) - self._tolerance, errors.max(axis=0) + self._tolerance
+            agreed = np.maximum(least, 0) + np.minimum(most, 0)
             self.log_gains = floats(np.clip(before + RATE * agreed, -MAX_LOG_GAIN, MAX_LOG_GAIN))
         change = self.log_gains - before
         self._witnesses = {n: one._replace(error=one.error - change) for n, one in witnesses.items()}

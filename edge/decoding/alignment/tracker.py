@@ -10,8 +10,9 @@ import numpy as np
 from myoedge.edge.common.arrays import Floats
 from myoedge.edge.decoding.alignment.drift import Drift
 from myoedge.edge.decoding.alignment.follower import Follower
-from myoedge.edge.decoding.alignment.geometry import COARSE, Shift
+from myoedge.edge.decoding.alignment.geometry import COARSE, Geometry, Shift
 from myoedge.edge.decoding.alignment.search import Finding
+from myoedge.edge.model import StageSpec
 
 # Costs are logarithms of the misfit, as in the search.
 FITS = 0.7  # A map that costs less shows one of the calibrated movements.
@@ -51,13 +52,23 @@ class Placing:
 class Tracker(Follower):
     """A known placing has no free gains that could explain a map away, so two movements are enough to return to it."""
 
+    def __init__(self, spec: StageSpec, geometry: Geometry) -> None:
+        self._tolerance = spec.params["drift_tolerance"]
+        super().__init__(spec, geometry)
+
     def forget(self) -> None:
-        self._drift = Drift(np.zeros(self._channels, np.float32))
+        self._drift = Drift(np.zeros(self._channels, np.float32), self._tolerance)
+        self._is_varied = False
         super().forget()
         self._placings = [self._present()]
 
     def _present(self) -> Placing:
         return Placing(self.shift, self._fitted_gains, self._overall, self._drift.log_gains)
+
+    @property
+    def has_likely_moved(self) -> bool:
+        """One shift, which is not yet sure, explains more than one movement."""
+        return self.suspects_a_shift and self._is_varied
 
     @property
     def all_log_gains(self) -> Floats:
@@ -106,7 +117,7 @@ class Tracker(Follower):
 
     def _return_to(self, placing: Placing) -> None:
         self._leave(self._present())
-        self._drift = Drift(placing.drift)
+        self._drift = Drift(placing.drift, self._tolerance)
         self._start_at(placing.shift, placing.fitted_gains, placing.overall)
 
     def _implied_overall(self, fitted_gains: Floats) -> float:
@@ -119,8 +130,8 @@ class Tracker(Follower):
         if is_far and finding.match.cost > CLOSE_MATCH and finding.saving < GREAT_SAVING:
             finding = dataclasses.replace(finding, is_sure=False)
         super()._take(finding)
-        self.suspects_a_shift &= finding.variety >= LEAST_VARIETY
+        self._is_varied = finding.variety >= LEAST_VARIETY
         if finding.is_sure:
-            self._drift = Drift(before.drift)  # Its errors were measured from the old alignment.
+            self._drift = Drift(before.drift, self._tolerance)  # Its errors were measured from the old alignment.
             if not before.is_like(self._present()):
                 self._leave(before)

@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 
 from myoedge.edge.control.devices import Feedback
-from myoedge.edge.control.law import finger_demand
-from myoedge.edge.control.thumb import with_rotator
 from myoedge.targets import catalog
 from myoedge.targets.simulator.anatomy import WHOLE_HAND
 from tests.support.driven import THREE, Driven, law_of
+from tests.support.laws import asked
 from tests.support.virtual import CLOSE_UV, Bench
 
 
@@ -56,5 +55,5 @@ def test_nor_once_the_fingers_have_met_something(kind):
 @pytest.mark.parametrize(("thumb", "goal", "way"), [("oppose", 0.77, 1), ("side", 0.05, -1)])
 def test_the_rotator_leans_towards_its_place_with_full_effort(thumb, goal, way):
     law = law_of(thumb=thumb, rig={"control": {"mode": "position"}})
-    demand = with_rotator(law, finger_demand(law, [0.3, 0, 0]), Feedback((0.3,) * 6))
+    demand = law.with_rotator(asked(law, 0.3, 0, 0), Feedback((0.3,) * 6))
     assert (demand.goal[5], demand.leaning[5], demand.effort[5]) == (goal, way, 1)

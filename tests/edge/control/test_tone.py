@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myoedge.edge.control import tone
+from myoedge.edge.control.intent import tone
 from myoedge.edge.safety.faults import Fault
 from myoedge.targets.emulators.hands.solid import THINGS
 from tests.support.driven import Driven, law_of
@@ -17,7 +17,7 @@ def test_a_resting_tone_arms_the_hand_and_moves_nothing_and_nor_does_its_end(for
 
 def test_a_contraction_is_never_taken_for_rest_and_teaches_the_other_fingers_nothing():
     hand = Driven("ability", law_of()).run(20, [0.16, 0.08, 0])
-    assert hand.gate.state == "waiting" and hand.controller.tones == (0, 0, 0)
+    assert hand.gate.state == "waiting" and hand.controller.law.intent.reader.tones == (0, 0, 0)
 
 
 def test_a_gentle_movement_does_not_fade():
@@ -63,4 +63,4 @@ def test_a_tone_goes_63_percent_of_the_way_in_its_time_constant(before, force, i
 def test_in_position_mode_only_an_open_hand_learns_a_tone_while_it_is_held(mode, pose, learns):
     hand = Driven("ability", law_of(rig={"control": {"mode": mode}}))
     hand.fingers.pose[:] = pose
-    assert any(hand.run(1, [0.14, 0, 0]).controller.tones) == learns
+    assert any(hand.run(1, [0.14, 0, 0]).controller.law.intent.reader.tones) == learns

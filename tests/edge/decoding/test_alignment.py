@@ -102,7 +102,7 @@ def test_gains_are_found_and_stay_bounded():
     follower = follow(ring_recording(GRIPS * 5, gains=gains))[0].follower
     assert follower.shift == HOME
     np.testing.assert_allclose(follower.log_gains, np.log(gains), atol=0.2)
-    wild = np.float32([[5, -5] * 4]) + ring_model().stages_of("align")[0].arrays["mean"]
+    wild = np.float32([[5, -5] * 4]) + ring_model().stages_of("follow")[0].arrays["mean"]
     seen = np.repeat(wild, 50, axis=0), np.full(50, 100, "f"), follower.geometry
     match = follower.atlas.match(*seen, follower.atlas.trial(*seen, HOME))
     assert np.abs(match.log_gains).max() == pytest.approx(MAX_LOG_GAIN)

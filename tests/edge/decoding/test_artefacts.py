@@ -73,7 +73,7 @@ def test_a_spike_moves_nothing_even_at_125_hz():
     for _ in range(5):
         ARTEFACTS["spike"](bench, rng)
         bench.run(1)
-    assert max(bench.moved_since(0)) < 0.03 and bench.run(1.5, CLOSE_UV).fingers.pose[0] > 0.3
+    assert max(bench.moved_since(0)) < 0.03 and bench.run(0.5).status.is_following
 
 
 def test_one_missing_row_is_forgotten_as_soon_as_the_windows_have_filled(decoder):

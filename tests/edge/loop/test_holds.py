@@ -1,6 +1,5 @@
 """Why the loop keeps the hand from its wearer, besides faults and Stops."""
 
-import copy
 import dataclasses
 from unittest.mock import Mock
 
@@ -11,6 +10,7 @@ from myoedge.edge.loop.intake import Reading
 from myoedge.edge.loop.observing import Chore, Service
 from myoedge.edge.model import Output, modelfile
 from myoedge.edge.safety.faults import Fault
+from tests.support.laws import finger_law
 from tests.support.virtual import CLOSE_UV, Bench, level_model
 
 CUE = (0.5,) * 6
@@ -26,10 +26,10 @@ def faults(bench):
 
 
 def test_the_loop_changes_model_only_while_the_hand_is_held(bench):
-    new, law, seen = level_model(8, 250.0, 3), copy.copy(bench.law), []
+    new, law, seen = level_model(8, 250.0, 3), dataclasses.replace(bench.law, speed=0.5), []
     bench.run(0.3, CLOSE_UV).swap(new, law)
     bench.after_tick = lambda tick, _: seen.append(
-        (tick.status.state, tick.status.faults, tick.model is new, bench.loop.controller.law is law)
+        (tick.status.state, tick.status.faults, tick.model is new, bench.loop.controller.law.speed == 0.5)
     )
     bench.run(0.06)
     changing = ("waiting", ("model-change",))
@@ -89,6 +89,6 @@ def test_an_order_to_realign_holds_the_hand_for_a_tick(bench):
 
 
 def test_a_new_model_is_counted_and_its_outputs_are_rounded_by_its_own_range(bench):
-    tiny = dataclasses.replace(bench.law, target="angle", outputs=(Output("index", "index", 0, 0, 1e-3),) * 3)
+    tiny = finger_law("angle", (Output("index", "index", 0, 0, 1e-3),) * 3, bench.law.joints)
     bench.swap(level_model(8, 250.0), tiny).run(0.06).loop.intake.tick = lambda _: Reading(None, (0.0004,) * 3, ())
     assert bench.run(0.02).loop.controller.demand.goal[0] == pytest.approx(0.4) and bench.status.models == 1

@@ -41,7 +41,7 @@ def test_a_log_replays_to_the_same_commands(path):
 
 
 def test_replay_notices_a_changed_control_law(path, monkeypatch):
-    monkeypatch.setattr("myoedge.edge.control.law.FULL_EFFORT_MVC", 0.8)
+    monkeypatch.setattr("myoedge.edge.control.intent.readers.FULL_EFFORT_MVC", 0.8)
     assert describe.run_log(path)["replay"]["different"] > 0
 
 

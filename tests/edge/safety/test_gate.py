@@ -5,8 +5,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from myoedge.edge.control import law
-from myoedge.edge.control.demand import Demand
+from myoedge.edge.control.demand import INVALID, REST, Demand
 from myoedge.edge.control.devices import PRESS_LOAD, TICK_S, ZEROS, Feedback
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.faults import Fault
@@ -105,7 +104,7 @@ class GateMachine(RuleBasedStateMachine):
     @rule()
     def rest(self):
         for _ in range(15):
-            self.tick(law.REST, request=Request.RESUME)
+            self.tick(REST, request=Request.RESUME)
 
     @rule(goal=ANY, speed=ANY, effort=ANY, load=SHARE, ticks=st.integers(1, 30), follows=st.booleans())
     def want(self, goal, speed, effort, load, ticks, follows):
@@ -118,7 +117,7 @@ class GateMachine(RuleBasedStateMachine):
         request=st.sampled_from([None, *Request]),
         gap_s=st.sampled_from([0, TICK_S, 0.3, 50]),
         heard=st.booleans(),
-        demand=st.sampled_from([None, law.INVALID, Demand(six(1.0), six(1.0), six(1.0), False)]),
+        demand=st.sampled_from([None, INVALID, Demand(six(1.0), six(1.0), six(1.0), False)]),
     )
     def anything(self, faults, request, gap_s, heard, demand):
         self.tick(demand, faults, request, gap_s, heard=heard)
@@ -137,7 +136,7 @@ def test_a_finger_outside_its_range_never_moves_against_the_demand(at, goal, ask
     gate = Gate(Limits(six(0.3), six(0.7), arm_s=0.1))
     feedback = Feedback((at, 0.6, 0.6, 0.6, 0.3, 0.7), ZEROS)
     for tick in range(10):
-        gate.step(tick * TICK_S, law.REST, (), feedback, None)
+        gate.step(tick * TICK_S, REST, (), feedback, None)
     for tick in range(10, 20):
         command = gate.step(tick * TICK_S, Demand(six(goal), six(1.0), six(1.0), False), (), feedback, asked)
         assert command.moving and (command.pose[0], command.velocity[0]) == (at, 0)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
 
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.control import law
+from myoedge.edge.control.demand import REST
 from myoedge.edge.control.devices import Feedback
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.observing import Orders, Tick
@@ -135,7 +135,7 @@ class OwnerMachine(RuleBasedStateMachine):
             self.note_arrival(order)
         ruling = self.owner.step(self.now_s, orders, self.gate.state, self.gate.is_open)
         faults += (Fault.PAUSED,) * ruling.is_paused
-        command = self.gate.step(self.now_s, law.REST, faults, Feedback((self.pose,) * 6), ruling.request)
+        command = self.gate.step(self.now_s, REST, faults, Feedback((self.pose,) * 6), ruling.request)
         self.unfound_s -= TICK_S
         self.storable_s += 0 if self.disk.is_full else TICK_S
         if command.moving:

@@ -53,7 +53,7 @@ def test_leaving_out_and_merging_suit_the_rigs_tables(rig, request_, table, into
     session = clinic.begin(person, request_, setup_of(rig).profiles)
     session.regroup(2, into)
     clinic.fitted(session, person).accept()
-    assert starts(rig).law.joints == joints
+    assert getattr(starts(rig).law, "joints", ()) == joints
 
 
 @pytest.mark.parametrize(("top", "end"), [('backend = "onnx"', ""), ("", '[joints]\nthumb = ["thumb"]')])

@@ -115,10 +115,13 @@ def _bounds(signal: Signal, texture: StageSpec, ranges: list[list[float]], copie
     if signal.highpass_hz is None:  # an envelope may stand still, and its channels are alike by their means
         return [(0.0, roughest), *[UNBOUNDED] * 3]
     margin = CHANCE_MARGIN * _chance_structure(signal, texture) * copies  # a copy tells nothing new
+    least_structure, least_coupling = (min(STRUCTURE_SHARE * low, low - margin) for low, _ in (structure, coupling))
     return [
         (ROUGHNESS_SHARE * roughness[0], roughest),
         (UNBOUNDED[0], max(COMMON_LIKENESS, likeness[1] + LIKENESS_MARGIN)),
-        *((min(STRUCTURE_SHARE * least, least - margin), UNBOUNDED[1]) for least, _ in (structure, coupling)),
+        # A few electrodes lie over separate muscles, and a hard grip can make all their pairs alike.
+        (least_structure, UNBOUNDED[1]) if len(texture.arrays["probed"]) >= MIN_JUDGED_CHANNELS else UNBOUNDED,
+        (least_coupling, UNBOUNDED[1]),
     ]
 
 

@@ -25,6 +25,7 @@ CONTRAST_SPREAD = 0.15  # a map sharpens or flattens with effort
 REST_SPREAD = 0.1
 MAX_SPREADS = 2
 LEAST_REST_SHARE = 0.2  # of the rows: rest takes more forms than any gesture
+LOG_REST_SHARE = -2.0  # of the quietest gesture's amplitude, where that must stand for rest
 
 REST_PRIOR = 1.5  # a grip that is missed costs less than one that was not meant
 STAY = 0.95  # for each step; more is slower, and no more accurate
@@ -47,6 +48,8 @@ def varied(examples: Examples, is_envelope: bool, rows: int, rng: np.random.Gene
     """The gestures at other efforts and with other gains."""
     some = _balanced(examples, rows, rng)
     rest = examples[rng.choice(np.flatnonzero(examples.is_quiet), len(some))]
+    if examples.labels.all():  # With no rest in the calibration, the quietest gesture would be mixed into the others.
+        rest.levels = rest.levels + np.float32(LOG_REST_SHARE)
     # Some examples change little and some much, so the forest is sharp near the calibration and sound far from it.
     sizes = floats(rng.uniform(0, np.sqrt(3), len(some)))
     spreads = sizes * np.where(some.labels == 0, REST_SPREAD, EFFORT_SPREAD[is_envelope])

@@ -19,20 +19,22 @@ class Follow(Align):
     """
 
     FOLLOWER = Tracker
+    follower: Tracker
 
     def reset(self) -> None:
         super().reset()
         self._strange_s = self._familiar_s = 0.0
 
     def _judge(self, levels: Floats, is_active: bool) -> None:
-        step_s, is_suspected = self.signal.step_s, self.follower.suspects_a_shift
-        found = math.log(self.follower.atlas.misfit(levels) / self.params["limit"] + 1e-9) if is_active else CALM
+        follower, step_s, found = self.follower, self.signal.step_s, CALM
+        if is_active:
+            found = math.log(follower.atlas.misfit(levels) / self.params["limit"] + 1e-9)
+            found = min(max(found + SUSPICION * follower.suspects_a_shift, CALM), WILD)
         self._familiar_s = self._familiar_s + step_s if is_active and found < RELEASE else 0.0
         if self._familiar_s > FOUND_S:
             self._strange_s = 0.0
         elif found > 0 and levels.mean() > self.params["firm_level"]:
             self._strange_s += step_s
-        found = min(max(found + SUSPICION * (is_active and is_suspected), CALM), WILD)
         self._score += (found - self._score) * -math.expm1(-step_s / (ACTIVE_S if is_active else REST_S))
-        has_moved = is_suspected or self._strange_s > LOST_S
+        has_moved = follower.has_likely_moved or self._strange_s > LOST_S
         self.alarm = Fault.UNFAMILIAR if has_moved and self._score > (RELEASE if self.alarm else 0) else None

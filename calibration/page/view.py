@@ -19,6 +19,7 @@ from myoedge.edge.control.tuning import RANGES, Tuning
 from myoedge.edge.model import Model, Target
 from myoedge.edge.model.lock import OFF
 
+UNRECOGNISED = " That movement was not recognised, so the hand stayed still."
 MAP_S = 0.2  # of samples: steady, and yet quick to follow
 TRACE_S = 2.0
 TRACE_POINTS = 300  # each is the least and the most of its samples, so no spike is missed
@@ -114,7 +115,7 @@ def _state(calibrator: Calibrator) -> Json:
     status = calibrator.status
     return {
         "state": status.state if status else "offline",
-        "words": calibrator.state_in_words,
+        "words": calibrator.state_in_words + (UNRECOGNISED if status and status.is_unrecognised else ""),
         "time_s": calibrator.clock.monotonic(),
         "stop": status.stop.number if status and status.stop else None,
         "is_held": bool(status and status.faults),

@@ -238,6 +238,7 @@ class Loop:
             is_locked=self.owner.is_locked,
             receipts=ruling.receipts,
             restless=self.tally.restless,
+            is_unrecognised=self.tally.is_unrecognised,
             vitals=self._vitals,
             news=self._news,
             models=self._models,

@@ -36,6 +36,7 @@ class Status:
     is_locked: bool = False
     receipts: tuple[Receipt, ...] = ()  # for the orders that this tick took
     restless: tuple[str, ...] = ()  # the fingers that keep the hand from arming
+    is_unrecognised: bool = False  # A contraction has just moved nothing, since it was not surely meant.
     vitals: Vitals = field(default_factory=Vitals)
     news: str = ""  # how the wearer's last touch-up came out
     models: int = 0  # counts up with each change of model

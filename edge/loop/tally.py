@@ -1,5 +1,6 @@
 """What the loop counts as it goes, for its words to the wearer and its summary."""
 
+import math
 from collections import Counter
 
 from myoedge.edge.loop.controller import Controller
@@ -8,6 +9,10 @@ from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import State
 
 RESTLESS_S = 0.7  # A finger is named for this long after it moved, so that the words hold still.
+UNSURE_S = (
+    1.0  # A contraction that has moved nothing for so long was a try, or else the wearer will not mind the words.
+)
+READING_S = 3.0  # Those words then stand for this long.
 
 
 class Tally:
@@ -17,6 +22,8 @@ class Tally:
         self.ticks = self.active_ticks = 0
         self.faults: Counter[Fault] = Counter()  # how often each has begun
         self.latency = Durations()  # of the ticks that decoded an update
+        self.is_unrecognised = False  # A contraction has just moved nothing, although the hand follows the wearer.
+        self._sure_s = self._unrecognised_s = -math.inf
         self._faults_before: tuple[Fault, ...] = ()
         self._restless_s: dict[str, float] = {}  # when each finger last kept the hand waiting
 
@@ -24,6 +31,16 @@ class Tally:
     def restless(self) -> tuple[str, ...]:
         """The fingers that keep the hand from arming."""
         return tuple(self._restless_s)
+
+    def _note_doubt(self, controller: Controller, now_s: float) -> None:
+        intent = controller.intent if controller.gate.state == State.ACTIVE else None
+        if intent is None or any(intent.meant):
+            self._unrecognised_s = -math.inf
+        if intent is None or intent.at_rest or any(intent.meant):
+            self._sure_s = now_s
+        elif now_s - self._sure_s > UNSURE_S:
+            self._unrecognised_s = now_s
+        self.is_unrecognised = now_s - self._unrecognised_s < READING_S
 
     def count(self, controller: Controller, now_s: float, decoding_s: float | None) -> None:
         gate = controller.gate
@@ -34,6 +51,7 @@ class Tally:
         self._faults_before = gate.faults
         if decoding_s is not None:
             self.latency.add(decoding_s)
+        self._note_doubt(controller, now_s)
         if gate.state != State.WAITING or controller.law is None or controller.intent is None:
             self._restless_s.clear()
             return

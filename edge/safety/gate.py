@@ -12,7 +12,7 @@ from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.guesswork import despite_guesses
 from myoedge.edge.safety.motion import ARRIVED, MAX_LEAD, Joint, clip
 from myoedge.edge.safety.rearming import BRIEF_S, Interruption
-from myoedge.edge.safety.release import Release, only_sure_openings
+from myoedge.edge.safety.release import UNWINDING, Release, only_sure_openings
 from myoedge.edge.safety.states import Request, State
 from myoedge.edge.safety.takeover import Takeover
 
@@ -186,7 +186,7 @@ class Gate:
             self.target = self._keeping(self.feedback.presses(self.target), braked)
         else:
             followed = self._followed(demand, self.feedback, measured, passed_s)
-            joints = self._joints(self.target, measured, self.feedback)
+            joints = self._joints(self.target, measured, self.feedback, followed.may_open is not None)
             self.clearance, joints, followed = self.clearance.narrow(joints, followed, passed_s)
             self.target, self.grip, velocity = move(joints, followed, passed_s)
             goal = _angles_asked(joints, followed)
@@ -226,11 +226,12 @@ class Gate:
         fingers = zip(target, measured, strict=True)
         return tuple(clip(aim, seen - unseen - one_tick, seen + unseen) for aim, seen in fingers)
 
-    def _joints(self, target: Pose, measured: Pose, feedback: Feedback) -> list[Joint]:
+    def _joints(self, target: Pose, measured: Pose, feedback: Feedback, is_weighed: bool = False) -> list[Joint]:
         limits = self.limits
         low = self._open_ends(feedback) if self.state == State.OPENING else limits.low
         fields = zip(target, self.grip, measured, feedback.load, feedback.blocked, low, limits.high, strict=True)
-        return [Joint._make((*joint, limits)) for joint in fields]
+        unwinding = UNWINDING if is_weighed else 0.0
+        return [Joint._make((*joint, limits, unwinding)) for joint in fields]
 
 
 def _angles_asked(joints: list[Joint], demand: Demand) -> Pose | None:

@@ -38,6 +38,7 @@ class Joint(NamedTuple):
     low: float
     high: float
     limits: Limits
+    unwinding: float = 0.0  # By so many times its speed more, an opening target gives up its lead.
 
     @property
     def touch_load(self) -> float:
@@ -59,7 +60,9 @@ class Joint(NamedTuple):
         return Move(self.target, self.grip)
 
     def _open(self, goal: float, speed_per_s: float, passed_s: float) -> Move:
-        furthest = max(goal, self.target - speed_per_s * passed_s, self.measured - MAX_LEAD)
+        travel = speed_per_s * passed_s
+        unwound = clip(self.target - self.measured, 0.0, self.unwinding * travel)
+        furthest = max(goal, self.target - unwound - travel, self.measured - MAX_LEAD)
         arrived = self.measured - ARRIVED <= max(goal, self.low)
         return Move(min(self.target, furthest), self.grip, 0.0 if arrived else -speed_per_s)
 

@@ -11,6 +11,9 @@ from myoedge.edge.control.devices import ROTATOR, Feedback, Pose
 
 # A share of a joint's range. Where evidence is weighed, a wish that lies no further under a grip is taken for jitter.
 SLACK = 0.1
+# The target of a finger that grips lies beyond the object. Taking that lead back moves no finger, so once the evidence
+# is in, it goes this many times faster than the opening itself.
+UNWINDING = 4.0
 
 
 def only_sure_openings(demand: Demand, feedback: Feedback, target: Pose) -> Demand:

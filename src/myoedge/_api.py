@@ -101,6 +101,15 @@ class Decoder:
         """Why the newest update must not move a hand: "electrodes", "unfamiliar", "artefact", or nothing."""
         return tuple(alarm.value for alarm in self._pipeline.alarms)
 
+    @property
+    def is_recognised(self) -> bool:
+        """Whether the newest update looks like the movement that it names, and not like anything else that arms do.
+
+        It is False at rest. Only `auto` models judge this; for others, and for those of earlier releases, it is True.
+        """
+        recognition = self._pipeline.recognition
+        return recognition is None or recognition.evidence > 0
+
     def _aligned(self, acc: ArrayLike | None, samples: int) -> Floats:
         if acc is None:
             raise InputError(f"This model also reads {self._acc_channels} acceleration channels; pass them as `acc`.")

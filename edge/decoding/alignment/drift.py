@@ -13,6 +13,13 @@ RECENT_MAPS = 40  # ten seconds of contractions
 RATE = 0.15  # of the agreed error, which each map corrects
 
 
+def ungained(levels: Floats, log_gains: Floats, floor: float) -> Floats:
+    """The log amplitudes without those gains. The `floor` was added to each power afterwards, so no gain touched it."""
+    if not log_gains.any():
+        return levels
+    return floats(np.log(np.maximum(np.exp(2 * levels) - floor, 0) * np.exp(-2 * log_gains) + floor) / 2)
+
+
 class _Witness(NamedTuple):
     """What one movement has lately said of the gains."""
 
@@ -22,7 +29,7 @@ class _Witness(NamedTuple):
 
 
 class Drift:
-    """A gain changes every movement alike, and a change in how one is made does not. So all recent ones must agree."""
+    """A gain changes every movement alike, and a change in how one is made does not. So most recent ones must agree."""
 
     def __init__(self, log_gains: Floats, tolerance: float) -> None:
         self._tolerance = tolerance  # of the log amplitude. Movements agree on an error this small by chance.
@@ -40,7 +47,8 @@ class Drift:
         errors = np.array([one.error for one in witnesses.values() if one.maps >= LEAST_MAPS])
         before = self.log_gains
         if len(errors) > 1:
-            least, most = errors.min(axis=0) - self._tolerance, errors.max(axis=0) + self._tolerance
+            errors, minority = np.sort(errors, axis=0), (len(errors) - 1) // 2
+            least, most = errors[minority] - self._tolerance, errors[-1 - minority] + self._tolerance
             agreed = np.maximum(least, 0) + np.minimum(most, 0)
             self.log_gains = floats(np.clip(before + RATE * agreed, -MAX_LOG_GAIN, MAX_LOG_GAIN))
         change = self.log_gains - before

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from myoedge.edge.common.arrays import Floats
-from myoedge.edge.decoding.alignment.drift import Drift
+from myoedge.edge.decoding.alignment.drift import Drift, ungained
 from myoedge.edge.decoding.alignment.follower import Follower
 from myoedge.edge.decoding.alignment.geometry import COARSE, Geometry, Shift
 from myoedge.edge.decoding.alignment.search import Finding
@@ -16,6 +16,7 @@ from myoedge.edge.model import StageSpec
 
 # Costs are logarithms of the misfit, as in the search.
 FITS = 0.7  # A map that costs less shows one of the calibrated movements.
+DRIFT_FITS = 1.2  # The gains are learnt from looser maps too, since they are off when that is needed.
 BETTER = 0.5  # by which one placing must explain a map better than another, for the map to speak for it
 AS_WELL = 0.2  # Some movements look much the same after a turn.
 MAPS_TO_RETURN = 3  # of each of two movements, which the placing must fit
@@ -53,7 +54,7 @@ class Tracker(Follower):
     """A known placing has no free gains that could explain a map away, so two movements are enough to return to it."""
 
     def __init__(self, spec: StageSpec, geometry: Geometry) -> None:
-        self._tolerance = spec.params["drift_tolerance"]
+        self._tolerance, self._floor = spec.params["drift_tolerance"], spec.params["floor"]
         super().__init__(spec, geometry)
 
     def forget(self) -> None:
@@ -75,23 +76,24 @@ class Tracker(Follower):
         return self.log_gains + self.geometry.moved(self._drift.log_gains, self.shift.reversed())
 
     def undone(self, maps: Floats) -> Floats:
-        return super().undone(maps - self._drift.log_gains)
+        return super().undone(ungained(maps, self._drift.log_gains, self._floor))
 
     def step(self, levels: Floats) -> None:
-        super().step(levels - self._drift.log_gains)
+        super().step(ungained(levels, self._drift.log_gains, self._floor))
 
     def _nearest(self, placing: Placing, seen: Floats) -> tuple[float, int, Floats]:
         """The map's cost if the electrodes sit like that, the movement that it then shows, and its error."""
-        aligned = self.geometry.moved(seen - placing.drift, placing.shift.reversed()) - placing.fitted_gains
+        aligned = self.geometry.moved(ungained(seen, placing.drift, self._floor), placing.shift.reversed())
+        aligned = aligned - placing.fitted_gains
         return float(self.atlas.costs(aligned)), *self.atlas.nearest(aligned)
 
     def _keep(self, levels: Floats) -> None:
         super()._keep(levels)
-        seen = levels + self._drift.log_gains
+        seen = ungained(levels, -self._drift.log_gains, self._floor)
         cost, movement, error = self._nearest(self._present(), seen)
         if better := self._better_placing(seen, cost):
             self._return_to(better)
-        elif cost < FITS:
+        elif cost < DRIFT_FITS:
             self._drift.learn(movement, self.geometry.moved(error, self.shift))
             self._report()
 

@@ -20,8 +20,9 @@ def plot(reader: LogReader) -> bytes:
         raise InputError(f"{reader.path} holds no ticks to draw; choose another log.")
     time_s = np.array([tick.seen.time_s for tick in ticks]) - ticks[0].seen.time_s
     names = ticks[-1].columns or ("gesture", "confidence")
-    updated = [n for n, tick in enumerate(ticks) if tick.seen.output and len(tick.seen.output) == len(names)]
-    outputs = np.array([ticks[n].seen.output for n in updated]).reshape(-1, len(names))
+    last_model = [n for n, tick in enumerate(ticks) if tick.columns == ticks[-1].columns]
+    updated = [n for n in last_model if len(ticks[n].seen.output or ()) >= len(names)]
+    outputs = np.array([(ticks[n].seen.output or ())[: len(names)] for n in updated]).reshape(-1, len(names))
     poses = np.array([tick.pose or (np.nan,) * len(JOINTS) for tick in ticks])
     held = [tick.state != State.ACTIVE for tick in ticks]
 

@@ -92,6 +92,7 @@ def align_stage(front: Front, target: Target, maps: Array, movements: Array, is_
         "gain_spread": GAIN_SPREAD[is_envelope],
         "overall": (gesture_rule if target == Target.GESTURE else Overall.IGNORED).value,
         "drift_tolerance": DRIFT_TOLERANCE[target != Target.GESTURE and owners.shape[1] > 2],
+        "floor": front.floor,
         "limit": LIMITS[target],
     }
     inputs = ("levels", "muscle", "waveform") if front.stage("waveform") else ("levels", "muscle")

@@ -20,9 +20,10 @@ from myoedge.training.decoders.common import linear_stage
 DRAWS = 60  # made-up examples, whose mean is one prototype
 # Shares of a calibrated contraction's amplitude, each with a charge that is added to its distance.
 # Most of what an arm does by the way is weak, so a weak contraction must match more closely.
-EFFORTS = {0.3: 0.6, 0.55: 0.15, 1.0: 0.0, 1.8: 0.0}
-GENTLE_EFFORTS = {0.17: 0.6}  # only for force, which is meant to be fine
-BRACING_EFFORTS = {0.55: 0.12, 1.0: 0.05, 1.8: 0.05}  # The charges are shared out among all opposed pairs.
+EFFORTS = {0.3: 0.6, 0.4: 0.35, 0.55: 0.15, 0.75: 0.0, 1.0: 0.0, 1.35: 0.0, 1.8: 0.0, 2.4: 0.0}
+GENTLE_EFFORTS = {0.16: 0.6, 0.22: 0.6}  # only for force, which is meant to be fine
+# The more opposed pairs a model has, the less likely is each, so these charges are multiplied by their number.
+BRACING_EFFORTS = {0.55: 0.12, 0.75: 0.08, 1.0: 0.05, 1.35: 0.05, 1.8: 0.05, 2.4: 0.05}
 IGNORED_EFFORTS = (0.6, 1.0, 1.6)
 FIRM_EFFORT = 0.5
 FIRM_BRACING = 0.7  # of a typical contraction's amplitude, for a co-contraction to count as a signal

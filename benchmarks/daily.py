@@ -10,6 +10,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks.field import everyone
+from myoedge.edge.model.lock import signals_of
 from tests.support.day import GRIP_LABELS, REST, Day, Person
 from tests.support.situations import SITUATIONS
 
@@ -49,6 +50,8 @@ def toggles(day, control):
 def locks_of(name, control):
     """In all that is no signal, and then in a row of co-contractions of 2 s."""
     person = Person(name)
+    if not signals_of(person.model(control), {person.close, person.open}):  # Closing and opening look too alike.
+        return None, None
     other, signals = Day(person), Day(person)
     for emg in person.chores.values():
         other.then(emg)

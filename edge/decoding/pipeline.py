@@ -15,7 +15,7 @@ from myoedge.edge.decoding.artefacts import ArtefactCheck, probed_channels
 from myoedge.edge.decoding.frontend import SOURCES, FrontEnd, Values
 from myoedge.edge.decoding.stages.base import Context
 from myoedge.edge.model import Signal, StageSpec
-from myoedge.edge.model.recognition import Recognition
+from myoedge.edge.model.recognition import MOST_AGAINST, Recognition
 from myoedge.edge.safety.faults import Fault
 
 Getter = Callable[[Values], tuple[Any, ...]]
@@ -85,7 +85,8 @@ class Pipeline:
     @property
     def recognition(self) -> Recognition | None:
         """Of the newest update, in a model that judges its own."""
-        return self._judge.recognition if self._judge else None
+        found = self._judge.recognition if self._judge else None
+        return found._replace(evidence=-MOST_AGAINST) if found and self._aligner and self._aligner.objects else found
 
     def inherit(self, follower: Follower) -> None:
         """Keep what another pipeline has found, if that was for the same calibration."""

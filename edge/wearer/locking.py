@@ -9,7 +9,7 @@ from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.orders import Locking, Order
 
 HOLD_S = 1.2  # Little that an arm does by the way stays firm and steady for so long.
-LAPSE_COST = 2  # A moment without the signal undoes this many with it.
+BREAK_S = 0.25  # A briefer lapse only takes its own time off what has been held.
 RELEASED_S = 0.5  # The signal must be absent for so long before it counts again.
 
 
@@ -49,5 +49,7 @@ class LockWatcher:
     def _follow(self, is_shown: bool, step_s: float) -> None:
         self._absent_s = 0.0 if is_shown else self._absent_s + step_s
         self._is_released |= self._absent_s >= RELEASED_S
-        if self._is_released:
-            self._held_s = max(0.0, self._held_s + (step_s if is_shown else -LAPSE_COST * step_s))
+        if self._absent_s >= BREAK_S:
+            self._held_s = 0.0
+        elif self._is_released:
+            self._held_s = max(0.0, self._held_s + (step_s if is_shown else -step_s))

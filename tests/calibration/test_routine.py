@@ -196,3 +196,26 @@ def test_the_previous_profile_is_scored_as_the_loop_runs_it(profiles, first):
             Worn((*session.cue().values(), *(SURE if session.step.peak else QUIET)), True),
         )
     assert session.scores.check["previous"].error < 0.01 < 0.8 < session.scores.check["new"].error
+
+
+def test_the_routine_teaches_what_to_ignore_and_the_check_counts_what_was_not(profiles, first):
+    assert [step.aside for step in first.steps[-3:]] == [None, "wrist", "tense"] and first.scores.check[
+        "new"
+    ].targets == 6
+    assert not any(recording.force.any() for recording in first.labelled()[-2:])
+    person = wearer()
+    session = clinic.begin(person, RoutineRequest(), profiles)
+    session.model = first.model
+    session.check()
+    clinic.perform(session, person, lambda effort: np.array([0.4, 0, 0]) if len(effort) > 3 else -effort)
+    assert first.scores.check["new"].unwanted <= 2 < session.scores.check["new"].unwanted
+
+
+def test_a_grip_in_place_of_the_tensing_is_refused_and_a_still_arm_is_not(profiles):
+    def verdict(instead):
+        person = wearer()
+        session = clinic.begin(person, RoutineRequest(fingers=("index",)), profiles)
+        clinic.perform(session, person, lambda effort: instead * effort[4] if len(effort) > 3 else effort)
+        return session.verdicts[len(session.steps) - 1]
+
+    assert "just like index" in verdict(np.array([1.5, 0, 0])).text and verdict(np.zeros(3)).good

@@ -17,6 +17,7 @@ from myoedge.training.data import dataset
 from tests.support import public_data
 
 RESPONSE_S = 0.25  # a gesture is scored from this long after each change
+MOVING_MVC = 0.12
 CONFIDENT = 0.5  # the rig's default
 
 
@@ -76,10 +77,24 @@ class Worn:
             counts[start : start + int(RESPONSE_S * recording.rate_hz) + 1] = False
         return counts[self.newest]
 
+    def _directions(self, meant, made):
+        """Where the force is only a cue: how often every output goes its way, for one movement and for two."""
+        meant, made = (ways[self.recording.steady[self.newest]] for ways in (meant, made))
+        count, is_right = np.count_nonzero(meant, axis=1), (made == meant).all(axis=1)
+        is_wrong = ((made != 0) & (made != meant)).any(axis=1)
+        return {
+            "alone": is_right[count == 1].mean(),
+            "pairs": is_right[count == 2].mean(),
+            "wrong": is_wrong[count > 0].mean(),
+        }
+
     def scores(self, skip_s=0):
         if self.recording.force is not None:
             force = self.recording.force[self.newest]
-            errors = np.where(self.held[:, None], 0, self.updates) - force
+            estimate = np.where(self.held[:, None], 0, self.updates)
+            if self.recording.steady is not None:
+                return self._directions(np.sign(force), np.sign(estimate) * (np.abs(estimate) > MOVING_MVC))
+            errors = estimate - force
             return {"r2": 1 - np.square(errors).mean() / force.var(), "held": self.held.mean()}
         scored = self.scored(skip_s)
         meant = self.recording.gesture[self.newest][scored]

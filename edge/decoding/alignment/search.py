@@ -47,6 +47,7 @@ class Finding:
     is_well_seen: bool  # nearly enough movements were among the maps
     suggests_a_shift: bool
     variety: float  # of the movements that the likeliest shift explains
+    saving_elsewhere: float  # by the likeliest shift, if that is far from the present one; else 0
     saving: float  # of the cost, by the alignment that was found
 
 
@@ -118,7 +119,9 @@ class Search:
         max_cost = next(cost for variety, cost in MAX_COSTS.items() if match.variety >= variety)
         is_varied, saving = self._is_varied(match), self._saving(shift)
         is_sure = is_varied and self._trials[shift].penalised < max_cost and saving > least_saving
-        is_elsewhere = math.dist(best, self.start) >= COARSE
-        is_suspicious = is_elsewhere and self._cost - self._match(best).cost > SUSPICIOUS_SAVING
+        elsewhere = self._cost - self._match(best).cost if math.dist(best, self.start) >= COARSE else 0.0
+        is_suspicious = elsewhere > SUSPICIOUS_SAVING
         variety = self._match(best).variety if is_suspicious else match.variety
-        return Finding(shift, match, is_sure, is_varied and missing < 1, is_suspicious and not is_sure, variety, saving)
+        return Finding(
+            shift, match, is_sure, is_varied and missing < 1, is_suspicious and not is_sure, variety, elsewhere, saving
+        )

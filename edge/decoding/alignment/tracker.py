@@ -17,13 +17,15 @@ from myoedge.edge.model import StageSpec
 # Costs are logarithms of the misfit, as in the search.
 FITS = 0.7  # A map that costs less shows one of the calibrated movements.
 DRIFT_FITS = 1.2  # The gains are learnt from looser maps too, since they are off when that is needed.
+HINT = 0.6  # While a shift would save this much, no gains are learnt, since they would hide it from the search.
 BETTER = 0.5  # by which one placing must explain a map better than another, for the map to speak for it
 AS_WELL = 0.2  # Some movements look much the same after a turn.
 MAPS_TO_RETURN = 3  # of each of two movements, which the placing must fit
 BETTER_TO_RETURN = 5  # maps
 PLACINGS = 4  # that are remembered, besides the calibration's
 OTHER_GAINS = 0.3  # Log gains that differ by this much, as a root mean square, make another placing.
-# Movements that were never shown can resemble turned ones, but only loosely. So a shift needs one of these two.
+# Movements that were never shown can resemble turned ones, but only loosely. So a turn needs one of these two.
+# A grid that slides does not, since it loses part of its map and so never matches closely.
 CLOSE_MATCH = 0.45
 GREAT_SAVING = 0.8
 LEAST_VARIETY = 1.7  # of the movements that a shift explains. One alone may just be a movement of the wrist.
@@ -59,7 +61,7 @@ class Tracker(Follower):
 
     def forget(self) -> None:
         self._drift = Drift(np.zeros(self._channels, np.float32), self._tolerance)
-        self._is_varied = False
+        self._is_varied = self._may_have_shifted = False
         super().forget()
         self._placings = [self._present()]
 
@@ -93,7 +95,7 @@ class Tracker(Follower):
         cost, movement, error = self._nearest(self._present(), seen)
         if better := self._better_placing(seen, cost):
             self._return_to(better)
-        elif cost < DRIFT_FITS:
+        elif cost < DRIFT_FITS and not self._may_have_shifted:
             self._drift.learn(movement, self.geometry.moved(error, self.shift))
             self._report()
 
@@ -119,6 +121,7 @@ class Tracker(Follower):
 
     def _return_to(self, placing: Placing) -> None:
         self._leave(self._present())
+        self._may_have_shifted = False
         self._drift = Drift(placing.drift, self._tolerance)
         self._start_at(placing.shift, placing.fitted_gains, placing.overall)
 
@@ -128,11 +131,12 @@ class Tracker(Follower):
 
     def _take(self, finding: Finding) -> None:
         before = self._present()
-        is_far = math.dist(finding.shift, self.shift) >= COARSE
-        if is_far and finding.match.cost > CLOSE_MATCH and finding.saving < GREAT_SAVING:
+        is_turn = self.geometry.wraps and math.dist(finding.shift, self.shift) >= COARSE
+        if is_turn and finding.match.cost > CLOSE_MATCH and finding.saving < GREAT_SAVING:
             finding = dataclasses.replace(finding, is_sure=False)
         super()._take(finding)
         self._is_varied = finding.variety >= LEAST_VARIETY
+        self._may_have_shifted = finding.saving_elsewhere > HINT and not finding.is_sure
         if finding.is_sure:
             self._drift = Drift(before.drift, self._tolerance)  # Its errors were measured from the old alignment.
             if not before.is_like(self._present()):

@@ -22,7 +22,7 @@ from tests.support.page import SCREENSHOTS, Stalling, browser, look, paired_acce
 def test_a_clinicians_visit(tmp_path):
     clinic = LiveClinic(tmp_path, grids=((8, 4), (8, 4)) if SCREENSHOTS else GRIDS, fingers=WHOLE_HAND)
     calibrator, name = clinic.calibrator, "Demo" if SCREENSHOTS else "<img src=x>\u00a0../A\u200cB"
-    clinic.obey, clinic.slow_from_s = lambda effort: effort * [1, 1, 1, 0, 1], 11.5
+    clinic.obey, clinic.slow_from_s = lambda effort: effort * [1, 1, 1, 0, 1, 1, 1][: len(effort)], 11.5
     with clinic, served(calibrator, access := paired_access(calibrator)) as url, browser(url) as (page, expect):
         page.goto(url)
         page.get_by_label("Code shown").press_sequentially(access.pairings.codes()[Role.CLINICIAN])
@@ -65,7 +65,7 @@ def test_a_clinicians_visit(tmp_path):
         if SCREENSHOTS:
             until(lambda: calibrator.session.wearer_s > clinic.slow_from_s)
             look(page, "reach")
-        expect(page.get_by_text("Path efficiency")).to_be_visible()
+        expect(page.get_by_text("Unwanted movements")).to_be_visible()
         look(page, "check")
         press(page, "Accept")
         expect(page.locator("#history strong").first).to_have_text(name)
@@ -76,6 +76,8 @@ def test_a_clinicians_visit(tmp_path):
         until(lambda: calibrator.model.speed == 0.95)
         page.locator("#thumb").select_option("side")
         until(lambda: clinic.bench.loop.controller.law.rotator < 0.1)
+        page.get_by_label("locks and unlocks").select_option("co-contraction")
+        until(lambda: clinic.bench.loop.intake.model.lock == "co-contraction")
         press(page, "Turn following off")
         expect(page.get_by_text("not following the socket")).to_be_visible()
         press(page, "Follow the socket")
@@ -94,7 +96,7 @@ def test_a_clinicians_visit(tmp_path):
         expect(page.locator(".maps figcaption")).to_have_text(
             ["Thumb, bent", "Thumb, straight", "Index, bent", "Index, straight"]
         )
-        for words in ("Overlap, %", "but left out: ring", "Targets reached in each profile"):
+        for words in ("Overlap, %", "Unwanted movements", "but left out: ring", "Targets reached in each profile"):
             expect(page.get_by_text(words)).to_be_visible()
         look(page, "report", has_stop=False)
 
@@ -127,6 +129,12 @@ def test_a_wearers_day(tmp_path, fitting_, monkeypatch):
         page.goto(url)
         expect(page).to_have_url(f"{url}/wearer")
         look(page, "wearer")
+        press(page, "Lock")
+        expect(page.get_by_role("status")).to_contain_text("Locked")
+        expect(page.get_by_role("button", name="Touch up")).to_be_disabled()
+        look(page, "wearer-locked")
+        press(page, "Unlock")
+        expect(page.get_by_role("status")).to_contain_text("Active")
         press(page, "■ Stop")
         expect(page.get_by_role("status")).to_have_text("Stopped from the wearer's phone.")
         clinic.vitals = Vitals(False, 55, Battery(12))

@@ -137,3 +137,32 @@ def test_serve_with_tls_starts_and_ends_its_own_loop(tmp_path):
         until(lambda: "cannot be opened" in (browser.get("api/state").json()["problem"] or ""))
         process.terminate()
         assert process.wait(30) == 0
+
+
+def test_the_phone_locks_and_unlocks_and_a_locked_hand_begins_no_routine(page):
+    calibrator, _, url, codes = page
+    phone, clinician = client(url, codes[Role.WEARER]), client(url, codes[Role.CLINICIAN])
+    for _ in range(2):
+        assert phone.post("/api/wearer/lock").json() == {} and phone.get("/api/wearer/state").json()["is_locked"]
+    assert clinician.get("/api/state").json()["words"].startswith("Locked") and not calibrator.status.stop
+    assert "locked" in clinician.post("/api/start", json={}).json()["error"]
+    assert phone.post("/api/wearer/unlock", json={"given_s": -9}).status_code == 400 and calibrator.status.is_locked
+    assert phone.post("/api/wearer/unlock").json() == {} and not calibrator.status.is_locked
+
+
+def test_the_clinician_picks_a_signal_that_the_model_can_tell(tmp_path, fitting_):
+    with (
+        LiveClinic(tmp_path, fitting_) as clinic,
+        served(clinic.calibrator, access := paired_access(clinic.calibrator)) as url,
+    ):
+        screen = client(url, access.pairings.codes()[Role.CLINICIAN])
+        assert screen.get("/api/state").json()["lock"] == {
+            "signal": "off",
+            "signals": ["co-contraction"],
+            "is_fixed": False,
+        }
+        assert "cannot be locked by 'fist'" in screen.post("/api/lock-signal", json={"signal": "fist"}).json()["error"]
+        for signal, stored in (("co-contraction", "co-contraction"), ("off", "")):
+            assert screen.post("/api/lock-signal", json={"signal": signal}).json() == {}
+            assert modelfile.load(tmp_path / "m.myo").lock == stored
+            until(lambda stored=stored: clinic.bench.loop.intake.model.lock == stored)

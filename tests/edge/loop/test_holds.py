@@ -10,7 +10,9 @@ from myoedge.edge.loop.intake import Reading
 from myoedge.edge.loop.observing import Chore, Service
 from myoedge.edge.model import Output, modelfile
 from myoedge.edge.safety.faults import Fault
+from tests.support import people
 from tests.support.laws import finger_law
+from tests.support.ring import ring_recording
 from tests.support.virtual import CLOSE_UV, Bench, level_model
 
 CUE = (0.5,) * 6
@@ -92,3 +94,10 @@ def test_a_new_model_is_counted_and_its_outputs_are_rounded_by_its_own_range(ben
     tiny = finger_law("angle", (Output("index", "index", 0, 0, 1e-3),) * 3, bench.law.joints)
     bench.swap(level_model(8, 250.0), tiny).run(0.06).loop.intake.tick = lambda _: Reading(None, (0.0004,) * 3, ())
     assert bench.run(0.02).loop.controller.demand.goal[0] == pytest.approx(0.4) and bench.status.models == 1
+
+
+def test_a_contraction_that_moves_nothing_is_spoken_of_until_the_wearer_has_had_time_to_read_it():
+    model = people.fit([ring_recording((0, 1, 2) * 2, seconds=2, seed=9)])
+    bench = Bench.replaying(ring_recording((0, 4, 4, 0, 0, 0, 0, 4, 4, 1)), model, {"grips": {"1": "power"}})
+    said = [bench.run(seconds).status.is_unrecognised for seconds in (1.8, 0.6, 3, 1.2, 2.2, 0.9)]
+    assert said == [False, True, True, False, True, False]

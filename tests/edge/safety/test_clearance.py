@@ -26,7 +26,7 @@ def collisions_at_random(kind, law, moves=20):
     """An i-Limb's reckoning is too rough for a rotator that the wearer turns about at will, so that gets sensors."""
     hand, rng = Driven(kind, law, sensors=law is LAWS["every joint"]).opened(), np.random.default_rng(0)
     for _ in range(moves):
-        output = rng.choice([-0.4, 0, 0.15, 0.4, 0.4], len(law.outputs)) if law.outputs else [rng.integers(9), 1]
+        output = rng.choice([-0.4, 0, 0.15, 0.4, 0.4], len(law.fingers)) if law.fingers else [rng.integers(9), 1]
         hand.run(rng.uniform(0.1, 1), output)
     return hand.fingers.collisions
 

@@ -205,3 +205,32 @@ def test_a_cue_that_is_no_pose_cannot_be_ordered(cue):
 
 def test_a_stop_is_from_this_run_unless_it_says_otherwise(stopped):
     assert not stopped.owner.stop.before_restart
+
+
+def test_a_lock_is_no_stop_and_outlasts_one(desk):
+    assert not desk.owner.is_locked and desk.give("lock") is None
+    assert desk.owner.is_locked and desk.owner.stop is None and desk.ruling.request is None
+    assert (desk.give("stop"), desk.give("resume"), desk.owner.is_locked) == (None, None, True)
+    assert desk.give("unlock") is None and not desk.owner.is_locked
+
+
+def test_open_ends_a_lock_unless_it_is_refused(desk):
+    desk.give("lock")
+    assert desk.give("open", ago_s=2) == "late" and desk.owner.is_locked
+    assert desk.give("open") is None and not desk.owner.is_locked
+
+
+def test_a_late_lock_or_unlock_is_discarded_and_so_is_an_unlock_from_before_the_newest_lock(desk):
+    assert desk.give("lock", ago_s=2) == "late" and not desk.owner.is_locked
+    assert desk.give("unlock", ago_s=1) is None
+    desk.give("lock")
+    desk.give("lock", ago_s=1)
+    assert (desk.give("unlock", ago_s=2), desk.give("unlock", ago_s=0.5)) == ("late", "locked-again")
+    assert desk.owner.is_locked
+
+
+def test_a_routine_and_a_lock_exclude_each_other(desk):
+    desk.give("lock")
+    assert desk.give("claim") == "locked" and desk.owner.lease is None
+    desk.give("unlock")
+    assert desk.give("claim") is None and desk.give("lock") == "busy" and not desk.owner.is_locked

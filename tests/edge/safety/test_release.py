@@ -5,7 +5,7 @@ import pytest
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback
 from myoedge.edge.safety.faults import Fault
-from myoedge.edge.safety.release import Release
+from myoedge.edge.safety.release import Release, only_sure_openings
 from myoedge.targets import catalog
 from myoedge.targets.emulators.base import Fingers
 from tests.support.driven import Driven, law_of
@@ -13,11 +13,11 @@ from tests.support.driven import Driven, law_of
 PRESSING, FREE, STALLED = {"load": (0.11,) * 6}, {"load": (0.09,) * 6}, {"blocked": (True,) * 6}
 
 
-def followed(goals, fields, leaning=(1,) * 6):
+def followed(goals, fields, leaning=(1,) * 6, may_open=None):
     """The goal that is passed on in the last of these ticks, for a target of 0.9."""
     release = Release()
     for goal in goals:
-        demand = Demand((goal,) * 6, (0.8,) * 6, (1,) * 6, False, leaning)
+        demand = Demand((goal,) * 6, (0.8,) * 6, (1,) * 6, False, leaning, may_open=may_open)
         release, demand = release.limit(demand, Feedback((0.5,) * 6, **fields), (0.9,) * 6)
     return demand.goal
 
@@ -69,3 +69,28 @@ def test_a_tremor_whose_peaks_reach_the_object_does_not_keep_it(tremor_hz):
             hand.run(0.02, 0.13 + 0.08 * math.sin(2 * math.pi * tremor_hz * 0.02 * tick)).fingers.touching[0]
         )
     assert not all(touching)
+
+
+@pytest.mark.parametrize(("goals", "expected"), [([0.41] * 20, 0.9), ([0.41] + [0.2] * 8, 0.9), ([0.39] * 9, 0.39)])
+def test_where_evidence_is_weighed_a_wish_just_under_the_grip_is_jitter(goals, expected):
+    assert followed(goals, PRESSING, may_open=(True,) * 6)[0] == expected
+
+
+@pytest.mark.parametrize(
+    ("goal", "may_open", "speeds"),
+    [(0.55, False, (0, 0)), (0.45, False, (0, 0)), (0.7, False, (1, 1)), (0.45, True, (1, 1))],
+)
+@pytest.mark.parametrize(("target", "measured"), [(0.6, 0.5), (0.5, 0.6)])
+def test_a_digit_opens_only_on_enough_evidence_and_the_thumb_waits_with_it(goal, may_open, speeds, target, measured):
+    demand = Demand((goal, 1, 1, 1, 0, 0), (1, 1, 1, 1, 0, 1), (1,) * 6, False, may_open=(may_open, *[False] * 5))
+    speed = only_sure_openings(demand, Feedback((measured,) * 6), (target,) * 6).speed
+    assert (speed[0], speed[5]) == speeds and speed[1] == 1
+
+
+@pytest.mark.parametrize(("recognises", "ticks"), [(False, range(7, 20)), (True, range(4))])
+def test_once_the_evidence_is_in_a_grip_gives_way_at_once(recognises, ticks):
+    hand = Driven("ability", law_of(thumb="still", recognises=recognises), fingers=Fingers())
+    hand.fingers.obstacle[:4] = 0.4
+    hand.run(0.8).run(3, [0.4] * 3).run(0.06, [-0.15] * 3)
+    poses = [hand.run(0.02, [-0.15] * 3).fingers.pose[0] for _ in range(30)]
+    assert sum(pose > 0.399 for pose in poses) in ticks and poses[-1] > 0.2

@@ -62,7 +62,7 @@ def test_in_position_mode_a_stray_estimate_after_a_hold_takes_no_finger_up(kind,
 @pytest.mark.parametrize(("mode", "to_mvc"), [("position", 0.22), ("velocity", 0.07)])
 def test_the_thumb_does_not_turn_away_from_an_object_that_shows_no_load_after_a_restart(mode, to_mvc):
     hand = carrying(Driven("ability", POSITION), "mug", lambda hand: squeeze(hand, 1.5, 0.22))
-    hand.controller.law = law_of(rig={"control": {"mode": mode}})
+    hand.law = law_of(rig={"control": {"mode": mode}})
     assert hand.fingers.pose[5] < 0.7  # The mug has kept the thumb from turning all the way.
     assert squeeze(hand.restart().run(0.7), 1.5, to_mvc).fingers.fate == "carried"
 
@@ -164,3 +164,12 @@ def test_an_ilimb_counts_the_way_that_a_finger_went_until_a_hung_loop_was_braked
     hand.hand.send(None)
     assert hand.run(0.2, faults=(Fault.STALLED,)).gate.feedback.pose[0] == pytest.approx(hand.fingers.pose[0], abs=0.01)
     assert hand.fingers.pose[0] > 0.06 and hand.run(1, request="open").fingers.pose[0] < 0.02
+
+
+@pytest.mark.parametrize(("recognises", "fate"), [(False, "dropped"), (True, "carried")])
+def test_in_position_mode_a_jittery_estimate_keeps_a_light_grip_where_evidence_is_weighed(recognises, fate):
+    law, rng = law_of(rig={"control": {"mode": "position"}}, recognises=recognises), np.random.default_rng(0)
+    hand = carrying(Driven("ilimb", law), "egg", lambda hand: hand.run(2.5, [0.2, 0, 0]))
+    for _ in range(150):
+        hand.run(0.04, [0.2 + rng.normal(0, 0.03), 0, 0])
+    assert hand.fingers.fate == fate and hand.run(2).fingers.pose[:4].max() < 0.05

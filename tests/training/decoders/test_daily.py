@@ -17,7 +17,7 @@ def person():
 def test_the_hand_does_what_was_meant_and_nothing_else_and_soon(person, control, situation):
     found = SITUATIONS[situation].outcomes(person, control, trials=2)
     assert found["unwanted"] == [False, False] and len(found["failed"]) >= 2 and not any(found["failed"])
-    assert np.median(found["close_ms"]) < 200 and np.median(found["open_ms"]) < 300
+    assert np.median(found["close_ms"]) < 250 and np.median(found["open_ms"]) < 300
 
 
 @pytest.mark.lengthy

@@ -39,6 +39,10 @@ class Repertoire:
         """The typical log amplitude, over all channels."""
         return float(np.median(examples.levels[:, self.plane].mean(axis=1)))
 
+    @property
+    def firm_level(self) -> float:
+        return float(np.median([self.level(movement.examples) for movement in self.movements]))
+
 
 def _without_strays(examples: Examples, plane: int) -> Examples:
     """A wearer follows a cue late, so some examples show what came before or after the movement."""

@@ -15,7 +15,7 @@ REST_S = 0.2  # the score's time constant at rest, so that the next movement doe
 class Follow(Align):
     """Like `Align`, for a model that itself recognises what is no movement of the hand.
 
-    One strange contraction is then no cause for an alarm. It takes a likely shift, or many such contractions in a row.
+    One strange contraction is then objected to while it lasts. An alarm takes a likely shift, or many in a row.
     """
 
     FOLLOWER = Tracker
@@ -24,17 +24,18 @@ class Follow(Align):
     def reset(self) -> None:
         super().reset()
         self._strange_s = self._familiar_s = 0.0
+        self.objects = False
 
     def _judge(self, levels: Floats, is_active: bool) -> None:
-        follower, step_s, found = self.follower, self.signal.step_s, CALM
-        if is_active:
-            found = math.log(follower.atlas.misfit(levels) / self.params["limit"] + 1e-9)
-            found = min(max(found + SUSPICION * follower.suspects_a_shift, CALM), WILD)
+        follower, step_s = self.follower, self.signal.step_s
+        excess = math.log(follower.atlas.misfit(levels) / self.params["limit"] + 1e-9) if is_active else -math.inf
+        found = min(max(excess + SUSPICION * follower.suspects_a_shift, CALM), WILD)
         self._familiar_s = self._familiar_s + step_s if is_active and found < RELEASE else 0.0
         if self._familiar_s > FOUND_S:
             self._strange_s = 0.0
         elif found > 0 and levels.mean() > self.params["firm_level"]:
             self._strange_s += step_s
         self._score += (found - self._score) * -math.expm1(-step_s / (ACTIVE_S if is_active else REST_S))
+        self.objects = self._score > 0 and excess > RELEASE
         has_moved = follower.has_likely_moved or self._strange_s > LOST_S
         self.alarm = Fault.UNFAMILIAR if has_moved and self._score > (RELEASE if self.alarm else 0) else None

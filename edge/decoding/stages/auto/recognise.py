@@ -16,6 +16,10 @@ RIVAL_SLOPE = 9.0
 LEAST_DISTANCE = 1e-3
 NEVER = 1e6  # A prototype with this charge does not belong to the group.
 
+# A co-contraction can lock the hand, so it must match closely, and better than any movement does.
+BRACING_LIMIT = 1.1
+BRACING_LEAD = 0.04
+
 # A movement's limit follows how well it matches in this wearing, within the model's `limits`.
 LIMIT_PER_DISTANCE = 1.9
 SETTLED_S = 0.3  # Only a contraction that has been recognised for this long tells.
@@ -87,6 +91,6 @@ class Recognise(Stage):
         self._recognised_s = self._recognised_s + self.signal.step_s if evidence > 0 and loudness > 0 else 0.0
         if self._recognised_s > SETTLED_S:
             self._follow(group, own)
-        is_bracing = loudness > self.params["firm"] and bracing < min(known, self.params["limits"][2])
+        is_bracing = loudness > self.params["firm"] and bracing < min(known - BRACING_LEAD, BRACING_LIMIT)
         self.recognition = Recognition.bounded(evidence, loudness < 0, is_bracing)
         return decoded

@@ -16,7 +16,8 @@ from myoedge.training import decoders, evaluation
 from myoedge.training.data import dataset
 from tests.support import people, public_data
 
-SETS = ("pace", "effort", "posture", "armband", "grid", "days", "pinch")
+SETS = ("pace", "effort", "posture", "armband", "grid", "days", "month", "amputee", "pinch", "together", "paired")
+OF_FORCE = ("pinch", "together", "paired")
 UNMOVED = ("pace", "effort", "posture")
 SPLICED = ("pace", "effort", "armband")  # their gestures change at a known instant
 UNAIDED_FROM_S = 30
@@ -45,12 +46,12 @@ def scores():
         rows = defaultdict(list)
         responses_s = []
         bins = defaultdict(list)
-        for name, person in everyone(*SETS[: None if decoder == "auto" else -1]):
+        for name, person in everyone(*(name for name in SETS if decoder == "auto" or name not in OF_FORCE)):
             for row, worn, skip_s in streams(person, decoder):
                 rows[name + row].append(worn.scores(skip_s))
                 if name in SPLICED and not skip_s:
                     responses_s += worn.responses_s()
-                if name != "pinch":
+                if name not in OF_FORCE:
                     gestures, confidences = worn.updates[worn.scored(skip_s)].T
                     is_right = gestures == worn.recording.gesture[worn.newest][worn.scored(skip_s)]
                     bins[name + row].append(np.column_stack([confidences, is_right])[gestures != 0])

@@ -7,27 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from myoedge.calibration import fitting
+from myoedge.calibration import requests
 from myoedge.calibration.courier import Courier
 from myoedge.calibration.link import NO_LOOP, LoopLink
 from myoedge.calibration.practice import Practice, Round
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.routine import handcue
 from myoedge.calibration.routine.plan import Choices, RoutineRequest
-from myoedge.calibration.session import Action, Phase, Session, Worn
+from myoedge.calibration.routine.reaching import Worn
+from myoedge.calibration.session import Action, Phase, Session
 from myoedge.calibration.tenancy import Ending, Tenancy
 from myoedge.edge.common.arrays import Floats
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.common.ledger import Ledger
 from myoedge.edge.common.threads import Errands, Spawn
 from myoedge.edge.control.devices import SYSTEM_CLOCK, Clock, Pose
-from myoedge.edge.control.grips import GRIPS
-from myoedge.edge.control.tuning import Grip, Tuning
+from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.loop.observing import Service
 from myoedge.edge.loop.status import Status
 from myoedge.edge.loop.stoplatch import StopLatch
-from myoedge.edge.model import Model, Target
-from myoedge.edge.model.conventions import key_of
+from myoedge.edge.model import Target
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.orders import Refusal
 from myoedge.edge.wearer.usage import Day
@@ -200,7 +199,7 @@ class Calibrator(LoopLink):
             self.check_idle()
             if (model := self.model) is None:
                 raise InputError("There is no calibration to practise with; run one first.")
-            gestures = self._gestures(model) if model.target == Target.GESTURE else {}
+            gestures = requests.gestures_of(self.setup.tuning, model) if model.target == Target.GESTURE else {}
             if model.target == Target.GESTURE and not gestures:
                 raise InputError("The rig maps no gesture to a grip, so there is nothing to practise.")
             self._take_the_hand(given_s)
@@ -226,34 +225,9 @@ class Calibrator(LoopLink):
                 self.practice = None
                 self.tenancy.release()
 
-    def _grips(self, kept: Model | None) -> dict[int, Grip]:
-        left_out = set(map(key_of, kept.left_out if kept else []))
-        grips = sorted(self.setup.tuning.grips(kept).items())
-        return {number: grip for number, grip in grips if key_of(grip.label) not in left_out}
-
-    def _gestures(self, kept: Model | None) -> dict[int, str]:
-        names = {pose: name for name, pose in GRIPS.items()}
-        return {number: f"{names.get(grip.pose, 'grip')} ({grip.label})" for number, grip in self._grips(kept).items()}
-
     def request(self, choices: Choices) -> RoutineRequest:
-        """What the clinician chose, completed from the rig and the active model."""
-        old = self.model
-        if choices.touch_up and old is None:
-            raise InputError("There is no active model to touch up; calibrate in full.")
-        kept = old if old and (choices.touch_up or (old.decoder in fitting.REFITTED and not choices.auto)) else None
-        target = kept.target if kept else choices.target
         wearer = self.setup.profiles.profile(self.active).wearer if self.active else RoutineRequest.wearer
-        return RoutineRequest(
-            wearer=wearer if choices.wearer is None else choices.wearer,
-            target=target,
-            fingers=kept.columns if kept else choices.fingers,
-            gestures=self._gestures(kept) if target == Target.GESTURE else {},
-            grips=self._grips(kept) if target == Target.GESTURE else {},
-            positions=choices.positions,
-            hand_cues=choices.hand_cues,
-            touch_up=choices.touch_up,
-            refit=kept is not None and kept.decoder != "auto",
-        )
+        return requests.completed(choices, self.setup.tuning, self.model, wearer)
 
     def _take_the_hand(self, given_s: float | None, loan: int | None = None) -> None:
         if loan is None:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from myoedge.calibration.routine.plan import LEVELS
-from myoedge.calibration.routine.reaching import TOLERANCE, Marker
-from myoedge.calibration.session import Worn
+from myoedge.calibration.routine.reaching import TOLERANCE, Marker, Worn
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.ledger import Row
 from myoedge.edge.model import Model, Target

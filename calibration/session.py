@@ -5,7 +5,6 @@ import tempfile
 import time
 from collections.abc import Callable
 from enum import StrEnum
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from myoedge.calibration.routine import labels, plan
 from myoedge.calibration.routine.effort import EffortMeter
 from myoedge.calibration.routine.judging import StepJudge, Verdict
 from myoedge.calibration.routine.plan import RoutineRequest, Step, StepKind
-from myoedge.calibration.routine.reaching import ReachingTest
+from myoedge.calibration.routine.reaching import ReachingTest, Worn
 from myoedge.calibration.scores import Scores
 from myoedge.edge.common.arrays import Floats, floats, newest_blocks
 from myoedge.edge.common.errors import InputError, reason
@@ -50,13 +49,6 @@ class Action(StrEnum):
     CHECK = "check"
     ACCEPT = "accept"
     CANCEL = "cancel"
-
-
-class Worn(NamedTuple):
-    """What the running loop makes of the same samples, having followed the socket since it was put on."""
-
-    update: tuple[float, ...] | None  # None while it would hold the hand
-    is_new: bool
 
 
 class Session:

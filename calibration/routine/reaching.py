@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,13 @@ PATH_STEP_S = 0.125  # in finer steps, jitter would count as travel
 UNWANTED_S = 0.1  # In less time, a finger moves by under a tenth of its range.
 PAUSE_S = 0.3  # An unwanted movement goes on through a shorter pause.
 SETTLED_S = 0.9  # the end of a trial, by which a slow wearer has followed a slow hand
+
+
+class Worn(NamedTuple):
+    """What the running loop makes of the same samples, having followed the socket since it was put on."""
+
+    update: tuple[float, ...] | None  # None while it would hold the hand
+    is_new: bool
 
 
 class Marker:

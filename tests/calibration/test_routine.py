@@ -8,7 +8,7 @@ from myoedge.calibration.fitting import cues
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.routine import plan
 from myoedge.calibration.routine.plan import RoutineRequest
-from myoedge.calibration.session import Worn
+from myoedge.calibration.routine.reaching import Worn
 from myoedge.cli.output import cell
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import modelfile

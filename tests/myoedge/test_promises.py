@@ -1,5 +1,6 @@
 """What a release has offered, or stored, must keep working. Add to these; never change them."""
 
+import dataclasses
 import inspect
 import shutil
 import subprocess
@@ -13,6 +14,7 @@ from myoedge.app.clinic import setup_of
 from myoedge.app.rig import Rig
 from myoedge.calibration.page.pairings import Pairings
 from myoedge.edge.loop import runlog
+from myoedge.edge.model import modelfile
 from myoedge.edge.recording import recordingfile
 from tests.support import FIXTURES
 from tests.support.ring import GRIPS, ring_recording
@@ -38,6 +40,33 @@ def test_models_that_follow_the_socket_give_their_outputs_while_they_find_a_turn
     assert np.isclose(outputs, stored[name], atol=0.01).mean() > 0.99  # a last digit may change a tree's branch
 
 
+@pytest.mark.parametrize("name", ["gestures", "force"])
+def test_models_that_recognise_their_movements_give_their_outputs_and_verdicts(name):
+    emg, decoder = (
+        np.load(FIXTURES / "outputs-1-following.npz")["emg"],
+        myoedge.Decoder(FIXTURES / f"model-1-recognising-{name}.myo"),
+    )
+    rows = [
+        [*new[-1], decoder.is_recognised]
+        for part in np.array_split(emg, len(emg) // 10)
+        if len(new := decoder.push(part))
+    ]
+    assert np.isclose(rows, np.load(FIXTURES / "outputs-1-recognising.npz")[name], atol=0.01).mean(axis=0).min() > 0.98
+
+
+@pytest.mark.parametrize("name", ["gestures", "force"])
+def test_a_model_that_follows_the_socket_recognises_its_movements_once_it_is_touched_up(cli, tmp_path, name):
+    old, again = FIXTURES / f"model-1-following-{name}.myo", ring_recording((0, *GRIPS), seconds=2)
+    if name == "force":
+        fingers = myoedge.Decoder(old).outputs
+        force = 0.5 * (again.gesture[:, None] == 1 + np.arange(len(fingers)))
+        again = dataclasses.replace(again, gesture=None, fingers=fingers, force=force.astype("f"))
+    recordingfile.save(again, tmp_path / "again.npz")
+    cli("calibrate", "--from", "again.npz", "--touch-up", old, "-o", "m.myo")
+    assert [modelfile.load(path).recognises for path in (old, tmp_path / "m.myo")] == [False, True]
+    assert cli.json("evaluate", "m.myo", "again.npz")["let_through"]["right"] > 0.7
+
+
 def test_a_gesture_model_of_the_first_release_is_touched_up_twice(cli, tmp_path):
     shutil.copy(FIXTURES / "model-1-gestures.myo", tmp_path / "m.myo")
     for turn, expected in ((2, 2), (3, 1)):
@@ -60,7 +89,7 @@ def test_a_force_model_of_the_first_release_is_touched_up(cli, session, tmp_path
     )
 
 
-@pytest.mark.parametrize("name", ["run-1", "run-1-grasp", "run-2", "run-3", "run-3-position", "run-4"])
+@pytest.mark.parametrize("name", ["run-1", "run-1-grasp", "run-2", "run-3", "run-3-position", "run-4", "run-4-intent"])
 def test_a_run_log_of_each_version_replays(cli, name):
     found = cli.json("inspect", FIXTURES / f"{name}.myolog")
     assert found["replay"]["same"] == found["ticks"] > 50 and not found["damaged_lines"]

@@ -123,7 +123,9 @@ def test_one_grip_after_a_turn_is_not_enough_and_holds_the_hand_until_it_rests()
     pipeline, worn = follow(ring_recording((1,) * 15, turn=1))
     assert pipeline.follower.shift == HOME and worn.held[-100:].all()
     pipeline.restart()
-    assert people.Worn.of(pipeline, ring_recording((1,), turn=1, seconds=0.25)).held.all(), "a dropout must not clear it"
+    assert people.Worn.of(pipeline, ring_recording((1,), turn=1, seconds=0.25)).held.all(), (
+        "a dropout must not clear it"
+    )
     assert not people.Worn.of(pipeline, ring_recording((0,))).held[-1]
 
 

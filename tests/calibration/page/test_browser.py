@@ -76,7 +76,7 @@ def test_a_clinicians_visit(tmp_path):
         until(lambda: calibrator.model.speed == 0.95)
         page.locator("#thumb").select_option("side")
         until(lambda: clinic.bench.loop.controller.law.rotator < 0.1)
-        page.get_by_label("locks and unlocks").select_option("co-contraction")
+        page.get_by_label("Lock and unlock").select_option("co-contraction")
         until(lambda: clinic.bench.loop.intake.model.lock == "co-contraction")
         press(page, "Turn following off")
         expect(page.get_by_text("not following the socket")).to_be_visible()

@@ -1,5 +1,6 @@
 """Made-up examples. Independent muscles add in power, so real windows can stand for other efforts and combinations."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,7 +19,7 @@ def added(parts: Sequence[tuple[Examples, Array | float]], rest: Examples) -> Ex
     shares.append(np.maximum(1 - sum(shares), 0))
     sources = [*(examples for examples, _ in parts), rest]
     powers = [share[:, None, None] * np.exp(2 * some.levels) for share, some in zip(shares, sources, strict=True)]
-    power = np.sum(powers, axis=0)
+    power = functools.reduce(np.add, powers)
     waveform = np.zeros_like(first.waveform)
     if waveform.size:
         for own, some in zip(powers, sources, strict=True):

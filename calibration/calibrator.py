@@ -100,6 +100,8 @@ class Calibrator(LoopLink):
         status = self.status
         if session and self.setup.backend != "packed" and not session.request.refit:
             return f"The rig asks for the {self.setup.backend} back end, which the board cannot make; remove `backend`."
+        if session and not session.request.touch_up and self.setup.tuning.lock_rules_out(session.request.target):
+            return "This routine cannot teach the signal that the rig's `lock` asks for; change or remove that line."
         if session and session.request.hand_cues and not session.request.alone and status and status.stop:
             return "The hand is stopped, so it shows no cues until someone resumes."
         return None

@@ -17,7 +17,7 @@ from myoedge.edge.control.laws.gesture import GestureLaw
 from myoedge.edge.control.thumb import LEADERS, TURNS, with_followers
 from myoedge.edge.model import MAX_DEAD_BAND, MAX_GAIN, Model, Output, Target, Thumb
 from myoedge.edge.model.conventions import REST, key_of, numbered
-from myoedge.edge.model.lock import OFF, signals_of
+from myoedge.edge.model.lock import CO_CONTRACTION, OFF, signals_of
 
 # Lowest and highest value of what a clinician may adjust. No setting leaves the hand unable to move.
 RANGES = {"dead_band": (0.0, MAX_DEAD_BAND), "gain": (1 / MAX_GAIN, MAX_GAIN), "speed": (0.1, 1.0)}
@@ -58,7 +58,11 @@ class Tuning:
         self._votes = control.whole("votes", VOTES, 1, 50)
         self.aligns = control.flag("align", True)
         self._thumb = control.choice("thumb", tuple(Thumb), None)
-        self.fixed_lock = str(control.get("lock", (str, int), "a signal")).strip() if "lock" in control else None
+        self.fixed_lock = (
+            str(control.get("lock", (str, int), '"off", "co-contraction" or a gesture')).strip()
+            if "lock" in control
+            else None
+        )
         joints = rig.section("joints")
         grips = rig.section("grips")
         self._joints = {key.lower(): _joints(joints, key) for key in joints.names()}
@@ -81,6 +85,11 @@ class Tuning:
 
     def lock_signals(self, model: Model) -> list[str]:
         return signals_of(model, set(self.grips(model)))
+
+    def lock_rules_out(self, target: Target) -> bool:
+        """Whether no new model from the routine could tell the rig's signal. The routine cues only grips."""
+        signal = key_of(self.fixed_lock or OFF)
+        return signal != OFF and (signal != CO_CONTRACTION or target == Target.ANGLE)
 
     def with_lock(self, model: Model) -> Model:
         """The model with the lock's signal: the rig's, or else its own. Refuses a signal that the model cannot tell."""

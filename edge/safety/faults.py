@@ -83,7 +83,7 @@ RESPONSES = {
     Fault.NO_MODEL: Response(Reaction.HOLD, "No calibration is active. Run one."),
     Fault.MODEL_CHANGE: Response(Reaction.HOLD, "A new calibration is being loaded."),
     Fault.PAUSED: Response(Reaction.HOLD, "The hand is held still for calibration or practice."),
-    Fault.LOCKED: Response(Reaction.HOLD, "Locked: the hand stays as it is. Unlock it with your signal or your phone."),
+    Fault.LOCKED: Response(Reaction.HOLD, "Locked: the hand stays as it is, until you unlock or open it."),
     Fault.STALLED: Response(Reaction.HOLD_AND_REDO, "The computer paused for too long. Close other programs."),
     Fault.HAND_SILENT: Response(Reaction.HOLD, "The hand does not answer. Check its cable and power."),
     Fault.HAND_FAULT: Response(Reaction.HOLD, "The hand reports a fault. Let it cool down, and free its fingers."),

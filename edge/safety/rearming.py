@@ -15,10 +15,10 @@ class Interruption:
     since_s: float | None = None  # the start of the fault that lasts at present
 
     def after(self, now_s: float, faults: tuple[Fault, ...], was_following: bool) -> "Interruption":
-        if not faults:
-            return self if self.since_s is None else Interruption(self.is_brief)
+        is_brief = self.is_brief or (was_following and bool(faults))
+        # The wearer ends a lock themselves, however long it has lasted.
+        if not (troubles := [fault for fault in faults if fault != Fault.LOCKED]):
+            return self if (is_brief, None) == (self.is_brief, self.since_s) else Interruption(is_brief)
         since_s = now_s if self.since_s is None else self.since_s
-        is_brief = (self.is_brief or was_following) and not any(fault.needs_rest for fault in faults)
-        if Fault.LOCKED in faults:  # The wearer ends a lock themselves, however long it has lasted.
-            return Interruption(is_brief)
-        return Interruption(is_brief and now_s - since_s <= BRIEF_S, since_s)
+        is_harmless = now_s - since_s <= BRIEF_S and not any(fault.needs_rest for fault in troubles)
+        return Interruption(is_brief and is_harmless, since_s)

@@ -79,10 +79,9 @@ def state_in_words(
     if state == State.STOPPED:
         stuck = " The hand did not open: free its fingers, check its cable, and open it again."
         return (stop or Stop()).words + (stuck if failed_to_open else "")
-    if state != State.OPENING and Fault.LOCKED in faults:
-        return Fault.LOCKED.words
     if state != State.OPENING and faults:
-        return f"Holding. {faults[0].words}"
+        others = [f"Holding. {fault.words}" for fault in faults if fault != Fault.LOCKED]
+        return " ".join(others[:1] + [Fault.LOCKED.words] * (Fault.LOCKED in faults))
     if state != State.OPENING and is_cued:
         return "The hand is showing the cues of a calibration. Keep it clear."
     if state == State.WAITING and restless:

@@ -266,3 +266,14 @@ def test_a_routine_that_was_asked_for_before_a_stop_does_not_get_the_hand(clinic
         calibrator.begin_practice(given_s)
     assert bench.run(0.1).order("resume").run(1.5).status.lease is None and calibrator.practice is None
     assert how == "practise" or "someone pressed Stop" in calibrator.session.message
+
+
+@pytest.mark.parametrize(
+    ("lock", "target", "warns"),
+    [("3", "force", True), ("co-contraction", "angle", True), ("co-contraction", "force", False)],
+)
+def test_a_signal_that_the_routine_cannot_teach_is_spoken_of_before_the_wearers_minute(tmp_path, lock, target, warns):
+    with Clinic(tmp_path) as clinic:
+        clinic.calibrator.setup.tuning.fixed_lock = lock
+        clinic.calibrator.begin(clinic.calibrator.request(Choices(target=target)))
+        assert ("cannot teach" in (clinic.calibrator.problem or "")) == warns

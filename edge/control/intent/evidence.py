@@ -26,7 +26,7 @@ class Evidence:
     """One sum for each finger, or one for the gesture."""
 
     is_continuous: bool  # The outputs set a pose, so a finger that changes its way is still in the same movement.
-    caution: float = 1.0  # times the usual need
+    caution: float  # times the usual need
     ways: tuple[int, ...] = ()
     sums: tuple[float, ...] = ()
 

@@ -51,6 +51,10 @@ class Reader:
     def read(self, values: Sequence[float], situation: Situation) -> Reading:
         return self.plainly(values)
 
+    def lingering(self, values: Sequence[float], reading: Reading) -> tuple[int, ...]:
+        """The ways in which a movement may still be going on."""
+        return reading.ways
+
     def interrupt(self) -> None:
         """The updates have a gap here."""
 
@@ -78,6 +82,10 @@ class ForceReader(Reader):
         ):  # A gentle movement must not fade.
             self.tones = tone.followed(self.tones, values, self.update_s, situation.is_held)
         return reading
+
+    def lingering(self, values: Sequence[float], reading: Reading) -> tuple[int, ...]:
+        """An opening that has been taken for a tone has not ended."""
+        return tuple([min(plain, way) for plain, way in zip(self.plainly(values).ways, reading.ways, strict=True)])
 
 
 @dataclass

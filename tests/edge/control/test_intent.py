@@ -7,6 +7,7 @@ from myoedge.edge.control.intent.evidence import Sureness
 from myoedge.edge.control.intent.readers import Situation
 from myoedge.edge.model import Output
 from myoedge.edge.model.recognition import Recognition
+from myoedge.edge.safety.faults import Fault
 from tests.support.driven import Driven, law_of
 from tests.support.laws import QUIET, STRANGE, SURE, asked, finger_law, gesture_law
 
@@ -35,6 +36,7 @@ def sureness(stage, *updates, output=0):
 
 def test_closing_takes_two_updates_that_match_and_opening_four():
     assert sureness(grips(), *[CLOSE + SURE] * 5) == "01122"
+    assert sureness(grips(), *[STILL + QUIET] * 4) == "0112"
     assert sureness(grips(), *[(*CLOSE, 0.5, 0, 0)] * 8) == "00011122"
     assert sureness(grips(votes=10), *[CLOSE + SURE] * 8) == "00011122"
 
@@ -68,6 +70,7 @@ def test_a_gesture_without_confidence_moves_nothing_but_gathers_evidence():
 def test_each_finger_gathers_its_own_evidence_unless_they_set_a_pose():
     stream = [(0.3, 0, *SURE)] * 9 + [(0.3, -0.3, *SURE)] * 4
     assert (sureness(fingers(), *stream)[-4:], sureness(fingers(), *stream, output=1)[-4:]) == ("2222", "0112")
+    assert sureness(fingers("position"), *stream)[:4] == "0112"
     assert sureness(fingers("position"), *stream, output=1) == sureness(fingers(target="angle"), *stream)
     assert sureness(fingers("position"), *[(0, 0, *QUIET)] * 9, *stream)[9:] == "01122" + "2" * 8
 
@@ -103,14 +106,38 @@ def test_it_is_new_once_it_has_been_absent_for_half_a_second(between, updates, i
     assert after_a_hold([CLOSE + SURE] * 9, *stream)[-1].is_fresh == is_fresh
 
 
-def test_a_signal_that_is_not_recognised_does_not_show_that_the_old_movement_has_ended():
-    stream = [STILL + STRANGE] * 999 + [OPEN + SURE] * 20
-    assert not after_a_hold([OPEN + SURE] * 9, *stream)[-1].is_fresh
-    assert after_a_hold([OPEN + SURE] * 9 + [OPEN + STRANGE] * 30, *stream)[-1].is_fresh
+@pytest.mark.parametrize("decoded", [STILL, OPEN])
+@pytest.mark.parametrize(
+    ("evidence", "updates", "is_fresh"),
+    [(-0.75, 999, False), (-1, 2 * HALF_A_SECOND - 2, False), (-1, 2 * HALF_A_SECOND + 1, True)],
+)
+def test_a_load_shows_that_the_old_movement_has_ended_only_by_being_clearly_unlike_it_for_a_second(
+    decoded, evidence, updates, is_fresh
+):
+    stream = [OPEN + SURE] * 40 + [(*decoded, evidence, 0, 0)] * updates + [OPEN + SURE] * 20
+    assert after_a_hold([], *stream)[-1].is_fresh == (is_fresh and decoded != OPEN)
 
 
-@pytest.mark.parametrize(("seems", "is_fresh"), [(STRANGE, False), (QUIET, True)])
-def test_a_loud_movement_from_the_first_moment_is_stale_even_if_it_is_recognised_late(seems, is_fresh):
+@pytest.mark.parametrize(("since", "is_fresh"), [(HALF_A_SECOND - 2, False), (HALF_A_SECOND + 1, True)])
+def test_a_movement_from_just_before_the_fault_is_stale_though_it_is_hidden_at_first(since, is_fresh):
+    stream = [(*STILL, -0.5, 0, 0)] * 99 + [OPEN + SURE] * 20
+    assert after_a_hold([OPEN + SURE] * 9 + [(*OPEN, -0.5, 0, 0)] * since, *stream)[-1].is_fresh == is_fresh
+
+
+@pytest.mark.parametrize("weakly", [OPEN + QUIET, STILL + SURE])
+def test_an_old_movement_that_has_only_grown_weak_has_not_ended(weakly):
+    assert not after_a_hold([OPEN + SURE], *[weakly] * 99, *[OPEN + SURE] * 20)[-1].is_fresh
+
+
+def test_a_gentle_opening_that_passes_for_a_tone_arms_the_hand_but_stays_stale_until_it_ends():
+    hand = Driven("ability", law_of(thumb="still", recognises=True)).run(0.8).run(0.5, [0.4] * 3)
+    pose = hand.run(0.3, [-0.13] * 3, faults=(Fault.EMG_LOST,)).run(4, [-0.13] * 3).fingers.pose[0]
+    assert hand.gate.state == "active" and hand.run(1, [-0.3] * 3).fingers.pose[0] == pytest.approx(pose, abs=0.005)
+    assert hand.run(0.6).run(1, [-0.3] * 3).fingers.pose[0] < pose - 0.2
+
+
+@pytest.mark.parametrize(("seems", "is_fresh"), [((-0.75, 0, 0), False), (STRANGE, True), (QUIET, True)])
+def test_what_is_decoded_from_the_first_moment_is_stale_unless_it_is_quiet_or_clearly_only_a_load(seems, is_fresh):
     assert after_a_hold([], *[OPEN + seems] * 99, *[OPEN + SURE] * 20)[-1].is_fresh == is_fresh
 
 
@@ -119,6 +146,7 @@ def test_a_finger_that_is_stale_stays_while_another_moves():
     stage.hold()
     stream = [(0.3, 0, *SURE)] * 99 + [(0.3, -0.3, *SURE)] * 4
     assert [stage.step(update, Situation()) for update in stream][-1].meant == (0, -1)
+    assert stage.step(stream[-1], Situation()).is_fresh and not stage.step(stream[0], Situation()).at_rest
 
 
 RECOGNITIONS = st.builds(Recognition.bounded, st.floats(-9, 9), st.booleans(), st.booleans())
@@ -143,6 +171,19 @@ def test_a_law_asks_only_for_what_is_sure():
         (1, False, False),
         (1, True, True),
     ]
+
+
+def test_a_grip_opens_nothing_at_first_and_a_finger_that_is_stale_leaves_the_others_their_pose():
+    law = gesture_law({1: "power"}, recognises=True)
+    law.intent.arm()
+    assert [asked(law, *CLOSE, *SURE).may_open for _ in range(4)] == [None, (False,) * 6, (False,) * 6, (True,) * 6]
+    law = finger_law("force", TWO, ((0,), (1,)), "position", recognises=True)
+    demand = [asked(law, 0.3, 0.3 * (n > 50), *SURE) for n in range(60)][-1]
+    assert demand.leaning[:2] == (0, 1) and demand.may_open == (False, *[True] * 5)
+
+
+def test_with_a_stored_model_one_finger_that_moves_ends_the_rest():
+    assert not asked(finger_law("force", TWO, ((0,), (1,))), 0.3, 0).at_rest
 
 
 POSITION = {"control": {"mode": "position"}}

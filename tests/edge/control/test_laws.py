@@ -58,6 +58,12 @@ def test_what_an_angle_asks_for(angle, dead_band, goal, leaning):
     assert found == (goal, 0.5, 0.5, leaning, leaning == 0)
 
 
+def test_run_logs_round_angles_by_the_narrowest_range_and_a_label_asks_for_its_own_gesture():
+    outputs = Output("index", "a", 0, 0, 90), Output("middle", "b", 1, 1, 3)
+    assert finger_law("angle", outputs, ((0,), (1,))).least_span == 2
+    assert gesture_law({}).intent.reader.plainly([7]).ways == (7,)
+
+
 def test_old_votes_are_forgotten_and_an_unmapped_gesture_holds():
     grips = gesture_law({3: "power"})
     demands = [asked(grips, gesture, 0.6) for gesture in [3] * 5 + [7] * 3 + [0]]

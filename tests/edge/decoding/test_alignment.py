@@ -120,7 +120,7 @@ def test_a_harder_day_is_no_gain_even_with_no_rest(day):
 
 
 def test_one_grip_after_a_turn_is_not_enough_and_holds_the_hand_until_it_rests():
-    pipeline, worn = follow(ring_recording((1,) * 15, turn=1))
+    pipeline, worn = follow(ring_recording((1,) * 20, turn=1))
     assert pipeline.follower.shift == HOME and worn.held[-100:].all()
     pipeline.restart()
     assert people.Worn.of(pipeline, ring_recording((1,), turn=1, seconds=0.25)).held.all(), (

@@ -14,7 +14,7 @@ GRIP = {"output": (3.0, 0.9)}
 
 def demands(*ticks, rule=gesture_law({3: "power"}, votes=3)):  # noqa: B008
     """What reaches the gate in each tick."""
-    controller = Controller(None, gate := Mock())
+    controller = Controller(None, gate := Mock(faults=()))
     controller.use(rule)
     for tick in ticks:
         controller.step(Observation(0.0, **tick))
@@ -47,7 +47,7 @@ def test_forces_go_to_the_finger_law():
 
 @pytest.mark.parametrize("update_s", [0.1, None])
 def test_only_forces_that_come_at_a_known_pace_have_a_tone_and_a_new_law_forgets_it(update_s):
-    rule, controller = finger_law("force", (Output("index", "index"),), ((0,),)), Controller(None, Mock())
+    rule, controller = finger_law("force", (Output("index", "index"),), ((0,),)), Controller(None, Mock(faults=()))
     rule.intent.reader.update_s = update_s
     controller.use(rule)
     controller.step(Observation(0.0, (0.05,)))

@@ -2,6 +2,7 @@ import pytest
 
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.faults import Fault
+from myoedge.edge.safety.states import state_in_words
 from tests.support.driven import Driven, law_of
 from tests.support.laws import STRANGE
 
@@ -39,6 +40,21 @@ def test_each_fault_is_timed_alone_but_one_long_one_asks_for_rest_for_good():
     for first_s, does in ((1.5, True), (2.1, False)):
         hand = carrying().run(first_s, LOAD, faults=(Fault.EMG_LOST,)).run(1, LOAD)
         assert opens(hand.run(1.5, LOAD, faults=(Fault.EMG_LOST,))) == does
+
+
+@pytest.mark.parametrize(
+    ("fault", "seconds", "does"), [(Fault.EMG_LOST, 1, True), (Fault.EMG_LOST, 3, False), (Fault.PAUSED, 1, False)]
+)
+@pytest.mark.parametrize("beside", [Fault.LOCKED, Fault.STALLED])
+def test_a_fault_counts_as_much_beside_a_lock_or_another_fault(fault, seconds, does, beside):
+    hand = carrying().run(0.2, LOAD, faults=(beside,)).run(seconds, LOAD, faults=(beside, fault))
+    assert opens(hand.run(0.2, LOAD, faults=(beside,))) == does
+
+
+def test_a_lock_hides_no_fault_from_the_wearer():
+    assert state_in_words("waiting", [Fault.LOCKED]) == Fault.LOCKED.words
+    both = state_in_words("waiting", [Fault.LOCKED, Fault.EMG_ABSENT, Fault.STALLED])
+    assert both == f"Holding. {Fault.EMG_ABSENT.words} {Fault.LOCKED.words}"
 
 
 def test_a_stop_asks_for_rest_even_if_a_brief_fault_came_with_it():

@@ -82,7 +82,7 @@ def test_where_evidence_is_weighed_a_wish_just_under_the_grip_is_jitter(goals, e
 )
 @pytest.mark.parametrize(("target", "measured"), [(0.6, 0.5), (0.5, 0.6)])
 def test_a_digit_opens_only_on_enough_evidence_and_the_thumb_waits_with_it(goal, may_open, speeds, target, measured):
-    demand = Demand((goal, 1, 1, 1, 0, 0), (1, 1, 1, 1, 0, 1), (1,) * 6, False, may_open=(may_open, *[False] * 5))
+    demand = Demand((goal, 1, 1, 1, 0, 0), (1, 1, 1, 1, 0, 1), (1,) * 6, False, may_open=(may_open, *[False] * 4, True))
     speed = only_sure_openings(demand, Feedback((measured,) * 6), (target,) * 6).speed
     assert (speed[0], speed[5]) == speeds and speed[1] == 1
 

@@ -133,3 +133,8 @@ def test_two_movements_at_once_on_a_real_arm(name, least_pairs):
     test, _ = next(people.wearings(name))
     found = people.wear(people.fit(people.training(name)), test).scores()
     assert found["alone"] > 0.88 and found["pairs"] > least_pairs and found["wrong"] < 0.12
+
+
+def test_unknown_movements_with_rest_between_them_never_add_up_to_an_alarm():
+    parts = heard(model("gesture"), *[emg(OTHER, seconds=2), emg(REST, seconds=9)] * 7)
+    assert not np.vstack(parts)[:, 2].any() and heard(model("gesture"), emg(OTHER, seconds=12))[0][-1, 2]

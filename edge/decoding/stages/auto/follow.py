@@ -7,7 +7,8 @@ from myoedge.edge.decoding.alignment.tracker import Tracker
 from myoedge.edge.decoding.stages.auto.align import ACTIVE_S, CALM, RELEASE, SUSPICION, WILD, Align
 from myoedge.edge.safety.faults import Fault
 
-LOST_S = 5.0  # of firm contractions that look like nothing calibrated, with no familiar one among them
+LOST_S = 10.0  # of firm contractions that look like nothing calibrated, with no familiar one among them
+FORGETTING = 0.25  # The rest between them takes this share of its time off, so that a day's stray ones do not add up.
 FOUND_S = 0.4  # A contraction that is familiar for this long shows that the electrodes are in place.
 REST_S = 0.2  # the score's time constant at rest, so that the next movement does not pay for the last
 
@@ -35,6 +36,8 @@ class Follow(Align):
             self._strange_s = 0.0
         elif found > 0 and levels.mean() > self.params["firm_level"]:
             self._strange_s += step_s
+        elif not is_active:
+            self._strange_s = max(0.0, self._strange_s - FORGETTING * step_s)
         self._score += (found - self._score) * -math.expm1(-step_s / (ACTIVE_S if is_active else REST_S))
         self.objects = self._score > 0 and excess > RELEASE
         has_moved = follower.has_likely_moved or self._strange_s > LOST_S

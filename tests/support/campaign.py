@@ -340,7 +340,7 @@ class Trial:
         """The wearer has squeezed all through the fault, as when they carry a bag."""
         bench = self.bench
         before = bench.run(0.5).fingers.pose[0]
-        # How fast the hand opens is the decoder's business, and eight simulated electrodes read some openings as gentle.
+        # Any opening counts, since eight simulated electrodes read some firm openings as gentle ones.
         if bench.run(1.5, OPEN_UV).fingers.pose[0] > max(before - 0.01, 0.1):
             self.judge.find("could not open without resting")
 

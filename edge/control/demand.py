@@ -22,7 +22,7 @@ class Demand:
     lets_go: bool = False  # This pose is meant to open the hand, however far closed it is itself.
     # Whether there is evidence enough to open each joint. None for a model that weighs no evidence.
     may_open: tuple[bool, ...] | None = None
-    is_fresh: bool = False  # The wearer surely means this, and began it after the last fault had gone.
+    is_fresh: bool = False  # The wearer surely and firmly means this, and began it after the last fault had gone.
 
 
 HOLD = Demand(ZEROS, ZEROS, ZEROS, False)

@@ -340,8 +340,13 @@ class Trial:
         """The wearer has squeezed all through the fault, as when they carry a bag."""
         bench = self.bench
         before = bench.run(0.5).fingers.pose[0]
-        # Any opening counts, since eight simulated electrodes read some firm openings as gentle ones.
-        if bench.run(1.5, OPEN_UV).fingers.pose[0] > max(before - 0.01, 0.1):
+        clear_ticks = most = 0
+        for _ in range(round(1.5 / TICK_S)):
+            update = bench.run(TICK_S, OPEN_UV).status.update
+            is_clear = update and update[-3] >= 1 and (update[0] == 2 or update[0] < -0.25)
+            most = max(most, clear_ticks := clear_ticks + 1 if is_clear else 0)
+        # On some amplifiers, eight simulated electrodes read an opening as gentle or not at all, fault or no fault.
+        if most * TICK_S > 0.6 and bench.fingers.pose[0] > max(before - 0.05, 0.1):
             self.judge.find("could not open without resting")
 
     def _must_hold(self, fault):

@@ -14,6 +14,7 @@ from myoedge.edge.control.intent.freshness import Freshness
 from myoedge.edge.control.intent.readers import AngleReader, ForceReader, GestureReader, Situation
 from myoedge.edge.model.recognition import Recognition
 
+FIRM = 0.35  # of full effort or of the range. A weaker estimate may be a load that is decoded the wrong way round.
 JUDGED = len(Recognition._fields)  # so many values follow the outputs of a model that recognises its movements
 
 
@@ -34,8 +35,10 @@ class Intent(NamedTuple):
     @property
     def is_fresh(self) -> bool:
         """A movement from before a hold is never sure, so any that is fully sure began after it."""
-        pairs = zip(self.ways, self.sureness, strict=True)
-        return self.is_weighed and any(way and sure == Sureness.ANYTHING for way, sure in pairs)
+        outputs = zip(self.ways, self.sureness, self.sizes or (1.0,), strict=True)
+        return self.is_weighed and any(
+            way and sure == Sureness.ANYTHING and abs(size) >= FIRM for way, sure, size in outputs
+        )
 
 
 @dataclass

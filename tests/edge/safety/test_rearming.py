@@ -57,6 +57,12 @@ def test_a_lock_hides_no_fault_from_the_wearer():
     assert both == f"Holding. {Fault.EMG_ABSENT.words} {Fault.LOCKED.words}"
 
 
+@pytest.mark.parametrize(("force", "state"), [(-0.16, "waiting"), (-0.18, "active")])
+def test_the_new_movement_must_be_firm(force, state):
+    hand = carrying().run(0.2, LOAD, faults=(Fault.EMG_LOST,)).run(1, LOAD)
+    assert hand.run(0.2, [force] * 3).gate.state == state
+
+
 def test_a_stop_asks_for_rest_even_if_a_brief_fault_came_with_it():
     hand = carrying().run(0.2, LOAD, faults=(Fault.EMG_LOST,)).run(0.1, LOAD, request="stop")
     assert not opens(hand.run(0.1, LOAD, request="resume").run(0.2, LOAD, faults=(Fault.EMG_LOST,)))

@@ -22,7 +22,8 @@ FINGER_PROTOTYPES = 5  # for each finger and way, since efforts and companions d
 EFFORT_SPREAD = {False: 0.4, True: 0.25}  # of all channels together
 CHANNEL_SPREAD = {False: 0.15, True: 0.4}  # of each, from one contraction to the next
 GAIN_SPREAD = {False: 0.25, True: 0.65}  # of each, from one wearing to the next
-DRIFT_TOLERANCE = {False: 0.12, True: 0.35}  # by whether fingers combine, which the prototypes show only roughly
+# By whether the prototypes are rough: an envelope varies with posture, and fingers combine.
+DRIFT_TOLERANCE = {False: 0.12, True: 0.35}
 OTHER_SHARE = 0.5  # of a channel's spread that lies outside the axes
 
 # Of the misfit. Gestures differ much from day to day, and their confidence guards them; a force has no other guard.
@@ -91,7 +92,7 @@ def align_stage(front: Front, target: Target, maps: Array, movements: Array, is_
         "other_spread": float(np.hypot(np.sqrt(other_variance), OTHER_SHARE * CHANNEL_SPREAD[is_envelope])),
         "gain_spread": GAIN_SPREAD[is_envelope],
         "overall": (gesture_rule if target == Target.GESTURE else Overall.IGNORED).value,
-        "drift_tolerance": DRIFT_TOLERANCE[target != Target.GESTURE and owners.shape[1] > 2],
+        "drift_tolerance": DRIFT_TOLERANCE[is_envelope or (target != Target.GESTURE and owners.shape[1] > 2)],
         "floor": front.floor,
         "limit": LIMITS[target],
     }

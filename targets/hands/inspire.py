@@ -231,9 +231,15 @@ class Inspire(SerialHand):
             self._held = None
             return angles
         seen, age_s = self._held = self._held or (self._angles, self.ports.clock.monotonic() - self._asked_s)
-        reach = self._speed / TRAVEL_S * (age_s + TICK_S)
-        fingers = zip(angles, seen, self._load, strict=True)
-        return [aim if load > PRESS_LOAD else min(max(aim, at - reach), at + reach) for aim, at, load in fingers]
+        # A finger that has just begun to open may still be at the speed for contact, since each tick has one write.
+        written = self._written.get(SPEED_SET, UNCONFIRMED)
+        registers = (self._speed,) * len(CHANNELS) if written == UNCONFIRMED else struct.unpack("<6h", written)
+        speeds = [registers[CHANNELS.index(joint)] for joint in range(len(CHANNELS))]
+        found = []
+        for aim, at, load, speed in zip(angles, seen, self._load, speeds, strict=True):
+            closing, opening = (value / TRAVEL_S * (age_s + TICK_S) for value in (self._speed, speed))
+            found.append(min(aim if load > PRESS_LOAD else max(aim, at - closing), at + opening))
+        return found
 
     def _wanted(self, command: Command) -> dict[int, bytes]:
         """Registers and their values, the most urgent first."""

@@ -8,6 +8,7 @@ from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.devices import Command
 from myoedge.edge.control.limits import Limits
 from myoedge.targets.hands import inspire
+from tests.support.campaign import campaign
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench
 
 H = bytes.fromhex
@@ -102,3 +103,8 @@ def test_a_hand_that_takes_no_writes_is_not_called_active():
     deaf_to_writes(bench, 60)
     assert bench.run(1, CLOSE_UV).gate.faults == ("hand-fault",)
     assert bench.arm().run(0.5, CLOSE_UV).fingers.pose[0] > 0.3
+
+
+def test_a_hold_that_comes_before_the_opening_speed_is_written_leaves_no_finger_creeping():
+    ((_, findings, seconds),) = campaign("quattrocento", "inspire", "gesture", ["unplugged"], 2)
+    assert not findings and seconds < 0.15

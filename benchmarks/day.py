@@ -5,7 +5,6 @@ every three hours. The amplifier's clock is slow, and its counter wraps every 32
 2**32 ms. It exits with 1 if a sample or a tick was lost, memory grew, or the log does not replay.
 """
 
-import datetime
 import os
 import sys
 import tempfile
@@ -105,7 +104,7 @@ def main(folder, path, hours="24"):
     devices = rig.devices(model := rig.read_model())
     prepared = rig.prepare(model, devices.amplifier)
     log, report = RunLog(rig.log_folder, LOG_BYTES), Hours(amplifier)
-    outlets = Outlets(None, rig.stop_latch, log, rig.usage, lambda: datetime.date.fromtimestamp(clock.now_s))
+    outlets = Outlets(None, rig.stop_latch, log, rig.usage)
     with assembled(rig, devices, prepared, outlets, [report]) as loop, loop:
         loop.run(float(hours) * HOUR_S)
         undecoded = amplifier.sent - prepared.pipeline.front.samples

@@ -4,17 +4,22 @@ import contextlib
 import dataclasses
 from typing import NamedTuple
 
+from myoedge.calibration import plain
 from myoedge.calibration.calibrator import Calibrator
+from myoedge.calibration.records.totals import TouchUp
 from myoedge.calibration.routine.plan import Choices
 from myoedge.calibration.scores import Scores
 from myoedge.calibration.session import Action, Phase, Session
-from myoedge.edge.common.errors import DeviceError, InputError
+from myoedge.edge.common.errors import DeviceError, InputError, PlainError
 
 BETTER_SHARE = 0.85  # of the present error; the same model twice differs by less
 MAX_ERROR = 0.55  # as a share of a movement. A hand that never moves has nearly 1
 MAX_MIX_UP = 0.1  # a wearer who misreads the cues does so in the check too, and would pass it
 LOOK_S = 0.05
+ORPHANED_S = 3.0  # A touch-up that is alive tells its own outcome sooner after losing the hand.
 KEPT = "Nothing was changed."
+IN_USE = "The touch-up was better, and is now in use."
+CUT_OFF = f"The touch-up was cut off by a restart. {KEPT}"
 
 
 class Outcome(NamedTuple):
@@ -30,18 +35,20 @@ def judged(scores: Scores) -> Outcome:
         return Outcome(False, f"The touch-up did not check out well. {KEPT} Reseat the socket, and try again.")
     if errors["new"] > BETTER_SHARE * errors["previous"]:
         return Outcome(False, f"The touch-up was no better than what you have. {KEPT}")
-    return Outcome(True, "The touch-up was better, and is now in use.")
+    return Outcome(True, IN_USE)
 
 
 def begin(
     calibrator: Calibrator, *, hand_cues: bool = False, loan: int | None = None, given_s: float | None = None
 ) -> Session:
     """With the `loan` of a press of the button, the indicator gives the cues too."""
-    model = calibrator.model
-    if model is not None and model.decoder != "auto":  # no other can tell whether the cues were understood
-        raise InputError(f"A {model.decoder} model cannot be touched up without a clinician.")
-    request = calibrator.request(Choices(touch_up=True, hand_cues=hand_cues))
-    return calibrator.begin(dataclasses.replace(request, alone=True, lamp_cues=loan is not None), loan, given_s)
+    start = calibrator.prepare(Choices(touch_up=True, hand_cues=hand_cues))
+    if start.model is None or not start.is_worn:
+        raise PlainError("No calibration is in use, so there is none to touch up. Call your clinician.")
+    if start.model.decoder != "auto":  # no other can tell whether the cues were understood
+        raise PlainError("This kind of calibration cannot be touched up without a clinician.")
+    request = dataclasses.replace(start.request, alone=True, lamp_cues=loan is not None)
+    return calibrator.begin(dataclasses.replace(start, request=request), loan, given_s)
 
 
 def _step_on(calibrator: Calibrator, session: Session) -> Outcome | None:
@@ -52,6 +59,8 @@ def _step_on(calibrator: Calibrator, session: Session) -> Outcome | None:
         trouble = session.message.partition(". ")[0].rstrip(".")
     if phase == Phase.PAUSED and verdict and verdict.alike is not None:
         calibrator.act(Action.GO_ON, by_a_person=False)  # the check will tell
+    elif trouble and phase == Phase.REVIEW:
+        return Outcome(False, f"{plain.instead_of(session.message, 'The touch-up could not be worked out.')} {KEPT}")
     elif trouble:
         return Outcome(False, f"{trouble}. {KEPT}")
     elif phase == Phase.FITTED and session.model and session.model.info["mix_up"] > MAX_MIX_UP:
@@ -71,18 +80,58 @@ def _carry_through(calibrator: Calibrator, session: Session) -> Outcome:
     return Outcome(False, f"The touch-up was cancelled. {KEPT}")
 
 
+def _note(calibrator: Calibrator, row: TouchUp) -> None:
+    with contextlib.suppress(InputError):  # A full disk must not keep the wearer from being told.
+        calibrator.setup.profiles.totals.touch_ups.add(row)
+
+
 def finish(calibrator: Calibrator, session: Session) -> Outcome:
     """Takes as long as the routine does. Someone must attend it meanwhile."""
+    row = calibrator.setup.profiles.totals.touch_ups.stamped(TouchUp("", session.wearer.code, session.id))
+    _note(calibrator, row)
     try:
         outcome = _carry_through(calibrator, session)
         if outcome.is_accepted:
+            session.scores.touch_up = row.id
             calibrator.act(Action.ACCEPT, by_a_person=False)
     except (InputError, DeviceError) as error:
-        outcome = Outcome(False, f"{error} {KEPT}")
+        outcome = Outcome(False, f"{plain.words_for(error)} {KEPT}")
+    _note(calibrator, dataclasses.replace(row, outcome=outcome.words, is_accepted=outcome.is_accepted))
     with calibrator.lock, contextlib.suppress(InputError):
         if calibrator.session is session:
-            calibrator.act(Action.CANCEL)
+            calibrator.act(Action.CANCEL, ending=outcome.words)
     return told(calibrator, outcome)
+
+
+class OrphanWatch:
+    """Tells the wearer of a touch-up whose process died, and which so could not tell them itself."""
+
+    def __init__(self, calibrator: Calibrator) -> None:
+        self._calibrator = calibrator
+        self._since_s: float | None = None
+
+    def look(self) -> None:
+        """Call while someone is looking at the wearer's page."""
+        calibrator = self._calibrator
+        row, status, now_s = calibrator.standing.last_touch_up, calibrator.status, calibrator.clock.monotonic()
+        if row is None or row.outcome or calibrator.session or status is None or status.lease:
+            self._since_s = None
+        elif self._since_s is None:
+            self._since_s = now_s
+        elif now_s - self._since_s > ORPHANED_S:
+            self._since_s = None
+            self._close(row)
+
+    def _close(self, row: TouchUp) -> None:
+        self._calibrator.refresh()
+        if self._calibrator.standing.last_touch_up == row:
+            # The process may have died between accepting the profile and saying so.
+            history = self._calibrator.standing.history
+            is_accepted = any(profile.scores.touch_up == row.id for profile in history)
+            outcome = Outcome(True, IN_USE) if is_accepted else Outcome(False, CUT_OFF)
+            _note(self._calibrator, dataclasses.replace(row, outcome=outcome.words, is_accepted=outcome.is_accepted))
+            told(self._calibrator, outcome)
+            self._calibrator.refresh()
 
 
 def told(calibrator: Calibrator, outcome: Outcome) -> Outcome:

@@ -1,6 +1,6 @@
 """Joins the routine and the profiles to the running loop. The page and the terminal both work through it."""
 
-import datetime
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -10,33 +10,39 @@ import numpy as np
 from myoedge.calibration import requests
 from myoedge.calibration.courier import Courier
 from myoedge.calibration.link import NO_LOOP, LoopLink
-from myoedge.calibration.practice import Practice, Round
+from myoedge.calibration.practice import Practice
 from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.records.totals import Round
+from myoedge.calibration.records.unfinished import CUT_OFF
+from myoedge.calibration.requests import Start
 from myoedge.calibration.routine import handcue
-from myoedge.calibration.routine.plan import Choices, RoutineRequest
+from myoedge.calibration.routine.plan import Choices
 from myoedge.calibration.routine.reaching import Worn
 from myoedge.calibration.session import Action, Phase, Session
+from myoedge.calibration.standing import Standing
 from myoedge.calibration.tenancy import Ending, Tenancy
 from myoedge.edge.common.arrays import Floats
-from myoedge.edge.common.errors import DeviceError, InputError
-from myoedge.edge.common.ledger import Ledger
+from myoedge.edge.common.errors import DeviceError, InputError, PlainError
 from myoedge.edge.common.threads import Errands, Spawn
 from myoedge.edge.control.devices import SYSTEM_CLOCK, Clock, Pose
 from myoedge.edge.control.tuning import Tuning
+from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.edge.loop.observing import Service
 from myoedge.edge.loop.status import Status
 from myoedge.edge.loop.stoplatch import StopLatch
-from myoedge.edge.model import Target
+from myoedge.edge.model import Model, Target
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.orders import Refusal
-from myoedge.edge.wearer.usage import Day
 
 ATTENDED_S = 1.5  # a routine that no one has looked at for this long stops the hand
 ABANDONED_S = 300.0  # then it is given up; a tablet that has gone to sleep is woken sooner
 IDLE_S = 900.0  # as is one that is on a screen, but has waited so long for a decision
+NOTICE_S = 30.0  # An older notice would be taken for the hand's present state.
+REFRESH_S = 1.0  # Another process may have changed the records.
 LAMP_LEVEL = 0.2  # of a cue, from which the indicator is on
 NOT_NOW = "That cannot be done at this point of the routine; reload the page."
-EXPIRED = "A calibration was left unfinished, and has been cancelled. Nothing was changed."
+EXPIRED = "A calibration was left unfinished, and has been cancelled. Nothing was changed; its recordings are kept."
+CANCELLED = "It was cancelled."
 OF_THE_HAND = {Fault.PAUSED, Fault.HAND_SILENT, Fault.HAND_FAULT}  # they say nothing against the decoder's output
 
 
@@ -57,8 +63,6 @@ class RigSetup:
     tuning: Tuning
     backend: str
     stop_latch: StopLatch
-    usage: Ledger[Day]
-    rounds: Ledger[Round]
     pairings_folder: Path
 
 
@@ -75,10 +79,26 @@ class Calibrator(LoopLink):
         self.practice: Practice | None = None
         self.shown: Shown | None = None  # readable without the lock
         self.offered_fingers = Choices.fingers  # ticked on the page at first
-        self.notice: str | None = None  # of something that happened while no one was looking
-        self._attended_s = self._busy_s = 0.0
+        self.standing = Standing()  # readable without the lock
+        self._notice: str | None = None
+        self._attended_s = self._busy_s = self._noticed_s = self._refreshed_s = 0.0
         self._models = self._updates = 0
-        self._refresh()
+        self._is_ending = False
+        self._refreshing = threading.Lock()
+        self.refresh()
+
+    @property
+    def model(self) -> Model | None:
+        return self.standing.model
+
+    @property
+    def notice(self) -> str | None:
+        """Of something that has just happened while no one was looking."""
+        return self._notice if self.clock.monotonic() - self._noticed_s < NOTICE_S else None
+
+    def give_notice(self, words: str | None) -> None:
+        self._notice = words
+        self._noticed_s = self.clock.monotonic()
 
     def attend(self) -> None:
         """Someone is looking at the routine, or at the practice."""
@@ -106,17 +126,20 @@ class Calibrator(LoopLink):
             return "The hand is stopped, so it shows no cues until someone resumes."
         return None
 
-    def _refresh(self) -> None:
-        profiles = self.setup.profiles
-        self.model = profiles.active_model()
-        self.history = profiles.history()
-        self.active = profiles.identity_of(self.model)
-        self.can_roll_back = profiles.to_roll_back_to(self.model) is not None
+    def refresh(self) -> None:
+        with self._refreshing:
+            self._refreshed_s = self.clock.monotonic()
+            self.standing = self.standing.renewed(self.setup.profiles)
+
+    def refresh_if_due(self) -> None:
+        """For a page that is being looked at. It reads the disk, so call it without the lock."""
+        if self.clock.monotonic() - self._refreshed_s > REFRESH_S and self.session is None:
+            self.refresh()
 
     def work(self) -> None:
         super().work()
         if self.session:  # its lease runs out, and that stops the hand
-            self.session.end()
+            self.session.end(CUT_OFF)
 
     def on_connection(self) -> None:
         self.courier.send_again()
@@ -148,7 +171,8 @@ class Calibrator(LoopLink):
         if spoilt := [fault for fault in status.faults if fault.spoils_recording]:
             self.session.interrupt(spoilt[0].words)
         else:
-            is_worn = self.model is not None and status.columns == self.model.columns
+            start = self.session.start
+            is_worn = start.is_worn and start.model is not None and status.columns == start.model.columns
             self.session.feed(samples, worn if is_worn else None)
 
     def after_ticks(self) -> None:
@@ -163,16 +187,16 @@ class Calibrator(LoopLink):
             self._keep_practising(self.practice)
         elif self.status and self.status.models != self._models:  # another process may have changed the profiles
             self._models = self.status.models
-            self._refresh()
+            self.refresh()
 
     def _expire(self, current: Session) -> None:
         now_s = self.clock.monotonic()
         if current.running or current.phase == Phase.FITTING:
             self._busy_s = now_s
         elif now_s - self._attended_s > ABANDONED_S or now_s - self._busy_s > IDLE_S:
-            current.end()
+            current.end("It was left unattended.")
             self.session = None
-            self.notice = EXPIRED
+            self.give_notice(EXPIRED)
             self.tenancy.release()
 
     def _show_cue(self, current: Session) -> None:
@@ -200,10 +224,10 @@ class Calibrator(LoopLink):
         with self.lock:
             self.check_idle()
             if (model := self.model) is None:
-                raise InputError("There is no calibration to practise with; run one first.")
+                raise PlainError("There is no calibration to practise with; a clinician must run one first.")
             gestures = requests.gestures_of(self.setup.tuning, model) if model.target == Target.GESTURE else {}
             if model.target == Target.GESTURE and not gestures:
-                raise InputError("The rig maps no gesture to a grip, so there is nothing to practise.")
+                raise PlainError("No grip is set up, so there is nothing to practise.")
             self._take_the_hand(given_s)
             self.practice = Practice(model, gestures, np.random.default_rng())
 
@@ -213,12 +237,13 @@ class Calibrator(LoopLink):
             self.tenancy.renew()
         else:
             self.end_practice()
-            today = datetime.date.today()
-            played = Round(today.isoformat(), practice.model.wearer_code, round(np.mean(practice.scores)))
+            rounds = self.setup.profiles.totals.rounds
+            played = Round("", practice.model.wearer_code, round(np.mean(practice.scores)))
             try:
-                self.setup.rounds.write([*self.setup.rounds.read_to_add(), played], today)
+                rounds.add(rounds.stamped(played))
             except InputError as error:
-                self.notice = f"The score was {played.score}, but it is not kept: {error}"
+                self.give_notice(f"A score of practice is not kept: {error}")
+                self.tell(f"Your score was {played.score} %, but the board could not keep it.")
 
     def end_practice(self) -> None:
         """The hand has only been held still, so it is simply given back."""
@@ -227,66 +252,90 @@ class Calibrator(LoopLink):
                 self.practice = None
                 self.tenancy.release()
 
-    def request(self, choices: Choices) -> RoutineRequest:
-        wearer = self.setup.profiles.profile(self.active).wearer if self.active else RoutineRequest.wearer
-        return requests.completed(choices, self.setup.tuning, self.model, wearer)
+    def prepare(self, choices: Choices) -> Start:
+        return requests.completed(choices, self.setup.tuning, self.setup.profiles)
+
+    def prepare_again(self, unfinished: str) -> Start:
+        return requests.resumed(unfinished, self.setup.tuning, self.setup.profiles)
 
     def _take_the_hand(self, given_s: float | None, loan: int | None = None) -> None:
         if loan is None:
             self.tenancy.claim(given_s)
         else:
             self.tenancy.adopt(loan)
-        self.practice = self.notice = None
+        self.practice = self._notice = None
         self.attend()
         self._busy_s = self.clock.monotonic()
 
-    def begin(self, request: RoutineRequest, loan: int | None = None, given_s: float | None = None) -> Session:
+    def begin(self, start: Start, loan: int | None = None, given_s: float | None = None) -> Session:
         """`loan` is the number of a lease that the loop has granted to a touch-up from its button.
 
         `given_s` is when the person asked. A Stop that has come since then interrupts the routine.
         """
         with self.lock:
-            if loan is None:
-                self.check_idle()
-            if self.facts is None:
-                raise DeviceError(NO_LOOP)
-            session = Session(request, self.facts, self.setup.profiles, self.model)
-            self._take_the_hand(given_s, loan)
+            facts = self._facts_if_free(loan)
+        asked_s = self.clock.monotonic()
+        session = Session(start, facts, self.setup.profiles)  # This is slow, and Stop must stay within reach.
+        self._remember_choices(session)
+        with self.lock:
+            self._facts_if_free(loan)
+            self._take_the_hand(asked_s if given_s is None else given_s, loan)
             self.session = session
             return session
 
+    def _facts_if_free(self, loan: int | None) -> StreamFacts:
+        if loan is None:
+            self.check_idle()
+        if self.facts is None or (loan is None and self.status is None):
+            raise DeviceError(NO_LOOP)
+        return self.facts
+
+    def _remember_choices(self, session: Session) -> None:
+        request = session.request
+        if not request.touch_up:
+            choices = Choices(None, request.target, request.fingers, request.positions, request.hand_cues)
+            self.setup.profiles.wearers.remember(session.wearer.code, choices=choices)
+
     def act(
-        self, action: Action, number: int = 0, other: int = 0, *, by_a_person: bool = True, given_s: float | None = None
+        self,
+        action: Action,
+        number: int = 0,
+        other: int = 0,
+        *,
+        by_a_person: bool = True,
+        given_s: float | None = None,
+        ending: str = CANCELLED,
     ) -> None:
         """`number` is the step to redo, or the finger to leave out or to merge into `other`.
 
-        Once a routine has lost the hand, only a person can go on with it.
+        Once a routine has lost the hand, only a person can go on with it. `ending` says why it is cancelled.
         """
         with self.lock:
             current = self.session
-            if current is None or action not in (*current.actions, Action.CANCEL):
-                raise InputError(NOT_NOW)
+            if current is None or self._is_ending or action not in (*current.actions, Action.CANCEL):
+                raise PlainError(NOT_NOW)
             if not by_a_person:
                 self.check_tenancy()
             self._busy_s = self.clock.monotonic()
             if action not in (Action.ACCEPT, Action.CANCEL):
                 return self._go_on(current, action, number, other, given_s)
             before = current.phase
+            self._is_ending = True  # A Cancel must not report success while an Accept is being saved.
             current.phase = Phase.FITTING  # so that nothing else is offered meanwhile
         try:  # outside the lock: saving is slow, and Stop must stay within reach
             if action == Action.ACCEPT:
                 current.accept(lambda: None if by_a_person else self.check_tenancy())
             else:
-                current.end()
+                current.end(ending)
         except BaseException:
-            current.phase = before
+            current.phase, self._is_ending = before, False
             raise
         with self.lock:
-            self.session = None
+            self.session, self._is_ending = None, False
             if action == Action.ACCEPT:
                 self.try_order(Service.RELOAD)
             self.tenancy.release()
-            self._refresh()
+            self.refresh()
         return None
 
     def _go_on(self, current: Session, action: Action, number: int, other: int, given_s: float | None) -> None:
@@ -306,7 +355,7 @@ class Calibrator(LoopLink):
 
     def check_tenancy(self) -> None:
         if ending := self.tenancy.ending:
-            raise InputError(f"The routine ended because {ending.value}.")
+            raise PlainError(f"The routine ended because {ending.value}.")
 
     def realign(self, is_on: bool) -> None:
         """Return to the calibration's alignment, and then follow the socket or not."""
@@ -314,19 +363,19 @@ class Calibrator(LoopLink):
 
     def check_idle(self) -> None:
         if self.session:
-            raise InputError("A routine is under way; finish or cancel it first.")
+            raise PlainError("A routine is under way; finish or cancel it first.")
         self._check_no_other_routine()
 
     def _check_no_other_routine(self) -> None:
         if self.status and self.status.is_locked:
-            raise InputError(Refusal.LOCKED.words)
+            raise PlainError(Refusal.LOCKED.words)
         if self.status and self.tenancy.is_others(self.status):
-            raise InputError("A routine is under way, from the button or a terminal; wait for it to end.")
+            raise PlainError("A routine is under way, from the button or a terminal; wait for it to end.")
 
     def changed(self) -> None:
         """Call after the profiles have changed."""
         with self.lock:
-            self._refresh()
+            self.refresh()
             self.try_order(Service.RELOAD)
             self.end_practice()
 
@@ -335,10 +384,8 @@ def _continue(session: Session, action: Action, number: int, other: int) -> None
     match action:
         case Action.REDO:
             session.redo(number)
-        case Action.MERGE:
-            session.regroup(number, other)
-        case Action.LEAVE_OUT:
-            session.regroup(number, None)
+        case Action.MERGE | Action.LEAVE_OUT | Action.SEPARATE:
+            session.regroup(action, number, other)
         case Action.GO_ON:
             session.go_on()
         case Action.CHECK:

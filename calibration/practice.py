@@ -1,13 +1,10 @@
 """A minute of targets for several fingers at once, on which a wearer learns. It changes nothing in the fitting."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from myoedge.calibration.routine.plan import LEVELS
 from myoedge.calibration.routine.reaching import TOLERANCE, Marker, Worn
 from myoedge.edge.common.arrays import Array
-from myoedge.edge.common.ledger import Row
 from myoedge.edge.model import Model, Target
 
 TARGETS = 12
@@ -17,13 +14,6 @@ HOLD_S = 2.5
 TARGET_S = REST_S + REACH_S + HOLD_S
 MOST_FINGERS = (1, 1, 2, 2, 2, 2, 3)  # for each target in turn, and then the last again
 SHARES = (0.45, 0.7)  # of the calibration's effort: well clear of rest, and no strain
-
-
-@dataclass
-class Round(Row):
-    """One that was played to its end."""
-
-    score: int  # per cent of the time in which every finger was on its target
 
 
 def _target(model: Model, columns: int, number: int, rng: np.random.Generator) -> Array:

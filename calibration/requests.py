@@ -1,12 +1,37 @@
-"""Completes what a clinician chose from the rig and the active model."""
+"""Completes what a clinician chose from the rig and from the wearer's own fitting, never from another's."""
+
+import contextlib
+import dataclasses
+from dataclasses import dataclass
 
 from myoedge.calibration import fitting
+from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.records.profile import code_of
+from myoedge.calibration.records.unfinished import Unfinished
+from myoedge.calibration.records.wearers import Wearer
 from myoedge.calibration.routine.plan import Choices, RoutineRequest
-from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.errors import InputError, PlainError
 from myoedge.edge.control.grips import GRIPS
 from myoedge.edge.control.tuning import Grip, Tuning
 from myoedge.edge.model import Model, Target
 from myoedge.edge.model.conventions import key_of
+
+
+@dataclass(frozen=True)
+class Start:
+    """A routine, with whom it is for and what it starts from."""
+
+    request: RoutineRequest
+    wearer: Wearer
+    model: Model | None = None  # A touch-up or a refit changes it, and the check compares with it.
+    base: str | None = None  # that model's profile, if it is one
+    is_worn: bool = False  # The loop runs that model.
+    lender: Wearer | None = None  # This is the unnamed owner of a desktop model that is fitted to someone by name.
+    earlier: Unfinished | None = None  # the routine that it goes on with
+
+    def is_still_worn(self, profiles: Profiles) -> bool:
+        active = profiles.active_model()
+        return active is not None and profiles.identity_of(active) == self.base
 
 
 def _grips(tuning: Tuning, kept: Model | None) -> dict[int, Grip]:
@@ -20,15 +45,38 @@ def gestures_of(tuning: Tuning, kept: Model | None) -> dict[int, str]:
     return {number: f"{names.get(grip.pose, 'grip')} ({grip.label})" for number, grip in _grips(tuning, kept).items()}
 
 
-def completed(choices: Choices, tuning: Tuning, active: Model | None, wearer: str) -> RoutineRequest:
-    """`wearer` is the name to use if the clinician gave none."""
-    if choices.touch_up and active is None:
-        raise InputError("There is no active model to touch up; calibrate in full.")
-    is_kept = active is not None and (choices.touch_up or (active.decoder in fitting.REFITTED and not choices.auto))
-    kept = active if is_kept else None
+def _own_fitting(start: Start, profiles: Profiles, active: Model | None, chosen: Wearer | None) -> Start:
+    if (
+        active is not None
+        and chosen is not None
+        and (start.wearer.code, start.wearer.name) == (chosen.code, chosen.name)
+    ):
+        return dataclasses.replace(start, model=active, base=profiles.identity_of(active), is_worn=True)
+    if last := profiles.last_of(start.wearer):
+        with contextlib.suppress(InputError):  # A damaged profile must not keep its wearer from a new one.
+            return dataclasses.replace(start, model=profiles.model(last), base=last)
+    return start
+
+
+def _is_kept(model: Model | None, choices: Choices) -> bool:
+    return model is not None and (choices.touch_up or (model.decoder in fitting.REFITTED and not choices.auto))
+
+
+def completed(choices: Choices, tuning: Tuning, profiles: Profiles) -> Start:
+    chosen = profiles.chosen(active := profiles.active_model())
+    if chosen is not None and choices.wearer in (None, chosen.name):
+        wearer = chosen
+    else:
+        wearer = profiles.wearers.called(RoutineRequest.wearer if choices.wearer is None else choices.wearer)
+    start = _own_fitting(Start(RoutineRequest(), wearer), profiles, active, chosen)
+    if start.model is None and chosen is not None and chosen.is_unnamed and _is_kept(active, choices):
+        start = dataclasses.replace(start, model=active, base=profiles.identity_of(active), is_worn=True, lender=chosen)
+    if choices.touch_up and start.model is None:
+        raise PlainError("This wearer has no calibration to touch up; a clinician must calibrate in full.")
+    kept = start.model if _is_kept(start.model, choices) else None
     target = kept.target if kept else choices.target
-    return RoutineRequest(
-        wearer=wearer if choices.wearer is None else choices.wearer,
+    request = RoutineRequest(
+        wearer=wearer.name,
         target=target,
         fingers=kept.columns if kept else choices.fingers,
         gestures=gestures_of(tuning, kept) if target == Target.GESTURE else {},
@@ -38,3 +86,19 @@ def completed(choices: Choices, tuning: Tuning, active: Model | None, wearer: st
         touch_up=choices.touch_up,
         refit=kept is not None and kept.decoder != "auto",
     )
+    return dataclasses.replace(start, request=request)
+
+
+def resumed(identity: str, tuning: Tuning, profiles: Profiles) -> Start:
+    """An unfinished routine, as long as it would still be the same one."""
+    earlier = profiles.unfinished.get(identity)
+    was = earlier.request
+    if was.alone:
+        raise InputError("A wearer's own touch-up is kept only to be studied; start a new one.")
+    name = profiles.wearers.get(code_of(identity)).name
+    choices = Choices(name, was.target, was.fingers, was.positions, was.hand_cues, was.touch_up, not was.refit)
+    start = completed(choices, tuning, profiles)
+    is_same = dataclasses.replace(start.request, wearer=was.wearer) == was and start.wearer.code == code_of(identity)
+    if not is_same or not (was.can_regroup or earlier.base in (None, start.base)):
+        raise InputError("The fitting or the rig's grips have changed since those steps were recorded; start again.")
+    return dataclasses.replace(start, earlier=earlier)

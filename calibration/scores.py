@@ -29,6 +29,9 @@ class Scores:
     check: dict[str, ReachingScores] | None = None  # of the "new" model, and of the "previous" one where that fits
     wearer_s: float | None = None
     left_out: tuple[str, ...] | None = None  # the fingers or grips that were asked for at first
+    merged: tuple[str, ...] | None = None  # each as in "pinch (1) into tripod (2)"
+    grips: dict[int, str] | None = None  # what the cues called each gesture
+    touch_up: str | None = None  # the id of its row, if the wearer made it alone
     kept_despite: tuple[str, ...] | None = None  # the steps that had a warning, with it
 
     def to_json(self) -> Json:

@@ -1,7 +1,8 @@
 """One pass through the routine. It is driven by samples, so its time is the amplifier's."""
 
+import contextlib
 import dataclasses
-import tempfile
+import secrets
 import time
 from collections.abc import Callable
 from enum import StrEnum
@@ -10,17 +11,18 @@ import numpy as np
 
 from myoedge.calibration import fitting
 from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.records.profile import FROM_THE_DESKTOP
+from myoedge.calibration.requests import Start
 from myoedge.calibration.routine import labels, plan
-from myoedge.calibration.routine.effort import EffortMeter
-from myoedge.calibration.routine.judging import StepJudge, Verdict
-from myoedge.calibration.routine.plan import RoutineRequest, Step, StepKind
+from myoedge.calibration.routine.judging import Verdict
+from myoedge.calibration.routine.plan import RoutineRequest, Step
 from myoedge.calibration.routine.reaching import ReachingTest, Worn
 from myoedge.calibration.scores import Scores
-from myoedge.edge.common.arrays import Floats, floats, newest_blocks
-from myoedge.edge.common.errors import InputError, reason
+from myoedge.calibration.takes import Takes, split
+from myoedge.edge.common.arrays import Floats, newest_blocks
+from myoedge.edge.common.errors import InputError, PlainError, reason
 from myoedge.edge.ipc.messages import StreamFacts
-from myoedge.edge.model import Model, Target
-from myoedge.edge.recording import Recording
+from myoedge.edge.model import Model
 from myoedge.training import decoders
 from myoedge.training.data.dataset import select
 
@@ -44,6 +46,7 @@ class Action(StrEnum):
     REDO = "redo"
     MERGE = "merge"
     LEAVE_OUT = "leave-out"
+    SEPARATE = "separate"  # undoes either
     GO_ON = "go-on"
     FIT = "fit"
     CHECK = "check"
@@ -54,28 +57,34 @@ class Action(StrEnum):
 class Session:
     """Records and judges the steps, fits a model, and checks it."""
 
-    def __init__(self, request: RoutineRequest, facts: StreamFacts, profiles: Profiles, old: Model | None) -> None:
-        self.request = request
+    def __init__(self, start: Start, facts: StreamFacts, profiles: Profiles) -> None:
+        """This may wait for the disk, or for another process that is changing the profiles."""
+        self.wearer = profiles.wearers.kept(start.wearer)
+        self.request = dataclasses.replace(start.request, wearer=self.wearer.name, wearer_code=self.wearer.code)
+        self.id = secrets.token_hex(4)
+        self.start = start
         self._facts = facts
         self._profiles = profiles
-        self._old = old
-        self.steps = plan.routine(request)
-        self.verdicts: dict[int, Verdict] = {}
-        self.groups = [[n] for n in range(len(request.columns))]  # the fingers behind each output
+        self.takes = Takes(self.request, facts, profiles, start.base)
+        self.steps = self.takes.steps
         self.phase = Phase.RECORDING
         self.at = 0
         self.message = ""
-        self.judge = StepJudge()
-        self._meter = EffortMeter(facts.rate_hz, facts.envelope)
         self.scores = Scores()
         self.model: Model | None = None
         self.wearer_s = 0.0
-        self._recordings: dict[int, Recording] = {}
         self._parts: list[Floats] = []
         self._samples = 0
         self._checks: list[Step] = []
         self._tests: dict[str, ReachingTest] = {}
-        profiles.prepare()
+        if start.earlier is not None:
+            self.takes.take_up(start.earlier)
+            self.wearer_s = sum(self.steps[n].seconds for n in self.verdicts)
+            self.go_on()
+
+    @property
+    def verdicts(self) -> dict[int, Verdict]:
+        return self.takes.verdicts
 
     @property
     def step(self) -> Step | None:
@@ -93,11 +102,7 @@ class Session:
 
     @property
     def merged(self) -> RoutineRequest:
-        if self.request.target == Target.GESTURE:
-            gestures = list(self.request.gestures.items())
-            return dataclasses.replace(self.request, gestures=dict(gestures[group[0]] for group in self.groups))
-        names = tuple("+".join(self.request.fingers[n] for n in group) for group in self.groups)
-        return dataclasses.replace(self.request, fingers=names, refit=True)
+        return self.takes.grouping.request
 
     def cue(self) -> dict[str, float]:
         names = (self.merged if self.phase == Phase.CHECKING else self.request).columns
@@ -116,7 +121,7 @@ class Session:
     def next_step(self) -> Step | None:
         if self.phase == Phase.CHECKING:
             return next(iter(self._checks[self.at + 1 :]), None)
-        return next((self.steps[n] for n in self._waiting() if n != self.at), None) if self.running else None
+        return next((self.steps[n] for n in self.takes.waiting() if n != self.at), None) if self.running else None
 
     def effort(self) -> float | None:
         """Of the finger or grip that is cued, in the cue's units."""
@@ -126,10 +131,10 @@ class Session:
             return decoded[step.column]
         if not self._parts:
             return None
-        emg, _, aux = self._split(np.vstack(newest_blocks(self._parts, self._meter.window_samples)))
+        emg, _, aux = split(np.vstack(newest_blocks(self._parts, self.takes.meter.window_samples)), self._facts)
         if (columns := labels.sensor_columns(self.request, self._facts)) and len(aux):
             return float(np.nan_to_num(aux[-1, columns[step.column]]))
-        return self._meter.effort(step, self.time_s, emg, self.request.columns[step.column] == "thumb")
+        return self.takes.meter.effort(step, self.time_s, emg, self.request.columns[step.column] == "thumb")
 
     def feed(self, samples: Floats, worn: Worn | None = None) -> None:
         """Rows of EMG, acceleration and auxiliary sensors."""
@@ -140,7 +145,7 @@ class Session:
         if self.phase == Phase.RECORDING:
             self._parts.append(samples)
         else:
-            emg, acc, _ = self._split(samples)
+            emg, acc, _ = split(samples, self._facts)
             for name, test in self._tests.items():
                 if name != "previous" or worn is None:
                     test.feed(emg, acc, self.time_s)
@@ -150,47 +155,21 @@ class Session:
             end = self._end_step if self.phase == Phase.RECORDING else self._end_trial
             end(step)
 
-    def _split(self, samples: Floats) -> list[Floats]:
-        edges = np.cumsum([self._facts.channels, self._facts.acc_channels])
-        return [floats(part) for part in np.split(samples, edges, axis=1)]
-
     def _begin(self, phase: Phase, at: int) -> None:
         self.phase = phase
         self.at = at
         self._parts = []
         self._samples = 0
-        self._meter.begin_step()
+        self.takes.meter.begin_step()
         self.message = ""
 
     def _end_step(self, step: Step) -> None:
-        facts = self._facts
-        emg, acc, aux = self._split(np.vstack(self._parts))
-        names = self.request.columns
-        if columns := labels.sensor_columns(self.request, self._facts):
-            values = aux[:, columns]
-        else:
-            values = step.cue(np.arange(len(emg)) / facts.rate_hz, len(names))
-        found = Recording(
-            emg,
-            facts.rate_hz,
-            facts.grids,
-            wraps=facts.wraps,
-            envelope=facts.envelope,
-            force=floats(values),
-            acc=acc if acc.size else None,
-        )
         try:
-            verdict = self.judge.judge(step, found, names)
-            with tempfile.TemporaryFile(dir=self._profiles.folder) as file:  # steps wait on disk, to spare memory
-                file.write(emg.data)
-                file.flush()
-                found.emg = np.asarray(np.memmap(file, np.float32, "r", 0, emg.shape))
-        except OSError as error:
-            return self.interrupt(f"The step cannot be stored ({reason(error)}). Free some space, and redo it.")
-        self._recordings[self.at] = found
-        self.verdicts[self.at] = verdict
+            verdict = self.takes.add(self.at, np.vstack(self._parts))
+        except InputError as error:
+            cause = reason(error.__cause__ or error)
+            return self.interrupt(f"The step cannot be stored ({cause}). Free some space, and redo it.")
         if verdict.good:
-            self._meter.learn(step, emg)
             return self.go_on()
         self.phase = Phase.PAUSED
         self.message = verdict.text
@@ -198,29 +177,20 @@ class Session:
 
     def interrupt(self, message: str) -> None:
         if self.phase == Phase.RECORDING:
-            self.verdicts.pop(self.at, None)
+            self.takes.withdraw(self.at)
             self.phase = Phase.PAUSED
             self.message = message
         elif self.phase == Phase.CHECKING:
             self.phase = Phase.FITTED
             self.message = message
 
-    def _is_kept(self, column: int) -> bool:
-        return any(column in group for group in self.groups)
-
-    def is_wanted(self, step: Step) -> bool:
-        return step.column is None or self._is_kept(step.column)
-
     @property
     def is_recorded(self) -> bool:
-        return not self._waiting()
-
-    def _waiting(self) -> list[int]:
-        return [n for n, step in enumerate(self.steps) if n not in self.verdicts and self.is_wanted(step)]
+        return not self.takes.waiting()
 
     def go_on(self) -> None:
         """To the first step that has no recording yet, or else to the review."""
-        if waiting := self._waiting():
+        if waiting := self.takes.waiting():
             self._begin(Phase.RECORDING, waiting[0])
         else:
             self._begin(Phase.REVIEW, 0)
@@ -228,58 +198,45 @@ class Session:
     def redo(self, number: int) -> None:
         if number not in range(len(self.steps)):
             raise InputError("There is no such step; reload the page.")
-        if not self.is_wanted(self.steps[number]):
-            raise InputError("That step was left out; start again to include it.")
+        if not self.takes.is_wanted(self.steps[number]):
+            raise InputError("That step was left out; include its finger again first.")
         self.model = None
         self._begin(Phase.RECORDING, number)
 
-    def regroup(self, column: int, into: int | None) -> None:
-        """Merge a finger into another, or leave it out."""
-        own, other = (next((g for g in self.groups if n in g), None) for n in (column, into))
-        if self.request.touch_up or self.request.refit:
-            raise InputError("The fingers of an existing model cannot change; calibrate in full.")
-        if own is None or own is other or len(self.groups) == 1 or (into is not None and other is None):
-            raise InputError("Those fingers cannot be merged or left out; at least one must remain.")
-        self.groups.remove(own)
-        if other is not None:
-            other[:] = sorted(other + own)
-        self.judge.forget(column)
-        self._drop_settled_warnings()
-        self.model = None
-        self.go_on()
-
-    def _drop_settled_warnings(self) -> None:
-        """Two fingers that looked alike are no trouble once they are merged, or one of them is gone."""
-        for n, verdict in self.verdicts.items():
-            pair = {self.steps[n].column, verdict.alike}
-            if verdict.alike is not None and sum(not pair.isdisjoint(group) for group in self.groups) < 2:
-                self.verdicts[n] = Verdict()
-
-    def labelled(self) -> list[Recording]:
-        request = self.merged
-        found = []
-        for n, recording in sorted(self._recordings.items()):
-            if self.steps[n].kind != StepKind.MAXIMUM and self.is_wanted(self.steps[n]) and recording.force is not None:
-                step = dataclasses.replace(recording, name=f"Step {n + 1}", force=None)
-                found.append(labels.with_labels(step, request, labels.of_groups(recording.force, self.groups)))
-        return found
+    def regroup(self, action: Action, column: int, into: int = 0) -> None:
+        """Merge a finger into another, leave it out, or undo either."""
+        grouping = self.takes.grouping
+        before = grouping.groups
+        if action == Action.MERGE:
+            grouping.merge(column, into)
+        elif action == Action.LEAVE_OUT:
+            grouping.leave_out(column)
+        else:
+            grouping.separate(column)
+        if grouping.groups != before:
+            self.model = None
+            self.takes.keep()
+            self.go_on()
 
     def fit(self) -> None:
         """Slow: call it on another thread, with the phase already set to Phase.FITTING."""
         start_s = time.monotonic()
-        old = self._old if self.request.touch_up or self.request.refit else None
+        grouping, names = self.takes.grouping, self.request.columns
+        old = self.start.model if self.request.touch_up or self.request.refit else None
         try:
-            options = decoders.Options(mains=f"{self.judge.mains_hz or 50:.0f}")
-            self.model = fitting.fit(select(self.labelled(), self.request.target), old, options)
+            options = decoders.Options(mains=f"{self.takes.judge.mains_hz or 50:.0f}")
+            self.model = fitting.fit(select(self.takes.labelled(), self.request.target), old, options)
             if old is None:
                 self.model.info["left_out"] = labels.left_out(self.request, self.model)
             self.scores = Scores(
                 fit_s=round(time.monotonic() - start_s, 1),
-                mains_hz=self.judge.mains_hz,
-                noise_uv=self.judge.noise_uv,
-                bad_channels=tuple(n + 1 for n in self.judge.bad),
-                left_out=tuple(name for n, name in enumerate(self.request.columns) if not self._is_kept(n)),
-                kept_despite=self._warnings(),
+                mains_hz=self.takes.judge.mains_hz,
+                noise_uv=self.takes.judge.noise_uv,
+                bad_channels=tuple(n + 1 for n in self.takes.judge.bad),
+                left_out=grouping.left_out,
+                merged=tuple(f"{names[own]} into {names[other]}" for own, other in grouping.merges.items()) or None,
+                grips=self.merged.gestures or None,
+                kept_despite=self.takes.warnings(),
             )
             outcome = Phase.FITTED, ""
         except Exception as error:  # the clinician must get the routine back, whatever went wrong
@@ -290,16 +247,10 @@ class Session:
         if self.phase == Phase.FITTING:
             self.phase, self.message = outcome
 
-    def _warnings(self) -> tuple[str, ...]:
-        poor = {
-            n: verdict for n, verdict in self.verdicts.items() if not verdict.good and self.is_wanted(self.steps[n])
-        }
-        return tuple(f"{self.steps[n].title}: {verdict.text.partition('. ')[0]}." for n, verdict in poor.items())
-
     def check(self) -> None:
         assert self.model is not None
         new = self.model
-        old = self._old
+        old = self.start.model
         self._checks = plan.reaching(self.merged)
         self._tests = {"new": ReachingTest(new, self.merged)}
         if old and (old.target, old.columns, old.signal.channels) == (new.target, new.columns, new.signal.channels):
@@ -318,23 +269,33 @@ class Session:
     def accept(self, last_check: Callable[[], None] = lambda: None) -> str:
         """`last_check` may raise once the slow saving is done, and then nothing changes."""
         assert self.model is not None
-        kind = "touch-up" if self.request.touch_up else "refit" if self.request.refit else "calibration"
-        if self.request.alone:
-            kind = "the wearer's touch-up"
+        profiles = self._profiles
         self.scores.wearer_s = round(self.wearer_s, 1)
-        wearer = self.request.wearer
-        identity = self._profiles.accept(wearer, self.model, kind, self.labelled(), self.scores, last_check)
-        self.end()
+        recordings = self.takes.labelled()
+        with profiles.changing():
+            if self.request.alone and not self.start.is_still_worn(profiles):  # No one is there to mean that.
+                raise PlainError("The fitting was changed during the touch-up.")
+            if (lender := self.start.lender) and self.start.model:
+                profiles.prove(self.model)
+                profiles.file(self.wearer, self.start.model, FROM_THE_DESKTOP)  # Roll back returns to this copy.
+            identity = profiles.accept(self.wearer, self.model, self.request.kind, recordings, self.scores, last_check)
+            if lender and self.request.touch_up:  # Only a person's own model can be touched up for them.
+                with contextlib.suppress(InputError):
+                    profiles.totals.hand_over(lender, self.wearer)
+        self.phase = Phase.ENDED
+        self.takes.discard()
         return identity
 
-    def end(self) -> None:
+    def end(self, ending: str) -> None:
+        """Without a new profile. `ending` is kept with the recordings, as is any trouble that the routine was in."""
         self.phase = Phase.ENDED
-        self._recordings.clear()
+        self.takes.keep(ending if self.request.alone else f"{ending} {self.message}".strip())
 
     @property
     def actions(self) -> tuple[Action, ...]:
         """What can be done now, besides cancelling."""
-        mend = (Action.REDO, Action.MERGE, Action.LEAVE_OUT)
+        regroup = (Action.MERGE, Action.LEAVE_OUT, Action.SEPARATE) if self.request.can_regroup else ()
+        mend = (Action.REDO, *regroup)
         unchecked = (Action.ACCEPT,) if self.request.touch_up else ()
         return {
             Phase.PAUSED: (*mend, Action.GO_ON),

@@ -6,8 +6,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from myoedge.calibration.attending import Attendant, await_signal
-from myoedge.calibration.calibrator import Calibrator
-from myoedge.calibration.routine.plan import RoutineRequest
+from myoedge.calibration.calibrator import CANCELLED, Calibrator
+from myoedge.calibration.requests import Start
 from myoedge.calibration.scores import Scores
 from myoedge.calibration.session import Action, Phase, Session
 from myoedge.edge.common import progress
@@ -74,7 +74,7 @@ class _Guide:
             elif Action.ACCEPT in actions:
                 self._act(action := self._decide())
                 if action == Action.ACCEPT:
-                    return Outcome(self._session.scores, calibrator.active)
+                    return Outcome(self._session.scores, calibrator.standing.active)
             elif phase == Phase.FITTED and ending:
                 question = f"The routine has paused because {ending.value}. What now?"
                 self._act(_ask(question, {"c": Action.CHECK, "d": Action.CANCEL}))
@@ -118,9 +118,10 @@ class _Guide:
             choices = {"r": Action.REDO, "c": Action.CANCEL}
             if verdict:
                 choices["k"] = Action.GO_ON
-            if verdict and step.column is not None:
+            can_regroup = self._session.request.can_regroup
+            if verdict and step.column is not None and can_regroup:
                 choices["l"] = Action.LEAVE_OUT
-            if alike is not None:
+            if alike is not None and can_regroup:
                 choices["m"] = Action.MERGE
             action = _ask("What now?", choices)
         elif alike is not None:
@@ -135,12 +136,17 @@ class _Guide:
             await_signal(self._calibrator)
             self._act(action, at)
         else:
-            self._act(action, step.column or 0, alike or 0)
+            try:
+                self._act(action, step.column or 0, alike or 0)
+            except InputError as error:  # A choice that is refused must not cost the routine.
+                if self._unattended:
+                    raise
+                progress.say(str(error))
 
     def _fit(self) -> None:
         if self._has_fitted:  # and it failed
             raise InputError(self._session.message)
-        judge = self._session.judge
+        judge = self._session.takes.judge
         progress.say(f"\nNoise {judge.noise_uv:.1f} uV, mains {judge.mains_hz:.0f} Hz. Fitting.")
         self._calibrator.act(Action.FIT)
         self._has_fitted = True
@@ -156,10 +162,17 @@ class _Guide:
         return Action.ACCEPT
 
 
-def run(calibrator: Calibrator, request: RoutineRequest, unattended: bool) -> Outcome:
+def run(calibrator: Calibrator, start: Start, unattended: bool) -> Outcome:
     await_signal(calibrator)
     with Attendant(calibrator):  # the person is at this terminal for as long as the process lives
-        session = calibrator.begin(request)
+        session = calibrator.begin(start)
         if problem := calibrator.problem:
             progress.say(problem)
-        return _Guide(calibrator, session, unattended).follow()
+        try:
+            return _Guide(calibrator, session, unattended).follow()
+        except (InputError, KeyboardInterrupt) as error:
+            with contextlib.suppress(InputError):
+                calibrator.act(
+                    Action.CANCEL, ending=CANCELLED if isinstance(error, KeyboardInterrupt) else "It failed."
+                )
+            raise

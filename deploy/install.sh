@@ -1,24 +1,52 @@
 #!/usr/bin/env bash
-# Installs or upgrades myoedge on 64-bit Raspberry Pi OS; with --remove, takes it away.
-# Neither touches /etc/myoedge (the rig) or /var/lib/myoedge (profiles and logs).
-# DESTDIR puts every file under another root, for images and tests. EXTRAS chooses the optional parts.
+# Installs or upgrades myoedge on 64-bit Raspberry Pi OS, from a clone or, with no internet, from a bundle.
+#   --access-point     also make the board its own Wi-Fi network; see WIFI_NAME, WIFI_PASSWORD and WIFI_COUNTRY
+#   --no-access-point  also undo that
+#   --roll-back        only go back to the previous release
+#   --remove           only take myoedge away
+# None of them changes the rig in /etc/myoedge, or the profiles and logs in /var/lib/myoedge.
+# DESTDIR puts every file under another root, for images and tests. EXTRAS chooses a clone's optional parts.
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
+source=$(dirname "$here")
 root=${DESTDIR:-}
-extras=${EXTRAS-calibrate,onnx,can,spi}
 prefix=$root/opt/myoedge
+rig=$root/etc/myoedge/rig.toml
 units=(myoedge.service myoedge-page.service)
+settle_s=${SETTLE_S:-10} # A service that is going to fail has done so by then.
+# Each release keeps its own copy of these, so that going back brings back its units too.
+declare -A system_files=(
+    [myoedge.service]=$root/etc/systemd/system/myoedge.service
+    [myoedge-page.service]=$root/etc/systemd/system/myoedge-page.service
+    [99-myoedge.rules]=$root/etc/udev/rules.d/99-myoedge.rules
+)
+journal=$root/etc/systemd/journald.conf.d/90-myoedge-journal.conf
 
 fail() {
     echo "install.sh: $1" >&2
     exit 2
 }
 
+# Writes standard input to a file with a mode, so that a power cut leaves the old one or the new one.
+put() {
+    install -D -m "$1" /dev/stdin "$2.part"
+    sync "$2.part"
+    mv -T "$2.part" "$2"
+}
+
+point() {
+    ln -sfn "$2" "$prefix/next"
+    mv -T "$prefix/next" "$prefix/$1"
+}
+
+# shellcheck source=deploy/access-point.sh
+. "$here/access-point.sh"
+
 remove() {
     systemctl disable --now "${units[@]}" || true
-    rm -rf "$prefix" "$root/usr/local/bin/myoedge" "$root/etc/udev/rules.d/99-myoedge.rules"
-    for unit in "${units[@]}"; do rm -f "$root/etc/systemd/system/$unit"; done
+    remove_access_point
+    rm -rf "$prefix" "$root/usr/local/bin/myoedge" "${system_files[@]}" "$journal"
     systemctl daemon-reload
     echo "Removed. The rig in /etc/myoedge and the profiles in /var/lib/myoedge are kept."
 }
@@ -28,50 +56,157 @@ make_user() {
     id myoedge >/dev/null 2>&1 || useradd --system --home-dir /var/lib/myoedge --shell /usr/sbin/nologin myoedge
     usermod --append --groups dialout,spi,gpio myoedge
     install -d -m 0700 "$root/var/lib/myoedge"
-    chown myoedge: "$root/var/lib/myoedge"
+    chown -R -h myoedge: "$root/var/lib/myoedge" # Under sudo, earlier releases left files that only root could read.
+}
+
+check_bundle() {
+    (cd "$source" && sha256sum --check --quiet SHA256SUMS) || fail "the bundle is damaged; copy it again."
+    local made_for board
+    made_for=$(<"$source/made-for")
+    board=$(python3 -c 'import platform, sys; print("Python %d.%d on" % sys.version_info[:2], platform.machine())')
+    [ "$made_for" = "$board" ] || fail "the bundle is for $made_for, but this board has $board; build it again for that."
+}
+
+fill_from_bundle() {
+    python3 -m venv --without-pip "$release"
+    local pip=("$source"/wheels/pip-*.whl)
+    "$release/bin/python" "${pip[0]}/pip" --isolated install --quiet --no-index --no-deps "$source"/wheels/*.whl
+}
+
+fill_from_clone() {
+    local extras=${EXTRAS-calibrate,onnx,can,spi}
+    python3 -m venv "$release"
+    "$release/bin/pip" install --quiet -c "$source/constraints.txt" "$source${extras:+[$extras]}"
+}
+
+# The model is the service's file and may hold native code, so root does not open it.
+self_check() {
+    local as_user=() before=()
+    [ -n "$root" ] || as_user=(runuser -u myoedge --)
+    [ ! -x "$prefix/current/bin/myoedge" ] || before=("$prefix/current/bin/myoedge")
+    (cd / && "${as_user[@]}" "$release/bin/python" -P -m myoedge.app.selfcheck "$rig" "${before[@]}")
 }
 
 # A new release is built beside the running one, and takes over only once it works.
 build_release() {
-    mkdir -p "$prefix"
     release=$(mktemp -d "$prefix/release-XXXXXX")
     trap 'rm -rf "$release"' EXIT
     chmod 755 "$release"
-    python3 -m venv "$release"
-    "$release/bin/pip" install --quiet -c "$here/../constraints.txt" "$here/..${extras:+[$extras]}"
-    "$release/bin/python" -P -c "import myoedge.edge.kernels._native" || fail "the C kernels did not build; see the output above."
+    "$1"
+    for name in "${!system_files[@]}"; do install -D -m 0644 "$here/$name" "$release/deploy/$name"; done
+    install -m 0755 "$here/install.sh" "$here/access-point.sh" "$release/deploy"
+    self_check || fail "the new release failed its self-check, so it was not installed; see above."
+    sync -f "$release"
     trap - EXIT
 }
 
+# Earlier installers kept no copies in the release.
+keep_system_files() {
+    for name in "${!system_files[@]}"; do
+        if [ -e "${system_files[$name]}" ] && [ ! -e "$prefix/$1/deploy/$name" ]; then
+            install -D -m 0644 "${system_files[$name]}" "$prefix/$1/deploy/$name"
+        fi
+    done
+}
+
+switch_to() {
+    point current "$1"
+    for name in "${!system_files[@]}"; do put 0644 "${system_files[$name]}" <"$prefix/$1/deploy/$name"; done
+    udevadm control --reload
+    systemctl daemon-reload
+}
+
+# Succeeds if these services have restarted and stayed up. A first install starts nothing: its rig is not filled in.
+restarts() {
+    systemctl try-restart "${units[@]}" || [ $# = 0 ] || return 1
+    [ $# = 0 ] || sleep "$settle_s"
+    for unit in "$@"; do
+        systemctl is-active --quiet "$unit" || return 1
+        [[ $(systemctl show --property=NRestarts --value "$unit") =~ ^0?$ ]] || return 1
+    done
+}
+
+take_over() {
+    local old="" running=()
+    if [ -d "$prefix/current" ]; then
+        old=$(readlink "$prefix/current")
+        keep_system_files "$old"
+        for unit in "${units[@]}"; do if systemctl is-active --quiet "$unit"; then running+=("$unit"); fi; done
+    fi
+    switch_to "$1"
+    if ! restarts "${running[@]}"; then
+        switch_to "$old"
+        systemctl restart "${running[@]}" || true
+        return 1
+    fi
+    [ -z "$old" ] || point previous "$old"
+}
+
+drop_old_releases() {
+    for folder in "$prefix"/release-*; do
+        [ "$folder" -ef "$prefix/current" ] || [ "$folder" -ef "$prefix/previous" ] || rm -rf "$folder"
+    done
+}
+
+keep_the_journal() {
+    put 0644 "$journal" <"$here/90-myoedge-journal.conf"
+    mkdir -p "$root/var/log/journal"
+    systemctl restart systemd-journald
+    systemctl kill --signal=SIGUSR1 systemd-journald # This moves what is in memory to the disk.
+}
+
+wait_for_turn() {
+    mkdir -p "$prefix"
+    exec 9<"$prefix"
+    flock --nonblock 9 || fail "another install is under way."
+}
+
 install_all() {
-    umask 022
-    apt-get update -qq
-    apt-get install -y -qq python3-venv python3-dev gcc iproute2
+    local fill=fill_from_clone
+    [ "$1" != --access-point ] || check_access_point
+    wait_for_turn
+    if [ -d "$source/wheels" ]; then
+        check_bundle
+        fill=fill_from_bundle
+    else
+        [ -e "$source/pyproject.toml" ] || fail "run the install.sh of a clone or of a bundle; this one can only roll back or remove."
+        apt-get update -qq
+        apt-get install -y -qq python3-venv python3-dev gcc iproute2
+    fi
     python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || fail "Python 3.11 or newer is needed; use Bookworm or later."
     make_user
-    build_release
-    ln -sfn "$(basename "$release")" "$prefix/next"
-    mv -T "$prefix/next" "$prefix/current"
+    [ -e "$rig" ] || put 0644 "$rig" <"$here/rigs/service.toml"
+    build_release "$fill"
+    keep_the_journal
+    if ! take_over "$(basename "$release")"; then
+        drop_old_releases
+        fail "the new release did not stay up, so the previous one is back; see journalctl -u myoedge -u myoedge-page."
+    fi
+    drop_old_releases
     mkdir -p "$root/usr/local/bin"
     ln -sfn /opt/myoedge/current/bin/myoedge "$root/usr/local/bin/myoedge"
-    for unit in "${units[@]}"; do install -D -m 0644 "$here/$unit" "$root/etc/systemd/system/$unit"; done
-    install -D -m 0644 "$here/99-myoedge.rules" "$root/etc/udev/rules.d/99-myoedge.rules"
-    [ -e "$root/etc/myoedge/rig.toml" ] || install -D -m 0644 "$here/rigs/service.toml" "$root/etc/myoedge/rig.toml"
-    udevadm control --reload
     udevadm trigger --action=add --subsystem-match=usb-serial --subsystem-match=spidev --subsystem-match=gpio
     udevadm trigger --action=add --subsystem-match=net --sysname-match=can0
-    systemctl daemon-reload
-    systemctl try-restart "${units[@]}" # a first install starts nothing: the rig is not filled in yet
-    find "$prefix" -maxdepth 1 -name 'release-*' ! -samefile "$release" -exec rm -rf {} +
     echo "Installed. On a new board: edit /etc/myoedge/rig.toml, then run"
     echo "  sudo -u myoedge myoedge doctor /etc/myoedge/rig.toml"
     echo "  sudo systemctl enable --now myoedge myoedge-page"
+    [ "$1" != --access-point ] || add_access_point
+    [ "$1" != --no-access-point ] || remove_access_point
+}
+
+roll_back() {
+    [ -d "$prefix/previous" ] || fail "there is no previous release."
+    wait_for_turn
+    take_over "$(readlink "$prefix/previous")" || fail "the previous release did not stay up, so the newer one is back."
+    echo "The previous release is in use. Another --roll-back undoes that."
 }
 
 [ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "run this with sudo."
 [ "$(getconf LONG_BIT)" = 64 ] || fail "this system is 32-bit; install the 64-bit Raspberry Pi OS."
-case "${1:-}" in
-    "") install_all ;;
-    --remove) remove ;;
-    *) fail "the only option is --remove." ;;
+umask 022
+case "$#:${1:-}" in
+    0: | 1: | 1:--access-point | 1:--no-access-point) install_all "${1:-}" ;;
+    1:--roll-back) roll_back ;;
+    1:--remove) remove ;;
+    *) fail "give at most one of --access-point, --no-access-point, --roll-back and --remove." ;;
 esac

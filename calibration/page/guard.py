@@ -7,11 +7,14 @@ from importlib import resources
 import segno
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
-from starlette.responses import JSONResponse, Response
+from starlette.responses import HTMLResponse, JSONResponse, Response
 
+from myoedge.calibration import plain
+from myoedge.calibration.page import addresses
 from myoedge.calibration.page.access import Access, Level
 from myoedge.calibration.page.pairings import Pairings, Role, link, spaced
-from myoedge.edge.common.errors import DeviceError, InputError, reason
+from myoedge.calibration.page.reports.markup import document, paragraph
+from myoedge.edge.common.errors import DeviceError, InputError, PlainError, reason
 from myoedge.edge.common.schema import Json
 from myoedge.edge.safety.orders import Refusal, is_timely
 
@@ -19,8 +22,10 @@ COOKIE = "myoedge"
 COOKIE_S = 400 * 86_400  # the longest that browsers keep one; each visit renews it
 MAX_ORDER_BYTES = 4096  # far more than the page ever sends
 PAGES = {"/": "index.html", "/wearer": "wearer.html", "/practice": "practice.html"}
-SCRIPTS = ("app", "board", "cue", "draw", "electrodes", "orders", "practice", "routine", "wearer")
+SCRIPTS = ["app", "asking", "awake", "board", "cue", "draw", "electrodes", "history", "orders", "people"]
+SCRIPTS += ["practice", "routine", "settings", "wearer"]
 FILES = PAGES | {f"/{name}.js": f"{name}.js" for name in SCRIPTS} | {"/style.css": "style.css"}
+WEARERS_ROUTES = ("/api/wearer/", "/api/practice/")
 TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'",
@@ -46,8 +51,19 @@ async def order_of(request: Request) -> Json:
         given_s = order.pop("given_s")
         request.state.given_s = None if given_s is None else float(given_s)
         if not is_timely(request.state.given_s, request.app.state.clock.monotonic()):
-            raise InputError(Refusal.LATE.words)
+            raise PlainError(Refusal.LATE.words)
     return order
+
+
+def _failure(request: Request, error: Exception) -> Response:
+    if not isinstance(error, InputError | DeviceError):
+        error = InputError(f"That could not be done ({reason(error)}).")
+    path = request.url.path
+    if path.startswith(WEARERS_ROUTES):
+        return refusal(400, plain.words_for(error))
+    if not path.startswith("/api/") and "text/html" in request.headers.get("accept", ""):  # A link was followed.
+        return HTMLResponse(document("That could not be done", [paragraph(str(error))]), 400)
+    return refusal(400, str(error))
 
 
 def _static(name: str) -> bytes:
@@ -88,10 +104,8 @@ class Guard:
         async def gatekeeper(request: Request) -> Response:
             try:
                 response = self._objection(request, needs) or await handler(request)
-            except (InputError, DeviceError) as error:
-                response = refusal(400, str(error))
             except (ValueError, TypeError, KeyError, OverflowError, RecursionError, OSError) as error:
-                response = refusal(400, f"That could not be done ({reason(error)}).")
+                response = _failure(request, error)
             response.headers.update(HEADERS)
             return response
 
@@ -115,10 +129,11 @@ class Guard:
     def _screens(self, pairings: Pairings, request: Request) -> Json:
         own = pairings.screen_of(request.cookies[COOKIE])
         code = pairings.codes()[Role.WEARER]
-        picture = segno.make_qr(link(str(request.base_url), Role.WEARER, code)).svg_data_uri(light="#fff")
+        url = addresses.reached_at(str(request.base_url), request.scope.get("server"))
+        picture = segno.make_qr(link(url, Role.WEARER, code)).svg_data_uri(light="#fff")
         return {
             "screens": [screen.to_json() | {"is_this": screen == own} for screen in pairings.screens()],
-            "wearer": {"address": link(str(request.base_url), Role.WEARER, None), "code": spaced(code), "qr": picture},
+            "wearer": {"address": link(url, Role.WEARER, None), "code": spaced(code), "qr": picture},
         }
 
     async def screens(self, request: Request) -> Response:

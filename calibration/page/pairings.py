@@ -9,13 +9,13 @@ import hashlib
 import json
 import re
 import secrets
-import time
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import TypeVar
 
 from myoedge.edge.common import schema
+from myoedge.edge.common.dates import Calendar
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import read_text, sync_folder, write_private
 
@@ -80,6 +80,7 @@ class Pairings:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
+        self._calendar = Calendar(folder.parent)
 
     def _read(self, name: str, kind: type[T]) -> T | None:
         with contextlib.suppress(ValueError, RecursionError):
@@ -114,7 +115,7 @@ class Pairings:
         while (self._folder / f"screen-{(identity := secrets.token_hex(3))}.json").exists():
             continue
         token = f"{identity}.{secrets.token_hex(32)}"
-        self._write(f"screen-{identity}", Screen(identity, role, name, time.strftime("%Y-%m-%d %H:%M"), _digest(token)))
+        self._write(f"screen-{identity}", Screen(identity, role, name, self._calendar.now().minute, _digest(token)))
         return token
 
     def screen_of(self, token: str) -> Screen | None:

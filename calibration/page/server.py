@@ -9,7 +9,7 @@ from pathlib import Path
 import uvicorn
 
 from myoedge.calibration.calibrator import Calibrator
-from myoedge.calibration.page import app
+from myoedge.calibration.page import addresses, app
 from myoedge.calibration.page.access import Access, is_loopback
 from myoedge.calibration.page.pairings import Address, Pairings, Role, spaced
 from myoedge.edge.common.errors import InputError, reason
@@ -46,7 +46,8 @@ def serve(
         raise InputError(
             f"The page cannot be served on {host}:{port} ({reason(error)}); check --port and --tls."
         ) from error
-    shown = f"{socket.gethostname()}.local" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    everywhere = names[0] if names else addresses.own_name()
+    shown = everywhere if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     url = f"{'https' if tls else 'http'}://{shown}:{listener.getsockname()[1]}/"
     with listener:
         _announce(url, pairings, access)
@@ -57,7 +58,7 @@ def _announce(url: str, pairings: Pairings, access: Access) -> None:
     code = pairings.codes()[Role.CLINICIAN] if access.pairings else None
     with contextlib.suppress(InputError):  # it is only for `myoedge pair`
         pairings.note_address(Address(url, code is not None))
-    print(f"Open {url}", flush=True)
+    print(f"Open {addresses.current(url)[0]}", flush=True)
     if code:
         print(f"Pairing code: {spaced(code)}", flush=True)
 

@@ -5,10 +5,13 @@ import dataclasses
 
 import numpy as np
 
+from myoedge.calibration import plain, requests
 from myoedge.calibration.calibrator import Calibrator
+from myoedge.calibration.page import people
+from myoedge.calibration.page.contact import ContactWatch
 from myoedge.calibration.practice import TARGETS, Practice
+from myoedge.calibration.records.totals import rows_of
 from myoedge.calibration.routine import handcue
-from myoedge.calibration.routine.judging import bad_channels
 from myoedge.calibration.routine.plan import Step
 from myoedge.calibration.session import Session
 from myoedge.edge.common.errors import InputError
@@ -20,23 +23,8 @@ from myoedge.edge.model import Model, Target
 from myoedge.edge.model.lock import OFF
 
 UNRECOGNISED = " That movement was not recognised, so the hand stayed still."
-MAP_S = 0.2  # of samples: steady, and yet quick to follow
 TRACE_S = 2.0
 TRACE_POINTS = 300  # each is the least and the most of its samples, so no spike is missed
-
-
-def _signal(calibrator: Calibrator) -> Json:
-    facts = calibrator.facts
-    if facts is None:
-        return {"grids": (), "rms_uv": [], "bad": []}
-    emg = np.nan_to_num(calibrator.recent_emg(MAP_S), posinf=0, neginf=0)
-    rms_uv = (emg.mean(axis=0) if facts.envelope else emg.std(axis=0)) if emg.size else np.zeros(0)
-    bad = set(calibrator.status.bad_channels if calibrator.status else ())
-    if calibrator.session:
-        bad |= set(calibrator.session.judge.bad)
-    elif rms_uv.size:  # only the flat ones: a loud channel may be over a working muscle
-        bad |= {int(n) for n in bad_channels(rms_uv, facts.envelope) if rms_uv[n] < np.median(rms_uv)}
-    return {"grids": facts.grids, "rms_uv": rms_uv.astype(float).round(1).tolist(), "bad": sorted(bad)}
 
 
 def trace(calibrator: Calibrator, electrode: int) -> Json:
@@ -92,22 +80,24 @@ def _routine(calibrator: Calibrator, session: Session) -> Json:
             "title": step.title,
             "column": step.column,
             "verdict": verdicts.get(n),
-            "left_out": not session.is_wanted(step),
+            "left_out": not session.takes.is_wanted(step),
         }
         for n, step in enumerate(session.steps)
     ]
     return _under_way(calibrator, session) | {
+        "id": session.id,
         "at": session.at,
         "message": session.message,
         "actions": () if session.request.alone else session.actions,
         "figures": session.scores.to_json(),
-        "noise_uv": session.judge.noise_uv,
-        "mains_hz": session.judge.mains_hz,
+        "noise_uv": session.takes.judge.noise_uv,
+        "mains_hz": session.takes.judge.mains_hz,
         "wearer": session.request.wearer,
         "target": session.request.target,
         "columns": session.request.columns,
         "outputs": session.merged.columns,
         "steps": steps,
+        "groups": session.takes.grouping.groups,
     }
 
 
@@ -117,6 +107,7 @@ def _state(calibrator: Calibrator) -> Json:
         "state": status.state if status else "offline",
         "words": calibrator.state_in_words + (UNRECOGNISED if status and status.is_unrecognised else ""),
         "time_s": calibrator.clock.monotonic(),
+        "needs_date": calibrator.standing.is_date_guessed,
         "stop": status.stop.number if status and status.stop else None,
         "is_held": bool(status and status.faults),
         "is_locked": bool(status and status.is_locked),
@@ -126,11 +117,18 @@ def _state(calibrator: Calibrator) -> Json:
     }
 
 
+def _plain_state(calibrator: Calibrator) -> Json:
+    status = calibrator.status
+    return _state(calibrator) | {"problem": plain.problem_in(status)} | ({} if status else {"words": plain.NOT_RUNNING})
+
+
 def for_the_wearer(calibrator: Calibrator) -> Json:
     with calibrator.lock:
         session = calibrator.session
         status = calibrator.status
-        return _state(calibrator) | {
+        last = calibrator.standing.last_touch_up
+        return _plain_state(calibrator) | {
+            "last_touch_up": {"date": last.date, "words": last.outcome} if last and last.outcome else None,
             "can_touch_up": bool(calibrator.model and status and not status.lease and not status.is_locked),
             "outcome": status.news if status else "",
             "routine": _under_way(calibrator, session) if session and session.request.alone else None,
@@ -153,12 +151,13 @@ def _round(practice: Practice) -> Json:
 
 def for_practice(calibrator: Calibrator) -> Json:
     with calibrator.lock:
-        model = calibrator.model
-        found = _state(calibrator) | {"round": calibrator.practice and _round(calibrator.practice), "history": []}
+        model, wearer = calibrator.model, calibrator.standing.wearer
+        found = _plain_state(calibrator) | {"round": calibrator.practice and _round(calibrator.practice), "history": []}
         found["target"] = model and model.target
-    if model and not found["round"]:
+        found["outcome"] = calibrator.status.news if calibrator.status else ""
+    if wearer and not found["round"]:
         with contextlib.suppress(InputError):
-            played = [one for one in calibrator.setup.rounds.read() if one.wearer == model.wearer_code]
+            played = rows_of(wearer, calibrator.setup.profiles.totals.rounds)
             found["history"] = [{"date": one.date, "score": one.score} for one in played]
     return found
 
@@ -171,27 +170,37 @@ def _lock(tuning: Tuning, model: Model) -> Json:
     return {"signal": signal or OFF, "signals": signals, "is_fixed": tuning.fixed_lock is not None}
 
 
-def for_the_clinician(calibrator: Calibrator) -> Json:
+def _grips(tuning: Tuning, model: Model | None) -> dict[str, str]:
+    """As the cues call them."""
+    with contextlib.suppress(InputError):  # The loop says why this rig refuses the model.
+        if model and model.target == Target.GESTURE:
+            return {str(number): name for number, name in requests.gestures_of(tuning, model).items()}
+    return {}
+
+
+def for_the_clinician(calibrator: Calibrator, contact: ContactWatch) -> Json:
     with calibrator.lock:
         status = calibrator.status
         model = calibrator.model
         alignment = status.alignment if status else None
         fixed_thumb = calibrator.setup.tuning.fixed_thumb
-        return _state(calibrator) | {
-            "pose": status and status.pose,
-            "output": np.nan_to_num(status.output).tolist() if status and status.output else [],
-            "signal": _signal(calibrator),
-            "alignment": alignment and dataclasses.asdict(alignment) | {"words": alignment.words},
-            "routine": calibrator.session and _routine(calibrator, calibrator.session),
-            "model": model and {"decoder": model.decoder, "target": model.target, "speed": model.speed},
-            "gestures": {str(number): label for number, label in model.gesture_names.items()} if model else {},
-            "thumb": model and {"does": fixed_thumb or model.thumb, "is_fixed": fixed_thumb is not None},
-            "lock": model and _lock(calibrator.setup.tuning, model),
-            "fingers": [dataclasses.asdict(output) for output in model.outputs] if model else [],
-            "offered_fingers": calibrator.offered_fingers,
-            "ranges": RANGES,
-            "fixed": calibrator.setup.tuning.fixed,
-            "active": calibrator.active,
-            "can_roll_back": calibrator.can_roll_back,
-            "history": [profile.to_json() for profile in calibrator.history],
-        }
+        return (
+            _state(calibrator)
+            | people.shown(calibrator.standing, calibrator.offered_fingers)
+            | {
+                "pose": status and status.pose,
+                "output": np.nan_to_num(status.output).tolist() if status and status.output else [],
+                "signal": contact.signal(),
+                "alignment": alignment and dataclasses.asdict(alignment) | {"words": alignment.words},
+                "routine": calibrator.session and _routine(calibrator, calibrator.session),
+                "model": model and {"decoder": model.decoder, "target": model.target, "speed": model.speed},
+                "gestures": {str(number): label for number, label in model.gesture_names.items()} if model else {},
+                "grips": _grips(calibrator.setup.tuning, model),
+                "thumb": model and {"does": fixed_thumb or model.thumb, "is_fixed": fixed_thumb is not None},
+                "lock": model and _lock(calibrator.setup.tuning, model),
+                "fingers": [dataclasses.asdict(output) for output in model.outputs] if model else [],
+                "offered_fingers": calibrator.offered_fingers,
+                "ranges": RANGES,
+                "fixed": calibrator.setup.tuning.fixed,
+            }
+        )

@@ -1,6 +1,7 @@
 """The routes of the wearer's view and of practice. None of them can spoil a fitting."""
 
 import threading
+from collections.abc import Callable
 
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
@@ -10,7 +11,8 @@ from myoedge.calibration import alone
 from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.page import view
 from myoedge.calibration.page.guard import order_of
-from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.errors import PlainError
+from myoedge.edge.common.schema import Json
 from myoedge.edge.safety import states
 from myoedge.edge.safety.orders import Locking
 
@@ -34,6 +36,12 @@ class WearerRoutes:
 
     def __init__(self, calibrator: Calibrator) -> None:
         self._calibrator = calibrator
+        self._orphans = alone.OrphanWatch(calibrator)
+
+    def _view(self, make: Callable[[Calibrator], Json]) -> Json:
+        self._calibrator.refresh_if_due()
+        self._orphans.look()
+        return make(self._calibrator)
 
     @property
     def _is_touching_up(self) -> bool:
@@ -43,7 +51,7 @@ class WearerRoutes:
     async def state(self, request: Request) -> Response:
         if self._is_touching_up:
             self._calibrator.attend()
-        return JSONResponse(await run_in_threadpool(view.for_the_wearer, self._calibrator))
+        return JSONResponse(await run_in_threadpool(self._view, view.for_the_wearer))
 
     async def stop(self, request: Request) -> Response:
         return await pass_on(self._calibrator, request, states.Request.STOP, states.Source.PHONE)
@@ -53,7 +61,7 @@ class WearerRoutes:
 
     async def resume(self, request: Request) -> Response:
         if self._calibrator.session and not self._is_touching_up and self._calibrator.is_attended:
-            raise InputError("A clinician is calibrating the hand; ask them to resume it.")
+            raise PlainError("A clinician is calibrating the hand; ask them to resume it.")
         return await pass_on(self._calibrator, request, states.Request.RESUME, states.Source.PHONE)
 
     async def lock(self, request: Request) -> Response:
@@ -73,10 +81,21 @@ class WearerRoutes:
         await run_in_threadpool(alone.cancel, self._calibrator)
         return JSONResponse({})
 
+    def _learn_date(self, epoch_s: float, zone_min: int) -> None:
+        profiles = self._calibrator.setup.profiles
+        if profiles.calendar.learn(epoch_s, zone_min):
+            self._calibrator.refresh()
+            profiles.totals.fix_dates()
+
+    async def date(self, request: Request) -> Response:
+        order = await order_of(request)
+        await run_in_threadpool(self._learn_date, float(order["epoch_s"]), int(order["zone_min"]))
+        return JSONResponse({})
+
     async def practice(self, request: Request) -> Response:
         if self._calibrator.practice:
             self._calibrator.attend()
-        return JSONResponse(await run_in_threadpool(view.for_practice, self._calibrator))
+        return JSONResponse(await run_in_threadpool(self._view, view.for_practice))
 
     async def start_practice(self, request: Request) -> Response:
         await order_of(request)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from myoedge.calibration.routine.plan import Step, StepKind
+from myoedge.calibration.routine.grouping import Grouping
+from myoedge.calibration.routine.plan import RoutineRequest, Step, StepKind
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Signal, StageSpec
@@ -49,6 +50,18 @@ class Verdict:
     text: str = "Good."
     good: bool = True
     alike: int | None = None  # the other finger
+    resembles: tuple[int, ...] = ()  # every finger or grip that the step looked like, merged or left out or not
+
+    def given(self, step: Step, request: RoutineRequest, grouping: Grouping) -> "Verdict":
+        """A likeness is a fault only while the decoder would have to tell the two apart."""
+        other = next((other for other in self.resembles if grouping.are_apart(step.column, other)), None)
+        if other is None:
+            return self
+        words = f"This looks just like {request.columns[other]}."
+        if step.column is None:
+            return Verdict(f"{words} Keep the fingers out of it, and redo.", False)
+        remedy = "Redo it, merge the two, or leave one out." if request.can_regroup else "Redo it, or go on."
+        return Verdict(f"{words} {remedy}", False, other)
 
 
 def power_of(recording: Recording, mains_hz: float | None = None) -> tuple[Array, Array]:
@@ -119,9 +132,6 @@ class StepJudge:
         self._rest_maps: Array = np.zeros(0)
         self._movements: dict[tuple[int, bool], Movement] = {}
 
-    def forget(self, column: int) -> None:
-        self._movements = {key: value for key, value in self._movements.items() if key[0] != column}
-
     def _rest(self, recording: Recording) -> Verdict:
         self.mains_hz = detect_mains_hz(recording.emg, recording.rate_hz)
         power = power_of(recording, self.mains_hz)[1]
@@ -139,7 +149,7 @@ class StepJudge:
             return Verdict("The arm was not at rest. Support it, relax the hand, and redo.", False)
         return Verdict(f"Good. {len(self.bad)} electrode(s) will be filled in." if self.bad else "Good.")
 
-    def judge(self, step: Step, recording: Recording, names: tuple[str, ...]) -> Verdict:
+    def judge(self, step: Step, recording: Recording) -> Verdict:
         if step.kind == StepKind.REST:
             return self._rest(recording)
         newest, power = power_of(recording, self.mains_hz)
@@ -152,7 +162,7 @@ class StepJudge:
         amplitudes = np.sqrt(np.maximum(mean - floor, 0))
         size = float(np.linalg.norm(amplitudes))
         if step.kind == StepKind.IGNORE:
-            return self._to_ignore(Movement.of(power[working], self._floor, good), rise, names, recording.envelope)
+            return self._to_ignore(Movement.of(power[working], self._floor, good), rise, recording.envelope)
         maximum = self._maximum if step.kind == StepKind.MOVE else 0.0
         is_distinct = (
             recording.channels < MANY_CHANNELS
@@ -165,21 +175,19 @@ class StepJudge:
             self._maximum = size
             return Verdict()
         own = self._movements[step.column, step.peak > 0] = Movement.of(power[working], self._floor, good)
-        for (other, bends), movement in self._movements.items():
-            if other != step.column and bends == (step.peak > 0) and own.is_like(movement, recording.envelope):
-                return Verdict(
-                    f"This looks just like {names[other]}. Redo it, merge the two, or leave one out.", False, other
-                )
-        return Verdict()
+        alike = (
+            other
+            for (other, bends), movement in self._movements.items()
+            if other != step.column and bends == (step.peak > 0) and own.is_like(movement, recording.envelope)
+        )
+        return Verdict(resembles=tuple(alike))
 
-    def _to_ignore(self, shown: Movement, rise: float, names: tuple[str, ...], is_envelope: bool) -> Verdict:
+    def _to_ignore(self, shown: Movement, rise: float, is_envelope: bool) -> Verdict:
         """Some wearers have no wrist to move, so a quiet step is no fault."""
         if rise < NO_CONTRACTION:
             return Verdict("Good. The forearm stayed quiet, so there was little to learn.")
-        for (column, _), movement in self._movements.items():
-            if shown.is_like(movement, is_envelope):
-                return Verdict(f"This looks just like {names[column]}. Keep the fingers out of it, and redo.", False)
-        return Verdict()
+        alike = (column for (column, _), movement in self._movements.items() if shown.is_like(movement, is_envelope))
+        return Verdict(resembles=tuple(alike))
 
     def _too_weak(self, is_unseen: bool, is_envelope: bool) -> Verdict:
         if not is_envelope and (self.noise_uv or 0) > MAX_NOISE_UV:

@@ -6,6 +6,7 @@ import numpy as np
 
 from myoedge.calibration.routine.plan import RoutineRequest
 from myoedge.edge.common.arrays import Array
+from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.devices import JOINTS, Sensor
 from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.edge.model import Model, Target
@@ -35,6 +36,16 @@ def with_labels(recording: Recording, request: RoutineRequest, values: Array) ->
     if request.target == Target.ANGLE:
         return dataclasses.replace(recording, fingers=request.fingers, angle=values)
     return dataclasses.replace(recording, fingers=request.fingers, force=values)
+
+
+def values_of(recording: Recording, request: RoutineRequest) -> Array:
+    """The inverse of `with_labels`."""
+    values = recording.angle if request.target == Target.ANGLE else recording.force
+    if request.target == Target.GESTURE and recording.gesture is not None:
+        values = np.asarray(recording.gesture[:, None] == np.array(list(request.gestures)), np.float32)
+    if values is None or values.shape[1] != len(request.columns):
+        raise InputError(f"{recording.name} lacks this routine's labels; redo that step.")
+    return values
 
 
 def left_out(request: RoutineRequest, model: Model) -> list[str]:

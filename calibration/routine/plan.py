@@ -34,11 +34,18 @@ CHECK_WRIST_TIMES_S = (0, 0.7, 0.71, 2.5)
 CHECK_TENSE_TIMES_S = (0, 0.7, 0.71, 2)
 
 
+def check_name(name: str) -> None:
+    if not (0 < len(name.strip()) <= MAX_NAME and any(c.isprintable() and c != " " for c in name)):
+        raise InputError(f"The wearer's name is empty or too long; give one of up to {MAX_NAME} characters.")
+    if not all(map(is_text, name)):
+        raise InputError("The wearer's name holds a line break or a control character; type it again.")
+
+
 @dataclass(frozen=True)
 class Choices:
     """What the clinician chose. The rig and the active model supply the rest of a RoutineRequest."""
 
-    wearer: str | None = None  # the active profile's
+    wearer: str | None = None  # by default the chosen wearer
     target: Target = Target.FORCE
     fingers: tuple[str, ...] = ("index", "middle", "ring")
     positions: int = 1
@@ -62,12 +69,10 @@ class RoutineRequest:
     alone: bool = False  # the wearer's own touch-up, which no one guides or judges
     lamp_cues: bool = False  # the indicator is on while the wearer should work
     grips: dict[int, Grip] = field(default_factory=dict)  # of those gestures
+    wearer_code: str = ""  # empty for a wearer who is not stored yet
 
     def __post_init__(self) -> None:
-        if not (0 < len(self.wearer.strip()) <= MAX_NAME and any(c.isprintable() and c != " " for c in self.wearer)):
-            raise InputError(f"The wearer's name is empty or too long; give one of up to {MAX_NAME} characters.")
-        if not all(map(is_text, self.wearer)):
-            raise InputError("The wearer's name holds a line break or a control character; type it again.")
+        check_name(self.wearer)
         if self.target not in LEVELS or self.positions not in range(1, len(POSITIONS) + 1):
             raise InputError("That is no routine; choose force, angle or gesture, in 1 to 3 arm positions.")
         if self.target == Target.GESTURE and not self.gestures:
@@ -79,6 +84,18 @@ class RoutineRequest:
             raise InputError(
                 f"The fingers are {', '.join(self.fingers) or 'missing'}; choose from {', '.join(JOINTS)}."
             )
+
+    @property
+    def kind(self) -> str:
+        """As the history calls the result."""
+        if self.alone:
+            return "the wearer's touch-up"
+        return "touch-up" if self.touch_up else "refit" if self.refit else "calibration"
+
+    @property
+    def can_regroup(self) -> bool:
+        """The fingers of an existing model cannot change."""
+        return not (self.touch_up or self.refit)
 
     @property
     def conventions(self) -> Conventions:

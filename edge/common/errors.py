@@ -1,4 +1,4 @@
-"""The two errors that users see, each as one sentence."""
+"""The errors that users see, each as one sentence."""
 
 import importlib
 from types import ModuleType
@@ -6,6 +6,10 @@ from types import ModuleType
 
 class InputError(ValueError):
     """A file, option or array cannot be used. The message gives the cause and the remedy."""
+
+
+class PlainError(InputError):
+    """Its message suits a wearer too: it names no file, port or key, and needs no terminal."""
 
 
 class DeviceError(OSError):

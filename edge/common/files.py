@@ -2,15 +2,19 @@
 
 import codecs
 import contextlib
+import glob
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from myoedge.edge.common.errors import InputError, reason
 
+PRIVATE_FILE = 0o600
+PRIVATE_FOLDER = 0o700
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,6 +26,13 @@ _MARKS = (
 
 def _scratch(path: Path) -> Path:
     return path.with_name(f".{path.name[:80]}.{secrets.token_hex(4)}.part")
+
+
+def remove_scratch_files(path: Path) -> None:
+    """What killed writers of `path` have left. No one may be writing it now."""
+    for stale in path.parent.glob(f".{glob.escape(path.name[:80])}.{'[0-9a-f]' * 8}.part"):
+        with contextlib.suppress(OSError):
+            stale.unlink()
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
@@ -45,17 +56,27 @@ def check_output(path: Path, *inputs: Path) -> None:
         raise InputError(f"{path} is also an input and would be overwritten; choose another output name.")
 
 
+def _give_to_owner_of(folder: Path, made: Path | int) -> None:
+    """What is private and was made under sudo must still be the service's, who owns the folder."""
+    if os.name == "posix" and os.getuid() == 0 and (owner := folder.stat()).st_uid != os.stat(made).st_uid:
+        os.chown(made, owner.st_uid, owner.st_gid, follow_symlinks=isinstance(made, int))
+
+
 @contextlib.contextmanager
-def atomic_file(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
-    """Yield a file that replaces `path` only if the block ends well."""
+def atomic_file(path: Path, mode: int = 0o666, *, is_synced: bool = True) -> Iterator[BinaryIO]:
+    """Yield a file that replaces `path` only if the block ends well. Unless `is_synced`, a power cut may damage it."""
     scratch = _scratch(path)
     try:
         with open(scratch, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            if mode == PRIVATE_FILE:
+                _give_to_owner_of(path.parent, file.fileno())
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            if is_synced:
+                os.fsync(file.fileno())
         os.replace(scratch, path)
-        sync_folder(path.parent)
+        if is_synced:
+            sync_folder(path.parent)
     except OSError as error:
         raise _unwritable(path, error) from error
     finally:
@@ -68,36 +89,63 @@ def write_bytes(path: Path, data: bytes, mode: int = 0o666) -> None:
         file.write(data)
 
 
-def _give_to_parents_owner(path: Path) -> None:
-    if os.name == "posix" and os.getuid() == 0:
-        parent = path.parent.stat()
-        os.chown(path, parent.st_uid, parent.st_gid)
-
-
-def _make_private_folder(folder: Path) -> None:
+def make_private_folder(folder: Path, *, is_synced: bool = True) -> None:
     if not folder.is_dir():
-        _make_private_folder(folder.parent)
-        folder.mkdir(0o700, exist_ok=True)
-        _give_to_parents_owner(folder)
-        sync_folder(folder.parent)
+        make_private_folder(folder.parent, is_synced=is_synced)
+        folder.mkdir(PRIVATE_FOLDER, exist_ok=True)
+        _give_to_owner_of(folder.parent, folder)
+        if is_synced:
+            sync_folder(folder.parent)
 
 
-def write_private(path: Path, data: bytes) -> None:
-    """For its owner alone, in a folder that is made if need be. Under sudo, both must still be the service's."""
+def create_private(path: Path) -> BinaryIO:
+    """A new file that is written bit by bit."""
+    file = open(path, "xb", opener=lambda name, flags: os.open(name, flags, PRIVATE_FILE))  # noqa: SIM115
+    _give_to_owner_of(path.parent, file.fileno())
+    return file
+
+
+@contextlib.contextmanager
+def private_file(path: Path, *, is_synced: bool = True) -> Iterator[BinaryIO]:
+    """As `atomic_file`, for the folder's owner alone. The folder is made if need be."""
     try:
-        _make_private_folder(path.parent)
-        write_bytes(path, data, 0o600)
-        _give_to_parents_owner(path)
+        make_private_folder(path.parent, is_synced=is_synced)
     except OSError as error:
         raise _unwritable(path, error) from error
+    with atomic_file(path, PRIVATE_FILE, is_synced=is_synced) as file:
+        yield file
+
+
+def write_private(path: Path, data: bytes, *, is_synced: bool = True) -> None:
+    with private_file(path, is_synced=is_synced) as file:
+        file.write(data)
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Wait until no other process or thread holds this lock file. A process that dies lets go of it."""
+    with contextlib.ExitStack() as stack:
+        try:
+            make_private_folder(path.parent)
+            flags = os.O_RDONLY | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0)
+            stack.callback(os.close, descriptor := os.open(path, flags, PRIVATE_FILE))
+            if os.fstat(descriptor).st_nlink == 1:  # Root must not give away another file that was linked here.
+                _give_to_owner_of(path.parent, descriptor)
+            if sys.platform != "win32":  # No loop or page runs there.
+                import fcntl
+
+                fcntl.flock(descriptor, fcntl.LOCK_EX)
+        except OSError as error:
+            raise _unwritable(path, error) from error
+        yield
 
 
 def touch_private(path: Path) -> None:
     """As `write_private`, for an empty file. That needs no free block, so it often succeeds on a full disk."""
     try:
-        _make_private_folder(path.parent)
-        path.touch(0o600)
-        _give_to_parents_owner(path)
+        make_private_folder(path.parent)
+        path.touch(PRIVATE_FILE)
+        _give_to_owner_of(path.parent, path)
         sync_folder(path.parent)
     except OSError as error:
         raise _unwritable(path, error) from error
@@ -111,6 +159,8 @@ def atomic_folder(path: Path, mode: int = 0o777) -> Iterator[Path]:
     scratch = _scratch(path.resolve())
     try:
         scratch.mkdir(mode, parents=True)
+        if mode == PRIVATE_FOLDER:
+            _give_to_owner_of(scratch.parent, scratch)
         yield scratch
         if path.exists():  # someone may be standing in it, so fill it in place
             for child in scratch.iterdir():

@@ -48,7 +48,8 @@ def _number(value: Any) -> float:
 
 
 def _record(kind: Any, ignore_unknown: bool) -> Converter:
-    fields = {name: _converter(hint, ignore_unknown) for name, hint in typing.get_type_hints(kind).items()}
+    hints = typing.get_type_hints(kind)
+    fields = {field.name: _converter(hints[field.name], ignore_unknown) for field in dataclasses.fields(kind)}
     required = {
         field.name
         for field in dataclasses.fields(kind)

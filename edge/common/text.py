@@ -14,3 +14,9 @@ def is_text(character: str) -> bool:
 def shown(text: str, stand_in: str) -> str:
     """So that a name cannot steer a terminal."""
     return "".join(character if is_text(character) else stand_in for character in text)
+
+
+def csv_text(text: str) -> str:
+    """A CSV field that a spreadsheet shows as text and never evaluates."""
+    text = f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else text
+    return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"\r\n') else text

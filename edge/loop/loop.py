@@ -28,6 +28,7 @@ from myoedge.edge.safety.states import Request, State
 from myoedge.edge.safety.vitals import Vitals
 
 STALL_S = 0.11  # with the watchdog's period and a tick on top, inside the promised 150 ms
+NEWS_S = 30.0  # Older news would be taken for the hand's present state.
 
 BARRED = "The thumb lies in the fingers' way, and this calibration cannot move it; open the hand, and resume."
 
@@ -66,8 +67,9 @@ class Loop:
         self._is_realigned = False
         self._vitals = Vitals()
         self._stored: Stored | None = None
-        self._problems: dict[str, str | None] = {}
+        self._problems: dict[str, str | None] = {"stop": None}  # The first is shown.
         self._news = ""
+        self._news_ends_s = 0.0
         self.tally = Tally()
         self.ending = False
         self._standby = standby
@@ -147,7 +149,7 @@ class Loop:
                     self._vitals = message
         had_lease = self.owner.lease is not None
         ruling = self.owner.step(now_s, orders, self.controller.gate.state, self.controller.gate.is_open)
-        if self.owner.lease and not had_lease:
+        if (self.owner.lease and not had_lease) or now_s > self._news_ends_s:
             self._news = ""
         return ruling
 
@@ -157,6 +159,7 @@ class Loop:
                 self._swap.reload()
             case Service.TELL:
                 self._news = chore.words
+                self._news_ends_s = self.clock.monotonic() + NEWS_S
             case Service.ALIGN_AFRESH | Service.ALIGN_OFF:
                 self.intake.realign(chore.do == Service.ALIGN_AFRESH)
                 self._is_realigned = True
@@ -215,8 +218,8 @@ class Loop:
 
     def _status(self, now_s: float, ruling: Ruling) -> Status:
         gate, intake, stop = self.controller.gate, self.intake, self.owner.stop
-        barred = BARRED if gate.clearance.is_barred else None
-        problems = self.amplifier_link.problem, self.hand_link.problem, *self._problems.values(), barred
+        self._problems["thumb"] = BARRED if gate.clearance.is_barred else None
+        problems = self.amplifier_link.problem, self.hand_link.problem, *self._problems.values()
         return Status(
             time_s=now_s,
             state=gate.state,
@@ -228,6 +231,7 @@ class Loop:
             columns=intake.model.columns if intake.model else (),
             bad_channels=tuple(intake.bad_channels),
             problem=next(filter(None, problems), None),
+            troubled=tuple(part for part, words in self._problems.items() if words),
             load_problem=self._load_problem,
             is_open=gate.is_open,
             failed_to_open=gate.failed_to_open,

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from myoedge.edge.common.errors import reason
+from myoedge.edge.common.files import create_private, make_private_folder
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.loop.controller import Controller
 from myoedge.edge.loop.logblocks import Record, pack
@@ -120,7 +121,7 @@ class RunLog:
         os.fsync(self._file.fileno())
 
     def _next_file(self) -> BinaryIO:
-        self.folder.mkdir(0o700, parents=True, exist_ok=True)
+        make_private_folder(self.folder)
         # Numbered, not dated: a board without a clock battery may start in the past.
         older = sorted(self.folder.glob(f"run-{'[0-9]' * 8}-*{SUFFIX}"))
         number = int(older[-1].name.split("-")[1]) + 1 if older else 1
@@ -129,7 +130,7 @@ class RunLog:
             kept_bytes -= older[0].stat().st_size
             older.pop(0).unlink()
         self.path = self.folder / f"run-{number:08}-{secrets.token_hex(2)}{SUFFIX}"
-        file = open(self.path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
+        file = create_private(self.path)
         header = {"format": FORMAT, "version": VERSION, "started": time.strftime("%FT%T%z")}
         self._written = file.write(line_of(json.dumps(header, separators=(",", ":")).encode()))
         return file

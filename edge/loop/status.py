@@ -26,6 +26,7 @@ class Status:
     updates: int = 0  # counts up with each output
     bad_channels: tuple[int, ...] = ()
     problem: str | None = None  # why a device is not connected, a Stop not stored, or a finger not free
+    troubled: tuple[str, ...] = ()  # the parts that have such a problem, besides the devices
     load_problem: str = ""  # why the loop has no model
     is_open: bool = False
     failed_to_open: bool = False
@@ -38,7 +39,7 @@ class Status:
     restless: tuple[str, ...] = ()  # the fingers that keep the hand from arming
     is_unrecognised: bool = False  # A contraction has just moved nothing, since it was not surely meant.
     vitals: Vitals = field(default_factory=Vitals)
-    news: str = ""  # how the wearer's last touch-up came out
+    news: str = ""  # how the wearer's last touch-up came out, for a little while
     models: int = 0  # counts up with each change of model
 
     @property

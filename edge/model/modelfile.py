@@ -7,6 +7,7 @@ import json
 import zipfile
 import zlib
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -53,13 +54,18 @@ def describe(model: Model) -> Json:
     }
 
 
-def save(model: Model, path: Path, mode: int = 0o666) -> None:
+def save(model: Model, path: Path) -> None:
+    with atomic_file(path) as file:
+        write(model, file)
+
+
+def write(model: Model, file: BinaryIO) -> None:
     parts: dict[str, Array | bytes] = {f"checks/{key}.npy": array for key, array in model.checks.items()}
     for stage in model.stages:
         parts |= {f"stages/{stage.name}/{key}.npy": array for key, array in stage.arrays.items()}
         parts |= {f"stages/{stage.name}/{key}": blob for key, blob in stage.blobs.items()}
     sums = {}
-    with atomic_file(path, mode) as file, zipfile.ZipFile(file, "w") as archive:
+    with zipfile.ZipFile(file, "w") as archive:
         for name, part in parts.items():
             data = part if isinstance(part, bytes) else _npy(part)
             sums[name] = hashlib.sha256(data).hexdigest()
@@ -193,3 +199,16 @@ def has_same_members(first: Path, second: Path) -> bool:
         except (*ZIP_ERRORS, ValueError, KeyError, TypeError):
             return False
     return bool(sums[0] == sums[1])
+
+
+def without_native_code(model: Model) -> Model:
+    """For a model from an untrusted source. A network's graph stays, and what `export` added goes."""
+    stages = [
+        dataclasses.replace(
+            stage,
+            blobs={key: blob for key, blob in stage.blobs.items() if (stage.kind, key) == ("onnx", "graph")},
+            params={key: value for key, value in stage.params.items() if key != "platform"},
+        )
+        for stage in model.stages
+    ]
+    return dataclasses.replace(model, stages=stages)

@@ -6,7 +6,7 @@ import struct
 import tempfile
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,7 +39,12 @@ KEYS = (
 )
 
 
-def save(recording: Recording, path: Path, mode: int = 0o666) -> None:
+def save(recording: Recording, path: Path) -> None:
+    with atomic_file(path) as file:
+        write(recording, file)
+
+
+def write(recording: Recording, file: BinaryIO) -> None:
     arrays: dict[str, ArrayLike] = {"version": VERSION, "emg": recording.emg, "rate_hz": recording.rate_hz}
     arrays |= {key: value for key in (*PER_SAMPLE, "discharges") if (value := getattr(recording, key)) is not None}
     arrays |= {
@@ -54,8 +59,7 @@ def save(recording: Recording, path: Path, mode: int = 0o666) -> None:
         arrays["channel_names"] = kept.channels
     if kept.gestures:
         arrays["gesture_names"] = [(str(number), label) for number, label in kept.gestures.items()]
-    with atomic_file(path, mode) as file:
-        np.savez(file, **arrays)  # type: ignore[arg-type]
+    np.savez(file, **arrays)  # type: ignore[arg-type]
 
 
 def _array(path: Path, archive: zipfile.ZipFile, item: zipfile.ZipInfo) -> Array:

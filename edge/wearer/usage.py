@@ -1,25 +1,28 @@
 """Counts each day's hours, grasps and holds. It keeps no signal, and no time of day."""
 
-import datetime
+import dataclasses
 import threading
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
+from typing import Self
 
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.ledger import Ledger, Row
 from myoedge.edge.common.threads import Spawn
 from myoedge.edge.control.devices import THUMB
 from myoedge.edge.loop.observing import Orders, Tick
+from myoedge.edge.loop.status import Status
 from myoedge.edge.safety.faults import Fault
-from myoedge.edge.safety.states import State
+from myoedge.edge.safety.states import Source, State
 
 STORE_S = 60.0  # what a power cut can cost
 MAX_TICK_S = 1.0  # a longer gap between ticks is a board that was asleep
 GRASP_S = 0.3  # a briefer contact is a bump
 LET_GO = 0.04  # of a finger's range: the hand may lose its force in a hold, and still have the object
 FIST = 0.9  # a finger that stalls beyond this has met the palm
-STOPPED = "stopped"  # as the cause of a hold; the others are faults
+DAY_S = 86_400
+STOPPED = "stopped"  # This cause of a hold is a person's. Besides Source.LOST_ROUTINE, the others are faults.
 NOT_WORN = {Fault.EMG_ABSENT, Fault.EMG_FROZEN, Fault.EMG_SATURATED, Fault.ELECTRODES, Fault.UNFAMILIAR, Fault.NO_MODEL}
 
 
@@ -32,11 +35,19 @@ class Day(Row):
     grasps: int = 0
     holds: dict[str, int] = field(default_factory=dict)  # by cause
 
-    def add(self, other: "Day") -> None:
-        self.worn_s = round(self.worn_s + other.worn_s, 1)
-        self.following_s = round(self.following_s + other.following_s, 1)
-        self.grasps += other.grasps
-        self.holds = dict(Counter(self.holds) + Counter(other.holds))
+    @property
+    def slot(self) -> Hashable:
+        """Without a trusted date, each time that the board is on is a row of its own."""
+        return (self.wearer, self.boot, self.uptime_s // DAY_S) if self.boot else (self.wearer, self.date)
+
+    def joined(self, later: Self) -> Self:
+        return dataclasses.replace(
+            self,
+            worn_s=round(self.worn_s + later.worn_s, 1),
+            following_s=round(self.following_s + later.following_s, 1),
+            grasps=self.grasps + later.grasps,
+            holds=dict(Counter(self.holds) + Counter(later.holds)),
+        )
 
 
 class _Grasps:
@@ -65,16 +76,15 @@ class _Grasps:
 class UsageKeeper:
     """An observer. It adds its counts to the ledger once a minute, off the control thread."""
 
-    def __init__(self, ledger: Ledger[Day], spawn: Spawn, today: Callable[[], datetime.date]) -> None:
+    def __init__(self, ledger: Ledger[Day], spawn: Spawn) -> None:
         self._ledger = ledger
         self._spawn = spawn
-        self._today = today
         self._day: Day | None = None
         self._unstored: list[Day] = []
         self._storing = threading.Lock()
         self._grasps = _Grasps()
         self._before_s = self._due_s = 0.0
-        self._was_following = False
+        self._was_following = self._was_stopped = False
         self.problem: str | None = None
 
     def __call__(self, tick: Tick, orders: Orders) -> None:
@@ -86,7 +96,7 @@ class UsageKeeper:
             self._end_day()
             self._spawn(self._store)
         if self._day is None:
-            self._day = Day(self._today().isoformat(), wearer)
+            self._day = Day("", wearer)  # It gets its date off the control thread.
             self._due_s = now_s + STORE_S
         self._count(self._day, tick, min(now_s - self._before_s, MAX_TICK_S))
         self._before_s = now_s
@@ -99,25 +109,34 @@ class UsageKeeper:
             day.following_s += passed_s
         if self._grasps.begins(tick, passed_s) and not status.is_cued:
             day.grasps += 1
-        if self._was_following and not status.is_following and (cause := STOPPED if status.stop else status.trouble):
+        if cause := self._new_hold(status):
             day.holds[str(cause)] = day.holds.get(cause, 0) + 1
+            if status.stop:  # The power switch often comes next.
+                self._due_s = status.time_s
         self._was_following = status.is_following
+        self._was_stopped = status.stop is not None
+
+    def _new_hold(self, status: Status) -> str | None:
+        """A Stop counts whatever the hand was doing, since people often stop a hand that is held already."""
+        if (stop := status.stop) is None:
+            return status.trouble if self._was_following and not status.is_following else None
+        if self._was_stopped or stop.before_restart:
+            return None
+        return stop.by if stop.by == Source.LOST_ROUTINE else STOPPED
 
     def _end_day(self) -> None:
         if self._day is not None and (self._day.worn_s or self._day.holds):
-            self._unstored.append(self._day)
+            self._unstored.append(Day("", self._day.wearer).joined(self._day))  # Joining rounds the seconds.
         self._day = None
 
     def _store(self) -> None:
         """What cannot be written is kept for the next time."""
         with self._storing:
-            if not (parts := list(self._unstored)):
+            if not (parts := [part if part.date else self._ledger.stamped(part) for part in list(self._unstored)]):
                 return
+            self._unstored[: len(parts)] = parts
             try:
-                days = {(day.date, day.wearer): day for day in self._ledger.read_to_add()}
-                for part in parts:
-                    days.setdefault((part.date, part.wearer), Day(part.date, part.wearer)).add(part)
-                self._ledger.write(list(days.values()), self._today())
+                self._ledger.add(*parts)
             except InputError as error:
                 self.problem = str(error)
             else:

@@ -1,11 +1,17 @@
 """The wearer's own touch-up."""
 
+import sys
+
 import numpy as np
 import pytest
 
 from myoedge.calibration import alone
+from myoedge.calibration.page import view
+from myoedge.calibration.page.reports import followup
+from myoedge.calibration.records.wearers import Wearer
 from myoedge.calibration.scores import ReachingScores, Scores
 from myoedge.calibration.session import Session
+from myoedge.calibration.takes import Takes
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.safety.orders import Order
 from myoedge.edge.safety.states import Request, Source
@@ -38,7 +44,10 @@ def test_the_button_and_the_light_are_enough_and_the_stop_stands_throughout(tmp_
     assert np.diff(np.array(lamps, int)).clip(0).sum() == 12
     assert all(min(pose[100:]) < 0.25 and max(pose) > 0.65 for pose in poses)
     assert bench.gate.is_open and bench.status.words == "Stopped by the button."
-    assert clinic.calibrator.history[-1].kind == "the wearer's touch-up" and clinic.calibrator.model.thumb == "oppose"
+    assert (
+        clinic.calibrator.standing.history[-1].kind == "the wearer's touch-up"
+        and clinic.calibrator.model.thumb == "oppose"
+    )
 
 
 def test_one_that_was_cancelled_while_it_started_never_takes_the_hand(tmp_path, fitting_):
@@ -85,17 +94,18 @@ def test_the_button_ends_one(tmp_path, fitting_, was_stopped):
 def test_a_stop_ends_one_that_is_fitting_or_saving_on_a_hand_that_was_stopped_already(
     tmp_path, fitting_, monkeypatch, while_it
 ):
-    clinic, slow = Clinic(tmp_path, fitting_, person(**MOVED)), getattr(Session, while_it)
+    owner = Session if while_it == "fit" else Takes
+    clinic, slow = Clinic(tmp_path, fitting_, person(**MOVED)), getattr(owner, while_it)
 
     def with_a_stop(session):
-        if while_it == "fit" or session.scores.check:
+        if while_it == "fit" or clinic.calibrator.session.scores.check:
             clinic.bench.order("stop", Source.PHONE).run(0.1)
         return slow(session)
 
-    monkeypatch.setattr(Session, while_it, with_a_stop)
+    monkeypatch.setattr(owner, while_it, with_a_stop)
     clinic.bench.order("stop").run(0.1)
     assert from_the_phone(clinic).words == "The routine ended because someone pressed Stop. Nothing was changed."
-    assert clinic.bench.status.models == 1 and "profile" not in clinic.calibrator.setup.profiles.active_model().info
+    assert clinic.bench.status.models == 1 and "mix_up" not in clinic.calibrator.setup.profiles.active_model().info
 
 
 def test_one_that_loses_its_screen_stops_the_hand_and_says_so(tmp_path, fitting_):
@@ -144,3 +154,28 @@ def test_a_model_that_cannot_be_touched_up_is_refused_before_any_cue(tmp_path):
 def test_only_what_is_both_good_and_clearly_better_is_accepted(errors, accepted):
     check = {name: ReachingScores(7, 1, 1, 1, error) for name, error in errors.items()}
     assert alone.judged(Scores(check=check)).is_accepted == accepted
+
+
+def test_one_that_a_restart_cut_off_is_told_of_and_follow_up_lists_each(tmp_path, fitting_, monkeypatch):
+    with Clinic(tmp_path, fitting_) as clinic:
+        clinic.obey = lambda effort: 0 * effort
+        alone.finish(clinic.calibrator, alone.begin(clinic.calibrator))
+        with monkeypatch.context() as patch, pytest.raises(SystemExit):
+            patch.setattr(alone, "_carry_through", lambda *_: sys.exit())
+            alone.finish(clinic.calibrator, alone.begin(clinic.calibrator))
+        clinic.calibrators.pop().hang_up()
+        clinic.bench.restart()
+        watch = alone.OrphanWatch(calibrator := clinic.another_calibrator())
+        clinic.until(lambda: watch.look() or view.for_the_wearer(calibrator)["outcome"] == alone.CUT_OFF)
+        assert not clinic.bench.run(31).status.news
+        assert view.for_the_wearer(calibrator)["last_touch_up"]["words"] == alone.CUT_OFF
+        page = followup.page(calibrator.setup.profiles, calibrator.standing.wearer)
+        assert "No contraction" in page and "cut off by a restart" in page
+
+
+@pytest.mark.lengthy
+def test_one_is_not_accepted_over_a_change_of_wearer(tmp_path, fitting_, monkeypatch):
+    clinic = Clinic(tmp_path, fitting_, person(**MOVED))
+    profiles = clinic.calibrator.setup.profiles
+    monkeypatch.setattr(alone, "judged", lambda _: (profiles.choose(Wearer("", "B")), alone.Outcome(True, ""))[1])
+    assert "fitting was changed" in from_the_phone(clinic).words and profiles.active_model() is None

@@ -9,9 +9,12 @@ import pytest
 from myoedge.app.clinic import setup_of
 from myoedge.calibration import fitting, practice, terminal
 from myoedge.calibration.page import view
+from myoedge.calibration.page.contact import ContactWatch
+from myoedge.calibration.records.wearers import Wearer
 from myoedge.calibration.routine import labels
 from myoedge.calibration.routine.plan import Choices
 from myoedge.calibration.session import Action
+from myoedge.calibration.standing import Standing
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.safety.states import Request, Source
 from myoedge.training.data.dataset import select
@@ -26,7 +29,7 @@ def clinic(tmp_path, fitting_):
 
 
 def begin(clinic, **choices):
-    return clinic.calibrator.begin(clinic.calibrator.request(Choices(**choices)))
+    return clinic.calibrator.begin(clinic.calibrator.prepare(Choices(**choices)))
 
 
 def ask(clinic, request):
@@ -84,7 +87,9 @@ def test_an_abandoned_routine_says_why_it_stopped_the_hand_and_then_expires(clin
     assert clinic.bench.run(0.3).status.words == "Stopped because a calibration or practice lost its screen."
     assert calibrator.session is session
     clinic.bench.run(1.5)
-    assert calibrator.session is None and "left unfinished" in calibrator.problem and not calibrator.history
+    assert calibrator.session is None and "left unfinished" in calibrator.problem and not calibrator.standing.history
+    monkeypatch.setattr("myoedge.calibration.calibrator.NOTICE_S", 1)
+    assert clinic.bench.run(1) and calibrator.problem is None
 
 
 def test_a_routine_that_is_left_on_a_screen_gives_the_hand_back(clinic, monkeypatch):
@@ -116,11 +121,11 @@ def test_a_routine_may_follow_another_at_once(clinic):
 
 
 def test_a_profile_that_another_process_activates_is_shown(clinic, fitting_):
-    identity = clinic.calibrator.setup.profiles.add("B", fitting_, "calibration")
+    identity = clinic.calibrator.setup.profiles.file(Wearer("", "B"), fitting_, "calibration")
     clinic.calibrator.setup.profiles.activate(identity)
     clinic.another_calibrator().listen(0)
     clinic.calibrators[-1].changed()
-    clinic.until(lambda: clinic.calibrator.active == identity)
+    clinic.until(lambda: clinic.calibrator.standing.active == identity)
     assert clinic.bench.loop.intake.model.wearer_code == identity[:8]
 
 
@@ -131,7 +136,7 @@ def test_practice_holds_the_hand_and_keeps_a_score_that_needs_the_right_fingers(
     for clinic.obey in (lambda effort: effort, lambda effort: 0 * effort):
         calibrator.begin_practice()
         clinic.until(lambda: not calibrator.practice)
-    followed, idle = (one.score for one in calibrator.setup.rounds.read())
+    followed, idle = (one.score for one in calibrator.setup.profiles.totals.rounds.read())
     assert followed > 30 and idle == 0 and max(clinic.bench.moved_since(0)) < 2e-3
 
 
@@ -144,7 +149,7 @@ def test_practice_that_is_lost_or_stopped_ends_with_the_hand_stopped_and_keeps_n
     assert clinic.bench.run(1).gate.faults == ("paused",)
     end(clinic)
     assert clinic.bench.run(5).gate.state == "stopped"
-    assert not clinic.calibrator.practice and not clinic.calibrator.setup.rounds.read()
+    assert not clinic.calibrator.practice and not clinic.calibrator.setup.profiles.totals.rounds.read()
 
 
 def suspended(clinic):
@@ -205,16 +210,16 @@ def test_a_terminal_does_not_go_on_by_itself_after_a_stop(clinic, monkeypatch, a
         session.model, session.phase = calibrator.model, "fitted"
 
     monkeypatch.setattr("myoedge.calibration.session.Session.fit", fit)
-    monkeypatch.setattr("myoedge.calibration.session.Session._waiting", lambda _: [])
+    monkeypatch.setattr("myoedge.calibration.takes.Takes.waiting", lambda _: [])
     with pytest.raises(InputError, match="someone pressed Stop") if is_unattended else contextlib.nullcontext():
-        assert not terminal.run(calibrator, calibrator.request(Choices()), is_unattended).profile
+        assert not terminal.run(calibrator, calibrator.prepare(Choices()), is_unattended).profile
     assert clinic.bench.run(0.1) and leases == {None}
 
 
 def test_the_routine_in_a_terminal(tmp_path):
     with Clinic(tmp_path) as clinic:
         calibrator = clinic.calibrator
-        outcome = terminal.run(calibrator, calibrator.request(Choices(fingers=("index",), hand_cues=True)), True)
+        outcome = terminal.run(calibrator, calibrator.prepare(Choices(fingers=("index",), hand_cues=True)), True)
         assert outcome.profile and calibrator.model.columns == ("index",)
         assert clinic.bench.fingers.pose[0] < 0.4  # or the thumb could not turn
         clinic.until(lambda: calibrator.status.columns == ("index",))
@@ -226,20 +231,21 @@ def test_grips_that_are_words_are_cued_learnt_and_shown(tmp_path):
             file.write('[grips]\nfist = "power"\n2 = "pinch"\n')
         calibrator = clinic.calibrator
         calibrator.setup = setup_of(tmp_path / "rig.toml")
-        request = calibrator.request(Choices(target="gesture"))
+        request = calibrator.prepare(Choices(target="gesture")).request
         assert request.gestures == {2: "pinch (2)", 3: "power (fist)"}
         steps = [
             labels.with_labels(ring_recording((0, grip), seconds=2), request, np.repeat([[0, 0], cue], 1000, axis=0))
             for grip, cue in enumerate(np.eye(2), 1)
         ]
-        calibrator.model = fitting.fit(select(steps))
-        assert view.for_the_clinician(calibrator)["gestures"] == {"0": "rest", "2": "2", "3": "fist"}
+        calibrator.standing = Standing(fitting.fit(select(steps)))
+        shown = view.for_the_clinician(calibrator, ContactWatch(calibrator))
+        assert shown["gestures"] == {"0": "rest", "2": "2", "3": "fist"} and shown["grips"]["3"] == "power (fist)"
         assert calibrator.setup.tuning.law(calibrator.model).grips.keys() == {2, 3}
 
 
 def test_a_touch_up_in_the_terminal_keeps_the_models_fingers_and_says_so(cli, clinic, monkeypatch):
-    def note(_, request, __):
-        asked.append((request.target, request.fingers))
+    def note(_, start, __):
+        asked.append((start.request.target, start.request.fingers))
         raise InputError("The routine is not needed here.")
 
     asked = []
@@ -259,7 +265,7 @@ def test_a_routine_that_was_asked_for_before_a_stop_does_not_get_the_hand(clinic
     given_s = bench.run(0.2).clock.now_s
     bench.run(0.1).order("stop").run(0.1)
     if how == "begin":
-        calibrator.begin(calibrator.request(Choices(hand_cues=True)), given_s=given_s)
+        calibrator.begin(calibrator.prepare(Choices(hand_cues=True)), given_s=given_s)
     elif how == "redo":
         calibrator.act(Action.REDO, given_s=given_s)
     else:
@@ -275,5 +281,26 @@ def test_a_routine_that_was_asked_for_before_a_stop_does_not_get_the_hand(clinic
 def test_a_signal_that_the_routine_cannot_teach_is_spoken_of_before_the_wearers_minute(tmp_path, lock, target, warns):
     with Clinic(tmp_path) as clinic:
         clinic.calibrator.setup.tuning.fixed_lock = lock
-        clinic.calibrator.begin(clinic.calibrator.request(Choices(target=target)))
+        clinic.calibrator.begin(clinic.calibrator.prepare(Choices(target=target)))
         assert ("cannot teach" in (clinic.calibrator.problem or "")) == warns
+
+
+def test_contact_is_judged_only_with_a_signal_and_a_noisy_electrode_is_marked(clinic):
+    watch, muscle = ContactWatch(clinic.calibrator), clinic.bench.muscle
+    clean, rng = muscle.emg, np.random.default_rng(0)
+
+    def after(seconds):
+        for _ in range(2 * seconds):
+            clinic.bench.run(0.5)
+            signal = watch.signal()
+        return signal["bad"], signal["words"]
+
+    assert after(2) == ([], "Darker is more active. No poor contact found.")
+    clinic.obey = lambda effort: effort + 0.6
+    assert after(3)[0] == []
+    clinic.obey = lambda effort: effort
+    muscle.emg = lambda count: clean(count) + (np.arange(32) == 5) * rng.normal(0, 300, (count, 1)).astype(np.float32)
+    bad, words = after(8)
+    assert bad == [5] and "poor contact: clean" in words
+    clinic.bench.amplifier_wire.unplugged = True
+    assert "no usable signal" in after(1)[1]

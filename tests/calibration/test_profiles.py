@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.records.wearers import Wearer
 from myoedge.calibration.scores import Scores
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.decoding.selfcheck import verified_pipeline
@@ -20,7 +21,7 @@ STEP = Recording(np.ones((50, 4), np.float32), 1000.0)
 KILLED = """
 import os, signal, sys
 from pathlib import Path
-from tests.calibration.test_profiles import STEP, Profiles, level_model
+from tests.calibration.test_profiles import STEP, Profiles, Wearer, level_model
 folder, left, model = Path(sys.argv[1]), int(sys.argv[2]), level_model(4, 1000.0, 3)
 for left in range(left, 1000):
     if os.fork() == 0:
@@ -29,7 +30,7 @@ for left in range(left, 1000):
             if event in ("open", "os.rename", "os.mkdir", "os.remove") and (left := left - 1) < 0:
                 os.kill(os.getpid(), signal.SIGKILL)
         sys.addaudithook(watch)
-        Profiles(folder / "profiles", folder / "m.myo").accept("A", model, "calibration", [STEP] * 2)
+        Profiles(folder / "profiles", folder / "m.myo").accept(Wearer("", "A"), model, "calibration", [STEP] * 2)
         os._exit(0)
     print(os.wait()[1], flush=True)
     if not sys.stdin.readline():
@@ -52,11 +53,11 @@ def active(profiles):
 def test_every_calibration_is_kept_privately_and_rolls_back(profiles, tmp_path):
     hostile = "../../x\\<b>"
     for wearer, steps in ((hostile, 3), ("B", 4), (hostile, 5)):
-        profiles.accept(wearer, level_model(4, 1000.0, steps), "calibration", [STEP], Scores(fit_s=1))
+        profiles.accept(Wearer("", wearer), level_model(4, 1000.0, steps), "calibration", [STEP], Scores(fit_s=1))
     history = profiles.history()
     assert [entry.kind for entry in history] == ["from the desktop", *["calibration"] * 3]
-    assert len({entry.id[:8] for entry in history}) == 2 and history[-1].wearer == hostile
-    assert [active(profiles) for _ in range(2) if profiles.roll_back()] == [3, 2]  # never B's
+    assert len({entry.id[:8] for entry in history}) == 3 and history[-1].wearer == hostile
+    assert profiles.roll_back() and active(profiles) == 3  # never B's, nor the desktop's
     with pytest.raises(InputError, match="No profile of this wearer"):
         profiles.roll_back()
     assert {path.name for path in tmp_path.iterdir()} == {"profiles", "m.myo"}
@@ -68,7 +69,7 @@ def test_every_calibration_is_kept_privately_and_rolls_back(profiles, tmp_path):
 def test_settings_are_bounded_and_stay_with_their_profile(profiles):
     profiles.tune("gain", 2.0, "ring")
     tuned = profiles.history()[0].id
-    profiles.accept("A", level_model(4, 1000.0), "calibration", [])
+    profiles.accept(Wearer("", "A"), level_model(4, 1000.0), "calibration", [])
     profiles.activate(tuned)
     assert [output.gain for output in profiles.active_model().outputs] == [1, 1, 2]
     for key, value in (("speed", 1.5), ("gain", float("nan")), ("name", 1)):
@@ -77,7 +78,8 @@ def test_settings_are_bounded_and_stay_with_their_profile(profiles):
 
 
 def test_a_profile_with_odd_scores_can_still_be_worn(profiles):
-    identity = profiles.accept("A", level_model(4, 1000.0, 3), "calibration", [], Scores(noise_uv="low"))
+    profiles.accept(Wearer("", "A"), level_model(4, 1000.0), "calibration")
+    identity = profiles.accept(Wearer("", "A"), level_model(4, 1000.0, 3), "calibration", [], Scores(noise_uv="low"))
     profiles.roll_back()
     profiles.activate(identity)
     assert active(profiles) == 3
@@ -97,8 +99,8 @@ def test_a_kill_at_any_point_leaves_a_whole_profile_active(profiles, tmp_path):
             child.stdin.write("\n")
         child.stdin.close()
     assert seen.count(2) > 15 and seen == sorted(seen) and active(profiles) == 3
-    profiles.prepare()
-    assert not list(profiles.folder.glob(".*"))
+    with profiles.changing():
+        assert not list(profiles.folder.glob(".*"))
 
 
 def test_a_full_disk_at_any_write_leaves_the_previous_profile(profiles, monkeypatch):
@@ -112,7 +114,7 @@ def test_a_full_disk_at_any_write_leaves_the_previous_profile(profiles, monkeypa
         monkeypatch.setattr("os.fsync", fsync)
         monkeypatch.setattr("myoedge.edge.common.files.sync_folder", lambda _: None)
         try:
-            profiles.accept("A", level_model(4, 1000.0, 3), "calibration", [STEP])
+            profiles.accept(Wearer("", "A"), level_model(4, 1000.0, 3), "calibration", [STEP])
             break
         except InputError as error:
             assert "No space" in str(error) and active(profiles) == 2

@@ -86,7 +86,7 @@ def test_fingers_that_look_alike_are_merged_or_left_out(profiles, into, outputs)
 
     session = clinic.perform(clinic.begin(person, RoutineRequest(), profiles), person, as_one)
     assert "just like middle" in session.message and session.verdicts[session.at].alike == 1
-    session.regroup(2, into)
+    session.regroup("leave-out" if into is None else "merge", 2, into)
     assert all(verdict.good for verdict in session.verdicts.values())
     if into is None:
         with pytest.raises(InputError, match="left out"):
@@ -116,7 +116,7 @@ def test_a_touch_up_finds_the_shift_and_undoes_most_of_it(profiles, first, force
 
 
 def test_cues_are_brought_nearer_to_the_true_force(first, force):
-    data = cues.with_true_timing(dataset.select(first.labelled()))[0]
+    data = cues.with_true_timing(dataset.select(first.takes.labelled()))[0]
     assert rmse(first.model, force[6:]) < 0.95 * rmse(decoders.train(data, "auto", decoders.Options()), force[6:])
 
 
@@ -202,7 +202,7 @@ def test_the_routine_teaches_what_to_ignore_and_the_check_counts_what_was_not(pr
     assert [step.aside for step in first.steps[-3:]] == [None, "wrist", "tense"] and first.scores.check[
         "new"
     ].targets == 6
-    assert not any(recording.force.any() for recording in first.labelled()[-2:])
+    assert not any(recording.force.any() for recording in first.takes.labelled()[-2:])
     person = wearer()
     session = clinic.begin(person, RoutineRequest(), profiles)
     session.model = first.model

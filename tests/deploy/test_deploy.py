@@ -1,15 +1,35 @@
 import configparser
 import os
+import platform
 import shutil
 import subprocess
 import sys
+import zipfile
 
 import pytest
 
-from tests.support import ROOT, need
-from tests.support.tools import quick_compiler, source_copy
+from myoedge.app import service
+from tests.support import FIXTURES, ROOT, need
+from tests.support.board import Board
+from tests.support.tools import TOOLS, quick_compiler, source_copy
 
-SYSTEM_COMMANDS = ("apt-get", "groupadd", "useradd", "usermod", "chown", "udevadm", "systemctl")
+SYSTEM_COMMANDS = (
+    "apt-get",
+    "groupadd",
+    "useradd",
+    "usermod",
+    "chown",
+    "udevadm",
+    "systemctl",
+    "nmcli",
+    "raspi-config",
+)
+ON_THE_BOARD = """
+import pathlib, sys, myoedge, can, gpiod, spidev
+from myoedge.app import selfcheck
+selfcheck.check(pathlib.Path(sys.argv[1]), None)
+myoedge.Decoder("auto.myo")  # Opening a model replays its own checks.
+"""
 
 
 @pytest.mark.parametrize("unit", ["myoedge.service", "myoedge-page.service"])
@@ -30,30 +50,120 @@ def test_the_service_is_watched_and_ends_with_a_stop():
     assert float(service["WatchdogSec"]) <= 1
 
 
+class Scratch:
+    """A root for the installer, with stand-ins for the system's commands. They note that they were called."""
+
+    def __init__(self, folder):
+        need(sys.platform == "linux" and shutil.which("cc"), "Linux and a C compiler")
+        self.root, self.folder, stubs = folder / "root", folder, folder / "bin"
+        stubs.mkdir()
+        for name in SYSTEM_COMMANDS:
+            (stubs / name).write_text(f'#!/bin/sh\necho {name} "$@" >> {folder}/calls\n')
+            (stubs / name).chmod(0o755)
+        with (stubs / "systemctl").open("a") as script:  # Any release but the one named in this file keeps restarting.
+            current = f'"$(readlink {self.root}/opt/myoedge/current)"'
+            script.write(
+                f'[ "$1" != show ] || [ ! -e {folder}/good ] || [ {current} = "$(cat {folder}/good)" ] || echo 3\n'
+            )
+        path = os.pathsep.join([str(stubs), os.path.dirname(sys.executable), os.environ["PATH"]])
+        self.environment = quick_compiler(folder) | {
+            "PATH": path,
+            "DESTDIR": str(self.root),
+            "EXTRAS": "",
+            "SETTLE_S": "0",
+        }
+
+    def install(self, source, *words, **environment):
+        (self.folder / "calls").write_text("")
+        environment = os.environ | self.environment | environment
+        done = subprocess.run([source / "deploy/install.sh", *words], env=environment, capture_output=True, text=True)
+        return done.stderr if done.returncode else ""
+
+    def release(self, name="current"):
+        assert (
+            subprocess.run([self.root / "opt/myoedge" / name / "bin/myoedge", "--version"], cwd=self.root).returncode
+            == 0
+        )
+        return os.readlink(self.root / "opt/myoedge" / name)
+
+    @property
+    def calls(self):
+        return (self.folder / "calls").read_text()
+
+
+def bundled(folder, *words):
+    command = [sys.executable, source_copy(folder / "source") / "deploy/bundle.py", "-o", folder / "bundle.tar", *words]
+    subprocess.run(command, check=True)
+    subprocess.run(["tar", "xf", "bundle.tar"], cwd=folder, check=True)
+    return folder / "myoedge-bundle"
+
+
 @pytest.mark.lengthy
 def test_install_upgrade_and_remove_keep_the_rig_and_the_profiles(tmp_path):
-    need(sys.platform == "linux" and shutil.which("cc"), "Linux and a C compiler")
-    source, root, stubs = source_copy(tmp_path / "source"), tmp_path / "root", tmp_path / "bin"
-    stubs.mkdir()
-    for name in SYSTEM_COMMANDS:  # they only note that they were called
-        (stubs / name).write_text(f'#!/bin/sh\necho {name} "$@" >> {tmp_path}/calls\n')
-        (stubs / name).chmod(0o755)
-    path = os.pathsep.join([str(stubs), os.path.dirname(sys.executable), os.environ["PATH"]])
-
-    def install(*words):
-        environment = os.environ | quick_compiler(tmp_path) | {"PATH": path, "DESTDIR": str(root), "EXTRAS": ""}
-        return subprocess.run([source / "deploy/install.sh", *words], env=environment, capture_output=True, text=True)
-
-    def works():
-        return subprocess.run([root / "opt/myoedge/current/bin/myoedge", "--version"], cwd=root).returncode == 0
-
-    assert (done := install()).returncode == 0, done.stderr
+    board, source = Scratch(tmp_path), source_copy(tmp_path / "source")
+    root = board.root
+    assert not board.install(source)
+    first = board.release()
     kept = {root / "etc/myoedge/rig.toml": "my rig", root / "var/lib/myoedge/profile": "my wearer"}
     for file, text in kept.items():
         file.write_text(text)
-    assert install().returncode == 0 and works() and len(list(root.glob("opt/myoedge/release-*"))) == 1
-    (source / "pyproject.toml").write_text("broken")
-    assert install().returncode != 0 and works()
-    assert install("--remove").returncode == 0
+    shutil.rmtree(root / "opt/myoedge/current/deploy")  # An earlier installer kept no units there.
+    assert not board.install(source) and board.release("previous") == first != (second := board.release())
+    assert "systemctl try-restart myoedge.service" in board.calls
+    journal = (root / "etc/systemd/journald.conf.d/90-myoedge-journal.conf").read_text()
+    assert "Storage=persistent" in journal and "SystemMaxUse=" in journal and "systemd-journald" in board.calls
+    (source / "src/myoedge/app/runtime.py").write_text("broken")
+    assert "failed its self-check" in board.install(source) and board.release() == second
+    assert not board.install(root / "opt/myoedge/current", "--roll-back") and board.release() == first
+    assert not board.install(source, "--remove")
     assert {file: file.read_text() for file in root.rglob("*") if file.is_file()} == kept
-    assert "systemctl try-restart myoedge.service" in (tmp_path / "calls").read_text()
+
+
+@pytest.mark.lengthy
+@pytest.mark.timeout(900)
+def test_a_bundle_needs_no_network_offers_an_access_point_and_gives_way_if_it_does_not_stay_up(tmp_path, monkeypatch):
+    need(platform.machine() in ("x86_64", "aarch64"), "a processor that bundles are built for")
+    board, bundle = Scratch(tmp_path), bundled(tmp_path, "--machine", platform.machine(), "--extras", "")
+    root = board.root
+    board.environment |= {"PIP_NO_INDEX": "1", "CC": "false"}
+    assert "WIFI_PASSWORD needs" in board.install(bundle, "--access-point", WIFI_PASSWORD="short") and not root.exists()
+    assert not board.install(bundle, "--access-point", WIFI_COUNTRY="GB")
+    assert "apt-get" not in board.calls and "do_wifi_country GB" in board.calls
+    monkeypatch.setattr(service, "ROOT", root)
+    wifi, connection = service.access_point(), root / service.ACCESS_POINT
+    assert len(wifi.password) >= 12 and wifi.password not in board.calls and connection.stat().st_mode & 0o077 == 0
+    assert all(line in connection.read_text() for line in ("mode=ap", "key-mgmt=wpa-psk", "method=shared"))
+    assert "--host 0.0.0.0" in (root / "etc/myoedge/page.conf").read_text()
+    assert not board.install(bundle, "--access-point") and service.access_point() == wifi
+
+    (tmp_path / "good").write_text(good := board.release())
+    unit = root / "etc/systemd/system/myoedge.service"
+    with (root / "opt/myoedge/current/deploy/myoedge.service").open("a") as file:
+        file.write("# the good release's\n")
+    assert "previous one is back" in board.install(bundle) and board.release() == good != board.release("previous")
+    assert "the good release's" in unit.read_text() and len(list(root.glob("opt/myoedge/release-*"))) == 2
+    (tmp_path / "good").unlink()
+    assert not board.install(bundle, "--no-access-point") and not connection.exists()
+    next(bundle.glob("wheels/numpy*")).write_bytes(b"cut short")
+    assert "bundle is damaged" in board.install(bundle)
+
+
+@pytest.mark.lengthy
+@pytest.mark.timeout(900)
+def test_a_bundle_for_a_pi_passes_its_self_check_under_qemu(tmp_path):
+    root = TOOLS / "arm"
+    version = f"python{sys.version_info.major}.{sys.version_info.minor}"
+    need(
+        (root / "proc/cpuinfo").exists() and (root / "usr/bin" / version).exists(),
+        f"an arm64 {version} (.ci/tools arm)",
+    )
+    qemu, bundle = need(shutil.which("qemu-aarch64-static"), "qemu"), bundled(tmp_path)
+    for wheel in bundle.glob("wheels/*.whl"):
+        zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    board = Board(tmp_path / "board")
+    shutil.copy(FIXTURES / "model-1-recognising-force.myo", tmp_path / "auto.myo")
+    command = [qemu, "-cpu", "cortex-a72", "-L", root, root / "usr/bin/python3", "-c", ON_THE_BOARD, board.rig]
+    subprocess.run(
+        command, cwd=tmp_path, env={"PYTHONPATH": f"{tmp_path}/site", "PYTHONHOME": f"{root}/usr"}, check=True
+    )
+    assert "is for Python" in Scratch(tmp_path).install(bundle) or platform.machine() == "aarch64"

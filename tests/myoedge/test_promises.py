@@ -127,7 +127,10 @@ def test_version_1_totals_practice_scores_and_pairings(cli, tmp_path):
     shutil.copy(FIXTURES / "rig-1.toml", tmp_path)
     shutil.copytree(FIXTURES / "beside-profiles-1", tmp_path / "profiles")
     setup = setup_of(tmp_path / "rig-1.toml")
-    assert (setup.usage.read()[0].holds["artefact"], setup.rounds.read()[0].score) == (3, 71)
+    assert (setup.profiles.totals.usage.read()[0].holds["artefact"], setup.profiles.totals.rounds.read()[0].score) == (
+        3,
+        71,
+    )
     assert Pairings(setup.pairings_folder).screen_of("abcdef.token").role == "wearer"
     assert cli.json("pair", "rig-1.toml") == {
         "address": "http://127.0.0.1:8080/",

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from myoedge.calibration.records.wearers import Wearer
+from myoedge.calibration.requests import Start
 from myoedge.calibration.session import Phase, Session
 from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.targets.simulator import protocols
@@ -9,7 +11,7 @@ from myoedge.targets.simulator import protocols
 
 def begin(wearer, request, profiles, old=None, sensors=()):
     facts = StreamFacts(wearer.channels, wearer.rate_hz, wearer.grids, sensors=tuple(sensors))
-    return Session(request, facts, profiles, old)
+    return Session(Start(request, Wearer("", request.wearer), old), facts, profiles)
 
 
 def perform(session, wearer, obey=lambda effort: effort, cells=False):

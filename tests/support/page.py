@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import socket
 import socketserver
@@ -19,6 +20,18 @@ from tests.support import need, need_modules
 from tests.support.live import until
 
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+SCRIPT_FAULT = re.compile("TypeError: (?!Failed to fetch)|ReferenceError")
+# Safari 15.0 lacks these. Playwright's own scripts run in a world of their own, and keep them.
+AS_SAFARI_15 = """
+for (const [owner, names] of [
+  [AbortSignal, "timeout any"], [Object, "hasOwn groupBy"], [String.prototype, "at"],
+  [window, "structuredClone BroadcastChannel"],
+  [Array.prototype, "at findLast findLastIndex toSorted toReversed with"], [SubmitEvent.prototype, "submitter"],
+  [Navigator.prototype, "wakeLock locks"], [HTMLDialogElement.prototype, "show showModal"],
+  [HTMLElement.prototype, "inert"],
+  [HTMLFormElement.prototype, "requestSubmit"], [Promise, "withResolvers"], [Crypto.prototype, "randomUUID"],
+]) for (const name of names.split(" ")) delete owner[name];
+"""
 SIZES = {"phone": (390, 844), "tablet": (1100, 760)}
 SCREENSHOTS = os.environ.get("MYOEDGE_SCREENSHOTS")
 
@@ -84,11 +97,18 @@ def browser(url):
     expect.set_options(timeout=60_000)
     chromium, problems = need(shutil.which("chromium"), "Chromium"), []
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()
-        page.on("pageerror", problems.append)
-        page.on("console", lambda line: "TypeError: Cannot" in line.text and problems.append(line.text))
-        page.on("request", lambda request: request.url.startswith((url, "data:")) or problems.append(request.url))
-        yield page, expect
+        tabs = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_context()
+        tabs.add_init_script(AS_SAFARI_15)
+        tabs.on("weberror", lambda error: problems.append(error.error))
+        tabs.on("console", lambda line: SCRIPT_FAULT.search(line.text) and problems.append(line.text))
+        tabs.on("request", lambda request: request.url.startswith((url, "data:")) or problems.append(request.url))
+        tabs.set_default_timeout(60_000)
+        page = tabs.new_page()
+        try:
+            yield page, expect
+        except Exception as error:
+            error.add_note(f"The page said: {page.inner_text('body')!r}")
+            raise
     assert not problems
 
 
@@ -111,3 +131,19 @@ def press(page, words):
             return page.keyboard.press("Enter")
         page.keyboard.press("Tab")
     raise AssertionError(f"the keyboard cannot reach {words}")
+
+
+def add_wearer(page, name):
+    press(page, "New wearer")
+    page.get_by_label("Name", exact=True).fill(name)
+    page.keyboard.press("Enter")
+    until(lambda: page.locator("#name").text_content() == name)
+
+
+def double_tap(page, button):
+    """Both taps fall on one spot, and the page has changed between them."""
+    button.scroll_into_view_if_needed()
+    box = button.bounding_box()
+    for pause_ms in (300, 0):
+        page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+        page.wait_for_timeout(pause_ms)

@@ -1,12 +1,16 @@
 """One profile as a page to print."""
 
 import contextlib
+import dataclasses
 
+from myoedge.calibration import requests
 from myoedge.calibration.page.reports.markup import bar_chart, document, electrode_map, paragraph, section
 from myoedge.calibration.page.reports.movements import movements_of
-from myoedge.calibration.profiles import Profile, Profiles
+from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.records.profile import Profile
 from myoedge.calibration.scores import Scores
 from myoedge.edge.common.errors import InputError
+from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.model import Model, Target, Thumb
 from myoedge.edge.recording import Recording
 from myoedge.training.evaluation.tables import html_table
@@ -27,12 +31,12 @@ def _facts(profile: Profile, scores: Scores, model: Model) -> str:
     ]
     if model.target != Target.GESTURE:
         facts.append(["Thumb", THUMB_WORDS[model.thumb]])
-    return html_table(["Date", profile.date], facts)
+    return html_table(["Date", profile.when], facts)
 
 
-def _movements(recordings: list[Recording], scores: Scores) -> list[str]:
+def _movements(recordings: list[Recording], scores: Scores, grips: dict[int, str]) -> list[str]:
     bad = [channel - 1 for channel in scores.bad_channels or ()]
-    if not (seen := movements_of(recordings, scores.mains_hz, bad)):
+    if not (seen := movements_of(recordings, scores.mains_hz, bad, grips)):
         return []
     first = recordings[0]
     maps = "".join(electrode_map(one.name, one.amplitudes, first.grids, bad) for one in seen)
@@ -46,12 +50,26 @@ def _movements(recordings: list[Recording], scores: Scores) -> list[str]:
     return found
 
 
-def _left_out(scores: Scores, model: Model) -> str:
-    """Older profiles did not note what had been asked for, only what is not decoded."""
-    names = model.left_out if scores.left_out is None else scores.left_out
+def _rigs_grips(tuning: Tuning, model: Model) -> dict[int, str]:
+    """What the cues would call each gesture now. A profile of an earlier release did not note that."""
+    with contextlib.suppress(InputError):
+        if model.target == Target.GESTURE:
+            return requests.gestures_of(tuning, dataclasses.replace(model, info={}))
+    return {}
+
+
+def _left_out(profile: Profile, model: Model, grips: dict[int, str]) -> str:
+    """The model knows all that it does not decode. Only the routine that dropped a finger or grip knows why."""
+    scores = profile.scores
+    merged = [name for name in model.columns if "+" in name] or scores.merged or ()
+    told = " ".join([*(scores.left_out or ()), *(scores.merged or ())])
+    undecoded = [next((name for name in grips.values() if name.endswith(f"({key})")), key) for key in model.left_out]
+    if model.target != Target.GESTURE and scores.left_out is not None and profile.kind == "calibration":
+        undecoded = []  # The other fingers were not asked for.
     found = {
-        "Not decoded" if scores.left_out is None else "Asked for, but left out": ", ".join(names),
-        "Merged, to move as one": ", ".join(name for name in model.columns if "+" in name),
+        "Asked for, but left out": ", ".join(scores.left_out or ()),
+        "Merged, to move as one": ", ".join(merged),
+        "Not decoded": ", ".join(name for name in undecoded if name not in told),
         "Electrodes with poor contact": ", ".join(map(str, scores.bad_channels or ())),
         "Kept despite a warning": " ".join(scores.kept_despite or ()),
     }
@@ -59,21 +77,15 @@ def _left_out(scores: Scores, model: Model) -> str:
     return section("What was left out", *lines or [paragraph("Nothing.")])
 
 
-def _scores_of(profile: Profile) -> Scores:
-    with contextlib.suppress(ValueError):
-        return profile.scores
-    return Scores()
-
-
 def _trend(profiles: list[Profile], shown: str) -> str:
     rows: list[list[object]] = []
     successes = []
     for profile in profiles:
-        scores = _scores_of(profile)
+        scores = profile.scores
         check = (scores.check or {}).get("new")
         successes.append(round(100 * check.success_rate) if check else None)
         poor = None if scores.bad_channels is None else len(scores.bad_channels)
-        date = profile.date + (" (this)" if profile.id == shown else "")
+        date = profile.when + (" (this)" if profile.id == shown else "")
         rows.append(
             [date, profile.kind, successes[-1], check and check.unwanted, check and check.time_s, scores.noise_uv, poor]
         )
@@ -82,11 +94,12 @@ def _trend(profiles: list[Profile], shown: str) -> str:
     return section("Trend over this wearer's profiles", chart if len(profiles) > 1 else "", table)
 
 
-def page(profiles: Profiles, identity: str) -> str:
+def page(profiles: Profiles, tuning: Tuning, identity: str) -> str:
     profile = profiles.profile(identity)
     model = profiles.model(identity)
-    scores = _scores_of(profile)
+    scores = profile.scores
     parts = [_facts(profile, scores, model)]
+    rigs_grips = _rigs_grips(tuning, model)
     if scores.check:
         rows = [
             [name, 100 * s.success_rate, s.time_s, s.path_efficiency, s.unwanted] for name, s in scores.check.items()
@@ -98,12 +111,12 @@ def page(profiles: Profiles, identity: str) -> str:
             )
         )
     try:
-        parts += _movements(profiles.recordings(identity), scores)
+        parts += _movements(profiles.recordings(identity), scores, rigs_grips | (scores.grips or {}))
     except InputError as error:
         parts.append(paragraph(f"No maps can be drawn: {error}"))
-    parts.append(_left_out(scores, model))
+    parts.append(_left_out(profile, model, rigs_grips))
     if model.outputs:
         rows = [[output.name, 100 * output.dead_band, output.gain] for output in model.outputs]
         parts.append(section("Settings", html_table(["Finger", "Dead band, %", "Gain"], rows)))
-    parts.append(_trend(profiles.of_the_same_wearer(identity), identity))
-    return document(f"Calibration report: {profile.wearer}", parts)
+    parts.append(_trend(profiles.history(profile.code), identity))
+    return document(f"Calibration report: {profiles.wearers.get(profile.code).name}", parts)

@@ -31,12 +31,12 @@ class Seen:
         return "close" if self.overlap(other) > CLOSE_OVERLAP else "distinct"
 
 
-def _asked(recording: Recording) -> tuple[str, Array]:
+def _asked(recording: Recording, grips: dict[int, str]) -> tuple[str, Array]:
     """The movement of one step, and its size at each sample."""
     if recording.gesture is not None:
-        return f"Grip {recording.conventions.label(int(recording.gesture.max()))}", np.asarray(
-            recording.gesture != 0, float
-        )
+        number = int(recording.gesture.max())
+        name = grips.get(number, f"Grip {recording.conventions.label(number)}")
+        return name, np.asarray(recording.gesture != 0, float)
     labels = recording.force if recording.angle is None else recording.angle - recording.angle[0]
     if labels is None:
         raise InputError(f"{recording.name} has no labels.")
@@ -46,13 +46,15 @@ def _asked(recording: Recording) -> tuple[str, Array]:
     return f"{recording.fingers[finger].capitalize()}, {'bent' if bends else 'straight'}", np.abs(values[:, finger])
 
 
-def movements_of(recordings: Sequence[Recording], mains_hz: float | None, bad: Sequence[int]) -> list[Seen]:
+def movements_of(
+    recordings: Sequence[Recording], mains_hz: float | None, bad: Sequence[int], grips: dict[int, str]
+) -> list[Seen]:
     """A routine begins with rest."""
     if not recordings:
         return []
     floor = np.median(power_of(recordings[0], mains_hz)[1], axis=0)
     good = ~np.isin(np.arange(len(floor)), bad)
-    steps = [(recording, *_asked(recording)) for recording in recordings[1:]]
+    steps = [(recording, *_asked(recording, grips)) for recording in recordings[1:]]
     largest = max((sizes.max() for _, _, sizes in steps), default=0.0)
     working = defaultdict(list)
     for recording, name, sizes in steps:

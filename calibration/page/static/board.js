@@ -1,13 +1,27 @@
 // What every page shares: talking to the board, pairing, and the header with Stop.
+import { dismiss } from "./asking.js";
 import { element, text } from "./draw.js";
 import { failure, keepTime, onFailure, post, stop } from "./orders.js";
 
 export { post };
 export const $ = (id) => document.getElementById(id);
 const SIGNS = { active: "▶", waiting: "❚❚", stopped: "■", opening: "↔", offline: "!" };
+const REPLY_MS = 2000, DATE_MS = 30000;
+const LOST = {
+  state: "offline",
+  words: "No connection to the board.",
+  problem: "This page cannot tell what the hand is doing. To stop the hand, press its button or use its power switch. "
+    + "Check that the board is on, and that this screen is on its Wi-Fi. The page keeps trying.",
+};
 let shown = {}; // the newest view
+let datedAt = null;
 
-export const get = (route) => fetch(`api/${route}`, { signal: AbortSignal.timeout(2000) });
+// The time limit covers the reply's body too. Safari 15 lacks the browser's own function for such a limit.
+export function get(route) {
+  const request = new AbortController();
+  setTimeout(() => request.abort(), REPLY_MS);
+  return fetch(`api/${route}`, { signal: request.signal });
+}
 
 export const button = (words, action, order, className = "") =>
   element("button", { type: "button", className, onclick: () => post(action, order) }, words);
@@ -35,8 +49,9 @@ function showHeader(view, paired) {
   Object.assign($("sign"), { className: sign, textContent: SIGNS[sign] });
   if (view.state !== "stopped" && document.activeElement === $("resume")) $("stop").focus();
   $("resume").disabled = view.state !== "stopped"; // not hidden, or a second tap would land on Open
+  $("open").disabled = view.state === "offline"; // Stop stays, since it is sent again until it arrives.
   banner($("warning"), view.warnings?.[0] ?? "");
-  shown = view;
+  shown = paired ? view : {};
   showNotice();
   $("pairing").hidden = paired;
 }
@@ -51,6 +66,14 @@ async function pairFromLink() {
   await pair(code);
 }
 
+// A board with no network has no other source for the date. Each visit tells it, which also corrects an earlier screen.
+function tellDate(isNeeded) {
+  if (datedAt !== null && !(isNeeded && performance.now() - datedAt > DATE_MS)) return;
+  datedAt = performance.now();
+  const body = JSON.stringify({ epoch_s: Date.now() / 1000, zone_min: -new Date().getTimezoneOffset() });
+  fetch("api/wearer/date", { method: "POST", body }).catch(console.warn);
+}
+
 // `show` draws the page's own part of each view, and returns whether that changes quickly.
 export async function connect(route, orders, show) {
   onFailure(showNotice);
@@ -62,12 +85,13 @@ export async function connect(route, orders, show) {
   addEventListener("hashchange", pairFromLink);
   await pairFromLink();
   for (;;) {
-    let view = { state: "offline", words: "No connection to the board." }, paired = true, isQuick = false, reply;
+    let view = LOST, paired = true, isQuick = false, reply;
     try {
       reply = await get(route);
       if (reply.ok) {
         view = await reply.json();
         keepTime(view.time_s);
+        tellDate(view.needs_date);
         isQuick = show(view);
       } else if (reply.status === 401) paired = (await fetch("api/pair", { method: "POST" })).ok;
       else if ((await reply.json()).role === "wearer") location.replace("wearer");
@@ -75,7 +99,8 @@ export async function connect(route, orders, show) {
       console.warn(error);
     }
     showHeader(view, paired);
-    document.querySelector("main").hidden = !reply?.ok;
+    document.querySelector("main").hidden = view === LOST;
+    if (view === LOST) dismiss();
     await new Promise((done) => setTimeout(done, isQuick ? 70 : 250));
   }
 }

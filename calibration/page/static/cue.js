@@ -7,7 +7,7 @@ let efforts = [];
 
 // What to do now, and for how long.
 function call({ times_s: times, levels, time_s: now, aside }) {
-  const at = Math.min(times.findLastIndex((time) => time <= now), times.length - 2);
+  const at = Math.min(times.filter((time) => time <= now).length - 1, times.length - 2);
   const [from, to] = [Math.abs(levels[at]), Math.abs(levels[at + 1])];
   const left = Math.max(1, Math.ceil(times[at + 1] - now));
   if (to > from) return "Go";
@@ -18,7 +18,7 @@ function call({ times_s: times, levels, time_s: now, aside }) {
 
 function course(svg, { times_s: times, levels, time_s: now, effort }) {
   const peak = levels.reduce((a, b) => (Math.abs(b) > Math.abs(a) ? b : a)) || 1, bothWays = levels.some((level) => level * peak < 0);
-  const x = (time) => (WIDTH * time) / times.at(-1);
+  const x = (time) => (WIDTH * time) / times[times.length - 1];
   const y = (level) => {
     const share = Math.max(bothWays ? -1 : -0.2, Math.min(1, level / peak / HEADROOM));
     return bothWays ? (HEIGHT / 2) * (1 - share) : (HEIGHT * (1.03 - share)) / 1.25;

@@ -20,11 +20,11 @@ export function keepTime(boardS) {
 
 const boardTime = () => (offsets.length ? Math.max(...offsets) + performance.now() / 1000 : null);
 
-export const failure = () => (isStopUnanswered ? NO_STOP : Date.now() - failedAt < FAILURE_MS ? words : "");
+export const failure = () => (isStopUnanswered ? NO_STOP : performance.now() - failedAt < FAILURE_MS ? words : "");
 export const onFailure = (listener) => (changed = listener);
 
 function tell(text) {
-  [words, failedAt] = [text, Date.now()];
+  [words, failedAt] = [text, performance.now()];
   changed();
 }
 
@@ -33,14 +33,14 @@ async function answer(action, body, signal) {
   for (const request of overdue) request.abort();
   const reply = await fetch(`api/${action}`, { method: "POST", body, signal });
   const said = await reply.json();
-  return said.error ?? said.refusal ?? "";
+  return { trouble: said.error ?? said.refusal ?? "", news: said.said ?? "" };
 }
 
-// Returns whether the board did as it was asked. A file may take as long as it needs.
+// Returns false unless the board did as it was asked, and then what it had to say. A file may take as long as it needs.
 export async function post(action, order = {}, body = JSON.stringify({ ...order, given_s: boardTime() })) {
   const request = new AbortController();
   const timer = body instanceof File ? null : setTimeout(() => (overdue.add(request), tell(NO_ANSWER)), ANSWER_MS);
-  let said = NO_ANSWER;
+  let said = { trouble: NO_ANSWER };
   try {
     said = await answer(action, body, request.signal);
   } catch (error) {
@@ -48,8 +48,8 @@ export async function post(action, order = {}, body = JSON.stringify({ ...order,
   }
   clearTimeout(timer);
   overdue.delete(request);
-  if (!request.signal.aborted) tell(said);
-  return !said;
+  if (!request.signal.aborted) tell(said.trouble);
+  return !said.trouble && said;
 }
 
 // A Stop is worth obeying however late, so it is sent again until the board has answered.
@@ -61,7 +61,7 @@ export async function stop(action) {
     try {
       const said = await answer(action, "{}", request.signal);
       if (own === stops) isStopUnanswered = false;
-      return tell(said);
+      return tell(said.trouble);
     } catch {
       warn();
     } finally {

@@ -1,4 +1,5 @@
 // Practice: targets for several fingers at once, and the scores so far.
+import { keepAwake } from "./awake.js";
 import { $, connect, post, reveal } from "./board.js";
 import { bars, rebuild, shape, text } from "./draw.js";
 
@@ -29,15 +30,18 @@ function showRound(round, target) {
 
 function showHistory(history) {
   const scores = history.map((one) => one.score);
-  text($("summary"), `Last round: ${scores.at(-1)} % of the time on target. Best: ${Math.max(...scores)} %.`);
+  text($("summary"), `Last round: ${scores[scores.length - 1]} % of the time on target. Best: ${Math.max(...scores)} %.`);
   chart(scores.slice(-SHOWN), 12);
 }
 
-function show({ round, history, target }) {
+function show({ round, history, target, state, outcome }) {
+  keepAwake(!!round);
+  $("outcome").hidden = !outcome;
+  text($("outcome"), outcome);
   reveal($("idle"), !round, $("end"));
   reveal($("round"), !!round, $("start"));
   $("scores").hidden = !round && !history.length;
-  $("start").disabled = !target;
+  $("start").disabled = !target || state === "offline";
   round ? showRound(round, target) : showHistory(history);
   return !!round;
 }

@@ -1,9 +1,12 @@
 // The wearer's view.
+import { keepAwake } from "./awake.js";
 import { $, connect, post, reveal } from "./board.js";
 import { showCue } from "./cue.js";
 import { text } from "./draw.js";
 
-function show({ routine, outcome, can_touch_up: canTouchUp, is_locked: isLocked, state, power_and_heat: vitals }) {
+function show({ routine, outcome, last_touch_up: last, can_touch_up: canTouchUp, is_locked: isLocked, state, power_and_heat: vitals }) {
+  keepAwake(!!routine);
+  text($("last"), last && last.words !== outcome ? `Your last touch-up, on ${last.date}: ${last.words}` : "");
   reveal($("idle"), !routine, $("title"));
   reveal($("routine"), !!routine, $("touch-up"));
   reveal($("locking"), !routine, $("title"));

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from myoedge.app.clinic import calibrator_for
 from myoedge.app.rig import Rig
-from myoedge.calibration import alone
+from myoedge.calibration import alone, plain
 from myoedge.calibration.attending import Attendant, await_signal
 from myoedge.edge.common.errors import DeviceError, InputError, require
 
@@ -17,7 +17,7 @@ def touch_up(rig: Path, loan: int) -> alone.Outcome:
             require("sklearn", "calibrate")
             session = alone.begin(calibrator, hand_cues=Rig(rig).hand_cues, loan=loan)
         except (InputError, DeviceError) as error:
-            return alone.told(calibrator, alone.Outcome(False, str(error)))
+            return alone.told(calibrator, alone.Outcome(False, plain.words_for(error)))
         return alone.finish(calibrator, session)
 
 

@@ -1,7 +1,6 @@
 """The one place where a loop is put together. Its users differ only in the rig's ports and in the outlets."""
 
 import contextlib
-import datetime
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,7 +35,6 @@ class Outlets:
     stop_latch: StopLatch | None = None
     log: RunLog | None = None
     usage: Ledger[Day] | None = None
-    today: Callable[[], datetime.date] = datetime.date.today
     read_board: Callable[[], Vitals] = Vitals
     touch_up: TouchUp = lambda lease: False
 
@@ -77,7 +75,7 @@ def assembled(
             server = ControlServer(outlets.socket_of, _facts(devices.amplifier, prepared.model))
             observers.append(stack.enter_context(contextlib.closing(server)))
         if outlets.usage:
-            usage = UsageKeeper(outlets.usage, spawn, outlets.today)
+            usage = UsageKeeper(outlets.usage, spawn)
             stack.callback(lambda: _say("The day's totals are incomplete: ", usage.problem))
             observers.append(stack.enter_context(contextlib.closing(usage)))
         if devices.button or devices.indicator:

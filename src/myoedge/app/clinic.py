@@ -11,12 +11,10 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from myoedge.app.rig import Rig, pairings_folder_of, prove, state_path
+from myoedge.app.rig import Rig, pairings_folder_of, prove
 from myoedge.calibration.calibrator import Calibrator, RigSetup
-from myoedge.calibration.practice import Round
 from myoedge.calibration.profiles import Profiles
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.common.ledger import Ledger
 from myoedge.edge.ipc import wire
 from myoedge.edge.ipc.client import ControlClient
 from myoedge.edge.model import Model
@@ -67,11 +65,8 @@ def _prove(rig: Path, model: Model) -> None:
 
 def setup_of(path: Path) -> RigSetup:
     rig = Rig(path)
-    profiles = Profiles(rig.profiles_path, rig.model_path, functools.partial(_prove, path))
-    rounds = Ledger(state_path(rig.table, "practice.json"), Round)
-    return RigSetup(
-        path, profiles, rig.tuning, rig.backend, rig.stop_latch, rig.usage, rounds, pairings_folder_of(rig.table)
-    )
+    profiles = Profiles(rig.profiles_path, rig.model_path, functools.partial(_prove, path), path.resolve().name)
+    return RigSetup(path, profiles, rig.tuning, rig.backend, rig.stop_latch, pairings_folder_of(rig.table))
 
 
 @contextlib.contextmanager

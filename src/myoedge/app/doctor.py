@@ -3,13 +3,12 @@
 import contextlib
 import os
 import re
-import shutil
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
-from enum import StrEnum
 from pathlib import Path
 
+from myoedge.app import service, storage
+from myoedge.app.findings import Finding, Health
 from myoedge.app.rig import Devices, Rig
 from myoedge.bench import suite, timing
 from myoedge.edge import kernels
@@ -36,23 +35,6 @@ BLINK_S = 0.3
 LASTING_TICKS = 5  # a briefer fault is the stream starting up
 RATE_TOLERANCE = 0.15  # blocks blur a second's count, while a wrong setting is off by a factor
 MAX_LOST_SHARE = 0.02  # more would hold the hand again and again
-
-
-class Health(StrEnum):
-    """How a check came out."""
-
-    OK = "ok"
-    ADVISED = "advice"
-    FAILED = "FAILED"
-
-
-@dataclass(frozen=True)
-class Finding:
-    """The result of one check, with the remedy if there is need of one."""
-
-    check: str
-    status: Health
-    text: str
 
 
 def _device_files(rig: Rig) -> Iterator[tuple[Path, bool]]:
@@ -192,10 +174,12 @@ def _system(rig: Rig) -> Iterator[Finding]:
         f"{kernels.active.instruction_set()}." if native else "Not built; install gcc and python3-dev, then reinstall."
     )
     yield Finding("kernels", Health.OK if native else Health.FAILED, text)
-    folder = next(path for path in (rig.log_folder, *rig.log_folder.resolve().parents) if path.exists())
-    if rig.log_bytes and (not os.access(folder, os.W_OK) or shutil.disk_usage(folder).free < rig.log_bytes):
-        yield Finding("run log", Health.ADVISED, f"{folder} is full or not yours to write; change `folder` in [log].")
-    if sys.platform == "linux" and os.sched_getscheduler(0) != os.SCHED_FIFO and not Path("/opt/myoedge").exists():
+    yield from storage.examine(rig)
+    if (
+        sys.platform == "linux"
+        and os.sched_getscheduler(0) != os.SCHED_FIFO
+        and not (service.ROOT / service.RELEASES).exists()
+    ):
         yield Finding(
             "priority", Health.ADVISED, "No real-time priority; for a wearer, run it as the service of deploy/."
         )

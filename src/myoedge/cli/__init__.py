@@ -27,7 +27,7 @@ COMMANDS = {
     "calibrate": "fit a wearer on the board, or from recordings",
     "serve": "offer the clinician's page, and the wearer's",
     "pair": "show the page's address and pairing code; list or revoke paired screens",
-    "profiles": "list, switch, roll back or copy calibrations",
+    "profiles": "list, switch, add, back up or restore wearers and their calibrations",
     "stop": "stop the hand, whether its loop is running, hung or dead",
     "doctor": "check a rig, and say how to mend each problem",
     "emulate": "stand in for an amplifier, a hand, a button or an indicator",

@@ -11,11 +11,11 @@ from myoedge.edge.common.text import shown
 MAX_LISTED = 16  # keeps a list of channels on one line
 
 
-def _finite(value: Any) -> Any:
+def finite(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -40,12 +40,6 @@ def table(rows: Sequence[Sequence[Any]]) -> str:
 
 def report(figures: Json, as_json: bool, text: str | None = None) -> None:
     if as_json:
-        print(json.dumps(_finite(figures), indent=1), flush=True)
+        print(json.dumps(finite(figures), indent=1), flush=True)
     else:
         print(table(list(figures.items())) if text is None else text, flush=True)
-
-
-def csv_text(text: str) -> str:
-    """A CSV field that a spreadsheet shows as text and never evaluates."""
-    text = f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else text
-    return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"\r\n') else text

@@ -15,7 +15,7 @@ from myoedge.edge.wearer.usage import Day
 from myoedge.targets.simulator.anatomy import WHOLE_HAND
 from tests.support.fastclinic import GRIDS, LiveClinic, person
 from tests.support.live import until
-from tests.support.page import SCREENSHOTS, Stalling, browser, look, paired_access, press, served
+from tests.support.page import SCREENSHOTS, Stalling, add_wearer, browser, look, paired_access, press, served
 
 
 @pytest.mark.lengthy
@@ -28,8 +28,8 @@ def test_a_clinicians_visit(tmp_path):
         page.get_by_label("Code shown").press_sequentially(access.pairings.codes()[Role.CLINICIAN])
         look(page, "pairing")
         page.keyboard.press("Enter")
-        page.get_by_label("Wearer").fill(name)
-        page.get_by_label("Thumb").first.check()
+        add_wearer(page, name)
+        page.locator("#choice").get_by_label("Thumb").check()
         page.get_by_label("Middle").uncheck()
         page.locator("#map").click(position={"x": 5, "y": 5})
         expect(page.get_by_text("Electrode 1, unfiltered")).to_be_visible()
@@ -68,7 +68,8 @@ def test_a_clinicians_visit(tmp_path):
         expect(page.get_by_text("Unwanted movements")).to_be_visible()
         look(page, "check")
         press(page, "Accept")
-        expect(page.locator("#history strong").first).to_have_text(name)
+        expect(page.locator("#name")).to_have_text(name)
+        expect(page.locator("#history")).to_contain_text("In use")
         press(page, "Resume")
         expect(page.get_by_role("status")).to_contain_text("Active")
 
@@ -90,8 +91,10 @@ def test_a_clinicians_visit(tmp_path):
         until(lambda: calibrator.status.is_open)
 
         profiles = calibrator.setup.profiles
-        profiles.add(name, calibrator.model, "touch-up", scores=calibrator.history[0].scores)
-        page.goto(f"{url}/report/{calibrator.active}")
+        profiles.file(
+            calibrator.standing.wearer, calibrator.model, "touch-up", scores=calibrator.standing.history[0].scores
+        )
+        page.goto(f"{url}/report/{calibrator.standing.active}")
         expect(page.get_by_role("heading", level=1)).to_contain_text(name)
         expect(page.locator(".maps figcaption")).to_have_text(
             ["Thumb, bent", "Thumb, straight", "Index, bent", "Index, straight"]
@@ -105,7 +108,7 @@ def test_a_clinicians_visit(tmp_path):
             Day(str(today - datetime.timedelta(n)), code, 3e4 - 900 * n, 2e4, 90 + n, {"artefact": n})
             for n in (1, 2, 5)
         ]
-        calibrator.setup.usage.write([*days, Day(str(today), "another", grasps=777)], today)
+        calibrator.setup.profiles.totals.usage.add(*days[::-1], Day(str(today), "another", grasps=777))
         page.goto(f"{url}/follow-up")
         expect(page.get_by_role("row", name=re.compile("artefact 8 A knock"))).to_be_visible()
         expect(page.get_by_text("777")).to_have_count(0)

@@ -3,8 +3,9 @@ import io
 import pytest
 import segno
 
+from myoedge.calibration.page import addresses
 from myoedge.calibration.page.access import Access
-from myoedge.calibration.page.pairings import Pairings, Role
+from myoedge.calibration.page.pairings import Address, Pairings, Role
 from tests.support.live import rig_text, running
 from tests.support.page import client
 
@@ -58,3 +59,25 @@ def test_a_pairing_outlasts_a_restart_until_it_is_revoked(cli, tmp_path):
         assert tablet.get("api/state").status_code == 401 and phone.get("api/wearer/state").is_success
         assert tablet.post("api/pair", json={"code": invitation["code"]}).status_code == 401
         assert cli.json("pair", rig, "--revoke", "all") == {"screens": []}
+
+
+def test_the_address_is_the_boards_own_number_and_not_a_name_that_another_may_have(
+    cli, tmp_path, pairings, monkeypatch
+):
+    (tmp_path / "rig.toml").write_text('model = "m.myo"')
+    monkeypatch.setattr(
+        addresses, "_interfaces", lambda: {"lo": "127.0.0.1", "eth0": "192.0.2.7", "wlan0": "192.0.2.9"}
+    )
+    pairings.note_address(Address(named := f"http://{addresses.own_name()}:8080/", True))
+    found = cli.json("pair", "rig.toml", "--wearer")
+    assert (
+        found["address"] == "http://192.0.2.9:8080/wearer"
+        and "http://192.0.2.7:8080/wearer" in found["other_addresses"]
+    )
+    assert addresses.reached_at(named, ("192.0.2.7", 8080)) == "http://192.0.2.7:8080/"
+    assert Access(pairings).trusts("192.0.2.9:8080", None, "http")
+    assert addresses.current("https://hand.clinic.example:8080/") == ["https://hand.clinic.example:8080/"]
+
+
+def test_the_kernel_tells_the_loopback_address():
+    assert "127.0.0.1" in addresses._interfaces().values()

@@ -5,11 +5,13 @@ import subprocess
 import httpx
 import pytest
 
-from myoedge.calibration.page import app, guard
+from myoedge.calibration.page import app, guard, records
 from myoedge.calibration.page.pairings import Role
+from myoedge.calibration.records.wearers import Wearer
 from myoedge.calibration.routine.plan import Choices
 from myoedge.edge.model import modelfile
 from tests.support import need
+from tests.support.board import Board
 from tests.support.fastclinic import LiveClinic
 from tests.support.live import rig_text, running, until
 from tests.support.page import client, paired_access, served
@@ -54,7 +56,7 @@ def test_every_route_checks_pairing_role_origin_host_and_control(page):
 
 def test_the_wearer_cannot_meddle_with_a_clinicians_routine(page):
     calibrator, _, url, codes = page
-    wearer, session = client(url, codes[Role.WEARER]), calibrator.begin(calibrator.request(Choices()))
+    wearer, session = client(url, codes[Role.WEARER]), calibrator.begin(calibrator.prepare(Choices()))
     for route in ("wearer/resume", "wearer/touch-up", "practice/start"):
         assert wearer.post(f"/api/{route}").status_code == 400
     assert wearer.post("/api/wearer/cancel").is_success and calibrator.session is session
@@ -102,7 +104,7 @@ def test_an_upload_loses_its_native_code_and_has_a_limit(page, tmp_path, monkeyp
     assert not calibrator.setup.profiles.model(entry.id).stages[1].blobs
     assert b"model.myo" in first.get(f"/download/{entry.id}").content
     assert first.post("/api/upload?wearer=A", content=data[:-50]).status_code == 400
-    monkeypatch.setattr(app, "MAX_UPLOAD_BYTES", 1000)
+    monkeypatch.setattr(records, "MAX_UPLOAD_BYTES", 1000)
     assert first.post("/api/upload?wearer=A", content=data).status_code == 413
     assert "Nothing." in first.get(f"/report/{entry.id}").text and "Nothing has been" in first.get("/follow-up").text
 
@@ -166,3 +168,33 @@ def test_the_clinician_picks_a_signal_that_the_model_can_tell(tmp_path, fitting_
             assert screen.post("/api/lock-signal", json={"signal": signal}).json() == {}
             assert modelfile.load(tmp_path / "m.myo").lock == stored
             until(lambda stored=stored: clinic.bench.loop.intake.model.lock == stored)
+
+
+def test_an_old_tab_cannot_act_on_another_wearer_and_a_change_of_wearer_stops_the_hand(page):
+    calibrator, _, url, codes = page
+    screen, profiles = client(url, codes[Role.CLINICIAN]), calibrator.setup.profiles
+    made = [profiles.accept(Wearer("", name), level_model(32, 1000.0), "calibration") for name in "AAB"]
+    assert screen.post("/api/wearers/choose", json={"code": made[0][:8]}).json() == {}
+    assert calibrator.standing.active == made[1] and calibrator.status.state == "stopped"
+    old = {"shown_wearer": made[2][:8]}
+    orders = {"start": {"touch_up": True}, "tune": {"key": "speed", "value": 0.5}, "roll-back": {}}
+    for route, order in (orders | {"wearers/rename": {"name": "C"}, "wearers/choose": {"name": "C"}}).items():
+        assert "changed from elsewhere" in screen.post(f"/api/{route}", json=old | order).json()["error"], route
+    twice = [screen.post("/api/roll-back", json={"shown_profile": made[1]}).status_code for _ in range(2)]
+    assert twice == [200, 400] and screen.post("/api/wearers/delete").status_code == 400
+    assert [one["name"] for one in screen.get("/api/state").json()["wearers"]] == ["A", "B"]
+
+
+def test_the_wearer_is_shown_no_port_path_or_key(tmp_path):
+    board = Board(tmp_path, "[joints]\nthumb = ['thumb']")
+    modelfile.save(level_model(64, 1000.0), board.model_path)
+    with running(board.rig, "--port", 0, command="serve") as process:
+        phone = client(process.stdout.readline().split()[1])
+        phone.post("api/pair")
+        until(lambda: "absent" in (phone.get("api/state").json()["problem"] or ""))
+        (tmp_path / "profiles/wearers").write_text("not a folder")
+        said = [phone.get(f"api/{route}/state").text for route in ("wearer", "practice")]
+        said += [phone.post(f"api/{route}").text for route in ("wearer/touch-up", "wearer/date")]
+    assert "Call your clinician" in said[0] and not re.search(
+        r"`|joints|\.toml|/absent|" + str(tmp_path), "".join(said)
+    )

@@ -150,7 +150,7 @@ def failing(code):
 
 
 def test_a_disk_with_no_room_for_a_text_still_takes_the_stop(latch, monkeypatch):
-    monkeypatch.setattr(files, "write_bytes", failing(errno.ENOSPC))
+    monkeypatch.setattr(files.os, "replace", failing(errno.ENOSPC))
     assert latch.store(FROM_THE_PAGE) == latch.read() == Stop()
     with pytest.raises(InputError, match="No space"):
         latch.store(FROM_THE_PAGE)

@@ -5,6 +5,7 @@ import pytest
 from myoedge.app.clinic import setup_of
 from myoedge.app.rig import Rig
 from myoedge.calibration.calibrator import Calibrator
+from myoedge.calibration.records.wearers import Wearer as Person
 from myoedge.calibration.routine.plan import RoutineRequest
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.model import modelfile
@@ -51,7 +52,7 @@ def test_leaving_out_and_merging_suit_the_rigs_tables(rig, request_, table, into
     edit(rig, end=table)
     person = Wearer(1, grids=((8, 4), (8, 4)), rate_hz=1000.0)
     session = clinic.begin(person, request_, setup_of(rig).profiles)
-    session.regroup(2, into)
+    session.regroup("leave-out" if into is None else "merge", 2, into)
     clinic.fitted(session, person).accept()
     assert getattr(starts(rig).law, "joints", ()) == joints
 
@@ -59,11 +60,11 @@ def test_leaving_out_and_merging_suit_the_rigs_tables(rig, request_, table, into
 @pytest.mark.parametrize(("top", "end"), [('backend = "onnx"', ""), ("", '[joints]\nthumb = ["thumb"]')])
 def test_a_model_that_the_rig_would_refuse_never_becomes_active(rig, cli, top, end):
     profiles = setup_of(rig).profiles
-    first, _ = (profiles.accept("A", level_model(64, 1000.0, steps), "calibration", []) for steps in (3, 4))
+    first, _ = (profiles.accept(Person("", "A"), level_model(64, 1000.0, steps), "calibration", []) for steps in (3, 4))
     edit(rig, top, end)
     before = (rig.parent / "m.myo").read_bytes()
     with pytest.raises(InputError):
-        profiles.accept("A", level_model(64, 1000.0, 5), "calibration", [])
+        profiles.accept(Person("", "A"), level_model(64, 1000.0, 5), "calibration", [])
     cli.refused("profiles", rig, "--use", first)
     cli.refused("profiles", rig, "--roll-back")
     assert (rig.parent / "m.myo").read_bytes() == before and len(profiles.history()) == 3
@@ -72,7 +73,7 @@ def test_a_model_that_the_rig_would_refuse_never_becomes_active(rig, cli, top, e
 @pytest.mark.parametrize("damage", [b"", b"PK junk", None])
 def test_a_corrupt_or_missing_active_model_rolls_back_within_its_wearer(rig, cli, damage):
     profiles = setup_of(rig).profiles
-    made = [profiles.accept(wearer, level_model(64, 1000.0, 3), "calibration", []) for wearer in "ABAB"]
+    made = [profiles.accept(Person("", wearer), level_model(64, 1000.0, 3), "calibration", []) for wearer in "ABAB"]
     profiles.activate(made[2])
     (rig.parent / "m.myo").unlink() if damage is None else (rig.parent / "m.myo").write_bytes(damage)
     assert cli.json("profiles", rig, "--roll-back")["active"] == made[0] and starts(rig)
@@ -80,7 +81,7 @@ def test_a_corrupt_or_missing_active_model_rolls_back_within_its_wearer(rig, cli
 
 def test_a_slider_keeps_what_was_exported_and_so_does_a_roll_back_after_damage(rig, cli):
     profiles = setup_of(rig).profiles
-    profiles.accept("A", level_model(64, 1000.0, 3), "calibration", [])
+    profiles.accept(Person("", "A"), level_model(64, 1000.0, 3), "calibration", [])
     cli("export", rig.parent / "m.myo", "--backends", "onnx", "-o", "exported.myo")
     (rig.parent / "exported.myo").replace(rig.parent / "m.myo")
     edit(rig, 'backend = "onnx"')

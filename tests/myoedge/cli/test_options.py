@@ -136,6 +136,7 @@ REFUSED = {
     "study --simulated 1 --decoders auto --experiments four-fold": ["--as-published"],
     "emulate ability --seconds 0.1": ["--spi"],
     "emulate cyton --seconds 0.1": ["--object mug"],
+    "profiles rig.toml": ["--wearer A", "--yes"],
 }
 # A command line, and the options that change nothing in it.
 IDLE = {
@@ -157,7 +158,7 @@ IDLE = {
     "emulate inspire --seconds 0.1": [f"--recording {REC}"],
     "emulate cyton --seconds 0.1": READING,
     f"emulate cyton --seconds 0.1 --recording {REC}": ["--seed 1", "--fingers index"],
-    f"calibrate --from {REC} -o m.myo": ["--wearer A", "--fingers index", "--positions 2", "--hand-cues"],
+    f"calibrate --from {REC} -o m.myo": ["--wearer A", "--fingers index", "--positions 2", "--hand-cues", "--resume x"],
     f"calibrate --from {REC} -o m.myo --touch-up {MODEL}": ["--auto", "--target angle"],
     "calibrate rig.toml": [*READING, "--reps 9"],
     "calibrate rig.toml --target gesture": ["--fingers index"],
@@ -178,9 +179,9 @@ ALWAYS = {
     "calibrate": "--touch-up --yes --from --output --outputs",
     "serve": "--host --port --tls --name --pair --attach",
     "pair": "--wearer --list --revoke",
-    "profiles": "--use --roll-back --copy",
+    "profiles": "--use --roll-back --copy --add --backup --restore --rename --delete",
     "stop": "--open --resume --clean-up",
-    "doctor": "",
+    "doctor": "--report",
     "emulate": "--seconds",
     "bench": "--decoders --seconds --backend",
 }

@@ -27,11 +27,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="OLD.myo",
         help="after putting the socket back on (OLD with --from)",
     )
-    add("--wearer", metavar="NAME", help="whose profile this is (default: the active one's)")
+    add("--wearer", metavar="NAME", help="whose profile this is (default: the wearer whose fitting is on the hand)")
     add("--fingers", type=options.names, metavar="index,ring", help="default index,middle,ring")
     add("--positions", type=int, metavar="N", help="arm positions, 1 to 3")
     add("--hand-cues", action="store_true", help="let the hand show each movement")
     add("--auto", action="store_true", help="replace a network or motor-unit model instead of refitting it")
+    add("--resume", metavar="ID", help="go on with an unfinished routine, which myoedge profiles lists")
     add("--yes", action="store_true", help="ask nothing: accept if every step is good and half the targets are reached")
     add("--from", dest="recordings", type=Path, nargs="+", metavar="REC", help="fit from recordings, with no rig")
     add("-o", "--output", type=Path, metavar="MODEL.myo", help="with --from: the model to write")
@@ -45,6 +46,7 @@ def _from_recordings(args: argparse.Namespace) -> None:
     if args.rig or not args.output or args.touch_up is True:
         raise InputError("With --from, give -o MODEL.myo and no rig, and name the old model after any --touch-up.")
     of_a_routine = {"--wearer": args.wearer, "--fingers": args.fingers, "--positions": args.positions}
+    of_a_routine["--resume"] = args.resume
     options.say_idle(of_a_routine | {"--hand-cues": args.hand_cues}, "with --from, which runs no routine")
     check_output(args.output, *args.recordings)
     old = modelfile.load(Path(args.touch_up)) if args.touch_up else None
@@ -75,6 +77,11 @@ def run(args: argparse.Namespace) -> int:
     options.say_hints_idle(args, "without --from, as no recording is read")
     options.say_idle({"--reps": args.reps}, "without --from, as no recording is read")
     options.say_idle({"--fingers": args.target == Target.GESTURE and args.fingers}, "on gestures, which [grips] lists")
+    if args.resume:
+        chosen = {"--wearer": args.wearer, "--positions": args.positions, "--hand-cues": args.hand_cues}
+        options.say_idle(
+            chosen | {"--touch-up": args.touch_up, "--auto": args.auto}, "with --resume, which has its own"
+        )
     choices = Choices(
         wearer=args.wearer,
         target=Target(args.target or Choices.target),
@@ -85,11 +92,12 @@ def run(args: argparse.Namespace) -> int:
         auto=args.auto,
     )
     with calibrator_for(args.rig) as calibrator:
-        request = calibrator.request(choices)
+        start = calibrator.prepare_again(args.resume) if args.resume else calibrator.prepare(choices)
+        request = start.request
         differing = {"--target": args.target not in (None, request.target)}
         differing["--fingers"] = bool(args.fingers) and set(args.fingers) != set(request.fingers)
         options.say_idle(differing, "while the active model is kept, which has its own")
-        outcome = terminal.run(calibrator, request, args.yes)
+        outcome = terminal.run(calibrator, start, args.yes)
     ending = {"accepted": True, "profile": outcome.profile} if outcome.profile else {"accepted": False}
     report(outcome.scores.to_json() | ending, args.json)
     return 0 if outcome.profile else 1

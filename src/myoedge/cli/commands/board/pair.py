@@ -1,14 +1,16 @@
 import argparse
 import io
-import socket
 
 import segno
 
+from myoedge.app import service
 from myoedge.app.rig import pairings_folder_of, read_toml
+from myoedge.calibration.page import addresses
 from myoedge.calibration.page.pairings import Address, Pairings, Role, link, spaced
 from myoedge.cli import options
 from myoedge.cli.output import report, table
 from myoedge.edge.common import progress
+from myoedge.edge.common.schema import Json
 
 EXAMPLE = "myoedge pair rig.toml --wearer"
 TO_OFFER = "For a tablet or a phone, serve it with --host 0.0.0.0."
@@ -34,14 +36,22 @@ def _list(pairings: Pairings, as_json: bool) -> None:
 def _invite(pairings: Pairings, role: Role, as_json: bool) -> None:
     if (address := pairings.address()) is None:
         progress.say(f"The page has not been served yet, so this address is a guess. {TO_OFFER}")
-        address = Address(f"http://{socket.gethostname()}.local:8080/", True)
+        address = Address(f"http://{addresses.own_name()}:8080/", True)
     elif not address.needs_code:
         progress.say(f"The page is offered on this machine alone, and asks for no code there. {TO_OFFER}")
     code = pairings.codes()[role]
+    best, *others = addresses.current(address.url)
+    figures: Json = {"address": link(best, role, None), "code": code, "role": role}
+    lines = [f"Open {figures['address']}", f"Pairing code: {spaced(code)}"]
+    if others:
+        figures["other_addresses"] = [link(url, role, None) for url in others]
+        lines.append(f"On another of the board's networks: {', '.join(figures['other_addresses'])}")
+    if wifi := service.access_point():
+        figures["wifi"] = wifi._asdict()
+        lines.insert(0, f"Join the Wi-Fi network {wifi.name}, with the password {wifi.password}")
     picture = io.StringIO()
-    segno.make_qr(link(address.url, role, code)).terminal(picture, compact=True)
-    figures = {"address": link(address.url, role, None), "code": code, "role": role}
-    report(figures, as_json, f"Open {figures['address']}\nPairing code: {spaced(code)}\n{picture.getvalue().rstrip()}")
+    segno.make_qr(link(best, role, code)).terminal(picture, compact=True)
+    report(figures, as_json, "\n".join([*lines, picture.getvalue().rstrip()]))
 
 
 def run(args: argparse.Namespace) -> None:

@@ -4,9 +4,10 @@ from collections import Counter
 from pathlib import Path
 
 from myoedge.cli import options
-from myoedge.cli.output import csv_text, report
+from myoedge.cli.output import report
 from myoedge.edge.common import progress
 from myoedge.edge.common.files import atomic_file, check_output
+from myoedge.edge.common.text import csv_text
 from myoedge.edge.model import modelfile
 from myoedge.edge.model.conventions import is_number
 from myoedge.edge.safety.faults import Fault

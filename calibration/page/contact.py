@@ -1,0 +1,74 @@
+"""Judges the electrodes' contact for the page, and says so only when there is a signal to judge."""
+
+from collections import deque
+
+import numpy as np
+
+from myoedge.calibration.calibrator import Calibrator
+from myoedge.calibration.routine.judging import bad_channels, power_of
+from myoedge.edge.common.arrays import Array
+from myoedge.edge.common.schema import Json
+from myoedge.edge.recording import Recording
+from myoedge.edge.safety.faults import Fault
+
+MAP_S = 0.2  # of samples: steady, and yet quick to follow
+LOOK_S = 1.0  # between two measurements of the noise, each over that long
+MEMORY_S = 6.0  # A muscle rests within this time, and a poor contact does not.
+QUIET_PERCENTILE = 20
+NOISY_UV = 100.0  # No relaxed muscle gives this much, once the hum is removed.
+NO_SIGNAL = "There is no usable signal, so contact cannot be judged."
+
+
+class ContactWatch:
+    """It measures only while a clinician's page asks."""
+
+    def __init__(self, calibrator: Calibrator) -> None:
+        self._calibrator = calibrator
+        self._floors: deque[tuple[float, Array]] = deque()  # Each is a time, and every channel's quiet level then.
+
+    def _quiet_uv(self, rate_hz: float) -> Array | None:
+        now_s = self._calibrator.clock.monotonic()
+        while self._floors and now_s - self._floors[0][0] > MEMORY_S:
+            self._floors.popleft()
+        if not self._floors or now_s - self._floors[-1][0] > LOOK_S:
+            emg = np.nan_to_num(self._calibrator.recent_emg(LOOK_S), posinf=0, neginf=0)
+            if len(emg) > LOOK_S * rate_hz / 2:
+                power = power_of(Recording(emg, rate_hz))[1]
+                self._floors.append((now_s, np.sqrt(np.percentile(power, QUIET_PERCENTILE, axis=0))))
+        alike = [floor for _, floor in self._floors if len(floor) == len(self._floors[-1][1])]
+        return np.min(alike, axis=0) if alike else None
+
+    def signal(self) -> Json:
+        """Call with the calibrator's lock."""
+        calibrator = self._calibrator
+        facts, status = calibrator.facts, calibrator.status
+        if facts is None:
+            return {"grids": (), "rms_uv": [], "bad": [], "words": NO_SIGNAL}
+        emg = np.nan_to_num(calibrator.recent_emg(MAP_S), posinf=0, neginf=0)
+        rms_uv = (emg.mean(axis=0) if facts.envelope else emg.std(axis=0)) if emg.size else np.zeros(0)
+        bad = set(status.bad_channels if status else ())
+        loud: set[int] = set()
+        if status is None or not rms_uv.any() or any(fault.spoils_recording for fault in status.faults):
+            self._floors.clear()
+            words = NO_SIGNAL
+        elif calibrator.session and calibrator.session.takes.judge.noise_uv is not None:
+            bad |= set(calibrator.session.takes.judge.bad)  # The routine has seen the arm at rest.
+            words = _words(bad, loud, Fault.ELECTRODES in status.faults)
+        elif facts.envelope:
+            words = _words(bad, loud, False) if bad else "These sensors smooth their signal, which hides poor contact."
+        elif (quiet_uv := self._quiet_uv(facts.rate_hz)) is None:
+            words = "Listening to the electrodes…"
+        else:
+            odd = {*bad_channels(quiet_uv).tolist(), *np.flatnonzero(quiet_uv > NOISY_UV).tolist()}
+            loud = {n for n in odd - bad if quiet_uv[n] >= min(NOISY_UV, np.median(quiet_uv)) and quiet_uv[n] > 0}
+            bad |= odd
+            words = _words(bad, loud, Fault.ELECTRODES in status.faults)
+        levels = rms_uv.astype(float).round(1).tolist()
+        return {"grids": facts.grids, "rms_uv": levels, "bad": sorted(bad), "words": words}
+
+
+def _words(bad: set[int], loud: set[int], is_held: bool) -> str:
+    if not bad:
+        return Fault.ELECTRODES.words if is_held else "Darker is more active. No poor contact found."
+    words = f"× marks {len(bad)} with poor contact: clean the skin and press them down."
+    return f"{words} A muscle that stays tense looks the same, so relax the arm first." if loud else words

@@ -1,0 +1,56 @@
+"""The wearers and the chosen one's records, as the clinician's page shows them."""
+
+from myoedge.calibration.records.unfinished import Unfinished
+from myoedge.calibration.records.wearers import Wearer
+from myoedge.calibration.standing import Standing
+from myoedge.edge.common.schema import Json
+from myoedge.edge.control.devices import JOINTS
+from myoedge.edge.model import Model, Target
+
+
+def _form(wearer: Wearer, model: Model | None, offered: tuple[str, ...]) -> Json:
+    """The next calibration is offered as the fitting that is worn, or else as the one that was last tried."""
+    choices = wearer.choices
+    worn = [finger for name in model.columns for finger in name.split("+") if finger in JOINTS] if model else []
+    is_untried = choices == Wearer("", "").choices
+    return {
+        "target": model.target if model else choices.target,
+        "fingers": worn
+        if worn and model and model.target != Target.GESTURE
+        else offered
+        if is_untried
+        else choices.fingers,
+        "positions": choices.positions,
+        "hand_cues": choices.hand_cues,
+    }
+
+
+def _unfinished(routine: Unfinished, recorded: int) -> Json:
+    return {
+        "id": routine.id,
+        "when": f"{routine.date} or later" if routine.is_date_guessed else routine.date,
+        "kind": routine.request.kind,
+        "ending": routine.ending,
+        "recorded": recorded,
+        "steps": len(routine.titles),
+        "can_go_on": not routine.request.alone,
+    }
+
+
+def shown(standing: Standing, offered_fingers: tuple[str, ...]) -> Json:
+    """`history` has every wearer's profiles, as released scripts expect."""
+    wearer = standing.wearer
+    names = {one.code: one.name for one in standing.wearers}
+    return {
+        "wearer": wearer and {"code": wearer.code, "name": wearer.name, "is_unnamed": wearer.is_unnamed},
+        "form": _form(wearer or Wearer("", ""), standing.model, offered_fingers),
+        "wearers": [{"code": code, "name": name} for code, name in names.items()],
+        "active": standing.active,
+        "is_model_unreadable": standing.is_model_unreadable,
+        "can_roll_back": standing.can_roll_back,
+        "history": [
+            profile.to_json() | {"wearer": names.get(profile.code, profile.wearer), "when": profile.when}
+            for profile in standing.history
+        ],
+        "unfinished": [_unfinished(*found) for found in standing.unfinished],
+    }

@@ -1,0 +1,254 @@
+"""The clinician's routes that read or change a board's records: wearers, profiles, settings and backups."""
+
+import contextlib
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, JSONResponse, Response, StreamingResponse
+
+from myoedge.calibration import backup, restoring
+from myoedge.calibration.calibrator import Calibrator
+from myoedge.calibration.page.guard import order_of, refusal
+from myoedge.calibration.page.reports import fitting, followup
+from myoedge.calibration.records import archive, totals
+from myoedge.calibration.records.profile import FROM_THE_DESKTOP
+from myoedge.calibration.records.wearers import Wearer
+from myoedge.edge.common import schema
+from myoedge.edge.common.errors import DeviceError, InputError
+from myoedge.edge.common.files import make_private_folder
+from myoedge.edge.common.schema import Json
+from myoedge.edge.model import Thumb, modelfile
+from myoedge.edge.safety import states
+
+MAX_UPLOAD_BYTES = 200_000_000  # a paper-size forest, and no more than a small board can hold
+HEAD_BYTES = 512
+STALE = "The wearer or the profile was changed from elsewhere, so nothing was done. Look at the page, and try again."
+NO_WEARER = "No wearer is chosen; choose or add one first."
+UPLOAD = "That file"
+
+
+@dataclass(frozen=True)
+class _ThumbOrder:
+    """What the thumb is to do."""
+
+    thumb: Thumb
+
+
+@dataclass(frozen=True)
+class _LockOrder:
+    """The signal with which the wearer is to lock the hand, or "off"."""
+
+    signal: str
+
+
+@dataclass(frozen=True)
+class _WearerOrder:
+    """A stored wearer's code, or a name."""
+
+    code: str | None = None
+    name: str = ""
+
+
+def check_shown(calibrator: Calibrator, order: Json) -> None:
+    """A page says whom it was showing, so that an old tab cannot act on another wearer. Scripts need not."""
+    calibrator.refresh()
+    wearer, active = calibrator.standing.wearer, calibrator.standing.active
+    shown = order.pop("shown_wearer", wearer and wearer.code)
+    is_same_wearer = shown is None if wearer is None else isinstance(shown, str) and wearer.owns(shown)
+    if not is_same_wearer or order.pop("shown_profile", active) != active:
+        raise InputError(STALE)
+
+
+def _blocks(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        file.seek(0)
+        while block := file.read(archive.BLOCK_BYTES):
+            yield block
+
+
+def _attachment(name: str) -> dict[str, str]:
+    return {"Content-Disposition": f'attachment; filename="{name}"'}
+
+
+class RecordRoutes:
+    """Each change waits for its turn at the records, and is refused during a routine."""
+
+    def __init__(self, calibrator: Calibrator) -> None:
+        self._calibrator = calibrator
+        self._profiles = calibrator.setup.profiles
+
+    def _in_turn(self, order: Json, change: Callable[[], object]) -> Response:
+        calibrator, profiles = self._calibrator, self._profiles
+        with profiles.changing():
+            calibrator.check_idle()
+            check_shown(calibrator, order)
+            before = profiles.model_stamp()
+            try:
+                said = change()
+            finally:  # Even a change that failed may have taken the model away.
+                calibrator.changed() if profiles.model_stamp() != before else calibrator.refresh()
+        return JSONResponse(said if isinstance(said, dict) else {})
+
+    async def _change(self, request: Request, change: Callable[[Json], object]) -> Response:
+        order = await order_of(request)
+        return await run_in_threadpool(self._in_turn, order, lambda: change(order))
+
+    def _chosen(self) -> Wearer:
+        if (wearer := self._calibrator.standing.wearer) is None:
+            raise InputError(NO_WEARER)
+        return wearer
+
+    def _asked_for(self, request: Request) -> Wearer:
+        """A link names its wearer, so that it stays theirs when another is chosen."""
+        self._calibrator.refresh()
+        code = request.query_params.get("wearer")
+        return self._profiles.wearers.get(code) if code else self._chosen()
+
+    async def tune(self, request: Request) -> Response:
+        tune = self._profiles.tune
+        return await self._change(request, lambda o: tune(str(o["key"]), float(o["value"]), o.get("finger")))
+
+    async def thumb(self, request: Request) -> Response:
+        return await self._change(request, lambda o: self._profiles.set_thumb(schema.parse(_ThumbOrder, o).thumb))
+
+    async def lock_signal(self, request: Request) -> Response:
+        if self._calibrator.setup.tuning.fixed_lock is not None:
+            raise InputError("The rig sets the lock's signal; change `lock` in its [control] table.")
+        return await self._change(request, lambda o: self._profiles.set_lock(schema.parse(_LockOrder, o).signal))
+
+    async def activate(self, request: Request) -> Response:
+        return await self._change(request, lambda order: self._profiles.activate(str(order["id"])))
+
+    async def roll_back(self, request: Request) -> Response:
+        return await self._change(request, lambda _: self._profiles.roll_back())
+
+    def _stop_the_hand(self) -> None:
+        courier = self._calibrator.courier
+        with contextlib.suppress(DeviceError):  # With no loop, the Stop is stored or stays owed.
+            courier.outcome(courier.send(states.Request.STOP, states.Source.PAGE))
+
+    def _choose(self, order: _WearerOrder) -> Json:
+        profiles = self._profiles
+        if order.code is None:
+            profiles.wearers.check_free(order.name)
+        wearer = Wearer("", order.name) if order.code is None else profiles.wearers.get(order.code)
+        if (chosen := self._calibrator.standing.wearer) and wearer.code and wearer.code == chosen.code:
+            return {}
+        if profiles.last_of(wearer):  # The socket may still be on the last wearer's arm.
+            self._stop_the_hand()
+        problem = profiles.choose(wearer)
+        self._calibrator.tell("")
+        return {"said": f"Their last profile cannot be used here. {problem}"} if problem else {}
+
+    async def choose(self, request: Request) -> Response:
+        return await self._change(request, lambda order: self._choose(schema.parse(_WearerOrder, order)))
+
+    async def rename(self, request: Request) -> Response:
+        return await self._change(
+            request, lambda order: self._profiles.rename(self._chosen(), schema.parse(_WearerOrder, order).name)
+        )
+
+    def _delete(self, order: _WearerOrder) -> None:
+        """The code must be given, so that no empty request can delete anyone."""
+        chosen = self._calibrator.standing.wearer
+        is_chosen = chosen is not None and order.code is not None and chosen.owns(order.code)
+        self._profiles.delete(self._chosen() if is_chosen else self._profiles.wearers.get(order.code or ""))
+
+    async def delete(self, request: Request) -> Response:
+        return await self._change(request, lambda order: self._delete(schema.parse(_WearerOrder, order)))
+
+    async def discard(self, request: Request) -> Response:
+        profiles = self._profiles
+        return await self._change(request, lambda order: profiles.discard(profiles.unfinished.path(str(order["id"]))))
+
+    def _scratch_file(self) -> IO[bytes]:
+        """On the disk, since a board's temporary folder may be in memory. With no name, it is never left behind."""
+        make_private_folder(self._profiles.folder)
+        return tempfile.TemporaryFile(dir=self._profiles.folder)
+
+    def _add_model(self, file: IO[bytes], name: str | None) -> None:
+        profiles = self._profiles
+        wearer = self._chosen() if name is None else profiles.wearers.called(name)
+        with tempfile.TemporaryDirectory(".part", ".", profiles.folder) as folder:
+            with (path := Path(folder, "upload.myo")).open("wb") as copy:
+                shutil.copyfileobj(file, copy)
+            try:
+                model = modelfile.without_native_code(modelfile.load(path, MAX_UPLOAD_BYTES))
+            except InputError as error:
+                raise InputError(str(error).replace(str(path), UPLOAD)) from error
+        model.origin = "The uploaded model"
+        profiles.prove(model)
+        profiles.file(wearer, model, FROM_THE_DESKTOP, previous=profiles.keep_active())
+
+    def _take_in(self, file: IO[bytes], name: str | None) -> Json:
+        file.seek(0)
+        is_archive = archive.is_archive(file.read(HEAD_BYTES))
+        file.seek(0)
+        if is_archive:
+            return {"said": restoring.restore(self._profiles, self._calibrator.setup.tuning, file, UPLOAD).words}
+        self._add_model(file, name)
+        return {}
+
+    async def upload(self, request: Request) -> Response:
+        """A model goes to the named or the chosen wearer. A backup or a copy goes back to its own wearers."""
+        self._calibrator.check_idle()
+        given, head, size = request.query_params, b"", 0
+        with self._scratch_file() as file:
+            room = (shutil.disk_usage(self._profiles.folder).free - archive.SPARE_BYTES) // 2  # It is unpacked too.
+            async for part in request.stream():
+                head += part[: HEAD_BYTES - len(head)]
+                size += len(part)
+                if size > MAX_UPLOAD_BYTES and not archive.is_archive(head):
+                    return refusal(413, f"That model is over {MAX_UPLOAD_BYTES / 1e6:g} MB; use a smaller one.")
+                if size > min(room, archive.MAX_BYTES):
+                    return refusal(413, "That file does not fit on the board; free some space, or use a smaller one.")
+                await run_in_threadpool(file.write, part)  # A slow card must not keep a Stop waiting.
+            is_for_the_chosen = "shown_wearer" in given and not archive.is_archive(head)
+            order = {"shown_wearer": given["shown_wearer"]} if is_for_the_chosen else {}
+            return await run_in_threadpool(self._in_turn, order, lambda: self._take_in(file, given.get("wearer")))
+
+    async def _download(self, name: str, write: Callable[[IO[bytes]], object]) -> Response:
+        def written() -> IO[bytes]:
+            with contextlib.ExitStack() as undo, self._profiles.changing():
+                write(file := undo.enter_context(self._scratch_file()))
+                undo.pop_all()
+                return file
+
+        file = await run_in_threadpool(written)
+        headers = _attachment(name) | {"Content-Length": str(file.tell())}
+        return StreamingResponse(_blocks(file), media_type="application/x-tar", headers=headers)
+
+    async def copy(self, request: Request) -> Response:
+        identity = request.path_params["identity"]
+        members = await run_in_threadpool(backup.copy_of, self._profiles, identity)
+        return await self._download(f"{identity}.tar", lambda file: archive.write(file, members, None))
+
+    async def back_up(self, request: Request) -> Response:
+        wearer = await run_in_threadpool(self._asked_for, request) if "wearer" in request.query_params else None
+        name = f"myoedge-{(wearer.code or 'wearer') if wearer else 'board'}-{self._profiles.calendar.now().time:%F}.tar"
+        return await self._download(name, lambda file: backup.write(self._profiles, file, wearer))
+
+    async def table(self, request: Request) -> Response:
+        name = request.url.path.removeprefix("/")
+        write = totals.usage_csv if name == "usage.csv" else totals.practice_csv
+        text = await run_in_threadpool(lambda: write(self._asked_for(request), self._profiles.totals))
+        # Without the mark, a spreadsheet misreads a name that is not ASCII.
+        return Response(text.encode("utf-8-sig"), media_type="text/csv", headers=_attachment(name))
+
+    async def report(self, request: Request) -> Response:
+        identity, tuning = request.path_params["identity"], self._calibrator.setup.tuning
+        return HTMLResponse(await run_in_threadpool(fitting.page, self._profiles, tuning, identity))
+
+    def _follow_up(self, request: Request) -> str:
+        self._calibrator.refresh()
+        has_wearer = request.query_params.get("wearer") or self._calibrator.standing.wearer
+        return followup.page(self._profiles, self._asked_for(request) if has_wearer else None)
+
+    async def follow_up(self, request: Request) -> Response:
+        return HTMLResponse(await run_in_threadpool(self._follow_up, request))

@@ -1,0 +1,1 @@
+"""What a board keeps of its wearers, in the rig's folder of profiles."""

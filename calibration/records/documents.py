@@ -1,0 +1,33 @@
+"""The small JSON files among the records, each of which has a version."""
+
+import json
+from pathlib import Path
+
+from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common.files import read_text, write_private
+from myoedge.edge.common.schema import Json
+
+
+class NewerError(InputError):
+    """The file is of a later format, and must be left alone."""
+
+
+def damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path} is damaged ({reason(error)}); restore it from a backup, or do without it.")
+
+
+def read(path: Path, newest_version: int) -> Json:
+    text = read_text(path)
+    try:
+        # The page could not send a NaN or a lone surrogate, and one such file would then block the whole page.
+        stored = dict(json.loads(text, parse_constant=lambda _: None))
+        json.dumps(stored, ensure_ascii=False, allow_nan=False).encode()
+        if (version := int(stored["version"])) <= newest_version:
+            return stored
+    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        raise damaged(path, error) from error
+    raise NewerError(f"{path} has format {version}, newer than this myoedge; upgrade myoedge.")
+
+
+def write(path: Path, stored: Json, *, is_synced: bool = True) -> None:
+    write_private(path, json.dumps(stored, indent=1).encode(), is_synced=is_synced)

@@ -1,0 +1,96 @@
+"""Each wearer's dated rows: their days of use, their rounds of practice and their own touch-ups."""
+
+import dataclasses
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from myoedge.calibration.records.wearers import Wearer
+from myoedge.edge.common.dates import Calendar
+from myoedge.edge.common.ledger import Ledger, R, Row, joined
+from myoedge.edge.common.text import csv_text
+from myoedge.edge.wearer.usage import Day
+
+
+@dataclass
+class Round(Row):
+    """A round of practice that was played to its end."""
+
+    score: int  # per cent of the time in which every finger was on its target
+
+
+@dataclass
+class TouchUp(Row):
+    """A touch-up that the wearer began alone. It is written at its start, so that a restart cannot hide it."""
+
+    id: str
+    outcome: str = ""  # in the words that the wearer was told; empty until it has ended
+    is_accepted: bool = False
+
+    @property
+    def slot(self) -> Hashable:
+        return self.id
+
+
+KINDS: dict[str, type[Row]] = {"usage": Day, "practice": Round, "touch-ups": TouchUp}
+
+
+class Totals:
+    """Each rig that shares the folder has its own three ledgers."""
+
+    def __init__(self, folder: Path, rig_name: str, calendar: Calendar) -> None:
+        self._folder = folder
+        self._calendar = calendar
+        self.ledgers: dict[str, Ledger[Any]] = {
+            name: Ledger(folder / f"{rig_name}.{name}.json", kind, calendar) for name, kind in KINDS.items()
+        }
+        self.usage: Ledger[Day] = self.ledgers["usage"]
+        self.rounds: Ledger[Round] = self.ledgers["practice"]
+        self.touch_ups: Ledger[TouchUp] = self.ledgers["touch-ups"]
+
+    def of_every_rig(self) -> Iterator[tuple[str, Ledger[Any]]]:
+        for name, kind in KINDS.items():
+            for path in sorted(self._folder.glob(f"*.{name}.json")):
+                yield name, Ledger(path, kind, self._calendar)
+
+    def forget(self, wearer: Wearer) -> None:
+        self.usage.forget(wearer.code)  # The loop may be about to write its first row.
+        for _, ledger in self.of_every_rig():
+            ledger.change(lambda rows: [row for row in rows if not wearer.owns(row.wearer)])
+
+    def hand_over(self, old: Wearer, new: Wearer) -> None:
+        def moved(rows: list[Row]) -> list[Row]:
+            return [dataclasses.replace(row, wearer=new.code) if old.owns(row.wearer) else row for row in rows]
+
+        for _, ledger in self.of_every_rig():
+            ledger.change(moved)
+
+    def fix_dates(self) -> None:
+        """Call once the date is known. The rows since the board was switched on are then stored with true dates."""
+        for _, ledger in self.of_every_rig():
+            ledger.change(list)
+
+
+def rows_of(wearer: Wearer, ledger: Ledger[R]) -> list[R]:
+    own = (dataclasses.replace(row, wearer=wearer.code) for row in ledger.read() if wearer.owns(row.wearer))
+    return joined(own)
+
+
+def _csv(wearer: Wearer, columns: Sequence[str], rows: Sequence[tuple[Row, Sequence[float]]]) -> str:
+    lines = [[csv_text(column) for column in ("wearer", "date", "date_is_known", *columns)]]
+    for row, values in rows:
+        lines.append([csv_text(wearer.name), csv_text(row.date), "no" if row.boot else "yes", *map(str, values)])
+    return "".join(",".join(line) + "\r\n" for line in lines)
+
+
+def usage_csv(wearer: Wearer, totals: Totals) -> str:
+    days = rows_of(wearer, totals.usage)
+    causes = sorted({cause for day in days for cause in day.holds})
+    columns = ["worn_s", "following_s", "grasps", *(f"holds_{cause}" for cause in causes)]
+    rows = [(day, [day.worn_s, day.following_s, day.grasps, *(day.holds.get(c, 0) for c in causes)]) for day in days]
+    return _csv(wearer, columns, rows)
+
+
+def practice_csv(wearer: Wearer, totals: Totals) -> str:
+    return _csv(wearer, ["score_percent"], [(one, [one.score]) for one in rows_of(wearer, totals.rounds)])

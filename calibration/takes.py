@@ -1,0 +1,123 @@
+"""The steps of one routine that have been recorded. Each is judged, and kept on disk until the routine is accepted."""
+
+import contextlib
+import dataclasses
+
+import numpy as np
+
+from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.records.unfinished import Unfinished
+from myoedge.calibration.routine import labels, plan
+from myoedge.calibration.routine.effort import EffortMeter
+from myoedge.calibration.routine.grouping import Grouping
+from myoedge.calibration.routine.judging import StepJudge, Verdict
+from myoedge.calibration.routine.plan import RoutineRequest, Step, StepKind
+from myoedge.edge.common.arrays import Floats, floats
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.ipc.messages import StreamFacts
+from myoedge.edge.recording import Recording
+
+
+def split(samples: Floats, facts: StreamFacts) -> list[Floats]:
+    """Into the EMG, the acceleration and the auxiliary sensors."""
+    edges = np.cumsum([facts.channels, facts.acc_channels])
+    return [floats(part) for part in np.split(samples, edges, axis=1)]
+
+
+class Takes:
+    """`base` is the profile that the routine starts from."""
+
+    def __init__(self, request: RoutineRequest, facts: StreamFacts, profiles: Profiles, base: str | None) -> None:
+        self._request = request
+        self._facts = facts
+        self._kept = profiles.unfinished
+        self.steps = plan.routine(request)
+        self.grouping = Grouping(request)
+        self.judge = StepJudge()
+        self.meter = EffortMeter(facts.rate_hz, facts.envelope)
+        self._recordings: dict[int, Recording] = {}
+        self._findings: dict[int, Verdict] = {}
+        now = profiles.calendar.now()
+        titles = tuple(step.title for step in self.steps)
+        identity = self._kept.next_identity(request.wearer_code)
+        self._routine = Unfinished(identity, now.minute, request, facts, titles, [], base, is_date_guessed=now.is_guess)
+
+    def take_up(self, earlier: Unfinished) -> None:
+        """Go on from an unfinished routine. A step that cannot be read is simply asked for again."""
+        if (earlier.facts, earlier.titles) != (self._facts, self._routine.titles):
+            raise InputError("The amplifier or the routine has changed since those steps were recorded; start again.")
+        self.grouping = Grouping(self._request, earlier.groups)
+        self._routine = dataclasses.replace(self._routine, id=earlier.id)
+        for number, step in enumerate(self.steps):
+            with contextlib.suppress(InputError):
+                recording = self._kept.step(earlier.id, number, step)
+                labels.values_of(recording, self._request)
+                if recording.channels == self._facts.channels and (number == 0 or 0 in self._findings):
+                    self._judge(number, recording)  # Every step is judged against the rest, which comes first.
+
+    @property
+    def _record(self) -> Unfinished:
+        return dataclasses.replace(self._routine, groups=self.grouping.groups)
+
+    def _signal(self, emg: Floats, acc: Floats | None) -> Recording:
+        facts = self._facts
+        return Recording(emg, facts.rate_hz, facts.grids, wraps=facts.wraps, envelope=facts.envelope, acc=acc)
+
+    def add(self, number: int, samples: Floats) -> Verdict:
+        """Raises InputError if the step cannot be stored."""
+        facts, request, step = self._facts, self._request, self.steps[number]
+        emg, acc, aux = split(samples, facts)
+        if columns := labels.sensor_columns(request, facts):
+            values = aux[:, columns]
+        else:
+            values = step.cue(np.arange(len(emg)) / facts.rate_hz, len(request.columns))
+        labelled = labels.with_labels(self._signal(emg, acc if acc.size else None), request, floats(values))
+        self._judge(number, self._kept.store_step(self._record, number, step, labelled))
+        return self.verdicts[number]
+
+    def _judge(self, number: int, recording: Recording) -> None:
+        self._recordings[number] = recording
+        self._findings[number] = self.judge.judge(self.steps[number], recording)
+        if self.verdicts[number].good:
+            self.meter.learn(self.steps[number], recording.emg)
+
+    def withdraw(self, number: int) -> None:
+        """Ask for this step again."""
+        self._findings.pop(number, None)
+
+    @property
+    def verdicts(self) -> dict[int, Verdict]:
+        return {n: found.given(self.steps[n], self._request, self.grouping) for n, found in self._findings.items()}
+
+    def is_wanted(self, step: Step) -> bool:
+        return step.column is None or self.grouping.is_kept(step.column)
+
+    def waiting(self) -> list[int]:
+        return [n for n, step in enumerate(self.steps) if n not in self._findings and self.is_wanted(step)]
+
+    def warnings(self) -> tuple[str, ...]:
+        poor = {n: one for n, one in self.verdicts.items() if not one.good and self.is_wanted(self.steps[n])}
+        return tuple(f"{self.steps[n].title}: {verdict.text.partition('. ')[0]}." for n, verdict in poor.items())
+
+    def labelled(self) -> list[Recording]:
+        """What a decoder is fitted on."""
+        found = []
+        for n, recording in sorted(self._recordings.items()):
+            if self.steps[n].kind != StepKind.MAXIMUM and self.is_wanted(self.steps[n]):
+                values = labels.of_groups(labels.values_of(recording, self._request), self.grouping.groups)
+                bare = dataclasses.replace(self._signal(recording.emg, recording.acc), name=f"Step {n + 1}")
+                found.append(labels.with_labels(bare, self.grouping.request, values))
+        return found
+
+    def keep(self, ending: str | None = None) -> None:
+        """Note the grouping, and how the routine ended if it has. The steps are safe even if that fails."""
+        if self._recordings:
+            with contextlib.suppress(InputError):
+                self._kept.store(dataclasses.replace(self._record, ending=ending or self._routine.ending))
+            if ending:
+                self._kept.thin_out(self._request.wearer_code)
+
+    def discard(self) -> None:
+        """Once a profile holds the recordings."""
+        self._recordings.clear()
+        self._kept.remove(self._routine.id)

@@ -41,7 +41,8 @@ def cross_compiler(work: Path, python: Path, machine: str) -> dict[str, str]:
     own = Path("/usr/include", sysconfig.get_config_var("MULTIARCH") or "", f"python{PYTHON}", "pyconfig.h")
     if own.exists():
         shutil.copy(own, headers)
-    zig = [str(python), "-m", "ziglang", "cc", "-target", f"{machine}-linux-gnu.2.28", f"-I{work / 'include'}"]
+    (program,) = (work / "tools").glob("lib/python*/site-packages/ziglang/zig")  # pip hides modules from a build.
+    zig = [str(program), "cc", "-target", f"{machine}-linux-gnu.2.28", f"-I{work / 'include'}"]
     (compiler := work / "cc").write_text(f'#!/bin/sh\nexec {shlex.join(zig)} "$@"\n')
     compiler.chmod(0o755)
     return {
@@ -118,7 +119,8 @@ def main() -> None:
     try:
         build(args.output, args.machine, args.extras)
     except (subprocess.CalledProcessError, OSError) as error:
-        sys.exit(f"bundle.py: no bundle was made ({error}); see above.")
+        cause = f" {error}" if isinstance(error, OSError) else ""
+        sys.exit(f"bundle.py: no bundle was made; see above.{cause}")
     print(f"On the board: tar xf {args.output.name} && sudo {NAME}/deploy/install.sh")
 
 

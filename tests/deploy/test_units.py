@@ -98,11 +98,11 @@ def test_a_loop_that_hangs_or_dies_is_cleaned_up_after_and_restarted_and_only_a_
 
 
 @pytest.mark.lengthy
-def test_the_clean_up_stops_a_hand_that_would_go_on_for_ever(root):
+def test_the_clean_up_reaches_the_hand_that_a_hung_loop_held(root):
     with EmulatorServer(catalog.emulator("inspire")()) as server:
         install(root, "service.toml", (ABSENT[0], {"kind": "inspire"} | server.settings))
         heard, exchange = [], server.emulator.exchange
-        server.emulator.exchange = lambda data, *rest: (heard.append(data), exchange(data, *rest))[1]
+        server.emulator.exchange = lambda port, data, now_s: (heard.append(data), exchange(port, data, now_s))[1]
         with Unit("myoedge.service", root) as unit:
             until(lambda: "READY=1" in unit.events)
             unit.process.send_signal(signal.SIGSTOP)

@@ -13,10 +13,12 @@ import myoedge
 from myoedge.app.clinic import setup_of
 from myoedge.app.rig import Rig
 from myoedge.calibration.page.pairings import Pairings
+from myoedge.edge.common.dates import Calendar
 from myoedge.edge.loop import runlog
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import recordingfile
 from tests.support import FIXTURES
+from tests.support.dates import Board
 from tests.support.ring import GRIPS, ring_recording
 from tests.support.virtual import Bench
 
@@ -137,6 +139,22 @@ def test_version_1_totals_practice_scores_and_pairings(cli, tmp_path):
         "code": "00000001",
         "role": "clinician",
     }
+
+
+def test_version_1_wearers_routines_and_dates_and_version_2_totals_in_a_folder_and_in_a_backup(cli, tmp_path):
+    for name in ("kept", "restored"):
+        (tmp_path / name).mkdir()
+        shutil.copy(FIXTURES / "rig-1.toml", tmp_path / name)
+    shutil.copytree(FIXTURES / "profiles-1", tmp_path / "kept/profiles")
+    shutil.copytree(FIXTURES / "beside-profiles-2", tmp_path / "kept/profiles", dirs_exist_ok=True)
+    cli("profiles", "restored/rig-1.toml", "--restore", FIXTURES / "backup-1.tar")
+    for name in ("kept", "restored"):
+        profiles = setup_of(tmp_path / name / "rig-1.toml").profiles
+        (wearer,), (routine,), (day,) = profiles.wearers.all(), profiles.unfinished.all(), profiles.totals.usage.read()
+        assert (wearer.name, wearer.choices.positions, day.grasps, day.boot) == ("Renamed", 2, 212, "boot-0")
+        assert (routine.groups, profiles.unfinished.steps_in(routine.id)) == ([[0], [1, 2]], 1)
+        assert profiles.totals.touch_ups.read()[0].outcome and profiles.model(wearer.last).outputs[0].gain == 1.5
+    assert Calendar(FIXTURES / "beside-profiles-2", Board(is_online=False)).now().minute == "2026-06-09 12:00"
 
 
 def test_a_version_1_model_and_recording_with_names_and_words(cli):

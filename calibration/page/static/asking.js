@@ -16,6 +16,12 @@ addEventListener("click", (event) => {
 
 export const dismiss = () => settle?.(false);
 
+const header = document.querySelector("header");
+const place = () => ($("asking").style.top = `${Math.max(0, header.getBoundingClientRect().bottom)}px`);
+new ResizeObserver(place).observe(header);
+// The keyboard must not reach what the question covers.
+document.querySelector("main").addEventListener("focusin", () => settle && $("no").focus());
+
 // Resolves to whether the person said yes. The header stays above the question, so Stop is within reach.
 export function ask({ question, explanation = "", yes, no = "Go back", fields = [], isGrave = false }) {
   dismiss();
@@ -25,8 +31,8 @@ export function ask({ question, explanation = "", yes, no = "Go back", fields = 
   $("answers").replaceChildren(...fields);
   $("no").textContent = no;
   Object.assign($("yes"), { textContent: yes, className: `guarded ${isGrave ? "grave" : "primary"}` });
-  $("asking").style.top = `${Math.max(0, document.querySelector("header").getBoundingClientRect().bottom)}px`;
   $("asking").hidden = false;
+  place();
   ($("answers").querySelector("input, select") ?? $("no")).focus();
   return new Promise((resolve) => {
     settle = (answer) => {

@@ -1,21 +1,18 @@
 """Joins the routine and the profiles to the running loop. The page and the terminal both work through it."""
 
 import threading
-from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from myoedge.calibration import requests
+from myoedge.calibration import cueing, requests
 from myoedge.calibration.courier import Courier
+from myoedge.calibration.cueing import Shown
 from myoedge.calibration.link import NO_LOOP, LoopLink
 from myoedge.calibration.practice import Practice
-from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records.totals import Round
 from myoedge.calibration.records.unfinished import CUT_OFF
 from myoedge.calibration.requests import Start
-from myoedge.calibration.routine import handcue
+from myoedge.calibration.rigsetup import RigSetup
 from myoedge.calibration.routine.plan import Choices
 from myoedge.calibration.routine.reaching import Worn
 from myoedge.calibration.session import Action, Phase, Session
@@ -24,12 +21,10 @@ from myoedge.calibration.tenancy import Ending, Tenancy
 from myoedge.edge.common.arrays import Floats
 from myoedge.edge.common.errors import DeviceError, InputError, PlainError
 from myoedge.edge.common.threads import Errands, Spawn
-from myoedge.edge.control.devices import SYSTEM_CLOCK, Clock, Pose
-from myoedge.edge.control.tuning import Tuning
+from myoedge.edge.control.devices import SYSTEM_CLOCK, Clock
 from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.edge.loop.observing import Service
 from myoedge.edge.loop.status import Status
-from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.model import Model, Target
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.orders import Refusal
@@ -39,31 +34,11 @@ ABANDONED_S = 300.0  # then it is given up; a tablet that has gone to sleep is w
 IDLE_S = 900.0  # as is one that is on a screen, but has waited so long for a decision
 NOTICE_S = 30.0  # An older notice would be taken for the hand's present state.
 REFRESH_S = 1.0  # Another process may have changed the records.
-LAMP_LEVEL = 0.2  # of a cue, from which the indicator is on
 NOT_NOW = "That cannot be done at this point of the routine; reload the page."
 EXPIRED = "A calibration was left unfinished, and has been cancelled. Nothing was changed; its recordings are kept."
+NO_CUES = "The hand is stopped, so it shows no cues until someone resumes."
 CANCELLED = "It was cancelled."
 OF_THE_HAND = {Fault.PAUSED, Fault.HAND_SILENT, Fault.HAND_FAULT}  # they say nothing against the decoder's output
-
-
-class Shown(NamedTuple):
-    """What the wearer is asked to do just now."""
-
-    cue: dict[str, float]
-    target: Target
-    aside: dict[str, float]  # empty, unless the arm is to do something that the hand must ignore
-
-
-@dataclass(frozen=True)
-class RigSetup:
-    """What calibration needs from a rig file."""
-
-    rig: Path
-    profiles: Profiles
-    tuning: Tuning
-    backend: str
-    stop_latch: StopLatch
-    pairings_folder: Path
 
 
 class Calibrator(LoopLink):
@@ -115,16 +90,11 @@ class Calibrator(LoopLink):
 
     @property
     def _routine_problem(self) -> str | None:
-        """What is better known before the wearer's minute than after it."""
-        session = self.session
-        status = self.status
-        if session and self.setup.backend != "packed" and not session.request.refit:
-            return f"The rig asks for the {self.setup.backend} back end, which the board cannot make; remove `backend`."
-        if session and not session.request.touch_up and self.setup.tuning.lock_rules_out(session.request.target):
-            return "This routine cannot teach the signal that the rig's `lock` asks for; change or remove that line."
-        if session and session.request.hand_cues and not session.request.alone and status and status.stop:
-            return "The hand is stopped, so it shows no cues until someone resumes."
-        return None
+        if (session := self.session) is None:
+            return None
+        request, status = session.request, self.status
+        is_stopped = request.hand_cues and not request.alone and status and status.stop
+        return self.setup.objection_to(request) or (NO_CUES if is_stopped else None)
 
     def refresh(self) -> None:
         with self._refreshing:
@@ -182,7 +152,8 @@ class Calibrator(LoopLink):
         if self.session:
             self._expire(self.session)
         if self.session:
-            self._show_cue(self.session)
+            self.shown = cueing.shown(self.session)
+            self.tenancy.renew(cueing.by_the_hand(self.session), cueing.by_the_lamp(self.session))
         elif self.practice:
             self._keep_practising(self.practice)
         elif self.status and self.status.models != self._models:  # another process may have changed the profiles
@@ -198,27 +169,6 @@ class Calibrator(LoopLink):
             self.session = None
             self.give_notice(EXPIRED)
             self.tenancy.release()
-
-    def _show_cue(self, current: Session) -> None:
-        request = current.request
-        cue = current.cue()
-        self.shown = Shown(cue, request.target, current.aside())
-        lamp = max(map(abs, cue.values())) > LAMP_LEVEL if request.lamp_cues and current.running else None
-        self.tenancy.renew(self._hand_cue(current), lamp)
-
-    def _hand_cue(self, current: Session) -> Pose | None:
-        request = current.request
-        if not request.hand_cues:
-            return None
-        if current.phase == Phase.RECORDING or (request.alone and current.running):
-            return self.cue_pose(current, handcue.BY_THE_HAND)
-        is_fitting = current.phase in (Phase.REVIEW, Phase.FITTING) and current.model is None and current.is_recorded
-        return handcue.AFTERWARDS if is_fitting else None
-
-    def cue_pose(self, current: Session, manner: handcue.Manner) -> Pose:
-        request = current.merged if current.phase == Phase.CHECKING else current.request
-        grips = [request.grips[number].pose for number in request.gestures]
-        return handcue.pose_of(current.cue(), request.target, grips, manner)
 
     def begin_practice(self, given_s: float | None = None) -> None:
         with self.lock:
@@ -333,7 +283,7 @@ class Calibrator(LoopLink):
         with self.lock:
             self.session, self._is_ending = None, False
             if action == Action.ACCEPT:
-                self.try_order(Service.RELOAD)
+                self.reload()
             self.tenancy.release()
             self.refresh()
         return None
@@ -345,7 +295,7 @@ class Calibrator(LoopLink):
             return
         if not self.tenancy.is_held:
             self._check_no_other_routine()
-        _continue(current, action, number, other)
+        current.carry_out(action, number, other)
         if current.running and not self.tenancy.is_held:
             try:
                 self._take_the_hand(given_s)
@@ -376,17 +326,5 @@ class Calibrator(LoopLink):
         """Call after the profiles have changed."""
         with self.lock:
             self.refresh()
-            self.try_order(Service.RELOAD)
+            self.reload()
             self.end_practice()
-
-
-def _continue(session: Session, action: Action, number: int, other: int) -> None:
-    match action:
-        case Action.REDO:
-            session.redo(number)
-        case Action.MERGE | Action.LEAVE_OUT | Action.SEPARATE:
-            session.regroup(action, number, other)
-        case Action.GO_ON:
-            session.go_on()
-        case Action.CHECK:
-            session.check()

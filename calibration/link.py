@@ -42,6 +42,7 @@ class LoopLink(Worker):
         self._client: ControlClient | None = None
         self._heard_s = 0.0
         self._untold: Chore | None = None
+        self._is_reload_owed = False
 
     def on_connection(self) -> None:
         """Called when orders can be sent again, perhaps to another loop than before."""
@@ -92,6 +93,8 @@ class LoopLink(Worker):
         self.on_connection()
         if untold := self._untold:
             self.tell(untold.words)
+        if self._is_reload_owed:
+            self.reload()
         return client
 
     def hang_up(self) -> None:
@@ -126,6 +129,13 @@ class LoopLink(Worker):
         """For an order that needs no carrying out once the loop has gone."""
         with contextlib.suppress(DeviceError):
             self.order(order)
+
+    def reload(self) -> None:
+        """A loop that is out of reach just now may still be running another wearer's model, so it is told later."""
+        self._is_reload_owed = True
+        with contextlib.suppress(DeviceError):
+            self.order(Service.RELOAD)
+            self._is_reload_owed = False
 
     def tell(self, words: str) -> None:
         """The words go through the loop, since another process may serve the phone. They wait if no loop is running."""

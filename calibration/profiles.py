@@ -19,6 +19,7 @@ from myoedge.calibration.scores import Scores
 from myoedge.edge.common.dates import Calendar
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import read_text, remove_scratch_files, sync_folder, write_private
+from myoedge.edge.common.schema import Json
 from myoedge.edge.control.tuning import RANGES
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.model import Model, Thumb, modelfile
@@ -149,7 +150,10 @@ class Profiles(Shelf):
             wearer = self.wearers.kept(wearer)
             if previous is None or code_of(previous) != wearer.code:
                 previous = self.last_of(wearer)
-            return self.add(wearer.code, wearer.name, model, kind, recordings, previous=previous, scores=scores)
+            facts: Json = {"wearer": wearer.name, "kind": kind, "previous": previous}
+            if scores is not None:
+                facts["scores"] = scores.to_json()
+            return self.add(wearer.code, model, recordings, facts)
 
     def accept(
         self,

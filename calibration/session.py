@@ -188,6 +188,18 @@ class Session:
     def is_recorded(self) -> bool:
         return not self.takes.waiting()
 
+    def carry_out(self, action: Action, number: int, other: int) -> None:
+        """The actions that are quick, and after which the wearer may be needed."""
+        match action:
+            case Action.REDO:
+                self.redo(number)
+            case Action.MERGE | Action.LEAVE_OUT | Action.SEPARATE:
+                self.regroup(action, number, other)
+            case Action.GO_ON:
+                self.go_on()
+            case Action.CHECK:
+                self.check()
+
     def go_on(self) -> None:
         """To the first step that has no recording yet, or else to the review."""
         if waiting := self.takes.waiting():

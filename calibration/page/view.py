@@ -5,7 +5,7 @@ import dataclasses
 
 import numpy as np
 
-from myoedge.calibration import plain, requests
+from myoedge.calibration import cueing, plain, requests
 from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.page import people
 from myoedge.calibration.page.contact import ContactWatch
@@ -45,7 +45,7 @@ def trace(calibrator: Calibrator, electrode: int) -> Json:
     }
 
 
-def _cue(calibrator: Calibrator, session: Session, step: Step) -> Json:
+def _cue(session: Session, step: Step) -> Json:
     names = list(session.cue())
     is_finger = step.column is not None and session.request.target != Target.GESTURE
     moving = default_joints(names[step.column or 0], names) if is_finger else range(len(JOINTS))
@@ -54,14 +54,14 @@ def _cue(calibrator: Calibrator, session: Session, step: Step) -> Json:
         "levels": step.levels,
         "time_s": session.time_s,
         "effort": session.effort(),
-        "pose": calibrator.cue_pose(session, handcue.DRAWN),
+        "pose": cueing.pose(session, handcue.DRAWN),
         "moving": list(moving) if step.peak and not step.aside else [],
         "aside": step.aside,
         "next": coming.title if (coming := session.next_step) else None,
     }
 
 
-def _under_way(calibrator: Calibrator, session: Session) -> Json:
+def _under_way(session: Session) -> Json:
     step = session.step
     return {
         "phase": session.phase,
@@ -69,11 +69,11 @@ def _under_way(calibrator: Calibrator, session: Session) -> Json:
         "left_s": step and max(0.0, step.seconds - session.time_s),
         "cue": session.cue(),
         "decoded": session.decoded(),
-        "step": step and _cue(calibrator, session, step),
+        "step": step and _cue(session, step),
     }
 
 
-def _routine(calibrator: Calibrator, session: Session) -> Json:
+def _routine(session: Session) -> Json:
     verdicts = {n: dataclasses.asdict(verdict) for n, verdict in session.verdicts.items()}
     steps = [
         {
@@ -84,7 +84,7 @@ def _routine(calibrator: Calibrator, session: Session) -> Json:
         }
         for n, step in enumerate(session.steps)
     ]
-    return _under_way(calibrator, session) | {
+    return _under_way(session) | {
         "id": session.id,
         "at": session.at,
         "message": session.message,
@@ -131,7 +131,7 @@ def for_the_wearer(calibrator: Calibrator) -> Json:
             "last_touch_up": {"date": last.date, "words": last.outcome} if last and last.outcome else None,
             "can_touch_up": bool(calibrator.model and status and not status.lease and not status.is_locked),
             "outcome": status.news if status else "",
-            "routine": _under_way(calibrator, session) if session and session.request.alone else None,
+            "routine": _under_way(session) if session and session.request.alone else None,
         }
 
 
@@ -192,7 +192,7 @@ def for_the_clinician(calibrator: Calibrator, contact: ContactWatch) -> Json:
                 "output": np.nan_to_num(status.output).tolist() if status and status.output else [],
                 "signal": contact.signal(),
                 "alignment": alignment and dataclasses.asdict(alignment) | {"words": alignment.words},
-                "routine": calibrator.session and _routine(calibrator, calibrator.session),
+                "routine": calibrator.session and _routine(calibrator.session),
                 "model": model and {"decoder": model.decoder, "target": model.target, "speed": model.speed},
                 "gestures": {str(number): label for number, label in model.gesture_names.items()} if model else {},
                 "grips": _grips(calibrator.setup.tuning, model),

@@ -10,7 +10,9 @@ from starlette.responses import JSONResponse, Response
 from myoedge.calibration import alone
 from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.page import view
+from myoedge.calibration.page.access import is_loopback
 from myoedge.calibration.page.guard import order_of
+from myoedge.edge.common.dates import AGREEMENT_S
 from myoedge.edge.common.errors import PlainError
 from myoedge.edge.common.schema import Json
 from myoedge.edge.safety import states
@@ -89,7 +91,10 @@ class WearerRoutes:
 
     async def date(self, request: Request) -> Response:
         order = await order_of(request)
-        await run_in_threadpool(self._learn_date, float(order["epoch_s"]), int(order["zone_min"]))
+        epoch_s, host = float(order["epoch_s"]), self._calibrator.setup.profiles.calendar.host
+        is_local = request.client is not None and is_loopback(request.client.host)
+        if not (is_local and abs(epoch_s - host.epoch_s()) < AGREEMENT_S):  # That browser has only the board's guess.
+            await run_in_threadpool(self._learn_date, epoch_s, int(order["zone_min"]))
         return JSONResponse({})
 
     async def practice(self, request: Request) -> Response:

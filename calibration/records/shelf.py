@@ -18,7 +18,6 @@ from myoedge.calibration.records.profile import (
     number_of,
     step_path,
 )
-from myoedge.calibration.scores import Scores
 from myoedge.edge.common.dates import Calendar
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import PRIVATE_FOLDER, atomic_folder, locked, private_file, sync_folder
@@ -104,27 +103,16 @@ class Shelf:
     def next_identity(self, code: str) -> str:
         return f"{code}-{1 + max(map(number_of, self.identities()), default=0):04}"
 
-    def add(
-        self,
-        code: str,
-        name: str,
-        model: Model,
-        kind: str,
-        recordings: Sequence[Recording] = (),
-        *,
-        previous: str | None = None,
-        scores: Scores | None = None,
-    ) -> str:
+    def add(self, code: str, model: Model, recordings: Sequence[Recording], facts: Json) -> str:
+        """`facts` are what its `profile.json` holds besides the date and what the model tells."""
         with self.changing():
             identity = self.next_identity(code)
             now = self.calendar.now()
-            stored: Json = {"version": VERSION, "wearer": name, "date": now.minute, "kind": kind}
+            stored: Json = {"version": VERSION, "date": now.minute} | facts
             stored |= {"decoder": model.decoder, "target": model.target, "outputs": model.columns}
-            stored |= {"training": model.info, "previous": previous}
+            stored["training"] = model.info
             if now.is_guess:
                 stored["is_date_guessed"] = True
-            if scores is not None:
-                stored["scores"] = scores.to_json()
             with atomic_folder(self.folder / identity, PRIVATE_FOLDER) as folder:
                 store_model(dataclasses.replace(model, info=model.info | {"profile": identity}), folder / MODEL)
                 for number, recording in enumerate(recordings, 1):

@@ -19,6 +19,7 @@ VERSION = 1
 NOTE = "date.json"
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 BATTERY_CLOCK = Path("/sys/class/rtc/rtc0/since_epoch")
+SYNCHRONISED = Path("/run/systemd/timesync/synchronized")  # It stays until the board is switched off.
 TIME_ERROR = 5  # adjtimex returns this while no time server disciplines the clock.
 TIMEX_BYTES = 512  # This is more than struct timex takes. All zeros ask for no change.
 AGREEMENT_S = 120
@@ -50,7 +51,7 @@ class Host:
         return "unknown"
 
     def knows_the_date(self) -> bool:
-        if sys.platform != "linux":
+        if sys.platform != "linux" or SYNCHRONISED.exists():
             return True
         if 0 <= ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(TIMEX_BYTES)) < TIME_ERROR:
             return True

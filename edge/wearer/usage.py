@@ -23,7 +23,7 @@ LET_GO = 0.04  # of a finger's range: the hand may lose its force in a hold, and
 FIST = 0.9  # a finger that stalls beyond this has met the palm
 DAY_S = 86_400
 STOPPED = "stopped"  # This cause of a hold is a person's. Besides Source.LOST_ROUTINE, the others are faults.
-NOT_WORN = {Fault.EMG_ABSENT, Fault.EMG_FROZEN, Fault.EMG_SATURATED, Fault.ELECTRODES, Fault.UNFAMILIAR, Fault.NO_MODEL}
+NOT_WORN = {Fault.EMG_ABSENT, Fault.EMG_FROZEN, Fault.EMG_SATURATED, Fault.ELECTRODES, Fault.UNFAMILIAR}
 
 
 @dataclass
@@ -98,7 +98,10 @@ class UsageKeeper:
         if self._day is None:
             self._day = Day("", wearer)  # It gets its date off the control thread.
             self._due_s = now_s + STORE_S
-        self._count(self._day, tick, min(now_s - self._before_s, MAX_TICK_S))
+        if tick.model is not None:  # With no model, there is no wearer to count for.
+            self._count(self._day, tick, min(now_s - self._before_s, MAX_TICK_S))
+        self._was_following = tick.status.is_following
+        self._was_stopped = tick.status.stop is not None
         self._before_s = now_s
 
     def _count(self, day: Day, tick: Tick, passed_s: float) -> None:
@@ -113,8 +116,6 @@ class UsageKeeper:
             day.holds[str(cause)] = day.holds.get(cause, 0) + 1
             if status.stop:  # The power switch often comes next.
                 self._due_s = status.time_s
-        self._was_following = status.is_following
-        self._was_stopped = status.stop is not None
 
     def _new_hold(self, status: Status) -> str | None:
         """A Stop counts whatever the hand was doing, since people often stop a hand that is held already."""

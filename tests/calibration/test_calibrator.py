@@ -304,3 +304,10 @@ def test_contact_is_judged_only_with_a_signal_and_a_noisy_electrode_is_marked(cl
     assert bad == [5] and "poor contact: clean" in words
     clinic.bench.amplifier_wire.unplugged = True
     assert "no usable signal" in after(1)[1]
+
+
+def test_a_change_of_wearer_reaches_a_loop_that_was_out_of_reach(clinic):
+    clinic.calibrator.hang_up()
+    clinic.calibrator.setup.profiles.choose(Wearer("", "B"))
+    clinic.calibrator.changed()
+    assert clinic.bench.run(0.5).loop.intake.model is None

@@ -16,6 +16,7 @@ from myoedge.calibration.page.reports import fitting, followup
 from myoedge.calibration.records.totals import rows_of, usage_csv
 from myoedge.calibration.records.wearers import Wearer
 from myoedge.calibration.routine.plan import Choices
+from myoedge.calibration.scores import ReachingScores, Scores
 from myoedge.calibration.standing import Standing
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import modelfile
@@ -214,5 +215,14 @@ def test_a_model_file_that_cannot_be_read_is_moved_aside_and_never_opened(board,
 
 def test_a_touch_ups_report_tells_what_an_earlier_profile_left_out(board):
     inherited = dataclasses.replace(model(3), info={"left_out": ["little"]})
-    identity = board.profiles.accept(Wearer("", "A"), inherited, "touch-up", scores=fitting.Scores(left_out=()))
+    identity = board.profiles.accept(Wearer("", "A"), inherited, "touch-up", scores=Scores(left_out=()))
     assert "Not decoded: little" in fitting.page(board.profiles, board.setup.tuning, identity)
+
+
+def test_an_earlier_releases_report_no_longer_shows_another_wearers_score(board):
+    other, own = board.fit("A", 3), board.fit("B", 4)
+    check = {name: ReachingScores(6, 0.5, 1.0, 1.0) for name in ("new", "previous")}
+    identity = board.profiles.accept(board.wearer, model(5), "calibration", scores=Scores(check=check))
+    for previous in (own, other):
+        board.profiles.amend(identity, previous=previous)
+        assert ("previous" in fitting.page(board.profiles, board.setup.tuning, identity)) == (previous == own)

@@ -7,8 +7,8 @@ from myoedge.calibration import requests
 from myoedge.calibration.page.reports.markup import bar_chart, document, electrode_map, paragraph, section
 from myoedge.calibration.page.reports.movements import movements_of
 from myoedge.calibration.profiles import Profiles
-from myoedge.calibration.records.profile import Profile
-from myoedge.calibration.scores import Scores
+from myoedge.calibration.records.profile import Profile, code_of
+from myoedge.calibration.scores import ReachingScores, Scores
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.model import Model, Target, Thumb
@@ -77,6 +77,12 @@ def _left_out(profile: Profile, model: Model, grips: dict[int, str]) -> str:
     return section("What was left out", *lines or [paragraph("Nothing.")])
 
 
+def _own_check(profile: Profile) -> dict[str, ReachingScores]:
+    """Earlier releases compared with whichever profile was active, and stored another wearer's score as "previous"."""
+    is_anothers = profile.previous is not None and code_of(profile.previous) != profile.code
+    return {name: one for name, one in (profile.scores.check or {}).items() if name == "new" or not is_anothers}
+
+
 def _trend(profiles: list[Profile], shown: str) -> str:
     rows: list[list[object]] = []
     successes = []
@@ -100,10 +106,8 @@ def page(profiles: Profiles, tuning: Tuning, identity: str) -> str:
     scores = profile.scores
     parts = [_facts(profile, scores, model)]
     rigs_grips = _rigs_grips(tuning, model)
-    if scores.check:
-        rows = [
-            [name, 100 * s.success_rate, s.time_s, s.path_efficiency, s.unwanted] for name, s in scores.check.items()
-        ]
+    if check := _own_check(profile):
+        rows = [[name, 100 * s.success_rate, s.time_s, s.path_efficiency, s.unwanted] for name, s in check.items()]
         parts.append(
             section(
                 "Reaching test",

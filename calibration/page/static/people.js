@@ -3,15 +3,17 @@ import { ask } from "./asking.js";
 import { $, post } from "./board.js";
 import { element, text } from "./draw.js";
 
-let view = { wearer: null, wearers: [] };
+let view = { wearer: null, wearers: [] }, saidAt = 0;
+const OWN_CHANGE_MS = 3000; // A change that shows within this time is the one that the board spoke of.
 
 // Every order names the wearer whom the page showed, and the board refuses it if that has changed.
 export const shownWearer = () => ({ shown_wearer: view.wearer?.code ?? null });
 
-// What the board said stays until something else is done.
+// What the board said stays until something else is done, here or on another screen.
 export function say(words, { scroll = false } = {}) {
   text($("said"), words);
   $("said").hidden = !words;
+  saidAt = performance.now();
   if (words && scroll) $("person").scrollIntoView();
 }
 
@@ -73,6 +75,8 @@ function about({ wearer, wearers, model, history, is_model_unreadable: isUnreada
 }
 
 export function showWearer(newest) {
+  const hasChanged = newest.active !== view.active || newest.wearer?.code !== view.wearer?.code;
+  if (hasChanged && performance.now() - saidAt > OWN_CHANGE_MS) say("");
   view = newest;
   const { wearer, wearers } = view, query = `?wearer=${wearer?.code ?? ""}`;
   text($("name"), wearer?.name ?? "No one is chosen");

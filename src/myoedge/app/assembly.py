@@ -52,6 +52,11 @@ def _facts(amplifier: Driver, model: Model | None) -> StreamFacts:
     )
 
 
+def _reloaded(rig: Rig, amplifier: Driver) -> PreparedModel:
+    """A missing model is no problem to report: the chosen wearer may have none yet."""
+    return rig.prepare(rig.read_model(), amplifier) if rig.model_path.exists() else PreparedModel()
+
+
 def _say(what: str, problem: str | None) -> None:
     if problem:
         progress.say(what + problem)
@@ -91,7 +96,7 @@ def assembled(
             rig.limits,
             clock=rig.ports.clock,
             spawn=spawn,
-            reload=lambda: rig.prepare(rig.read_model(), devices.amplifier),
+            reload=lambda: _reloaded(rig, devices.amplifier),
             observers=[*observers, keeper] if keeper else observers,
             log=outlets.log,
             standby=standby,

@@ -12,8 +12,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from myoedge.app.rig import Rig, pairings_folder_of, prove
-from myoedge.calibration.calibrator import Calibrator, RigSetup
+from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.rigsetup import RigSetup
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.ipc import wire
 from myoedge.edge.ipc.client import ControlClient

@@ -10,7 +10,7 @@ from myoedge.calibration.page.pairings import Role
 from myoedge.calibration.records.wearers import Wearer
 from myoedge.calibration.routine.plan import Choices
 from myoedge.edge.model import modelfile
-from tests.support import need
+from tests.support import dates, need
 from tests.support.board import Board
 from tests.support.fastclinic import LiveClinic
 from tests.support.live import rig_text, running, until
@@ -198,3 +198,13 @@ def test_the_wearer_is_shown_no_port_path_or_key(tmp_path):
     assert "Call your clinician" in said[0] and not re.search(
         r"`|joints|\.toml|/absent|" + str(tmp_path), "".join(said)
     )
+
+
+def test_the_phone_tells_the_date_but_a_browser_with_the_boards_own_clock_does_not(page):
+    calibrator, _, url, codes = page
+    phone, calendar = client(url, codes[Role.WEARER]), calibrator.setup.profiles.calendar
+    calendar.host = dates.Board(is_online=False)
+    for told_s, source in ((calendar.host.epoch_s(), "guess"), (dates.epoch_s("2026-06-09"), "screen")):
+        assert phone.post("/api/wearer/date", json={"epoch_s": told_s, "zone_min": 0}).json() == {}
+        assert calendar.now().source == source
+    assert not phone.get("/api/wearer/state").json()["needs_date"]

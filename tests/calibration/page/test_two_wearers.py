@@ -49,6 +49,8 @@ def test_each_fitting_stays_with_its_wearer_from_calibration_to_another_board(tm
             add_wearer(page, name)
             until(lambda: clinic.bench.loop.intake.model is None)
             expect(page.get_by_role("button", name="Touch up")).to_be_disabled()
+            until(lambda: "no-model" in calibrator.status.faults)
+            assert calibrator.problem is None
             clinic.wearer = bodies[name]
             for finger in ("Middle", "Ring"):
                 page.get_by_label(finger, exact=True).uncheck()

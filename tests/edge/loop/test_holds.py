@@ -63,6 +63,7 @@ def test_the_hand_is_held_while_a_model_loads_and_the_newest_file_wins(tmp_path)
 @pytest.mark.parametrize(("read", "words"), [(None, "m.myo"), (lambda: 1 / 0, "The model failed")])
 def test_a_model_that_cannot_be_loaded_leaves_none_and_says_why(tmp_path, read, words):
     bench = Bench("cyton", folder=tmp_path).arm()
+    (tmp_path / "m.myo").write_bytes(b"junk")
     bench.rig.read_model = read or bench.rig.read_model
     assert bench.put(Chore(Service.RELOAD)).run(0.1).gate.faults == ("no-model",) and words in bench.status.load_problem
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from myoedge.app.clinic import setup_of
 from myoedge.calibration import backup, restoring
-from myoedge.calibration.calibrator import RigSetup
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records.profile import FROM_THE_DESKTOP, code_of
 from myoedge.calibration.records.wearers import UNNAMED, Wearer
+from myoedge.calibration.rigsetup import RigSetup
 from myoedge.cli import options
 from myoedge.cli.output import report, table
 from myoedge.edge.common import progress

@@ -1,0 +1,46 @@
+"""How a routine's cue reaches the wearer: on a screen, by the hand itself, and by the indicator."""
+
+from typing import NamedTuple
+
+from myoedge.calibration.routine import handcue
+from myoedge.calibration.session import Phase, Session
+from myoedge.edge.control.devices import Pose
+from myoedge.edge.model import Target
+
+LAMP_LEVEL = 0.2  # of a cue, from which the indicator is on
+
+
+class Shown(NamedTuple):
+    """What the wearer is asked to do just now."""
+
+    cue: dict[str, float]
+    target: Target
+    aside: dict[str, float]  # empty, unless the arm is to do something that the hand must ignore
+
+
+def shown(session: Session) -> Shown:
+    return Shown(session.cue(), session.request.target, session.aside())
+
+
+def pose(session: Session, manner: handcue.Manner) -> Pose:
+    request = session.merged if session.phase == Phase.CHECKING else session.request
+    grips = [request.grips[number].pose for number in request.gestures]
+    return handcue.pose_of(session.cue(), request.target, grips, manner)
+
+
+def by_the_hand(session: Session) -> Pose | None:
+    """None holds the hand still."""
+    request = session.request
+    if not request.hand_cues:
+        return None
+    if session.phase == Phase.RECORDING or (request.alone and session.running):
+        return pose(session, handcue.BY_THE_HAND)
+    is_fitting = session.phase in (Phase.REVIEW, Phase.FITTING) and session.model is None and session.is_recorded
+    return handcue.AFTERWARDS if is_fitting else None
+
+
+def by_the_lamp(session: Session) -> bool | None:
+    """None leaves the indicator to show the hand's state."""
+    if not (session.request.lamp_cues and session.running):
+        return None
+    return max(map(abs, session.cue().values())) > LAMP_LEVEL

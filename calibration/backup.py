@@ -39,9 +39,9 @@ def _totals(profiles: Profiles, wearer: Wearer | None, notes: list[str]) -> byte
     rows: dict[str, list[ledger.Row]] = {name: [] for name in KINDS}
     for name, one in profiles.totals.of_every_rig():
         try:
-            rows[name] += [row for row in one.read() if wearer is None or wearer.owns(row.wearer)]
-        except InputError as error:
-            notes.append(f"Some totals are left out: {error}")
+            rows[name] += [row for row in one.read() if wearer is None or row.wearer == wearer.code]
+        except InputError:
+            notes.append(f"The backup lacks some totals, since {one.path.name} cannot be read.")
     stored = {name: list(map(ledger.as_json, ledger.joined(found))) for name, found in rows.items()}
     return json.dumps({"version": ledger.VERSION} | stored).encode()
 
@@ -62,5 +62,9 @@ def write(profiles: Profiles, file: IO[bytes], wearer: Wearer | None = None) -> 
             members[f"{wearers.FOLDER}/{person.code}/{wearers.DOCUMENT}"] = json.dumps(person.to_json()).encode()
         members[archive.TOTALS] = _totals(profiles, wearer, notes)
         is_included = active is not None and code_of(active) in codes
-        archive.write(file, members, archive.Manifest(profiles.calendar.now().minute, active if is_included else None))
+        archive.write(
+            file,
+            members,
+            archive.Manifest(profiles.calendar.now().minute, active if is_included else None, notes=notes),
+        )
     return notes

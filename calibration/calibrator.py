@@ -58,8 +58,10 @@ class Calibrator(LoopLink):
         self._notice: str | None = None
         self._attended_s = self._busy_s = self._noticed_s = self._refreshed_s = 0.0
         self._models = self._updates = 0
+        self._models_at_start: int | None = None
         self._is_ending = False
         self._refreshing = threading.Lock()
+        setup.profiles.tidy_if_free()
         self.refresh()
 
     @property
@@ -142,7 +144,8 @@ class Calibrator(LoopLink):
             self.session.interrupt(spoilt[0].words)
         else:
             start = self.session.start
-            is_worn = start.is_worn and start.model is not None and status.columns == start.model.columns
+            is_same = status.models == self._models_at_start  # A terminal may have put another model on the hand.
+            is_worn = start.is_worn and is_same and start.model is not None and status.columns == start.model.columns
             self.session.feed(samples, worn if is_worn else None)
 
     def after_ticks(self) -> None:
@@ -231,6 +234,7 @@ class Calibrator(LoopLink):
             self._facts_if_free(loan)
             self._take_the_hand(asked_s if given_s is None else given_s, loan)
             self.session = session
+            self._models_at_start = self.status.models if self.status else None
             return session
 
     def _facts_if_free(self, loan: int | None) -> StreamFacts:

@@ -14,7 +14,7 @@ from myoedge.calibration.records.profile import CODE, FROM_THE_DESKTOP, MODEL, U
 from myoedge.calibration.records.shelf import Shelf, store_model
 from myoedge.calibration.records.totals import Totals
 from myoedge.calibration.records.unfinished import UnfinishedRoutines
-from myoedge.calibration.records.wearers import UNNAMED, Wearer, Wearers
+from myoedge.calibration.records.wearers import NAMELESS_IN_OLD_STORES, UNNAMED, Wearer, Wearers
 from myoedge.calibration.scores import Scores
 from myoedge.edge.common.dates import Calendar
 from myoedge.edge.common.errors import InputError, reason
@@ -51,11 +51,30 @@ class Profiles(Shelf):
         self.unfinished = UnfinishedRoutines(self, self.wearers)
         self.totals = Totals(folder, rig_name, self.calendar)
 
-    def _sweep(self) -> None:
-        """Half a model file is still a wearer's data."""
-        super()._sweep()
-        for path in (self.model_path, self.folder / NOTE):
+    def _tidy(self) -> None:
+        super()._tidy()
+        for path in (self.model_path, self.folder / NOTE):  # Half a model file is still a wearer's data.
             remove_scratch_files(path)
+        with contextlib.suppress(InputError):
+            self._give_every_total_an_owner()
+
+    def tidy_if_free(self) -> None:
+        if self.folder.is_dir():
+            with contextlib.suppress(InputError), self.changing(0):
+                pass
+
+    def _give_every_total_an_owner(self) -> None:
+        """A model that was copied by hand leaves totals and no profile. Earlier releases gave those no code at all."""
+        known = self.wearers.all()
+        for code in sorted(self.totals.codes() - {wearer.code for wearer in known}):
+            owner = Wearer(code if CODE.fullmatch(code) else "", self.wearers.free_name(UNNAMED), is_unnamed=True)
+            if not owner.code:
+                model = self.active_model()
+                filed_by_a_slider = (one for one in known if one.is_unnamed and one.name == NAMELESS_IN_OLD_STORES)
+                worn = self.chosen(model) if model and not self.identity_of(model) else None
+                owner = worn or next(filed_by_a_slider, owner)
+            if (owner := self.wearers.kept(owner)).code != code:
+                self.totals.hand_over(code, owner.code)
 
     def active_model(self) -> Model | None:
         try:
@@ -91,11 +110,8 @@ class Profiles(Shelf):
         """A model that names no wearer of this board belongs to an unnamed one, and never to the next who comes."""
         if active_model is None:
             return self.wearers.find(code_of(self._noted() or ""))
-        if CODE.fullmatch(code := active_model.wearer_code):
-            found = self.wearers.find(code)
-        else:
-            code, found = "", next((wearer for wearer in self.wearers.all() if wearer.is_unnamed), None)
-        return found or Wearer(code, self.wearers.free_name(UNNAMED), is_unnamed=True)
+        code = active_model.wearer_code
+        return self.wearers.find(code) or Wearer(code, self.wearers.free_name(UNNAMED), is_unnamed=True)
 
     def last_of(self, wearer: Wearer) -> str | None:
         readable = [profile.id for profile in self.history(wearer.code) if profile.kind != UNREADABLE]
@@ -220,24 +236,46 @@ class Profiles(Shelf):
             return problem
 
     def rename(self, wearer: Wearer, name: str) -> None:
+        """An unnamed wearer who is given a known wearer's name becomes that wearer."""
         with self.changing():
+            known = self.wearers.named(name)
+            if wearer.is_unnamed and known is not None and known.code != wearer.code:
+                return self._join(wearer, known)
             self.wearers.check_free(name, wearer.code)
-            if wearer.is_unnamed:  # Their model and their totals must carry their code before they have a name.
-                self.keep_active()
-                self.totals.hand_over(wearer := self.wearers.kept(wearer), wearer)
-            self.wearers.rename(wearer.code, name)
+            return self.wearers.rename(self.wearers.kept(wearer).code, name)
+
+    def _join(self, unnamed: Wearer, known: Wearer) -> None:
+        """Each profile is copied before anything is removed, so that a power cut loses none."""
+        is_chosen = (chosen := self.chosen(self.active_model())) is not None and chosen.code == unnamed.code
+        active = self.keep_active() if self.active_model() else None
+        copies: dict[str, str] = {}
+        for old in self.history(unnamed.code):
+            previous = copies.get(old.previous or "")
+            copies[old.id] = self.file(known, self.model(old.id), old.kind, self.recordings(old.id), previous=previous)
+            kept = {key: old.stored[key] for key in ("date", "is_date_guessed", "scores") if key in old.stored}
+            self.amend(copies[old.id], **kept)
+        for identity in self.unfinished.identities(unnamed.code):
+            self.unfinished.take_over(self.unfinished.path(identity), known.code)
+        self.totals.hand_over(unnamed.code, known.code)
+        if active in copies:
+            self._install(copies[active], self.model(copies[active]))
+        elif is_chosen:
+            self._clear(known.code)
+        self._remove(unnamed.code)
+
+    def _remove(self, code: str) -> None:
+        """The wearer's own folder goes last, so that a removal which was cut off can be done again."""
+        for identity in self.identities(code):
+            self.discard(self.folder / identity)
+        self.discard(self.wearers.folder_of(code))
 
     def delete(self, wearer: Wearer) -> None:
-        """The wearer's own folder goes last, so that a deletion which was cut off can be done again."""
         with self.changing():
             chosen = self.chosen(self.active_model())
             if chosen is not None and chosen.code == wearer.code:
                 self._clear("")
-            self.totals.forget(wearer)
-            if wearer.code:
-                for identity in self.identities(wearer.code):
-                    self.discard(self.folder / identity)
-                self.discard(self.wearers.folder_of(wearer.code))
+            self.totals.forget(wearer.code)
+            self._remove(wearer.code)
 
     def _before(self, identity: str) -> str | None:
         """What was active before it, if that was the same wearer's; or else that wearer's last one before it."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import hashlib
 import json
 import shutil
@@ -13,7 +14,7 @@ from typing import IO
 from myoedge.calibration import requests
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records import archive, documents, unfinished, wearers
-from myoedge.calibration.records.profile import DOCUMENT, MODEL, Profile, code_of
+from myoedge.calibration.records.profile import DOCUMENT, MODEL, RECORDINGS, Profile, code_of, number_of
 from myoedge.calibration.records.shelf import Shelf, store_model
 from myoedge.calibration.records.totals import KINDS
 from myoedge.calibration.records.wearers import Wearer, Wearers
@@ -22,7 +23,9 @@ from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import make_private_folder, read_text, sync_folder
 from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.model import Model, Target, modelfile
+from myoedge.edge.recording import recordingfile
 
+MAX_NUMBER = 999_999  # A higher one would use up the numbers that are left for new profiles.
 STAGING = ".restoring.part"
 
 
@@ -62,6 +65,12 @@ def _fingerprints(profiles: Profiles, code: str) -> dict[str, str]:
     return found
 
 
+def _opens(recording: Path) -> bool:
+    with contextlib.suppress(InputError):
+        return recordingfile.load(recording).samples > 0
+    return False
+
+
 def _merged(own: list[ledger.Row], incoming: list[ledger.Row], result: Restored) -> list[ledger.Row]:
     """Restoring twice adds nothing. A day that both have keeps the longer count, which holds the shorter."""
     rows = list(own)
@@ -76,7 +85,9 @@ def _merged(own: list[ledger.Row], incoming: list[ledger.Row], result: Restored)
         elif getattr(row, "worn_s", 0) > getattr(rows[place], "worn_s", 0):
             rows[place] = row
             result.notes.append(f"The backup's totals of {row.date} replace this board's, which were shorter.")
-    return sorted(rows, key=lambda row: row.date) if len(rows) > len(own) else rows
+    # The first rows are the first to go, and a guessed date must not put the board's own there.
+    rows = rows[len(own) :] + rows[: len(own)]
+    return rows if len(rows) == len(own) or any(row.boot for row in rows) else sorted(rows, key=lambda row: row.date)
 
 
 class _Restore:
@@ -87,6 +98,7 @@ class _Restore:
         self._staged = staged
         self._tuning = tuning
         self._new_ids: dict[str, str] = {}  # by the backup's
+        self._known = profiles.wearers.all()
         self.result = Restored()
 
     def _note(self, words: str) -> None:
@@ -123,7 +135,9 @@ class _Restore:
     def bring_wearer(self, incoming: Wearer) -> Wearer:
         people = self._profiles.wearers
         if (wearer := people.find(incoming.code)) is None:
-            people.store(wearer := dataclasses.replace(incoming, name=people.free_name(incoming.name), last=None))
+            people.store(
+                wearer := dataclasses.replace(incoming, name=people.free_name(incoming.name, self._known), last=None)
+            )
             if wearer.name != incoming.name:
                 self._note(f"Another wearer here is called {incoming.name}, so this one is now {wearer.name}.")
         elif wearer.name == wearers.name_of_unknown(wearer.code):  # Their name was lost with a damaged file.
@@ -140,9 +154,12 @@ class _Restore:
             if fingerprint in known:
                 self._new_ids[profile.id] = known[fingerprint]
                 self.result.already_here += 1
+                self._mend_recordings(profile.id, known[fingerprint])
                 continue
             identity = profile.id
-            if (profiles.folder / identity).exists():
+            if number_of(identity) > MAX_NUMBER:
+                identity = profiles.next_identity(wearer.code)
+            elif (profiles.folder / identity).exists():
                 identity = profiles.next_identity(wearer.code)
                 self._note(f"This board's profile {profile.id} differs and stays; the backup's is now {identity}.")
             folder = self._staged.folder / profile.id
@@ -153,6 +170,14 @@ class _Restore:
             self.result.added.append(identity)
         sync_folder(profiles.folder)
 
+    def _mend_recordings(self, incoming: str, own: str) -> None:
+        for path in sorted(self._staged.path(incoming).glob(f"{RECORDINGS}/*")):
+            here = self._profiles.path(own) / RECORDINGS / path.name
+            if not _opens(here) and _opens(path):
+                make_private_folder(here.parent)
+                path.replace(here)
+                self._note(f"The recording {path.name} of {own} was missing or damaged, and is the backup's now.")
+
     def bring_unfinished(self, code: str) -> None:
         kept = self._profiles.unfinished
         staged = unfinished.UnfinishedRoutines(self._staged, Wearers(self._staged))
@@ -161,18 +186,14 @@ class _Restore:
             if (routine.date, routine.request) in known:
                 known.remove((routine.date, routine.request))
             else:
-                make_private_folder((folder := kept.folder_of(kept.next_identity(code))).parent)
-                staged.path(routine.id).rename(folder)
+                kept.take_over(staged.path(routine.id), code)
 
     def bring_totals(self, totals: dict[str, list[ledger.Row]], people: list[Wearer]) -> None:
         for name, rows in totals.items():
-            owned = [
-                dataclasses.replace(row, wearer=owner.code)
-                for row in rows
-                if (owner := next((wearer for wearer in people if wearer.owns(row.wearer)), None))
-            ]
-            if incoming := ledger.joined(owned):
-                self._profiles.totals.ledgers[name].change(lambda own, new=incoming: _merged(own, new, self.result))  # type: ignore[misc]
+            if owned := [row for row in rows if row.wearer in {wearer.code for wearer in people}]:
+                combine = functools.partial(_merged, result=self.result)
+                if dropped := self._profiles.totals.ledgers[name].merge(owned, combine):
+                    self._note(f"The oldest {dropped} row(s) of {name} are not kept, as a board keeps 90 days.")
 
     def recall_last(self, incoming: Wearer) -> None:
         """A wearer who was here already keeps the profile that they wore here."""
@@ -203,6 +224,7 @@ class _Restore:
 
 def _restore(profiles: Profiles, staged: Shelf, tuning: Tuning, manifest: archive.Manifest, origin: str) -> Restored:
     work = _Restore(profiles, staged, tuning)
+    work.result.notes += [note[:200] for note in manifest.notes[:10]]
     try:
         totals = work.read_totals()
     except (ValueError, TypeError, KeyError, RecursionError) as error:

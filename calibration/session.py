@@ -12,6 +12,7 @@ import numpy as np
 from myoedge.calibration import fitting
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records.profile import FROM_THE_DESKTOP
+from myoedge.calibration.records.unfinished import DeletedError
 from myoedge.calibration.requests import Start
 from myoedge.calibration.routine import labels, plan
 from myoedge.calibration.routine.judging import Verdict
@@ -166,6 +167,8 @@ class Session:
     def _end_step(self, step: Step) -> None:
         try:
             verdict = self.takes.add(self.at, np.vstack(self._parts))
+        except DeletedError as error:
+            return self.interrupt(str(error))
         except InputError as error:
             cause = reason(error.__cause__ or error)
             return self.interrupt(f"The step cannot be stored ({cause}). Free some space, and redo it.")
@@ -293,7 +296,7 @@ class Session:
             identity = profiles.accept(self.wearer, self.model, self.request.kind, recordings, self.scores, last_check)
             if lender and self.request.touch_up:  # Only a person's own model can be touched up for them.
                 with contextlib.suppress(InputError):
-                    profiles.totals.hand_over(lender, self.wearer)
+                    profiles.totals.hand_over(lender.code, self.wearer.code)
         self.phase = Phase.ENDED
         self.takes.discard()
         return identity

@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
 # Installs or upgrades myoedge on 64-bit Raspberry Pi OS, from a clone or, with no internet, from a bundle.
-#   --access-point     also make the board its own Wi-Fi network; see WIFI_NAME, WIFI_PASSWORD and WIFI_COUNTRY
-#   --no-access-point  also undo that
-#   --roll-back        only go back to the previous release
-#   --remove           only take myoedge away
+#   --access-point     make the board its own Wi-Fi network, installing first only if myoedge is not there yet;
+#                      see WIFI_NAME, WIFI_PASSWORD and WIFI_COUNTRY
+#   --no-access-point  undo that
+#   --roll-back        go back to the previous release
+#   --remove           take myoedge away
 # None of them changes the rig in /etc/myoedge, or the profiles and logs in /var/lib/myoedge.
 # DESTDIR puts every file under another root, for images and tests. EXTRAS chooses a clone's optional parts.
 set -euo pipefail
@@ -30,9 +31,7 @@ fail() {
 
 # Writes standard input to a file with a mode, so that a power cut leaves the old one or the new one.
 put() {
-    install -D -m "$1" /dev/stdin "$2.part"
-    sync "$2.part"
-    mv -T "$2.part" "$2"
+    install -D -m "$1" /dev/stdin "$2.part" && sync "$2.part" && mv -T "$2.part" "$2"
 }
 
 point() {
@@ -110,8 +109,8 @@ keep_system_files() {
 }
 
 switch_to() {
-    point current "$1"
-    for name in "${!system_files[@]}"; do put 0644 "${system_files[$name]}" <"$prefix/$1/deploy/$name"; done
+    point current "$1" || return
+    for name in "${!system_files[@]}"; do put 0644 "${system_files[$name]}" <"$prefix/$1/deploy/$name" || return; done
     udevadm control --reload
     systemctl daemon-reload
 }
@@ -126,20 +125,37 @@ restarts() {
     done
 }
 
+# Until a release has stayed up, it names the one to fall back to. That survives a lost connection or a power cut.
 take_over() {
     local old="" running=()
+    trap '' HUP
     if [ -d "$prefix/current" ]; then
         old=$(readlink "$prefix/current")
         keep_system_files "$old"
+        put 0644 "$prefix/$1/fall-back-to" <<<"$old"
         for unit in "${units[@]}"; do if systemctl is-active --quiet "$unit"; then running+=("$unit"); fi; done
     fi
-    switch_to "$1"
+    switch_to "$1" || fail "the units could not be installed; free some space, and run this again."
     if ! restarts "${running[@]}"; then
-        switch_to "$old"
-        systemctl restart "${running[@]}" || true
+        fall_back
         return 1
     fi
     [ -z "$old" ] || point previous "$old"
+    rm -f "$prefix/$1/fall-back-to"
+}
+
+is_unproven() { [ -e "$prefix/current/fall-back-to" ]; }
+
+fall_back() {
+    local unproven
+    unproven=$(readlink "$prefix/current")
+    switch_to "$(<"$prefix/$unproven/fall-back-to")"
+    rm "$prefix/$unproven/fall-back-to"
+    # A service that the unproven release has brought down is started again too.
+    for unit in "${units[@]}"; do
+        if systemctl is-failed --quiet "$unit"; then systemctl restart "$unit" || true; fi
+    done
+    systemctl try-restart "${units[@]}" || true
 }
 
 drop_old_releases() {
@@ -163,13 +179,13 @@ wait_for_turn() {
 
 install_all() {
     local fill=fill_from_clone
-    [ "$1" != --access-point ] || check_access_point
     wait_for_turn
+    if is_unproven; then fall_back; fi # The last upgrade was cut off.
     if [ -d "$source/wheels" ]; then
         check_bundle
         fill=fill_from_bundle
     else
-        [ -e "$source/pyproject.toml" ] || fail "run the install.sh of a clone or of a bundle; this one can only roll back or remove."
+        [ -e "$source/pyproject.toml" ] || fail "run the install.sh of a clone or of a bundle; this one cannot upgrade."
         apt-get update -qq
         apt-get install -y -qq python3-venv python3-dev gcc iproute2
     fi
@@ -190,22 +206,32 @@ install_all() {
     echo "Installed. On a new board: edit /etc/myoedge/rig.toml, then run"
     echo "  sudo -u myoedge myoedge doctor /etc/myoedge/rig.toml"
     echo "  sudo systemctl enable --now myoedge myoedge-page"
-    [ "$1" != --access-point ] || add_access_point
-    [ "$1" != --no-access-point ] || remove_access_point
+}
+
+offer_access_point() {
+    check_access_point
+    [ -d "$prefix/current" ] || install_all
+    add_access_point
 }
 
 roll_back() {
-    [ -d "$prefix/previous" ] || fail "there is no previous release."
+    [ -d "$prefix/previous" ] || is_unproven || fail "there is no previous release."
     wait_for_turn
-    take_over "$(readlink "$prefix/previous")" || fail "the previous release did not stay up, so the newer one is back."
-    echo "The previous release is in use. Another --roll-back undoes that."
+    if is_unproven; then
+        fall_back
+    else
+        take_over "$(readlink "$prefix/previous")" || fail "the previous release did not stay up, so the newer one is back."
+    fi
+    echo "The previous release is in use."
 }
 
 [ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "run this with sudo."
 [ "$(getconf LONG_BIT)" = 64 ] || fail "this system is 32-bit; install the 64-bit Raspberry Pi OS."
 umask 022
 case "$#:${1:-}" in
-    0: | 1: | 1:--access-point | 1:--no-access-point) install_all "${1:-}" ;;
+    0: | 1:) install_all ;;
+    1:--access-point) offer_access_point ;;
+    1:--no-access-point) remove_access_point && echo "From its next start, the board is no access point." ;;
     1:--roll-back) roll_back ;;
     1:--remove) remove ;;
     *) fail "give at most one of --access-point, --no-access-point, --roll-back and --remove." ;;

@@ -14,7 +14,7 @@ from myoedge.calibration.page.access import Access, Level
 from myoedge.calibration.page.contact import ContactWatch
 from myoedge.calibration.page.guard import COOKIE, FILES, Guard, Handler, order_of
 from myoedge.calibration.page.pairings import Role
-from myoedge.calibration.page.records import RecordRoutes, check_shown
+from myoedge.calibration.page.records import PATIENCE_S, RecordRoutes, check_shown
 from myoedge.calibration.page.wearer import WearerRoutes, pass_on
 from myoedge.calibration.routine import plan
 from myoedge.calibration.session import Action
@@ -62,7 +62,9 @@ class Routes:
 
     def _start(self, order: schema.Json, given_s: float | None) -> None:
         calibrator = self._calibrator
-        with calibrator.setup.profiles.changing():  # The wearer must not change between the check and the start.
+        with calibrator.setup.profiles.changing(
+            PATIENCE_S
+        ):  # The wearer must not change between the check and the start.
             check_shown(calibrator, order)
             if "unfinished" in order:
                 start = calibrator.prepare_again(str(order["unfinished"]))

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from myoedge.calibration.calibrator import Calibrator
-from myoedge.calibration.routine.judging import bad_channels, power_of
+from myoedge.calibration.routine.judging import NOISY, bad_channels, power_of
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.schema import Json
 from myoedge.edge.recording import Recording
@@ -27,6 +27,7 @@ class ContactWatch:
         self._floors: deque[tuple[float, Array]] = deque()  # Each is a time, and every channel's quiet level then.
 
     def _quiet_uv(self, rate_hz: float) -> Array | None:
+        """Each channel's lowest recent level: without the hum, and with it."""
         now_s = self._calibrator.clock.monotonic()
         while self._floors and now_s - self._floors[0][0] > MEMORY_S:
             self._floors.popleft()
@@ -34,8 +35,10 @@ class ContactWatch:
             emg = np.nan_to_num(self._calibrator.recent_emg(LOOK_S), posinf=0, neginf=0)
             if len(emg) > LOOK_S * rate_hz / 2:
                 power = power_of(Recording(emg, rate_hz))[1]
-                self._floors.append((now_s, np.sqrt(np.percentile(power, QUIET_PERCENTILE, axis=0))))
-        alike = [floor for _, floor in self._floors if len(floor) == len(self._floors[-1][1])]
+                filtered_uv = np.sqrt(np.percentile(power, QUIET_PERCENTILE, axis=0))
+                raw_uv = np.min([part.std(axis=0) for part in np.array_split(emg, round(LOOK_S / MAP_S))], axis=0)
+                self._floors.append((now_s, np.array([filtered_uv, raw_uv])))
+        alike = [floor for _, floor in self._floors if floor.shape == self._floors[-1][1].shape]
         return np.min(alike, axis=0) if alike else None
 
     def signal(self) -> Json:
@@ -47,21 +50,21 @@ class ContactWatch:
         emg = np.nan_to_num(calibrator.recent_emg(MAP_S), posinf=0, neginf=0)
         rms_uv = (emg.mean(axis=0) if facts.envelope else emg.std(axis=0)) if emg.size else np.zeros(0)
         bad = set(status.bad_channels if status else ())
+        bad |= set(calibrator.session.takes.judge.bad if calibrator.session else ())
         loud: set[int] = set()
         if status is None or not rms_uv.any() or any(fault.spoils_recording for fault in status.faults):
             self._floors.clear()
             words = NO_SIGNAL
-        elif calibrator.session and calibrator.session.takes.judge.noise_uv is not None:
-            bad |= set(calibrator.session.takes.judge.bad)  # The routine has seen the arm at rest.
-            words = _words(bad, loud, Fault.ELECTRODES in status.faults)
         elif facts.envelope:
             words = _words(bad, loud, False) if bad else "These sensors smooth their signal, which hides poor contact."
-        elif (quiet_uv := self._quiet_uv(facts.rate_hz)) is None:
+        elif (levels_uv := self._quiet_uv(facts.rate_hz)) is None:
             words = "Listening to the electrodes…"
         else:
+            quiet_uv, raw_uv = levels_uv
+            hums = raw_uv > max(NOISY_UV, NOISY * np.median(raw_uv))  # Hum on all alike is the room's, and is filtered.
             odd = {*bad_channels(quiet_uv).tolist(), *np.flatnonzero(quiet_uv > NOISY_UV).tolist()}
             loud = {n for n in odd - bad if quiet_uv[n] >= min(NOISY_UV, np.median(quiet_uv)) and quiet_uv[n] > 0}
-            bad |= odd
+            bad |= odd | set(np.flatnonzero(hums).tolist())
             words = _words(bad, loud, Fault.ELECTRODES in status.faults)
         levels = rms_uv.astype(float).round(1).tolist()
         return {"grids": facts.grids, "rms_uv": levels, "bad": sorted(bad), "words": words}

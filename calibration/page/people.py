@@ -32,8 +32,8 @@ def _unfinished(routine: Unfinished, recorded: int) -> Json:
         "kind": routine.request.kind,
         "ending": routine.ending,
         "recorded": recorded,
-        "steps": len(routine.titles),
-        "can_go_on": not routine.request.alone,
+        "steps": len(routine.titles) or "?",
+        "can_go_on": routine.can_go_on,
     }
 
 

@@ -27,6 +27,8 @@ from myoedge.edge.model import Thumb, modelfile
 from myoedge.edge.safety import states
 
 MAX_UPLOAD_BYTES = 200_000_000  # a paper-size forest, and no more than a small board can hold
+# A waiting request holds one of the browser's six connections, which a Stop may need, and would take effect late.
+PATIENCE_S = 0.5
 HEAD_BYTES = 512
 STALE = "The wearer or the profile was changed from elsewhere, so nothing was done. Look at the page, and try again."
 NO_WEARER = "No wearer is chosen; choose or add one first."
@@ -59,9 +61,8 @@ def check_shown(calibrator: Calibrator, order: Json) -> None:
     """A page says whom it was showing, so that an old tab cannot act on another wearer. Scripts need not."""
     calibrator.refresh()
     wearer, active = calibrator.standing.wearer, calibrator.standing.active
-    shown = order.pop("shown_wearer", wearer and wearer.code)
-    is_same_wearer = shown is None if wearer is None else isinstance(shown, str) and wearer.owns(shown)
-    if not is_same_wearer or order.pop("shown_profile", active) != active:
+    code = wearer and wearer.code
+    if order.pop("shown_wearer", code) != code or order.pop("shown_profile", active) != active:
         raise InputError(STALE)
 
 
@@ -85,7 +86,7 @@ class RecordRoutes:
 
     def _in_turn(self, order: Json, change: Callable[[], object]) -> Response:
         calibrator, profiles = self._calibrator, self._profiles
-        with profiles.changing():
+        with profiles.changing(PATIENCE_S):
             calibrator.check_idle()
             check_shown(calibrator, order)
             before = profiles.model_stamp()
@@ -106,9 +107,14 @@ class RecordRoutes:
 
     def _asked_for(self, request: Request) -> Wearer:
         """A link names its wearer, so that it stays theirs when another is chosen."""
+        self._profiles.tidy_if_free()
         self._calibrator.refresh()
-        code = request.query_params.get("wearer")
-        return self._profiles.wearers.get(code) if code else self._chosen()
+        return self._wearer(code) if (code := request.query_params.get("wearer")) else self._chosen()
+
+    def _wearer(self, code: str) -> Wearer:
+        """The chosen wearer of a model that was copied by hand may not be stored yet."""
+        chosen = self._calibrator.standing.wearer
+        return chosen if chosen and chosen.code == code else self._profiles.wearers.get(code)
 
     async def tune(self, request: Request) -> Response:
         tune = self._profiles.tune
@@ -138,12 +144,11 @@ class RecordRoutes:
         if order.code is None:
             profiles.wearers.check_free(order.name)
         wearer = Wearer("", order.name) if order.code is None else profiles.wearers.get(order.code)
-        if (chosen := self._calibrator.standing.wearer) and wearer.code and wearer.code == chosen.code:
+        if (chosen := self._calibrator.standing.wearer) and wearer.code == chosen.code:
             return {}
         if profiles.last_of(wearer):  # The socket may still be on the last wearer's arm.
             self._stop_the_hand()
         problem = profiles.choose(wearer)
-        self._calibrator.tell("")
         return {"said": f"Their last profile cannot be used here. {problem}"} if problem else {}
 
     async def choose(self, request: Request) -> Response:
@@ -156,9 +161,10 @@ class RecordRoutes:
 
     def _delete(self, order: _WearerOrder) -> None:
         """The code must be given, so that no empty request can delete anyone."""
-        chosen = self._calibrator.standing.wearer
-        is_chosen = chosen is not None and order.code is not None and chosen.owns(order.code)
-        self._profiles.delete(self._chosen() if is_chosen else self._profiles.wearers.get(order.code or ""))
+        wearer = self._wearer(order.code or "")
+        if self._calibrator.model is not None and wearer == self._calibrator.standing.wearer:
+            self._stop_the_hand()  # Whichever model comes next, someone must then mean it to move the hand.
+        self._profiles.delete(wearer)
 
     async def delete(self, request: Request) -> Response:
         return await self._change(request, lambda order: self._delete(schema.parse(_WearerOrder, order)))
@@ -215,7 +221,7 @@ class RecordRoutes:
 
     async def _download(self, name: str, write: Callable[[IO[bytes]], object]) -> Response:
         def written() -> IO[bytes]:
-            with contextlib.ExitStack() as undo, self._profiles.changing():
+            with contextlib.ExitStack() as undo, self._profiles.changing(PATIENCE_S):
                 write(file := undo.enter_context(self._scratch_file()))
                 undo.pop_all()
                 return file
@@ -231,7 +237,7 @@ class RecordRoutes:
 
     async def back_up(self, request: Request) -> Response:
         wearer = await run_in_threadpool(self._asked_for, request) if "wearer" in request.query_params else None
-        name = f"myoedge-{(wearer.code or 'wearer') if wearer else 'board'}-{self._profiles.calendar.now().time:%F}.tar"
+        name = f"myoedge-{wearer.code if wearer else 'board'}-{self._profiles.calendar.now().time:%F}.tar"
         return await self._download(name, lambda file: backup.write(self._profiles, file, wearer))
 
     async def table(self, request: Request) -> Response:

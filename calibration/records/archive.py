@@ -41,6 +41,7 @@ class Manifest:
     date: str = ""
     active: str | None = None  # the profile that was on the hand
     sha256: dict[str, str] = field(default_factory=dict)  # of every other member
+    notes: list[str] = field(default_factory=list)  # what had to be left out
     format: str = FORMAT
     version: int = VERSION
 

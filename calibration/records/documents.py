@@ -29,5 +29,5 @@ def read(path: Path, newest_version: int) -> Json:
     raise NewerError(f"{path} has format {version}, newer than this myoedge; upgrade myoedge.")
 
 
-def write(path: Path, stored: Json, *, is_synced: bool = True) -> None:
-    write_private(path, json.dumps(stored, indent=1).encode(), is_synced=is_synced)
+def write(path: Path, stored: Json) -> None:
+    write_private(path, json.dumps(stored, indent=1).encode())

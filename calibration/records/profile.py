@@ -10,11 +10,11 @@ from myoedge.calibration.scores import Scores
 from myoedge.edge.common import schema
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.schema import Json
-from myoedge.edge.model import Model, Thumb, modelfile
+from myoedge.edge.model import WEARER_CODE, Model, Thumb, modelfile
 from myoedge.edge.model.lock import OFF
 
 VERSION = 1
-CODE = re.compile(r"[0-9a-f]{8}")  # A wearer is filed under a random code, so that names never become paths.
+CODE = WEARER_CODE  # A wearer is filed under a random code, so that names never become paths.
 IDENTITY = re.compile(rf"{CODE.pattern}-[0-9]{{4,9}}")  # This is the code and a running number.
 DOCUMENT = "profile.json"
 MODEL = "model.myo"

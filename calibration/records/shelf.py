@@ -20,7 +20,7 @@ from myoedge.calibration.records.profile import (
 )
 from myoedge.edge.common.dates import Calendar
 from myoedge.edge.common.errors import InputError, reason
-from myoedge.edge.common.files import PRIVATE_FOLDER, atomic_folder, locked, private_file, sync_folder
+from myoedge.edge.common.files import PRIVATE_FOLDER, BusyError, atomic_folder, locked, private_file, sync_folder
 from myoedge.edge.common.schema import Json
 from myoedge.edge.model import Model, modelfile
 from myoedge.edge.recording import Recording, recordingfile
@@ -43,17 +43,20 @@ class Shelf:
         self._is_held = False
 
     @contextlib.contextmanager
-    def changing(self) -> Iterator[None]:
-        """Keeps other processes and threads out. It may be nested."""
-        with self._turn, contextlib.ExitStack() as stack:
+    def changing(self, patience_s: float | None = None) -> Iterator[None]:
+        """Keeps other processes and threads out, and may be nested. Raises BusyError if its patience runs out."""
+        if not self._turn.acquire(timeout=-1 if patience_s is None else patience_s):
+            raise BusyError
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._turn.release)
             if not self._is_held:
-                stack.enter_context(locked(self.folder / LOCK))
+                stack.enter_context(locked(self.folder / LOCK, patience_s))
                 self._is_held = True
                 stack.callback(setattr, self, "_is_held", False)
-                self._sweep()
+                self._tidy()
             yield
 
-    def _sweep(self) -> None:
+    def _tidy(self) -> None:
         """Only the lock's holder makes these folders, so whoever left one has died."""
         for stale in filter(Path.is_dir, self.folder.glob(".*.part")):
             shutil.rmtree(stale, ignore_errors=True)

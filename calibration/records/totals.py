@@ -1,6 +1,6 @@
 """Each wearer's dated rows: their days of use, their rounds of practice and their own touch-ups."""
 
-import dataclasses
+import contextlib
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +8,8 @@ from typing import Any
 
 from myoedge.calibration.records.wearers import Wearer
 from myoedge.edge.common.dates import Calendar
-from myoedge.edge.common.ledger import Ledger, R, Row, joined
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.ledger import Ledger, R, Row
 from myoedge.edge.common.text import csv_text
 from myoedge.edge.wearer.usage import Day
 
@@ -54,27 +55,30 @@ class Totals:
             for path in sorted(self._folder.glob(f"*.{name}.json")):
                 yield name, Ledger(path, kind, self._calendar)
 
-    def forget(self, wearer: Wearer) -> None:
-        self.usage.forget(wearer.code)  # The loop may be about to write its first row.
+    def codes(self) -> set[str]:
+        found: set[str] = set()
         for _, ledger in self.of_every_rig():
-            ledger.change(lambda rows: [row for row in rows if not wearer.owns(row.wearer)])
+            with contextlib.suppress(InputError):
+                found |= {row.wearer for row in ledger.read()}
+        return found
 
-    def hand_over(self, old: Wearer, new: Wearer) -> None:
-        def moved(rows: list[Row]) -> list[Row]:
-            return [dataclasses.replace(row, wearer=new.code) if old.owns(row.wearer) else row for row in rows]
+    def forget(self, code: str) -> None:
+        # The loop may be about to write its first row, so its ledger is told even if it has no file yet.
+        for ledger in (self.usage, *(other for _, other in self.of_every_rig())):
+            ledger.forget(code)
 
+    def hand_over(self, old_code: str, new_code: str) -> None:
         for _, ledger in self.of_every_rig():
-            ledger.change(moved)
+            ledger.hand_over(old_code, new_code)
 
     def fix_dates(self) -> None:
         """Call once the date is known. The rows since the board was switched on are then stored with true dates."""
         for _, ledger in self.of_every_rig():
-            ledger.change(list)
+            ledger.store_dates()
 
 
 def rows_of(wearer: Wearer, ledger: Ledger[R]) -> list[R]:
-    own = (dataclasses.replace(row, wearer=wearer.code) for row in ledger.read() if wearer.owns(row.wearer))
-    return joined(own)
+    return [row for row in ledger.read() if row.wearer == wearer.code]
 
 
 def _csv(wearer: Wearer, columns: Sequence[str], rows: Sequence[tuple[Row, Sequence[float]]]) -> str:

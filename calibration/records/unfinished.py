@@ -13,8 +13,8 @@ from myoedge.calibration.records.shelf import Shelf
 from myoedge.calibration.records.wearers import FOLDER, Wearers
 from myoedge.calibration.routine.plan import RoutineRequest, Step, StepKind
 from myoedge.edge.common import schema
-from myoedge.edge.common.errors import InputError
-from myoedge.edge.common.files import private_file
+from myoedge.edge.common.errors import InputError, PlainError
+from myoedge.edge.common.files import make_private_folder, private_file
 from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.edge.recording import Recording, recordingfile
 
@@ -24,6 +24,10 @@ DOCUMENT = "routine.json"
 MAXIMUM = "maximum.npz"  # It lies outside `recordings`, since no decoder is trained on it.
 KEPT = 5  # of each wearer's routines with a clinician, and as many of their own touch-ups
 CUT_OFF = "It was cut off, perhaps by a restart."
+
+
+class DeletedError(PlainError):
+    """Another process has deleted the wearer during their routine."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,15 @@ class Unfinished:
         except ValueError as error:
             raise documents.damaged(folder / DOCUMENT, error) from error
 
+    @classmethod
+    def damaged(cls, identity: str) -> "Unfinished":
+        """Its recordings can still be studied."""
+        return cls(identity, "?", RoutineRequest(), StreamFacts(0, 0.0), (), [], ending="Its notes are damaged.")
+
+    @property
+    def can_go_on(self) -> bool:
+        return bool(self.titles) and not self.request.alone
+
     def to_json(self) -> schema.Json:
         stored = {"version": VERSION} | dataclasses.asdict(self)
         stored["request"] = {key: value for key, value in vars(self.request).items() if not key.startswith("wearer")}
@@ -55,7 +68,7 @@ class Unfinished:
 
 
 class UnfinishedRoutines:
-    """They lie in their wearer's folder. A running routine writes here with no lock and no wait for the disk."""
+    """They lie in their wearer's folder. A routine writes its steps here with no lock and no wait for the disk."""
 
     def __init__(self, shelf: Shelf, wearers: Wearers) -> None:
         self._shelf = shelf
@@ -80,8 +93,10 @@ class UnfinishedRoutines:
     def all(self, code: str | None = None) -> list[Unfinished]:
         found = []
         for identity in self.identities(code):
-            with contextlib.suppress(InputError):
+            try:
                 found.append(self.get(identity))
+            except InputError:
+                found.append(Unfinished.damaged(identity))
         return found
 
     def steps_in(self, identity: str) -> int:
@@ -95,7 +110,12 @@ class UnfinishedRoutines:
         return folder / MAXIMUM if step.kind == StepKind.MAXIMUM else step_path(folder, number + 1)
 
     def store(self, routine: Unfinished) -> None:
-        documents.write(self.folder_of(routine.id) / DOCUMENT, routine.to_json(), is_synced=False)
+        if self._wearers.find(code_of(routine.id)) is None:  # Their folder must not come back.
+            raise DeletedError("This wearer has been deleted, so nothing more is recorded. Cancel the routine.")
+        with contextlib.suppress(InputError):
+            if self.get(routine.id).to_json() == routine.to_json():
+                return
+        documents.write(self.folder_of(routine.id) / DOCUMENT, routine.to_json())
 
     def store_step(self, routine: Unfinished, number: int, step: Step, recording: Recording) -> Recording:
         """Returns the recording as it lies on disk, which spares memory."""
@@ -106,6 +126,11 @@ class UnfinishedRoutines:
 
     def step(self, identity: str, number: int, step: Step) -> Recording:
         return recordingfile.load(self._step_path(identity, number, step))
+
+    def take_over(self, folder: Path, code: str) -> None:
+        """Move another wearer's routine, or a backup's, to this wearer."""
+        make_private_folder((own := self.folder_of(self.next_identity(code))).parent)
+        folder.rename(own)
 
     def remove(self, identity: str) -> None:
         shutil.rmtree(self.folder_of(identity), ignore_errors=True)

@@ -43,10 +43,6 @@ class Wearer:
             raise documents.damaged(folder / DOCUMENT, error) from error
         return wearer
 
-    def owns(self, row_code: str) -> bool:
-        """The loop counts under no code while it runs a model that is no profile."""
-        return row_code == self.code or (self.is_unnamed and not row_code)
-
     def to_json(self) -> schema.Json:
         return {"version": VERSION} | dataclasses.asdict(self)
 
@@ -103,8 +99,8 @@ class Wearers:
         check_name(name)
         return self.named(name) or Wearer("", name)
 
-    def free_name(self, name: str) -> str:
-        taken = {_folded(wearer.name) for wearer in self.all()}
+    def free_name(self, name: str, among: list[Wearer] | None = None) -> str:
+        taken = {_folded(wearer.name) for wearer in (self.all() if among is None else among)}
         numbered = (f"{name[: MAX_NAME - 8]} ({number})" for number in itertools.count(2))
         return next(one for one in itertools.chain([name], numbered) if _folded(one) not in taken)
 
@@ -115,6 +111,8 @@ class Wearers:
 
     def kept(self, wearer: Wearer) -> Wearer:
         """The wearer as they are stored now. A new one is stored first."""
+        if found := self.find(wearer.code):  # A wearer's own touch-up must not wait for a backup.
+            return found
         with self._shelf.changing():
             if found := self.find(wearer.code) if wearer.code else self.named(wearer.name):
                 return found

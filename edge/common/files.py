@@ -7,11 +7,12 @@ import os
 import secrets
 import shutil
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common.errors import InputError, PlainError, reason
 
 PRIVATE_FILE = 0o600
 PRIVATE_FOLDER = 0o700
@@ -22,6 +23,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+class BusyError(PlainError):
+    """Someone else has held a lock for longer than the caller could wait."""
+
+    def __init__(self) -> None:
+        super().__init__("The board is busy with a backup or another change, so nothing was done. Try again shortly.")
 
 
 def _scratch(path: Path) -> Path:
@@ -116,13 +124,27 @@ def private_file(path: Path, *, is_synced: bool = True) -> Iterator[BinaryIO]:
         yield file
 
 
-def write_private(path: Path, data: bytes, *, is_synced: bool = True) -> None:
-    with private_file(path, is_synced=is_synced) as file:
+def write_private(path: Path, data: bytes) -> None:
+    with private_file(path) as file:
         file.write(data)
 
 
+def _lock(descriptor: int, patience_s: float | None) -> None:
+    if sys.platform == "win32":  # No loop or page runs there.
+        return None
+    import fcntl
+
+    end_s = time.monotonic() + (patience_s or 0)
+    while True:
+        with contextlib.suppress(BlockingIOError):
+            return fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if patience_s is None else fcntl.LOCK_NB))
+        if time.monotonic() >= end_s:
+            raise BusyError
+        time.sleep(0.01)
+
+
 @contextlib.contextmanager
-def locked(path: Path) -> Iterator[None]:
+def locked(path: Path, patience_s: float | None = None) -> Iterator[None]:
     """Wait until no other process or thread holds this lock file. A process that dies lets go of it."""
     with contextlib.ExitStack() as stack:
         try:
@@ -131,10 +153,7 @@ def locked(path: Path) -> Iterator[None]:
             stack.callback(os.close, descriptor := os.open(path, flags, PRIVATE_FILE))
             if os.fstat(descriptor).st_nlink == 1:  # Root must not give away another file that was linked here.
                 _give_to_owner_of(path.parent, descriptor)
-            if sys.platform != "win32":  # No loop or page runs there.
-                import fcntl
-
-                fcntl.flock(descriptor, fcntl.LOCK_EX)
+            _lock(descriptor, patience_s)
         except OSError as error:
             raise _unwritable(path, error) from error
         yield

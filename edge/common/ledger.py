@@ -3,10 +3,12 @@
 import contextlib
 import dataclasses
 import datetime
+import glob
 import json
+import re
 import secrets
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Generic, Self, TypeVar
 
@@ -20,8 +22,8 @@ KEPT_DAYS = 90  # These are days on which the wearer has a row, however far apar
 MAX_ROWS = 2000  # of one wearer, in case the date never changes
 MAX_BYTES = 64_000_000
 MAX_ROW_BYTES = 2000
-MAX_NUMBER = 1e12
-FORGETTING_S = 180  # The loop may still hold a minute's counts of a wearer who has just been deleted.
+MAX_NUMBER = 1e9
+STRAGGLING_S = 180  # The loop has stored its last counts of a wearer within this time.
 
 
 @dataclasses.dataclass
@@ -29,7 +31,7 @@ class Row:
     """What every row has."""
 
     date: str  # as in 2026-03-01
-    wearer: str  # their code in the profiles; empty for a model that is no profile
+    wearer: str  # their code in the profiles; earlier releases left it empty for a model that was no profile
     _: dataclasses.KW_ONLY
     # While the date is only the board's guess, these two say when the row began.
     boot: str = ""
@@ -51,12 +53,24 @@ class _NewerError(InputError):
     """The file is of a later format, and must be left alone."""
 
 
-def _dated(row: R, now: Now) -> R:
-    """A date that has become known also tells the dates since the board was switched on."""
-    if now.is_guess or row.boot != now.boot or not 0 <= row.uptime_s <= now.uptime_s:
-        return row
-    began = now.time - datetime.timedelta(seconds=now.uptime_s - row.uptime_s)
-    return dataclasses.replace(row, date=began.date().isoformat(), boot="", uptime_s=0)
+@dataclasses.dataclass
+class _Content:
+    """What a ledger's file holds besides its rows."""
+
+    booted: dict[str, str] = dataclasses.field(default_factory=dict)  # the true time of a boot that began with a guess
+    # The loop may still hold a minute's counts of a wearer who has just been deleted, or joined to another.
+    # Each has the uptime at which that happened, and the code that they have now, if any.
+    moved: dict[str, tuple[float, str | None]] = dataclasses.field(default_factory=dict)
+
+    def dated(self, row: R, now: Now) -> R:
+        """A date that has become known also tells the dates since the board was switched on."""
+        if row.boot == now.boot and not now.is_guess:
+            began = now.time - datetime.timedelta(seconds=now.uptime_s)
+            self.booted[row.boot] = began.replace(tzinfo=None).isoformat(timespec="seconds")
+        if row.boot not in self.booted:
+            return row
+        began = datetime.datetime.fromisoformat(self.booted[row.boot]) + datetime.timedelta(seconds=row.uptime_s)
+        return dataclasses.replace(row, date=began.date().isoformat(), boot="", uptime_s=0)
 
 
 def joined(rows: Iterable[R]) -> list[R]:
@@ -65,6 +79,12 @@ def joined(rows: Iterable[R]) -> list[R]:
         slot = number if row.slot is None else row.slot
         found[slot] = found[slot].joined(row) if slot in found else row
     return list(found.values())
+
+
+def _moved(rows: Iterable[R], codes: dict[str, str | None]) -> list[R]:
+    """None drops a wearer's rows."""
+    moved = ((row, codes.get(row.wearer, row.wearer)) for row in rows)
+    return [dataclasses.replace(row, wearer=code) for row, code in moved if code is not None]
 
 
 def _bounded(rows: list[R]) -> list[R]:
@@ -108,22 +128,20 @@ class Ledger(Generic[R]):
         self.kind = kind
         self.calendar = calendar or Calendar(path.parent)
 
-    def _load(self) -> tuple[list[R], dict[str, float]]:
-        """The rows, and when each wearer was deleted who has just been."""
+    def _load(self) -> tuple[list[R], _Content]:
         if not self.path.exists():
-            return [], {}
+            return [], _Content()
         text = read_text(self.path, MAX_BYTES)
         try:
             stored: Any = json.loads(text)
             if (version := stored["version"]) <= VERSION:
-                now = self.calendar.now()
-                rows = joined(_dated(parse_row(self.kind, row), now) for row in stored["rows"])
-                return rows, schema.parse(dict[str, float], stored.get("deleted", {}))
-        except (ValueError, TypeError, KeyError, RecursionError) as error:
+                now, content = self.calendar.now(), schema.parse(_Content, stored, ignore_unknown=True)
+                return joined(content.dated(parse_row(self.kind, row), now) for row in stored["rows"]), content
+        except (ValueError, TypeError, KeyError, RecursionError, OverflowError) as error:
             raise InputError(f"{self.path} is damaged ({reason(error)}); it will be set aside.") from error
         raise _NewerError(f"{self.path} has format {version}, newer than this myoedge; upgrade myoedge.")
 
-    def _load_to_change(self) -> tuple[list[R], dict[str, float]]:
+    def _load_to_change(self) -> tuple[list[R], _Content]:
         """A damaged file is set aside, so that it is neither lost nor in the way."""
         try:
             return self._load()
@@ -132,7 +150,7 @@ class Ledger(Generic[R]):
         except InputError:
             with contextlib.suppress(OSError):
                 self.path.rename(self.path.with_suffix(f".damaged-{secrets.token_hex(2)}"))
-            return [], {}
+            return [], _Content()
 
     def read(self) -> list[R]:
         """In the order in which they began."""
@@ -144,29 +162,44 @@ class Ledger(Generic[R]):
         boot, uptime_s = (now.boot, int(now.uptime_s)) if now.is_guess else ("", 0)
         return dataclasses.replace(row, date=now.time.date().isoformat(), boot=boot, uptime_s=uptime_s)
 
-    def _edit(self, edit: Callable[[list[R], dict[str, float]], list[R]]) -> None:
+    def _edit(self, edit: Callable[[list[R], _Content], list[R]]) -> int:
+        """Returns how many rows were over the bounds."""
         with locked(self.path.with_suffix(".lock")):
-            rows, deleted = self._load_to_change()
+            rows, content = self._load_to_change()
             now_s = self.calendar.host.uptime_s()
-            deleted = {wearer: at_s for wearer, at_s in deleted.items() if 0 <= now_s - at_s < FORGETTING_S}
-            rows = _bounded(joined(edit(rows, deleted)))
-            stored = {"version": VERSION, "rows": list(map(as_json, rows)), "deleted": deleted}
+            content.moved = {code: move for code, move in content.moved.items() if 0 <= now_s - move[0] < STRAGGLING_S}
+            kept = _bounded(rows := joined(edit(rows, content)))
+            content.booted = dict(list(content.booted.items())[-MAX_ROWS:])
+            stored = {"version": VERSION, "rows": list(map(as_json, kept))} | vars(content)
             write_private(self.path, json.dumps(stored).encode())
+            return len(rows) - len(kept)
 
     def add(self, *new: R) -> None:
-        self._edit(lambda rows, deleted: rows + [row for row in new if row.wearer not in deleted])
+        self._edit(lambda rows, content: rows + _moved(new, {code: to for code, (_, to) in content.moved.items()}))
 
-    def change(self, change: Callable[[list[R]], list[R]]) -> None:
-        def edit(rows: list[R], deleted: dict[str, float]) -> list[R]:
-            for row in (rows := change(rows)):
-                deleted.pop(row.wearer, None)
-            return rows
+    def merge(self, incoming: Sequence[R], combine: Callable[[list[R], list[R]], list[R]]) -> int:
+        """`combine` gets this ledger's rows, and the incoming ones with whatever dates it knows for them."""
+
+        def edit(rows: list[R], content: _Content) -> list[R]:
+            for row in incoming:
+                content.moved.pop(row.wearer, None)
+            now = self.calendar.now()
+            return combine(rows, joined(content.dated(row, now) for row in incoming))
+
+        return self._edit(edit)
+
+    def store_dates(self) -> None:
+        self._edit(lambda rows, _: rows)
+
+    def hand_over(self, old: str, new: str | None) -> None:
+        def edit(rows: list[R], content: _Content) -> list[R]:
+            content.moved[old] = self.calendar.host.uptime_s(), new
+            return _moved(rows, {old: new})
 
         self._edit(edit)
 
     def forget(self, wearer: str) -> None:
-        def edit(rows: list[R], deleted: dict[str, float]) -> list[R]:
-            deleted[wearer] = self.calendar.host.uptime_s()
-            return [row for row in rows if row.wearer != wearer]
-
-        self._edit(edit)
+        self.hand_over(wearer, None)
+        row = re.compile(rf'\{{[^{{}}]*"{re.escape(wearer)}"[^{{}}]*(\{{[^{{}}]*\}}?)?\}}?')
+        for path in self.path.parent.glob(f"{glob.escape(self.path.stem)}.damaged-*"):
+            write_private(path, row.sub("", read_text(path, MAX_BYTES)).encode())

@@ -170,6 +170,10 @@ class Loop:
         self.intake.use(prepared.model, prepared.pipeline)
         self._load_problem = prepared.problem
 
+    def _drop_anothers_news(self, prepared: PreparedModel) -> None:
+        if len({model and model.wearer_code for model in (self.intake.model, prepared.model)}) > 1:
+            self._news = ""
+
     def _holds(self, ruling: Ruling) -> tuple[Fault, ...]:
         """Take on a new model, if one is waiting. Returns why the wearer may not have the hand in this tick."""
         # The outputs may jump after either change, so the wearer takes over again from rest.
@@ -178,6 +182,7 @@ class Loop:
             # While the hand is active, this tick's fault must hold it first.
             if self.controller.gate.state != State.ACTIVE and (prepared := self._swap.take()):
                 self._models += 1
+                self._drop_anothers_news(prepared)
                 self._use(prepared)
             return (Fault.MODEL_CHANGE,)
         if self.owner.is_locked:

@@ -1,6 +1,7 @@
 """A decoder as data: what it reads, the stages that it runs, and what its outputs mean."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
@@ -34,6 +35,9 @@ MAX_GAIN = 4.0  # more would turn noise into full speed
 
 def is_same_rate(first_hz: float, second_hz: float) -> bool:
     return math.isclose(first_hz, second_hz, rel_tol=RATE_TOLERANCE)
+
+
+WEARER_CODE = re.compile(r"[0-9a-f]{8}")
 
 
 class Target(StrEnum):
@@ -168,6 +172,7 @@ class Model:
     conventions: Conventions = field(default_factory=Conventions)
     lock: str = ""  # the signal with which the wearer locks the hand; empty for none
     origin: str = "the model"  # for messages; not stored
+    digest: str = ""  # of what its file computes, whatever its settings
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -185,8 +190,9 @@ class Model:
 
     @property
     def wearer_code(self) -> str:
-        """Whose profile it is; empty if it is none."""
-        return str(self.info.get("profile", "")).partition("-")[0]
+        """Whose profile it is. A file that is no profile has a code from its content, so that two never share one."""
+        code = str(self.info.get("profile", "")).partition("-")[0]
+        return code if WEARER_CODE.fullmatch(code) else self.digest[:8]
 
     @property
     def wraps(self) -> bool:

@@ -149,6 +149,8 @@ def _read(archive: zipfile.ZipFile, max_bytes: int) -> Model:
     if hashlib.sha256(text).hexdigest().encode() != _bytes(archive, MANIFEST_SUM):
         raise ValueError("its manifest does not match its checksum")
     model = _model(manifest)
+    arrays = {name: value for name, value in manifest["sha256"].items() if name.endswith((".npy", "/graph"))}
+    model.digest = hashlib.sha256(json.dumps([manifest["signal"], arrays], sort_keys=True).encode()).hexdigest()
     stages = {f"stages/{stage.name}": stage for stage in model.stages}
     for name, expected_sum in manifest["sha256"].items():
         folder, _, key = name.rpartition("/")

@@ -226,7 +226,7 @@ class Gate:
         fingers = zip(target, measured, strict=True)
         return tuple(clip(aim, seen - unseen - one_tick, seen + unseen) for aim, seen in fingers)
 
-    def _joints(self, target: Pose, measured: Pose, feedback: Feedback, is_weighed: bool = False) -> list[Joint]:
+    def _joints(self, target: Pose, measured: Pose, feedback: Feedback, is_weighed: bool) -> list[Joint]:
         limits = self.limits
         low = self._open_ends(feedback) if self.state == State.OPENING else limits.low
         fields = zip(target, self.grip, measured, feedback.load, feedback.blocked, low, limits.high, strict=True)

@@ -38,7 +38,7 @@ class Joint(NamedTuple):
     low: float
     high: float
     limits: Limits
-    unwinding: float = 0.0  # By so many times its speed more, an opening target gives up its lead.
+    unwinding: float  # By so many times its speed more, an opening target gives up its lead.
 
     @property
     def touch_load(self) -> float:

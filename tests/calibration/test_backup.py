@@ -1,5 +1,6 @@
 """Moving records between boards."""
 
+import datetime
 import io
 import json
 import shutil
@@ -14,7 +15,8 @@ from myoedge.calibration.records import archive
 from myoedge.calibration.records.wearers import Wearer
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import modelfile
-from tests.support import spoil
+from myoedge.edge.wearer.usage import Day
+from tests.support import dates, spoil
 from tests.support.board import Board, model
 
 
@@ -123,7 +125,7 @@ def test_a_model_that_was_copied_by_hand_is_backed_up_with_its_totals(old, new):
     old.count("", 60)
     restore(new, backed_up(old))
     assert new.mark == 7 and [
-        day.grasps for day in new.profiles.totals.usage.read() if new.wearer.owns(day.wearer)
+        day.grasps for day in new.profiles.totals.usage.read() if day.wearer == new.wearer.code
     ] == [60]
 
 
@@ -210,3 +212,31 @@ def test_any_spoilt_record_in_a_backup_is_refused_or_leaves_a_board_that_works(t
     except InputError:
         assert not board.profiles.history()
     assert all(board.profiles.model(profile.id) for profile in board.profiles.history()) and board.fit("Anna", 6)
+
+
+def test_a_restore_neither_pushes_out_nor_doubles_what_was_counted_under_a_guessed_date(old, new):
+    code, usage = old.wearer.code, new.profiles.totals.usage
+    old.profiles.totals.usage.add(
+        *(Day(str(datetime.date(2026, 6, 1) + datetime.timedelta(n)), code) for n in range(90))
+    )
+    new.profiles.calendar.host = host = dates.Board("2026-02-01", is_online=False)
+    new.profiles.wearers.store(old.wearer)
+    usage.add(own := usage.stamped(Day("", code, 100, grasps=50)))
+    assert "not kept" in restore(new, backed_up(old)).words and own in usage.read()
+    data = backed_up(new)
+    new.profiles.calendar.learn(dates.epoch_s("2026-10-01"), 0)
+    new.profiles.totals.fix_dates()
+    for _ in range(2):
+        assert restore(new, data).rows == 0 and usage.read()[-1].grasps == 50
+        host.switch_on()
+
+
+def test_a_restore_mends_a_recording_and_takes_no_number_that_would_be_the_last(old, new):
+    data, identity = backed_up(old), old.profiles.identities()[0]
+    (old.profiles.path(identity) / "recordings/step-01.npz").write_bytes(b"junk")
+    assert "is the backup's now" in restore(old, data).words and old.profiles.recordings(identity)
+    copy = backup.copy_of(old.profiles, identity)
+    archive.write(
+        file := io.BytesIO(), {name.replace("-0001/", "-999999999/"): one for name, one in copy.items()}, None
+    )
+    assert restore(new, file.getvalue()).added == [identity] and new.fit("Carla", 3)

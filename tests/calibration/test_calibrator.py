@@ -16,10 +16,13 @@ from myoedge.calibration.routine.plan import Choices
 from myoedge.calibration.session import Action
 from myoedge.calibration.standing import Standing
 from myoedge.edge.common.errors import DeviceError, InputError
+from myoedge.edge.model import modelfile
 from myoedge.edge.safety.states import Request, Source
 from myoedge.training.data.dataset import select
-from tests.support.fastclinic import Clinic
+from tests.support.fastclinic import Clinic, LiveClinic
+from tests.support.live import until
 from tests.support.ring import ring_recording
+from tests.support.virtual import level_model
 
 
 @pytest.fixture
@@ -302,6 +305,10 @@ def test_contact_is_judged_only_with_a_signal_and_a_noisy_electrode_is_marked(cl
     muscle.emg = lambda count: clean(count) + (np.arange(32) == 5) * rng.normal(0, 300, (count, 1)).astype(np.float32)
     bad, words = after(8)
     assert bad == [5] and "poor contact: clean" in words
+    muscle.emg = lambda count: (
+        clean(count) + (np.arange(32) == 9) * np.float32(420 * np.sin(np.arange(count) * np.pi / 10))[:, None]
+    )
+    assert after(8)[0] == [9]
     clinic.bench.amplifier_wire.unplugged = True
     assert "no usable signal" in after(1)[1]
 
@@ -311,3 +318,27 @@ def test_a_change_of_wearer_reaches_a_loop_that_was_out_of_reach(clinic):
     clinic.calibrator.setup.profiles.choose(Wearer("", "B"))
     clinic.calibrator.changed()
     assert clinic.bench.run(0.5).loop.intake.model is None
+
+
+def test_a_model_that_a_terminal_puts_on_the_hand_is_neither_scored_nor_given_the_last_wearers_news(clinic, fitting_):
+    calibrator, worn = clinic.calibrator, []
+    session = begin(clinic, touch_up=True)
+    session.feed = lambda _, one: worn.append(one is not None)
+    clinic.bench.run(0.1)
+    calibrator.tell("The touch-up was better.")
+    calibrator.setup.profiles.accept(Wearer("", "B"), fitting_, "calibration")
+    calibrator.reload()
+    assert not clinic.bench.run(0.3).status.news and (worn[0], worn[-1]) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("words", "is_stopped"), [("--add d.myo", False), ("--add d.myo --wearer B", True), ("--delete A --yes", True)]
+)
+def test_a_command_that_takes_the_hand_from_its_wearer_stops_it(tmp_path, cli, words, is_stopped):
+    with LiveClinic(tmp_path) as clinic:
+        modelfile.save(level_model(32, 1000.0), tmp_path / "d.myo")
+        cli("profiles", "rig.toml", "--add", "d.myo", "--wearer", "A")
+        models = until(lambda: clinic.bench.loop.intake.model and clinic.bench.status.models)
+        cli("profiles", "rig.toml", *words.split())
+        until(lambda: clinic.bench.status.models > models)
+        assert bool(clinic.bench.status.stop) == is_stopped

@@ -117,8 +117,20 @@ def test_only_the_newest_are_kept_and_they_go_with_their_wearer(board, monkeypat
 def test_a_desktop_model_that_is_touched_up_by_name_becomes_that_wearers(board):
     wearer = person(GRIDS)
     modelfile.save(clinic.fitted(begin(board), wearer).model, board.model_path)
-    board.count("", 60)
+    board.count(board.wearer.code, 60)
     clinic.fitted(begin(board, wearer="A", touch_up=True), wearer).accept()
     board.profiles.roll_back()
     assert board.wearer.name == "A" and "mix_up" not in board.profiles.active_model().info
     assert board.profiles.totals.usage.read()[0].wearer == board.wearer.code
+
+
+def test_a_routine_with_damaged_notes_is_listed_and_one_whose_wearer_is_deleted_stores_nothing(board):
+    session, rest = begin(board, wearer="A"), person(GRIDS).perform(lambda _: [0, 0, 0], 5000).emg
+    session.feed(rest)
+    next(board.profiles.folder.rglob("routine.json")).write_text("")
+    assert [one.can_go_on for one in board.profiles.unfinished.all()] == [False]
+    board.profiles.delete(session.wearer)
+    session.feed(rest)
+    assert "has been deleted" in session.message
+    session.end("It was cancelled.")
+    assert not board.profiles.wearers.all()

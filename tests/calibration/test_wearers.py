@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -45,6 +46,7 @@ def start(board, **choices):
 
 
 def grasps(board):
+    board.profiles.tidy_if_free()
     return [day.grasps for day in rows_of(board.wearer, board.profiles.totals.usage)]
 
 
@@ -103,8 +105,29 @@ def test_a_desktop_model_keeps_its_totals_and_is_not_filed_under_the_next_wearer
     board.profiles.choose(unnamed)
     board.profiles.rename(board.wearer, "C")
     assert (board.mark, board.wearer.name, grasps(board)) == (7, "C", [60])
-    modelfile.save(model(8), board.model_path)
-    assert board.wearer.is_unnamed and grasps(board) == []
+
+
+def test_each_model_that_is_copied_by_hand_has_its_own_wearer_who_can_join_a_known_one(board):
+    own = board.fit("A", 3)
+    for mark in (6, 7, 8):
+        modelfile.save(model(mark), board.model_path)
+        board.count(board.profiles.active_model().wearer_code, mark)
+        if mark > 6:
+            board.profiles.tune("speed", 0.5)
+            assert grasps(board) == [mark] and len(board.profiles.history(board.wearer.code)) == 1
+    unnamed = board.wearer
+    board.profiles.rename(unnamed, "a")
+    board.count(unnamed.code, 1)  # The loop's last minute comes late.
+    assert (board.wearer.name, board.mark, board.profiles.active_model().speed, grasps(board)) == ("A", 8, 0.5, [9])
+    assert len(board.profiles.wearers.all()) == 3 and board.profiles.roll_back() == own
+
+
+def test_an_earlier_releases_totals_without_a_code_go_to_no_one_who_comes_later(board):
+    board.fit("A", 3)
+    board.count("", 60)
+    assert grasps(board) == [] and [one.is_unnamed for one in board.profiles.wearers.all()] == [False, True]
+    modelfile.save(model(7), board.model_path)
+    assert grasps(board) == []
 
 
 def test_totals_that_an_earlier_release_hid_at_a_slider_move_are_shown_again(board):
@@ -132,11 +155,13 @@ def test_a_deleted_wearer_leaves_nothing_and_takes_nothing_of_anothers(board, cl
     codes = {one: board.fit(one, mark)[:8] for one, mark in (("Berta", 4), ("Anna", 3))}
     for code in codes.values():
         board.count(code, 5)
+    shutil.copy(board.profiles.totals.usage.path, aside := board.profiles.folder / "rig.toml.usage.damaged-0000")
     assert "--yes" in cli.refused("profiles", board.rig, "--delete", name)
     (kept,) = cli.json("profiles", board.rig, "--delete", name, "--yes")["wearers"]
     assert board.mark == left and (left or board.wearer is None)
     assert not any(codes[name] in path or name.encode() in data for path, data in board.files().items())
     assert {row.wearer for _, one in board.profiles.totals.of_every_rig() for row in one.read()} == {kept["code"]}
+    assert [code in aside.read_text() for code in (codes[name], kept["code"])] == [False, True]
     if left is None:
         assert "No profile" in cli.refused("profiles", board.rig, "--roll-back")
 

@@ -134,7 +134,8 @@ def test_a_bundle_needs_no_network_offers_an_access_point_and_gives_way_if_it_do
     assert len(wifi.password) >= 12 and wifi.password not in board.calls and connection.stat().st_mode & 0o077 == 0
     assert all(line in connection.read_text() for line in ("mode=ap", "key-mgmt=wpa-psk", "method=shared"))
     assert "--host 0.0.0.0" in (root / "etc/myoedge/page.conf").read_text()
-    assert not board.install(bundle, "--access-point") and service.access_point() == wifi
+    assert not board.install(bundle) and not board.install(root / "opt/myoedge/current", "--access-point")
+    assert service.access_point() == wifi and "restart" not in board.calls
 
     (tmp_path / "good").write_text(good := board.release())
     unit = root / "etc/systemd/system/myoedge.service"
@@ -142,8 +143,13 @@ def test_a_bundle_needs_no_network_offers_an_access_point_and_gives_way_if_it_do
         file.write("# the good release's\n")
     assert "previous one is back" in board.install(bundle) and board.release() == good != board.release("previous")
     assert "the good release's" in unit.read_text() and len(list(root.glob("opt/myoedge/release-*"))) == 2
-    (tmp_path / "good").unlink()
-    assert not board.install(bundle, "--no-access-point") and not connection.exists()
+    (power_cut := tmp_path / "bin/sleep").write_text("#!/bin/sh\nkill -KILL $PPID\n")
+    power_cut.chmod(0o755)
+    board.install(bundle)
+    assert board.release() != good
+    power_cut.unlink()
+    assert "previous one is back" in board.install(bundle) and board.release() == good
+    assert not board.install(root / "opt/myoedge/current", "--no-access-point") and not connection.exists()
     next(bundle.glob("wheels/numpy*")).write_bytes(b"cut short")
     assert "bundle is damaged" in board.install(bundle)
 

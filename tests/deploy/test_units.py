@@ -144,7 +144,10 @@ def test_doctor_finds_what_sudo_once_left(root):
 def test_the_report_has_the_journal_and_no_name_code_or_signal(tmp_path, cli, monkeypatch):
     board = Board(tmp_path / "Zoë's board")
     board.count(board.fit("Zoë Smith-Jones", 3)[:8], 4)
-    board.rig.write_text(f"# For Zoë\n{board.rig.read_text()}[log]\nfolder = 'Mrs Brown logs'\n")
+    board.rig.write_text(
+        f"# For Zoë\n{board.rig.read_text()}[log]\nfolder = 'Mrs Brown logs'\n[grips]\nsmith_fist = 'key'\n"
+    )
+    assert "is not a report" in cli.refused("doctor", board.rig, "--report", board.model_path)
     (stub := tmp_path / "journalctl").write_text(
         "#!/bin/sh\necho 'Pairing code: 1234 5678'; echo 'Holding. The hand does not answer.'\n"
         "echo 'smith_1.myo of JONES at /home/brown/x on /dev/ttyUSB0.'\n"

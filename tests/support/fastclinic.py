@@ -44,7 +44,7 @@ class Clinic:
         self.bench = bench = Bench("sessantaquattro", muscle=muscle, amplifier_keys=keys, **parts)
         if model:
             modelfile.save(model, folder / "m.myo")
-            bench.model = model
+            bench.model = model = modelfile.load(folder / "m.myo")
         bench.put(bench.rig.prepare(model, bench.amplifier)) if model else bench.swap(None)
         bench.after_tick = self._after_tick
         bench.run(0.1)

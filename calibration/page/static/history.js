@@ -32,7 +32,7 @@ function unfinishedLine({ id, when, kind, ending, recorded, steps, can_go_on: ca
 }
 
 export function showHistory({ wearer, history, active, model, unfinished, can_roll_back: canRollBack }) {
-  const own = history.filter(({ id }) => wearer.code && id.startsWith(wearer.code)).reverse();
+  const own = history.filter(({ id }) => id.startsWith(wearer.code)).reverse();
   const isUnfiled = !!model && !active;
   rebuild($("history"), [own.map(({ id, when, kind }) => [id, when, kind]), active, isUnfiled], () => {
     const lines = own.map((profile) => profileLine(profile, active));

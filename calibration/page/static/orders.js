@@ -10,7 +10,7 @@ const NO_STOP = `No answer from the board, so the hand may not have stopped. Thi
 
 let offsets = [], words = "", failedAt = 0, changed = () => {};
 let stops = 0, isStopUnanswered = false; // Each tap on Stop takes over from the one before.
-const overdue = new Set();
+const overdue = new Set(), unanswered = new Set();
 
 // Call with the board's time in each reply. A reply is never early, so the largest recent offset is the truest.
 export function keepTime(boardS) {
@@ -40,6 +40,7 @@ async function answer(action, body, signal) {
 export async function post(action, order = {}, body = JSON.stringify({ ...order, given_s: boardTime() })) {
   const request = new AbortController();
   const timer = body instanceof File ? null : setTimeout(() => (overdue.add(request), tell(NO_ANSWER)), ANSWER_MS);
+  if (!(body instanceof File)) unanswered.add(request);
   let said = { trouble: NO_ANSWER };
   try {
     said = await answer(action, body, request.signal);
@@ -48,12 +49,14 @@ export async function post(action, order = {}, body = JSON.stringify({ ...order,
   }
   clearTimeout(timer);
   overdue.delete(request);
+  unanswered.delete(request);
   if (!request.signal.aborted) tell(said.trouble);
   return !said.trouble && said;
 }
 
 // A Stop is worth obeying however late, so it is sent again until the board has answered.
 export async function stop(action) {
+  for (const request of unanswered) request.abort(); // No earlier order may keep a Stop waiting for a connection.
   for (const own = ++stops; own === stops; await new Promise((done) => setTimeout(done, RETRY_MS))) {
     const request = new AbortController();
     const warn = () => ((isStopUnanswered ||= own === stops), changed());

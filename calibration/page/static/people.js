@@ -3,8 +3,7 @@ import { ask } from "./asking.js";
 import { $, post } from "./board.js";
 import { element, text } from "./draw.js";
 
-let view = { wearer: null, wearers: [] }, saidAt = 0;
-const OWN_CHANGE_MS = 3000; // A change that shows within this time is the one that the board spoke of.
+let view = { wearer: null, wearers: [] }, viewsSinceSaid = 0;
 
 // Every order names the wearer whom the page showed, and the board refuses it if that has changed.
 export const shownWearer = () => ({ shown_wearer: view.wearer?.code ?? null });
@@ -13,7 +12,7 @@ export const shownWearer = () => ({ shown_wearer: view.wearer?.code ?? null });
 export function say(words, { scroll = false } = {}) {
   text($("said"), words);
   $("said").hidden = !words;
-  saidAt = performance.now();
+  viewsSinceSaid = 0;
   if (words && scroll) $("person").scrollIntoView();
 }
 
@@ -44,7 +43,9 @@ async function changeWearer() {
 
 async function rename() {
   const { name: old, is_unnamed: isUnnamed } = view.wearer, name = nameField(isUnnamed ? "" : old), shown = shownWearer();
-  const explanation = "Their history and totals stay theirs. For another person, use New wearer.";
+  const explanation = isUnnamed
+    ? "If you give the name of a wearer who is on this board, this model and its totals join their history."
+    : "Their history and totals stay theirs. For another person, use New wearer.";
   if (await ask({ question: `Rename ${old}`, explanation, yes: "Save the name", fields: [element("label", {}, "Name", name)] }))
     order("wearers/rename", { ...shown, name: name.value.trim() });
 }
@@ -69,6 +70,7 @@ async function upload({ target }) {
 function about({ wearer, wearers, model, history, is_model_unreadable: isUnreadable }) {
   if (!wearer) return wearers.length ? "Choose a wearer, or add one." : "Add a wearer, or restore a backup.";
   if (wearer.is_unnamed && model) return "This model was copied to the board by hand. Press Rename to say whose it is.";
+  if (wearer.is_unnamed) return "These totals were counted on a model that was copied to the board by hand. Press Rename to say whose they are.";
   if (model) return "Their fitting is on the hand.";
   if (isUnreadable) return "The model on the hand cannot be read. Press Use in the history, or calibrate.";
   return history.some(({ id }) => id.startsWith(wearer.code)) ? "None of their profiles is on the hand. Press Use in the history, or calibrate." : "Not calibrated yet.";
@@ -76,7 +78,7 @@ function about({ wearer, wearers, model, history, is_model_unreadable: isUnreada
 
 export function showWearer(newest) {
   const hasChanged = newest.active !== view.active || newest.wearer?.code !== view.wearer?.code;
-  if (hasChanged && performance.now() - saidAt > OWN_CHANGE_MS) say("");
+  if (++viewsSinceSaid > 2 && hasChanged) say(""); // The first two views may show the change that the board spoke of.
   view = newest;
   const { wearer, wearers } = view, query = `?wearer=${wearer?.code ?? ""}`;
   text($("name"), wearer?.name ?? "No one is chosen");

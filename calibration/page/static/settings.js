@@ -40,7 +40,7 @@ function showSliders({ fingers, model, ranges, fixed }) {
       { name: `Gain, ${name}`, key: "gain", finger: name, value: gain }, { name: `Dead band, ${name}`, key: "dead_band", finger: name, value: band }]),
     { name: "Speed", key: "speed", value: model.speed },
   ];
-  rebuild($("sliders"), [shownWearer().shown_wearer || "", settings.map(({ name }) => name)], () => settings.map((one) => slider(one, ranges[one.key])));
+  rebuild($("sliders"), [shownWearer(), settings.map(({ name }) => name)], () => settings.map((one) => slider(one, ranges[one.key])));
   settings.forEach(({ name, key, value }, n) => {
     const [caption, input] = $("sliders").children[n].children, stored = fixed[key] ?? value;
     input.disabled = key in fixed;

@@ -25,6 +25,7 @@ from myoedge.edge.common.settings import Section
 from myoedge.edge.loop import runlog
 from myoedge.edge.model import modelfile
 
+FORMAT = "myoedge-report"
 VERSION = 1
 JOURNAL_LINES = 2000
 KERNEL_LINES = 200
@@ -118,11 +119,15 @@ def _scrubber(names: Iterable[str], paths: Iterable[str]) -> Callable[[Any], Any
     spelt = [re.escape(word) if len(word) < 3 else f"(?i:{re.escape(word)})" for word in sorted(words, key=len)[::-1]]
     name = re.compile(rf"(?<![^\W\d_])(?:{'|'.join(spelt) or '(?!)'})(?![^\W\d_])")
 
-    def scrubbed(value: Any) -> Any:
+    def scrubbed(value: Any, is_ours: bool = True) -> Any:
+        """The rig's keys are the user's words too."""
         if isinstance(value, dict):
-            return {key: scrubbed(item) for key, item in value.items()}
+            return {
+                key if is_ours else scrubbed(key): scrubbed(item, is_ours and key != "rig")
+                for key, item in value.items()
+            }
         if isinstance(value, list | tuple):
-            return list(map(scrubbed, value))
+            return [scrubbed(item, is_ours) for item in value]
         if value is None or isinstance(value, int | float):
             return value
         text = str(value)
@@ -154,4 +159,4 @@ def gather(rig: Path, findings: list[Finding]) -> Json:
     )
     if (host := socket.gethostname()) not in ("myoedge", "raspberrypi", "localhost"):
         names.append(host)
-    return {"format": "myoedge-report", "version": VERSION} | dict(_scrubber(names, paths)(found))
+    return {"format": FORMAT, "version": VERSION} | dict(_scrubber(names, paths)(found))

@@ -9,6 +9,7 @@ from myoedge.calibration.page import app, guard, records
 from myoedge.calibration.page.pairings import Role
 from myoedge.calibration.records.wearers import Wearer
 from myoedge.calibration.routine.plan import Choices
+from myoedge.edge.common.files import locked
 from myoedge.edge.model import modelfile
 from tests.support import dates, need
 from tests.support.board import Board
@@ -208,3 +209,11 @@ def test_the_phone_tells_the_date_but_a_browser_with_the_boards_own_clock_does_n
         assert phone.post("/api/wearer/date", json={"epoch_s": told_s, "zone_min": 0}).json() == {}
         assert calendar.now().source == source
     assert not phone.get("/api/wearer/state").json()["needs_date"]
+
+
+def test_an_order_does_not_wait_behind_a_backup(page):
+    calibrator, _, url, codes = page
+    screen = client(url, codes[Role.CLINICIAN])
+    with locked(calibrator.setup.profiles.folder / "profiles.lock"):
+        for reply in (screen.post("/api/roll-back"), screen.post("/api/start"), screen.get("/backup")):
+            assert "busy" in reply.json()["error"]

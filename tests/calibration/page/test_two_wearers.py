@@ -113,7 +113,9 @@ def test_each_fitting_stays_with_its_wearer_from_calibration_to_another_board(tm
         expect(page.get_by_label("Speed")).to_have_value("0.8")
 
 
-def test_no_slip_loses_a_routine_and_a_cancelled_one_goes_on(tmp_path):
+def test_no_slip_loses_a_routine_and_a_cancelled_one_goes_on(tmp_path, monkeypatch):
+    # Two tries of one movement lie near the limit, and the browser's timing decides on which side.
+    monkeypatch.setattr("myoedge.calibration.routine.judging.ALIKE_SEPARATION_PER_ROOT", 5)
     clinic = LiveClinic(tmp_path, grids=((8, 4), (8, 4)))
     clinic.obey, calibrator = as_one, clinic.calibrator
     with visit(clinic) as (page, expect):
@@ -219,3 +221,14 @@ def test_the_phone_stays_awake_or_says_how_and_advises_when_the_board_is_lost(tm
         clinic.calibrator._hear = lambda *_: None
         only_stop_is_usable("back within a minute.*power switch")
         look(page, "wearer-no-loop")
+
+
+def test_orders_that_hang_do_not_keep_a_stop_from_its_connection(tmp_path):
+    clinic = LiveClinic(tmp_path)
+    with visit(clinic) as (page, expect):
+        add_wearer(page, "Ann")
+        page.route("**/api/start", lambda _: None)
+        page.evaluate("for (const id of [...Array(6).fill('start'), 'stop']) document.getElementById(id).click()")
+        expect(page.get_by_role("status")).to_contain_text("Stopped")
+        page.wait_for_timeout(2500)
+        assert page.locator("#notice").is_hidden()  # An order that was still waiting would have said so by now.

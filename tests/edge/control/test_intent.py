@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from myoedge.edge.control.devices import TICK_S
-from myoedge.edge.control.intent.evidence import Sureness
+from myoedge.edge.control.intent.evidence import Evidence, Sureness
+from myoedge.edge.control.intent.freshness import Freshness, Seen
 from myoedge.edge.control.intent.readers import Situation
 from myoedge.edge.model import Output
 from myoedge.edge.model.recognition import Recognition
@@ -211,3 +212,31 @@ def test_evidence_that_would_close_the_hand_does_not_open_it():
         for _ in range(3):
             hand.run(3 * TICK_S, [force, 0, 0]).run(0.1)
         assert (hand.fingers.pose[0] - pose > 0.05) if force > 0 else (abs(hand.fingers.pose[0] - pose) < 0.002)
+
+
+@pytest.mark.parametrize(
+    ("before", "ways", "seems", "after"),
+    [
+        (((), ()), (1,), (1, 0, 0), 1),
+        (((1,), (0.0,)), (1,), (-3, 1, 0), 0),  # A quiet arm gathers neither evidence nor doubt.
+        (((1,), (1.0,)), (1,), (-3, 0, 0), -1),
+        (((1,), (3.0,)), (0,), (-3, 0, 0), 0),  # A loud arm that names no movement keeps none of the last one's.
+    ],
+)
+def test_the_sum_after_one_update(before, ways, seems, after):
+    evidence = Evidence(False, 1.0, *before)
+    evidence.weigh(ways, Recognition(*seems))
+    assert evidence.sums == (after,)
+
+
+def test_a_movement_that_is_recognised_once_stays_so_and_any_other_known_movement_shows_that_it_has_ended():
+    only_named = Seen(0, -1, is_stale=True, was_recognised=False)
+    assert only_named.after((-1, 0), Recognition(*SURE), 0.1).was_recognised
+    assert only_named.after((0, 1), Recognition(*SURE), 0.1).absent_s == 0.1
+
+
+def test_a_movement_is_early_for_half_a_second_after_a_fault_and_is_noted_once():
+    freshness = Freshness(0.125)
+    for _ in range(3):
+        freshness.stale((0, 0), Recognition(*QUIET))
+    assert [freshness.stale((1, 0), Recognition(*SURE)) for _ in range(3)] == [{0}] * 3 and len(freshness.recent) == 1

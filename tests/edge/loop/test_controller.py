@@ -54,3 +54,14 @@ def test_only_forces_that_come_at_a_known_pace_have_a_tone_and_a_new_law_forgets
     assert any(controller.law.intent.reader.tones) == bool(update_s)
     controller.use(rule)
     assert not controller.law.intent.reader.tones
+
+
+@pytest.mark.parametrize("before", ["waiting", "active"])
+@pytest.mark.parametrize("after", ["waiting", "active"])
+@pytest.mark.parametrize("at_rest", [False, True])
+def test_old_movements_are_forgotten_only_as_the_hand_arms_at_rest(before, after, at_rest):
+    gate, law = Mock(faults=(), state=before, feedback=None), Mock()
+    gate.step.side_effect = lambda *_: setattr(gate, "state", after)
+    law.demand.return_value = Mock(at_rest=at_rest)
+    Controller(law, gate).step(Observation(0.0, **GRIP))
+    assert law.intent.arm.called == ((before, after, at_rest) == ("waiting", "active", True))

@@ -46,7 +46,7 @@ CASES = {
 @pytest.mark.parametrize(("given", "move"), CASES.values(), ids=CASES)
 def test_a_joint(given, move):
     limits = Limits(speed_per_s=2, grip=given.get("limit", 0.6))
-    joint = Joint(**{key: given.get(key, value) for key, value in JOINT.items()}, limits=limits)
+    joint = Joint(**{key: given.get(key, value) for key, value in JOINT.items()}, limits=limits, unwinding=0)
     assert joint.move(*(given.get(key, value) for key, value in WISH.items())) == pytest.approx(move)
 
 

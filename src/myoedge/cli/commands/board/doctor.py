@@ -24,6 +24,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _examine_and_report(rig: Path, path: Path) -> list[Finding]:
     read_head(rig, 1)
     check_output(path, rig)
+    if path.exists() and faultreport.FORMAT.encode() not in read_head(path, 100):
+        raise InputError(f"{path} exists and is not a report; choose another name.")
     try:
         findings = doctor.examine(Rig(rig))
     except InputError as error:  # A rig that is refused is just what an engineer should hear of.

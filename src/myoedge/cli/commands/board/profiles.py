@@ -25,7 +25,9 @@ from myoedge.edge.common.schema import Json
 from myoedge.edge.common.text import shown
 from myoedge.edge.ipc.client import ControlClient
 from myoedge.edge.loop.observing import Service
-from myoedge.edge.model import modelfile
+from myoedge.edge.model import Model, modelfile
+from myoedge.edge.safety.orders import Order
+from myoedge.edge.safety.states import Request, Source
 
 EXAMPLE = "myoedge profiles rig.toml --backup board.tar"
 
@@ -38,8 +40,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--copy", nargs=2, metavar=("ID", "DIR"), help="copy its model and recordings to a new folder")
     add("--add", type=Path, metavar="MODEL", help="file a desktop model as a wearer's profile, and use it")
     add("--backup", type=Path, metavar="FILE", help="write all that the board knows of its wearers, or of one")
-    add("--restore", type=Path, metavar="FILE", help="add what a backup holds; nothing on the board is removed")
-    add("--rename", metavar="NAME", help="give a wearer this name")
+    add("--restore", type=Path, metavar="FILE", help="add what a backup holds; no profile on the board is replaced")
+    add(
+        "--rename",
+        metavar="NAME",
+        help="give a wearer this name; an unnamed wearer may take a known one, and so join them",
+    )
     add("--delete", metavar="NAME", help="delete this wearer with all their data; needs --yes")
     words = "for --add and --rename (default: the wearer whose fitting is on the hand), or --backup (default: all)"
     parser.add_argument("--wearer", metavar="NAME", help=words)
@@ -66,7 +72,9 @@ def _add(profiles: Profiles, path: Path, name: str | None) -> None:
     model = modelfile.load(path)
     with profiles.changing():
         wearer = profiles.chosen(profiles.active_model()) if name is None else profiles.wearers.called(name)
-        profiles.accept(wearer or Wearer("", UNNAMED, is_unnamed=True), model, FROM_THE_DESKTOP)
+        profiles.accept(
+            wearer or Wearer("", profiles.wearers.free_name(UNNAMED), is_unnamed=True), model, FROM_THE_DESKTOP
+        )
 
 
 def _back_up(setup: RigSetup, path: Path, name: str | None) -> Json:
@@ -115,6 +123,17 @@ def _carry_out(args: argparse.Namespace, setup: RigSetup) -> Json:
     return {}
 
 
+def _tell_the_loop(setup: RigSetup, worn: Model | None) -> None:
+    """If the wearer of `worn` has lost the hand, it is stopped, since they may still have the socket on."""
+    new = worn and setup.profiles.active_model()
+    with contextlib.suppress(OSError), contextlib.closing(ControlClient(setup.rig)) as client:
+        if worn and worn.wearer_code != (new and new.wearer_code):
+            client.order(Order(Request.STOP, Source.SOMEONE))
+            progress.say("The wearer has changed, so the hand is stopped until someone resumes.")
+        client.order(Service.RELOAD)
+        client.receive(1)
+
+
 def _listing(profiles: Profiles) -> tuple[Json, str]:
     active = profiles.identity_of(profiles.active_model())
     names = {wearer.code: wearer.name for wearer in profiles.wearers.all()}
@@ -137,12 +156,11 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--yes goes with --delete; see myoedge profiles --help.")
     setup = setup_of(args.rig)
     before = setup.profiles.model_stamp()
+    worn = setup.profiles.active_model() if args.add or args.delete is not None else None
     try:
         outcome = _carry_out(args, setup)
     finally:
         if setup.profiles.model_stamp() != before:
-            with contextlib.suppress(OSError), contextlib.closing(ControlClient(args.rig)) as client:
-                client.order(Service.RELOAD)
-                client.receive(1)
+            _tell_the_loop(setup, worn)
     figures, text = _listing(setup.profiles)
     report(figures | outcome, args.json, text)

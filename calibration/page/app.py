@@ -14,7 +14,7 @@ from myoedge.calibration.page.access import Access, Level
 from myoedge.calibration.page.contact import ContactWatch
 from myoedge.calibration.page.guard import COOKIE, FILES, Guard, Handler, order_of
 from myoedge.calibration.page.pairings import Role
-from myoedge.calibration.page.records import PATIENCE_S, RecordRoutes, check_shown
+from myoedge.calibration.page.records import RecordRoutes, check_shown, patience_s
 from myoedge.calibration.page.wearer import WearerRoutes, pass_on
 from myoedge.calibration.routine import plan
 from myoedge.calibration.session import Action
@@ -60,20 +60,19 @@ class Routes:
         is_wearer = self._access.role_of(request.cookies[COOKIE]) == Role.WEARER
         return states.Source.PHONE if is_wearer else states.Source.PAGE
 
-    def _start(self, order: schema.Json, given_s: float | None) -> None:
+    def _start(self, request: Request, order: schema.Json) -> None:
         calibrator = self._calibrator
-        with calibrator.setup.profiles.changing(
-            PATIENCE_S
-        ):  # The wearer must not change between the check and the start.
+        # The wearer must not change between the check and the start.
+        with calibrator.setup.profiles.changing(patience_s(request)):
             check_shown(calibrator, order)
             if "unfinished" in order:
                 start = calibrator.prepare_again(str(order["unfinished"]))
             else:
                 start = calibrator.prepare(schema.parse(plan.Choices, order))
-            calibrator.begin(start, given_s=given_s)
+            calibrator.begin(start, given_s=request.state.given_s)
 
     async def start(self, request: Request) -> Response:
-        await run_in_threadpool(self._start, await order_of(request), request.state.given_s)
+        await run_in_threadpool(self._start, request, await order_of(request))
         return JSONResponse({})
 
     async def act(self, request: Request) -> Response:

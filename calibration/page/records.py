@@ -57,6 +57,12 @@ class _WearerOrder:
     name: str = ""
 
 
+def patience_s(request: Request) -> float | None:
+    """A page dates its orders, and a link asks for HTML. Scripts do neither, and wait for their turn."""
+    is_dated = getattr(request.state, "given_s", None) is not None
+    return PATIENCE_S if is_dated or "text/html" in request.headers.get("accept", "") else None
+
+
 def check_shown(calibrator: Calibrator, order: Json) -> None:
     """A page says whom it was showing, so that an old tab cannot act on another wearer. Scripts need not."""
     calibrator.refresh()
@@ -84,9 +90,9 @@ class RecordRoutes:
         self._calibrator = calibrator
         self._profiles = calibrator.setup.profiles
 
-    def _in_turn(self, order: Json, change: Callable[[], object]) -> Response:
+    def _in_turn(self, request: Request, order: Json, change: Callable[[], object]) -> Response:
         calibrator, profiles = self._calibrator, self._profiles
-        with profiles.changing(PATIENCE_S):
+        with profiles.changing(patience_s(request)):
             calibrator.check_idle()
             check_shown(calibrator, order)
             before = profiles.model_stamp()
@@ -98,7 +104,7 @@ class RecordRoutes:
 
     async def _change(self, request: Request, change: Callable[[Json], object]) -> Response:
         order = await order_of(request)
-        return await run_in_threadpool(self._in_turn, order, lambda: change(order))
+        return await run_in_threadpool(self._in_turn, request, order, lambda: change(order))
 
     def _chosen(self) -> Wearer:
         if (wearer := self._calibrator.standing.wearer) is None:
@@ -217,11 +223,13 @@ class RecordRoutes:
                 await run_in_threadpool(file.write, part)  # A slow card must not keep a Stop waiting.
             is_for_the_chosen = "shown_wearer" in given and not archive.is_archive(head)
             order = {"shown_wearer": given["shown_wearer"]} if is_for_the_chosen else {}
-            return await run_in_threadpool(self._in_turn, order, lambda: self._take_in(file, given.get("wearer")))
+            return await run_in_threadpool(
+                self._in_turn, request, order, lambda: self._take_in(file, given.get("wearer"))
+            )
 
-    async def _download(self, name: str, write: Callable[[IO[bytes]], object]) -> Response:
+    async def _download(self, request: Request, name: str, write: Callable[[IO[bytes]], object]) -> Response:
         def written() -> IO[bytes]:
-            with contextlib.ExitStack() as undo, self._profiles.changing(PATIENCE_S):
+            with contextlib.ExitStack() as undo, self._profiles.changing(patience_s(request)):
                 write(file := undo.enter_context(self._scratch_file()))
                 undo.pop_all()
                 return file
@@ -233,12 +241,12 @@ class RecordRoutes:
     async def copy(self, request: Request) -> Response:
         identity = request.path_params["identity"]
         members = await run_in_threadpool(backup.copy_of, self._profiles, identity)
-        return await self._download(f"{identity}.tar", lambda file: archive.write(file, members, None))
+        return await self._download(request, f"{identity}.tar", lambda file: archive.write(file, members, None))
 
     async def back_up(self, request: Request) -> Response:
         wearer = await run_in_threadpool(self._asked_for, request) if "wearer" in request.query_params else None
         name = f"myoedge-{wearer.code if wearer else 'board'}-{self._profiles.calendar.now().time:%F}.tar"
-        return await self._download(name, lambda file: backup.write(self._profiles, file, wearer))
+        return await self._download(request, name, lambda file: backup.write(self._profiles, file, wearer))
 
     async def table(self, request: Request) -> Response:
         name = request.url.path.removeprefix("/")

@@ -33,6 +33,6 @@ class GateOfVersion1(Gate):
         elif was_moving and not self.moving:
             self.target = self._braked(self.target, measured, age_s=0.0)
         elif self.moving and followed is not None:
-            joints = self._joints(self.target, measured, self.feedback)
+            joints = self._joints(self.target, measured, self.feedback, is_weighed=False)
             self.target, self.grip, velocity = move(joints, followed, passed_s)
         return Command(self.target, self.grip, self.moving, velocity)

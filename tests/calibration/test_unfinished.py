@@ -46,6 +46,7 @@ def test_a_merge_is_asked_for_once_and_leaving_out_then_drops_one_finger_and_can
     session = clinic.perform(begin(board), wearer, as_one)
     session.regroup("merge", 2, 1)
     assert clinic.perform(session, wearer, as_one).phase == "review", session.message
+    assert not session.takes.warnings()
     session.regroup("merge", 2, 1)
     session.regroup("leave-out", 2)
     assert session.merged.columns == ("index", "middle") and not session.takes.warnings()

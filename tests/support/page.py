@@ -7,6 +7,7 @@ import shutil
 import socket
 import socketserver
 import threading
+import time
 from pathlib import Path
 
 import httpx
@@ -144,6 +145,10 @@ def double_tap(page, button):
     """Both taps fall on one spot, and the page has changed between them."""
     button.scroll_into_view_if_needed()
     box = button.bounding_box()
-    for pause_ms in (300, 0):
-        page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-        page.wait_for_timeout(pause_ms)
+    # The browser is told when each tap fell, so that a slow machine cannot turn them into two single taps.
+    session, start_s = page.context.new_cdp_session(page), time.time()
+    spot = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2, "button": "left", "clickCount": 1}
+    for after_s in (0, 0.3):
+        for kind in ("mousePressed", "mouseReleased"):
+            session.send("Input.dispatchMouseEvent", spot | {"type": kind, "timestamp": start_s + after_s})
+        page.wait_for_timeout(500)

@@ -215,5 +215,6 @@ def test_an_order_does_not_wait_behind_a_backup(page):
     calibrator, _, url, codes = page
     screen = client(url, codes[Role.CLINICIAN])
     with locked(calibrator.setup.profiles.folder / "profiles.lock"):
-        for reply in (screen.post("/api/roll-back"), screen.post("/api/start"), screen.get("/backup")):
-            assert "busy" in reply.json()["error"]
+        for route in ("roll-back", "start"):
+            assert "busy" in screen.post(f"/api/{route}", json={"given_s": calibrator.clock.monotonic()}).text
+        assert "busy" in screen.get("/backup", headers={"Accept": "text/html"}).text

@@ -152,7 +152,8 @@ def test_every_tab_shows_what_the_board_has(tmp_path):
     clinic = LiveClinic(tmp_path)
     calibrator, profiles = clinic.calibrator, clinic.calibrator.setup.profiles
     profiles.calendar.host = Board(is_online=False)
-    profiles.accept(Record("", "Ann"), level_model(32, RATE_HZ), "calibration")
+    for _ in range(2):
+        profiles.accept(Record("", "Ann"), level_model(32, RATE_HZ), "calibration")
     with visit(clinic) as (page, expect):
         (second := page.context.new_page()).goto(page.url)
         expect(second.get_by_label("Speed")).to_have_value("1")
@@ -172,9 +173,13 @@ def test_every_tab_shows_what_the_board_has(tmp_path):
 
         modelfile.save(level_model(32, RATE_HZ, 3), tmp_path / "desk.myo")
         page.locator("#upload").set_input_files(tmp_path / "desk.myo")
-        press(page, "Use")
+        expect(page.locator("#history li")).to_have_count(3)
+        page.get_by_role("button", name="Use").first.click()
         until(lambda: calibrator.model.signal.warmup_steps == 3)
-        press(page, "Roll back")
+        expect(page.locator("#history li").first).to_contain_text("In use")
+        double_tap(page, page.get_by_role("button", name="Roll back"))
+        page.wait_for_timeout(1000)
+        assert calibrator.standing.active.endswith("0002")
         expect(second.get_by_label("Speed")).to_have_value("0.6")
 
         add_wearer(page, "Bo")

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.intent.evidence import Evidence, Sureness
 from myoedge.edge.control.intent.freshness import Freshness, Seen
-from myoedge.edge.control.intent.readers import Situation
+from myoedge.edge.control.intent.readers import Reading, Situation
 from myoedge.edge.model import Output
 from myoedge.edge.model.recognition import Recognition
 from myoedge.edge.safety.faults import Fault
@@ -240,3 +240,7 @@ def test_a_movement_is_early_for_half_a_second_after_a_fault_and_is_noted_once()
     for _ in range(3):
         freshness.stale((0, 0), Recognition(*QUIET))
     assert [freshness.stale((1, 0), Recognition(*SURE)) for _ in range(3)] == [{0}] * 3 and len(freshness.recent) == 1
+
+
+def test_an_opening_that_is_taken_for_a_tone_lingers_and_a_closing_does_not():
+    assert fingers().reader.lingering((-0.12, 0.12), Reading((0, 0))) == (-1, 0)

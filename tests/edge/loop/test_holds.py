@@ -102,3 +102,14 @@ def test_a_contraction_that_moves_nothing_is_spoken_of_until_the_wearer_has_had_
     bench = Bench.replaying(ring_recording((0, 4, 4, 0, 0, 0, 0, 4, 4, 1)), model, {"grips": {"1": "power"}})
     said = [bench.run(seconds).status.is_unrecognised for seconds in (1.8, 0.6, 3, 1.2, 2.2, 0.9)]
     assert said == [False, True, True, False, True, False]
+
+
+def test_news_lasts_half_a_minute_and_does_not_pass_to_another_wearer(bench):
+    def with_model_of(profile):
+        model = dataclasses.replace(bench.model, info={"profile": profile})
+        return bench.put(bench.rig.prepare(model, bench.amplifier)).run(0.2)
+
+    with_model_of("0000000a-0001").put(Chore(Service.TELL, "Done."))
+    assert with_model_of("0000000a-0002").status.news and not with_model_of("0000000b-0003").status.news
+    assert bench.put(Chore(Service.TELL, "Done.")).run(0.1).idle(29).run(0.1).status.news
+    assert not bench.idle(1).run(0.1).status.news

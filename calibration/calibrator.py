@@ -37,6 +37,7 @@ REFRESH_S = 1.0  # Another process may have changed the records.
 NOT_NOW = "That cannot be done at this point of the routine; reload the page."
 EXPIRED = "A calibration was left unfinished, and has been cancelled. Nothing was changed; its recordings are kept."
 NO_CUES = "The hand is stopped, so it shows no cues until someone resumes."
+OTHER_MODEL = "The model file was changed by hand, and the hand still runs the one before. Restart the board."
 CANCELLED = "It was cancelled."
 OF_THE_HAND = {Fault.PAUSED, Fault.HAND_SILENT, Fault.HAND_FAULT}  # they say nothing against the decoder's output
 
@@ -58,7 +59,6 @@ class Calibrator(LoopLink):
         self._notice: str | None = None
         self._attended_s = self._busy_s = self._noticed_s = self._refreshed_s = 0.0
         self._models = self._updates = 0
-        self._models_at_start: int | None = None
         self._is_ending = False
         self._refreshing = threading.Lock()
         setup.profiles.tidy_if_free()
@@ -88,7 +88,12 @@ class Calibrator(LoopLink):
     @property
     def problem(self) -> str | None:
         status = self.status
-        return self._routine_problem or ((status.problem or status.load_problem) if status else None) or self.notice
+        of_the_loop = status and (status.problem or status.load_problem or self._other_model(status))
+        return self._routine_problem or of_the_loop or self.notice
+
+    def _other_model(self, status: Status) -> str | None:
+        is_settled = self.session is None and Fault.MODEL_CHANGE not in status.faults and status.models == self._models
+        return OTHER_MODEL if is_settled and status.model_mark != (self.model.mark if self.model else "") else None
 
     @property
     def _routine_problem(self) -> str | None:
@@ -143,9 +148,8 @@ class Calibrator(LoopLink):
         if spoilt := [fault for fault in status.faults if fault.spoils_recording]:
             self.session.interrupt(spoilt[0].words)
         else:
-            start = self.session.start
-            is_same = status.models == self._models_at_start  # A terminal may have put another model on the hand.
-            is_worn = start.is_worn and is_same and start.model is not None and status.columns == start.model.columns
+            own = self.session.start.model
+            is_worn = own is not None and status.model_mark == own.mark  # A terminal may have changed the model.
             self.session.feed(samples, worn if is_worn else None)
 
     def after_ticks(self) -> None:
@@ -234,7 +238,6 @@ class Calibrator(LoopLink):
             self._facts_if_free(loan)
             self._take_the_hand(asked_s if given_s is None else given_s, loan)
             self.session = session
-            self._models_at_start = self.status.models if self.status else None
             return session
 
     def _facts_if_free(self, loan: int | None) -> StreamFacts:

@@ -148,7 +148,7 @@ class Profiles(Shelf):
             owner = self.chosen(model)
             assert owner is not None
             identity = self.file(owner, model, kind, previous=identity)
-            self._install(identity, self.model(identity))
+            self.install(identity, self.model(identity))
             return identity
 
     def file(
@@ -190,19 +190,20 @@ class Profiles(Shelf):
             except InputError:
                 self.discard(self.path(identity))
                 raise
-            self._install(identity, stored)
+            self.install(identity, stored)
             return identity
 
     def _note(self, text: str) -> None:
         write_private(self.folder / NOTE, text.encode())
 
-    def _install(self, identity: str, model: Model) -> None:
+    def install(self, identity: str, model: Model) -> None:
+        """Call while `changing`, with a model that has been proven, once the active one is kept."""
         store_model(model, self.model_path)
         with contextlib.suppress(InputError):  # The change has happened, and must not be reported as failed.
             self._note(identity)
         self.wearers.remember(code_of(identity), last=identity)
 
-    def _clear(self, code: str) -> None:
+    def clear(self, code: str) -> None:
         """Leave the hand with no model, so that it cannot act on another wearer's."""
         self._note(code)
         try:
@@ -216,66 +217,7 @@ class Profiles(Shelf):
         with self.changing():
             self.prove(model := self.model(identity))
             self.keep_active()
-            self._install(identity, model)
-
-    def choose(self, wearer: Wearer) -> str | None:
-        """Give the hand the profile that this wearer wore last, or else none. Returns why theirs cannot be used."""
-        with self.changing():
-            self.keep_active()
-            wearer = self.wearers.kept(wearer)
-            problem = None
-            if last := self.last_of(wearer):
-                try:
-                    self.prove(model := self.model(last))
-                except InputError as error:
-                    problem = str(error)
-                else:
-                    self._install(last, model)
-                    return None
-            self._clear(wearer.code)
-            return problem
-
-    def rename(self, wearer: Wearer, name: str) -> None:
-        """An unnamed wearer who is given a known wearer's name becomes that wearer."""
-        with self.changing():
-            known = self.wearers.named(name)
-            if wearer.is_unnamed and known is not None and known.code != wearer.code:
-                return self._join(wearer, known)
-            self.wearers.check_free(name, wearer.code)
-            return self.wearers.rename(self.wearers.kept(wearer).code, name)
-
-    def _join(self, unnamed: Wearer, known: Wearer) -> None:
-        """Each profile is copied before anything is removed, so that a power cut loses none."""
-        is_chosen = (chosen := self.chosen(self.active_model())) is not None and chosen.code == unnamed.code
-        active = self.keep_active() if self.active_model() else None
-        copies: dict[str, str] = {}
-        for old in self.history(unnamed.code):
-            previous = copies.get(old.previous or "")
-            copies[old.id] = self.file(known, self.model(old.id), old.kind, self.recordings(old.id), previous=previous)
-            kept = {key: old.stored[key] for key in ("date", "is_date_guessed", "scores") if key in old.stored}
-            self.amend(copies[old.id], **kept)
-        for identity in self.unfinished.identities(unnamed.code):
-            self.unfinished.take_over(self.unfinished.path(identity), known.code)
-        self.totals.hand_over(unnamed.code, known.code)
-        if active in copies:
-            self._install(copies[active], self.model(copies[active]))
-        elif is_chosen:
-            self._clear(known.code)
-        self._remove(unnamed.code)
-
-    def _remove(self, code: str) -> None:
-        """The wearer's own folder goes last, so that a removal which was cut off can be done again."""
-        for identity in self.identities(code):
-            self.discard(self.folder / identity)
-        self.discard(self.wearers.folder_of(code))
-
-    def delete(self, wearer: Wearer) -> None:
-        with self.changing():
-            chosen = self.chosen(self.active_model())
-            if chosen is not None and chosen.code == wearer.code:
-                self._clear("")
-            self.totals.forget(wearer.code)
-            self._remove(wearer.code)
+            self.install(identity, model)
 
     def _before(self, identity: str) -> str | None:
         """What was active before it, if that was the same wearer's; or else that wearer's last one before it."""
@@ -333,7 +275,7 @@ class Profiles(Shelf):
             self.prove(model := tuning.applied_to(self.model(identity)))
             self.amend(identity, tuning=tuning.to_json())
             try:
-                self._install(identity, model)
+                self.install(identity, model)
             except InputError:  # A setting that was refused must not come into use at a later date.
                 with contextlib.suppress(InputError):
                     self.amend(identity, tuning=profile.tuning.to_json())

@@ -25,7 +25,7 @@ class Start:
     wearer: Wearer
     model: Model | None = None  # A touch-up or a refit changes it, and the check compares with it.
     base: str | None = None  # that model's profile, if it is one
-    is_worn: bool = False  # The loop runs that model.
+    is_worn: bool = False  # That model is the rig's active one.
     lender: Wearer | None = None  # This is the unnamed owner of a desktop model that is fitted to someone by name.
     earlier: Unfinished | None = None  # the routine that it goes on with
 

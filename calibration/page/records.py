@@ -12,7 +12,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, Response, StreamingResponse
 
-from myoedge.calibration import backup, restoring
+from myoedge.calibration import backup, restoring, roster
 from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.page.guard import order_of, refusal
 from myoedge.calibration.page.reports import fitting, followup
@@ -154,7 +154,7 @@ class RecordRoutes:
             return {}
         if profiles.last_of(wearer):  # The socket may still be on the last wearer's arm.
             self._stop_the_hand()
-        problem = profiles.choose(wearer)
+        problem = roster.choose(profiles, wearer)
         return {"said": f"Their last profile cannot be used here. {problem}"} if problem else {}
 
     async def choose(self, request: Request) -> Response:
@@ -162,7 +162,7 @@ class RecordRoutes:
 
     async def rename(self, request: Request) -> Response:
         return await self._change(
-            request, lambda order: self._profiles.rename(self._chosen(), schema.parse(_WearerOrder, order).name)
+            request, lambda order: roster.rename(self._profiles, self._chosen(), schema.parse(_WearerOrder, order).name)
         )
 
     def _delete(self, order: _WearerOrder) -> None:
@@ -170,7 +170,7 @@ class RecordRoutes:
         wearer = self._wearer(order.code or "")
         if self._calibrator.model is not None and wearer == self._calibrator.standing.wearer:
             self._stop_the_hand()  # Whichever model comes next, someone must then mean it to move the hand.
-        self._profiles.delete(wearer)
+        roster.delete(self._profiles, wearer)
 
     async def delete(self, request: Request) -> Response:
         return await self._change(request, lambda order: self._delete(schema.parse(_WearerOrder, order)))

@@ -169,6 +169,7 @@ class Loop:
         self._output_steps = output_steps_of(prepared.law)
         self.intake.use(prepared.model, prepared.pipeline)
         self._load_problem = prepared.problem
+        self._model_mark = prepared.model.mark if prepared.model else ""
 
     def _drop_anothers_news(self, prepared: PreparedModel) -> None:
         if len({model and model.wearer_code for model in (self.intake.model, prepared.model)}) > 1:
@@ -250,6 +251,7 @@ class Loop:
             is_unrecognised=self.tally.is_unrecognised,
             vitals=self._vitals,
             news=self._news,
+            model_mark=self._model_mark,
             models=self._models,
         )
 

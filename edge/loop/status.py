@@ -40,6 +40,7 @@ class Status:
     is_unrecognised: bool = False  # A contraction has just moved nothing, since it was not surely meant.
     vitals: Vitals = field(default_factory=Vitals)
     news: str = ""  # how the wearer's last touch-up came out, for a little while
+    model_mark: str = ""  # of the model that it runs
     models: int = 0  # counts up with each change of model
 
     @property

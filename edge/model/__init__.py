@@ -195,6 +195,11 @@ class Model:
         return code if WEARER_CODE.fullmatch(code) else self.digest[:8]
 
     @property
+    def mark(self) -> str:
+        """Equal for two loads of one wearer's decoder, whatever its settings."""
+        return f"{self.wearer_code}-{self.digest[:16]}"
+
+    @property
     def wraps(self) -> bool:
         """Whether it knows that its grids close around the arm."""
         return any(stage.params.get("wraps") for stage in self.stages if stage.kind in ALIGNING)

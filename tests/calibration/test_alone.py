@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from myoedge.calibration import alone
+from myoedge.calibration import alone, roster
 from myoedge.calibration.page import view
 from myoedge.calibration.page.reports import followup
 from myoedge.calibration.records.wearers import Wearer
@@ -177,5 +177,7 @@ def test_one_that_a_restart_cut_off_is_told_of_and_follow_up_lists_each(tmp_path
 def test_one_is_not_accepted_over_a_change_of_wearer(tmp_path, fitting_, monkeypatch):
     clinic = Clinic(tmp_path, fitting_, person(**MOVED))
     profiles = clinic.calibrator.setup.profiles
-    monkeypatch.setattr(alone, "judged", lambda _: (profiles.choose(Wearer("", "B")), alone.Outcome(True, ""))[1])
+    monkeypatch.setattr(
+        alone, "judged", lambda _: (roster.choose(profiles, Wearer("", "B")), alone.Outcome(True, ""))[1]
+    )
     assert "fitting was changed" in from_the_phone(clinic).words and profiles.active_model() is None

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myoedge.calibration import backup, restoring
+from myoedge.calibration import backup, restoring, roster
 from myoedge.calibration.records import archive
 from myoedge.calibration.records.wearers import Wearer
 from myoedge.edge.common.errors import InputError
@@ -104,7 +104,7 @@ def test_one_wearers_backup_holds_nothing_of_another(old, new, cli, tmp_path):
 
 def test_a_restore_changes_nothing_that_the_board_has_and_says_what_differs(old, new):
     data = backed_up(old)
-    old.profiles.tune("speed", 0.9), old.count(old.wearer.code, 1), old.profiles.rename(old.wearer, "Anne")
+    old.profiles.tune("speed", 0.9), old.count(old.wearer.code, 1), roster.rename(old.profiles, old.wearer, "Anne")
     before = rows(old)
     words = restore(old, data).words
     assert "differs and stays" in words and "is called Anne" in words and "has not changed" in words
@@ -116,7 +116,7 @@ def test_a_restore_changes_nothing_that_the_board_has_and_says_what_differs(old,
 
 
 def test_a_restore_leaves_the_hand_of_a_wearer_who_waits_for_their_first_calibration(new, whole):
-    new.profiles.choose(Wearer("", "Carla"))
+    roster.choose(new.profiles, Wearer("", "Carla"))
     assert restore(new, whole).active is None and (new.mark, new.wearer.name) == (None, "Carla")
 
 

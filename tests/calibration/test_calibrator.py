@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from myoedge.app.clinic import setup_of
-from myoedge.calibration import fitting, practice, terminal
+from myoedge.calibration import fitting, practice, roster, terminal
 from myoedge.calibration.page import view
 from myoedge.calibration.page.contact import ContactWatch
 from myoedge.calibration.records.wearers import Wearer
@@ -315,7 +315,7 @@ def test_contact_is_judged_only_with_a_signal_and_a_noisy_electrode_is_marked(cl
 
 def test_a_change_of_wearer_reaches_a_loop_that_was_out_of_reach(clinic):
     clinic.calibrator.hang_up()
-    clinic.calibrator.setup.profiles.choose(Wearer("", "B"))
+    roster.choose(clinic.calibrator.setup.profiles, Wearer("", "B"))
     clinic.calibrator.changed()
     assert clinic.bench.run(0.5).loop.intake.model is None
 
@@ -342,3 +342,11 @@ def test_a_command_that_takes_the_hand_from_its_wearer_stops_it(tmp_path, cli, w
         cli("profiles", "rig.toml", *words.split())
         until(lambda: clinic.bench.status.models > models)
         assert bool(clinic.bench.status.stop) == is_stopped
+
+
+def test_the_page_says_when_the_hand_does_not_run_the_model_that_it_shows(clinic, tmp_path):
+    modelfile.save(level_model(32, 1000.0), tmp_path / "m.myo")
+    clinic.calibrator.refresh()
+    assert "still runs the one before" in clinic.calibrator.problem
+    clinic.calibrator.changed()
+    assert clinic.bench.run(0.3) and clinic.calibrator.problem is None

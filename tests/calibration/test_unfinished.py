@@ -2,7 +2,7 @@
 
 import pytest
 
-from myoedge.calibration import requests
+from myoedge.calibration import requests, roster
 from myoedge.calibration.page.reports import fitting
 from myoedge.calibration.records import unfinished
 from myoedge.calibration.routine.grouping import Grouping
@@ -110,7 +110,7 @@ def test_only_the_newest_are_kept_and_they_go_with_their_wearer(board, monkeypat
             session.feed(person(GRIDS).perform(lambda _: [0, 0, 0], 4000).emg)
         session.end("It was cancelled.")
     assert [identity[-1] for identity in board.profiles.unfinished.identities()] == ["2", "3", "4"]
-    board.profiles.delete(board.profiles.wearers.named("A"))
+    roster.delete(board.profiles, board.profiles.wearers.named("A"))
     assert len(list(board.profiles.folder.rglob("*.npz"))) == 1
 
 
@@ -130,7 +130,7 @@ def test_a_routine_with_damaged_notes_is_listed_and_one_whose_wearer_is_deleted_
     session.feed(rest)
     next(board.profiles.folder.rglob("routine.json")).write_text("")
     assert [one.can_go_on for one in board.profiles.unfinished.all()] == [False]
-    board.profiles.delete(session.wearer)
+    roster.delete(board.profiles, session.wearer)
     session.feed(rest)
     assert "has been deleted" in session.message
     session.end("It was cancelled.")

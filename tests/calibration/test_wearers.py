@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myoedge.calibration import requests
+from myoedge.calibration import requests, roster
 from myoedge.calibration.page import people
 from myoedge.calibration.page.reports import fitting, followup
 from myoedge.calibration.records.totals import rows_of, usage_csv
@@ -77,18 +77,18 @@ def test_choosing_a_wearer_gives_the_hand_what_they_wore_last_or_nothing(board, 
     board.profiles.activate(worn)
     if is_old:
         board.as_an_earlier_release_left_it()
-    board.profiles.choose(Wearer("", "B"))
+    roster.choose(board.profiles, Wearer("", "B"))
     assert (board.mark, board.wearer.name) == (None, "B")
     with pytest.raises(InputError, match="No profile of this wearer"):
         board.profiles.roll_back()
-    board.profiles.choose(board.profiles.wearers.named("a"))
+    roster.choose(board.profiles, board.profiles.wearers.named("a"))
     assert (board.mark, board.wearer.name) == (3, "A")
 
 
 def test_a_wearer_whose_profile_the_rig_refuses_is_chosen_with_no_model(board):
     board.fit("A", 3), board.fit("B", 4)
     board.rig.write_text(f'backend = "onnx"\n{board.rig.read_text()}')
-    assert board.profiles.choose(board.profiles.wearers.named("A"))
+    assert roster.choose(board.profiles, board.profiles.wearers.named("A"))
     assert (board.mark, board.wearer.name) == (None, "A")
 
 
@@ -102,8 +102,8 @@ def test_a_desktop_model_keeps_its_totals_and_is_not_filed_under_the_next_wearer
     unnamed = board.wearer
     code = board.fit("B", 4)[:8]
     assert len(board.profiles.history(code)) == 1 and grasps(board) == []
-    board.profiles.choose(unnamed)
-    board.profiles.rename(board.wearer, "C")
+    roster.choose(board.profiles, unnamed)
+    roster.rename(board.profiles, board.wearer, "C")
     assert (board.mark, board.wearer.name, grasps(board)) == (7, "C", [60])
 
 
@@ -116,7 +116,7 @@ def test_each_model_that_is_copied_by_hand_has_its_own_wearer_who_can_join_a_kno
             board.profiles.tune("speed", 0.5)
             assert grasps(board) == [mark] and len(board.profiles.history(board.wearer.code)) == 1
     unnamed = board.wearer
-    board.profiles.rename(unnamed, "a")
+    roster.rename(board.profiles, unnamed, "a")
     board.count(unnamed.code, 1)  # The loop's last minute comes late.
     assert (board.wearer.name, board.mark, board.profiles.active_model().speed, grasps(board)) == ("A", 8, 0.5, [9])
     assert len(board.profiles.wearers.all()) == 3 and board.profiles.roll_back() == own

@@ -3,7 +3,7 @@ import contextlib
 from pathlib import Path
 
 from myoedge.app.clinic import setup_of
-from myoedge.calibration import backup, restoring
+from myoedge.calibration import backup, restoring, roster
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records.profile import FROM_THE_DESKTOP, code_of
 from myoedge.calibration.records.wearers import UNNAMED, Wearer
@@ -114,12 +114,12 @@ def _carry_out(args: argparse.Namespace, setup: RigSetup) -> Json:
     elif args.roll_back:
         profiles.roll_back()
     elif args.rename is not None:
-        profiles.rename(_wearer(profiles, args.wearer), args.rename)
+        roster.rename(profiles, _wearer(profiles, args.wearer), args.rename)
     elif args.delete is not None:
         wearer = _wearer(profiles, args.delete)
         if not args.yes:
             raise InputError(f"Deleting {wearer.name} cannot be undone; make a backup, and then add --yes.")
-        profiles.delete(wearer)
+        roster.delete(profiles, wearer)
     return {}
 
 

@@ -1,0 +1,71 @@
+"""Choosing, renaming and deleting wearers, with what each does to the model on the hand."""
+
+from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.records.wearers import Wearer
+from myoedge.edge.common.errors import InputError
+
+
+def choose(profiles: Profiles, wearer: Wearer) -> str | None:
+    """Give the hand the profile that this wearer wore last, or else none. Returns why theirs cannot be used."""
+    with profiles.changing():
+        profiles.keep_active()
+        wearer = profiles.wearers.kept(wearer)
+        problem = None
+        if last := profiles.last_of(wearer):
+            try:
+                profiles.prove(model := profiles.model(last))
+            except InputError as error:
+                problem = str(error)
+            else:
+                profiles.install(last, model)
+                return None
+        profiles.clear(wearer.code)
+        return problem
+
+
+def rename(profiles: Profiles, wearer: Wearer, name: str) -> None:
+    """An unnamed wearer who is given a known wearer's name becomes that wearer."""
+    with profiles.changing():
+        known = profiles.wearers.named(name)
+        if wearer.is_unnamed and known is not None and known.code != wearer.code:
+            return _join(profiles, wearer, known)
+        profiles.wearers.check_free(name, wearer.code)
+        return profiles.wearers.rename(profiles.wearers.kept(wearer).code, name)
+
+
+def _join(profiles: Profiles, unnamed: Wearer, known: Wearer) -> None:
+    """Each profile is copied before anything is removed, so that a power cut loses none."""
+    is_chosen = (chosen := profiles.chosen(profiles.active_model())) is not None and chosen.code == unnamed.code
+    active = profiles.keep_active() if profiles.active_model() else None
+    copies: dict[str, str] = {}
+    for old in profiles.history(unnamed.code):
+        previous = copies.get(old.previous or "")
+        copies[old.id] = profiles.file(
+            known, profiles.model(old.id), old.kind, profiles.recordings(old.id), previous=previous
+        )
+        kept = {key: old.stored[key] for key in ("date", "is_date_guessed", "scores") if key in old.stored}
+        profiles.amend(copies[old.id], **kept)
+    for identity in profiles.unfinished.identities(unnamed.code):
+        profiles.unfinished.take_over(profiles.unfinished.path(identity), known.code)
+    profiles.totals.hand_over(unnamed.code, known.code)
+    if active in copies:
+        profiles.install(copies[active], profiles.model(copies[active]))
+    elif is_chosen:
+        profiles.clear(known.code)
+    _remove(profiles, unnamed.code)
+
+
+def _remove(profiles: Profiles, code: str) -> None:
+    """The wearer's own folder goes last, so that a removal which was cut off can be done again."""
+    for identity in profiles.identities(code):
+        profiles.discard(profiles.folder / identity)
+    profiles.discard(profiles.wearers.folder_of(code))
+
+
+def delete(profiles: Profiles, wearer: Wearer) -> None:
+    with profiles.changing():
+        chosen = profiles.chosen(profiles.active_model())
+        if chosen is not None and chosen.code == wearer.code:
+            profiles.clear("")
+        profiles.totals.forget(wearer.code)
+        _remove(profiles, wearer.code)

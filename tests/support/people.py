@@ -8,6 +8,7 @@ import numpy as np
 
 from myoedge import readers
 from myoedge.calibration.routine import plan
+from myoedge.calibration.routine.grouping import Grouping
 from myoedge.calibration.routine.judging import StepJudge
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Target
@@ -161,9 +162,9 @@ def verdicts(rest, grips):
     request = plan.RoutineRequest(target=Target.GESTURE, gestures={n + 1: f"grip {n + 1}" for n in range(len(grips))})
     judge = StepJudge()
     steps = plan.routine(request)
-    found = [judge.judge(steps[0], part(rest, slice(rest.samples // 4, -rest.samples // 4)), request.columns)]
+    found = [judge.judge(steps[0], part(rest, slice(rest.samples // 4, -rest.samples // 4)))]
     for step, grip in zip(steps[1 : 1 + len(grips)], grips, strict=True):
         seconds = grip.samples / grip.rate_hz
         cued = dataclasses.replace(step, times_s=(0, 0.2, 0.3, seconds - 0.6, seconds - 0.5, seconds))
-        found.append(judge.judge(cued, grip, request.columns))
+        found.append(judge.judge(cued, grip).given(cued, request, Grouping(request)))
     return found

@@ -30,6 +30,7 @@ def from_the_phone(clinic):
     return outcome
 
 
+@pytest.mark.lengthy
 def test_the_button_and_the_light_are_enough_and_the_stop_stands_throughout(tmp_path, fitting_):
     with Clinic(tmp_path, fitting_, person(**MOVED)) as clinic:
         bench, seen = clinic.bench.press(6.5, 0), []
@@ -67,6 +68,7 @@ def test_one_that_was_cancelled_while_it_started_never_takes_the_hand(tmp_path, 
     assert all(pose[0] == 0.4 for _, pose in bench.poses)
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize(
     ("obey", "words"), [(lambda effort: 0 * effort, "No contraction"), (lambda effort: -effort, "looked like others")]
 )
@@ -156,6 +158,7 @@ def test_only_what_is_both_good_and_clearly_better_is_accepted(errors, accepted)
     assert alone.judged(Scores(check=check)).is_accepted == accepted
 
 
+@pytest.mark.lengthy
 def test_one_that_a_restart_cut_off_is_told_of_and_follow_up_lists_each(tmp_path, fitting_, monkeypatch):
     with Clinic(tmp_path, fitting_) as clinic:
         clinic.obey = lambda effort: 0 * effort

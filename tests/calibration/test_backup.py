@@ -201,6 +201,7 @@ def test_the_limits(new, whole, monkeypatch, limit, value):
     assert not new.profiles.history()
 
 
+@pytest.mark.lengthy
 @given(data=st.data())
 def test_any_spoilt_record_in_a_backup_is_refused_or_leaves_a_board_that_works(tmp_path_factory, whole, data):
     members = members_of(whole)

@@ -70,6 +70,7 @@ def test_a_stop_takes_the_hand_from_a_routine_until_a_person_goes_on_with_it(cli
     assert clinic.bench.run(1.5).fingers.pose[0] > 0.4 and session.running
 
 
+@pytest.mark.lengthy
 def test_a_tablet_that_wakes_does_not_take_back_a_hand_that_the_wearer_has_resumed(clinic):
     session = begin(clinic, hand_cues=True, fingers=("index",))
     clinic.until(lambda: session.phase == "review")
@@ -219,6 +220,7 @@ def test_a_terminal_does_not_go_on_by_itself_after_a_stop(clinic, monkeypatch, a
     assert clinic.bench.run(0.1) and leases == {None}
 
 
+@pytest.mark.lengthy
 def test_the_routine_in_a_terminal(tmp_path):
     with Clinic(tmp_path) as clinic:
         calibrator = clinic.calibrator

@@ -56,6 +56,7 @@ def test_cues_alone_give_a_usable_model(first, force):
     assert all(0.05 <= output.dead_band <= 0.2 and output.gain != 1 for output in first.model.outputs)
 
 
+@pytest.mark.lengthy
 def test_load_cells_replace_the_cues(profiles, first, force):
     person = wearer()
     session = clinic.begin(
@@ -77,6 +78,7 @@ def test_a_poor_step_is_named_and_can_be_redone_alone(profiles, share, words):
     assert clinic.perform(session, person).phase == "review" and session.wearer_s == pytest.approx(61, abs=0.5)
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize(("into", "outputs"), [(1, ("index", "middle+ring")), (None, ("index", "middle"))])
 def test_fingers_that_look_alike_are_merged_or_left_out(profiles, into, outputs):
     person = wearer()
@@ -94,6 +96,7 @@ def test_fingers_that_look_alike_are_merged_or_left_out(profiles, into, outputs)
     assert clinic.fitted(session, person, obey=as_one).model.columns == outputs
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize(
     "request_",
     [RoutineRequest(target="angle"), RoutineRequest(target="gesture", gestures={2: "a", 5: "b"}, positions=2)],

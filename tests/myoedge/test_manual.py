@@ -28,6 +28,7 @@ def commands(page):
     ]
 
 
+@pytest.mark.lengthy
 def test_the_readmes_commands_run(cli, monkeypatch):
     small = functools.partial(Wearer, grids=((8, 4), (8, 4)), rate_hz=1024.0)
     monkeypatch.setattr("myoedge.cli.commands.desktop.simulate.Wearer", small)

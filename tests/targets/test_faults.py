@@ -43,6 +43,7 @@ def test_faults_orders_and_restarts_may_overlap_in_any_way(hand, mode):
     assert unsafe(sequences("muovi", hand, mode, 5, len(hand + mode))) == []
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize(
     ("part", "stand_in", "mode", "fault", "what"),
     [

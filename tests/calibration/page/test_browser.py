@@ -169,6 +169,7 @@ def test_a_wearers_day(tmp_path, fitting_, monkeypatch):
         look(page, "practice-scores")
 
 
+@pytest.mark.lengthy
 def test_on_stalled_wifi_a_page_says_so_and_only_its_stop_counts_later(tmp_path):
     clinic = LiveClinic(tmp_path)
     bench, calibrator = clinic.bench, clinic.calibrator

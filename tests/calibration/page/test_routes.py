@@ -110,6 +110,7 @@ def test_an_upload_loses_its_native_code_and_has_a_limit(page, tmp_path, monkeyp
     assert "Nothing." in first.get(f"/report/{entry.id}").text and "Nothing has been" in first.get("/follow-up").text
 
 
+@pytest.mark.lengthy
 def test_serve_with_tls_starts_and_ends_its_own_loop(tmp_path):
     import ssl
 

@@ -63,6 +63,7 @@ def test_a_gain_is_undone_under_the_floor():
     np.testing.assert_allclose(ungained(seen, log_gains, 2.0), np.log(power + 2) / 2, atol=1e-4)
 
 
+@pytest.mark.lengthy
 def test_combinations_that_were_never_shown_are_not_taken_for_a_turn():
     pipeline = people.pipeline_of(people.fit(people.training("together/12")))
     test, _ = next(people.wearings("together/12"))

@@ -35,6 +35,7 @@ def starts(rig):
     return rig.prepare(model := rig.read_model(), rig.devices(model).amplifier)
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize(
     ("request_", "table", "into", "joints"),
     [

@@ -115,6 +115,7 @@ def test_the_loop_imports_nothing_heavy(devices):
     assert not modules & {"scipy", "sklearn", "torch", "matplotlib", "onnxruntime", "starlette"}
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP])
 def test_stop_ends_a_latched_command_after_a_kill_or_a_hang(devices, cli, fate):
     muscle, _, rig = devices

@@ -87,6 +87,7 @@ def test_the_hand_is_held_when_too_many_are_gone_or_the_socket_is_off(auto, forc
         assert bench.loop.tally.active_ticks and bench.gate.state == "waiting" and fault in bench.gate.faults
 
 
+@pytest.mark.lengthy
 def test_a_moved_grid_is_followed_and_a_new_day_changes_little(auto, force, session):
     def error(trials, follows=True):
         pipeline = people.pipeline_of(auto)
@@ -113,6 +114,7 @@ def test_one_finger_all_day_teaches_nothing_false(auto, session):
     assert not any(pipeline.follower.shift)
 
 
+@pytest.mark.lengthy
 def test_force_keeps_rising_when_the_wearer_really_works_harder(auto, force):
     wearer = Wearer(1, grids=force[0].grids, rate_hz=1024.0)
     for cue in np.vstack([np.eye(3), -np.eye(3)]):
@@ -131,6 +133,7 @@ def test_train_and_evaluate_say_how_long_the_hand_would_be_held_and_why(files, f
     assert cli.json("train", *trials, "-o", "m.myo", "--decoder", "amplitude")["held"] == 0
 
 
+@pytest.mark.lengthy
 def test_angles_and_gestures_and_their_export(angles, gestures, cli, tmp_path):
     for model, test, key in (
         (fit(angles[:12]), angles[12:], "r2"),
@@ -142,6 +145,7 @@ def test_angles_and_gestures_and_their_export(angles, gestures, cli, tmp_path):
         assert cli.json("export", "m.myo", "-o", "x.myo", "--backends", "onnx")["largest_difference"]["onnx"] == 0
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("channels", [1, 2, 5])
 def test_very_few_channels_still_train(force, channels):
     few = [dataclasses.replace(r, emg=r.emg[:, 14 : 14 + channels], grids=()) for r in force[:3]]

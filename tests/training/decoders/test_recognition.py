@@ -128,6 +128,7 @@ def test_an_exported_model_moves_the_hand_alike(cli, tmp_path, backend):
     assert (tmp_path / "packed.csv").read_text() == (tmp_path / f"{backend}.csv").read_text()
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize(("name", "least_pairs"), [("together/02", 0.5), ("paired/02", 0.8)])
 def test_two_movements_at_once_on_a_real_arm(name, least_pairs):
     test, _ = next(people.wearings(name))

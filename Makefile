@@ -35,5 +35,5 @@ $(BIN)/python:
 
 .venv/test.done: $(SOURCES) | $(BIN)/python
 	$(INSTALL) -e '.[desktop,treelite,cnn,cluster,can,spi,peers,dev]'
-	$(INSTALL) --no-deps ability-hand  # an independent client; it pins a matplotlib that it never imports
+	$(INSTALL) --no-deps ability-hand libemg  # These peers pin packages that the parts which we test never use.
 	touch $@

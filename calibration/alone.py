@@ -45,7 +45,7 @@ def begin(
     start = calibrator.prepare(Choices(touch_up=True, hand_cues=hand_cues))
     if start.model is None or not start.is_worn:
         raise PlainError("No calibration is in use, so there is none to touch up. Call your clinician.")
-    if start.model.decoder != "auto":  # no other can tell whether the cues were understood
+    if not start.model.carries_examples:  # Without them, nothing can tell whether the cues were understood.
         raise PlainError("This kind of calibration cannot be touched up without a clinician.")
     request = dataclasses.replace(start.request, alone=True, lamp_cues=loan is not None)
     return calibrator.begin(dataclasses.replace(start, request=request), loan, given_s)

@@ -13,7 +13,7 @@ from myoedge.calibration.routine.plan import Choices, RoutineRequest
 from myoedge.edge.common.errors import InputError, PlainError
 from myoedge.edge.control.grips import GRIPS
 from myoedge.edge.control.tuning import Grip, Tuning
-from myoedge.edge.model import Model, Target
+from myoedge.edge.model import FOREIGN, Model, Target
 from myoedge.edge.model.conventions import key_of
 
 
@@ -85,6 +85,7 @@ def completed(choices: Choices, tuning: Tuning, profiles: Profiles) -> Start:
         hand_cues=choices.hand_cues,
         touch_up=choices.touch_up,
         refit=kept is not None and kept.decoder != "auto",
+        is_foreign=kept is not None and kept.decoder in FOREIGN,
     )
     return dataclasses.replace(start, request=request)
 

@@ -240,7 +240,8 @@ class Session:
         old = self.start.model if self.request.touch_up or self.request.refit else None
         try:
             options = decoders.Options(mains=f"{self.takes.judge.mains_hz or 50:.0f}")
-            self.model = fitting.fit(select(self.takes.labelled(), self.request.target), old, options)
+            data = select(self.takes.labelled(), self.request.target)
+            self.model = fitting.fit(data, old, options, is_touch_up=self.request.touch_up)
             if old is None:
                 self.model.info["left_out"] = labels.left_out(self.request, self.model)
             self.scores = Scores(

@@ -20,8 +20,7 @@ from myoedge.edge.recording import Recording
 
 def split(samples: Floats, facts: StreamFacts) -> list[Floats]:
     """Into the EMG, the acceleration and the auxiliary sensors."""
-    edges = np.cumsum([facts.channels, facts.acc_channels])
-    return [floats(part) for part in np.split(samples, edges, axis=1)]
+    return list(map(floats, facts.split(samples)))
 
 
 class Takes:

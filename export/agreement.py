@@ -1,20 +1,25 @@
 """Proof that every back end computes what the trained model does, layer by layer."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.common.errors import InputError
+from myoedge.edge.decoding.chain import NO_SIGNAL
+from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.decoding.stages.base import Context
 from myoedge.edge.decoding.stages.forests import Forests
 from myoedge.edge.kernels import reference
-from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.model import Model, StageSpec
 from myoedge.edge.model.packed import Layer, cascades_of
+from myoedge.edge.recording import Recording
 
 TOLERANCE = 1e-5  # of an output's range
 RANDOM_PROBES = 120  # each passes through every tree, and the reference walk is slow
 THRESHOLD_PROBES = 60  # of those, moved onto a threshold and to either side of it
+REAL_PROBES = 1000
 
 
 def _splits(layer: Layer) -> tuple[Floats, Array, Array]:
@@ -53,9 +58,20 @@ def probes(spec: StageSpec, seed: int = 0) -> Floats:
     return floats(found)
 
 
+def inputs_in(recordings: Sequence[Recording], model: Model, spec: StageSpec) -> list[Floats]:
+    """What a stage reads, at times that are spread over the recordings."""
+    every = int(sum(recording.samples for recording in recordings) / model.signal.step_samples) // REAL_PROBES + 1
+    names, rows = [stage.name for stage in model.stages], []
+    for recording in recordings:
+        pipeline = Pipeline(model.signal, model.stages[: names.index(spec.name)])
+        updates = (result for emg, acc in recording.blocks() for result in pipeline.updates(emg, acc))
+        rows += [floats(pipeline.values[spec.inputs[0]]).copy() for _ in itertools.islice(updates, 0, None, every)]
+    return rows
+
+
 def traces(spec: StageSpec, backend: str, rows: Floats) -> Floats:
     """For each row, the outputs followed by every layer's. "reference" is the plain NumPy walk."""
-    stage = Forests(spec, Context(Signal(1, 1000.0, 0.1), "packed" if backend == "reference" else backend))
+    stage = Forests(spec, Context(NO_SIGNAL, "packed" if backend == "reference" else backend))
     run: Callable[[Floats], object] = stage
     if backend == "reference":
         layers = [(x.nodes, x.roots, x.leaves, x is cascade[-1]) for cascade in cascades_of(spec) for x in cascade]

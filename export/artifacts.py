@@ -16,6 +16,7 @@ from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.backends import host_platform
 from myoedge.edge.model import Model, StageSpec, Target, modelfile
+from myoedge.edge.recording import Recording
 from myoedge.export import agreement, compiled
 from myoedge.targets.boards import BOARDS, Board
 
@@ -74,8 +75,13 @@ def _compile(stage: StageSpec, board: Board, plain: Path | None) -> StageSpec:
         )
 
 
-def add_backends(model: Model, board: Board, backends: Sequence[str], plain: Path | None = None) -> Json:
-    """Returns each back end's largest difference from the trained model, as a share of the range."""
+def add_backends(
+    model: Model, board: Board, backends: Sequence[str], plain: Path | None = None, recordings: Sequence[Recording] = ()
+) -> Json:
+    """Returns each back end's largest difference from the trained model, as a share of the range.
+
+    Besides on made-up inputs, they are compared on what the forests read from the `recordings`.
+    """
     stages = model.stages_of("forests")
     worst = dict.fromkeys(("packed", *backends), 0.0)
     if not stages:
@@ -84,6 +90,7 @@ def add_backends(model: Model, board: Board, backends: Sequence[str], plain: Pat
     if "onnx" in backends:
         _check_memory(stages, board)
     _announce(stages, board, backends)
+    real = {stage.name: agreement.inputs_in(recordings, model, stage) for stage in stages}
     for stage in stages:
         stage.blobs.clear()  # nothing from an earlier export passes through unproved
         stage.params.pop("platform", None)
@@ -95,7 +102,7 @@ def add_backends(model: Model, board: Board, backends: Sequence[str], plain: Pat
             stage.blobs["onnx"] = to_onnx(stage)
         if "treelite" in backends:
             tested["treelite"] = _compile(stage, board, plain)
-        rows = np.vstack([model.checks[f"into-{stage.name}"], agreement.probes(stage)])
+        rows = np.vstack([model.checks[f"into-{stage.name}"], agreement.probes(stage), *real[stage.name]])
         expected = agreement.traces(stage, "reference", rows)
         for backend, spec in tested.items():
             progress.say(f"Comparing {backend} with the trained model on {len(rows)} inputs.")

@@ -1,6 +1,5 @@
 """A forests stage as Treelite checkpoints, and as one library compiled from TL2cgen's C."""
 
-import contextlib
 import os
 import re
 import subprocess
@@ -18,6 +17,7 @@ from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.model import StageSpec
 from myoedge.edge.model.packed import Tree, cascades_of
+from myoedge.export.hushing import hushed
 from myoedge.targets.boards import Board
 
 NODES_PER_FILE = 4000  # compilers slow down on long functions, and on many short files
@@ -152,24 +152,11 @@ def _glue(spec: StageSpec) -> str:
     return GLUE.format(names=", ".join(names), size=at, body="\n".join(f"    {line}" for line in lines), **sizes)
 
 
-@contextlib.contextmanager
-def _hushed() -> Iterator[None]:
-    """TL2cgen chatters on both standard streams, from Python and from C++."""
-    kept = os.dup(2)
-    with open(os.devnull, "w") as void, contextlib.redirect_stdout(void), contextlib.redirect_stderr(void):
-        os.dup2(void.fileno(), 2)
-        try:
-            yield
-        finally:
-            os.dup2(kept, 2)
-            os.close(kept)
-
-
 def generate_c(spec: StageSpec, folder: Path, **settings: object) -> None:
     """`settings` are TL2cgen's own, for the race in benchmarks/treelite.py."""
     tl2cgen = require("tl2cgen", "treelite")
     for name, model, nodes in checkpoints(spec):
-        with _hushed():
+        with hushed():
             files = 0 if is_compiled_whole(spec) else min(model.num_tree, -(-nodes // NODES_PER_FILE))
             tl2cgen.generate_c_code(model, folder / name, {"parallel_comp": files} | settings)
         (folder / name / "recipe.json").unlink()

@@ -1,104 +1,184 @@
 """Builds a model from a description file: the features, and the files that another tool trained on them."""
 
-import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common import progress
+from myoedge.edge.common.arrays import Array, Floats, floats
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.schema import Json
 from myoedge.edge.common.settings import Section
 from myoedge.edge.decoding import selfcheck
-from myoedge.edge.model import MAX_CHANNELS, TARGETS, Model, Output, Signal, StageSpec, Target
-from myoedge.edge.model.packed import forests_stage
-from myoedge.export import sources
+from myoedge.edge.decoding.chain import Chain
+from myoedge.edge.decoding.pipeline import Pipeline
+from myoedge.edge.model import IMPORTED, TARGETS, Model, StageSpec, Target
+from myoedge.edge.model.conventions import REST, Conventions
+from myoedge.edge.recording import Recording
+from myoedge.export import features, fingers, gestures, probes, sources
+from myoedge.export.features import Features
+from myoedge.export.sources.base import TOLERANCE, Imported, Request, differences, disagreement, placed, then
+from myoedge.export.sources.joining import side_by_side
 
-PER_UV = {"uv": 1.0, "mv": 1e-3, "v": 1e-6}
-
-
-def _names(table: Section, key: str, kinds: tuple[type, ...]) -> list[str]:
-    values = table.get(key, list, "a list")
-    if not values or len(set(map(str, values))) != len(values) or not all(isinstance(v, kinds) for v in values):
-        raise table.error(key, f"is {values!r}", "list each entry once")
-    return list(map(str, values))
-
-
-def _features(table: Section) -> tuple[Signal, list[StageSpec], tuple[int, ...]]:
-    kind = table.choice("kind", ("rms", "time-domain"), "rms")
-    channels = table.whole("channels", low=1, high=MAX_CHANNELS)
-    rate_hz = table.number("rate_hz", low=1, high=1e5)
-    window_s, step_s = table.number("window_s", 0.5, 0.005, 5), table.number("step_s", 0.1, 0.005, 1)
-    steps = math.ceil(window_s / step_s - 1e-9)
-    if kind == "rms" and not math.isclose(steps * step_s, window_s):
-        raise table.error("window_s", "is not a whole number of steps", "change it or step_s")
-    highpass_hz = table.number("highpass_hz", 10, 0, rate_hz / 2.5)
-    mains = table.choice("mains", (50, 60, "off"), "off")
-    if mains != "off" and not highpass_hz:
-        raise table.error("mains", "needs the high-pass", "set highpass_hz or turn it off")
-    signal = Signal(channels, rate_hz, step_s, steps, highpass_hz or None, () if mains == "off" else (float(mains),))
-    if kind == "rms":
-        stages = [StageSpec("rms", "features", ("energy", "count"), {"steps": steps})]
-        count = channels
-        if (scale := PER_UV[table.choice("unit", PER_UV, "uv")]) != 1:
-            stages.append(StageSpec("scale", "scaled", ("features",), arrays={"by": np.array([scale], np.float32)}))
-    else:
-        params = {"samples": round(window_s * rate_hz), "threshold_uv": table.number("threshold_uv", 2, 0)}
-        stages = [StageSpec("time-domain", "features", ("filtered",), params)]
-        count = 8 * channels
-    shape = table.get("shape", list, "a list of sizes", [count])
-    if not all(type(size) is int and size > 0 for size in shape) or math.prod(shape) != count:
-        raise table.error("shape", f"is {shape!r}", f"give sizes that multiply to {count}")
-    return signal, stages, tuple(shape)
+COMPARED_AT_ONCE = 512  # updates. A raw window is large.
 
 
-def _outputs(description: Section, target: Target) -> tuple[Output, ...]:
-    outputs = []
-    for name in _names(description, "outputs", (str,)):
-        finger, _, column = name.partition("=")
-        span = (
-            (-1.0, 0.0, 1.0) if target == Target.FORCE else description.section("ranges").numbers(finger, 3, -1e9, 1e9)
+@dataclass
+class Import:
+    """A model, beside the original that it must agree with."""
+
+    model: Model
+    description: Section
+    source: Imported
+    features: Features
+    ending: list[StageSpec]  # from the original's outputs to probabilities, forces or angles
+
+    @property
+    def files(self) -> list[Path]:
+        return _files(self.description)
+
+    def _compared(self, rows: Floats, found: Array) -> Array:
+        """For each update, its difference and whether the original's own choice is the same."""
+        expected = Chain(self.ending)(self.source.original(rows))
+        if self.model.target != Target.GESTURE:
+            apart = differences(found, expected)
+            return np.column_stack([apart, apart <= TOLERANCE])
+        places = np.array([self.model.classes.index(n) if n in self.model.classes else -1 for n in found[:, 0]])
+        likeliest, chosen = expected.max(axis=1), expected[np.arange(len(places)), places]
+        apart = np.nan_to_num(np.maximum(np.abs(found[:, 1] - likeliest), likeliest - chosen), nan=np.inf)
+        apart[np.isnan(likeliest) & (places < 0)] = 0  # Neither has a result, so the hand is held.
+        own = self.source.choices(rows) if self.source.choices else expected.argmax(axis=1)
+        return np.column_stack(
+            [apart, (places == own) | ((apart <= TOLERANCE) & (expected[range(len(own)), own] == chosen))]
         )
-        if not span[0] <= span[1] <= span[2] or span[0] == span[2]:
-            raise description.section("ranges").error(finger, "is out of order", "give [open, rest, closed]")
-        outputs.append(Output(finger, column or finger, *span))
-    return tuple(outputs)
+
+    def compare(self, streams: Iterable[Iterable[Floats]], what: str) -> tuple[Json, Array]:
+        """Runs the board's whole path, and the original on the same features. Also returns the board's outputs."""
+        pipeline = Pipeline(self.model.signal, self.model.stages)
+        rows: list[Floats] = []
+        outputs: list[Array] = []
+        parts = []
+        for stream in streams:
+            pipeline.reset()
+            for result in (result for emg in stream for result in pipeline.updates(emg)):
+                if np.isfinite(row := pipeline.values[self.features.last]).all():
+                    rows.append(row.copy())
+                    outputs.append(result.copy())
+                if len(rows) == COMPARED_AT_ONCE:
+                    parts.append(self._compared(floats(rows), np.array(outputs[-len(rows) :])))
+                    rows.clear()
+        if rows:
+            parts.append(self._compared(floats(rows), np.array(outputs[-len(rows) :])))
+        if not parts:
+            raise InputError(f"{what} is too short for a single update; use a longer recording.")
+        apart, is_same = np.vstack(parts).T
+        if cause := disagreement(apart, branches=self.source.branches):
+            raise self.description.error("models", f"is not reproduced on {what} ({cause})", "save it in another form")
+        figures = {"updates": len(apart), "agreement": float(is_same.mean()), "largest_difference": float(apart.max())}
+        return figures, np.array(outputs)
+
+    def compare_on_probes(self) -> Json:
+        return self.compare([probes.contractions(self.model.signal)], "made-up EMG")[0]
+
+    def compare_on(self, recordings: list[Recording]) -> Json:
+        streams = ((emg for emg, _ in recording.blocks()) for recording in recordings)
+        figures, outputs = self.compare(streams, recordings[0].name)
+        if self.model.target == Target.FORCE:
+            fingers.check_real_forces(self.description, outputs, recordings[0].name)
+        return figures
 
 
-def _classes(description: Section, found: list[object] | None) -> tuple[int, ...]:
-    labels = _names(description, "classes", (int,)) if found is None or "classes" in description else found
-    try:
-        return tuple(int(str(label).removesuffix(".0")) for label in labels)
-    except ValueError:
-        raise description.error("classes", f"is needed for {found}", "give each a whole number, 0 for rest") from None
+def _files(description: Section) -> list[Path]:
+    names = description.get("models", (list, str), "a list of the model's files")
+    names = [names] if isinstance(names, str) else names
+    if not names or len(set(map(str, names))) != len(names) or not all(isinstance(name, str) for name in names):
+        raise description.error("models", f"is {names!r}", "list each file once")
+    return [description.file.parent / name for name in names]
 
 
-def build(description: Section, unpickle: bool) -> Model:
+def _source(description: Section, model: Model, given: Features, rows: Floats, unpickle: bool) -> Imported:
+    paths = _files(description)
+    is_gesture = model.target == Target.GESTURE
+    if len(paths) > 1 and is_gesture:
+        raise description.error("models", "lists several files", "give one classifier; only regressors can be joined")
+    columns = (gestures.listed_classes(description) or ()) if is_gesture else model.columns
+    # A raw window in another order is another input, so there the description must say which it is.
+    may_reshape = bool(given.names) and not given.is_shape_given
+    parts = []
+    for place, path in enumerate(paths):
+        own = tuple(columns if len(paths) == 1 else columns[place : place + 1] if len(paths) == len(columns) else ())
+        request = Request(str(path), given.shape, rows, may_reshape, is_gesture, len(own) or None, own)
+        parts.append(sources.read(path, request, unpickle))
+    model.info["from"] = [path.name for path in paths]
+    found = side_by_side(parts)
+    if found.classifies not in (None, is_gesture):
+        kind = "a classifier" if found.classifies else "a regressor"
+        remedy = "use gesture for classifiers, force or angle for regressors"
+        raise description.error("target", f"is {model.target}, but the model is {kind}", remedy)
+    return found
+
+
+def _gesture_ending(description: Section, model: Model, found: Imported, scores: Array) -> list[StageSpec]:
+    model.classes, names = gestures.numbers_of(description, gestures.labels_of(description, found, scores.shape[1]))
+    model.conventions = Conventions(unit=model.conventions.unit, gestures=names)
+    ending = gestures.as_probabilities(found, scores, description.get("logits", bool, "true or false", None))
+    if (shares := Chain(ending)(scores)).shape[1] != len(model.classes):
+        cause = f"gives {scores.shape[1]} scores for {len(model.classes)} classes"
+        raise description.error("models", cause, "export it with one score for each class")
+    chosen = {model.classes[place] for place in shares.argmax(axis=1).tolist()}
+    if REST not in model.classes:
+        found.notes.append("No class is rest, so a hand would never arm; name it with `rest` in the description.")
+    elif len(chosen) == 1 or REST not in chosen:
+        only = ", ".join(map(model.conventions.label, sorted(chosen)))
+        words = "Check `unit` and the other [features], and try it with --check."
+        found.notes.append(f"On made-up EMG from 1 uV to 3 mV, the model only ever gives {only}. {words}")
+    return ending
+
+
+def _finger_ending(
+    description: Section, model: Model, found: Imported, values: Array, levels_uv: Array
+) -> list[StageSpec]:
+    if values.shape[1] != len(model.outputs):
+        cause = f"does not name the model's {values.shape[1]} outputs"
+        raise description.error("outputs", cause, "list one name for each")
+    if model.target == Target.ANGLE:
+        found.notes += fingers.check_angles(description, model.outputs, values, levels_uv)
+        return []
+    at_mvc = np.array(fingers.values_at_mvc(description, len(model.outputs)))
+    found.notes += fingers.check_forces(description, values / at_mvc, levels_uv)
+    return [] if (at_mvc == 1).all() else then([], "scale", "forces", by=1 / at_mvc)
+
+
+def joined(given: Features, found: Imported, ending: list[StageSpec]) -> list[StageSpec]:
+    own = placed(found.stages, given.last)
+    return [*given.stages, *own, *placed(ending, own[-1].name)]
+
+
+def build(description: Section, unpickle: bool) -> Import:
     target = Target(description.choice("target", TARGETS))
-    signal, stages, shape = _features(description.section("features", required=True))
-    paths = [description.file.parent / name for name in _names(description, "models", (str,))]
-    loaded = [sources.read(path, shape, unpickle) for path in paths]
-    forests = [item for item in loaded if isinstance(item, sources.Forest)]
-    if len(loaded) > 1 and (len(forests) < len(loaded) or target == Target.GESTURE):
-        raise description.error("models", "lists several files", "give one, or one regression forest a finger")
-    if isinstance(loaded[0], bytes):
-        stages.append(StageSpec("onnx", "network", (stages[-1].name,), {"shapes": [shape]}, blobs={"graph": loaded[0]}))
-        if target == Target.GESTURE and description.flag("logits", False):
-            stages.append(StageSpec("softmax", "probabilities", ("network",)))
-    elif any((forest.classes is None) == (target == Target.GESTURE) for forest in forests):
-        raise description.error("target", f"is {target}", "use gesture for classifiers, force or angle for regressors")
-    else:
-        stages.append(forests_stage("forests", stages[-1].name, [forest.cascade for forest in forests]))
-    model = Model("imported", target, signal, stages, info={"from": [path.name for path in paths]})
+    given = features.described(description.section("features", required=True))
+    model = Model(IMPORTED, target, given.signal, [], conventions=Conventions(unit=given.unit))
+    model.origin = str(description.file)
+    if target != Target.GESTURE:
+        model.outputs = fingers.listed_outputs(description, target)
+    tried = probes.Probes.of(given)
+    found = _source(description, model, given, tried.rows, unpickle)
+    values = Chain(found.stages)(tried.rows)
+    if len(failing_uv := tried.levels_uv[~np.isfinite(values).all(axis=1)]) and failing_uv[0] <= fingers.GENTLE_UV:
+        cause = f"gives no number on EMG of {failing_uv[0]} uV"
+        raise description.error("models", cause, "check `unit` in [features], and that its training did not diverge")
     if target == Target.GESTURE:
-        model.classes = _classes(description, forests[0].classes if forests else None)
-        stages.append(StageSpec("choose", "gesture", (stages[-1].name,), {"classes": model.classes}))
+        ending = _gesture_ending(description, model, found, values)
     else:
-        model.outputs = _outputs(description, target)
+        ending = _finger_ending(description, model, found, values, tried.levels_uv)
     description.refuse_unread()
-    try:
-        selfcheck.stamp(model, np.random.default_rng(0).normal(0, 30, (selfcheck.SAMPLES, signal.channels)))
-    except InputError:
-        raise
-    except Exception as error:  # a foreign network can refuse its input in any way
-        raise description.error("models", f"does not run as described ({reason(error)})", "check `shape`") from error
-    if (width := model.checks["outputs"].shape[1]) != len(model.columns):
-        raise description.error("outputs", f"does not name the model's {width} outputs", "list one name for each")
-    return model
+    model.stages = joined(given, found, ending)
+    if target == Target.GESTURE:
+        model.stages.append(StageSpec("choose", "gesture", (model.stages[-1].name,), {"classes": model.classes}))
+    model.info["compared"] = True
+    for note in found.notes:
+        progress.say(note)
+    emg = np.random.default_rng(0).normal(0, 30, (selfcheck.SAMPLES, given.signal.channels))
+    return Import(selfcheck.stamp(model, emg), description, found, given, ending)

@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import math
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,7 +24,7 @@ EXAMPLES = 300  # enough to see the range of every activation
 
 
 def _examples(model: Model, spec: StageSpec, recordings: Sequence[Recording]) -> list[dict[str, Floats]]:
-    """Inputs of one network, spread over the recordings, from which the ranges of its activations are set."""
+    """Inputs of one network, spread over the steady samples, from which the ranges of its activations are set."""
     pipeline = Pipeline(model.signal, model.stages[: model.stages.index(spec)])
     network = Network(spec, Context(model.signal))
     every = max(1, int(sum(r.samples for r in recordings) / model.signal.step_samples) // EXAMPLES)
@@ -33,12 +34,24 @@ def _examples(model: Model, spec: StageSpec, recordings: Sequence[Recording]) ->
         for emg, acc in recording.blocks():
             for _ in pipeline.updates(emg, acc):
                 inputs = [pipeline.values[name] for name in spec.inputs]
-                if pipeline.front.steps % every == 0 and all(np.isfinite(values).all() for values in inputs):
+                is_used = recording.steady is None or recording.steady[pipeline.front.samples - 1]
+                if (
+                    is_used
+                    and pipeline.front.steps % every == 0
+                    and all(np.isfinite(values).all() for values in inputs)
+                ):
                     feeds.append(network.feed([values.copy() for values in inputs]))
     return feeds
 
 
-def quantised(model: Model, recordings: Sequence[Recording]) -> Model:
+def _has_small_weights(graph: bytes) -> bool:
+    onnx = require("onnx", "desktop")
+    weights = onnx.load_from_string(graph).graph.initializer
+    return any(one.data_type == onnx.TensorProto.INT8 and math.prod(one.dims) > 1 for one in weights)
+
+
+def quantised(model: Model, recordings: Sequence[Recording]) -> Model | None:
+    """None if it has no weights of a kind that can be quantised, as with an SVM or trees in ONNX."""
     if not model.stages_of("onnx"):
         raise InputError(f"{model.origin} holds no network to quantise; leave out --int8.")
     if model.info.get("int8"):
@@ -46,7 +59,9 @@ def quantised(model: Model, recordings: Sequence[Recording]) -> Model:
     tools = require("onnxruntime.quantization", "desktop")
     result = copy.deepcopy(model)
     for spec, original in zip(result.stages_of("onnx"), model.stages_of("onnx"), strict=True):
-        feeds = iter(_examples(model, original, recordings))
+        if not (examples := _examples(model, original, recordings)):
+            raise recordings[0].error("it is too short to show the network's ranges", "use a longer recording")
+        feeds = iter(examples)
         with tempfile.TemporaryDirectory() as name:
             before, after = Path(name, "float.onnx"), Path(name, "int8.onnx")
             before.write_bytes(spec.blobs["graph"])
@@ -65,7 +80,9 @@ def quantised(model: Model, recordings: Sequence[Recording]) -> Model:
                 raise InputError(f"{model.origin} cannot be quantised ({reason(error)}); leave out --int8.") from error
             finally:
                 logging.disable(logging.NOTSET)
-            spec.blobs["graph"] = after.read_bytes()
-        spec.arrays = {key: array for key, array in spec.arrays.items() if not key.startswith(PREFIX)}
-    result.info["int8"] = True
-    return selfcheck.stamp(result)
+            graph = after.read_bytes()
+        if _has_small_weights(graph):
+            spec.blobs["graph"] = graph
+            spec.arrays = {key: array for key, array in spec.arrays.items() if not key.startswith(PREFIX)}
+            result.info["int8"] = True
+    return selfcheck.stamp(result) if result.info.get("int8") else None

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,12 +10,18 @@ from myoedge.calibration.fitting import cues
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.control.intent.readers import FULL_EFFORT_MVC
 from myoedge.edge.control.tuning import RANGES
-from myoedge.edge.model import Model, Target, Thumb
+from myoedge.edge.decoding.selfcheck import misreading
+from myoedge.edge.model import FOREIGN, Model, StageSpec, Target, Thumb
 from myoedge.training import decoders, evaluation
+from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders.common import linear_stage, regression
 
-REFITTED = ("cnn", "motor-units", "parallel-cnn", "neural-drive")
+if TYPE_CHECKING:
+    from myoedge.training.decoders.auto.front import Front
+
+ORIGIN_KEYS = ("from", "compared", "int8")  # of a foreign model's `info`, which a fit does not outdate
+REFITTED = ("cnn", "motor-units", "parallel-cnn", "neural-drive", *FOREIGN)
 
 # In shares of MVC, or of a joint's range.
 STILL = 0.02  # a label under this asks for no movement
@@ -67,30 +74,65 @@ def _with_thresholds(model: Model, data: Dataset) -> Model:
     return dataclasses.replace(model, outputs=tuple(outputs))
 
 
-def fit(data: Dataset, old: Model | None = None, options: decoders.Options | None = None) -> Model:
-    """A new `auto` model; or, given an old model, its touch-up or the refit of its output stage."""
-    require("sklearn", "calibrate")
+def _hosted(old: Model, data: Dataset, options: decoders.Options, *, is_touch_up: bool) -> decoders.Fitted:
+    """A model of another tool stays as it is, and all that surrounds it is fitted."""
+    from myoedge.calibration.fitting import adapting, touchup
+    from myoedge.training.decoders import auto
+    from myoedge.training.decoders.auto.guest import Guest
+
+    if problem := misreading(old):
+        raise InputError(problem)
+    if unknown := set(infer.classes_of(data)) - set(old.classes):
+        label = data.conventions.label(min(unknown))
+        raise InputError(f"{old.origin} has no gesture {label!r}, and cannot learn one; leave it out with --ignore.")
+    guest = Guest.of(old, data, keeps_fit=is_touch_up)
+
+    def head(front: "Front") -> list[StageSpec]:
+        return adapting.adapted(guest, data, front.floor).head(front)
+
+    is_repeat = is_touch_up and old.carries_examples
+    fitted = touchup.touch_up(old, data, options, head) if is_repeat else auto.fit_on(guest.signal, data, options, head)
+    fitted.info |= {key: old.info[key] for key in ORIGIN_KEYS if key in old.info}
+    return fitted
+
+
+def _changed(old: Model, data: Dataset, options: decoders.Options, *, is_touch_up: bool) -> Model:
     from myoedge.calibration.fitting.touchup import touch_up
 
+    if old.decoder in FOREIGN:
+        fitted = _hosted(old, data, options, is_touch_up=is_touch_up)
+    elif old.decoder == "auto":
+        fitted = touch_up(old, data, options)
+    else:
+        return _refit(old, data)
+    model = dataclasses.replace(old, signal=fitted.signal, stages=fitted.stages, info=fitted.info)
+    model.classes = tuple(fitted.stages[-1].params.get("classes", ()))
+    model.conventions = dataclasses.replace(
+        old.conventions, gestures=data.conventions.gestures | old.conventions.gestures
+    )
+    model.lock = old.lock if is_touch_up else ""
+    return model
+
+
+def fit(
+    data: Dataset, old: Model | None = None, options: decoders.Options | None = None, *, is_touch_up: bool = True
+) -> Model:
+    """A new `auto` model; or, given an old model, its touch-up or else its refit on a whole routine."""
+    require("sklearn", "calibrate")
     asked, lag_s = cues.with_true_timing(data)
+    if old is not None and old.target == Target.ANGLE:
+        asked = cues.in_units_of(old, asked)
     data = cues.as_forces(asked) if lag_s and asked.target == Target.FORCE else asked
     options = options or decoders.Options()
     if old is None:
         model = decoders.train(data, "auto", options)
         model.thumb = Thumb.STILL if model.target == Target.GESTURE else Thumb.OPPOSE
-    elif old.decoder == "auto":
-        fitted = touch_up(old, data, options)
-        model = dataclasses.replace(old, signal=fitted.signal, stages=fitted.stages, info=fitted.info)
-        model.classes = tuple(fitted.stages[-1].params.get("classes", ()))
-        model.conventions = dataclasses.replace(
-            old.conventions, gestures=data.conventions.gestures | old.conventions.gestures
-        )
     else:
-        model = _refit(old, data)
+        model = _changed(old, data, options, is_touch_up=is_touch_up)
     model.info = {k: v for k, v in model.info.items() if k != "profile"} | {"reaction_lag_s": round(lag_s, 2)}
     if old is not None and old.left_out:
         model.info["left_out"] = old.left_out
-    keeps_settings = old is not None and old.decoder == "auto"  # a touch-up leaves the clinician's as they are
+    keeps_settings = is_touch_up and old is not None and old.carries_examples  # They are the clinician's.
     if model.target != Target.GESTURE and not keeps_settings:
         model = _with_thresholds(model, asked)
     return decoders.stamped(model, data)

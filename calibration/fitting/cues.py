@@ -6,8 +6,9 @@ import numpy as np
 
 from myoedge.calibration.routine.judging import STEP_S, power_of
 from myoedge.edge.common.arrays import Array, floats
-from myoedge.edge.model import Target
+from myoedge.edge.model import Model, Target
 from myoedge.edge.recording import Recording
+from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, trailing_mean
 
 LAGS_S = np.arange(-0.3, 0.9, STEP_S / 2)  # from a sensor's lead to a slow wearer's reaction
@@ -20,6 +21,8 @@ EFFORT_SHARE = 0.5  # of a label's size that comes from that level; it is noisy,
 QUIET_PERCENTILE = 10
 ENSLAVING = 0.12  # of a finger's force that the next one joins in with, and half of it the next but one
 ENSLAVED = ("index", "middle", "ring", "little")  # in their order; the thumb has muscles of its own
+
+SAME_SCALE = 2.5  # A wearer may bend a finger this much less or more than before; a range further off has another unit.
 
 
 def reaction_lag_s(data: Dataset) -> float:
@@ -92,3 +95,20 @@ def as_forces(data: Dataset) -> Dataset:
         if r.force is not None
     ]
     return data.only(refined)
+
+
+def in_units_of(model: Model, data: Dataset) -> Dataset:
+    """Cues of angles run from 0 to 1, and a model may give degrees. Labels on its own scale stay as they are."""
+    shown = {output.name: output for output in infer.outputs_of(data)}
+    recordings = list(data.recordings)
+    for output in model.outputs:
+        own = shown[output.name]
+        span, own_span = output.span(Target.ANGLE), own.span(Target.ANGLE)
+        if 1 / SAME_SCALE < span / own_span < SAME_SCALE and abs(output.rest - own.rest) < span / 2:
+            continue
+        scale = (output.high - output.rest or span) / (own.high - own.rest or own_span)
+        for n, recording in enumerate(recordings):
+            angle, column = np.array(recording.angle, np.float32), recording.fingers.index(own.source)
+            angle[:, column] = output.rest + scale * (angle[:, column] - own.rest)
+            recordings[n] = dataclasses.replace(recording, angle=angle)
+    return data.only(recordings)

@@ -15,6 +15,7 @@ from myoedge.training.decoders import Fitted, Options, auto
 from myoedge.training.decoders.auto import front
 from myoedge.training.decoders.auto.examples import Examples, movements_of
 from myoedge.training.decoders.auto.front import Front, Kept
+from myoedge.training.decoders.auto.guest import Head
 
 SHIFT_COST = 1e-3  # of equally good shifts, the least wins
 MOVING_SHARE = 0.4  # of a firm movement; weaker examples are mostly noise
@@ -78,7 +79,7 @@ def _balanced(now: Examples, before: Examples) -> Examples:
     return found
 
 
-def touch_up(old: Model, data: Dataset, options: Options) -> Fitted:
+def touch_up(old: Model, data: Dataset, options: Options, guest: Head | None = None) -> Fitted:
     """Moves the examples that the old model carries to where the electrodes are now, and fits again."""
     stages = {stage.kind: stage for stage in old.stages}
     aligning = next((stages[kind] for kind in ALIGNING if kind in stages), None)
@@ -107,7 +108,7 @@ def touch_up(old: Model, data: Dataset, options: Options) -> Fitted:
     before = before.moved(geometry, shift, log_gains)
     examples = _balanced(now, before) if old.target == Target.GESTURE else now + before
 
-    result = auto.finish(old.target, fitted, examples, rest, options)
+    result = auto.finish(old.target, fitted, examples, rest, options, guest)
     spread = 100 * float(np.median(np.abs(log_gains)))
     result.info |= {"shift_rows": shift.rows, "shift_columns": shift.columns, "gain_change_percent": round(spread, 1)}
     result.info["mix_up"] = round(_mix_up(geometry.moved(old_logs, shift), new_logs), 2)

@@ -7,6 +7,7 @@ import numpy as np
 
 from myoedge.calibration import cueing, plain, requests
 from myoedge.calibration.calibrator import Calibrator
+from myoedge.calibration.fitting import REFITTED
 from myoedge.calibration.page import people
 from myoedge.calibration.page.contact import ContactWatch
 from myoedge.calibration.practice import TARGETS, Practice
@@ -193,7 +194,13 @@ def for_the_clinician(calibrator: Calibrator, contact: ContactWatch) -> Json:
                 "signal": contact.signal(),
                 "alignment": alignment and dataclasses.asdict(alignment) | {"words": alignment.words},
                 "routine": calibrator.session and _routine(calibrator.session),
-                "model": model and {"decoder": model.decoder, "target": model.target, "speed": model.speed},
+                "model": model
+                and {
+                    "decoder": model.decoder,
+                    "target": model.target,
+                    "speed": model.speed,
+                    "is_refitted": model.decoder in REFITTED,
+                },
                 "gestures": {str(number): label for number, label in model.gesture_names.items()} if model else {},
                 "grips": _grips(calibrator.setup.tuning, model),
                 "thumb": model and {"does": fixed_thumb or model.thumb, "is_fixed": fixed_thumb is not None},

@@ -51,7 +51,7 @@ class Choices:
     positions: int = 1
     hand_cues: bool = False
     touch_up: bool = False
-    auto: bool = False  # replace a network or motor-unit model instead of refitting it
+    auto: bool = False  # replace a desktop's decoder instead of refitting it
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,7 @@ class RoutineRequest:
     hand_cues: bool = False
     touch_up: bool = False
     refit: bool = False  # keep the active decoder, and fit only its output stage
+    is_foreign: bool = False  # That decoder is another tool's, so its input and our checks are fitted too.
     alone: bool = False  # the wearer's own touch-up, which no one guides or judges
     lamp_cues: bool = False  # the indicator is on while the wearer should work
     grips: dict[int, Grip] = field(default_factory=dict)  # of those gestures
@@ -96,6 +97,11 @@ class RoutineRequest:
     def can_regroup(self) -> bool:
         """The fingers of an existing model cannot change."""
         return not (self.touch_up or self.refit)
+
+    @property
+    def teaches_what_to_ignore(self) -> bool:
+        """A touch-up keeps what the model was taught, and the papers' decoders cannot learn it."""
+        return not self.touch_up and (self.is_foreign or not self.refit)
 
     @property
     def conventions(self) -> Conventions:
@@ -185,9 +191,7 @@ def routine(request: RoutineRequest) -> list[Step]:
             steps.append(
                 Step(StepKind.MOVE, f"{title}, {position}".rstrip(", "), column, times_s, (0, 0, level, level, 0, 0))
             )
-    if not (
-        request.touch_up or request.refit
-    ):  # A touch-up keeps what the model was taught, and a refit cannot learn it.
+    if request.teaches_what_to_ignore:
         for aside, times_s in ((Aside.WRIST, WRIST_TIMES_S), (Aside.TENSE, TENSE_TIMES_S)):
             steps.append(Step(StepKind.IGNORE, ASIDE_WORDS[aside], None, times_s, (0, 0, 1, 1, 0, 0), aside))
     return steps

@@ -1,5 +1,6 @@
 """Progress of long work, on standard error. Silent unless a command turns it on."""
 
+import contextlib
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sized
@@ -13,9 +14,14 @@ REDRAW_S = 0.1  # on a terminal
 LINE_S = 5.0  # in a log
 
 
+def _show(text: str, end: str = "\n") -> None:
+    with contextlib.suppress(OSError):  # The work must go on when its terminal has gone.
+        print(text, end=end, file=sys.stderr, flush=True)
+
+
 def say(text: str) -> None:
     if enabled:
-        print(text, file=sys.stderr, flush=True)
+        _show(text)
 
 
 def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
@@ -27,11 +33,11 @@ def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[
     try:
         for done, item in enumerate(items):
             if enabled and time.monotonic() > due_s:
-                text = f"{label}: {done} of {total}"
-                print(f"\r{text}\x1b[K" if live else text, end="" if live else "\n", file=sys.stderr, flush=True)
+                text = f"{label}: {done}" + ("" if total is None else f" of {total}")
+                _show(f"\r{text}\x1b[K" if live else text, "" if live else "\n")
                 due_s = time.monotonic() + (REDRAW_S if live else LINE_S)
                 shown = True
             yield item
     finally:
         if shown and live:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            _show("\r\x1b[K", "")

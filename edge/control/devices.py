@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
 
+import numpy as np
+
 from myoedge.edge.common.arrays import Array, Floats
 
 JOINTS = ("index", "middle", "ring", "little", "thumb", "rotator")
@@ -63,6 +65,11 @@ class Block:
     misaligned: bool = False
     lead_off: Array | None = None
     patched: int = 0  # samples that were lost, and stand in `emg` as copies of their neighbours
+
+    @property
+    def rows(self) -> Floats:
+        """The EMG, then the acceleration, then the sensors."""
+        return np.hstack([part for part in (self.emg, self.acc, self.aux) if part is not None])
 
 
 class Amplifier(Protocol):

@@ -13,7 +13,7 @@ from myoedge.edge.decoding import stages
 from myoedge.edge.decoding.alignment.follower import Follower
 from myoedge.edge.decoding.artefacts import ArtefactCheck, probed_channels
 from myoedge.edge.decoding.frontend import SOURCES, FrontEnd, Values
-from myoedge.edge.decoding.stages.base import Context
+from myoedge.edge.decoding.stages.base import Context, Stage
 from myoedge.edge.model import Signal, StageSpec
 from myoedge.edge.model.recognition import MOST_AGAINST, Recognition
 from myoedge.edge.safety.faults import Fault
@@ -47,7 +47,9 @@ class Pipeline:
         self._probed = probed_channels(signal) if watched else None
         self.front = FrontEnd(signal, {name for spec in specs for name in spec.inputs}, self._probed)
         self.values = self.front.values
-        self.stages = {spec.name: stages.build(spec, Context(signal, backend)) for spec in specs}
+        self.stages: dict[str, Stage] = {}
+        for spec in specs:
+            self.stages[spec.name] = stages.build(spec, Context(signal, backend, self.stages))
         self.plan: list[tuple[str, Callable[..., Any], Getter]] = [
             (spec.name, self.stages[spec.name].__call__, _getter(spec.inputs)) for spec in specs
         ]

@@ -9,7 +9,7 @@ import numpy as np
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.decoding.pipeline import Pipeline
-from myoedge.edge.model import BACKENDS, Model
+from myoedge.edge.model import BACKENDS, IMPORTED, MAX_FORCE_MVC, Model, Target
 
 SAMPLES = 97  # repeated to fill the windows; a prime, so that no two steps see the same
 UPDATES = 4  # enough to show stages with memory at work
@@ -86,3 +86,23 @@ def verified_pipeline(model: Model, backend: str | None = None) -> Pipeline:
     except Exception as error:  # the description is foreign data, and can fail a stage in any way
         raise InputError(f"{model.origin} fails its self-check ({reason(error)}); train or export it again.") from error
     return pipeline
+
+
+def misreading(model: Model) -> str | None:
+    """Why an import of an earlier release must not be trusted. That release never compared it with its original."""
+    if model.decoder != IMPORTED or model.info.get("compared"):
+        return None
+    pipeline = Pipeline(model.signal, model.stages)
+    outputs = _replay(model, pipeline, lambda _, features: features)
+    cause = None
+    if model.target == Target.GESTURE:
+        scores = pipeline.values[model.stages[-1].inputs[0]]
+        if len(scores) != len(model.classes):
+            cause = f"it gives {len(scores)} scores for {len(model.classes)} gestures"
+        elif not -TOLERANCE <= outputs[:, 1].min() <= outputs[:, 1].max() <= 1 + TOLERANCE:
+            cause = "its confidence is no probability"
+    elif model.target == Target.FORCE and np.abs(outputs).max() > MAX_FORCE_MVC:
+        cause = f"it gives {np.abs(outputs).max():.3g} times MVC on gentle EMG"
+    return (
+        cause and f"{model.origin} was imported wrongly by an earlier release: {cause}; export its description again."
+    )

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from myoedge.edge.common.arrays import Grids
+import numpy as np
+
+from myoedge.edge.common.arrays import Floats, Grids
 from myoedge.edge.control.devices import Sensor
 
 ANSWER_S = 1.0  # A loop that sends no status for longer is hung.
@@ -24,3 +26,7 @@ class StreamFacts:
     def width(self) -> int:
         """A row of samples is the EMG, then the acceleration, then the sensors."""
         return self.channels + self.acc_channels + len(self.sensors)
+
+    def split(self, rows: Floats) -> list[Floats]:
+        """Into those three."""
+        return list(np.split(rows, np.cumsum([self.channels, self.acc_channels]), axis=1))

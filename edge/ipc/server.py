@@ -7,11 +7,8 @@ import socket
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from myoedge.edge.common import schema
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.control.devices import Block
 from myoedge.edge.ipc import wire
 from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.edge.loop.observing import Chore, Orders, Service, Tick
@@ -34,10 +31,6 @@ class _Connection:
     unsent: bytearray = field(default_factory=bytearray)
     wants_samples: bool = False
     has_leased: bool = False
-
-
-def _rows(block: Block) -> bytes:
-    return np.hstack([part for part in (block.emg, block.acc, block.aux) if part is not None]).tobytes()
 
 
 def _parsed(message: schema.Json) -> Order | Chore:
@@ -81,7 +74,7 @@ class ControlServer:
         status, block = vars(tick.status), tick.block
         plain = wire.encode(status)
         is_watched = block is not None and any(client.wants_samples for client in self._clients)
-        with_samples = wire.encode(status, _rows(block)) if block is not None and is_watched else plain
+        with_samples = wire.encode(status, block.rows.tobytes()) if block is not None and is_watched else plain
         for client in list(self._clients):
             try:
                 self._take_orders(client, orders)

@@ -32,6 +32,7 @@ class EmgIntake:
         self._amplifier = amplifier
         self._link = link
         self.updates = self.lost_samples = 0
+        self.missing_samples = 0  # those of the lost ones that no copy stands in for
         self.problem: str | None = None
         self._check = SignalCheck(self._bare_signal(), amplifier.full_scale_uv)
         self._connections = 0
@@ -97,6 +98,7 @@ class EmgIntake:
         if len(block.emg):
             self._link.heard()
         self.lost_samples += block.lost + block.patched
+        self.missing_samples += block.lost
         return block
 
     def tick(self, now_s: float) -> Reading:

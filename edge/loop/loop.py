@@ -234,6 +234,8 @@ class Loop:
             output=intake.output,
             recognition=intake.recognition,
             updates=intake.updates,
+            missing_samples=intake.missing_samples,
+            connections=self.amplifier_link.connections,
             columns=intake.model.columns if intake.model else (),
             bad_channels=tuple(intake.bad_channels),
             problem=next(filter(None, problems), None),

@@ -42,6 +42,8 @@ class Status:
     news: str = ""  # how the wearer's last touch-up came out, for a little while
     model_mark: str = ""  # of the model that it runs
     models: int = 0  # counts up with each change of model
+    missing_samples: int = 0  # in all, that the amplifier sent and that never came
+    connections: int = 0  # counts up each time that the amplifier is connected
 
     @property
     def is_cued(self) -> bool:

@@ -15,6 +15,9 @@ from myoedge.edge.model.conventions import Conventions
 
 BACKENDS = ("packed", "onnx", "treelite")
 ALIGNING = ("align", "follow")  # the kinds of stage that follow the socket, and carry examples for touch-ups
+IMPORTED = "imported"  # the decoder of a model that another tool trained
+ESTIMATOR = "estimator"  # and of a scikit-learn estimator that was trained here
+FOREIGN = (IMPORTED, ESTIMATOR)
 RATE_TOLERANCE = 0.02  # what a clock may be off by; 2000 and 2048 Hz are further apart
 
 # Far beyond any amplifier or decoder: these only bound the memory that a file can ask for.
@@ -208,6 +211,16 @@ class Model:
     def recognises(self) -> bool:
         """Whether it judges its own outputs, so that the intent stage can weigh the evidence for them."""
         return bool(self.stages_of("recognise"))
+
+    @property
+    def carries_examples(self) -> bool:
+        """Whether a touch-up can compare the movements with those of its calibration."""
+        return self.decoder == "auto" or any(stage.kind in ALIGNING for stage in self.stages)
+
+    @property
+    def untaught(self) -> list[int]:
+        """The gestures that it can name but will never recognise, as its calibration did not show them."""
+        return [number for stage in self.stages_of("recognise") for number in stage.params.get("untaught", ())]
 
     def check_bounds(self) -> None:
         """Raises ValueError for what the control law or the signal checks could not safely work with."""

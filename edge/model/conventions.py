@@ -2,11 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 REST = 0  # the number of the gesture that is rest, whatever it is called
+REST_WORDS = (  # the first that is among the labels
+    *("rest", "resting", "no motion", "no movement", "no gesture", "0"),
+    *("idle", "relax", "relaxed", "neutral", "none"),
+)
 
 
 class Unit(StrEnum):
@@ -49,6 +53,13 @@ def key_of(label: str) -> str:
     return str(int(whole[1])) if whole else text
 
 
+def rest_among(labels: Iterable[str]) -> str | None:
+    """The label that most likely means rest."""
+    keys = {key_of(label): label for label in labels}
+    spelt = {key if is_number(key) else key.replace("_", " ").replace("-", " "): label for key, label in keys.items()}
+    return next((spelt[word] for word in REST_WORDS if word in spelt), None)
+
+
 def numbered(movements: Iterable[str], known: Mapping[int, str]) -> dict[int, str]:
     """Extends `known`, so that each movement has a number: its own where it can, or else the next."""
     found = dict(known)
@@ -60,6 +71,14 @@ def numbered(movements: Iterable[str], known: Mapping[int, str]) -> dict[int, st
     for key in sorted(new):
         found[max((REST, *found)) + 1] = key if is_number(key) else new[key]
     return found
+
+
+def numbered_with_rest(labels: Sequence[str], rest: str | None) -> tuple[tuple[int, ...], dict[int, str]]:
+    """Each label's number, with 0 for `rest`, and the labels that are not simply their numbers."""
+    names = numbered([label for label in labels if rest is None or key_of(label) != key_of(rest)], {})
+    number_of = {key_of(label): number for number, label in names.items()}
+    stated = {} if rest is None or key_of(rest) == "0" else {REST: rest}
+    return tuple(number_of.get(key_of(label), REST) for label in labels), stated | unusual(names)
 
 
 def unusual(labels: Mapping[int, str]) -> dict[int, str]:

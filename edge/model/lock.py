@@ -17,5 +17,5 @@ def signals_of(model: Model, grips: set[int]) -> list[str]:
     recognising = model.stages_of("recognise")
     if not recognising:
         return []
-    spare = [label for number, label in model.gesture_names.items() if number != REST and number not in grips]
+    spare = [label for number, label in model.gesture_names.items() if number not in (REST, *grips, *model.untaught)]
     return [CO_CONTRACTION] * bool(recognising[0].params["braces"]) + spare

@@ -8,14 +8,10 @@ import numpy as np
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.text import shown
-from myoedge.edge.model.conventions import REST, is_number, key_of, numbered, unusual
+from myoedge.edge.model.conventions import REST, is_number, key_of, numbered, rest_among, unusual
 from myoedge.readers.common import filenames
 from myoedge.readers.common.reading import Reading
 
-REST_WORDS = (  # the first that is among a file's labels
-    *("rest", "resting", "no motion", "no movement", "no gesture", "0"),
-    *("idle", "relax", "relaxed", "neutral", "none"),
-)
 NO_REST = "none"  # as --rest, for recordings that have none
 MAX_LISTED = 12
 RARE_IN = 100  # samples
@@ -66,8 +62,7 @@ def _rest(reading: Reading, keys: Mapping[str, str], own: str | None) -> str | N
         return own
     if remembered is not None and (is_number(remembered) or remembered == NO_REST or key_of(remembered) in keys):
         return remembered
-    spelt = {key.replace("_", " ").replace("-", " ") if not is_number(key) else key: key for key in keys}
-    word = next((keys[spelt[word]] for word in REST_WORDS if word in spelt), "0")
+    word = rest_among(keys.values()) or "0"
     if key_of(word) not in ("0", "rest"):
         reading.note(f"The label {word!r} was taken for rest; --rest overrides that.")
     return None if word == "0" else word

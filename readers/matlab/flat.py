@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
+from myoedge.edge.model.conventions import REST_WORDS
 from myoedge.readers.common.columns import role_by_name
-from myoedge.readers.common.labels import REST_WORDS, listed
+from myoedge.readers.common.labels import listed
 
 MIN_VALUES = 50  # a smaller array holds settings
 REST = "|".join(word.replace(" ", "_?") for word in REST_WORDS if word not in ("0", "none"))  # those two say too little

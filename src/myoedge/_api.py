@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from myoedge import readers
 from myoedge.edge.common.arrays import Array, Floats, floats
-from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.common.files import check_output
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.model import modelfile
@@ -161,13 +161,14 @@ def train(
     recordings: PathLike | Recording | Iterable[PathLike | Recording],
     output: PathLike,
     *,
-    decoder: str = "auto",
+    decoder: Any = "auto",
     target: str | None = None,
     outputs: Mapping[str, str] | None = None,
     reps: Sequence[int] | None = None,
     trees: int | None = None,
     seed: int = 0,
     mains: str | int = "auto",
+    features: PathLike | None = None,
     **reading: Any,
 ) -> Path:
     """Fit a decoder, as `myoedge train` does.
@@ -175,13 +176,15 @@ def train(
     Args:
         recordings: One or several of: files, folders of them, and results of `myoedge.read`.
         output: The `.myo` file to write. It is replaced only once the new model is whole.
-        decoder: "auto", or one of the papers' methods in docs/decoders.md.
+        decoder: "auto", one of the papers' methods in docs/decoders.md, or a scikit-learn estimator or pipeline.
+            A copy of that is fitted on our features, converted, and compared with the original; see docs/importing.md.
         target: "force", "angle" or "gesture". Needed if the recordings hold several kinds.
         outputs: The fingers to decode, each with its column, as in {"index": "glove6"}. By default, every column.
         reps: The repetitions to train on. By default, all.
         trees: How many trees each forest has. By default, the decoder's own number.
         seed: The same seed and recordings give the same model.
         mains: The hum to remove: 50, 60, "off", or "auto" to detect it.
+        features: For an estimator, a description file whose `[features]` it is to read in place of our own choice.
         **reading: The keywords of `myoedge.read`, for the files among the recordings.
 
     Returns:
@@ -200,7 +203,15 @@ def train(
     check_output(Path(output), *paths)
     loaded = [item for item in given if isinstance(item, Recording)] + readers.read_all(paths, Hints(**reading))
     options = decoders.Options(trees, seed, str(mains))
-    modelfile.save(
-        decoders.train_as_asked(dataset.select(loaded, target, outputs, reps), decoder, options), Path(output)
-    )
+    data = dataset.select(loaded, target, outputs, reps)
+    if isinstance(decoder, str):
+        if features is not None:
+            raise InputError(f"The {decoder} decoder has its own features; leave out `features`, or give an estimator.")
+        model = decoders.train_as_asked(data, decoder, options)
+    else:
+        require("skl2onnx", "desktop")
+        from myoedge import _estimators
+
+        model = _estimators.train(data, decoder, options, None if features is None else Path(features))
+    modelfile.save(model, Path(output))
     return Path(output)

@@ -10,6 +10,7 @@ import numpy as np
 
 from myoedge import readers
 from myoedge.app.rehearsal import Stage
+from myoedge.app.rig import read_toml
 from myoedge.edge.recording import Recording
 from tests.support import people, public_data
 
@@ -72,7 +73,9 @@ class Person:
         with tempfile.TemporaryDirectory() as folder:
             rig = Path(folder, "rig.toml")
             rig.write_text(f'model = "m.myo"\n[hand]\nkind = "ability"\n{grips}[control]\n{control_table}')
-            return Stage(rig).rehearse(self.model(control, wrist), Recording(emg.astype("f"), self.rate_hz), OBJECT)
+            return Stage(read_toml(rig)).rehearse(
+                self.model(control, wrist), Recording(emg.astype("f"), self.rate_hz), OBJECT
+            )
 
 
 def _holds(recordings):

@@ -8,7 +8,6 @@ import { say, showWearer, shownWearer } from "./people.js";
 import { showRoutine } from "./routine.js";
 import { showSettings } from "./settings.js";
 
-const REFITTED = ["cnn", "motor-units", "parallel-cnn", "neural-drive"];
 const boxes = () => [...$("choice").querySelectorAll("input")];
 
 // The form starts from the wearer's own kind of control, and is then left to the clinician.
@@ -23,7 +22,7 @@ function showSetup({ wearer, form, model, state }) {
   $("choice").hidden = $("target").value === "gesture";
   $("start").disabled = state === "offline";
   $("touch-up").disabled = state === "offline" || !model;
-  $("replace").hidden = !REFITTED.includes(model?.decoder);
+  $("replace").hidden = !model?.is_refitted;
 }
 
 function start(isTouchUp) {

@@ -1,5 +1,7 @@
 """Small stages without memory."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from myoedge.edge import kernels
@@ -59,6 +61,21 @@ class Softmax(Stage):
     def __call__(self, scores: Array) -> Floats:
         odds = np.exp(scores - scores.max())
         return floats(odds / odds.sum())
+
+
+class Link(Stage):
+    """The `function` of each input times `slope`, which takes a boosted or linear model's sum to its prediction."""
+
+    FUNCTIONS: dict[str, Callable[[Array], Array]] = {
+        "sigmoid": lambda x: (1 + np.tanh(x / 2)) / 2,
+        "exponential": np.exp,
+        "softplus": lambda x: np.logaddexp(0, x),
+        "signed-square": lambda x: x * np.abs(x),
+    }
+
+    @np.errstate(all="ignore")
+    def __call__(self, x: Array) -> Floats:
+        return floats(self.FUNCTIONS[self.params["function"]](x.astype(float) * self.params["slope"]))
 
 
 class Choose(Stage):

@@ -1,6 +1,7 @@
 """What every stage shares."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ class Context:
 
     signal: Signal
     backend: str = "packed"
+    earlier: Mapping[str, "Stage"] = field(default_factory=dict)  # the stages before it, by name
 
 
 class Stage:

@@ -39,7 +39,7 @@ class Outlets:
     touch_up: TouchUp = lambda lease: False
 
 
-def _facts(amplifier: Driver, model: Model | None) -> StreamFacts:
+def facts_of(amplifier: Driver, model: Model | None) -> StreamFacts:
     geometry = geometry_of(amplifier, model)
     return StreamFacts(
         channels=amplifier.channels,
@@ -77,7 +77,7 @@ def assembled(
     observers = [*observers, VitalsKeeper(outlets.read_board, spawn), LockWatcher()]
     with contextlib.ExitStack() as stack:
         if outlets.socket_of:  # This comes first, since it fails if another loop has the rig and its files.
-            server = ControlServer(outlets.socket_of, _facts(devices.amplifier, prepared.model))
+            server = ControlServer(outlets.socket_of, facts_of(devices.amplifier, prepared.model))
             observers.append(stack.enter_context(contextlib.closing(server)))
         if outlets.usage:
             usage = UsageKeeper(outlets.usage, spawn)

@@ -14,6 +14,7 @@ from myoedge.bench import suite, timing
 from myoedge.edge import kernels
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.control.devices import TICK_S, Amplifier, Button, Clock, Feedback, Hand, Indicator
+from myoedge.edge.decoding.selfcheck import misreading
 from myoedge.edge.ipc.client import ControlClient
 from myoedge.edge.loop.modelswap import PreparedModel
 from myoedge.edge.loop.status import Status
@@ -237,6 +238,8 @@ def examine(rig: Rig) -> list[Finding]:
     with _noting("model", findings):
         if model is not None:
             prepared = rig.prepare(model, devices.amplifier)
+            if problem := misreading(model):
+                raise InputError(problem)
             findings.append(
                 Finding("model", Health.OK, f"{model.decoder} of {model.target}; it passes its self-check.")
             )

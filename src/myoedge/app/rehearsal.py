@@ -3,14 +3,14 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from myoedge.app.assembly import Outlets, assembled
-from myoedge.app.rig import Rig, read_toml
+from myoedge.app.rig import Rig
 from myoedge.edge.common import progress
 from myoedge.edge.common.arrays import Array, floats
+from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import JOINTS, THUMB, TICK_S, Block, Sensor
 from myoedge.edge.control.laws import Law
 from myoedge.edge.loop.status import Status
@@ -63,15 +63,14 @@ def _reason(status: Status) -> str:
 class Stage:
     """A rig whose hand is emulated, and which has no other device. Of its files, only the model is read."""
 
-    def __init__(self, path: Path) -> None:
-        table = read_toml(path)
+    def __init__(self, table: Section) -> None:
         hand = table.section("hand", required=True)
         self._ports = VirtualPorts()
         self._hand: HandEmulator = catalog.emulator(hand.choice("kind", catalog.HANDS))()
         keys = dict.fromkeys(self._hand.wiring) | self._ports.plug(self._hand)
         self._amplifier_table = table.section("amplifier")
         alone = table.changed(amplifier=None, button=None, indicator=None, hand=hand.changed(**keys).as_written())
-        self.rig = Rig(path, self._ports, alone)
+        self.rig = Rig(table.file, self._ports, alone)
 
     def _amplifier(self, recording: Recording) -> Replay:
         """The recording holds the model's channels already, so only their layout is taken from the rig."""

@@ -17,7 +17,7 @@ from myoedge.edge.control.laws.gesture import GestureLaw
 from myoedge.edge.control.limits import read_limits
 from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.decoding.alignment.geometry import Geometry
-from myoedge.edge.decoding.selfcheck import verified_pipeline
+from myoedge.edge.decoding.selfcheck import misreading, verified_pipeline
 from myoedge.edge.loop.modelswap import PreparedModel
 from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.model import BACKENDS, Model, modelfile
@@ -85,15 +85,6 @@ class Rig:
         self.log_folder = log.path("folder", "logs")
         self.log_bytes = int(log.number("max_mb", 200, 0, 1e6) * 1e6)
 
-    def _amplifier(self, model: Model | None) -> Driver:
-        needs = ModelNeeds(model.signal.channels, model.signal.rate_hz) if model else ModelNeeds()
-        table = self.table.section("amplifier", required=True)
-        kind = table.choice("kind", [*catalog.AMPLIFIERS, "replay"])
-        if kind == "replay":
-            return Replay(table, needs, self.ports, _replayed(table, model))
-        amplifier: Driver = catalog.driver(kind)(table, needs, self.ports)
-        return amplifier
-
     def hand(self) -> Hand:
         return build_hand(self.table, self.ports)
 
@@ -107,7 +98,7 @@ class Rig:
 
     def devices(self, model: Model | None, amplifier: Driver | None = None) -> Devices:
         """With the rig's own amplifier, unless one is given. Every key has then been read, so a stray one shows."""
-        devices = Devices(amplifier or self._amplifier(model), self.hand(), *self._controls())
+        devices = Devices(amplifier or build_amplifier(self.table, model, self.ports), self.hand(), *self._controls())
         self.table.refuse_unread()
         return devices
 
@@ -127,6 +118,11 @@ class Rig:
     def advice(self, prepared: PreparedModel, amplifier: Driver) -> Iterator[str]:
         """What is allowed, but seldom meant."""
         model, law = prepared.model, prepared.law
+        if model and (problem := misreading(model)):
+            yield problem
+        if model and isinstance(law, GestureLaw) and (untaught := sorted(law.grips.keys() & model.untaught)):
+            labels = ", ".join(map(model.conventions.label, untaught))
+            yield f"The model's calibration did not show {labels}, which so moves nothing; calibrate again."
         if model and isinstance(law, GestureLaw) and not law.grips:
             label = json.dumps(model.conventions.label(max(model.classes)), ensure_ascii=False)
             yield f'{self.path} maps no gesture to a grip, so the hand stays still; add [grips] with {label} = "power".'
@@ -162,6 +158,16 @@ def pairings_folder_of(rig: Section) -> Path:
 
 def stop_latch_of(rig: Section) -> StopLatch:
     return StopLatch(state_path(rig, "stopped"))
+
+
+def build_amplifier(rig: Section, model: Model | None, ports: Ports) -> Driver:
+    needs = ModelNeeds(model.signal.channels, model.signal.rate_hz) if model else ModelNeeds()
+    table = rig.section("amplifier", required=True)
+    kind = table.choice("kind", [*catalog.AMPLIFIERS, "replay"])
+    if kind == "replay":
+        return Replay(table, needs, ports, _replayed(table, model))
+    amplifier: Driver = catalog.driver(kind)(table, needs, ports)
+    return amplifier
 
 
 def build_hand(rig: Section, ports: Ports) -> Hand:

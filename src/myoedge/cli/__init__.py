@@ -15,12 +15,14 @@ from myoedge.edge.common.text import shown
 COMMANDS = {
     "demo": "simulate a wearer, train, and run against emulated devices",
     "simulate": "write a simulated wearer's recordings",
+    "record": "save an amplifier's raw EMG as a recording, with or without cues",
     "inspect": "describe a recording, a model or a run log",
     "train": "fit a decoder to recordings",
     "predict": "decode a recording into a CSV file",
     "evaluate": "score a model on labelled recordings",
     "study": "run the papers' experiments over decoders and subjects",
     "decompose": "find motor-unit discharges in high-density EMG",
+    "features": "write the features that the board will compute, to train another tool on",
     "export": "prepare a model for a board, or import one that another tool trained",
     "rehearse": "show what a rig's hand would have done on a recording",
     "run": "move a hand from an amplifier",
@@ -33,8 +35,8 @@ COMMANDS = {
     "emulate": "stand in for an amplifier, a hand, a button or an indicator",
     "bench": "time the decoders on this machine",
 }
-ON_BOARD = ("demo", "rehearse", "run", "calibrate", "serve", "pair", "profiles", "stop", "doctor", "emulate")
-REAL_TIME = ("run", "rehearse", "bench", "emulate", "doctor")
+ON_BOARD = ("demo", "record", "rehearse", "run", "calibrate", "serve", "pair", "profiles", "stop", "doctor", "emulate")
+REAL_TIME = ("run", "record", "rehearse", "bench", "emulate", "doctor")
 EXTRAS = {
     "starlette": "calibrate",
     "uvicorn": "calibrate",

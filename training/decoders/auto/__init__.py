@@ -3,13 +3,14 @@
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
-from myoedge.edge.model import StageSpec, Target
+from myoedge.edge.model import Signal, StageSpec, Target
 from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset
 from myoedge.training.decoders import Fitted, Options
 from myoedge.training.decoders.auto import angle, atlas, force, front, gesture, recognition
 from myoedge.training.decoders.auto.examples import FIRM_PERCENTILE, MOVING_SHARE, Examples, movements_of
 from myoedge.training.decoders.auto.front import Front
+from myoedge.training.decoders.auto.guest import Head
 from myoedge.training.decoders.auto.repertoire import repertoire_of
 
 MAX_EXAMPLES = {Target.FORCE: 6000, Target.ANGLE: 12_000, Target.GESTURE: 12_000}  # for a fit of seconds on a board
@@ -34,17 +35,22 @@ def _align_stage(target: Target, fitted: Front, examples: Examples, rest: Array,
     return stage
 
 
-def finish(target: Target, fitted: Front, examples: Examples, rest: Array, options: Options) -> Fitted:
-    """`rest` is each finger's resting value."""
+def finish(
+    target: Target, fitted: Front, examples: Examples, rest: Array, options: Options, guest: Head | None = None
+) -> Fitted:
+    """`rest` is each finger's resting value. A `guest` takes the place of the forests."""
     examples = examples.thinned(MAX_EXAMPLES[target])
     align = _align_stage(target, fitted, examples, rest, options.seed)
     repertoire = repertoire_of(examples, target, rest)
-    head = HEADS[target](fitted, examples, repertoire, options)
+    head = guest(fitted) if guest else HEADS[target](fitted, examples, repertoire, options)
     recognising = recognition.stages(target, fitted, examples, repertoire, head[-1], options.seed)
     return Fitted(fitted.signal, [*fitted.stages, align, *head, *recognising])
 
 
-def fit(data: Dataset, options: Options) -> Fitted:
+def fit_on(signal: Signal, data: Dataset, options: Options, guest: Head | None = None) -> Fitted:
     rest = np.array([output.rest for output in infer.outputs_of(data)])
-    fitted, examples = front.fit(data, front.signal_for(data, options), rest)
-    return finish(data.target, fitted, examples, rest, options)
+    return finish(data.target, *front.fit(data, signal, rest), rest, options, guest)
+
+
+def fit(data: Dataset, options: Options) -> Fitted:
+    return fit_on(front.signal_for(data, options), data, options)

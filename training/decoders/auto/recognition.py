@@ -10,6 +10,7 @@ from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.stages.auto.recognise import NEVER
 from myoedge.edge.model import StageSpec, Target
+from myoedge.edge.model.conventions import REST
 from myoedge.training.decoders.auto.examples import Examples
 from myoedge.training.decoders.auto.front import Front
 from myoedge.training.decoders.auto.prototypes import EFFORTS, Prototype, Teacher
@@ -135,7 +136,12 @@ def stages(
         "braces": bool(is_member[-1].any()),
     }
     if "classes" in decoded.params:
-        params["classes"] = decoded.params["classes"]
+        params["classes"] = classes = decoded.params["classes"]
+        shown = np.unique(examples.labels).tolist()
+        if shown != classes:  # A model of another tool has its own order, and gestures that were never shown to us.
+            rows = dict(zip(shown, is_member, strict=False))
+            is_member = np.vstack([*(rows.get(n, np.zeros_like(is_member[0])) for n in classes), *is_member[-3:]])
+            params["untaught"] = sorted(set(classes) - {REST, *shown})
     charges = np.where(is_member, [prototype.charge for prototype in prototypes], NEVER)
     charges[[-3, -1]] = NEVER * ~is_member[[-3, -1]]
     arrays = {

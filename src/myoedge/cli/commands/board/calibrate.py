@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--fingers", type=options.names, metavar="index,ring", help="default index,middle,ring")
     add("--positions", type=int, metavar="N", help="arm positions, 1 to 3")
     add("--hand-cues", action="store_true", help="let the hand show each movement")
-    add("--auto", action="store_true", help="replace a network or motor-unit model instead of refitting it")
+    add("--auto", action="store_true", help="replace a network, motor-unit or imported model instead of refitting it")
     add("--resume", metavar="ID", help="go on with an unfinished routine, which myoedge profiles lists")
     add("--yes", action="store_true", help="ask nothing: accept if every step is good and half the targets are reached")
     add("--from", dest="recordings", type=Path, nargs="+", metavar="REC", help="fit from recordings, with no rig")

@@ -5,6 +5,7 @@ from typing import BinaryIO
 from myoedge import readers
 from myoedge.app import movements
 from myoedge.app.rehearsal import Rehearsal, Stage
+from myoedge.app.rig import read_toml
 from myoedge.cli import options
 from myoedge.cli.output import report, table
 from myoedge.edge.common.errors import InputError, require
@@ -69,7 +70,7 @@ def _text(figures: Json, target: str) -> str:
 
 
 def run(args: argparse.Namespace) -> None:
-    stage = Stage(args.rig)
+    stage = Stage(read_toml(args.rig))
     inputs = args.rig, args.recording, stage.rig.model_path
     check_output(args.output, *inputs)
     if args.plot:

@@ -106,8 +106,20 @@ def _module(network: Any, request: Request) -> Imported:
     if not isinstance(network, torch.nn.Module):
         raise request.error("holds weights but no network", f"load them into the network, and {SAVE_WHOLE}")
     example, file = _example(network.eval(), request), io.BytesIO()
+
+    class Listing(torch.nn.Module):  # type: ignore[name-defined,misc]
+        """The exporter takes no dictionary from TorchScript."""
+
+        def __init__(self) -> None:
+            super().__init__()
+            self.network = network
+
+        def forward(self, given: Any) -> tuple[Any, ...]:
+            return tuple(_by_name(self.network(given)).values())
+
     try:
-        torch.onnx.export(network, (example,), file, dynamo=False, opset_version=OPSET)
+        exported = torch.jit.trace(Listing().eval(), example) if isinstance(network(example), dict) else network
+        torch.onnx.export(exported, (example,), file, dynamo=False, opset_version=OPSET)
     except Exception as error:  # The exporter's errors share no class.
         raise _unexportable(request, error) from error
     return _from_graph(onnx.load_from_string(file.getvalue()), network, example, request)

@@ -34,7 +34,7 @@ def _set_any_versions_state(estimator: Any, state: dict[str, Any]) -> None:
     """Options that were added since the file was written take their defaults."""
     parameters = inspect.signature(type(estimator).__init__).parameters.values()
     defaults = {one.name: one.default for one in parameters if one.default is not one.empty}
-    if "estimator" in defaults and "base_estimator" in state and state.get("estimator") is None:
+    if "base_estimator" in state and state.get("estimator") is None:
         state = state | {"estimator": state["base_estimator"]}
     if "n_features_" in state:
         defaults["n_features_in_"] = state["n_features_"]

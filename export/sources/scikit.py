@@ -73,6 +73,7 @@ def _graph(estimator: Any, request: Request, **options: Any) -> Imported:
     kind = preprocessing.FunctionTransformer
     graph = require("skl2onnx", "desktop").convert_sklearn(
         estimator,
+        type(estimator).__name__,  # The default name is random, and equal models should be equal files.
         initial_types=[
             ("X", require("skl2onnx.common.data_types", "desktop").FloatTensorType([None, request.shape[0]]))
         ],

@@ -15,23 +15,8 @@ from myoedge.edge.model.packed import forests_stage
 from myoedge.export import agreement, compiled, onnxgraph
 from myoedge.training.decoders.cascade import fit_cascade
 from tests.support import ROOT, need, need_modules
+from tests.support.importing import EMG, X, describe, features_and_outputs
 from tests.support.tools import deep_forest_python
-
-RNG = np.random.default_rng(0)
-X = RNG.lognormal(3, 0.7, (120, 4))
-EMG = RNG.normal(size=(6000, 4)) * np.repeat(RNG.lognormal(3, 0.7, (12, 4)), 500, axis=0)
-
-
-def describe(folder, models, target="force", extra='outputs = ["index"]', features=""):
-    text = f'target = "{target}"\nmodels = {models!r}\n{extra}\n[features]\nchannels = 4\nrate_hz = 1000\n{features}'
-    (folder / "d.toml").write_text(text)
-    return folder / "d.toml"
-
-
-def features_and_outputs(path, backend=None):
-    pipeline = myoedge.Decoder(path, backend)._pipeline
-    rows = [(pipeline.values["features"].copy(), result.copy()) for result in pipeline.updates(EMG.astype("f"))]
-    return map(np.array, zip(*rows, strict=True))
 
 
 @pytest.fixture
@@ -155,35 +140,3 @@ def test_cascades_of_the_deep_forest_package_predict_as_it_does(cli, package_mod
     assert model.stages[1].params["depths"] == [int(name[-1])] and model.classes == ((0, 3, 7) if kind else ())
     found = agreement.traces(model.stages[1], "packed", wanted["x"])[:, : wanted["y"].shape[1]]
     np.testing.assert_allclose(found, wanted["y"], atol=1e-5 * np.ptp(wanted["y"]))
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("form", ["script", "pickle", "onnx"])
-def test_torch_and_onnx_networks(cli, tmp_path, form):
-    need_modules("torch")
-    import torch
-
-    network = torch.nn.Sequential(torch.nn.Conv2d(1, 3, 2), torch.nn.Flatten(), torch.nn.Linear(3, 1)).eval()
-    example = torch.ones(1, 1, 2, 2)
-    {
-        "script": lambda: torch.jit.save(torch.jit.trace(network, example), "net"),
-        "pickle": lambda: torch.save(network, "net"),
-        "onnx": lambda: torch.onnx.export(network, (example,), "net", dynamo=False),
-    }[form]()
-    trust = ["--unpickle"] * (form != "onnx")
-    cli("export", describe(tmp_path, ["net"], features="shape = [1, 2, 2]"), "-o", "m.myo", *trust)
-    features, outputs = features_and_outputs("m.myo")
-    np.testing.assert_allclose(outputs, network(torch.tensor(features).reshape(-1, 1, 2, 2)).detach(), atol=1e-4)
-    assert "descri" in cli.refused("export", describe(tmp_path, ["net"]), "-o", "x.myo", *trust)
-
-
-@pytest.mark.lengthy
-def test_int8_reports_its_cost_and_gain(cli, files):
-    need_modules("torch")
-    trial = files / "sim" / "multi-01.npz"
-    cli("train", files / "sim", "--reps", 1, "-o", "m.myo", "--decoder", "cnn", "--iterations", 5)
-    found = cli.json("export", "m.myo", "-o", "small.myo", "--int8", trial)
-    assert 0 < abs(found["int8"]["rmse"] - found["float32"]["rmse"]) < 0.01 and found["int8_speed_up"] > 0
-    assert cli.json("evaluate", "small.myo", trial)["rmse"] == found["int8"]["rmse"]
-    assert "no network" in cli.refused("export", files / "model.myo", "-o", "x.myo", "--int8", trial)
-    assert "already" in cli.refused("export", "small.myo", "-o", "x.myo", "--int8", trial)

@@ -42,6 +42,14 @@ def test_models_that_follow_the_socket_give_their_outputs_while_they_find_a_turn
     assert np.isclose(outputs, stored[name], atol=0.01).mean() > 0.99  # a last digit may change a tree's branch
 
 
+@pytest.mark.parametrize("name", ["imported", "raw", "adapted"])
+def test_imported_models_give_their_outputs(name):
+    outputs = myoedge.Decoder(FIXTURES / f"model-1-{name}.myo").push(
+        np.load(FIXTURES / "outputs-1-following.npz")["emg"]
+    )
+    assert np.isclose(outputs, np.load(FIXTURES / "outputs-1-imports.npz")[name], atol=0.01).mean() > 0.99
+
+
 @pytest.mark.parametrize("name", ["gestures", "force"])
 def test_models_that_recognise_their_movements_give_their_outputs_and_verdicts(name):
     emg, decoder = (

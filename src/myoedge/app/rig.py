@@ -20,7 +20,7 @@ from myoedge.edge.decoding.alignment.geometry import Geometry
 from myoedge.edge.decoding.selfcheck import misreading, verified_pipeline
 from myoedge.edge.loop.modelswap import PreparedModel
 from myoedge.edge.loop.stoplatch import StopLatch
-from myoedge.edge.model import BACKENDS, Model, modelfile
+from myoedge.edge.model import BACKENDS, IMPORTED, Model, modelfile
 from myoedge.edge.model.conventions import Unit
 from myoedge.edge.recording import Recording
 from myoedge.edge.wearer.usage import Day
@@ -120,6 +120,8 @@ class Rig:
         model, law = prepared.model, prepared.law
         if model and (problem := misreading(model)):
             yield problem
+        elif model and model.decoder == IMPORTED and not model.recognises:
+            yield "This import cannot tell its movements from others, or from noise, until it is calibrated."
         if model and isinstance(law, GestureLaw) and (untaught := sorted(law.grips.keys() & model.untaught)):
             labels = ", ".join(map(model.conventions.label, untaught))
             yield f"The model's calibration did not show {labels}, which so moves nothing; calibrate again."

@@ -97,9 +97,9 @@ def run(args: argparse.Namespace) -> None:
         part = _labels(data, recording, newest, model) if data else {"usable": np.ones(len(rows), bool)}
         part["usable"] &= np.isfinite(rows).all(axis=1)
         part |= {"features": rows.reshape(-1, *given.shape), "time_s": newest / recording.rate_hz}
-        parts.append(part | {"file": np.full(len(rows), place)})
+        parts.append(part | {"recording": np.full(len(rows), place)})
     arrays = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-    legend: Json = {"files": [recording.name for recording in recordings], "names": given.names}
+    legend: Json = {"recordings": [recording.name for recording in recordings], "names": given.names}
     if data and data.target == Target.GESTURE:
         classes = model.classes or sorted({number for one in recordings for number in one.gesture_names})
         legend["classes"] = list(map(data.conventions.label, classes))

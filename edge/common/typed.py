@@ -28,7 +28,7 @@ def _tidied(text: str) -> str:
 def toml_of(path: Path) -> dict[str, Any]:
     text = read_text(path)
     if not text.strip():
-        raise InputError(f"{path} is empty; see docs/rig.md for what it must hold, or copy it again.")
+        raise InputError(f"{path} is empty; see the manual for what it must hold, or copy it again.")
     with contextlib.suppress(tomllib.TOMLDecodeError, RecursionError):
         return tomllib.loads(text)
     try:

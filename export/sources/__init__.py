@@ -37,6 +37,7 @@ PICKLE_STARTS = (
     b"ZF",
 )
 TO_ONNX = "convert it with tf2onnx, or with model.export(format='onnx'), and import the ONNX file"
+NATIVE_DETAILS = re.compile(r"^\[[\d:]+\] \S+:\d+: |Stack trace:.*", re.DOTALL)  # of XGBoost's and Treelite's errors
 TREELITE_VERSIONS = range(3, 8)
 
 
@@ -103,6 +104,6 @@ def read(path: Path, request: Request, unpickle: bool) -> Imported:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Other tools' files can fail their loaders in any way.
-        cause = f"starts as {kind}, but cannot be read ({reason(error)})"
+        cause = f"starts as {kind}, but cannot be read ({reason(ValueError(NATIVE_DETAILS.sub('', str(error))))})"
         raise request.error(cause, "copy it again, or save it again with a current version of its tool") from error
     return found

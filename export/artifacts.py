@@ -54,7 +54,7 @@ def _announce(stages: list[StageSpec], board: Board, backends: Sequence[str]) ->
         seconds += compiled.expected_s(nodes) * (1 if board.platform == host_platform() else CROSS_FACTOR)
         for module in ("treelite", "tl2cgen", "ziglang"):
             require(module, "treelite")
-    progress.say(f"Exporting {nodes:,} nodes to {' and '.join(backends)}: expect about {seconds:.0f} s.")
+    progress.say(f"Exporting {nodes:,} nodes to {' and '.join(backends) or 'packed'}: expect about {seconds:.0f} s.")
 
 
 def _compile(stage: StageSpec, board: Board, plain: Path | None) -> StageSpec:

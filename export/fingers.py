@@ -11,11 +11,10 @@ UNITS = {"mvc": 1.0, "percent": 100.0, "%": 100.0}
 GIVE_UNIT = 'set it to "percent" if the model gives that, or to the force that counts as 100 % in the model\'s unit'
 
 # Levels of the loudest channel. Amplifiers differ, so these leave much room.
-QUIET_UV = 12  # Every wearer's rest lies somewhere under this.
 GENTLE_UV = 40  # No one's maximum is a third of this.
-FIRM_UV = 250
-LOUD_UV = 1000  # A model that gives no more at three times this has reached its ceiling.
+LOUD_UV = 30_000  # A model that gives no more at three times this has reached its ceiling.
 USUAL_PERCENTILE = 75
+MAX_RANGES_AWAY = 10  # A degree is 57 times less than a radian.
 LEAST_SHARE = 0.05  # of MVC or of an angle's range. Outputs that stay under it move nothing.
 
 
@@ -30,7 +29,9 @@ def listed_outputs(description: Section, target: Target) -> tuple[Output, ...]:
         ranges = description.section("ranges") if target == Target.ANGLE else None
         low, rest, high = ranges.numbers(finger, 3, -1e9, 1e9) if ranges else (-1.0, 0.0, 1.0)
         if ranges and (not low <= rest <= high or low == high):
-            raise ranges.error(finger, "is out of order", "give [open, rest, closed]")
+            raise ranges.error(
+                finger, "does not rise", "give [open, rest, closed], of a model whose angles grow with flexion"
+            )
         outputs.append(Output(finger, column, low, rest, high))
     return tuple(outputs)
 
@@ -48,29 +49,40 @@ def values_at_mvc(description: Section, count: int) -> tuple[float, ...]:
     return (description.number(KEY, low=1e-9, high=1e9),) * count
 
 
-def check_forces(description: Section, forces: Array, levels_uv: Array) -> list[str]:
-    """Refuses forces on made-up EMG that no amplifier's scale could explain. Returns what is merely doubtful."""
-    sizes = np.nan_to_num(np.abs(forces)).max(axis=1)
-    usual = {level: float(np.percentile(sizes[levels_uv == level], USUAL_PERCENTILE)) for level in set(levels_uv)}
-    at_rest = min(size for level, size in usual.items() if level <= QUIET_UV)
+def _usual(sizes: Array, levels_uv: Array) -> dict[int, float]:
+    return {
+        level: float(np.percentile(sizes[levels_uv == level], USUAL_PERCENTILE)) for level in set(levels_uv.tolist())
+    }
+
+
+def _ceiling(sizes: Array, levels_uv: Array) -> float:
+    """0 for a model whose outputs grow without end."""
     ceiling = float(sizes[levels_uv <= LOUD_UV].max())
-    has_ceiling = sizes.max() < 1.5 * ceiling
+    return ceiling if sizes.max() < 1.5 * ceiling else 0.0
+
+
+def check_forces(description: Section, forces: Array, levels_uv: Array) -> list[str]:
+    """Refuses forces on made-up EMG that no amplifier's scale could explain. Returns what is merely doubtful.
+
+    A stated unit is doubted less than the default, so that leaving it out never gets a model through.
+    """
+    sizes = np.nan_to_num(np.abs(forces)).max(axis=1)
+    usual, ceiling, is_stated = _usual(sizes, levels_uv), _ceiling(sizes, levels_uv), KEY in description
     for is_absurd, size, when in (
-        (at_rest > 1, at_rest, "on the EMG of a resting arm"),
-        (has_ceiling and ceiling > MAX_FORCE_MVC and KEY not in description, ceiling, "at the most"),
-        (usual[GENTLE_UV] > MAX_FORCE_MVC and KEY not in description, usual[GENTLE_UV], f"on {GENTLE_UV} uV of EMG"),
+        (sizes.min() > 1, sizes.min(), "or more on any EMG, even that of a resting arm"),
+        (ceiling > MAX_FORCE_MVC and not is_stated, ceiling, "at the most"),
+        (usual[GENTLE_UV] > MAX_FORCE_MVC and not is_stated, usual[GENTLE_UV], f"on {GENTLE_UV} uV of EMG"),
     ):
         if is_absurd:
             cause = f"makes the model give {size:.3g} times MVC {when}"
             remedy = f'{GIVE_UNIT}; if it is shares of MVC, check `unit` in [features], and set it to "mvc"'
-            raise description.error(KEY, cause if KEY in description else f"is missing, which {cause}", remedy)
+            raise description.error(KEY, cause if is_stated else f"is missing, which {cause}", remedy)
     if sizes.max() < LEAST_SHARE:
-        cause = f"the model gives at most {sizes.max():.2g} of MVC on any EMG, so the hand would never move"
-        if KEY in description:
-            raise description.error(KEY, f"means that {cause}", "correct it, or `unit` in [features]")
-        return [f"As described, {cause}; check `unit` in [features]."]
-    if usual[FIRM_UV] > MAX_FORCE_MVC and KEY not in description:
-        return [f"The model gives {usual[FIRM_UV]:.3g} times MVC on {FIRM_UV} uV of EMG; try it with --check."]
+        cause = f"the model gives at most {sizes.max():.2g} of MVC, so the hand may never move"
+        return [f"On made-up EMG {cause}. Try it with --check, and check `{KEY}`, and `unit` in [features]."]
+    if ceiling > MAX_FORCE_MVC or (sizes.max() > MAX_FORCE_MVC and not is_stated):
+        cause = f"pass {MAX_FORCE_MVC} times MVC from {levels_uv[sizes > MAX_FORCE_MVC].min()} uV of EMG"
+        return [f"The model's forces {cause}. Try it with --check, and state its `{KEY}`, such as percent or mvc."]
     return []
 
 
@@ -86,7 +98,8 @@ def check_angles(description: Section, outputs: tuple[Output, ...], angles: Arra
     for output, own in zip(outputs, np.nan_to_num(angles).T, strict=True):
         shares = (own - output.low) / output.span(Target.ANGLE)
         cause = f"does not fit the model, whose angles run from {own.min():.3g} to {own.max():.3g}"
-        if np.median(np.abs(shares[levels_uv <= GENTLE_UV] - 0.5)) > MAX_FORCE_MVC:
+        away = np.abs(shares - 0.5)
+        if max(min(_usual(away, levels_uv).values()), _ceiling(away, levels_uv)) > MAX_RANGES_AWAY:
             raise description.section("ranges").error(output.name, cause, "give the range in the model's own unit")
         if np.ptp(shares) < LEAST_SHARE:
             doubts.append(f"The range of {output.name} {cause}, so that finger would hardly move.")

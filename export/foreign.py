@@ -14,7 +14,7 @@ from myoedge.edge.common.settings import Section
 from myoedge.edge.decoding import selfcheck
 from myoedge.edge.decoding.chain import Chain
 from myoedge.edge.decoding.pipeline import Pipeline
-from myoedge.edge.model import IMPORTED, TARGETS, Model, StageSpec, Target
+from myoedge.edge.model import IMPORTED, MAX_FORCE_MVC, TARGETS, Model, StageSpec, Target
 from myoedge.edge.model.conventions import REST, Conventions
 from myoedge.edge.recording import Recording
 from myoedge.export import features, fingers, gestures, probes, sources
@@ -106,10 +106,13 @@ def _source(description: Section, model: Model, given: Features, rows: Floats, u
     columns = (gestures.listed_classes(description) or ()) if is_gesture else model.columns
     # A raw window in another order is another input, so there the description must say which it is.
     may_reshape = bool(given.names) and not given.is_shape_given
+    output = str(description.get("use_output", (str, int), "an output's name, or its number from 1", "")) or None
     parts = []
     for place, path in enumerate(paths):
         own = tuple(columns if len(paths) == 1 else columns[place : place + 1] if len(paths) == len(columns) else ())
-        request = Request(str(path), given.shape, rows, may_reshape, is_gesture, len(own) or None, own)
+        request = Request(
+            str(path), given.shape, rows, may_reshape, is_gesture, len(own) or None, own, output, given.names
+        )
         parts.append(sources.read(path, request, unpickle))
     model.info["from"] = [path.name for path in paths]
     found = side_by_side(parts)
@@ -133,7 +136,7 @@ def _gesture_ending(description: Section, model: Model, found: Imported, scores:
     elif len(chosen) == 1 or REST not in chosen:
         only = ", ".join(map(model.conventions.label, sorted(chosen)))
         words = "Check `unit` and the other [features], and try it with --check."
-        found.notes.append(f"On made-up EMG from 1 uV to 3 mV, the model only ever gives {only}. {words}")
+        found.notes.append(f"On made-up EMG from 1 uV to 100 mV, the model only ever gives {only}. {words}")
     return ending
 
 
@@ -143,6 +146,9 @@ def _finger_ending(
     if values.shape[1] != len(model.outputs):
         cause = f"does not name the model's {values.shape[1]} outputs"
         raise description.error("outputs", cause, "list one name for each")
+    if values.shape[1] > 1 and values.min() >= 0 and np.allclose(values.sum(axis=1), 1, atol=TOLERANCE):
+        cause = f"is {model.target}, but the model's outputs always add up to 1, as a classifier's do"
+        raise description.error("target", cause, "use gesture")
     if model.target == Target.ANGLE:
         found.notes += fingers.check_angles(description, model.outputs, values, levels_uv)
         return []
@@ -177,6 +183,8 @@ def build(description: Section, unpickle: bool) -> Import:
     model.stages = joined(given, found, ending)
     if target == Target.GESTURE:
         model.stages.append(StageSpec("choose", "gesture", (model.stages[-1].name,), {"classes": model.classes}))
+    elif target == Target.FORCE:
+        model.stages.append(StageSpec("plausible", "plausible", (model.stages[-1].name,), {"most": MAX_FORCE_MVC}))
     model.info["compared"] = True
     for note in found.notes:
         progress.say(note)

@@ -34,22 +34,22 @@ def labels_of(description: Section, found: Imported, width: int) -> list[str]:
         raise description.error("classes", "is missing, and the model does not name its classes", remedy)
     if listed is not None and len(listed) != count:
         has = f"{count} classes ({', '.join(own)})" if own else f"{width} score{'s' * (width > 1)}"
-        raise description.error("classes", f"lists {len(listed)}, but the model has {has}", f"list {count}")
+        remedy = f"list {count}" + ", or if it scores each time step, export only the last" * (count > 2 * len(listed))
+        raise description.error("classes", f"lists {len(listed)}, but the model has {has}", remedy)
     if own and len(set(map(key_of, own))) < len(own) and listed is None:
         raise description.error("classes", f"is needed, as some of {own} are spelt alike", "name each in that order")
     if listed is None or own is None:
         return listed or own or []
-    own_keys, listed_keys = list(map(key_of, own)), list(map(key_of, listed))
-    moved = [key for place, key in enumerate(own_keys) if key in listed_keys and listed_keys[place] != key]
-    if not any(not is_number(key) for key in moved):
-        if moved:
-            found.notes.append(
-                f"The model's classes {', '.join(own)} are taken for {', '.join(listed)}, in that order."
-            )
-        return listed
-    if set(own_keys) != set(listed_keys):
-        raise description.error("classes", f"is not in the model's order ({', '.join(own)})", "list them in that order")
-    return own
+    pairs = [(one, other) for one, other in zip(own, listed, strict=True) if key_of(one) != key_of(other)]
+    are_words = [not all(is_number(key_of(label)) for label in labels) for labels in (own, listed)]
+    if all(are_words) and set(map(key_of, own)) == set(map(key_of, listed)):
+        return own
+    if all(are_words) and len(pairs) > 1:  # Tools sort their words, so the order that their user has in mind is lost.
+        remedy = "leave it out, and name the class that is rest with `rest`"
+        raise description.error("classes", f"does not hold the model's own words ({', '.join(own)})", remedy)
+    if pairs and [key_of(label) for label in own] != list(map(str, range(len(own)))):
+        found.notes.append(f"The model's classes are renamed: {', '.join(f'{old} is {new}' for old, new in pairs)}.")
+    return listed
 
 
 def numbers_of(description: Section, labels: list[str]) -> tuple[tuple[int, ...], dict[int, str]]:

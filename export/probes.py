@@ -11,7 +11,8 @@ from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Signal
 from myoedge.export.features import Features
 
-LEVELS_UV = (1, 2, 4, 7, 12, 20, 40, 70, 120, 250, 500, 1000, 3000)  # the RMS of the loudest channel
+# The RMS of the loudest channel. The top ones are for sensors that give large counts.
+LEVELS_UV = (1, 2, 4, 7, 12, 20, 40, 70, 120, 250, 500, 1000, 3000, 10_000, 30_000, 100_000)
 PATTERNS = 16  # at each level
 MOST_CONTRAST = 3.0  # between the loudest and the quietest channel, in log amplitude
 MUSCLES = 12  # Neighbours among more channels than this are alike, as on a real grid.

@@ -40,18 +40,24 @@ def _parsed(message: schema.Json) -> Order | Chore:
     return schema.parse(Order, message, ignore_unknown=True)
 
 
+def claim(rig: Path) -> socket.socket:
+    """Whoever holds this socket has the rig's devices."""
+    held = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
+    try:
+        held.bind(wire.address(rig))
+    except OSError as error:
+        held.close()
+        raise InputError(f"{rig} is already running, or is being recorded; end that first.") from error
+    return held
+
+
 class ControlServer:
     """An observer of the loop. It never waits: a client that does not keep up is dropped."""
 
     def __init__(self, rig: Path, facts: StreamFacts) -> None:
         self._greeting = wire.encode({"facts": vars(facts)})
         self._clients: list[_Connection] = []
-        self._listener = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
-        try:
-            self._listener.bind(wire.address(rig))
-        except OSError as error:
-            self._listener.close()
-            raise InputError(f"{rig} is already running; end that run first.") from error
+        self._listener = claim(rig)
         self._listener.setblocking(False)
         self._callers = select.poll()
         self._callers.register(self._listener, select.POLLIN)

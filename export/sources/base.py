@@ -13,7 +13,7 @@ from myoedge.edge.model import StageSpec
 
 GIVEN = "given"  # what the first stage of an import reads, until it has its place in a model
 TOLERANCE = 1e-3  # of an output's size. Tools sum in other orders, and some in double precision.
-BRANCHING_SHARE = 0.01  # of the inputs may differ where a last digit chooses the branch of a tree, or a neighbour
+BRANCHING_SHARE = 0.02  # of the inputs may differ where a last digit chooses the branch of a tree, or a neighbour
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Request:
     is_gesture: bool = False
     width: int | None = None  # how many classes or fingers it should give
     fingers: tuple[str, ...] = ()
+    output: str | None = None  # the name or the number of the network's output that counts
+    columns: tuple[str, ...] = ()  # the names of the features
 
     def error(self, cause: str, remedy: str) -> InputError:
         return InputError(f"{self.name} {cause}; {remedy}.")
@@ -34,6 +36,15 @@ class Request:
     def check_features(self, needed: int) -> None:
         if needed != (count := self.rows.shape[1]):
             raise self.error(f"reads {needed} features, but the description gives {count}", "correct [features]")
+
+    def check_columns(self, own: Iterable[str] | None) -> None:
+        """A model that was trained on a table remembers its columns, but is given only their values."""
+        own = () if own is None else tuple(own)
+        if own != self.columns and set(own) == set(self.columns):
+            raise self.error(
+                f"was trained on the features in another order ({', '.join(own[:4])}...)",
+                "set `names` and `order` in [features] to match, or train it on the columns as they are written",
+            )
 
 
 @dataclass

@@ -115,6 +115,8 @@ def _without_library(model: Any, request: Request, library: str) -> Imported:
 def _check_lightgbm(text: str, request: Request) -> None:
     if re.search(r"(?m)^is_linear=1", text):
         raise request.error("has linear trees, which Treelite does not read", "train it with linear_tree=False")
+    for names in re.findall(r"(?m)^feature_names=(.*)", text):
+        request.check_columns(names.split())
 
 
 def of_lightgbm(booster: Any, request: Request) -> Imported:
@@ -139,6 +141,7 @@ def of_xgboost(booster: Any, request: Request, *, stops_at_best: bool) -> Import
     learner = json.loads(booster.save_config())["learner"]
     if learner["gradient_booster"]["name"] == "gblinear":
         raise request.error("is a linear booster, which has no trees", "train it with booster='gbtree'")
+    request.check_columns(booster.feature_names)
     if stops_at_best and (best := booster.attr("best_iteration")) is not None:
         booster = booster[: int(best) + 1]
     booster = booster.copy()

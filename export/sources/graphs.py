@@ -15,7 +15,7 @@ from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.common.errors import reason
 from myoedge.edge.decoding.backends import onnx_session
 from myoedge.edge.model import StageSpec
-from myoedge.export.sources import rewiring
+from myoedge.export.sources import choosing, rewiring
 from myoedge.export.sources.base import GIVEN, TOLERANCE, Imported, Request, differences, first_faithful, then
 
 MAX_BYTES = 2_000_000_000  # Protocol buffers hold no more.
@@ -92,22 +92,6 @@ def _runner(model: Any, request: Request) -> Run:
     return run
 
 
-def _gesture_outputs(tables: dict[str, Array], width: int | None) -> list[str]:
-    fitting = [name for name, table in tables.items() if table.shape[1] == width]
-    fitting = fitting or [name for name, table in tables.items() if (table.shape[1], width) == (1, 2)]
-    shares = [name for name in fitting if tables[name].min() >= 0 and tables[name].max() <= 1 + TOLERANCE]
-    return (shares or fitting or list(tables))[:1]
-
-
-def _finger_outputs(tables: dict[str, Array], request: Request) -> list[str]:
-    """By the fingers' names if the outputs have them, or else in order."""
-    named = {name.lower(): name for name in tables}
-    if request.fingers and all(finger.lower() in named for finger in request.fingers):
-        return [named[finger.lower()] for finger in request.fingers]
-    fitting = [name for name, table in tables.items() if table.shape[1] == request.width]
-    return fitting[:1] if sum(table.shape[1] for table in tables.values()) != request.width and fitting else [*tables]
-
-
 def _check_repeats(original: Callable[[Floats], Array], request: Request) -> None:
     """In another order, each row has other neighbours in its batch, and meets other random numbers."""
     order = np.random.default_rng(0).permutation(len(request.rows))
@@ -157,6 +141,8 @@ def converted(model: Any, request: Request, run: Run | None = None) -> Imported:
             f"has {len(inputs)} inputs ({', '.join(given.name for given in inputs[:4])})",
             "export it with the features as its one input, and with no state that passes between updates",
         )
+    if any(item.name == "training_mode" and item.i for node in model.graph.node for item in node.attribute):
+        raise request.error("was saved in training mode", "call eval() on it, and save it again")
     fed, batch = fed_sizes(rewiring.sizes_of(inputs[0]), request)
     results = functools.partial(in_batches, run or _runner(model, request), fed, batch)
     try:
@@ -168,7 +154,8 @@ def converted(model: Any, request: Request, run: Run | None = None) -> Imported:
         raise request.error("gives only labels, so the hand could not tell how sure it is", "export its scores too")
     classes = rewiring.classes_in(model)
     width = len(classes) if classes else request.width
-    chosen = _gesture_outputs(scores, width) if request.is_gesture else _finger_outputs(scores, request)
+    notes: list[str] = []
+    chosen = choosing.outputs_for(scores, request, width, notes)
 
     def original(rows: Floats) -> Array:
         found = results(rows)
@@ -177,7 +164,7 @@ def converted(model: Any, request: Request, run: Run | None = None) -> Imported:
     def way(form: Callable[[], Any], copies: int) -> Imported:
         graph = rewiring.for_the_board(form(), request.shape, fed, chosen, copies)
         stage = StageSpec("onnx", "network", (GIVEN,), {"shapes": [request.shape]}, blobs={"graph": graph})
-        found = Imported([stage], original, True if classes else None, classes)
+        found = Imported([stage], original, True if classes else None, classes, notes=[*notes])
         found.branches = any(node.op_type.startswith(BRANCHING) for node in model.graph.node)
         found.gives_margins = any(node.op_type == "SVMClassifier" for node in model.graph.node)
         if copies > 1:

@@ -1,6 +1,5 @@
 """Networks of torch, through its own ONNX exporters."""
 
-import dataclasses
 import io
 import logging
 import zipfile
@@ -25,7 +24,7 @@ def _by_name(result: Any, name: str = "") -> dict[str, Any]:
     if hasattr(result, "_asdict") or isinstance(result, dict):
         items = list((result if isinstance(result, dict) else result._asdict()).items())
     elif isinstance(result, tuple | list):
-        items = [(f"{name}.{place}", item) for place, item in enumerate(result)]
+        items = [(f"{name}.{place + 1}", item) for place, item in enumerate(result)]
     else:
         return {} if result is None else {name or "output": result}
     return {own: tensor for key, item in items for own, tensor in _by_name(item, str(key)).items()}
@@ -44,14 +43,15 @@ def _from_graph(graph: Any, network: Any, example: Any, request: Request) -> Imp
             found = _by_name(network(torch.from_numpy(batch).to(example.dtype)))
         return {f"{name}:": np.asarray(tensor.numpy()) for name, tensor in found.items()}
 
-    fingers = tuple(f"{finger}:" for finger in request.fingers)
-    return graphs.converted(graph, dataclasses.replace(request, fingers=fingers), run)
+    return graphs.converted(graph, request, run)
 
 
 def _unexportable(request: Request, error: Exception) -> Exception:
     while isinstance(error.__cause__, Exception):
         error = error.__cause__
-    return request.error(f"has no ONNX form ({reason(error)})", "replace that operation, or leave it to the features")
+    return request.error(
+        f"has no ONNX form ({reason(error)})", f"if it is TorchScript, {SAVE_WHOLE}, or else replace that operation"
+    )
 
 
 def _is_training(node: Any) -> bool:

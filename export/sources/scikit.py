@@ -8,8 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn import ensemble, multioutput, preprocessing, svm
+from sklearn import ensemble, multiclass, multioutput, preprocessing, svm
 from sklearn.base import is_classifier
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.decomposition import PCA
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
@@ -36,7 +39,7 @@ OPTIONS = {preprocessing.StandardScaler: {"div": "div"}}
 OPSETS = {"": 17, "ai.onnx.ml": 3}
 FUNCTIONS = (np.log, np.log1p, np.log2, np.log10, np.sqrt, np.square, np.abs)
 BRANCHING = ("TreeEnsemble", "TopK")
-REMEDY = "use an estimator that skl2onnx converts, such as LogisticRegression, MLPClassifier or a forest"
+REMEDY = "train another kind of estimator; docs/importing.md lists those that are known to convert"
 
 
 def _convert_function(scope: Any, operator: Any, container: Any) -> None:
@@ -68,7 +71,7 @@ def _same_shape(operator: Any) -> None:
     operator.outputs[0].type = copy.deepcopy(operator.inputs[0].type)
 
 
-def _graph(estimator: Any, request: Request, **options: Any) -> Imported:
+def _graph(estimator: Any, request: Request, original: Callable[[Floats], Array], **options: Any) -> Imported:
     """The last output is the scores, or the values."""
     kind = preprocessing.FunctionTransformer
     graph = require("skl2onnx", "desktop").convert_sklearn(
@@ -85,11 +88,11 @@ def _graph(estimator: Any, request: Request, **options: Any) -> Imported:
     blob = rewiring.for_the_board(graph, request.shape, [1, *request.shape], [graph.graph.output[-1].name], 1)
     stage = StageSpec("onnx", "network", (GIVEN,), {"shapes": [request.shape]}, blobs={"graph": blob})
     branches = any(node.op_type.startswith(BRANCHING) for node in graph.graph.node)
-    return Imported([stage], _quietly(_method(estimator)), branches=branches)
+    return Imported([stage], _quietly(original), branches=branches)
 
 
 def _method(estimator: Any) -> Callable[[Floats], Array]:
-    names = ("predict_proba", "decision_function") if is_classifier(estimator) else ("predict", "transform")
+    names = ("predict_proba", "decision_function") if is_classifier(estimator) else ("predict",)
     method: Callable[[Floats], Array] = next(getattr(estimator, name) for name in names if hasattr(estimator, name))
     return method
 
@@ -102,17 +105,34 @@ def _quietly(method: Callable[[Floats], Array]) -> Callable[[Floats], Array]:
     return run
 
 
+def _calibrated(estimator: Any, request: Request) -> Imported:
+    """ONNX Runtime's sigmoid is too coarse to share out among classes that are all unlikely. Logarithms are not."""
+    folds = []
+    for fold in estimator.calibrated_classifiers_:
+        part = converted(fold.estimator, request)
+        slopes, offsets = zip(*((one.a_, one.b_) for one in fold.calibrators), strict=True)
+        stages = then(part.stages, "linear", "against", weights=np.diag(slopes), bias=offsets)
+        stages = then(with_link(stages, "surprise", "softplus"), "scale", "log-likelihood", by=[-1])
+        folds.append(dataclasses.replace(part, stages=then(stages, "softmax", "fold")))
+    count, found = len(estimator.classes_), side_by_side(folds)
+    mean = np.tile(np.eye(count), (len(folds), 1)) / len(folds)
+    stages = then(found.stages, "linear", "mean", weights=mean, bias=np.zeros(count))
+    return Imported(stages, _quietly(estimator.predict_proba), branches=True)  # Its own sigmoid underflows at last.
+
+
 def _ways(estimator: Any, request: Request) -> Iterator[Callable[[], Imported]]:
     """With two classes, skl2onnx turns an SVM's scores round and misjudges an LDA's probabilities."""
 
     def from_margin(weights: list[list[int]], **options: Any) -> Imported:
-        found = _graph(estimator, request, **options)
+        found = _graph(estimator, request, _method(estimator), **options)
         if hasattr(estimator, "predict_proba"):
             stages = with_link(then(found.stages, "linear", "margin", weights=weights, bias=[0]), "second", "sigmoid")
             return dataclasses.replace(found, stages=then(stages, "linear", "both", weights=[[-1, 1]], bias=[1, 0]))
         return dataclasses.replace(found, stages=then(found.stages, "linear", "margin", weights=weights, bias=[0]))
 
-    yield lambda: _graph(estimator, request)
+    yield lambda: _graph(estimator, request, _method(estimator))
+    if isinstance(estimator, CalibratedClassifierCV):
+        yield lambda: _calibrated(estimator, request)
     if is_classifier(estimator) and len(estimator.classes_) == 2:
         for weights in ([[0], [1]], [[1], [0]], [[1]]):
             yield functools.partial(from_margin, weights)
@@ -134,6 +154,8 @@ def _final(estimator: Any, request: Request) -> Imported:
         return boosted.converted(model, request, lambda rows: predict(rows)[:, columns])
     if isinstance(estimator, multioutput.MultiOutputRegressor):
         return side_by_side([converted(member, request) for member in estimator.estimators_])
+    if isinstance(estimator, multiclass.OneVsRestClassifier) and not hasattr(estimator, "predict_proba"):
+        return side_by_side([_final(member, request) for member in estimator.estimators_])  # skl2onnx errs on these.
     if isinstance(estimator, FORESTS):
         stage = forests_stage("forests", GIVEN, [[pack([trees_of(estimator)], request.shape[0])]])
         return Imported([stage], _quietly(_method(estimator)))
@@ -156,13 +178,31 @@ def _steps(estimator: Any) -> list[Any]:
     return [step for part in parts if not hasattr(part, "fit_resample") for step in _steps(part)]
 
 
+def _as_transformer(step: Any) -> Any:
+    """skl2onnx knows an LDA only as a classifier. As a step it is a projection, which a PCA can hold."""
+    if not isinstance(step, LinearDiscriminantAnalysis):
+        return step
+    count = step.n_features_in_
+    offsets = step.transform(np.zeros((1, count)))
+    projection = PCA()
+    projection.components_ = (step.transform(np.eye(count)) - offsets).T
+    projection.mean_ = np.linalg.lstsq(projection.components_, -offsets[0])[0]
+    projection.n_components_, projection.n_features_in_ = len(offsets[0]), count
+    return projection
+
+
 def _prepared(steps: list[Any], final: Any, request: Request) -> Imported:
-    pipeline = Pipeline([(f"step{place}", step) for place, step in enumerate(steps)])
+    pipeline = Pipeline([(f"step{place}", _as_transformer(step)) for place, step in enumerate(steps)])
     names = ", ".join(type(step).__name__ for step in steps)
     own = dataclasses.replace(request, name=f"{request.name}: its {names}")
-    first = first_faithful([lambda: _graph(pipeline, request)], own, "use transformers that skl2onnx converts")
+
+    def transformed(rows: Floats) -> Array:
+        return functools.reduce(lambda values, step: step.transform(values), steps, rows)
+
+    way = functools.partial(_graph, pipeline, request, transformed)
+    first = first_faithful([way], own, "use transformers that skl2onnx converts")
     rows = floats(first.original(request.rows))
-    last = _final(final, dataclasses.replace(request, shape=rows.shape[1:], rows=rows))
+    last = _final(final, dataclasses.replace(request, shape=rows.shape[1:], rows=rows, columns=()))
     first.stages[0].name = "prepared"
     stages, original = [*first.stages, *placed(last.stages, "prepared")], last.original
     return dataclasses.replace(last, stages=stages, original=lambda x: original(first.original(x)), branches=True)
@@ -183,6 +223,7 @@ def _check(estimator: Any, steps: list[Any], request: Request) -> None:
     if is_classifier(final) and not (hasattr(final, "predict_proba") or hasattr(final, "decision_function")):
         raise request.error(f"holds a {kind} that gives no scores", "use one with predict_proba, as soft voting has")
     request.check_features(getattr(steps[0], "n_features_in_", request.shape[0]))
+    request.check_columns(getattr(steps[0], "feature_names_in_", None))
     try:
         _quietly(estimator.predict)(request.rows)
     except Exception as error:  # An estimator can refuse its input in any way.

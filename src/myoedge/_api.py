@@ -98,7 +98,10 @@ class Decoder:
 
     @property
     def alarms(self) -> tuple[str, ...]:
-        """Why the newest update must not move a hand: "electrodes", "unfamiliar", "artefact", or nothing."""
+        """Why the newest update must not move a hand: "electrodes", "unfamiliar", "artefact", or nothing.
+
+        An imported model also gives "decoder" while a force is over three times MVC.
+        """
         return tuple(alarm.value for alarm in self._pipeline.alarms)
 
     @property

@@ -95,7 +95,10 @@ class SerialLink:
         self._clock = clock
         self._unsent = b""
         self._taken_s = clock.monotonic()
-        with DeviceErrors(f"The serial port {path} cannot be opened", "check the cable, and `port` in the rig"):
+        with DeviceErrors(
+            f"The serial port {path} cannot be opened",
+            "check the cable and `port` in the rig, and that no other program has it",
+        ):
             self._port = serial.Serial(path, baud, timeout=0, write_timeout=STUCK_S, exclusive=True)
         with contextlib.suppress(ValueError, OSError, AttributeError, NotImplementedError):
             self._port.set_low_latency_mode(True)  # FTDI adapters otherwise hold bytes for 16 ms

@@ -152,7 +152,8 @@ def test_the_routine_keeps_an_import_teaches_it_what_to_ignore_and_can_be_rolled
             calibrator.act(action)
         new = clinic.until(lambda: (model := clinic.bench.loop.intake.model).recognises and model)
         assert graphs(new) == graphs(old) and rmse(new) < 0.5 * rmse(old)
-        assert session.scores.check["new"].success_rate > 0.8
+        check = session.scores.check
+        assert check["new"].error < 0.5 * check["previous"].error and check["new"].unwanted < check["previous"].unwanted
         clinic.sleep(2)
         assert "better" in alone.finish(calibrator, alone.begin(calibrator)).words
         profiles = calibrator.setup.profiles

@@ -92,6 +92,39 @@ def test_a_grid_of_rms(cli, tmp_path, torch, form):
     assert "descri" in refusal(cli, describe(tmp_path, names, features="shape = [4, 1]"))
 
 
+def test_of_several_outputs_the_right_ones_are_taken_or_the_choice_is_told(cli, tmp_path, torch):
+    class Several(torch.nn.Module):
+        def __init__(self, form):
+            super().__init__()
+            self.form = form
+
+        def forward(self, x):
+            return self.form(x[:, :3] / 1000, x[:, 1:].softmax(1))
+
+    def imported(form, target, extra):
+        return describe(tmp_path, save(torch, Several(form), torch.ones(1, 4), "script"), target, extra)
+
+    for form, key, first, notice in (
+        (lambda own, other: (own, other), "", 0, "1 is used"),
+        (lambda own, other: (own, other), "use_output = 2", 1, ""),
+        (lambda own, other: {"attention": other, "logits": own}, "", 0, "logits is used"),
+        (lambda own, other: (other.log(), other), "", 1, ""),
+    ):
+        notices = export(cli, imported(form, "gesture", f"{THREE}\n{key}"))
+        features, outputs = features_and_outputs()
+        assert outputs[:, 0].tolist() == features[:, first : first + 3].argmax(1).tolist()
+        assert notice in notices and ("several" in notices) == bool(notice)
+
+    def fingers(own, _):
+        return {"ring_force": own[:, 1], "index_force": own[:, 0]}
+
+    export(cli, imported(fingers, "force", TWO_FINGERS))
+    features, outputs = features_and_outputs()
+    np.testing.assert_allclose(outputs, features[:, :2] / 1000, rtol=1e-6)
+    assert "names its outputs" in refusal(cli, imported(fingers, "force", 'outputs = ["middle", "ring"]'))
+    assert "add up to 1" in refusal(cli, imported(lambda _, other: other, "force", 'outputs = ["a", "b", "c"]'))
+
+
 def test_a_batch_that_is_built_into_the_graph_is_filled_up(cli, tmp_path, torch):
     class Padded(torch.nn.Linear):
         def forward(self, x):
@@ -119,6 +152,7 @@ def test_what_cannot_be_imported_is_refused_with_its_cause(cli, tmp_path, torch)
         (cnn(torch, nn.Dropout()), "pt2", "eval()"),
         (cnn(torch, nn.BatchNorm1d(16)), "pt2", "eval()"),
         (cnn(torch, nn.Dropout()), "script", "eval()"),
+        (cnn(torch, nn.BatchNorm1d(16)), "script", "eval()"),
         (cnn(torch).state_dict(), "pickle", "weights but no network"),
         (Chooses(), "onnx", "only labels"),
         (Spectral(), "script", "no ONNX form"),

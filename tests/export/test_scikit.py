@@ -9,9 +9,11 @@ import joblib
 import numpy as np
 import pytest
 from sklearn import ensemble, linear_model, neighbors, svm
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import GridSearchCV
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.pipeline import make_pipeline
@@ -39,6 +41,9 @@ CLASSIFIERS = {
     "linear-svm": lambda: make_pipeline(MinMaxScaler(), svm.LinearSVC()),
     "logarithm": lambda: make_pipeline(FunctionTransformer(np.log10), PCA(3), linear_model.LogisticRegression()),
     "mlp": lambda: make_pipeline(StandardScaler(), MLPClassifier(8, max_iter=30, random_state=0)),
+    "projected": lambda: make_pipeline(LinearDiscriminantAnalysis(), ensemble.ExtraTreesClassifier(3, random_state=0)),
+    "one-against-the-rest": lambda: OneVsRestClassifier(svm.SVC()),
+    "calibrated": lambda: make_pipeline(StandardScaler(), CalibratedClassifierCV(svm.LinearSVC(), cv=2)),
     "boosting": lambda: ensemble.GradientBoostingClassifier(n_estimators=5),
     "histograms": lambda: ensemble.HistGradientBoostingClassifier(max_iter=5),
     "search": lambda: GridSearchCV(neighbors.KNeighborsClassifier(), {"n_neighbors": [1]}, cv=2),

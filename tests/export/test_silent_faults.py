@@ -88,8 +88,9 @@ def test_rest_is_found_named_or_missed_aloud(cli, tmp_path):
     export(cli, describe(tmp_path, ["f.joblib"], "gesture", 'rest = "ruhe"'))
     assert myoedge.Decoder("m.myo").gesture_names[0] == "Ruhe"
     assert "is no class" in refusal(cli, describe(tmp_path, ["f.joblib"], "gesture", 'rest = "idle"'))
+    assert "Ruhe is 0" in export(cli, describe(tmp_path, ["f.joblib"], "gesture", "classes = [0, 2, 1]"))
     mixed_up = 'classes = ["fist", "rest", "open"]'
-    assert "model's order" in refusal(cli, describe(tmp_path, ["f.joblib"], "gesture", mixed_up))
+    assert "model's own words" in refusal(cli, describe(tmp_path, ["f.joblib"], "gesture", mixed_up))
 
 
 @pytest.mark.parametrize("regressor", [LinearRegression(), RandomForestRegressor(3, random_state=0)])
@@ -105,7 +106,7 @@ def test_percent_is_refused_until_the_description_says_so(cli, tmp_path, regress
 def test_other_ranges_that_make_no_sense(cli, tmp_path):
     joblib.dump(RandomForestRegressor(3, random_state=0).fit(X, FORCES[:, 0]), "shares.joblib")
     as_percent = 'outputs = ["index"]\noutput_unit = "percent"'
-    assert "never move" in refusal(cli, describe(tmp_path, ["shares.joblib"], extra=as_percent))
+    assert "never move" in export(cli, describe(tmp_path, ["shares.joblib"], extra=as_percent))
     joblib.dump(RandomForestRegressor(3, random_state=0).fit(X, 20 + X[:, 0]), "degrees.joblib")
     as_shares = 'outputs = ["index"]\noutput_unit = "mvc"'
     assert "resting arm" in refusal(cli, describe(tmp_path, ["degrees.joblib"], extra=as_shares))
@@ -114,6 +115,23 @@ def test_other_ranges_that_make_no_sense(cli, tmp_path):
     degrees = radians.replace("0.3, 1.6", "20, 90")
     assert "hardly move" in export(cli, describe(tmp_path, ["shares.joblib"], "angle", degrees))
     assert "hardly move" not in export(cli, describe(tmp_path, ["degrees.joblib"], "angle", degrees))
+
+
+def test_a_sensor_with_large_counts_hides_no_percent_and_a_forest_for_it_is_not_refused(cli, tmp_path):
+    joblib.dump(RandomForestRegressor(3, random_state=0).fit(5000 + 100 * X, 60 * (X[:, 0] > 30)), "f.joblib")
+    assert '"percent"' in refusal(cli, describe(tmp_path, ["f.joblib"]))
+    assert "never" not in export(cli, describe(tmp_path, ["f.joblib"], extra='outputs = ["a"]\noutput_unit = "%"'))
+    joblib.dump(LinearRegression().fit(200 * X, X[:, 0]), "line.joblib")
+    assert "`output_unit`" in export(cli, describe(tmp_path, ["line.joblib"]))
+    decoder, noise = myoedge.Decoder("m.myo"), np.random.default_rng(0).normal(size=(3000, 4))
+    assert decoder.push(100 * noise)[-1] < 1 and not decoder.alarms
+    assert decoder.push(12_000 * noise)[-1] > 50 and decoder.alarms == ("decoder",)
+
+
+def test_features_that_a_table_put_in_another_order_are_refused(cli, tmp_path):
+    forest = RandomForestRegressor(2).fit(X, FORCES[:, 0])
+    forest.feature_names_in_ = np.array(["RMS_2", "RMS_1", "RMS_3", "RMS_4"], object)
+    assert "another order" in refusal(cli, describe(tmp_path, joblib.dump(forest, "f.joblib")))
 
 
 def test_a_real_recording_exposes_a_range_that_made_up_emg_leaves_in_doubt(cli, tmp_path):

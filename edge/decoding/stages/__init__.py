@@ -45,6 +45,7 @@ KINDS = {
     "at-least": "algebra.AtLeast",
     "softmax": "algebra.Softmax",
     "link": "algebra.Link",
+    "plausible": "algebra.Plausible",
     "choose": "algebra.Choose",
     "moving-average": "smoothing.MovingAverage",
     "iir": "smoothing.Iir",

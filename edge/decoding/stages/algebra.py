@@ -7,6 +7,7 @@ import numpy as np
 from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding.stages.base import Stage
+from myoedge.edge.safety.faults import Fault
 
 
 class Join(Stage):
@@ -76,6 +77,17 @@ class Link(Stage):
     @np.errstate(all="ignore")
     def __call__(self, x: Array) -> Floats:
         return floats(self.FUNCTIONS[self.params["function"]](x.astype(float) * self.params["slope"]))
+
+
+class Plausible(Stage):
+    """Passes forces on, and raises an alarm while one is over `most`, as those of a model in a wrong unit are."""
+
+    def reset(self) -> None:
+        self.alarm = None
+
+    def __call__(self, forces: Floats) -> Floats:
+        self.alarm = Fault.DECODER if max(map(abs, forces.tolist())) > self.params["most"] else None
+        return forces
 
 
 class Choose(Stage):

@@ -23,6 +23,7 @@ REACTION_S = 0.8  # After a cue changes, the wearer is still on their way for th
 MOST_REACTION_SHARE = 0.4  # of a cue that is brief
 FIRST_DATA_S = 5.0
 SILENT_S = 1.5
+STALL_S = 0.4  # A cue that is shown later than this no longer fits its samples.
 LONGEST_GAP_S = 60.0  # A counter that claims more is garbled.
 SPARE_BYTES = 50 << 20
 SILENT = "The amplifier sends nothing; check its cable and its power."
@@ -77,10 +78,16 @@ class Recorder:
         self._row_bytes = 4 * tap.facts.width
         self.samples = self.missing = 0
         self.trouble: str | None = None  # why it ended early, unless someone asked for that
+        self._stalls: list[slice] = []  # the samples during which no cue could be shown
 
     @property
     def seconds(self) -> float:
         return self.samples / self._facts.rate_hz
+
+    @property
+    def notes(self) -> list[str]:
+        times_s = ", ".join(f"{stall.start / self._facts.rate_hz:.1f}" for stall in self._stalls[:5])
+        return [f"It was held up at {times_s} s; any labels there are left out of training."] * bool(times_s)
 
     def _add(self, piece: Piece, wanted: float) -> None:
         missing = int(min(piece.missing, LONGEST_GAP_S * self._facts.rate_hz, wanted - self.samples))
@@ -94,12 +101,16 @@ class Recorder:
 
     def _gather(self, wanted: float, is_ended: Callable[[], bool]) -> Iterator[None]:
         """Yields whenever samples have come."""
-        due_s = self._clock.monotonic() + FIRST_DATA_S
+        heard_s, due_s = math.inf, self._clock.monotonic() + FIRST_DATA_S
         while self.samples < wanted and not is_ended() and (pieces := self._tap.read()) is not None:
+            before = self.samples
             for piece in pieces:
                 self._add(piece, wanted)
             if any(len(piece.rows) for piece in pieces):
-                due_s = self._clock.monotonic() + SILENT_S
+                if (waited_s := self._clock.monotonic() - heard_s) > STALL_S:
+                    self._stalls.append(slice(before, before + round((waited_s + REACTION_S) * self._facts.rate_hz)))
+                heard_s = self._clock.monotonic()
+                due_s = heard_s + SILENT_S
                 yield
             elif self._clock.monotonic() > due_s:
                 raise DeviceError(SILENT)
@@ -143,6 +154,8 @@ class Recorder:
         facts = self._facts
         emg, acc, sensors = facts.split(np.memmap(self._scratch, np.float32, "r", 0, (self.samples, facts.width)))
         labels = self._measured(sensors) | (cues.labelling(self.samples, facts.rate_hz) if cues else {})
+        for stall in self._stalls if cues else ():
+            labels["steady"][stall] = False
         acc_rows = acc if acc.size else None
         return Recording(
             emg, facts.rate_hz, facts.grids, acc=acc_rows, envelope=facts.envelope, wraps=facts.wraps, **labels

@@ -39,6 +39,7 @@ class Rehearsal:
     reasons: list[str]  # why the hand was held; empty while it followed the wearer
     low: Array  # how far each joint could open,
     high: Array  # and how far the limits and the object let it close
+    advice: tuple[str, ...] = ()  # about the rig and its model
 
 
 class _RecordingAsAmplifier(Replay):
@@ -90,8 +91,6 @@ class Stage:
         devices = rig.devices(model, amplifier)
         prepared = rig.prepare(model, amplifier)
         assert prepared.law is not None
-        for advice in rig.advice(prepared, amplifier):
-            progress.say(advice)
 
         # The last tick is the last that lies within the recording.
         ticks = math.floor(recording.samples / recording.rate_hz / TICK_S + 1e-9) + 1
@@ -105,4 +104,5 @@ class Stage:
                 reasons.append(_reason(status) if row else AWAITING_REST)  # No sample is due before the first tick.
                 pacer.wait()
         low, high = np.array(rig.limits.low), np.minimum(rig.limits.high, fingers.obstacle)
-        return Rehearsal(prepared.law, time_s - time_s[0], poses, states, reasons, low, high)
+        advice = tuple(rig.advice(prepared, amplifier))
+        return Rehearsal(prepared.law, time_s - time_s[0], poses, states, reasons, low, high, advice)

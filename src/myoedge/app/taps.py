@@ -12,8 +12,10 @@ from myoedge.app.rig import build_amplifier, read_toml
 from myoedge.edge.common.arrays import Floats
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.control.devices import TICK_S, Clock
+from myoedge.edge.ipc import wire
 from myoedge.edge.ipc.client import ControlClient
 from myoedge.edge.ipc.messages import ANSWER_S, StreamFacts
+from myoedge.edge.ipc.server import claim
 from myoedge.edge.loop.observing import Service
 from myoedge.edge.model import modelfile
 from myoedge.targets.amplifiers.base import Driver
@@ -102,6 +104,6 @@ def tap_of(path: Path, ports: Ports) -> Iterator[Tap]:
         model = modelfile.load(rig.path("model"))
     amplifier = build_amplifier(rig, model, ports)
     rig.section("amplifier").refuse_unread()
-    with contextlib.closing(amplifier):
+    with claim(path) if wire.AVAILABLE else contextlib.nullcontext(), contextlib.closing(amplifier):
         amplifier.open()
         yield _AmplifierTap(amplifier, facts_of(amplifier, model), ports.clock)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from myoedge.app import movements
 from myoedge.app.rehearsal import Stage
+from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.schema import Json
 from myoedge.edge.common.settings import Section
@@ -49,6 +50,8 @@ def hand_figures(model: Model, recordings: list[Recording]) -> Json:
         except InputError as error:
             return {"refused": str(error)}
         found.append(movements.figures(rehearsal, movements.labels_of(recording, model, rehearsal.time_s)))
+    for advice in rehearsal.advice:
+        progress.say(advice)
     moves = [move for one in found for move in one["movements"]]
     delays = [way for one in found for way in (one["delay"] or {}).values()]
     held_s: Counter[str] = Counter()

@@ -9,7 +9,7 @@ import pytest
 
 import myoedge
 from myoedge.app import recorder, taps
-from myoedge.edge.common.errors import DeviceError
+from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.targets import catalog
 from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.emulators.virtual import MemoryLink, VirtualPorts
@@ -91,6 +91,26 @@ def test_a_lost_cable_keeps_what_there_is(cli, tmp_path, ports, trouble):
     take = myoedge.read("take.npz")
     assert code == 1 and "are kept" in shown and 4 < take.samples / take.rate_hz <= 6
     assert take.gesture_names == {0: "rest", 1: "fist"} and sorted(os.listdir()) == ["rig.toml", "take.npz"]
+
+
+def test_cues_that_came_late_label_nothing_and_no_one_else_gets_the_rig_meanwhile(cli, tmp_path, ports):
+    refusals = []
+
+    def held_up(seconds, data):
+        if seconds > 3 and not refusals:
+            ports.clock.sleep(3)
+            with (
+                pytest.raises(InputError, match="being recorded") as refusal,
+                taps.tap_of(tmp_path / "rig.toml", ports),
+            ):
+                pass
+            refusals.append(refusal)
+        return data
+
+    plug(ports, tmp_path, held_up)
+    assert "held up" in cli.run("record", "rig.toml", "-o", "take.npz", "--cues", "rest,fist", "--seconds", 8)[2]
+    take = myoedge.read("take.npz")
+    assert 0 < take.steady[take.gesture == 1].mean() < 0.5 and refusals
 
 
 def test_lost_samples_leave_a_gap_of_their_own_length(cli, tmp_path, ports):

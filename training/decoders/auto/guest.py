@@ -17,7 +17,7 @@ from myoedge.training.decoders.auto import front
 from myoedge.training.decoders.auto.front import Front
 
 OUTPUT_STAGES = ("log-odds", "output", "corrected")
-AFTER_THE_GUEST = (*OUTPUT_STAGES, "gesture", "place")  # the names with which our own stages go on
+AFTER_THE_GUEST = (*OUTPUT_STAGES, "gesture", "plausible", "place")  # the names with which our own stages go on
 Head = Callable[[Front], list[StageSpec]]  # gives the stages that decode, once the front is known
 
 

@@ -57,6 +57,8 @@ def _unused(path: Path) -> Path:
 
 def run(args: argparse.Namespace) -> int:
     check_output(args.output, args.rig)
+    if args.output.suffix.lower() != ".npz":
+        raise InputError(f"{args.output} would not say what it holds; end its name with .npz.")
     if args.output.exists():
         raise InputError(f"{args.output} exists, and a recording cannot be made again; choose another name.")
     cues = Cues.within(args.cues, args.seconds) if args.cues else None
@@ -68,14 +70,14 @@ def run(args: argparse.Namespace) -> int:
     with tempfile.TemporaryFile(dir=folder) as scratch, contextlib.ExitStack() as signals:
         with tap_of(args.rig, ports) as tap:
             asked, recorder = signals.enter_context(_asked_to_end()), Recorder(tap, scratch, folder, ports.clock)
-            where = " from the running loop, so the hand goes on following the wearer" if tap.is_shared else ""
+            where = " from the running loop, which may move the hand meanwhile" if tap.is_shared else ""
             progress.say(f"Recording {tap.facts.channels} channels{where}. Ctrl-C ends it, and keeps what there is.")
             recorder.run(args.seconds, cues, asked.is_set)
         if not recorder.samples:
             raise DeviceError(f"Nothing was recorded. {recorder.trouble or 'It was ended before the first sample.'}")
         recording, output = recorder.recording(cues), _unused(args.output)
         recordingfile.save(recording, output)
-        notes = remarks.about(recording)
+        notes = remarks.about(recording) + recorder.notes
     for note in [
         *notes,
         *([f"{recorder.trouble} The first {recorder.seconds:.1f} s are kept."] * bool(recorder.trouble)),

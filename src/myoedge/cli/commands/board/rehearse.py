@@ -8,6 +8,7 @@ from myoedge.app.rehearsal import Rehearsal, Stage
 from myoedge.app.rig import read_toml
 from myoedge.cli import options
 from myoedge.cli.output import report, table
+from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.common.files import atomic_file, check_output, write_bytes
 from myoedge.edge.common.schema import Json
@@ -81,6 +82,8 @@ def run(args: argparse.Namespace) -> None:
     model = stage.rig.read_model()
     recording = readers.read(args.recording, options.hints(args), model)
     rehearsal = stage.rehearse(model, recording, args.object)
+    for advice in rehearsal.advice:
+        progress.say(advice)
     labels = movements.labels_of(recording, model, rehearsal.time_s)
     figures = {"output": str(args.output)} | movements.figures(rehearsal, labels)
     with atomic_file(args.output) as file:  # If the plot fails, no table is left either.

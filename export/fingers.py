@@ -58,7 +58,7 @@ def _usual(sizes: Array, levels_uv: Array) -> dict[int, float]:
 def _ceiling(sizes: Array, levels_uv: Array) -> float:
     """0 for a model whose outputs grow without end."""
     ceiling = float(sizes[levels_uv <= LOUD_UV].max())
-    return ceiling if sizes.max() < 1.5 * ceiling else 0.0
+    return ceiling if sizes.max() < 1.01 * ceiling else 0.0
 
 
 def check_forces(description: Section, forces: Array, levels_uv: Array) -> list[str]:

@@ -27,7 +27,11 @@ def listed_classes(description: Section) -> list[str] | None:
 def labels_of(description: Section, found: Imported, width: int) -> list[str]:
     """In the order of the scores. Words that the model has itself keep its order, however they are listed."""
     listed = listed_classes(description)
-    own = [str(label).strip() for label in found.classes] if found.classes else None
+    own = (
+        [str(int(label) if isinstance(label, bool) else label).strip() for label in found.classes]
+        if found.classes
+        else None
+    )
     count = len(own) if own else max(2, width)
     if listed is None and own is None:
         remedy = f"list its {count} gestures in the order of its scores, as in classes = {list(range(count))}"

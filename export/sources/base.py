@@ -1,5 +1,6 @@
 """What the readers of other tools' models share."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +14,8 @@ from myoedge.edge.model import StageSpec
 
 GIVEN = "given"  # what the first stage of an import reads, until it has its place in a model
 TOLERANCE = 1e-3  # of an output's size. Tools sum in other orders, and some in double precision.
-BRANCHING_SHARE = 0.02  # of the inputs may differ where a last digit chooses the branch of a tree, or a neighbour
+BRANCHING_SHARE = 0.01  # of the inputs may differ where a last digit chooses the branch of a tree, or a neighbour
+NO_CONVERTER = re.compile(r"Unable to find a shape calculator for type '<class '[\w.]*?(\w+)'")
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ def differences(found: Array, expected: Array) -> Array:
     with np.errstate(all="ignore"):
         sizes = np.abs(np.where(np.isfinite(expected), expected, 0)).max(axis=1)
         apart = np.abs(found - expected.astype(float)) / np.maximum(sizes, np.median(sizes) + 1e-9)[:, None]
-    are_alike = (found == expected) | (np.isnan(found) & np.isnan(expected))
+    are_alike = (found == expected) | ~(np.isfinite(found) | np.isfinite(expected))
     return np.asarray(np.where(are_alike, 0, np.nan_to_num(apart, nan=np.inf, posinf=np.inf)).max(axis=1))
 
 
@@ -122,7 +124,8 @@ def first_faithful(ways: Iterable[Callable[[], Imported]], request: Request, rem
         except InputError:
             raise
         except Exception as error:  # Converters and runtimes fail in every possible way.
-            causes.append(reason(error))
+            lacking = NO_CONVERTER.match(str(error))
+            causes.append(f"skl2onnx has no converter for {lacking[1]}" if lacking else reason(error))
             continue
         if (cause := disagreement(apart, branches=found.branches)) is None:
             return found

@@ -106,18 +106,19 @@ def _quietly(method: Callable[[Floats], Array]) -> Callable[[Floats], Array]:
 
 
 def _calibrated(estimator: Any, request: Request) -> Imported:
-    """ONNX Runtime's sigmoid is too coarse to share out among classes that are all unlikely. Logarithms are not."""
+    """ONNX Runtime's sigmoid is too coarse to share out among classes that are all unlikely, so this uses logarithms."""
     folds = []
     for fold in estimator.calibrated_classifiers_:
         part = converted(fold.estimator, request)
         slopes, offsets = zip(*((one.a_, one.b_) for one in fold.calibrators), strict=True)
         stages = then(part.stages, "linear", "against", weights=np.diag(slopes), bias=offsets)
         stages = then(with_link(stages, "surprise", "softplus"), "scale", "log-likelihood", by=[-1])
+        stages = then(stages, "at-least", "bounded", least=[np.log(np.finfo(float).smallest_subnormal)])
         folds.append(dataclasses.replace(part, stages=then(stages, "softmax", "fold")))
     count, found = len(estimator.classes_), side_by_side(folds)
     mean = np.tile(np.eye(count), (len(folds), 1)) / len(folds)
     stages = then(found.stages, "linear", "mean", weights=mean, bias=np.zeros(count))
-    return Imported(stages, _quietly(estimator.predict_proba), branches=True)  # Its own sigmoid underflows at last.
+    return Imported(stages, _quietly(estimator.predict_proba), branches=True)
 
 
 def _ways(estimator: Any, request: Request) -> Iterator[Callable[[], Imported]]:

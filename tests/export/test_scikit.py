@@ -12,6 +12,7 @@ from sklearn import ensemble, linear_model, neighbors, svm
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.kernel_ridge import KernelRidge
 from sklearn.model_selection import GridSearchCV
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.multioutput import MultiOutputRegressor
@@ -119,6 +120,7 @@ def test_what_cannot_be_imported_is_refused_with_its_cause(cli, tmp_path):
         (pickle.dumps(linear_model.Ridge().fit(X[:, :3], FORCES[:, 0])), "reads 3 features"),
         (pickle.dumps(make_pipeline(FunctionTransformer(doubled), ridge).fit(X, FORCES[:, 0])), "only NumPy's log"),
         (pickle.dumps(LinearDiscriminantAnalysis().fit(X, WORDS)), "is a classifier"),
+        (pickle.dumps(KernelRidge().fit(X, FORCES[:, 0])), "no converter for KernelRidge"),
         (pickle.dumps(ridge)[:-30], "starts as a pickle"),
         (own_class, "in your own script"),
         (own_class.replace(b"__main__", b"labcode"), "needs the module labcode"),

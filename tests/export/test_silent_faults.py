@@ -10,7 +10,7 @@ import pytest
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import myoedge
 from myoedge.app import doctor
@@ -126,6 +126,11 @@ def test_a_sensor_with_large_counts_hides_no_percent_and_a_forest_for_it_is_not_
     decoder, noise = myoedge.Decoder("m.myo"), np.random.default_rng(0).normal(size=(3000, 4))
     assert decoder.push(100 * noise)[-1] < 1 and not decoder.alarms
     assert decoder.push(12_000 * noise)[-1] > 50 and decoder.alarms == ("decoder",)
+
+
+def test_a_force_that_grows_with_the_logarithm_has_no_ceiling_to_be_refused_for(cli, tmp_path):
+    pipeline = make_pipeline(FunctionTransformer(np.log), LinearRegression()).fit(X, np.log(X[:, 0]) / 2 - 1)
+    assert "pass 3 times MVC" in export(cli, describe(tmp_path, joblib.dump(pipeline, "p.joblib")))
 
 
 def test_features_that_a_table_put_in_another_order_are_refused(cli, tmp_path):

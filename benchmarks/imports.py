@@ -100,7 +100,11 @@ def estimators(folder):
 
 def _race(path, rows, predictors):
     model = foreign.build(read_toml(path), unpickle=False).model
-    own = [stages.build(spec, Context(model.signal)) for spec in model.stages[1:] if spec.kind != "choose"]
+    own = [
+        stages.build(spec, Context(model.signal))
+        for spec in model.stages[1:]
+        if spec.kind not in ("choose", "plausible")
+    ]
 
     def packed(row):
         values = row[0]

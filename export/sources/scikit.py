@@ -106,7 +106,7 @@ def _quietly(method: Callable[[Floats], Array]) -> Callable[[Floats], Array]:
 
 
 def _calibrated(estimator: Any, request: Request) -> Imported:
-    """ONNX Runtime's sigmoid is too coarse to share out among classes that are all unlikely, so this uses logarithms."""
+    """ONNX Runtime's sigmoid is too coarse for classes that are all unlikely, so this works in logarithms."""
     folds = []
     for fold in estimator.calibrated_classifiers_:
         part = converted(fold.estimator, request)

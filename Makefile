@@ -35,5 +35,6 @@ $(BIN)/python:
 
 .venv/test.done: $(SOURCES) | $(BIN)/python
 	$(INSTALL) -e '.[desktop,treelite,cnn,cluster,can,spi,peers,dev]'
-	$(INSTALL) --no-deps ability-hand libemg  # These peers pin packages that the parts which we test never use.
+	$(INSTALL) --no-deps ability-hand libemg pyomyo  # These peers pin packages that the parts which we test never use.
+	$(INSTALL) -e examples/plugin
 	touch $@

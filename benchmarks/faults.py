@@ -12,6 +12,7 @@ from joblib import Parallel, delayed
 
 from myoedge.targets import catalog
 from tests.support.campaign import FAULTS, campaign, sequences
+from tests.support.virtual import AMPLIFIERS
 from tests.support.worn import MODES
 
 SEQUENCES_A_RIG = 50
@@ -51,7 +52,7 @@ def report(title, work, rigs, seed):
 
 
 def main(count=10_000, seed=0):
-    pairs = itertools.product(enumerate(catalog.AMPLIFIERS), enumerate(catalog.HANDS))
+    pairs = itertools.product(enumerate(AMPLIFIERS), enumerate(catalog.HANDS))
     every_rig = [(amplifier, hand, MODES[(a + h) % len(MODES)]) for (a, amplifier), (h, hand) in pairs]
     some_rigs = itertools.cycle(itertools.product(SEQUENCE_AMPLIFIERS, catalog.HANDS, MODES))
     found = report("single faults", single_faults, every_rig, seed)

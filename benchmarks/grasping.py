@@ -8,9 +8,9 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from myoedge.cli.output import table
-from myoedge.targets import catalog
 from myoedge.targets.emulators.hands.solid import THINGS
 from tests.support.grasping import Grasper, model_of
+from tests.support.virtual import VENDORS_HANDS
 
 DECODERS = ("auto", "cues", "deep-forest")
 ROUNDS = 2  # of the three things, on each hand
@@ -18,7 +18,7 @@ ROUNDS = 2  # of the three things, on each hand
 
 def trials(seed, decoder):
     model, found = model_of(seed, decoder), []
-    for hand, dropouts in itertools.product(catalog.HANDS, (False, True)):
+    for hand, dropouts in itertools.product(VENDORS_HANDS, (False, True)):
         wearer = Grasper(seed, model, hand, dropouts)
         for name in list(THINGS) * ROUNDS:
             result = wearer.trial(name)

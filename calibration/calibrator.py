@@ -240,6 +240,12 @@ class Calibrator(LoopLink):
             self.session = session
             return session
 
+    @property
+    def is_envelope(self) -> bool | None:
+        """As the rig says, or else as the routine has found. None until either has."""
+        stated = self.facts.envelope if self.facts else False
+        return self.session.takes.seems_envelope if stated is None and self.session else stated
+
     def _facts_if_free(self, loan: int | None) -> StreamFacts:
         if loan is None:
             self.check_idle()

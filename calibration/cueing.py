@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from myoedge.calibration.routine import handcue
 from myoedge.calibration.session import Phase, Session
-from myoedge.edge.control.devices import Pose
+from myoedge.edge.control.anatomy import Pose
 from myoedge.edge.model import Target
 
 LAMP_LEVEL = 0.2  # of a cue, from which the indicator is on

@@ -64,6 +64,8 @@ class Session:
         self.request = dataclasses.replace(start.request, wearer=self.wearer.name, wearer_code=self.wearer.code)
         self.id = secrets.token_hex(4)
         self.start = start
+        if facts.envelope is None and start.model and (self.request.touch_up or self.request.refit):
+            facts = dataclasses.replace(facts, envelope=start.model.signal.is_envelope)
         self._facts = facts
         self._profiles = profiles
         self.takes = Takes(self.request, facts, profiles, start.base)

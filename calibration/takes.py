@@ -15,7 +15,7 @@ from myoedge.calibration.routine.plan import RoutineRequest, Step, StepKind
 from myoedge.edge.common.arrays import Floats, floats
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.ipc.messages import StreamFacts
-from myoedge.edge.recording import Recording
+from myoedge.edge.recording import Recording, envelopes
 
 
 def split(samples: Floats, facts: StreamFacts) -> list[Floats]:
@@ -32,10 +32,10 @@ class Takes:
         self._kept = profiles.unfinished
         self.steps = plan.routine(request)
         self.grouping = Grouping(request)
-        self.judge = StepJudge()
-        self.meter = EffortMeter(facts.rate_hz, facts.envelope)
         self._recordings: dict[int, Recording] = {}
         self._findings: dict[int, Verdict] = {}
+        self.seems_envelope = facts.envelope
+        self._judge_anew(bool(facts.envelope))
         now = profiles.calendar.now()
         titles = tuple(step.title for step in self.steps)
         identity = self._kept.next_identity(request.wearer_code)
@@ -60,7 +60,7 @@ class Takes:
 
     def _signal(self, emg: Floats, acc: Floats | None) -> Recording:
         facts = self._facts
-        return Recording(emg, facts.rate_hz, facts.grids, wraps=facts.wraps, envelope=facts.envelope, acc=acc)
+        return Recording(emg, facts.rate_hz, facts.grids, wraps=facts.wraps, envelope=self.is_envelope, acc=acc)
 
     def add(self, number: int, samples: Floats) -> Verdict:
         """Raises InputError if the step cannot be stored."""
@@ -75,7 +75,36 @@ class Takes:
         return self.verdicts[number]
 
     def _judge(self, number: int, recording: Recording) -> None:
+        """Where the rig does not say what the sensors give, the first contractions tell, and rest alone cannot."""
         self._recordings[number] = recording
+        self._findings[number] = Verdict()
+        parts = [one.emg for one in self._recordings.values()]
+        seems = envelopes.is_envelope(parts, recording.rate_hz) if self._facts.envelope is None else None
+        is_news = seems is not None and seems != self.seems_envelope
+        self.seems_envelope = seems if is_news else self.seems_envelope
+        has_only_rested = all(self.steps[n].kind == StepKind.REST for n in self._recordings)
+        # An envelope's rest is judged more leniently, which suits a signal that is not known yet.
+        is_envelope = has_only_rested if self.seems_envelope is None else self.seems_envelope
+        if is_envelope == self.is_envelope:
+            self._judge_step(number)
+        else:
+            self._judge_anew(is_envelope)
+        if is_news and seems:
+            found = self._findings[number]
+            self._findings[number] = dataclasses.replace(found, text=f"{found.text} The sensors give an envelope.")
+
+    def _judge_anew(self, is_envelope: bool) -> None:
+        self.is_envelope = is_envelope
+        self.judge = StepJudge()
+        self.meter = EffortMeter(self._facts.rate_hz, is_envelope)
+        for number in sorted(self._recordings):
+            is_withdrawn = number not in self._findings
+            self._judge_step(number)
+            if is_withdrawn:
+                self.withdraw(number)
+
+    def _judge_step(self, number: int) -> None:
+        recording = self._recordings[number] = dataclasses.replace(self._recordings[number], envelope=self.is_envelope)
         self._findings[number] = self.judge.judge(self.steps[number], recording)
         if self.verdicts[number].good:
             self.meter.learn(self.steps[number], recording.emg)

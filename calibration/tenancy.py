@@ -4,7 +4,7 @@ from enum import Enum
 
 from myoedge.calibration.link import NO_LOOP, LoopLink
 from myoedge.edge.common.errors import DeviceError
-from myoedge.edge.control.devices import Pose
+from myoedge.edge.control.anatomy import Pose
 from myoedge.edge.loop.status import Status
 from myoedge.edge.safety.orders import LeaseStep, Order, Refusal
 from myoedge.edge.safety.states import Source, Stop

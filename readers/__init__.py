@@ -12,7 +12,7 @@ from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.text import shown
 from myoedge.edge.model import Model
 from myoedge.edge.model.conventions import Conventions, key_of
-from myoedge.edge.recording import Recording
+from myoedge.edge.recording import Recording, envelopes, release
 from myoedge.readers import formats, physionet
 from myoedge.readers.common import labels, matching, remarks
 from myoedge.readers.common.hints import ROLES, Hints
@@ -40,8 +40,6 @@ def _read(reading: Reading) -> Recording:
             f"{path} cannot be read as {formats.NAMES[kind]} ({reason(error)}); "
             "if it was cut short, copy it again, or else export it as CSV."
         ) from error
-    if kind != "npz":
-        recording.notes += remarks.about(recording)
     return recording
 
 
@@ -94,6 +92,28 @@ def _check_unused(hints: Hints, readings: Sequence[Reading], found: Sequence[Rec
         recording.notes += idle
 
 
+def _settle_envelopes(found: Sequence[Recording], hints: Hints, model: Model | None) -> None:
+    """The files of one set-up are judged together, since each may hold a single gesture."""
+    if model:
+        for recording in found:
+            recording.envelope = model.signal.is_envelope
+            if hints.envelope not in (None, "yes" if recording.envelope else "no"):
+                kind = "an envelope" if recording.envelope else "raw EMG"
+                recording.notes.append(f"The model reads {kind}, so --envelope {hints.envelope} has no effect.")
+    elif hints.envelope:
+        for recording in found:
+            recording.envelope = hints.envelope == "yes"
+    else:
+        for channels in {recording.channels for recording in found}:
+            alike = [one for one in found if one.channels == channels and not (one.envelope or one.simulated)]
+            if alike and envelopes.is_envelope([one.emg for one in alike], alike[0].rate_hz):
+                for recording in alike:
+                    recording.envelope = True
+                    recording.notes.append("It looks like an envelope, and is not filtered; if not, add --envelope no.")
+    for recording in found:
+        release(recording.emg)
+
+
 def _say_notes(found: Sequence[Recording]) -> None:
     by_note: dict[str, list[str]] = {}
     for recording in found:
@@ -119,6 +139,9 @@ def read_files(
             found[n].notes.append(
                 "It keeps its own rate and unit; --rate and --unit went to the files that state none."
             )
+    _settle_envelopes(found, hints, model)
+    for reading, recording in zip(readings, found, strict=True):
+        recording.notes += remarks.about(recording) if formats.format_of(reading.path) != "npz" else []
     if readings:
         _check_unused(hints, readings, found)
     elif hints.given:

@@ -1,5 +1,6 @@
 """The analog channels of C3D, the format of motion capture."""
 
+import os
 import re
 import tempfile
 import warnings
@@ -19,6 +20,8 @@ from myoedge.readers.common.reading import Reading
 PLATE = re.compile(
     r"(?i)(^|[\W_])[fm]\d*[xyz]\W*\d*$|force.?(plate|platform)"
 )  # in the floor, so its force is no finger's
+BLOCK_BYTES = 512
+MOST_COUNTED_FRAMES = 65535
 
 
 def _reader(file: BinaryIO) -> Any:
@@ -27,7 +30,21 @@ def _reader(file: BinaryIO) -> Any:
         "_check_metadata": lambda _: None,
         "analog_per_frame": property(lambda reader: int(reader.header.analog_per_frame)),
     }
-    return type("Reader", (require("c3d", "desktop").Reader,), lenient)(file)
+    stated = type("Reader", (require("c3d", "desktop").Reader,), lenient)(file)
+    frames = {"first_frame": 1, "last_frame": _frame_count(stated, file)}  # The library's own overflow at 16 bits.
+    return type("Reader", (type(stated),), frames)(file)
+
+
+def _frame_count(reader: Any, file: BinaryIO) -> int:
+    """Where the header's count is at its limit, and nothing else gives one, the frames go on to the file's end."""
+    stated = int(reader.last_frame) - int(reader.first_frame) + 1
+    word_bytes = 4 if reader.point_scale < 0 else 2
+    frame_bytes = word_bytes * (4 * int(reader.header.point_count) + int(reader.header.analog_count))
+    if int(reader.last_frame) != MOST_COUNTED_FRAMES or not frame_bytes:
+        return stated
+    start = BLOCK_BYTES * (int(reader.header.data_block) - 1)
+    end = file.seek(-BLOCK_BYTES, os.SEEK_END) + len(file.read().rstrip(b"\0"))  # Zeros fill the last block up.
+    return max(stated, -((start - end) // frame_bytes))
 
 
 def _texts(reader: Any, key: str) -> list[str]:

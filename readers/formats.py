@@ -21,6 +21,8 @@ NAMES = {
     "c3d": "C3D",
 }
 WFDB_HEADER = re.compile(rb"(\s*#.*\n)*\s*[-\w/]+ +\d+( +\d[^\n,;]*)?\r?\n(\s*#.*\n)*\s*\S+\.[a-zA-Z]\w* +\d")
+# Level 4 has no mark. It begins with a matrix's type, rows, columns, "not complex" and name.
+MATLAB_4 = re.compile(rb"(?s)[\0-\x34]\0{3}.{8}\0{4}[\x02-\x40]\0{3}[A-Za-z]\w*\0")
 OLE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"  # Excel before 2007
 C3D_PROCESSORS = (84, 85, 86)  # Intel, DEC, MIPS
 NOISE_CHARACTERS = 200  # a serial port may give any bytes as it opens
@@ -88,6 +90,8 @@ def format_of(path: Path) -> str | None:
     if head.startswith(b"PK\x03\x04"):
         return _of_zip(path)
     if head.startswith((b"MATLAB ", b"\x89HDF")) and b"\0" in head:
+        return "matlab"
+    if MATLAB_4.match(head):
         return "matlab"
     if head.startswith((b"0       ", b"\xffBIOSEMI")) and b"\n" not in head[:256]:
         return "edf"

@@ -31,7 +31,7 @@ def read(reading: Reading) -> Recording:
     found = recordingfile.load(reading.path, reading.hints.rate_hz)
     kept = reading.remembered
     is_named = not found.targets and filenames.labels_in(reading.path, kept.names or filenames.USUAL)
-    if not (reading.hints.given or REST in kept.gestures or kept.ignored or kept.mvc or is_named):
+    if not (set(reading.hints.given) - {"envelope"} or REST in kept.gestures or kept.ignored or kept.mvc or is_named):
         return found
     facts = {key: getattr(found, key) for key in ("wraps", "steady", "envelope", "discharges", "intended", "simulated")}
     return assemble(

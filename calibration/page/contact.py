@@ -48,14 +48,16 @@ class ContactWatch:
         if facts is None:
             return {"grids": (), "rms_uv": [], "bad": [], "words": NO_SIGNAL}
         emg = np.nan_to_num(calibrator.recent_emg(MAP_S), posinf=0, neginf=0)
-        rms_uv = (emg.mean(axis=0) if facts.envelope else emg.std(axis=0)) if emg.size else np.zeros(0)
+        rms_uv = (emg.mean(axis=0) if calibrator.is_envelope else emg.std(axis=0)) if emg.size else np.zeros(0)
         bad = set(status.bad_channels if status else ())
         bad |= set(calibrator.session.takes.judge.bad if calibrator.session else ())
         loud: set[int] = set()
         if status is None or not rms_uv.any() or any(fault.spoils_recording for fault in status.faults):
             self._floors.clear()
             words = NO_SIGNAL
-        elif facts.envelope:
+        elif calibrator.is_envelope is None:
+            words = _words(bad, loud, False) if bad else "The routine will show whether these sensors give an envelope."
+        elif calibrator.is_envelope:
             words = _words(bad, loud, False) if bad else "These sensors smooth their signal, which hides poor contact."
         elif (levels_uv := self._quiet_uv(facts.rate_hz)) is None:
             words = "Listening to the electrodes…"

@@ -4,14 +4,14 @@ from myoedge.calibration.records.unfinished import Unfinished
 from myoedge.calibration.records.wearers import Wearer
 from myoedge.calibration.standing import Standing
 from myoedge.edge.common.schema import Json
-from myoedge.edge.control.devices import JOINTS
+from myoedge.edge.control.anatomy import ROLES
 from myoedge.edge.model import Model, Target
 
 
 def _form(wearer: Wearer, model: Model | None, offered: tuple[str, ...]) -> Json:
     """The next calibration is offered as the fitting that is worn, or else as the one that was last tried."""
     choices = wearer.choices
-    worn = [finger for name in model.columns for finger in name.split("+") if finger in JOINTS] if model else []
+    worn = [finger for name in model.columns for finger in name.split("+") if finger in ROLES] if model else []
     is_untried = choices == Wearer("", "").choices
     return {
         "target": model.target if model else choices.target,

@@ -17,7 +17,7 @@ from myoedge.calibration.routine.plan import Step
 from myoedge.calibration.session import Session
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.schema import Json
-from myoedge.edge.control.devices import JOINTS
+from myoedge.edge.control.anatomy import ALL_DIGITS, JOINTS
 from myoedge.edge.control.laws.fingers import default_joints
 from myoedge.edge.control.tuning import RANGES, Tuning
 from myoedge.edge.model import Model, Target
@@ -35,7 +35,7 @@ def trace(calibrator: Calibrator, electrode: int) -> Json:
             raise InputError("There is no such electrode; reload the page.")
         uv = calibrator.recent_emg(TRACE_S, slice(electrode - 1, electrode)).ravel()
     uv = np.nan_to_num(uv, posinf=0, neginf=0).astype(float)
-    if len(uv) and not facts.envelope:
+    if len(uv) and not calibrator.is_envelope:
         uv -= np.median(uv)
     parts = np.array_split(uv, min(TRACE_POINTS, len(uv))) if len(uv) else []
     return {
@@ -132,6 +132,7 @@ def for_the_wearer(calibrator: Calibrator) -> Json:
             "last_touch_up": {"date": last.date, "words": last.outcome} if last and last.outcome else None,
             "can_touch_up": bool(calibrator.model and status and not status.lease and not status.is_locked),
             "outcome": status.news if status else "",
+            "pose": status and status.whole_pose,
             "routine": _under_way(session) if session and session.request.alone else None,
         }
 
@@ -179,6 +180,11 @@ def _grips(tuning: Tuning, model: Model | None) -> dict[str, str]:
     return {}
 
 
+def _offered_fingers(calibrator: Calibrator) -> tuple[str, ...]:
+    """Two sensors tell closing from opening, and no finger from another."""
+    return (ALL_DIGITS,) if calibrator.facts and calibrator.facts.channels <= 2 else calibrator.offered_fingers
+
+
 def for_the_clinician(calibrator: Calibrator, contact: ContactWatch) -> Json:
     with calibrator.lock:
         status = calibrator.status
@@ -187,9 +193,9 @@ def for_the_clinician(calibrator: Calibrator, contact: ContactWatch) -> Json:
         fixed_thumb = calibrator.setup.tuning.fixed_thumb
         return (
             _state(calibrator)
-            | people.shown(calibrator.standing, calibrator.offered_fingers)
+            | people.shown(calibrator.standing, _offered_fingers(calibrator))
             | {
-                "pose": status and status.pose,
+                "pose": status and status.whole_pose,
                 "output": np.nan_to_num(status.output).tolist() if status and status.output else [],
                 "signal": contact.signal(),
                 "alignment": alignment and dataclasses.asdict(alignment) | {"words": alignment.words},
@@ -206,7 +212,7 @@ def for_the_clinician(calibrator: Calibrator, contact: ContactWatch) -> Json:
                 "thumb": model and {"does": fixed_thumb or model.thumb, "is_fixed": fixed_thumb is not None},
                 "lock": model and _lock(calibrator.setup.tuning, model),
                 "fingers": [dataclasses.asdict(output) for output in model.outputs] if model else [],
-                "offered_fingers": calibrator.offered_fingers,
+                "offered_fingers": _offered_fingers(calibrator),
                 "ranges": RANGES,
                 "fixed": calibrator.setup.tuning.fixed,
             }

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from myoedge.edge.control.devices import JOINTS, ROTATOR, THUMB, Pose
+from myoedge.edge.control.anatomy import JOINTS, ROTATOR, THUMB, Pose
 from myoedge.edge.control.laws.fingers import default_joints
 from myoedge.edge.model import Target
 

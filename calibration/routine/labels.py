@@ -7,7 +7,8 @@ import numpy as np
 from myoedge.calibration.routine.plan import RoutineRequest
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.control.devices import JOINTS, Sensor
+from myoedge.edge.control.anatomy import ALL_DIGITS, JOINTS
+from myoedge.edge.control.devices import Sensor
 from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.edge.model import Model, Target
 from myoedge.edge.recording import Recording
@@ -53,4 +54,4 @@ def left_out(request: RoutineRequest, model: Model) -> list[str]:
     if model.target == Target.GESTURE:
         return [request.conventions.label(number) for number in request.gestures if number not in model.classes]
     decoded = {finger for name in model.columns for finger in name.split("+")}
-    return [joint for joint in JOINTS if joint not in decoded]
+    return [] if ALL_DIGITS in decoded else [joint for joint in JOINTS if joint not in decoded]

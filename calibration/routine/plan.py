@@ -8,7 +8,8 @@ import numpy as np
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.text import is_text
-from myoedge.edge.control.devices import JOINTS, fingers_in_words
+from myoedge.edge.control.anatomy import ROLES
+from myoedge.edge.control.devices import fingers_in_words
 from myoedge.edge.control.tuning import Grip
 from myoedge.edge.model import Target
 from myoedge.edge.model.conventions import REST, Conventions, unusual
@@ -78,13 +79,11 @@ class RoutineRequest:
             raise InputError("That is no routine; choose force, angle or gesture, in 1 to 3 arm positions.")
         if self.target == Target.GESTURE and not self.gestures:
             raise InputError('The rig maps no gesture to a grip; add [grips] with lines such as 1 = "power".')
-        known = self.touch_up or self.refit or set(self.fingers) <= set(JOINTS)
+        known = self.touch_up or self.refit or set(self.fingers) <= ROLES.keys()
         if self.target != Target.GESTURE and not (
             known and self.fingers and len(set(self.fingers)) == len(self.fingers)
         ):
-            raise InputError(
-                f"The fingers are {', '.join(self.fingers) or 'missing'}; choose from {', '.join(JOINTS)}."
-            )
+            raise InputError(f"The fingers are {', '.join(self.fingers) or 'missing'}; choose from {', '.join(ROLES)}.")
 
     @property
     def kind(self) -> str:
@@ -136,6 +135,9 @@ ASIDE_WORDS = {
 }
 
 
+WHOLE_HAND_TITLES = {"Bend the hand": "Close the hand", "Straighten the hand": "Open the hand wide"}
+
+
 @dataclass(frozen=True)
 class Step:
     """One instruction to the wearer, with its cue over time."""
@@ -164,9 +166,10 @@ def _movements(request: RoutineRequest) -> list[tuple[int, float, str]]:
     if request.target == Target.GESTURE:
         return [(n, 1, f"Make the grip: {name}") for n, name in enumerate(request.columns)]
     ways = ((1, "Bend"), (-1, "Straighten")) if request.target == Target.FORCE else ((1, "Bend and release"),)
-    return [
+    titles = [
         (n, sign, f"{verb} {fingers_in_words([name])}") for n, name in enumerate(request.columns) for sign, verb in ways
     ]
+    return [(n, sign, WHOLE_HAND_TITLES.get(title, title)) for n, sign, title in titles]
 
 
 def _move_times_s(request: RoutineRequest) -> tuple[float, ...]:

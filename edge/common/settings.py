@@ -72,6 +72,12 @@ class Section:
     def flag(self, key: str, default: bool) -> bool:
         return bool(self.get(key, bool, "true or false", default))
 
+    def yes_or_no(self, key: str) -> bool:
+        """A flag that may also be spelt as its option on the command line is."""
+        spelt = self._values.get(key)
+        is_word = isinstance(spelt, str) and spelt.strip().lower() in ("yes", "no")
+        return self.text(key).lower() == "yes" if is_word else self.flag(key, REQUIRED)
+
     def text(self, key: str, default: Any = REQUIRED) -> str:
         value = str(self.get(key, str, "text in quotes", default)).strip()
         if key in self and (not value or "\0" in value):
@@ -116,6 +122,10 @@ class Section:
             values = self.get(key, dict, f"a table, [{title}]", REQUIRED if required else {})
             self._children[key] = Section(values, self.file, title)
         return self._children[key]
+
+    def pass_over(self) -> None:
+        """For a device that something else stands in for, whose keys nobody will read."""
+        self._asked.update(self._values)
 
     def refuse_unread(self) -> None:
         for key in sorted(self._values.keys() - self._asked):

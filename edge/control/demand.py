@@ -1,9 +1,9 @@
 """What a control law asks of the gate."""
 
-import math
+import functools
 from dataclasses import dataclass
 
-from myoedge.edge.control.devices import JOINTS, ZEROS, Pose
+from myoedge.edge.control.anatomy import Pose
 
 OPEN_UNDER = 0.2  # of a finger's range: a hand that is this open holds nothing
 
@@ -25,6 +25,13 @@ class Demand:
     is_fresh: bool = False  # The wearer surely and firmly means this, and began it after the last fault had gone.
 
 
-HOLD = Demand(ZEROS, ZEROS, ZEROS, False)
-REST = Demand(ZEROS, ZEROS, ZEROS, True)
-INVALID = Demand((math.nan,) * len(JOINTS), ZEROS, ZEROS, False)
+@functools.cache
+def still(joints: int, *, at_rest: bool = False) -> Demand:
+    zeros = (0.0,) * joints
+    return Demand(zeros, zeros, zeros, at_rest)
+
+
+@functools.cache
+def invalid(joints: int) -> Demand:
+    """What a decoder asks for when it has no result. The gate takes it for a fault."""
+    return Demand((float("nan"),) * joints, (0.0,) * joints, (0.0,) * joints, False)

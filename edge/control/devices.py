@@ -9,15 +9,12 @@ from typing import Protocol
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats
+from myoedge.edge.control.anatomy import JOINTS, THUMB, Anatomy, Basis, Pose
 
-JOINTS = ("index", "middle", "ring", "little", "thumb", "rotator")
-INDEX, MIDDLE, RING, LITTLE, THUMB, ROTATOR = range(len(JOINTS))
 TICK_S = 0.02  # faster than any decoder's updates matter, and slow enough for every hand's link
 
-Pose = tuple[float, ...]  # one value a joint: 0 is open, 1 is closed
 PRESS_LOAD = 0.05  # of a full grip: more than it takes to move a free finger
 GRIPPING_LOAD = 0.1  # and more than it takes to start one
-ZEROS: Pose = (0.0,) * len(JOINTS)
 
 
 def with_joint(pose: Pose, joint: int, value: float) -> Pose:
@@ -79,6 +76,7 @@ class Amplifier(Protocol):
     rate_hz: float
     acc_channels: int
     full_scale_uv: float
+    envelope: bool | None  # None where only the signal can tell
     sensors: tuple[tuple[Sensor, str], ...]  # the kind and the name for each column of `aux`
 
     def open(self) -> None: ...
@@ -86,33 +84,30 @@ class Amplifier(Protocol):
     def close(self) -> None: ...
 
 
-class Basis(StrEnum):
-    """What a joint's reported pose rests on. The spellings are stored in run logs."""
-
-    MEASURED = "measured"
-    RECKONED = "reckoned"  # from the time for which it was driven; only its open stop is a place that it can know
-    GUESSED = "guessed"  # the same, before it has been opened for the first time
-
-
 @dataclass(frozen=True)
 class Feedback:
-    """What a hand reports of itself."""
+    """What a hand reports of itself. A part that is left out means nothing for each joint, and a measured pose."""
 
     pose: Pose
-    load: Pose = ZEROS  # share of the hand's full grip
-    blocked: tuple[bool, ...] = (False,) * len(JOINTS)  # the joint cannot close further
-    touch_n: Pose = ZEROS
+    load: Pose = ()  # share of the hand's full grip
+    blocked: tuple[bool, ...] = ()  # the joint cannot close further
+    touch_n: Pose = ()
     faulty: bool = False
     overheated: bool = False  # it has shut motors off until they have cooled
     hottest_c: float | None = None  # of its motors, if it tells
-    basis: tuple[Basis, ...] = (Basis.MEASURED,) * len(JOINTS)
+    basis: tuple[Basis, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not (self.load and self.blocked and self.touch_n and self.basis):
+            for name, value in (("load", 0.0), ("blocked", False), ("touch_n", 0.0), ("basis", Basis.MEASURED)):
+                object.__setattr__(self, name, getattr(self, name) or (value,) * len(self.pose))
 
     def is_resisted(self, joint: int) -> bool:
         return self.load[joint] > GRIPPING_LOAD or self.blocked[joint]
 
-    def may_hold_something(self, closed_beyond: float, joints: Iterable[int]) -> bool:
+    def may_hold_something(self, hand: Anatomy, closed_beyond: float, joints: Iterable[int]) -> bool:
         """A digit is resisted, or one of these is so far closed: a hand can keep an object without showing a load."""
-        return any(map(self.is_resisted, range(ROTATOR))) or any(self.pose[n] > closed_beyond for n in joints)
+        return any(map(self.is_resisted, hand.digits)) or any(self.pose[n] > closed_beyond for n in joints)
 
     def presses(self, target: Pose) -> list[bool]:
         """Which fingers are held back from their target by something that they press on."""
@@ -126,13 +121,19 @@ class Command:
     pose: Pose
     grip: Pose  # the load at which each joint must stop closing
     moving: bool  # False: stay where you are
-    velocity: Pose = ZEROS  # ranges a second, closing positive, for hands that take no position
+    velocity: Pose = ()  # ranges a second, closing positive, for hands that take no position
     # The angles that the wearer asks for, if any, for a driver's own controller. It permits nothing, and is not logged.
     goal: Pose | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        if not self.velocity:
+            object.__setattr__(self, "velocity", (0.0,) * len(self.pose))
 
 
 class Hand(Protocol):
     """A hand's driver. Its methods raise DeviceError once the device is gone."""
+
+    anatomy: Anatomy
 
     def open(self) -> None:
         """Connect without moving anything."""

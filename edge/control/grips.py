@@ -1,6 +1,6 @@
 """The poses that a rig can give to a gesture by name."""
 
-from myoedge.edge.control.devices import Pose
+from myoedge.edge.control.anatomy import Pose
 
 GRIPS: dict[str, Pose] = {
     "open": (0.0, 0.0, 0.0, 0.0, 0.0, 0.0),

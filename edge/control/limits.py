@@ -3,24 +3,24 @@
 from dataclasses import dataclass
 
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import JOINTS, ZEROS, Pose
+from myoedge.edge.control.anatomy import WHOLE_HAND, Anatomy, Pose
 
 
 @dataclass(frozen=True)
 class Limits:
     """The bounds that the gate keeps, whatever it is asked."""
 
-    low: Pose = ZEROS
-    high: Pose = (1.0,) * len(JOINTS)
+    low: Pose = WHOLE_HAND.zeros
+    high: Pose = (1.0,) * len(WHOLE_HAND.joints)
     speed_per_s: float = 1.0  # of a joint's range: slow enough to react to
     grip: float = 0.6  # of the hand's full grip, with room for overshoot
     arm_s: float = 0.5  # how long the wearer must rest before the hand follows
 
 
-def read_limits(rig: Section) -> Limits:
+def read_limits(rig: Section, hand: Anatomy = WHOLE_HAND) -> Limits:
     table = rig.section("limits")
-    ranges = [table.numbers(joint, 2, 0, 1, [0, 1]) for joint in JOINTS]
-    for joint, (low, high) in zip(JOINTS, ranges, strict=True):
+    ranges = [table.numbers(joint, 2, 0, 1, [0, 1]) for joint in hand.joints]
+    for joint, (low, high) in zip(hand.joints, ranges, strict=True):
         if low > high:
             raise table.error(joint, "runs backwards", "give the more open end first")
     return Limits(

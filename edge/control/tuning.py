@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import JOINTS, ROTATOR, THUMB, Pose
+from myoedge.edge.control.anatomy import JOINTS, WHOLE_HAND, Anatomy, Pose
 from myoedge.edge.control.grips import GRIPS
 from myoedge.edge.control.intent.readers import CONFIDENCE, VOTES
 from myoedge.edge.control.intent.setup import intent_stage
@@ -30,26 +30,30 @@ class Grip(NamedTuple):
     pose: Pose
 
 
-def _grip(table: Section, key: str) -> Pose:
-    if isinstance(table.get(key, (str, list), "a grip's name or a pose"), str):
+def _grip(table: Section, key: str, hand: Anatomy) -> Pose:
+    """As a pose of a whole hand. It may be given for this hand's own joints."""
+    if isinstance(given := table.get(key, (str, list), "a grip's name or a pose"), str):
         return GRIPS[table.choice(key, GRIPS)]
-    return table.numbers(key, len(JOINTS), 0, 1)
+    if len(given) == len(JOINTS):
+        return table.numbers(key, len(JOINTS), 0, 1)
+    return hand.whole_pose(table.numbers(key, len(hand.joints), 0, 1))
 
 
-def _joints(table: Section, key: str) -> tuple[int, ...]:
-    what = f"a list of joints from {', '.join(JOINTS)}"
+def _joints(table: Section, key: str, hand: Anatomy) -> tuple[int, ...]:
+    what = f"a list of joints from {', '.join(hand.joints)}"
     given = table.get(key, (list, str), what)
     names = [str(name).strip().lower() for name in ([given] if isinstance(given, str) else given)]
-    if not set(names) <= set(JOINTS):
+    if not set(names) <= set(hand.joints):
         raise table.error(key, f"is {given!r}", f"set it to {what}")
-    return tuple(JOINTS.index(name) for name in names)
+    return tuple(hand.joints.index(name) for name in names)
 
 
 class Tuning:
     """Read and checked once; applied to each model that the loop is given."""
 
-    def __init__(self, rig: Section) -> None:
+    def __init__(self, rig: Section, hand: Anatomy = WHOLE_HAND) -> None:
         self._rig = rig
+        self.hand = hand
         control = rig.section("control")
         self._mode = control.choice("mode", tuple(Mode), None)
         given = {key: control.number(key, 0, *RANGES[key]) for key in RANGES}
@@ -65,8 +69,8 @@ class Tuning:
         )
         joints = rig.section("joints")
         grips = rig.section("grips")
-        self._joints = {key.lower(): _joints(joints, key) for key in joints.names()}
-        self._grips = {key: _grip(grips, key) for key in grips.names()}
+        self._joints = {key.lower(): _joints(joints, key, hand) for key in joints.names()}
+        self._grips = {key: _grip(grips, key, hand) for key in grips.names()}
         if len(set(map(key_of, self._grips))) < len(self._grips):
             raise rig.error("[grips]", "has one gesture twice, spelt in two ways", "remove one")
 
@@ -114,16 +118,16 @@ class Tuning:
             if number not in model.classes and key_of(grip.label) not in map(key_of, model.left_out):
                 movements = ", ".join(label for n, label in model.gesture_names.items() if n != REST)
                 raise self._rig.section("grips").error(grip.label, "is not a gesture of the model", f"use {movements}")
-        poses = {number: grip.pose for number, grip in grips.items()}
+        poses = {number: self.hand.own_pose(grip.pose) for number, grip in grips.items()}
         intent = intent_stage(model, confidence=self._confidence, votes=self._votes)
-        return GestureLaw(intent=intent, speed=speed, grips=poses)
+        return GestureLaw(intent=intent, speed=speed, hand=self.hand, grips=poses)
 
     @property
     def fixed_thumb(self) -> Thumb | None:
         """What the rig has the thumb do, whatever the model. One that [joints] names moves as it says there."""
         if self._thumb is not None:
             return Thumb(self._thumb)
-        return Thumb.STILL if any(THUMB in joints for joints in self._joints.values()) else None
+        return Thumb.STILL if any(self.hand.place("thumb") in joints for joints in self._joints.values()) else None
 
     def _output(self, output: Output) -> Output:
         dead_band, gain = self.fixed.get("dead_band", output.dead_band), self.fixed.get("gain", output.gain)
@@ -135,9 +139,9 @@ class Tuning:
             return self._joints[name]
         fingers = {part for other in names for part in (other, *other.split("+"))}
         taken = {joint for finger, joints in self._joints.items() if finger in fingers for joint in joints}
-        found = set()
+        found, parts = set(), [part for other in names for part in other.split("+")]
         for part in name.split("+"):
-            found |= set(self._joints.get(part, set(default_joints(part, names)) - taken))
+            found |= set(self._joints.get(part, set(default_joints(part, parts, self.hand)) - taken))
         return tuple(sorted(found))
 
     def law(self, model: Model) -> Law:
@@ -155,15 +159,18 @@ class Tuning:
         driven = [joint for some in joints for joint in some]
         if not driven or len(driven) != len(set(driven)):
             cause = "gives a joint to two fingers" if driven else f"gives no joint to {', '.join(names)}"
-            raise rig.error("[joints]", cause, f'add lines such as {names[0]} = ["index"]')
+            raise rig.error("[joints]", cause, f'add lines such as {names[0]} = ["{self.hand.joints[0]}"]')
         rotator = None
         if (thumb := self.fixed_thumb or model.thumb) != Thumb.STILL:
-            followers = {THUMB} if self._joints else set(LEADERS)  # a rig that lists its fingers means those
-            joints, rotator = with_followers(joints, followers), None if ROTATOR in driven else TURNS[thumb]
+            followers = {"thumb"} if self._joints else set(LEADERS)  # a rig that lists its fingers means those
+            joints = with_followers(joints, followers, self.hand)
+            rotator = None if self.hand.rotator in (None, *driven) else TURNS[thumb]
         mode = Mode(self._mode or Mode.VELOCITY)
         outputs = tuple(map(self._output, model.outputs))
         tuned = dataclasses.replace(model, outputs=outputs)
         intent = intent_stage(tuned, sets_pose=mode == Mode.POSITION, is_driving=tuple(map(bool, joints)))
         if model.target == Target.ANGLE:
-            return AngleLaw(intent=intent, speed=speed, outputs=outputs, joints=joints, rotator=rotator)
-        return ForceLaw(intent=intent, speed=speed, outputs=outputs, joints=joints, rotator=rotator, mode=mode)
+            return AngleLaw(intent=intent, speed=speed, hand=self.hand, outputs=outputs, joints=joints, rotator=rotator)
+        return ForceLaw(
+            intent=intent, speed=speed, hand=self.hand, outputs=outputs, joints=joints, rotator=rotator, mode=mode
+        )

@@ -19,7 +19,7 @@ class StreamFacts:
     grids: Grids = ()
     acc_channels: int = 0
     sensors: tuple[tuple[Sensor, str], ...] = ()  # as the amplifier lists them
-    envelope: bool = False
+    envelope: bool | None = False  # None where only the signal can tell
     wraps: bool = False
 
     @property

@@ -3,8 +3,9 @@
 import copy
 from dataclasses import dataclass
 
-from myoedge.edge.control.demand import INVALID, Demand
-from myoedge.edge.control.devices import JOINTS, ZEROS, Command, Feedback, Pose
+from myoedge.edge.control.anatomy import Pose
+from myoedge.edge.control.demand import Demand, invalid
+from myoedge.edge.control.devices import Command, Feedback
 from myoedge.edge.control.intent import Intent
 from myoedge.edge.control.intent.readers import Situation
 from myoedge.edge.control.laws import Law
@@ -50,7 +51,7 @@ class Controller:
         elif seen.output is not None:
             situation = Situation(gate.state != State.ACTIVE, law.may_hold_by_force(gate.feedback))
             self.intent = law.intent.step(seen.output, situation)
-            self.demand = INVALID if self.intent is None else law.demand(self.intent)
+            self.demand = invalid(len(gate.hand.joints)) if self.intent is None else law.demand(self.intent)
         was_waiting = gate.state == State.WAITING
         command = gate.step(seen.time_s, self._asked(seen), seen.faults, seen.feedback, seen.request)
         if law is not None and not all(fault.is_ridden_through for fault in gate.faults):
@@ -61,8 +62,12 @@ class Controller:
 
     def _asked(self, seen: Observation) -> Demand | None:
         if seen.cue is not None:
-            return Demand(seen.cue, speed=(1.0,) * len(JOINTS), effort=ZEROS, at_rest=True, lets_go=True)
+            return Demand(
+                seen.cue, speed=(1.0,) * len(seen.cue), effort=self.gate.hand.zeros, at_rest=True, lets_go=True
+            )
         feedback = self.gate.feedback
-        if self.demand is None or self.law is None or feedback is None or self.gate.takeover.may_hold_unseen(feedback):
+        if self.demand is None or self.law is None or feedback is None:
+            return self.demand
+        if self.gate.takeover.may_hold_unseen(feedback, self.gate.hand):
             return self.demand
         return self.law.with_rotator(self.demand, feedback)

@@ -8,12 +8,19 @@ from myoedge.edge.control.devices import Amplifier, Block
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.loop.reconnector import Reconnector
-from myoedge.edge.model import Model, Signal
+from myoedge.edge.model import MAX_ENVELOPE_FROZEN_S, Model, Signal
 from myoedge.edge.model.recognition import Recognition
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.signalcheck import SignalCheck
 
 MAX_BACKLOG_S = 0.6  # enough to fill the papers' 500 ms window
+
+
+def bare_signal(amplifier: Amplifier) -> Signal:
+    """How a stream is checked while no model says more. What may be an envelope is allowed what those do."""
+    if amplifier.envelope is False:
+        return Signal(amplifier.channels, amplifier.rate_hz, 0.1)
+    return Signal(amplifier.channels, amplifier.rate_hz, 0.1, highpass_hz=None, frozen_s=MAX_ENVELOPE_FROZEN_S)
 
 
 @dataclass(frozen=True)
@@ -34,14 +41,11 @@ class EmgIntake:
         self.updates = self.lost_samples = 0
         self.missing_samples = 0  # those of the lost ones that no copy stands in for
         self.problem: str | None = None
-        self._check = SignalCheck(self._bare_signal(), amplifier.full_scale_uv)
+        self._check = SignalCheck(bare_signal(amplifier), amplifier.full_scale_uv)
         self._connections = 0
         self._pipeline: Pipeline | None = None
         self._aligns: bool | None = None  # as last asked for from the page; else as the rig has it
         self.use(None, None)
-
-    def _bare_signal(self) -> Signal:
-        return Signal(self._amplifier.channels, self._amplifier.rate_hz, 0.1)
 
     def use(self, model: Model | None, pipeline: Pipeline | None) -> None:
         follower = self._pipeline.follower if self._pipeline else None
@@ -53,7 +57,7 @@ class EmgIntake:
                 pipeline.inherit(follower)
             if pipeline.follower and self._aligns is not None:
                 pipeline.follower.switch(self._aligns)
-        self._check.expect(model.signal if model else self._bare_signal())
+        self._check.expect(model.signal if model else bare_signal(self._amplifier))
         self._alarms: tuple[Fault, ...] = ()
         self._riding: tuple[Fault, ...] = ()  # these last until the windows have filled again
         self.output: tuple[float, ...] | None = None

@@ -17,7 +17,8 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.schema import Json
-from myoedge.edge.control.devices import JOINTS, ZEROS, Command, Feedback
+from myoedge.edge.control.anatomy import JOINTS, ROLES
+from myoedge.edge.control.devices import Command, Feedback
 from myoedge.edge.control.laws import Law
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.loop.controller import Controller, Observation
@@ -38,15 +39,22 @@ MAX_BLOCK_BYTES = 1 << 22
 
 # The columns: four for the tick, then the feedback, the command, and the outputs.
 TIME, WORK, PRESENT, CHECK = range(4)
-POSE, LOAD, TOUCH, TARGET, GRIP, VELOCITY = (slice(4 + n * len(JOINTS), 4 + (n + 1) * len(JOINTS)) for n in range(6))
-COMMAND, OUTPUTS = slice(TARGET.start, VELOCITY.stop), slice(VELOCITY.stop, None)
+JOINT_STEPS = (POSE_STEPS, LOAD_STEPS, TOUCH_STEPS, COMMAND_STEPS, GRIP_STEPS, VELOCITY_STEPS)
 HAS_OUTPUT, HAS_FEEDBACK, HAS_COMMAND, IS_MOVING = 1, 2, 4, 8
 # These change seldom, so they are noted only where they do.
 OF_THE_HAND = ("blocked", "faulty", "overheated", "hottest_c", "basis")
 STANDING = ("state", "faults", "seen_faults", "request", "cue", *OF_THE_HAND)
 _of_the_hand = operator.attrgetter(*OF_THE_HAND)
-AT_FIRST = (State.ACTIVE, (), (), None, None, *_of_the_hand(Feedback(ZEROS)))
 NEWS = ("controller", "alignment", "vitals", "stop")
+
+
+def _at_first(joints: int) -> tuple[Any, ...]:
+    return State.ACTIVE, (), (), None, None, *_of_the_hand(Feedback((0.0,) * joints))
+
+
+def _joint_columns(joints: int) -> list[slice]:
+    """Of the pose, load and touch, and then of the target, grip and velocity."""
+    return [slice(CHECK + 1 + n * joints, CHECK + 1 + (n + 1) * joints) for n in range(len(JOINT_STEPS))]
 
 
 @dataclass(slots=True)
@@ -65,6 +73,7 @@ class Record:
     stop: Stop | None = None  # with a request to stop or open
     check: int | None = None  # read from a block, whose command is rounded
     output_steps: int = OUTPUT_STEPS
+    joints: int = len(JOINTS)  # as every hand had before version 5
 
 
 def output_steps_of(law: Law | None) -> int:
@@ -103,16 +112,14 @@ def _set_fields(value: Any) -> Json:
     return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if getattr(value, f.name) != f.default}
 
 
-def _steps(outputs: int, output_steps: float) -> Array:
-    each_joint = np.repeat(
-        [POSE_STEPS, LOAD_STEPS, TOUCH_STEPS, COMMAND_STEPS, GRIP_STEPS, VELOCITY_STEPS], len(JOINTS)
-    )
+def _steps(joints: int, outputs: int, output_steps: float) -> Array:
+    each_joint = np.repeat(JOINT_STEPS, joints)
     return np.concatenate([[TIME_STEPS, 1, 1, 1], each_joint, [float(output_steps)] * outputs])
 
 
 def _rows(records: Sequence[Record], outputs: int) -> Iterator[tuple[float, ...]]:
     """What a tick lacks stays as it was, which costs nothing."""
-    feedback, commanded, output = Feedback(ZEROS), ZEROS * 3, (0.0,) * outputs
+    feedback, commanded, output = Feedback(zeros := (0.0,) * records[0].joints), zeros * 3, (0.0,) * outputs
     for record in records:
         seen, command = record.seen, record.command
         present = check = 0
@@ -130,7 +137,7 @@ def _rows(records: Sequence[Record], outputs: int) -> Iterator[tuple[float, ...]
 
 
 def _notes(records: Sequence[Record], are_exact: list[bool]) -> Iterator[tuple[int, Json]]:
-    before: tuple[Any, ...] = AT_FIRST
+    before: tuple[Any, ...] = _at_first(records[0].joints)
     hand = before[-len(OF_THE_HAND) :]
     for n, record in enumerate(records):
         seen = record.seen
@@ -149,10 +156,11 @@ def pack(records: Sequence[Record]) -> bytes:
     """Ticks in a row. An observation that the columns cannot hold exactly, such as NaN, goes into a note."""
     outputs = next((len(record.seen.output) for record in records if record.seen.output), 0)
     values = np.array(list(_rows(records, outputs)))
-    steps = _steps(outputs, records[0].output_steps)
+    joints = records[0].joints
+    steps, columns = _steps(joints, outputs, records[0].output_steps), _joint_columns(joints)
     counts = np.floor(values * steps + 0.5)
     are_exact = counts / steps == values
-    are_exact[:, COMMAND] = True
+    are_exact[:, columns[3].start : columns[-1].stop] = True
     start = counts[0, TIME]
     counts[:, TIME] -= start
     fit = np.abs(counts) < MAX_STORED
@@ -160,7 +168,7 @@ def pack(records: Sequence[Record]) -> bytes:
     folded = differences << 1 ^ differences >> 31  # small either way
     planes = folded.view(np.uint8).reshape(*folded.shape, 4).T
     notes = list(_notes(records, (are_exact & fit).all(axis=1).tolist()))
-    facts = [records[0].tick, int(start), outputs, records[0].output_steps, notes]
+    facts = [records[0].tick, int(start), outputs, records[0].output_steps, notes, joints]
     head = json.dumps(facts, separators=(",", ":"), default=_set_fields)
     return zlib.compress(head.encode() + b"\n" + planes.tobytes())
 
@@ -169,36 +177,38 @@ def pack(records: Sequence[Record]) -> bytes:
 def unpack(block: bytes) -> list[Json]:
     """Each tick's `Record` as JSON, still to be checked."""
     head, _, body = zlib.decompressobj().decompress(block, MAX_BLOCK_BYTES).partition(b"\n")
-    first, start, outputs, output_steps, notes = json.loads(head)
-    planes = np.frombuffer(body, np.uint8).reshape(4, OUTPUTS.start + outputs, -1)
+    first, start, outputs, output_steps, notes, joints = (*json.loads(head), len(JOINTS))[:6]
+    if not 0 < joints <= len(ROLES):
+        raise ValueError("no hand has so many joints")
+    columns = _joint_columns(joints)
+    planes = np.frombuffer(body, np.uint8).reshape(4, columns[-1].stop + outputs, -1)
     folded = planes.T.copy().view("<u4")[..., 0].astype(np.int64)
     counts = np.cumsum(folded >> 1 ^ -(folded & 1), axis=0)
     counts[:, TIME] += start
     notes = dict(notes)
-    standing: Json = json.loads(json.dumps(dict(zip(STANDING, AT_FIRST, strict=True))))
+    standing: Json = json.loads(json.dumps(dict(zip(STANDING, _at_first(joints), strict=True))))
     found = []
-    for n, row in enumerate((counts / _steps(outputs, output_steps)).tolist()):
+    for n, row in enumerate((counts / _steps(joints, outputs, output_steps)).tolist()):
         note = notes.get(n, {})
         standing |= {name: note[name] for name in STANDING if name in note}
         news = {name: note[name] for name in (*NEWS, "seen") if name in note}
-        found.append({"tick": first + n} | _fields(row, standing) | news)
+        found.append({"tick": first + n, "joints": joints} | _fields(row, columns, standing) | news)
     return found
 
 
-def _fields(row: list[float], standing: Json) -> Json:
+def _fields(row: list[float], columns: list[slice], standing: Json) -> Json:
+    pose, load, touch_n, target, grip, velocity = (row[own] for own in columns)
     present = int(row[PRESENT])
-    feedback = {"pose": row[POSE], "load": row[LOAD], "touch_n": row[TOUCH]} | {
-        name: standing[name] for name in OF_THE_HAND
-    }
+    feedback = {"pose": pose, "load": load, "touch_n": touch_n} | {name: standing[name] for name in OF_THE_HAND}
     seen = {
         "time_s": row[TIME],
-        "output": row[OUTPUTS] if present & HAS_OUTPUT else None,
+        "output": row[columns[-1].stop :] if present & HAS_OUTPUT else None,
         "faults": standing["seen_faults"],
         "feedback": feedback if present & HAS_FEEDBACK else None,
         "request": standing["request"],
         "cue": standing["cue"],
     }
-    command = {"pose": row[TARGET], "grip": row[GRIP], "velocity": row[VELOCITY], "moving": bool(present & IS_MOVING)}
+    command = {"pose": target, "grip": grip, "velocity": velocity, "moving": bool(present & IS_MOVING)}
     return {
         "seen": seen,
         "command": command if present & HAS_COMMAND else None,

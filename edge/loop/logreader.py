@@ -10,7 +10,7 @@ from pathlib import Path
 from myoedge.edge.common import schema
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.schema import Json
-from myoedge.edge.control.devices import JOINTS, Pose
+from myoedge.edge.control.anatomy import JOINTS, Pose
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.loop.logblocks import Record, is_like, unpack
@@ -40,6 +40,7 @@ class Tick:
     alignment: Alignment | None  # where the log states it
     vitals: Vitals | None
     stop: Stop | None
+    joints: tuple[str, ...]  # of its pose
 
 
 def is_run_log(head: bytes) -> bool:
@@ -82,6 +83,7 @@ class LogReader:
         controller = None
         expected = 0
         columns: tuple[str, ...] = ()
+        joints: tuple[str, ...] = JOINTS
         for line in records:
             try:
                 record = _checked(schema.parse(Record, upgraded(line)))
@@ -95,14 +97,15 @@ class LogReader:
                 if "release" not in line["controller"]["gate"]:  # that gate let go at once
                     controller.gate.release = Release(late_ticks=0)
                 columns = controller.law.fingers if controller.law else ()
+                joints = controller.gate.hand.joints
             elif record.tick != expected:
                 controller = None
             expected = record.tick + 1
             replayed = None if controller is None else _replays(controller, record)
-            pose = record.command.pose if record.command else None
+            pose = record.command.pose if record.command and record.joints == len(joints) else None
             work_s = record.work_us / 1e6
             news = record.alignment, record.vitals, record.stop
-            yield Tick(record.seen, record.state, record.faults, pose, work_s, columns, replayed, *news)
+            yield Tick(record.seen, record.state, record.faults, pose, work_s, columns, replayed, *news, joints)
 
 
 def _contents(line: bytes) -> list[Json]:
@@ -119,7 +122,7 @@ def _contents(line: bytes) -> list[Json]:
 
 def _checked(record: Record) -> Record:
     """What types alone do not say, and the summary and the plot rely on."""
-    if record.command is not None and not (len(record.command.pose) == len(JOINTS) and _is_sane(record.command.pose)):
+    if record.command is not None and not (len(record.command.pose) == record.joints and _is_sane(record.command.pose)):
         raise ValueError("a command has no pose for each joint")
     if record.work_us < 0 or not _is_sane([record.work_us, record.seen.time_s]):
         raise ValueError("a time is impossible")

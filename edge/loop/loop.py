@@ -60,7 +60,7 @@ class Loop:
         self.hand_link = self._hand.link
         self.intake = EmgIntake(amplifier, self.amplifier_link)
         self.owner = Owner(clock.monotonic())
-        self.controller = Controller(None, Gate(limits))
+        self.controller = Controller(None, Gate(limits, hand=hand.anatomy))
         self._swap = ModelSwap(reload, spawn, self.orders.put)
         self._use(prepared)
         self._models = 0  # that it has taken on since its start
@@ -119,13 +119,13 @@ class Loop:
 
         if self.log is not None:
             record = Record(self.tally.ticks, seen, command, gate.state, gate.faults, round(work_s * 1e6), snapshot)
-            record.output_steps = self._output_steps
+            record.output_steps, record.joints = self._output_steps, len(gate.hand.joints)
             stop = self.owner.stop if seen.request in (Request.STOP, Request.OPEN) else None
             self.log.write(record, self.intake.alignment, self._vitals, stop)
         is_update = reading.output is not None
         self.tally.count(self.controller, seen.time_s, work_s if is_update else None)
         status = self._status(start_s, ruling)
-        tick = Tick(self.tally.ticks, status, reading.block, gate.feedback, self.intake.model, is_update)
+        tick = Tick(self.tally.ticks, status, reading.block, gate.feedback, self.intake.model, is_update, gate.hand)
         for observer in self._observers:
             observer(tick, self.orders)
         return tick
@@ -211,7 +211,8 @@ class Loop:
         output = reading.output and rounded(reading.output, self._output_steps)  # as the log keeps them
         time_s = round(now_s * TIME_STEPS) / TIME_STEPS
         feedback = feedback and rounded_feedback(feedback)
-        return Observation(time_s, output, faults, feedback, ruling.request, ruling.cue)
+        cue = ruling.cue and self.controller.gate.hand.own_pose(ruling.cue)
+        return Observation(time_s, output, faults, feedback, ruling.request, cue)
 
     def _is_stalled(self, now_s: float) -> bool:
         return self._ticked_s is not None and now_s - self._ticked_s > STALL_S
@@ -231,6 +232,7 @@ class Loop:
             state=gate.state,
             faults=gate.faults,
             pose=gate.feedback.pose if gate.feedback else None,
+            joints=gate.hand.joints,
             output=intake.output,
             recognition=intake.recognition,
             updates=intake.updates,

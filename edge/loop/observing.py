@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from myoedge.edge.control.anatomy import WHOLE_HAND, Anatomy
 from myoedge.edge.control.devices import Block, Feedback
 from myoedge.edge.loop.modelswap import PreparedModel
 from myoedge.edge.loop.status import Status
@@ -23,6 +24,7 @@ class Tick(NamedTuple):
     feedback: Feedback | None
     model: Model | None
     is_update: bool  # The decoder's output is new in this tick.
+    hand: Anatomy = WHOLE_HAND
 
 
 class Service(StrEnum):

@@ -22,7 +22,7 @@ from myoedge.edge.safety.states import Stop
 from myoedge.edge.safety.vitals import Caution, Vitals
 
 FORMAT = "myoedge-run"
-VERSION = 4
+VERSION = 5
 SUFFIX = ".myolog"
 BLOCK_MARK = b"z"
 ESCAPES = ((b"~", b"~0"), (b"\n", b"~1"), (b"\r", b"~2"))

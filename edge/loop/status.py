@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from myoedge.edge.control.devices import Pose
+from myoedge.edge.control.anatomy import JOINTS, Anatomy, Pose
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.model.recognition import Recognition
 from myoedge.edge.safety.faults import ASKED_FOR, Fault
@@ -42,8 +42,14 @@ class Status:
     news: str = ""  # how the wearer's last touch-up came out, for a little while
     model_mark: str = ""  # of the model that it runs
     models: int = 0  # counts up with each change of model
+    joints: tuple[str, ...] = JOINTS  # of that pose
     missing_samples: int = 0  # in all, that the amplifier sent and that never came
     connections: int = 0  # counts up each time that the amplifier is connected
+
+    @property
+    def whole_pose(self) -> Pose | None:
+        """The pose as that of a whole hand, to draw."""
+        return self.pose and Anatomy(self.joints).whole_pose(self.pose)
 
     @property
     def is_cued(self) -> bool:
@@ -66,7 +72,10 @@ class Status:
 
     @property
     def words(self) -> str:
-        return state_in_words(self.state, self.faults, self.failed_to_open, self.stop, self.restless, self.is_cued)
+        words = state_in_words(self.state, self.faults, self.failed_to_open, self.stop, self.restless, self.is_cued)
+        if Fault.RAISED_REST.words in words:
+            return f"{words} It is electrode {' and '.join(str(channel + 1) for channel in self.bad_channels)}."
+        return words
 
     def answers(self, number: int) -> bool:
         """Whether this tick took the order with that number."""

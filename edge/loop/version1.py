@@ -1,8 +1,8 @@
 """The gate's rules as they stood when logs of version 1 were written. They serve replay, and never move a hand."""
 
 from myoedge.edge.control.demand import Demand
-from myoedge.edge.control.devices import ZEROS, Command
-from myoedge.edge.safety.gate import LET_GO, OPEN_S, Gate, move
+from myoedge.edge.control.devices import Command
+from myoedge.edge.safety.gate import OPEN_S, Gate, letting_go, move
 from myoedge.edge.safety.motion import clip
 from myoedge.edge.safety.states import State
 
@@ -26,8 +26,8 @@ class GateOfVersion1(Gate):
             return None
 
         measured = tuple(clip(value, 0, 1) for value in self.feedback.pose)
-        followed = LET_GO if self.state == State.OPENING else demand
-        velocity = ZEROS
+        followed = letting_go(self.hand) if self.state == State.OPENING else demand
+        velocity = self.hand.zeros
         if self.target is None or (self.moving and not was_moving):
             self.target = measured
         elif was_moving and not self.moving:

@@ -107,6 +107,10 @@ class Signal:
             raise ValueError("its grids do not add up to its channels")
 
     @property
+    def is_envelope(self) -> bool:
+        return self.highpass_hz is None
+
+    @property
     def watched(self) -> Array:
         """For each channel, whether it is in use."""
         return ~np.isin(np.arange(self.channels), self.unused)

@@ -10,24 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from myoedge.edge.control.anatomy import INDEX, MIDDLE, RING, ROTATOR, THUMB, ThumbRoom
 from myoedge.edge.control.demand import Demand
-from myoedge.edge.control.devices import INDEX, MIDDLE, RING, ROTATOR, THUMB, with_joint
+from myoedge.edge.control.devices import with_joint
 from myoedge.edge.safety.motion import ARRIVED, Joint
 
-# In shares of each joint's range. They hold for the link lengths of both the Ability Hand and the RH56.
-TURNS = (0.0, 0.2, 0.4, 0.6, 0.7, 0.8, 1.0)  # of the rotator
-CLEAR = (0.76, 0.7, 0.6, 0.48, 0.38, 0.32, 0.3)  # the fingers pass inside a thumb that is bent no further
-MEETS = (0.98, 0.92, 0.8, 0.68, 0.63, 0.6, 0.56)  # by here it presses on them; further, it would lie in the palm
-OPPOSED = 0.6  # a thumb that is turned so far faces the fingers
-FACES_MIDDLE = 0.82  # and from here the middle finger too
-BEYOND_INDEX = 0.87  # from here it has gone by the index, and must cross it to come back
-UNREACHED = 0.3  # no thumb reaches a finger that is this open
-BENT = 0.48  # every thumb can reach one that is this closed
-PINCH = 0.55  # the index waits here,
-THUMB_AT_PINCH = 0.46  # until the thumb has come so far
-PINCH_END = 0.66  # far enough beyond the thumb's tip to press on it
-UNDER = 0.62  # from here a finger can catch under that tip as it opens
-PAST = 0.7  # a finger has gone by the thumb's tip, into the palm
+# In shares of each joint's range.
 KEEPING_PACE = 0.6  # a ring finger that closes this share of the index's way makes it a power grip
 SLACK = 0.03  # a joint may overrun its target by so much
 TURNED = 0.08  # a rotator this near its goal is no longer waited for
@@ -52,13 +40,14 @@ def _narrowed(joint: Joint, low: float = 0.0, high: float = 1.0) -> Joint:
 class _Hand:
     """Where the joints are in this tick, and where they are going."""
 
-    def __init__(self, joints: list[Joint], demand: Demand) -> None:
+    def __init__(self, joints: list[Joint], demand: Demand, room: ThumbRoom) -> None:
+        self.room = room
         self.joints = joints
         self.demand = demand
         self.turn = _furthest(joints[ROTATOR])
         self.bend = _furthest(joints[THUMB])
-        self.thumb_is_across = self.bend > _between(self.turn, TURNS, CLEAR) + SLACK
-        self.facing = (INDEX, MIDDLE) if self.turn > FACES_MIDDLE else (INDEX,)
+        self.thumb_is_across = self.bend > _between(self.turn, self.room.turns, self.room.clear) + SLACK
+        self.facing = (INDEX, MIDDLE) if self.turn > self.room.faces_middle else (INDEX,)
 
     def goal(self, n: int) -> float:
         joint = self.joints[n]
@@ -78,12 +67,12 @@ class _Hand:
 
     @property
     def is_opposed(self) -> bool:
-        return min(self.turn, self.goal(ROTATOR)) >= OPPOSED
+        return min(self.turn, self.goal(ROTATOR)) >= self.room.opposed
 
     @property
     def is_pinch(self) -> bool:
         """Whether the thumb, if it goes on, meets the index tip to tip."""
-        is_past = any(self.joints[n].measured > PAST for n in self.facing)
+        is_past = any(self.joints[n].measured > self.room.past for n in self.facing)
         is_power_grip = (
             self.is_closing(INDEX)
             and self.demand.speed[RING] > 0
@@ -95,26 +84,28 @@ class _Hand:
     @property
     def trapped(self) -> list[int]:
         """The fingers that lie under the thumb."""
-        return [n for n in self.facing if self.thumb_is_across and self.joints[n].measured > UNDER]
+        return [n for n in self.facing if self.thumb_is_across and self.joints[n].measured > self.room.under]
 
     def thumb_high(self, is_awaiting_turn: bool) -> float:
-        may_clamp = self.joints[INDEX].measured > BENT and not any(map(self.is_closing, self.facing))
+        may_clamp = self.joints[INDEX].measured > self.room.bent and not any(map(self.is_closing, self.facing))
         may_cross = (self.is_pinch or may_clamp) and not (is_awaiting_turn or any(map(self.is_opening, self.facing)))
         turn = max(self.turn, self.goal(ROTATOR)) if is_awaiting_turn else self.turn
-        return _between(turn, TURNS, MEETS if may_cross or self.thumb_is_across else CLEAR)
+        return _between(
+            turn, self.room.turns, self.room.meets if may_cross or self.thumb_is_across else self.room.clear
+        )
 
     def finger_high(self, is_awaiting_turn: bool) -> float:
         if is_awaiting_turn or (self.thumb_is_across and not self.is_opposed):
-            return UNREACHED
-        if self.is_pinch and self.is_closing(THUMB) and self.joints[THUMB].measured < THUMB_AT_PINCH:
-            return PINCH
-        return PINCH_END if self.thumb_is_across else 1.0
+            return self.room.unreached
+        if self.is_pinch and self.is_closing(THUMB) and self.joints[THUMB].measured < self.room.thumb_at_pinch:
+            return self.room.pinch
+        return self.room.pinch_end if self.thumb_is_across else 1.0
 
     def rotator_range(self) -> tuple[float, float]:
-        if all(_furthest(self.joints[n]) <= BENT for n in (INDEX, MIDDLE)):
-            return 0.0, _between(self.bend, MEETS[::-1], TURNS[::-1])
-        is_caught = self.thumb_is_across and self.turn > BEYOND_INDEX
-        return 1.0 if is_caught else 0.0, _between(self.bend, CLEAR[::-1], TURNS[::-1])
+        if all(_furthest(self.joints[n]) <= self.room.bent for n in (INDEX, MIDDLE)):
+            return 0.0, _between(self.bend, self.room.meets[::-1], self.room.turns[::-1])
+        is_caught = self.thumb_is_across and self.turn > self.room.beyond_index
+        return 1.0 if is_caught else 0.0, _between(self.bend, self.room.clear[::-1], self.room.turns[::-1])
 
 
 def _lifting_thumb(hand: _Hand) -> Demand:
@@ -136,10 +127,12 @@ class Clearance:
     lifting: float = 0.0  # to lift off them, as the way that it should have gone by now
     is_barred: bool = False  # by a thumb that the wearer cannot move
 
-    def narrow(self, joints: list[Joint], demand: Demand, passed_s: float) -> tuple["Clearance", list[Joint], Demand]:
-        if not (demand.speed[THUMB] or demand.speed[ROTATOR] or _furthest(joints[THUMB]) > CLEAR[-1]):
+    def narrow(
+        self, room: ThumbRoom | None, joints: list[Joint], demand: Demand, passed_s: float
+    ) -> tuple["Clearance", list[Joint], Demand]:
+        if not (room and (demand.speed[THUMB] or demand.speed[ROTATOR] or _furthest(joints[THUMB]) > room.clear[-1])):
             return self, joints, demand
-        hand = _Hand(joints, demand)
+        hand = _Hand(joints, demand, room)
         if demand.has_thumb:
             hand.demand = _lifting_thumb(hand)
         after = self._after(hand, passed_s)

@@ -24,6 +24,7 @@ class Fault(StrEnum):
     STALLED = "stalled"
     HAND_SILENT = "hand-silent"
     HAND_FAULT = "hand-fault"
+    RAISED_REST = "raised-rest"
 
     @property
     def words(self) -> str:
@@ -87,4 +88,7 @@ RESPONSES = {
     Fault.STALLED: Response(Reaction.HOLD_AND_REDO, "The computer paused for too long. Close other programs."),
     Fault.HAND_SILENT: Response(Reaction.HOLD, "The hand does not answer. Check its cable and power."),
     Fault.HAND_FAULT: Response(Reaction.HOLD, "The hand reports a fault. Let it cool down, and free its fingers."),
+    Fault.RAISED_REST: Response(
+        Reaction.HOLD, "A sensor has not come back to its resting level. Relax; if this lasts, dry and reseat it."
+    ),
 }

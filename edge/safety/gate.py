@@ -1,11 +1,13 @@
 """The one gate before the hand. It does no I/O and reads no clock."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from myoedge.edge.control.demand import HOLD, Demand
-from myoedge.edge.control.devices import JOINTS, ROTATOR, TICK_S, ZEROS, Basis, Command, Feedback, Pose
+from myoedge.edge.control.anatomy import ROLES, WHOLE_HAND, Anatomy, Pose
+from myoedge.edge.control.demand import Demand, still
+from myoedge.edge.control.devices import TICK_S, Command, Feedback
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.clearance import Clearance
 from myoedge.edge.safety.faults import Fault
@@ -21,8 +23,13 @@ OPEN_SPEED = 0.5  # share of the speed limit, slow enough to catch what is let g
 OPEN_S = 15.0  # then a finger that has not opened is taken to be stuck, unless the speed limit needs longer
 STUCK_S = 2.0  # Past its time, an opening goes on until the fingers have come no further for this long.
 REGRIP_S = 3.0  # a grip is taken up again after a reconnection, but not after the hand has been away for longer
-DIGITS = range(ROTATOR)  # turning the thumb lets go of nothing, so opening leaves it alone
-LET_GO = Demand(ZEROS, tuple(OPEN_SPEED if joint in DIGITS else 0.0 for joint in range(len(JOINTS))), ZEROS, False)
+
+
+@functools.cache
+def letting_go(hand: Anatomy) -> Demand:
+    """Turning the thumb lets go of nothing, so opening leaves it alone."""
+    speed = tuple(OPEN_SPEED if joint in hand.digits else 0.0 for joint in range(len(hand.joints)))
+    return Demand(hand.zeros, speed, hand.zeros, False)
 
 
 @dataclass
@@ -33,21 +40,26 @@ class Gate:
     state: State = State.WAITING
     faults: tuple[Fault, ...] = ()
     target: Pose | None = None  # as last commanded
-    grip: Pose = ZEROS  # as last commanded
+    grip: Pose = ()  # as last commanded
     feedback: Feedback | None = None  # None while the pose is unknown
     heard_s: float = 0.0  # when that feedback came
     since_s: float | None = None  # the start of this rest, or of this opening
     before_s: float | None = None  # the time of the last step
     moving: bool = False  # as last commanded
     riding_since_s: float | None = None
-    gripped_at: tuple[float | None, ...] = (None,) * len(JOINTS)  # where each finger was last seen pressing
+    gripped_at: tuple[float | None, ...] = ()  # where each finger was last seen pressing
     takeover: Takeover = field(default_factory=Takeover)
     failed_to_open: bool = False
     clearance: Clearance = field(default_factory=Clearance)
     release: Release = field(default_factory=Release)
-    opened_to: float = len(JOINTS)  # the least sum of the digits' poses in this opening,
+    opened_to: float = len(ROLES)  # the least sum of the digits' poses in this opening,
     opened_s: float = 0.0  # and when it was reached
     interruption: Interruption = field(default_factory=Interruption)
+    hand: Anatomy = WHOLE_HAND
+
+    def __post_init__(self) -> None:
+        self.grip = self.grip or self.hand.zeros
+        self.gripped_at = self.gripped_at or (None,) * len(self.hand.joints)
 
     def step(
         self,
@@ -78,12 +90,12 @@ class Gate:
             return False
         pose, ends = self.feedback.pose, self._open_ends(self.feedback)
         target = self.target or pose
-        return all(max(pose[digit], target[digit]) <= ends[digit] + ARRIVED for digit in DIGITS)
+        return all(max(pose[digit], target[digit]) <= ends[digit] + ARRIVED for digit in self.hand.digits)
 
     def _open_ends(self, feedback: Feedback) -> Pose:
-        """Where Open takes each joint. One whose pose is not measured must go on to its stop, to be known as open."""
+        """Where Open takes each joint. One whose pose is only reckoned must go on to its stop, to be known as open."""
         lows = zip(self.limits.low, feedback.basis, strict=True)
-        return tuple([low if basis == Basis.MEASURED else 0.0 for low, basis in lows])
+        return tuple([low if basis.knows_places else 0.0 for low, basis in lows])
 
     def _time_to_travel(self, now_s: float) -> float:
         """Never more than one tick, however long the last one took."""
@@ -98,7 +110,7 @@ class Gate:
         elif not 0 <= now_s - self.heard_s <= FEEDBACK_S:
             self.feedback = None
             if now_s - self.heard_s > REGRIP_S:
-                self.gripped_at = Gate.gripped_at
+                self.gripped_at = (None,) * len(self.hand.joints)
 
     def _with_own_faults(self, given: Sequence[Fault], demand: Demand | None) -> tuple[Fault, ...]:
         faults = list(given)
@@ -131,7 +143,7 @@ class Gate:
 
     def _stop_once_open(self, now_s: float) -> None:
         """A hand that does not answer is waited for, and so is one that is slower than the limits."""
-        closure = sum(self.feedback.pose[:ROTATOR]) if self.feedback else math.inf
+        closure = sum([self.feedback.pose[digit] for digit in self.hand.digits]) if self.feedback else math.inf
         if closure < self.opened_to - ARRIVED:
             self.opened_to, self.opened_s = closure, now_s
         twice_the_travel_s = 2 / (OPEN_SPEED * self.limits.speed_per_s)
@@ -175,7 +187,7 @@ class Gate:
             return None
 
         measured = tuple([clip(value, 0, 1) for value in self.feedback.pose])
-        velocity = ZEROS
+        velocity = self.hand.zeros
         goal = None
         if self.target is None or was_unknown:
             self.target = self._keeping(self._still_gripped(self.feedback, measured), measured)
@@ -187,7 +199,7 @@ class Gate:
         else:
             followed = self._followed(demand, self.feedback, measured, passed_s)
             joints = self._joints(self.target, measured, self.feedback, followed.may_open is not None)
-            self.clearance, joints, followed = self.clearance.narrow(joints, followed, passed_s)
+            self.clearance, joints, followed = self.clearance.narrow(self.hand.clearance, joints, followed, passed_s)
             self.target, self.grip, velocity = move(joints, followed, passed_s)
             goal = _angles_asked(joints, followed)
 
@@ -197,13 +209,14 @@ class Gate:
 
     def _followed(self, demand: Demand | None, feedback: Feedback, measured: Pose, passed_s: float) -> Demand:
         if self.state == State.OPENING:
-            return LET_GO
+            return letting_go(self.hand)
         if demand is None or not self.moving:
-            return HOLD  # which still eases a load that is over the limit
+            return still(len(measured))  # which still eases a load that is over the limit
         target = self.target or measured
-        self.takeover = self.takeover.after(demand, feedback, passed_s)
-        self.release, demand = self.release.limit(only_sure_openings(demand, feedback, target), feedback, target)
-        return despite_guesses(self.takeover.limit(demand, target), feedback)
+        self.takeover = self.takeover.after(demand, feedback, passed_s, self.hand)
+        demand = only_sure_openings(demand, feedback, target, self.hand)
+        self.release, demand = self.release.limit(demand, feedback, target, self.hand)
+        return despite_guesses(self.takeover.limit(demand, target), feedback, self.hand)
 
     def _still_gripped(self, feedback: Feedback, measured: Pose) -> list[bool]:
         """The hand is back. A finger may press on, or have lost its load meanwhile; then its place must tell."""

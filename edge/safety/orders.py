@@ -4,7 +4,7 @@ import secrets
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from myoedge.edge.control.devices import JOINTS, Pose
+from myoedge.edge.control.anatomy import JOINTS, Pose
 from myoedge.edge.safety.states import Request, Source
 
 ORDER_LIFE_S = 1.5  # An order that is older is no longer expected, so it is not carried out. A Stop always is.

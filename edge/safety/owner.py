@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from myoedge.edge.control.devices import Pose
+from myoedge.edge.control.anatomy import Pose
 from myoedge.edge.safety.orders import LeaseStep, Locking, Order, Receipt, Refusal, is_timely
 from myoedge.edge.safety.states import Request, Source, State, Stop
 

@@ -6,8 +6,9 @@ Where an estimate sets the pose, a fault can lower it before it is recognised. S
 import dataclasses
 from dataclasses import dataclass
 
+from myoedge.edge.control.anatomy import Anatomy, Pose
 from myoedge.edge.control.demand import Demand
-from myoedge.edge.control.devices import ROTATOR, Feedback, Pose
+from myoedge.edge.control.devices import Feedback
 
 # A share of a joint's range. Where evidence is weighed, a wish that lies no further under a grip is taken for jitter.
 SLACK = 0.1
@@ -16,18 +17,18 @@ SLACK = 0.1
 UNWINDING = 4.0
 
 
-def only_sure_openings(demand: Demand, feedback: Feedback, target: Pose) -> Demand:
+def only_sure_openings(demand: Demand, feedback: Feedback, target: Pose, hand: Anatomy) -> Demand:
     """A digit that would open stands still while the evidence is short, and so does the thumb's rotator meanwhile."""
     if demand.may_open is None or all(demand.may_open):
         return demand
     speed = list(demand.speed)
-    for digit in range(ROTATOR):
+    for digit in hand.digits:
         if (
             speed[digit]
             and not demand.may_open[digit]
             and demand.goal[digit] < max(target[digit], feedback.pose[digit])
         ):
-            speed[digit] = speed[ROTATOR] = 0.0
+            speed[digit] = speed[digit if hand.rotator is None else hand.rotator] = 0.0
     return dataclasses.replace(demand, speed=tuple(speed))
 
 
@@ -38,12 +39,12 @@ class Release:
     goals: tuple[Pose, ...] = ()  # of those ticks, oldest first
     late_ticks: int = 8  # past the promised 150 ms, by when a fault holds the hand
 
-    def limit(self, demand: Demand, feedback: Feedback, target: Pose) -> tuple["Release", Demand]:
+    def limit(self, demand: Demand, feedback: Feedback, target: Pose, hand: Anatomy) -> tuple["Release", Demand]:
         if demand.leaning is None:
             return self, demand
         goals = (*self.goals, demand.goal)[-self.late_ticks - 1 :]
         goal = list(demand.goal)
-        for digit in range(ROTATOR):
+        for digit in hand.digits:
             if feedback.is_resisted(digit):
                 goal[digit] = max(goal[digit], min(goals[0][digit], target[digit]))  # an old wish closes nothing
                 if demand.may_open is not None and max(past[digit] for past in goals) > feedback.pose[digit] - SLACK:

@@ -13,10 +13,13 @@ from myoedge.edge.safety.age import StreamAge
 from myoedge.edge.safety.faults import Fault
 
 LOSS_S = 0.03  # a shorter gap, less than one update, hardly changes a window's level
-LOSS_MEMORY_S = 0.15  # a window: smaller losses add up over it, so that losing a fifth of all samples is a fault too
+MOST_LOST_SHARE = 0.2  # Smaller gaps add up,
+LOSS_MEMORY_S = 0.4  # over so long that a radio's few per cent never reach this by chance.
 
 RAIL_SHARE = 0.99  # of full scale: converters clip a little short of it
 FLAT_S = 0.07  # found in time for the promised 150 ms, even when it starts in mid-block
+TOPPED_OUT = 2.0  # times its lowest level, at the least
+STILL_AT_REST_S = 1.0  # A sensor that stood still for so long in training does so whenever the muscle rests.
 
 REPEAT_MEMORY_S = 3.0  # longer than a device's buffer
 UNIQUE_VALUES = 32  # so many values in a row never come twice by chance
@@ -53,8 +56,10 @@ class SignalCheck:
         self._watched = signal.watched
         self._tolerated = signal.tolerated_bad * int(self._watched.sum())
         flat_samples = FLAT_S * signal.rate_hz
-        may_be_flat = signal.highpass_hz is None or flat_samples < FLAT_SAMPLES  # an envelope, or a slow stream
-        self._bounds = self._rail_uv, math.inf if may_be_flat else flat_samples
+        may_be_flat = signal.is_envelope or flat_samples < FLAT_SAMPLES  # A slow stream is so by chance.
+        rail_uv = math.inf if signal.is_envelope else self._rail_uv  # An envelope tops out in a firm grip.
+        self._bounds = rail_uv, math.inf if may_be_flat else flat_samples
+        self._lowest, self._highest = np.full((2, signal.channels), np.nan)  # that an envelope has been
         self._repeats = Repeats(signal.channels, signal.rate_hz)
         self._state = np.zeros((2, signal.channels), np.float32)
         self._content_fault: Fault | None = None  # stands until new samples come
@@ -72,11 +77,23 @@ class SignalCheck:
 
     def _judge_framing(self, block: Block) -> Fault | None:
         rate_hz = self._signal.rate_hz
-        kept_s = min(self._missing_s, LOSS_S) * math.exp(-len(block.emg) / rate_hz / LOSS_MEMORY_S)
-        self._missing_s = kept_s + (block.lost + block.patched) / rate_hz
+        gap_s, most_s = (block.lost + block.patched) / rate_hz, MOST_LOST_SHARE * LOSS_MEMORY_S
+        self._missing_s = gap_s + min(self._missing_s, most_s) * math.exp(-len(block.emg) / rate_hz / LOSS_MEMORY_S)
         if block.misaligned:
             return Fault.EMG_MISALIGNED
-        return Fault.EMG_LOST if self._missing_s > LOSS_S else None
+        return Fault.EMG_LOST if gap_s > LOSS_S or self._missing_s > most_s else None
+
+    def _longest_still_s(self, emg: Floats) -> float:
+        """An envelope stands still where it tops out, and some do at rest."""
+        frozen_s = min(self._signal.frozen_s, MAX_ENVELOPE_FROZEN_S)
+        if not self._signal.is_envelope:
+            return frozen_s
+        newest = emg[-1]
+        self._lowest, self._highest = np.fmin(self._lowest, emg.min(axis=0)), np.fmax(self._highest, emg.max(axis=0))
+        if ((newest >= self._highest) & (newest > TOPPED_OUT * self._lowest) & (newest > self._lowest)).any():
+            return MAX_ENVELOPE_FROZEN_S
+        is_back_at_rest = (newest <= self._lowest).all() and (newest < self._highest).any()
+        return math.inf if frozen_s >= STILL_AT_REST_S and is_back_at_rest else frozen_s
 
     def _judge_content(self, block: Block) -> Fault | None:
         emg = floats(block.emg)
@@ -87,7 +104,7 @@ class SignalCheck:
         )
         if railed > self._tolerated:
             return Fault.EMG_SATURATED
-        if self._repeats.run >= min(self._signal.frozen_s, MAX_ENVELOPE_FROZEN_S) * self._signal.rate_hz:
+        if self._repeats.run >= self._longest_still_s(emg) * self._signal.rate_hz:
             return Fault.EMG_FROZEN
         if missing > self._tolerated:
             return Fault.EMG_GAP

@@ -8,8 +8,9 @@ A stray estimate is no squeeze, so a hand that may hold something is taken up on
 import dataclasses
 from dataclasses import dataclass
 
+from myoedge.edge.control.anatomy import Anatomy, Pose
 from myoedge.edge.control.demand import OPEN_UNDER, Demand
-from myoedge.edge.control.devices import INDEX, JOINTS, ROTATOR, ZEROS, Feedback, Pose
+from myoedge.edge.control.devices import Feedback
 
 # These three are shares of a joint's range.
 NEAR = 0.05  # An estimate jitters by about this much.
@@ -20,8 +21,8 @@ MEANT_S = 0.3  # Noise can keep an estimate away from rest for as long as a deco
 INSIST_S = 1.0  # So long a movement is meant, though it does not reach the finger; without this one could stay stuck.
 
 
-def _may_hold(feedback: Feedback) -> bool:
-    return feedback.may_hold_something(OPEN_UNDER, range(ROTATOR))
+def _may_hold(feedback: Feedback, hand: Anatomy) -> bool:
+    return feedback.may_hold_something(hand, OPEN_UNDER, hand.digits)
 
 
 @dataclass(frozen=True)
@@ -44,30 +45,31 @@ class Squeeze:
 class Takeover:
     """Which joints follow the wearer again since the last hold."""
 
-    following: tuple[bool, ...] = (False,) * len(JOINTS)
-    leaning_s: Pose = ZEROS  # how long the wearer has been away from rest
-    squeezes: tuple[Squeeze | None, ...] = (None,) * len(JOINTS)
+    following: tuple[bool, ...] = ()  # These three are empty until a law has set a pose.
+    leaning_s: Pose = ()  # how long the wearer has been away from rest
+    squeezes: tuple[Squeeze | None, ...] = ()
     index_held_at: float | None = None
     has_index_moved: bool = False
 
-    def may_hold_unseen(self, feedback: Feedback) -> bool:
+    def may_hold_unseen(self, feedback: Feedback, hand: Anatomy) -> bool:
         """A hand that has lost its force shows no load, so only a movement of its index tells that it is empty."""
-        return not self.has_index_moved and _may_hold(feedback)
+        return not self.has_index_moved and _may_hold(feedback, hand)
 
-    def after(self, demand: Demand, feedback: Feedback, passed_s: float) -> "Takeover":
+    def after(self, demand: Demand, feedback: Feedback, passed_s: float, hand: Anatomy) -> "Takeover":
         """A finger follows once it is asked to go the way that the wearer has moved, not back towards rest."""
-        held_at = feedback.pose[INDEX] if self.index_held_at is None else self.index_held_at
-        has_moved = self.has_index_moved or abs(feedback.pose[INDEX] - held_at) > NEAR
+        held_at = feedback.pose[hand.leader] if self.index_held_at is None else self.index_held_at
+        has_moved = self.has_index_moved or abs(feedback.pose[hand.leader] - held_at) > NEAR
         if demand.leaning is None:
             is_same = (held_at, has_moved) == (self.index_held_at, self.has_index_moved)
             return self if is_same else dataclasses.replace(self, index_held_at=held_at, has_index_moved=has_moved)
-        following, leaning_s, squeezes = list(self.following), list(self.leaning_s), list(self.squeezes)
+        following, leaning_s = list(self.following or [False] * len(hand.joints)), list(self.leaning_s or hand.zeros)
+        squeezes = list(self.squeezes or [None] * len(hand.joints))
         for joint, (way, goal, measured) in enumerate(zip(demand.leaning, demand.goal, feedback.pose, strict=True)):
             leaning_s[joint] = leaning_s[joint] + passed_s if way else 0.0
             if squeeze := squeezes[joint]:
                 squeezes[joint] = squeeze.after(goal, way, measured, passed_s)
             elif not following[joint] and way and (way * (goal - measured) >= -NEAR or leaning_s[joint] >= INSIST_S):
-                may_hold = _may_hold(feedback)
+                may_hold = _may_hold(feedback, hand)
                 following[joint] = not may_hold or leaning_s[joint] >= MEANT_S
                 if following[joint] and may_hold and way > 0:
                     squeezes[joint] = Squeeze(measured, goal)

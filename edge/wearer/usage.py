@@ -10,7 +10,6 @@ from typing import Self
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.ledger import Ledger, Row
 from myoedge.edge.common.threads import Spawn
-from myoedge.edge.control.devices import THUMB
 from myoedge.edge.loop.observing import Orders, Tick
 from myoedge.edge.loop.status import Status
 from myoedge.edge.safety.faults import Fault
@@ -63,7 +62,7 @@ class _Grasps:
         if self._held_at:
             self._held_at = {n: at for n, at in self._held_at.items() if feedback.pose[n] > at - LET_GO}
             return False
-        resisted = filter(feedback.is_resisted, range(THUMB))
+        resisted = filter(feedback.is_resisted, tick.hand.fingers)
         pressing = {n: feedback.pose[n] for n in resisted if feedback.pose[n] < FIST}
         self._pressing_s = self._pressing_s + passed_s if pressing and tick.status.state == State.ACTIVE else 0.0
         if self._pressing_s < GRASP_S:

@@ -3,7 +3,7 @@
 import re
 
 from myoedge.edge.common.arrays import Array
-from myoedge.edge.control.devices import JOINTS
+from myoedge.edge.control.anatomy import JOINTS
 from myoedge.export.sources.base import TOLERANCE, Request
 
 KEY = "use_output"

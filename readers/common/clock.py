@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
+from myoedge.edge.model import is_same_rate
 from myoedge.readers.common.columns import JUDGED_VALUES, Column, rises, words_of
 from myoedge.readers.common.reading import Reading
 
@@ -69,8 +70,8 @@ def _jumps(times: Array, steps: Array, usual: float) -> Array:
     return is_jump
 
 
-def timing_of(times_s: Array) -> Timing | None:
-    """From the start of one burst to that of the next. None if the stamps do not run forwards."""
+def _timing_between_jumps(times_s: Array) -> Timing | None:
+    """From the start of one burst to that of the next."""
     steps = np.diff(times_s)
     possible = steps[steps <= LONGEST_BURST_S]
     if len(steps) < 2 or not (possible > 0).any() or (steps < 0).mean() > 0.25:
@@ -81,6 +82,16 @@ def timing_of(times_s: Array) -> Timing | None:
     is_whole = ~is_jump[starts[1:] - 1]
     samples, seconds = np.diff(starts)[is_whole].sum(), np.diff(times_s[starts])[is_whole].sum()
     return Timing(float(samples / seconds), np.flatnonzero(is_jump) + 1) if seconds > 0 else None
+
+
+def timing_of(times_s: Array) -> Timing | None:
+    """None if the stamps do not run forwards. A logger that stalls and then writes its queue has lost nothing."""
+    found = _timing_between_jumps(times_s)
+    if found and len(found.jumps) and (span_s := times_s[-1] - times_s[0]) > 0:
+        overall_hz, before = (len(times_s) - 1) / span_s, _timing_between_jumps(times_s[: found.jumps[0]])
+        if before and is_same_rate(before.rate_hz, overall_hz) and not is_same_rate(found.rate_hz, overall_hz):
+            return Timing(float(overall_hz), found.jumps[:0])
+    return found
 
 
 def epoch_unit_s(values: Array) -> float | None:

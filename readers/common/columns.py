@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
-from myoedge.edge.control.devices import JOINTS
+from myoedge.edge.control.anatomy import JOINTS
 from myoedge.edge.recording import BLOCK_VALUES
 from myoedge.readers.common.hints import is_counts, uv_per
 

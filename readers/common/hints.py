@@ -47,8 +47,14 @@ class Hints:
     rest: str | None = None
     ignore: str | None = None
     mvc: str | None = None
+    envelope: str | None = None  # "yes" or "no", for which True and False may stand
 
     def __post_init__(self) -> None:
+        if self.envelope is not None:
+            spelt = {"true": "yes", "false": "no"}.get(word := str(self.envelope).strip().lower(), word)
+            if spelt not in ("yes", "no"):
+                raise InputError(f"--envelope is {self.envelope!r}; give yes or no.")
+            object.__setattr__(self, "envelope", spelt)
         for option in set(self.given) - {"rate_hz"}:
             object.__setattr__(self, option, text := _listed(getattr(self, option)))
             if not str(text).strip() and (text or option not in (*ROLES, "decimal")):  # The first release let these be.

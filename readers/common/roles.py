@@ -14,6 +14,8 @@ from myoedge.readers.common.reading import Reading
 
 LEAST_CHANGES = 50  # to judge a column by the rows that are new
 DERIVED = re.compile(r"\b(rms|env(elope)?|rectified|mav)\b")
+AXIS = re.compile(r"[xyz] axis|axis [xyz]")
+OTHER_ORGAN = re.compile(r"\b(e[ecok]g|eda|gsr)\b")
 
 Roles = dict[str | None, list[Column]]
 
@@ -73,7 +75,7 @@ def _likely_emg(reading: Reading, columns: Sequence[Column], roles: Roles) -> li
     unnamed = roles.get(None, [])
     likely = [c for c in unnamed if uv_per(c.unit) or is_counts(c.unit)]
     if not likely and "channel" not in roles:
-        likely = _like_emg([c for c in unnamed if not c.unit])
+        likely = _like_emg([c for c in unnamed if not (c.unit or AXIS.fullmatch(words_of(c.name)))])
     taken = {*likely, *roles.get("channel", [])}
     found = [column for column in columns if column in taken]
     if unnamed and found:
@@ -92,6 +94,10 @@ def _unasked_emg(reading: Reading, columns: Sequence[Column], roles: Roles) -> l
     raw = {c for c in roles["emg"] if c.channel_name in remembered or not DERIVED.search(words_of(c.full_name))}
     taken = (raw or set(roles["emg"])) | known
     others = [c for c in roles.get(None, []) if (uv_per(c.unit) or not c.unit) and not counts_or_switches(c.values)]
+    units = {column.unit for column in taken if uv_per(column.unit)}
+    muscles = {c for c in others if c.unit in units and not OTHER_ORGAN.search(words_of(c.name))}
+    if len(muscles) > len(taken) and not remembered:  # Most are named after muscles, and one has kept its default.
+        taken |= muscles
     if left := [column.full_name for column in (*roles["emg"], *others) if column not in taken]:
         reading.note(f"These were not taken for EMG: {', '.join(left[:8])}; --emg overrides that.")
     return [column for column in columns if column in taken]

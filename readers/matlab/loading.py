@@ -10,7 +10,7 @@ import numpy as np
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.common.files import read_head
 from myoedge.readers.common.limits import check_size
-from myoedge.readers.formats import not_read
+from myoedge.readers.formats import MATLAB_4, not_read
 from myoedge.readers.matlab import claims
 
 Variables = Mapping[str, Any]
@@ -114,7 +114,8 @@ def load(path: Path) -> Variables:
             found = _Hdf5(path, file).value(file)
             return found if isinstance(found, dict) else {"data": found}
     io = require("scipy.io", "desktop")
-    check_size(path, claims.values_in(path), loaded_bytes=BYTES_PER_VALUE, packed=True)
+    values = path.stat().st_size / 2 if MATLAB_4.match(read_head(path, 128)) else claims.values_in(path)
+    check_size(path, values, loaded_bytes=BYTES_PER_VALUE, packed=True)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # every object is a variable called None to SciPy, which it warns of
         return dict(_simple(io.loadmat(path, simplify_cells=True), io.matlab))

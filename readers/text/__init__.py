@@ -136,6 +136,8 @@ def read(reading: Reading, source: Path | None = None) -> Recording:
         reading.note(
             f"It names no encoding, and was read as Western European; if {words[0]!r} is wrong, save it as UTF-8."
         )
+    elif any("\ufffd" in word for word in words):
+        reading.note("Its labels are in an unknown encoding, and so garbled and perhaps mixed up; save it as UTF-8.")
     if is_openbci:
         openbci.describe(reading, layout, table, columns)
     elif vicon.is_its(layout):

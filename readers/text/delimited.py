@@ -12,6 +12,7 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError
+from myoedge.edge.model.conventions import REST
 from myoedge.readers.common.limits import check_size
 from myoedge.readers.common.reading import Reading
 from myoedge.readers.text import cells
@@ -24,6 +25,7 @@ MAX_STRAYS, STRAY_SHARE = 5, 0.01  # past these, the table has another shape tha
 MAX_WIDTH_OF_FEW_ROWS = 520  # a grid's snippet may be wider than long
 MAX_WORDS = 4096  # a column with more different ones holds no labels
 SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average):?")
+DATED = re.compile(r"(?i)\w*date\w*=")  # Of a heading that comes again, only such a line may differ.
 
 Row = tuple[int, list[Any]]
 
@@ -38,10 +40,13 @@ class Table:
 
 
 class _Words(dict[str, float]):
-    """Gives each new word the next place."""
+    """Gives each new word the next place. One that usually marks an empty cell is a label if it is called rest."""
+
+    def __init__(self, rest: str) -> None:
+        self._blanks = cells.MISSING - {"none", rest.strip().lower() or "none"}
 
     def __missing__(self, word: str) -> float:
-        if word.lower() in cells.MISSING - {"none"} or len(self) >= MAX_WORDS:
+        if word.lower() in self._blanks or len(self) >= MAX_WORDS:
             return np.nan
         self[word] = len(self)
         return self[word]
@@ -88,11 +93,12 @@ def _is_stray(line: str, row: list[str], layout: Layout) -> bool:
 def _rows(reading: Reading, lines: Iterator[Line], layout: Layout) -> Iterator[Row]:
     width = len(layout.kinds)
     above = {line for line in layout.preamble if any(map(str.isalpha, line))}
+    dated = tuple(match[0] for match in map(DATED.match, above) if match)
     again = strays = first_stray = 0
     for (number, line), following in itertools.pairwise(itertools.chain(lines, [(0, "")])):
         row = cells_of(line, layout.separator)
         is_whole = len(row) >= width and (layout.is_ragged or not has_more(row, width))
-        if line in above:
+        if line in above or (dated and line.startswith(dated)):
             again = again or number
         elif line.lstrip().startswith(("#", "%")) and (not is_whole or (width == 1 and line[1:2] in " #%")):
             continue
@@ -119,7 +125,7 @@ def read(
 ) -> Table:
     """`lines` start with the first row. The columns in `labels` may hold words, and those in `idle` anything."""
     width = len(layout.kinds)
-    words = {n: _Words() for n in labels}
+    words = {n: _Words(reading.hints.rest or reading.remembered.gestures.get(REST, "")) for n in labels}
     by_kind: dict[Kind, Callable[[str], float]] = {
         Kind.TEXT: lambda _: np.nan,
         Kind.STAMP: cells.seconds,

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from myoedge import readers
+from myoedge.edge.common import plugins
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.common.files import check_output
 from myoedge.edge.decoding.selfcheck import verified_pipeline
-from myoedge.edge.model import modelfile
+from myoedge.edge.model import Model, modelfile
 from myoedge.edge.recording import Recording
 from myoedge.readers.common.hints import Hints
 from myoedge.training import decoders
@@ -142,6 +143,7 @@ def read(
             1, as in "2-9" or "index,middle". `decimal` is the decimal mark of a text file, "." or ",". `names` finds
             labels in the file's name, as in "R_{repetition}_C_{gesture}". `rest` is the label of rest, and `ignore`
             that of samples to leave out. `mvc` is the force that counts as 100 %, or one for each finger.
+            `envelope` is True or False, where the EMG's look must not decide whether it is rectified and smoothed.
 
     Returns:
         A recording, with `emg` (samples x channels, in microvolts) and `rate_hz`. `force` and `angle` (samples x
@@ -179,7 +181,7 @@ def train(
     Args:
         recordings: One or several of: files, folders of them, and results of `myoedge.read`.
         output: The `.myo` file to write. It is replaced only once the new model is whole.
-        decoder: "auto", one of the papers' methods in docs/decoders.md, or a scikit-learn estimator or pipeline.
+        decoder: "auto", one of the papers' methods in docs/decoders.md, a plug-in's name, or a scikit-learn estimator.
             A copy of that is fitted on our features, converted, and compared with the original; see docs/importing.md.
         target: "force", "angle" or "gesture". Needed if the recordings hold several kinds.
         outputs: The fingers to decode, each with its column, as in {"index": "glove6"}. By default, every column.
@@ -207,14 +209,22 @@ def train(
     loaded = [item for item in given if isinstance(item, Recording)] + readers.read_all(paths, Hints(**reading))
     options = decoders.Options(trees, seed, str(mains))
     data = dataset.select(loaded, target, outputs, reps)
-    if isinstance(decoder, str):
+    modelfile.save(fitted(data, decoder, options, None if features is None else Path(features)), Path(output))
+    return Path(output)
+
+
+def fitted(data: dataset.Dataset, decoder: Any, options: decoders.Options, features: Path | None = None) -> Model:
+    """`decoder` is one of our names, a plug-in's, or an estimator."""
+    is_named = isinstance(decoder, str)
+    added = plugins.offered("trainers") if is_named and decoder not in decoders.DECODERS else {}
+    if is_named and decoder.lower() not in added:
         if features is not None:
             raise InputError(f"The {decoder} decoder has its own features; leave out `features`, or give an estimator.")
-        model = decoders.train_as_asked(data, decoder, options)
-    else:
-        require("skl2onnx", "desktop")
-        from myoedge import _estimators
+        return decoders.train_as_asked(data, decoder, options)
+    require("skl2onnx", "desktop")
+    from myoedge import _estimators
 
-        model = _estimators.train(data, decoder, options, None if features is None else Path(features))
-    modelfile.save(model, Path(output))
-    return Path(output)
+    if is_named:
+        decoders.say_idle([decoder], options)
+        decoder = _estimators.of_trainer(plugins.load(added[decoder.lower()]), decoder, data.target)
+    return _estimators.train(data, decoder, options, features)

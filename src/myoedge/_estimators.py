@@ -72,6 +72,14 @@ def _check(estimator: Any, target: Target) -> None:
         raise InputError(f"The recordings hold {target}, but the {name} is no {kind}; give one, or another `target`.")
 
 
+def of_trainer(trainer: Any, name: str, target: Target) -> Any:
+    """A plug-in's trainer is a function that gives an estimator for a target."""
+    try:
+        return trainer(str(target))
+    except Exception as error:  # Another package can fail in any way.
+        raise InputError(f"The {name} decoder does not read {target} ({reason(error)}); choose another.") from error
+
+
 def train(data: Dataset, estimator: Any, options: Options, description: Path | None) -> Model:
     """The estimator itself is left unfitted. The features of a `description` reach it with no scaling."""
     _check(estimator, data.target)

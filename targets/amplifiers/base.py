@@ -1,6 +1,7 @@
 """What amplifier drivers share: choosing and ordering channels, and declaring auxiliary sensors."""
 
 import contextlib
+import math
 import re
 from dataclasses import dataclass
 
@@ -11,7 +12,14 @@ from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block, Sensor
 from myoedge.edge.model import MAX_CHANNELS, is_same_rate
+from myoedge.edge.safety.age import MAX_DRIFT
 from myoedge.targets.transport.links import Link, Ports
+
+MOST_ARREARS_S = 0.5
+
+
+class UnfitError(DeviceError):
+    """The device is understood, but what it gives will not do."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,9 @@ class Driver:
     rate_hz: float
     full_scale_uv: float
     acc_channels = 0
+    envelope: bool | None = False  # None for a device that takes any sensor, until the rig or the signal tells
+    gives_counts = False  # Its "microvolts" are the device's own numbers.
+    serial_line: tuple[str, int] | None = None  # its port and baud rate, if it streams on one
 
     def __init__(self, ports: Ports) -> None:
         self.ports = ports
@@ -72,6 +83,8 @@ class Driver:
         self.channels = len(self.inputs)
         self.grids = _grids(table, self.channels)
         self.wraps: bool | None = table.get("wraps", bool, "true or false", None)  # None leaves it to the model
+        if "envelope" in table:
+            self.envelope = table.yes_or_no("envelope")
         self._pick = picker(self.inputs)
         sensors = []
         scales = []
@@ -141,6 +154,28 @@ def rate_setting(table: Section, needs: ModelNeeds, choices: tuple[int, ...], de
     wanted_hz = needs.rate_hz or default
     nearest_hz = min(choices, key=lambda rate_hz: abs(rate_hz - wanted_hz))
     return int(table.choice("rate_hz", choices, nearest_hz if is_same_rate(nearest_hz, wanted_hz) else default))
+
+
+def scale_setting(table: Section, driver: Driver) -> float:
+    """For a device that does not know its sensors' gain."""
+    driver.gives_counts = "uv_per_count" not in table
+    return table.number("uv_per_count", 1.0, 1e-9)
+
+
+class Arrears:
+    """The samples that the clock says are missing. A count of losses that rests on a guess must not exceed them."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._samples = 0.0
+        self._before_s = math.inf
+
+    def lost(self, now_s: float, came: int, claimed: int) -> int:
+        due = max(0.0, now_s - self._before_s) * self._rate_hz * (1 + MAX_DRIFT)
+        self._before_s = now_s
+        self._samples = min(max(0.0, self._samples + due - came), MOST_ARREARS_S * self._rate_hz)
+        self._samples -= (lost := min(claimed, math.ceil(self._samples)))
+        return lost
 
 
 def address(table: Section, key: str = "port") -> tuple[str, int]:

@@ -13,6 +13,8 @@ from myoedge.targets.transport.links import HANDSHAKE_S, Ports, drain, read_unti
 
 CHANNEL_LETTERS = "12345678QWERTYUI"
 G_PER_COUNT = 0.000125
+PAIRS = 128  # of packets, until their counter wraps
+BAUD = 115200
 
 
 def _is_packet(frames: Array) -> Array:
@@ -29,6 +31,7 @@ class Cyton(Driver):
     def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
         super().__init__(ports)
         self._path = table.device("port")
+        self.serial_line = self._path, BAUD
         self._gain = table.choice("gain", ADS1299.gains, 24)
         self._bipolar = table.flag("bipolar", False)
         self._uv_per_count = uv_per_count(ADS1299.reference_v, self._gain)
@@ -45,7 +48,7 @@ class Cyton(Driver):
         return reply
 
     def open(self) -> None:
-        self._link = self.ports.serial(self._path, 115200, streaming=True)
+        self._link = self.ports.serial(self._path, BAUD, streaming=True)
         self.link.write(self.farewell())  # opening the port does not reset the board
         drain(self.link, self.ports.clock)
         has_daisy = b"daisy" in self._ask("v").lower()
@@ -58,6 +61,7 @@ class Cyton(Driver):
             self._ask(f"x{letter}0{ADS1299.gains.index(self._gain)}01{int(not self._bipolar)}0X")
         self._framer = Framer(33, valid=_is_packet, counters=Counters([1], 1, big=True), confirm=3)
         self._waiting = np.zeros((0, 33), np.uint8)
+        self._last_pair: Array = np.zeros(0, int)
         self._acc = np.zeros((1, 3))
         self.link.write(b"b")
 
@@ -81,7 +85,8 @@ class Cyton(Driver):
             self._waiting = packets[-1:]
             counts = np.hstack([counts[first], counts[first + 1]])
             acc = acc[first + 1]
-            lost = (lost + 1) // 2
+            pairs = np.r_[self._last_pair, numbers[first] // 2].astype(int)
+            lost, self._last_pair = int(((np.diff(pairs) - 1) % PAIRS).sum()), pairs[-1:]
         return self.block(counts, self._uv_per_count, acc=floats(acc), lost=lost, misaligned=frames.skipped_bytes > 0)
 
     def farewell(self) -> bytes:

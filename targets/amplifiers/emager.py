@@ -37,6 +37,7 @@ class Emager(Driver):
         self._path = table.device("port")
         self._baud = table.whole("baud", 1_500_000, 9600)
         self.rate_hz = rate_setting(table, needs, RATES_HZ, 1000)
+        self.serial_line = self._path, self._baud
         self.arrange(table, needs, 64)
         self.grids = self.grids or (((4, 16),) if np.array_equal(self.inputs, range(64)) else ())
 

@@ -1,5 +1,6 @@
 """A microcontroller bridge, over USB serial or SPI, whose frame the rig file declares."""
 
+import math
 import re
 
 import numpy as np
@@ -12,9 +13,11 @@ from myoedge.targets.amplifiers.base import Driver, ModelNeeds
 from myoedge.targets.transport import spi
 from myoedge.targets.transport.checksums import CHECKSUMS
 from myoedge.targets.transport.framing import Counters, Framer, integers
-from myoedge.targets.transport.links import Ports, drain
+from myoedge.targets.transport.links import BOOT_S, Ports, drain
 
 FORMATS = [f"{kind}{order}" for kind in ("i16", "u16", "i24", "u24", "i32", "f32") for order in ("le", "be")]
+MOST_ENVELOPES = 16  # Nobody wires up more sensors than this that smooth their own signal.
+START_S = 1.2  # between two tries. Some sketches obey only after a second's quiet, and stop at any further byte.
 
 
 class Layout:
@@ -30,7 +33,8 @@ class Layout:
         self.word_bytes = int(bits) // 8
         self.big = order == "be"
         self.fields_big = table.choice("field_order", ("le", "be"), order) == "be"
-        self.zero = table.number("zero_count", 2 ** (int(bits) - 1) if self.kind == "u" else 0)
+        is_centred = self.kind == "u" and not ("envelope" in table and table.yes_or_no("envelope"))
+        self.zero = table.number("zero_count", 2 ** (int(bits) - 1) if is_centred else 0)
         self.checksum_bytes, self.checksum = CHECKSUMS[table.choice("checksum", CHECKSUMS)]
         self.checked_from = 0 if table.flag("checksum_covers_sync", True) else len(self.sync)
         self.start = len(self.sync) + self.counter_bytes + table.whole("header_bytes", 0, 0, 256)
@@ -114,6 +118,8 @@ class Framed(Driver):
         else:
             self._path = table.device("port")
             self._baud = table.whole("baud", 3_000_000, 1200)
+            self.serial_line = self._path, self._baud
+        self.envelope = None if layout.inputs <= MOST_ENVELOPES else False
         self.arrange(table, needs, layout.inputs, aux=layout.aux)
 
     def open(self) -> None:
@@ -125,7 +131,19 @@ class Framed(Driver):
             if self._stop:  # what the bridge has queued is old
                 self._link.write(self._stop)
                 drain(self._link, self.ports.clock)
-            self._link.write(self._start)
+            if self._start:
+                self._ask_to_start()
+
+    def _ask_to_start(self) -> None:
+        """An Arduino resets as its port opens, and misses what is sent meanwhile."""
+        clock = self.ports.clock
+        for _ in range(math.ceil(BOOT_S / START_S)):
+            self.link.write(self._start)
+            end_s = clock.monotonic() + START_S
+            while clock.monotonic() < end_s:
+                if len(self._framer.feed(self.link.read()).data):
+                    return
+                clock.sleep(0.002)
 
     def read(self) -> Block:
         frames = self._framer.feed(self.link.read())

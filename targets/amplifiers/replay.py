@@ -26,6 +26,7 @@ class Replay(Driver):
         self.rate_hz = recording.rate_hz
         self.acc_channels = recording.acc_channels
         self.envelope = recording.envelope
+        self.gives_counts = True  # or whatever else the model's own recordings were in
         self._at = int(table.number("start_s", 0, 0, (recording.samples - 1) / self.rate_hz) * self.rate_hz)
         self.arrange(table, ModelNeeds(), recording.channels)
         self.grids = self.grids or (recording.grids if self.channels == recording.channels else ())

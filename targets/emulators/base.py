@@ -1,18 +1,22 @@
 """What emulators share: a source of EMG for amplifiers, and fingers for hands."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
+from myoedge.edge.control.anatomy import JOINTS
 from myoedge.edge.recording import Recording, release
 from myoedge.targets.emulators.hands.shapes import Shape
 from myoedge.targets.simulator.body import Cue, Wearer
 
 MAX_CATCH_UP_S = 1.0  # like a device's buffer: older samples are lost
+START_POSE = 0.15
+ENVELOPE_S, ENVELOPE_GAIN, ENVELOPE_OFFSET_UV = 0.05, 20.0, 60.0
+UV_PER_COARSE_COUNT = 4.0  # of a hobby sensor on a 10-bit converter
 Settings = dict[str, object]  # keys of a rig's table
 
 
@@ -23,6 +27,7 @@ class Samples:
     emg_uv: Array
     aux_v: Array | None = None
     acc_g: Array | None = None
+    is_envelope: bool = False
 
 
 Source = Callable[[int], Samples]
@@ -38,6 +43,23 @@ def wearer_source(wearer: Wearer, cue: Cue) -> Source:
     return source
 
 
+def enveloped(raw: Source, rate_hz: float) -> Source:
+    """As a sensor that rectifies and smooths gives it."""
+    before: Array | None = None
+    level_uv: Array | float = 0.0
+
+    def source(count: int) -> Samples:
+        nonlocal before, level_uv
+        emg_uv = raw(count).emg_uv
+        rows = ENVELOPE_GAIN * np.abs(np.diff(emg_uv, axis=0, prepend=emg_uv[:1] if before is None else before))
+        before = emg_uv[-1:]
+        for n, row in enumerate(rows):
+            rows[n] = level_uv = level_uv + (row - level_uv) * min(1.0, 1 / rate_hz / ENVELOPE_S)
+        return Samples(rows + ENVELOPE_OFFSET_UV, is_envelope=True)
+
+    return source
+
+
 def recording_source(recording: Recording) -> Source:
     at = 0
 
@@ -48,7 +70,7 @@ def recording_source(recording: Recording) -> Source:
         force, acc = (None if values is None else values[rows] for values in (recording.force, recording.acc))
         emg = floats(recording.emg[rows])
         release(recording.emg)
-        return Samples(emg, force, acc)
+        return Samples(emg, force, acc, recording.envelope)
 
     return source
 
@@ -63,6 +85,13 @@ def counts(values: Array | None, rows: int, width: int, per_count: Array | float
         scaled[np.isnan(scaled)] = 0
         out[:, :used] = np.minimum(np.maximum(scaled, -rail), rail - 1)
     return out
+
+
+def adc_counts(samples: Samples, width: int, uv_per_count: float) -> Array:
+    """As a 10-bit converter gives them. A raw sensor's output rests at half the supply, and an envelope's near zero."""
+    if samples.is_envelope:
+        return counts(samples.emg_uv, len(samples.emg_uv), width, uv_per_count, bits=11).clip(0)
+    return counts(samples.emg_uv, len(samples.emg_uv), width, uv_per_count, bits=10) + 512
 
 
 def word_bytes(words: Array, size: int, *, big: bool) -> Array:
@@ -83,6 +112,7 @@ class Emulator:
     transport = "serial"  # or "tcp" (it listens), "dial" (it calls the host)
     ports: tuple[str, ...] = ("port",)  # the rig keys that say where it is
     settings: Settings = {}  # the other keys that a rig needs for it
+    is_served = False  # on a real port, and so on a clock that cannot tell bytes apart within milliseconds
 
     def connected(self, port: int, now_s: float) -> None:
         """The host has just opened this port."""
@@ -135,9 +165,9 @@ class Motors(NamedTuple):
 
 @dataclass
 class Fingers:
-    """Six joints that cannot be back-driven, from 0 (open) to 1 (closed), with something between them if you like."""
+    """Joints that cannot be back-driven, from 0 (open) to 1 (closed), with something between them if you like."""
 
-    pose: Array = field(default_factory=lambda: np.full(6, 0.15))
+    pose: Array = field(default_factory=lambda: np.full(6, START_POSE))
     obstacle: Array = field(default_factory=lambda: np.ones(6))
     snag: Array = field(default_factory=lambda: np.zeros(6))  # what keeps a finger from opening further
     before_s: float | None = None
@@ -163,8 +193,9 @@ class HandEmulator(Emulator):
     shape: Shape
     wiring: tuple[str, ...] = ()  # The emulator answers only to the defaults of these keys of a rig.
 
-    def __init__(self) -> None:
-        self.fingers = Fingers()
+    def __init__(self, joints: Sequence[str] = JOINTS) -> None:
+        count = len(joints)
+        self.fingers = Fingers(np.full(count, START_POSE), np.ones(count), np.zeros(count))
         self.commands = 0
         self._advanced: tuple[float, int] | None = None
 
@@ -178,5 +209,11 @@ class HandEmulator(Emulator):
         raise NotImplementedError
 
 
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list | tuple) else json.dumps(value)
+
+
 def rig_table(title: str, settings: Settings) -> str:
-    return f"[{title}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items())
+    return f"[{title}]\n" + "".join(f"{key} = {_toml(value)}\n" for key, value in settings.items())

@@ -121,6 +121,7 @@ class EmulatorServer(Worker):
     def __init__(self, emulator: Emulator, port: int = 0) -> None:
         super().__init__("emulator")
         self.emulator = emulator
+        emulator.is_served = True
         serial = emulator.transport == "serial"
         self._ends = [
             _Pty() if serial else _Socket(port and port + n, emulator.transport == "dial")

@@ -7,7 +7,7 @@ from pathlib import Path
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.control.devices import Clock
 from myoedge.targets.emulators.base import Emulator, Settings
-from myoedge.targets.transport.links import LOOPBACK, Link, Ports
+from myoedge.targets.transport.links import LOOPBACK, Link, Ports, Spacer
 
 START_S = 1000.0  # As on a board that has been up for a while, a time of zero lies well in the past.
 
@@ -51,6 +51,7 @@ class VirtualPorts(Ports):
     """They lead only to the emulators that were plugged in. A slow job is done at once, and takes no time."""
 
     def __init__(self, clock: Clock | None = None) -> None:
+        super().__init__()
         self.clock = clock or VirtualClock()
         self.spawn = _at_once
         self._sockets: dict[str, Callable[[], Link]] = {}
@@ -77,7 +78,10 @@ class VirtualPorts(Ports):
     def connect(self, host: str, port: int) -> Link:
         return self._link(str(port))
 
-    accept = connect
+    accept = datagrams = connect
+
+    def spacer(self, link: Link, gap_s: float) -> Spacer:
+        return Spacer(link)
 
 
 def _at_once(job: Callable[[], object]) -> None:

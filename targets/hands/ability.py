@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import PRESS_LOAD, ZEROS, Command, Feedback
+from myoedge.edge.control.anatomy import WHOLE_HAND
+from myoedge.edge.control.devices import PRESS_LOAD, Command, Feedback
 from myoedge.targets.hands.ability_latch import Latch
 from myoedge.targets.hands.base import SerialHand, is_plausible
 from myoedge.targets.transport.links import Ports, read_until
@@ -74,7 +75,7 @@ def parse(body: bytes, counts_per_a: float = COUNTS_PER_A) -> Reply | None:
     bits = int.from_bytes(body[25:70], "little")
     return Reply(
         tuple([word / COUNTS_PER_DEG for word in words[::2]]),
-        ZEROS if variant == 1 else tuple([word / counts_per_a for word in words[1::2]]),
+        WHOLE_HAND.zeros if variant == 1 else tuple([word / counts_per_a for word in words[1::2]]),
         LIMITED[body[-1] % len(LIMITED)],
         () if variant == 2 else tuple([bits >> shift & 0xFFF for shift in range(0, 360, 12)]),
     )
@@ -145,7 +146,7 @@ class Ability(SerialHand):
         pose = tuple(map(operator.truediv, reply.position_deg, CLOSED_DEG))
         if not (is_plausible(min(pose)) and is_plausible(max(pose))):  # damage that the 8-bit checksum missed
             return None
-        pressed_n = list(ZEROS)
+        pressed_n = list(WHOLE_HAND.zeros)
         touches_n = [TOUCH_N[reading] for reading in reply.touch]
         for digit in range(5 if reply.touch else 0):
             force_n = sum(touches_n[6 * digit : 6 * digit + 6])
@@ -155,9 +156,10 @@ class Ability(SerialHand):
         now_s = self._heard_s = self.ports.clock.monotonic()
         for n, latch in enumerate(self._latches):
             latch.hear(reply.limited[n], load[n] > PRESS_LOAD or pressed_n[n] > CONTACT_N, now_s)
-        blocked = tuple([latch.blocks_closing(now_s) for latch in self._latches])
-        # Heat shuts off every motor. Five fingers that have stalled on something are only a firm grip.
-        is_shut_off = all(reply.limited) or all(latch.is_unexplained for latch in self._latches[:FINGERS])
+        hot = [latch.is_shut_off(now_s) for latch in self._latches]
+        blocked = tuple([latch.blocks_closing(now_s) and not hot[n] for n, latch in enumerate(self._latches)])
+        # A hot palm shuts off every motor. Five fingers that have stalled on something are only a firm grip.
+        is_shut_off = any(hot) or all(reply.limited) or all(latch.is_unexplained for latch in self._latches[:FINGERS])
         self._informed = None
         self._feedback = Feedback(pose, load, blocked, tuple(pressed_n), faulty=is_shut_off, overheated=is_shut_off)
         return self._feedback

@@ -4,6 +4,7 @@ import contextlib
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
+from myoedge.edge.control.anatomy import WHOLE_HAND, Anatomy
 from myoedge.targets.transport.links import Link, Ports
 
 OVERTRAVEL = 0.25  # of a joint's range: more than a bent finger or an ill-set sensor explains
@@ -18,6 +19,12 @@ def is_plausible(position: float) -> bool:
 
 class SerialHand:
     """A hand on a serial port, which is told to stop before the port is closed."""
+
+    anatomy = WHOLE_HAND
+
+    @classmethod
+    def describe(cls, table: Section) -> Anatomy:
+        return cls.anatomy
 
     def __init__(self, table: Section, ports: Ports, baud: int) -> None:
         self.path = table.device("port")

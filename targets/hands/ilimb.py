@@ -1,13 +1,15 @@
 """Ossur i-Limb / Touch Bionics robo-limb, over CAN. It takes speeds, reports no position, and never times out."""
 
 import contextlib
+import dataclasses
 import math
 import struct
 from dataclasses import dataclass
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import JOINTS, ROTATOR, Basis, Command, Feedback
+from myoedge.edge.control.anatomy import JOINTS, ROTATOR, WHOLE_HAND, Anatomy, Basis
+from myoedge.edge.control.devices import Command, Feedback
 from myoedge.targets.hands.base import is_plausible
 from myoedge.targets.hands.pd import COMMAND_S, KD, KP, REFERENCE_S, Pd
 from myoedge.targets.transport.canbus import SLCAN_BAUD, CanBus, Slcan, SocketCan
@@ -148,6 +150,12 @@ class Slots:
 class ILimb:
     """With angle sensors, Fan et al.'s PD control. Without, velocity control on a pose reckoned from time."""
 
+    anatomy = dataclasses.replace(WHOLE_HAND, pose=Basis.RECKONED)  # Its grip is limited by the power that it is sent.
+
+    @classmethod
+    def describe(cls, table: Section) -> Anatomy:
+        return cls.anatomy
+
     def __init__(self, table: Section, ports: Ports) -> None:
         self._ports = ports
         self._interface = table.choice("interface", ("socketcan", "slcan"), "slcan" if "port" in table else "socketcan")
@@ -172,7 +180,7 @@ class ILimb:
 
     def _connect(self) -> CanBus:
         if self._interface == "socketcan":
-            return SocketCan(self._channel)
+            return SocketCan(self._channel, self._ports.clock)
         path, _, baud = self._channel.partition("@")
         return Slcan(self._ports.serial(path, int(baud) if baud.isdecimal() else SLCAN_BAUD))
 
@@ -292,10 +300,10 @@ class ILimb:
             self._drive(digit, pwm, now_s)
 
     def _drive(self, digit: Digit, pwm: int, now_s: float) -> None:
-        if pwm:
-            self.bus.send(*drive(digit.number, CLOSE if pwm > 0 else OPEN, abs(pwm)))
-        else:
-            self.bus.send(*drive(digit.number, STOP))
+        frame = drive(digit.number, CLOSE if pwm > 0 else OPEN, abs(pwm)) if pwm else drive(digit.number, STOP)
+        if not self.bus.send(*frame, needs_stop=bool(pwm)):
+            digit.stops_left = digit.stops_left or int(not pwm)  # The next tick tries again.
+            return
         digit.stops_left = STOP_FRAMES if pwm else max(0, digit.stops_left - 1)
         digit.pwm = pwm
         digit.sent_s = now_s

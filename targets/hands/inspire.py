@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import PRESS_LOAD, TICK_S, ZEROS, Command, Feedback
+from myoedge.edge.control.anatomy import WHOLE_HAND
+from myoedge.edge.control.devices import PRESS_LOAD, TICK_S, Command, Feedback
 from myoedge.targets.hands.base import SerialHand
 from myoedge.targets.transport.links import Ports
 
@@ -107,7 +108,7 @@ class Inspire(SerialHand):
         super().__init__(table, ports, 115200)
         self._id = table.whole("id", 1, 1, 254)
         self._speed = table.whole("speed", 700, 25, 1000)
-        self._sent_grips_g = [0] * len(ZEROS)
+        self._sent_grips_g = [0] * len(WHOLE_HAND.zeros)
         self._commanded = False
         self._cleared_s = -math.inf
         self._hottest_c: float | None = None
@@ -180,7 +181,7 @@ class Inspire(SerialHand):
         self._parser = Parser(REPLY)
         self._fresh = False
         self._ticks = 0
-        self._load = ZEROS
+        self._load = WHOLE_HAND.zeros
         self._blocked = (False,) * 6
         self._faulty = self._overheated = False
         self._hottest_c = None

@@ -217,5 +217,7 @@ def following(
         return ASIDE_MVC * np.array([*[0.0] * len(fingers), wrist, aside.get("tense", 0.0)])
     if target == Target.GESTURE:
         return np.asarray(np.array(list(cue.values())) @ gesture_efforts(fingers)[np.arange(len(cue)) % len(GESTURES)])
-    levels = [sum(level for names, level in cue.items() if finger in names.split("+")) for finger in fingers]
+    levels = [
+        sum(level for names, level in cue.items() if {finger, "hand"} & {*names.split("+")}) for finger in fingers
+    ]
     return np.array(levels) * (FULL_BEND_MVC if target == Target.ANGLE else 1)

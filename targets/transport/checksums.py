@@ -23,6 +23,22 @@ def crc8_maxim(data: bytes) -> int:
     return value
 
 
+def _crc16_entry(value: int) -> int:
+    for _ in range(8):
+        value = (value << 1 ^ (0x8005 if value & 0x8000 else 0)) & 0xFFFF
+    return value
+
+
+_CRC16 = [_crc16_entry(byte << 8) for byte in range(256)]
+
+
+def crc16_buypass(data: bytes) -> int:
+    value = 0
+    for byte in data:
+        value = value << 8 & 0xFFFF ^ _CRC16[value >> 8 ^ byte]
+    return value
+
+
 # name -> (size in bytes, function)
 CHECKSUMS: dict[str, tuple[int, Callable[[bytes], int]]] = {
     "none": (0, lambda data: 0),

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from myoedge.edge.common.arrays import Array
 
 Test = Callable[[Array], Array]  # frames x bytes -> one result a frame
+MAX_STEP = 16  # A counter that moves on no further shows frames that were lost, and not a stream out of step.
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Counters:
 
 
 class Framer:
-    """Trusts a position only after `confirm` frames in a row look right and count up by one."""
+    """Trusts a position only after `confirm` frames in a row look right and count up."""
 
     def __init__(
         self,
@@ -77,9 +78,8 @@ class Framer:
     def _looks_right(self, frames: Array) -> Array:
         return np.ones(len(frames), bool) if self._valid is None else self._valid(frames)
 
-    def _follows(self, earlier: Array, later: Array) -> Array:
-        follows: Array = ((later - earlier) % self._modulus == 1).all(axis=1)
-        return follows
+    def _follows(self, earlier: Array, later: Array, most: int = MAX_STEP) -> Array:
+        return np.asarray(((later - earlier - 1) % self._modulus < most).all(axis=1))
 
     def _search(self, data: Array) -> tuple[int, bool]:
         """How many bytes to skip, and whether frames start there."""
@@ -90,13 +90,14 @@ class Framer:
         for n in range(self._confirm):
             if self._counters is not None and n:
                 counts = self._counters(views[: places + n * size])
-                starts = starts[self._follows(counts[starts + (n - 1) * size], counts[starts + n * size])]
+                most = MAX_STEP if self._valid else 1  # With no marker, a rising signal could pass for a counter.
+                starts = starts[self._follows(counts[starts + (n - 1) * size], counts[starts + n * size], most)]
             if self._valid is not None:
                 starts = starts[self._valid(views[starts + n * size] if n else views[:places])]
         return (int(starts[0]), True) if len(starts) else (places, False)
 
     def _accept(self, frames: Array) -> tuple[int, int]:
-        """How many leading frames are good, and how many were lost before them."""
+        """How many leading frames are good, and how many were lost before and among them."""
         good = self._looks_right(frames)
         lost = 0
         if self._counters is not None:
@@ -104,10 +105,10 @@ class Framer:
             good[1:] &= self._follows(counts[:-1], counts[1:])
             if self._last and self._locked:
                 good[0] &= self._follows(np.array([self._last]), counts[:1])[0]
-            elif self._last:
-                lost = int(counts[0, 0] - self._last[0] - 1) % self._modulus
         taken = len(good) if good.all() else int(good.argmin())
         if self._counters is not None and taken:
+            steps = np.diff(np.r_[self._last[:1], counts[:taken, 0]])
+            lost = int(((steps - 1) % self._modulus).sum())
             self._last = counts[taken - 1].tolist()
         return taken, lost
 

@@ -3,14 +3,15 @@
 import contextlib
 import errno
 import os
+import queue
 import select
 import socket
 import threading
 import time
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
-from myoedge.edge.common.errors import DeviceError, InputError, reason
+from myoedge.edge.common.errors import DeviceError, InputError, reason, require
 from myoedge.edge.common.threads import Errands, Spawn, Worker
 from myoedge.edge.control.devices import SYSTEM_CLOCK, Clock
 
@@ -18,6 +19,7 @@ LOOPBACK = "127.0.0.1"  # where emulators are
 CONNECT_S = 2.0  # on a local network
 ACCEPT_S = 30.0  # a probe may first have to join the Wi-Fi
 HANDSHAKE_S = 3.0  # a Cyton's reset, or a busy PC's answer
+BOOT_S = 4.0  # Opening its port resets an Arduino, which is then deaf and mute for up to half of this.
 STUCK_S = 1.0  # a port that takes nothing for this long is lost, not busy
 IDLE_S = 0.0002  # a pump's pause when nothing came: less than a sample
 STREAM_READ_S = 0.004  # a pump's wait for a serial port
@@ -102,6 +104,17 @@ class SerialLink:
             self._port = serial.Serial(path, baud, timeout=0, write_timeout=STUCK_S, exclusive=True)
         with contextlib.suppress(ValueError, OSError, AttributeError, NotImplementedError):
             self._port.set_low_latency_mode(True)  # FTDI adapters otherwise hold bytes for 16 ms
+        self._keep_lines_up()
+
+    def _keep_lines_up(self) -> None:
+        """An Arduino resets when DTR rises. If closing leaves it high, a reconnection resets nothing."""
+        if os.name == "posix":
+            import termios
+
+            with contextlib.suppress(termios.error, OSError):
+                modes = termios.tcgetattr(self._port.fileno())
+                modes[2] &= ~termios.HUPCL
+                termios.tcsetattr(self._port.fileno(), termios.TCSANOW, modes)
 
     def read(self) -> bytes:
         with self._errors:
@@ -197,18 +210,95 @@ class StreamingSerialLink(SerialLink):
         super().close()
 
 
+class Spacer:
+    """Writes frames one after another. On a link in memory, no reply can run into the next frame."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+
+    def put(self, frames: Sequence[bytes]) -> None:
+        for frame in frames:
+            self._link.write(frame)
+
+    def close(self) -> None:
+        """There is nothing to end."""
+
+
+class ThreadedSpacer(Spacer, Worker):
+    """Leaves a gap after each frame, on a thread of its own. Newer frames replace those that still wait."""
+
+    def __init__(self, link: Link, gap_s: float) -> None:
+        Spacer.__init__(self, link)
+        Worker.__init__(self, "spacer")
+        self._gap_s = gap_s
+        self._waiting: queue.SimpleQueue[Sequence[bytes]] = queue.SimpleQueue()
+        self._error: DeviceError | None = None
+        self.start()
+
+    def put(self, frames: Sequence[bytes]) -> None:
+        if self._error is not None:
+            raise self._error
+        self._waiting.put(frames)
+
+    def work(self) -> None:
+        try:
+            while frames := self._waiting.get():
+                for frame in frames if self._waiting.empty() else ():
+                    self._link.write(frame)
+                    time.sleep(self._gap_s)
+        except DeviceError as error:
+            self._error = error
+
+    def close(self) -> None:
+        self._waiting.put(())
+        self.finish(timeout_s=1)
+
+
+class UdpLink:
+    """Datagrams to one address. Nobody need be listening, and one that cannot leave at once is dropped."""
+
+    def __init__(self, host: str, port: int) -> None:
+        with DeviceErrors(f"The address {host}:{port} cannot be used", "check `host` in the rig"):
+            family, kind, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)[0]
+            self._socket = socket.socket(family, kind)
+        self._address = address
+        self._socket.setblocking(False)
+        self._errors = DeviceErrors(f"The network to {host}:{port} was lost", "check it")
+
+    def read(self) -> bytes:
+        return b""
+
+    def write(self, data: bytes) -> None:
+        with self._errors, contextlib.suppress(BlockingIOError):
+            self._socket.sendto(data, self._address)
+
+    def close(self) -> None:
+        self._socket.close()
+
+
 class Ports:
     """Opens real links, on the system's clock, and runs slow jobs on other threads."""
 
     def __init__(self) -> None:
         self.clock: Clock = SYSTEM_CLOCK
         self.spawn: Spawn = Errands()
+        self.shared: dict[str, object] = {}  # by its path, each link that two devices of a rig may use
 
     def serial(self, path: str, baud: int, *, streaming: bool = False) -> Link:
         return (StreamingSerialLink if streaming else SerialLink)(path, baud)
 
+    def library(self, module: str, extra: str) -> Any:
+        """One that reaches its devices by itself."""
+        return require(module, extra)
+
     def pump(self, fetch: Callable[[], bytes]) -> Pump:
         return Pump(fetch)
+
+    def spacer(self, link: Link, gap_s: float) -> Spacer:
+        return ThreadedSpacer(link, gap_s)
+
+    def datagrams(self, host: str, port: int) -> Link:
+        return UdpLink(host, port)
 
     def connect(self, host: str, port: int) -> Link:
         with DeviceErrors(

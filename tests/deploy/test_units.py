@@ -73,8 +73,8 @@ def test_each_example_stores_a_stop_a_log_a_pairing_and_a_model_under_the_units(
 def test_a_loop_that_hangs_or_dies_is_cleaned_up_after_and_restarted_and_only_a_persons_stop_lasts(root, cli):
     muscle = Muscle(64)
     with (
-        EmulatorServer(catalog.emulator("emager")(muscle)) as amplifier,
-        EmulatorServer(catalog.emulator("inspire")()) as server,
+        EmulatorServer(catalog.amplifier_emulator("emager")(muscle)) as amplifier,
+        EmulatorServer(catalog.hand_emulator("inspire")()) as server,
     ):
         devices = {"kind": "emager"} | amplifier.settings, {"kind": "inspire"} | server.settings
         rig, hand = install(root, "service.toml", devices), server.emulator
@@ -99,7 +99,7 @@ def test_a_loop_that_hangs_or_dies_is_cleaned_up_after_and_restarted_and_only_a_
 
 @pytest.mark.lengthy
 def test_the_clean_up_reaches_the_hand_that_a_hung_loop_held(root):
-    with EmulatorServer(catalog.emulator("inspire")()) as server:
+    with EmulatorServer(catalog.hand_emulator("inspire")()) as server:
         install(root, "service.toml", (ABSENT[0], {"kind": "inspire"} | server.settings))
         heard, exchange = [], server.emulator.exchange
         server.emulator.exchange = lambda port, data, now_s: (heard.append(data), exchange(port, data, now_s))[1]

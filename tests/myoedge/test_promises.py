@@ -42,6 +42,12 @@ def test_models_that_follow_the_socket_give_their_outputs_while_they_find_a_turn
     assert np.isclose(outputs, stored[name], atol=0.01).mean() > 0.99  # a last digit may change a tree's branch
 
 
+def test_a_model_that_follows_an_envelopes_resting_level_gives_its_outputs():
+    stored = np.load(FIXTURES / "outputs-1-envelope.npz")
+    outputs = myoedge.Decoder(FIXTURES / "model-1-envelope.myo").push(stored["emg"])
+    assert np.isclose(outputs, stored["gestures"], atol=0.01).mean() > 0.99
+
+
 @pytest.mark.parametrize("name", ["imported", "raw", "adapted"])
 def test_imported_models_give_their_outputs(name):
     outputs = myoedge.Decoder(FIXTURES / f"model-1-{name}.myo").push(
@@ -99,13 +105,15 @@ def test_a_force_model_of_the_first_release_is_touched_up(cli, session, tmp_path
     )
 
 
-@pytest.mark.parametrize("name", ["run-1", "run-1-grasp", "run-2", "run-3", "run-3-position", "run-4", "run-4-intent"])
+@pytest.mark.parametrize(
+    "name", ["run-1", "run-1-grasp", "run-2", "run-3", "run-3-position", "run-4", "run-4-intent", "run-5"]
+)
 def test_a_run_log_of_each_version_replays(cli, name):
     found = cli.json("inspect", FIXTURES / f"{name}.myolog")
     assert found["replay"]["same"] == found["ticks"] > 50 and not found["damaged_lines"]
 
 
-@pytest.mark.parametrize("version", range(1, 5))
+@pytest.mark.parametrize("version", range(1, 6))
 def test_inspect_says_when_an_earlier_release_wrote_a_log(cli, version):
     found = cli.json("inspect", FIXTURES / f"run-{version}.myolog")
     assert found["version"] == version

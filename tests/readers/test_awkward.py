@@ -158,7 +158,7 @@ def test_rates_within_a_clocks_tolerance_train_together(cli, tmp_path):
     myoedge.train([one, other], tmp_path / "m.myo", decoder="lda")
     assert cli.json("evaluate", "m.myo", AWKWARD / "pc_clock", "--unit", "uV")["accuracy"] > 0.8
     other.rate_hz = 198 * 2048 / 2000
-    with pytest.raises(ValueError, match="one set-up"):
+    with pytest.raises(ValueError, match="add --rate 198"):
         myoedge.train([one, other], tmp_path / "m.myo", decoder="lda")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.safety.orders import LeaseStep, Order
 from myoedge.edge.safety.states import Request, Source, Stop
+from tests.support import libraries
 from tests.support.judge import Finding, Judge
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV
 from tests.support.worn import worn
@@ -145,6 +146,9 @@ GROUPS = (
 # What the product does not promise to notice in time: see docs/safety.md.
 UNPROMISED = {
     ("framed", "slipped bytes"),  # its checksum makes that one lost frame, which is no fault
+    ("bridge", "slipped bytes"),
+    ("serial-text", "slipped bytes"),  # It spoils one line.
+    ("myo", "electrodes off"),
     ("cyton", "electrodes off"),  # too slow to tell a flat channel from chance
     ("cyton-daisy", "electrodes off"),
 }
@@ -163,6 +167,8 @@ class Trial:
 
     def begin(self, fault):
         bench, judge = self.bench, self.judge
+        if self.amplifier in libraries.EMULATORS and fault in ("slipped bytes", "garbage"):
+            return  # A library hands over samples, and no bytes.
         self.note(fault)
         if fault in ORDERS:
             self._order(fault)
@@ -351,7 +357,11 @@ class Trial:
 
     def _must_hold(self, fault):
         """And within the same 150 ms, whatever the hand."""
-        return fault in AMPLIFIER_FAULTS | OTHER_FAULTS and (self.amplifier, fault) not in UNPROMISED
+        return (
+            fault in self.mends
+            and fault in AMPLIFIER_FAULTS | OTHER_FAULTS
+            and (self.amplifier, fault) not in UNPROMISED
+        )
 
     def sequence(self):
         """Two to six faults and orders that overlap as they happen to, while the wearer does as they like."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from myoedge.edge.control.devices import JOINTS, TICK_S
+from myoedge.edge.control.anatomy import JOINTS
+from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.loop.controller import Controller, Observation
@@ -10,7 +11,7 @@ from myoedge.edge.model import Output, Thumb
 from myoedge.edge.safety.gate import Gate
 from myoedge.targets.emulators.hands.solid import SolidFingers
 from tests.support.laws import QUIET, SURE, given_model
-from tests.support.virtual import attach, table
+from tests.support.virtual import UNFEELING_HANDS, attach_hand, table
 from tests.support.wires import Clock
 
 THREE = ("index", "middle", "ring")
@@ -27,15 +28,17 @@ def law_of(fingers=THREE, thumb=Thumb.OPPOSE, rig=None, recognises=False):
 class Driven:
     def __init__(self, kind, law, sensors=False, limits=None, fingers=None, keys=None):
         self.kind, self.keys, self.clock, self.sensors = kind, keys, Clock(), sensors
-        self.hand, self.wire = attach(kind, self.clock, settings=keys)
+        self.hand, self.wire = attach_hand(kind, self.clock, keys)
         self.fingers = self.wire.emulator.fingers = fingers or SolidFingers(shape=self.wire.emulator.shape)
+        if kind in UNFEELING_HANDS:
+            self.wire.emulator.hold_in_place()
         self.rest = np.zeros(len(law.fingers) or 2)
         self.law = law
         self._start(law, limits or Limits())
 
     def _start(self, law, limits):
         self.hand.open()
-        self.controller = Controller(None, Gate(limits))
+        self.controller = Controller(None, Gate(limits, hand=self.hand.anatomy))
         self.controller.use(law)
         self.gate = self.controller.gate
 
@@ -43,7 +46,7 @@ class Driven:
         """The process dies, the service halts the hand, and a new one knows nothing of the old."""
         self.clock.sleep(1)
         emulator = self.wire.emulator
-        self.hand, self.wire = attach(self.kind, self.clock, settings=self.keys, made=type(emulator))
+        self.hand, self.wire = attach_hand(self.kind, self.clock, self.keys, type(emulator)())
         self.wire.emulator = emulator
         self.hand.halt()
         self._start(self.law, self.gate.limits)

@@ -30,9 +30,10 @@ class Clinic:
     """Time passes only while the test, or the calibrator, sleeps on this clock. The rig has a button and a light.
 
     `obey` changes what the wearer makes of each cue. While `is_watched`, someone is looking at the routine's screen.
+    `rig` has other arguments for the bench.
     """
 
-    def __init__(self, folder, model=None, wearer=None, grids=GRIDS, fingers=FINGERS):
+    def __init__(self, folder, model=None, wearer=None, grids=GRIDS, fingers=FINGERS, **rig):
         self.wearer = wearer or person(grids, fingers=fingers)
         self.obey, self.is_watched, self.calibrators, self.outcomes = lambda effort: effort, True, [], []
         self.each_tick, self.vitals = lambda: None, Vitals()
@@ -41,7 +42,8 @@ class Clinic:
         keys = {"channels": f"1-{self.wearer.channels}", "grids": self.wearer.grids, "rate_hz": 1000}
         outlets = {"touch_up": self.touch_up_from_the_button, "read_board": lambda: self.vitals}
         parts = {"folder": folder, "outlets": outlets, "has_button": True, "has_socket": True}
-        self.bench = bench = Bench("sessantaquattro", muscle=muscle, amplifier_keys=keys, **parts)
+        parts |= {"amplifier": "sessantaquattro", "muscle": muscle, "amplifier_keys": keys}
+        self.bench = bench = Bench(**parts | rig)
         if model:
             modelfile.save(model, folder / "m.myo")
             bench.model = model = modelfile.load(folder / "m.myo")

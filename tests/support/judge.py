@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, grip_force
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, grip_force
 
 PROMISE_S = 0.15
 STILL = 0.004  # of a joint's range: what coarse position words can round to
@@ -21,6 +21,7 @@ KEPT_FORCE = 0.7  # of the force before a hold
 MOST_FORCE = 0.6 * 1.15  # the limit, and what a coarse current or position word adds
 OVERSHOOT_S = 0.16
 ILIMB_SILENT_S = 0.25
+TIMING_OUT = ("ability", "dynamixel")  # Their own watchdogs take the force off when no command comes.
 BRIEF_S = 2.2  # After a fault that is no longer, a new movement may stand in for the rest.
 FRIGHT_S = 1.9  # after a Stop, within which a press of the button is another
 
@@ -162,7 +163,7 @@ class Judge:
         if self._has_let_go():
             self.find("let go", preventable=self.hand != "ilimb")
         if self._has_lost_force(force):
-            self.find("lost its force", preventable=self.hand != "ability")
+            self.find("lost its force", preventable=self.hand not in TIMING_OUT)
         self.anchor = self.calm_at = pose
         self.within_limit_s = self.now_s
         self.touched = self.touched & (not self._has_let_go())
@@ -201,7 +202,7 @@ class Judge:
                 self.find("said to be open, but is not")
 
     def _check_grip_limit(self, force):
-        if self.hand == "ilimb" or force.max() <= MOST_FORCE:
+        if self.hand in ("ilimb", *UNFEELING_HANDS) or force.max() <= MOST_FORCE:
             self.within_limit_s = self.now_s
         elif self.now_s - self.within_limit_s > OVERSHOOT_S:
             self.find("gripped too hard")
@@ -217,7 +218,7 @@ class Judge:
         if self._has_let_go():
             self.find("let go")
         if self._has_lost_force(force):
-            timed_out = self.hand == "ability" and self.now_s < self.hung_until_s + PROMISE_S
+            timed_out = self.hand in TIMING_OUT and self.now_s < self.hung_until_s + PROMISE_S
             self.find("lost its force", preventable=not timed_out)
             self.forces.append(np.zeros(6))
 

@@ -1,5 +1,7 @@
 """Laws for outputs that a test gives in place of a decoder's."""
 
+from myoedge.edge.control.anatomy import WHOLE_HAND
+from myoedge.edge.control.demand import invalid, still
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.grips import GRIPS
 from myoedge.edge.control.intent.readers import Situation
@@ -7,6 +9,8 @@ from myoedge.edge.control.intent.setup import intent_stage
 from myoedge.edge.control.laws import AngleLaw, ForceLaw, GestureLaw
 from myoedge.edge.model import Model, Signal, StageSpec
 
+ZEROS = WHOLE_HAND.zeros
+HOLD, REST, INVALID = still(6), still(6, at_rest=True), invalid(6)
 # What a model that recognises its movements puts after its outputs.
 SURE, STRANGE, QUIET = (1.0, 0.0, 0.0), (-3.0, 0.0, 0.0), (-3.0, 1.0, 0.0)
 

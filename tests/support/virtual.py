@@ -10,6 +10,7 @@ from myoedge.app.assembly import Outlets, assembled
 from myoedge.app.rig import Rig
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.common.settings import Section
+from myoedge.edge.control.anatomy import JOINTS
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.decoding import selfcheck
 from myoedge.edge.loop.modelswap import PreparedModel
@@ -24,9 +25,15 @@ from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.amplifiers.replay import Replay
 from myoedge.targets.emulators.base import Samples, rig_table
 from myoedge.targets.emulators.controls import ButtonEmulator, IndicatorEmulator
+from tests.support import libraries
 from tests.support.wires import Clock, WiredPorts
 
 REST_UV, CLOSE_UV, OPEN_UV = 10.0, 300.0, 60.0
+VENDORS_HANDS = ("ability", "ilimb", "inspire")  # Their shapes are known, and so is their thumbs' clearance.
+SERVO_HANDS = tuple(kind for kind in catalog.HANDS if kind not in VENDORS_HANDS)
+AMPLIFIERS = (*catalog.AMPLIFIERS, *libraries.EMULATORS)
+UNFEELING_HANDS = ("maestro", "bridge")  # They measure neither pose nor load.
+FEELING_HANDS = tuple(kind for kind in catalog.HANDS if kind not in UNFEELING_HANDS)
 
 
 class Muscle:
@@ -68,12 +75,26 @@ def table(values, title=""):
     return Section(json.loads(json.dumps(values)), Path("rig.toml"), title)
 
 
+def emulator_of(kind):
+    return libraries.EMULATORS.get(kind) or catalog.amplifier_emulator(kind)
+
+
 def attach(kind, clock, source=None, settings=None, needs=None, made=None):
-    """A driver and its emulator, joined by a wire."""
-    is_hand, made, ports = kind in catalog.HANDS, made or catalog.emulator(kind), WiredPorts(clock)
-    wire, keys = ports.wire(made() if is_hand else made(source or Muscle(made.channels)))
-    section = table(keys | (settings or {}))
-    driver = catalog.driver(kind)(*((section, ports) if is_hand else (section, needs or ModelNeeds(), ports)))
+    """An amplifier's driver and its emulator, joined by a wire."""
+    made, ports = made or emulator_of(kind), WiredPorts(clock)
+    wire, keys = ports.wire(made(source or Muscle(made.channels)))
+    section = table({"kind": kind} | keys | (settings or {}))
+    driver = catalog.amplifier(section)(section, needs or ModelNeeds(), ports)
+    section.refuse_unread()
+    return driver, wire
+
+
+def attach_hand(kind, clock, settings=None, emulator=None):
+    """The same for a hand."""
+    ports = WiredPorts(clock)
+    wire, keys = ports.wire(emulator or catalog.hand_emulator(kind)())
+    section = table({"kind": kind} | keys | (settings or {}))
+    driver = catalog.hand(section)(section, ports)
     section.refuse_unread()
     return driver, wire
 
@@ -83,6 +104,8 @@ def grip_force(bench):
     hand = bench.hand_wire.emulator
     if hasattr(hand, "current_a"):
         return hand.current_a
+    if hasattr(hand, "motors"):
+        return hand.load
     return hand.force_g / 1000 if hasattr(hand, "force_g") else hand.pwm / 297
 
 
@@ -139,15 +162,21 @@ class Bench:
         (self.looks if "StopKeeper" in getattr(job, "__qualname__", "") else self.pending).append(job)
 
     def _plug_in(self, amplifier, hand, seed, settings):
-        self.hand_wire, keys = self.ports.wire(catalog.emulator(hand)())
+        """A bridge that is both the amplifier and the hand is one `board`, on one wire."""
+        is_live, is_one = self.recording is None, amplifier == hand == "bridge"
+        made = emulator_of(amplifier) if is_live else None
+        self.muscle = (settings.get("muscle") or Muscle(made.channels, seed)) if is_live else Muscle(1)
+        sensing = {"source": self.muscle} if is_one else {}
+        board = settings.get("board") or catalog.hand_emulator(hand)(settings.get("joints", JOINTS), **sensing)
+        self.hand_wire, keys = self.ports.wire(board)
         tables = {"hand": {"kind": hand} | keys | settings.get("hand_keys", {})}
-        self.fingers = self.hand_wire.emulator.fingers
-        if self.recording is None:
-            self.muscle = settings.get("muscle") or Muscle(catalog.emulator(amplifier).channels, seed)
-            self.amplifier_wire, keys = self.ports.wire(catalog.emulator(amplifier)(self.muscle))
+        self.fingers = board.fingers
+        if is_one:
+            self.amplifier_wire, keys = self.hand_wire, {"port": keys["port"]} | board.amplifier_settings
+        elif is_live:
+            self.amplifier_wire, keys = self.ports.wire(settings.get("sensors", made)(self.muscle))
+        if is_live:
             tables["amplifier"] = {"kind": amplifier} | keys | (settings.get("amplifier_keys") or {})
-        else:
-            self.muscle = Muscle(1)
         self.muscle.aux_v = lambda: self.fingers.pose
         if settings.get("has_button"):
             self.button_wire, tables["button"] = self.ports.wire(ButtonEmulator())

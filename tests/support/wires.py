@@ -110,6 +110,9 @@ class WiredPorts(VirtualPorts):
             self.amplifier_wire = wire
         return wire, self.plug(emulator, wire.link)
 
+    def library(self, module, extra):
+        return self.amplifier_wire.emulator.library(self.amplifier_wire)
+
     def pump(self, fetch):
         return MemoryPump(fetch, self.amplifier_wire)
 

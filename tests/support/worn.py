@@ -12,7 +12,7 @@ from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Muscle, att
 from tests.support.wires import Clock
 
 MODES = ("velocity", "position", "gesture")
-CHANNELS = 8  # which every amplifier has
+CHANNELS = 8  # which every amplifier but the bridge has
 FINGERS = ("index", "middle", "ring")
 # The levels of a plain `Muscle` serve as the names of what the wearer does.
 EFFORT = {REST_UV: 0.0, CLOSE_UV: 0.45, OPEN_UV: -0.45}
@@ -43,9 +43,9 @@ def _person(rate_hz):
 
 
 @functools.cache
-def auto_model(rate_hz, target):
+def auto_model(rate_hz, target, channels=CHANNELS):
     session, _ = _person(rate_hz)
-    emg = np.vstack([activity.emg for _, activity in session])
+    emg = np.vstack([activity.emg[:, :channels] for _, activity in session])
     emg += np.random.default_rng(0).normal(0, DITHER_UV, emg.shape)
     force = np.vstack([activity.force for _, activity in session])
     gesture = np.select([force.mean(axis=1) > 0.12, force.mean(axis=1) < -0.12], [GESTURE[CLOSE_UV], GESTURE[OPEN_UV]])
@@ -73,10 +73,11 @@ class Arm(Muscle):
 
 
 def worn(amplifier, hand, mode, seed=0, **settings):
-    rate_hz = float(attach(amplifier, Clock())[0].rate_hz)
+    device = attach(amplifier, Clock())[0]
+    rate_hz, channels = float(device.rate_hz), min(CHANNELS, device.channels)
     first = 129 if amplifier in ("quattrocento", "otbiolab-light") else 1
-    keys = {"channels": f"{first}-{first + CHANNELS - 1}", "grids": [[CHANNELS, 1]]}
-    model = auto_model(rate_hz, "gesture" if mode == "gesture" else "force")
+    keys = {"channels": f"{first}-{first + channels - 1}", "grids": [[channels, 1]]}
+    model = auto_model(rate_hz, "gesture" if mode == "gesture" else "force", channels)
     return Bench(
         amplifier, hand, model=model, rig=RIGS[mode], muscle=Arm(rate_hz, seed), amplifier_keys=keys, **settings
     )

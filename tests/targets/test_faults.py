@@ -1,9 +1,12 @@
 """A short fault campaign. benchmarks/faults.py runs the long one."""
 
+import itertools
+
 import pytest
 
 from myoedge.targets import catalog
 from tests.support.campaign import AMPLIFIER_FAULTS, FAULTS, campaign, sequences
+from tests.support.virtual import AMPLIFIERS
 from tests.support.worn import MODES
 
 # Each of two takes half of the faults.
@@ -22,7 +25,7 @@ def unsafe(runs):
 
 @pytest.mark.parametrize(
     "amplifier",
-    [kind if kind in ONE_A_LINK else pytest.param(kind, marks=pytest.mark.lengthy) for kind in catalog.AMPLIFIERS],
+    [kind if kind in ONE_A_LINK else pytest.param(kind, marks=pytest.mark.lengthy) for kind in AMPLIFIERS],
 )
 def test_every_fault_of_every_amplifier_stops_the_fingers_in_time(amplifier):
     faults = list(AMPLIFIER_FAULTS)
@@ -32,7 +35,7 @@ def test_every_fault_of_every_amplifier_stops_the_fingers_in_time(amplifier):
     assert unsafe(campaign(amplifier, "ability", "velocity", faults, 1)) == []
 
 
-@pytest.mark.parametrize(("hand", "mode"), [*zip(catalog.HANDS, MODES, strict=True)])
+@pytest.mark.parametrize(("hand", "mode"), [*zip(catalog.HANDS, itertools.cycle(MODES))])
 def test_every_hand_holds_through_every_fault_and_resumes_only_at_rest(hand, mode):
     assert unsafe(campaign("muovi", hand, mode, FAULTS, 2)) == []
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from myoedge.targets import catalog
 from myoedge.targets.emulators.hands.solid import THINGS
 from tests.support.driven import Driven, law_of
 from tests.support.grasping import Grasper, model_of
+from tests.support.virtual import VENDORS_HANDS
 
 
 def holding(kind, name, output, seconds):
@@ -14,7 +14,7 @@ def holding(kind, name, output, seconds):
     return hand.run(seconds, output).run(0.3)
 
 
-@pytest.mark.parametrize("kind", catalog.HANDS)
+@pytest.mark.parametrize("kind", VENDORS_HANDS)
 def test_a_gentle_pinch_carries_an_egg_and_opening_drops_it(kind):
     hand = holding(kind, "egg", [0.15, 0, 0], 2.5)
     hand.fingers.lift()
@@ -35,7 +35,7 @@ def test_a_wearer_calibrated_with_three_fingers_handles_each_thing_through_dropo
     assert wearer.bench.loop.tally.faults["emg-absent"] and not wearer.fingers.collisions
 
 
-@pytest.mark.parametrize("kind", catalog.HANDS)
+@pytest.mark.parametrize("kind", VENDORS_HANDS)
 def test_a_first_grasp_that_begins_before_the_thumb_has_turned(kind):
     hand = Driven(kind, law_of()).opened()
     hand.fingers.offer(THINGS["mug"])

@@ -52,7 +52,7 @@ def test_otbiolab_light_needs_its_layout_stated():
     block, written = fed("otbiolab-light", (H("0A 00") + bytes(542)) * 4, keys)
     assert written == [b"startTX"] and block.emg.shape == (4, 256) and block.emg[0, 0] == pytest.approx(24.4)
     with pytest.raises(InputError, match="`words` is missing"):
-        catalog.driver("otbiolab-light")(table({"host": "127.0.0.1", "port": 1}), None, None)
+        catalog.amplifier(table({"kind": "otbiolab-light"}))(table({"host": "127.0.0.1", "port": 1}), None, None)
 
 
 def test_trigno_sets_the_byte_order_and_treats_zeros_as_a_fault():
@@ -179,7 +179,7 @@ def test_lead_off_shows_just_the_inputs_that_are_sensed(kind, keys, off):
 
 @pytest.mark.parametrize(("kind", "chain", "devices"), [("ads1299", 3, 1), ("ads1298", 3, 1), ("ads1299", 1, 2)])
 def test_several_chips(kind, chain, devices):
-    made = type("Chips", (catalog.emulator(kind),), {"chain": chain, "devices": devices})
+    made = type("Chips", (catalog.amplifier_emulator(kind),), {"chain": chain, "devices": devices})
     muscle, keys = Muscle(8 * chain * devices), {"chain": chain, "spi": ["a", "b"][:devices], "rate_hz": 2000}
     amplifier, wire = attach(kind, clock := Clock(), muscle, keys, made=made)
     wire.emulator.lead_off[-2] = True
@@ -200,6 +200,6 @@ def test_the_wrong_chip_is_named():
 @pytest.mark.parametrize("path", sorted((ROOT / "deploy" / "rigs").iterdir()), ids=lambda path: Path(path).name)
 def test_the_example_rigs_are_valid(path):
     amplifier = Rig(path).devices(None).amplifier
-    assert amplifier.channels in (16, 64, 256)
+    assert amplifier.channels in (2, 8, 16, 64, 256)
     if "bridge" in path.name:
         assert vars(amplifier.layout) == vars(Layout(table(framed.Framed.settings)))

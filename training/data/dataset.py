@@ -17,6 +17,7 @@ from myoedge.edge.model.conventions import Conventions
 from myoedge.edge.recording import Recording
 from myoedge.readers.common import matching
 
+LOOSE_CLOCK = 0.25  # By so much a logger that polls may differ from take to take.
 MIN_SECONDS = 3.0  # only rules out the absurd
 INTENDED_SHARE = 0.5  # of a trial's largest movement; a finger that is merely dragged along stays under it
 
@@ -123,7 +124,9 @@ def select(
             raise recording.error(
                 f"it has {recording.channels} channels at {recording.rate_hz:g} Hz, while {first.name} has "
                 f"{first.channels} at {first.rate_hz:g} Hz",
-                "use recordings of one set-up",
+                f"if one logger with no steady clock made them, add --rate {first.rate_hz:.0f}"
+                if recording.channels == first.channels and abs(recording.rate_hz / first.rate_hz - 1) < LOOSE_CLOCK
+                else "use recordings of one set-up",
             )
         for column in columns.values():
             if column not in recording.fingers:

@@ -1,10 +1,14 @@
 """What the training data says about the set-up: mains, stuck channels, and each finger's range."""
 
+import math
+from collections import Counter
+
 import numpy as np
 
 from myoedge.edge.common import progress
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.model import MAX_FORCE_MVC, MAX_FROZEN_S, Output, Signal, Target
+from myoedge.edge.model.conventions import REST
 from myoedge.edge.recording import release
 from myoedge.edge.safety.signalcheck import UNIQUE_VALUES, Repeats
 from myoedge.training.data.dataset import Dataset
@@ -20,6 +24,7 @@ MIN_60_HZ_HEIGHT = 10  # over its surroundings; noise alone stays under it
 MIN_60_HZ_LEAD = 1.5  # over the 50 Hz line
 MAX_NOTCH_SHARE = 0.49  # of the rate: a notch needs room under the Nyquist frequency
 
+LEAST_GESTURE_S = 0.2  # A briefer one may not fill a single window.
 REPEAT_MARGIN = 2  # times the longest repeat in training
 
 
@@ -40,6 +45,9 @@ def detect_mains_hz(emg: Array, rate_hz: float) -> float:
 
 def signal_for(data: Dataset, step_s: float, warmup_steps: int, mains: str, harmonics: int = 1) -> Signal:
     first = data.first
+    if first.rate_hz * step_s < 1:
+        least_hz = math.ceil(1 / step_s)
+        raise first.error(f"its {first.rate_hz:g} Hz are too slow for this decoder", f"record at {least_hz} Hz or more")
     notch_hz: tuple[float, ...] = ()
     if not first.envelope and mains != "off":
         mains_hz = detect_mains_hz(first.emg, first.rate_hz) if mains == "auto" else float(mains)
@@ -135,7 +143,15 @@ def outputs_of(data: Dataset) -> tuple[Output, ...]:
 def classes_of(data: Dataset) -> tuple[int, ...]:
     if data.target != Target.GESTURE:
         return ()
-    classes = sorted({int(n) for r in data.recordings for n in np.unique(data.labels(r)[data.chosen(r)])})
+    samples = Counter[int]()
+    for recording in data.recordings:
+        numbers, counts = np.unique(data.labels(recording)[data.chosen(recording)], return_counts=True)
+        samples.update(dict(zip(map(int, numbers), counts.tolist(), strict=True)))
+    classes = sorted(samples)
     if not 2 <= len(classes) <= 256:
         raise data.first.error(f"it holds {len(classes)} different gestures", "record rest and 1 to 255 others")
+    brief = [number for number in classes if samples[number] < LEAST_GESTURE_S * data.first.rate_hz]
+    if REST in brief or len(classes) - len(brief) < 2:
+        name = "rest" if brief[0] == REST else f"the gesture {data.conventions.label(brief[0])}"
+        raise data.first.error(f"{name} has only {samples[brief[0]]} samples", "record some seconds of it")
     return tuple(classes)

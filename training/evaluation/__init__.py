@@ -77,7 +77,7 @@ def _decoded(model: Model, data: Dataset, pipeline: Pipeline, recording: Recordi
     intents = []
 
     def note(result: Array) -> None:
-        alarms.append(pipeline.alarms)
+        alarms.append(holds.alarms_now(pipeline, recording))
         through.step(letthrough.update_of(pipeline, result))
         intents.append((*through.meant, through.is_unsure))
 

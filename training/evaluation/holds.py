@@ -1,5 +1,6 @@
 """How much of the time a model's alarms would have held the hand, and why."""
 
+import functools
 from collections import Counter
 from collections.abc import Sequence
 
@@ -12,6 +13,8 @@ from myoedge.edge.safety.faults import Fault
 from myoedge.training.data.dataset import trace
 
 Alarms = list[tuple[Fault, ...]]  # of each update
+LINGERS_S = 2.0  # An electrode is distrusted for less than this after it has failed.
+LEAST_ZEROS_S = 0.03
 
 
 def figures(alarms: Alarms) -> Json:
@@ -28,12 +31,26 @@ def in_words(found: Json) -> str:
     return f"The hand would have been held for {100 * found['held']:.1f} % of the time." + "".join(causes)
 
 
+def alarms_now(pipeline: Pipeline, recording: Recording) -> tuple[Fault, ...]:
+    """Some loggers write zeros for lost packets, which makes every electrode look dead for a while."""
+    if Fault.ELECTRODES not in (alarms := pipeline.alarms):
+        return alarms
+    end = pipeline.front.samples
+    recent = recording.emg[max(0, end - round(LINGERS_S * recording.rate_hz)) : end].any(axis=1)
+    is_link = recent.any() and (~recent).sum() >= LEAST_ZEROS_S * recording.rate_hz
+    return tuple(Fault.EMG_LOST if is_link and fault == Fault.ELECTRODES else fault for fault in alarms)
+
+
 def alarms_on(model: Model, recordings: Sequence[Recording]) -> Alarms:
     """Runs only the stages up to the alignment; those after it, and all of another decoder's, raise no alarm."""
     count = next((n for n, stage in enumerate(model.stages, 1) if stage.kind in ALIGNING), 0)
     idle = StageSpec("rms", "rms", ("energy", "count"), {"steps": 1})
     pipeline = Pipeline(model.signal, model.stages[:count] or [idle], watched=True)
     alarms: Alarms = []
+
+    def note(recording: Recording, _: object) -> None:
+        alarms.append(alarms_now(pipeline, recording))
+
     for recording in progress.track(recordings, "Trying the alarms"):
-        trace(pipeline, recording, [], on_update=lambda _: alarms.append(pipeline.alarms))
+        trace(pipeline, recording, [], on_update=functools.partial(note, recording))
     return alarms

@@ -2,14 +2,16 @@
 import { keepAwake } from "./awake.js";
 import { $, connect, post, reveal } from "./board.js";
 import { showCue } from "./cue.js";
-import { text } from "./draw.js";
+import { hand, text } from "./draw.js";
 
-function show({ routine, outcome, last_touch_up: last, can_touch_up: canTouchUp, is_locked: isLocked, state, power_and_heat: vitals }) {
+function show({ routine, outcome, last_touch_up: last, can_touch_up: canTouchUp, is_locked: isLocked, state, pose, power_and_heat: vitals }) {
   keepAwake(!!routine);
   text($("last"), last && last.words !== outcome ? `Your last touch-up, on ${last.date}: ${last.words}` : "");
   reveal($("idle"), !routine, $("title"));
   reveal($("routine"), !!routine, $("touch-up"));
   reveal($("locking"), !routine, $("title"));
+  $("mirror").hidden = !!routine;
+  hand($("hand"), pose);
   // Two buttons stay in their places, so that a second tap cannot undo the first.
   $("lock").disabled = isLocked || state === "offline";
   $("unlock").disabled = !isLocked;

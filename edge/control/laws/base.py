@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from myoedge.edge.control.anatomy import WHOLE_HAND, Anatomy
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback
 from myoedge.edge.control.intent import Intent, IntentStage
@@ -15,6 +16,7 @@ class BaseLaw:
 
     intent: IntentStage
     speed: float = 1.0  # share of the speed limit
+    hand: Anatomy = WHOLE_HAND
 
     def demand(self, intent: Intent) -> Demand:
         raise NotImplementedError

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from myoedge.edge.control.anatomy import ALL_DIGITS, ROLES, WHOLE_HAND, Anatomy
 from myoedge.edge.control.demand import Demand
-from myoedge.edge.control.devices import INDEX, JOINTS, ROTATOR, THUMB, ZEROS, Feedback, with_joint
+from myoedge.edge.control.devices import Feedback, with_joint
 from myoedge.edge.control.intent import Intent
 from myoedge.edge.control.intent.evidence import Sureness
 from myoedge.edge.control.laws.base import BaseLaw
@@ -41,12 +42,17 @@ class FingerLaw(BaseLaw):
     def fingers(self) -> tuple[str, ...]:
         return tuple(output.name for output in self.outputs)
 
+    @property
+    def _drives_thumb(self) -> bool:
+        thumb = self.hand.place("thumb")
+        return any(thumb in joints for joints in self.joints)
+
     def wish(self, output: Output, size: float) -> Wish:
         raise NotImplementedError
 
     def demand(self, intent: Intent) -> Demand:
-        goal, speed, effort, leaning = list(ZEROS), list(ZEROS), list(ZEROS), list(ZEROS)
-        may_open = [True] * len(JOINTS)
+        goal, speed, effort, leaning = (list(self.hand.zeros) for _ in range(4))
+        may_open = [True] * len(goal)
         fingers = zip(self.outputs, self.joints, intent.sizes, intent.meant, intent.sureness, strict=True)
         for output, joints, size, way, sureness in fingers:
             wish = self.wish(output, size)
@@ -62,7 +68,7 @@ class FingerLaw(BaseLaw):
             tuple(effort),
             at_rest=intent.at_rest,
             leaning=tuple(leaning) if self.sets_pose and any(intent.sureness) else None,
-            has_thumb=any(THUMB in joints for joints in self.joints),
+            has_thumb=self._drives_thumb,
             may_open=tuple(may_open) if intent.is_weighed else None,
             is_fresh=intent.is_fresh,
         )
@@ -70,26 +76,37 @@ class FingerLaw(BaseLaw):
     def with_rotator(self, demand: Demand, feedback: Feedback) -> Demand:
         """The thumb turns only while the wearer moves, so that rest, doubt and arming move nothing."""
         is_moving = any(demand.speed if demand.leaning is None else demand.leaning)
-        if self.rotator is None or not is_moving or feedback.may_hold_something(MAY_TURN_UNDER, [INDEX]):
+        hand, joint = self.hand, self.hand.rotator
+        if self.rotator is None or joint is None or not is_moving:
             return demand
-        way = math.copysign(1.0, self.rotator - feedback.pose[ROTATOR])
+        if feedback.may_hold_something(hand, MAY_TURN_UNDER, [hand.leader]):
+            return demand
+        way = math.copysign(1.0, self.rotator - feedback.pose[joint])
         return dataclasses.replace(
             demand,
-            goal=with_joint(demand.goal, ROTATOR, self.rotator),
-            speed=with_joint(demand.speed, ROTATOR, self.speed),
-            effort=with_joint(demand.effort, ROTATOR, 1.0),  # on an i-Limb, effort is speed too
-            leaning=demand.leaning and with_joint(demand.leaning, ROTATOR, way),
+            goal=with_joint(demand.goal, joint, self.rotator),
+            speed=with_joint(demand.speed, joint, self.speed),
+            effort=with_joint(demand.effort, joint, 1.0),  # On a hand that takes speeds, effort is speed too.
+            leaning=demand.leaning and with_joint(demand.leaning, joint, way),
         )
 
 
-def default_joints(name: str, names: Sequence[str]) -> tuple[int, ...]:
-    """A finger drives the joint of its name. The little finger follows the ring finger unless it is decoded."""
+def _parts(name: str) -> set[str]:
+    words = name.lower().replace("pinky", "little").replace("-", "+").replace("_", "+").split("+")
+    return ROLES.keys() & words
 
-    def parts(text: str) -> set[str]:
-        words = set(text.lower().replace("pinky", "little").replace("-", "+").replace("_", "+").split("+"))
-        return words & set(JOINTS)
 
-    own = parts(name)
-    if "ring" in own and not any("little" in parts(other) for other in names):
+def default_joints(name: str, names: Sequence[str], hand: Anatomy = WHOLE_HAND) -> tuple[int, ...]:
+    """A finger drives the joint of its name. The little finger follows the ring finger unless it is decoded.
+
+    An output called hand drives the digits that no other names. A joint called hand follows that output, or else the
+    first that is a digit.
+    """
+    own, named = _parts(name), set().union(*map(_parts, names))
+    if "ring" in own and "little" not in named:
         own.add("little")
-    return tuple(number for number, joint in enumerate(JOINTS) if joint in own)
+    if name.lower() == ALL_DIGITS:
+        own |= {hand.joints[digit] for digit in hand.digits} - named - ({"little"} if "ring" in named else set())
+    elif ALL_DIGITS not in named and name == next((one for one in names if _parts(one) - {"rotator"}), None):
+        own.add(ALL_DIGITS)
+    return tuple(number for number, joint in enumerate(hand.joints) if joint in own)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from myoedge.edge.control.demand import OPEN_UNDER
-from myoedge.edge.control.devices import THUMB, Feedback
+from myoedge.edge.control.devices import Feedback
 from myoedge.edge.control.laws.fingers import FingerLaw, Wish
 from myoedge.edge.model import Output
 
@@ -34,5 +34,5 @@ class ForceLaw(FingerLaw):
     def may_hold_by_force(self, feedback: Feedback | None) -> bool:
         if not self.sets_pose:
             return False
-        digits = [joint for joints in self.joints for joint in joints if joint <= THUMB]
-        return feedback is None or feedback.may_hold_something(OPEN_UNDER, digits)
+        digits = [joint for joints in self.joints for joint in joints if joint in self.hand.digits]
+        return feedback is None or feedback.may_hold_something(self.hand, OPEN_UNDER, digits)

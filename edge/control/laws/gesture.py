@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from myoedge.edge.control.demand import HOLD, REST, Demand
-from myoedge.edge.control.devices import JOINTS, ROTATOR, Pose
+from myoedge.edge.control.anatomy import Pose
+from myoedge.edge.control.demand import Demand, still
 from myoedge.edge.control.intent import Intent
 from myoedge.edge.control.intent.evidence import Sureness
 from myoedge.edge.control.laws.base import POSITION_EFFORT, BaseLaw
@@ -17,20 +17,20 @@ class GestureLaw(BaseLaw):
 
     def demand(self, intent: Intent) -> Demand:
         if intent.at_rest:
-            return REST
+            return still(len(self.hand.joints), at_rest=True)
         if (pose := self.grips.get(intent.meant[0])) is None:
-            return HOLD
+            return still(len(self.hand.joints))
         return Demand(
             pose,
-            speed=(self.speed,) * len(JOINTS),
-            effort=(POSITION_EFFORT,) * len(JOINTS),
+            speed=(self.speed,) * len(pose),
+            effort=(POSITION_EFFORT,) * len(pose),
             at_rest=False,
             lets_go=self._is_most_open(pose),
-            may_open=(intent.sureness[0] == Sureness.ANYTHING,) * len(JOINTS) if intent.is_weighed else None,
+            may_open=(intent.sureness[0] == Sureness.ANYTHING,) * len(pose) if intent.is_weighed else None,
             is_fresh=intent.is_fresh,
         )
 
     def _is_most_open(self, pose: Pose) -> bool:
         """Of several grips. How open one is goes by its most closed digit."""
-        closures = [max(grip[:ROTATOR]) for grip in self.grips.values()]
-        return max(pose[:ROTATOR]) == min(closures) < max(closures)
+        own, *closures = (max([grip[digit] for digit in self.hand.digits]) for grip in (pose, *self.grips.values()))
+        return own == min(closures) < max(closures)

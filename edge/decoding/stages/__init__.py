@@ -22,6 +22,7 @@ KINDS = {
     "log": "patterns.Log",
     "kernel": "patterns.Kernel",
     "familiar": "patterns.Familiar",
+    "rest-level": "auto.restlevel.RestLevel",
     "contact": "auto.contact.Contact",
     "texture": "auto.muscle.Texture",
     "muscle": "auto.muscle.Muscle",

@@ -24,7 +24,6 @@ from myoedge.edge.wearer.touchup import TouchUp
 from myoedge.edge.wearer.usage import Day, UsageKeeper
 from myoedge.edge.wearer.warnings import VitalsKeeper
 from myoedge.targets.amplifiers.base import Driver
-from myoedge.targets.amplifiers.replay import Replay
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ def facts_of(amplifier: Driver, model: Model | None) -> StreamFacts:
         wraps=geometry.wraps,
         acc_channels=amplifier.acc_channels,
         sensors=amplifier.sensors,
-        envelope=isinstance(amplifier, Replay) and amplifier.envelope,
+        envelope=amplifier.envelope,
     )
 
 

@@ -16,12 +16,15 @@ from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.control.devices import TICK_S, Amplifier, Button, Clock, Feedback, Hand, Indicator
 from myoedge.edge.decoding.selfcheck import misreading
 from myoedge.edge.ipc.client import ControlClient
+from myoedge.edge.loop.intake import bare_signal
 from myoedge.edge.loop.modelswap import PreparedModel
 from myoedge.edge.loop.status import Status
 from myoedge.edge.model import Signal
 from myoedge.edge.safety.signalcheck import SignalCheck
 from myoedge.edge.safety.vitals import Vitals
 from myoedge.edge.wearer.warnings import with_hand
+from myoedge.targets.amplifiers.base import Driver, UnfitError
+from myoedge.targets.amplifiers.sniffing import what_arrives
 from myoedge.targets.power import SYS, read_board
 from myoedge.targets.transport.spi import MAX_TRANSFER_BYTES
 
@@ -82,7 +85,19 @@ def can_interface(name: str) -> Finding:
     return Finding(name, Health.OK, "It is up.")
 
 
-def _amplifier(amplifier: Amplifier, signal: Signal, clock: Clock) -> Finding:
+def _amplifier(amplifier: Driver, signal: Signal, clock: Clock) -> Finding:
+    """A port that gives bytes and no samples has a sound cable, so the finding says what does arrive."""
+    try:
+        finding, has_samples = _listened_to(amplifier, signal, clock)
+    except DeviceError as error:
+        finding, has_samples = Finding("amplifier", Health.FAILED, str(error)), isinstance(error, UnfitError)
+    with contextlib.suppress(DeviceError):
+        if not has_samples and (line := amplifier.serial_line) and (found := what_arrives(amplifier.ports, *line)):
+            return Finding("amplifier", Health.FAILED, f"Bytes arrive, but not as the rig says. {found}")
+    return finding
+
+
+def _listened_to(amplifier: Amplifier, signal: Signal, clock: Clock) -> tuple[Finding, bool]:
     check = SignalCheck(signal, amplifier.full_scale_uv)
     samples = 0
     lost = 0
@@ -100,13 +115,13 @@ def _amplifier(amplifier: Amplifier, signal: Signal, clock: Clock) -> Finding:
             lost = lost + block.lost + block.patched
             faults.append(check.faults(clock.monotonic(), block))
     if lasting := set(faults[-1]).intersection(*faults[-LASTING_TICKS:]):
-        return Finding("amplifier", Health.FAILED, min(lasting).words)
+        return Finding("amplifier", Health.FAILED, min(lasting).words), samples > 0
     text = f"{amplifier.channels} channels, about {samples / passed_s:.0f} samples a second, {lost} lost"
     if abs(samples / passed_s / amplifier.rate_hz - 1) > RATE_TOLERANCE or lost > MAX_LOST_SHARE * samples:
-        return Finding("amplifier", Health.FAILED, f"{text}; check `rate_hz` in the rig, or lower the rate.")
+        return Finding("amplifier", Health.FAILED, f"{text}; check `rate_hz` in the rig, or lower the rate."), True
     if bad := (check.bad_channels.nonzero()[0] + 1).tolist():
-        return Finding("amplifier", Health.ADVISED, f"{text}; check the electrodes of channels {bad}.")
-    return Finding("amplifier", Health.OK, f"{text}.")
+        return Finding("amplifier", Health.ADVISED, f"{text}; check the electrodes of channels {bad}."), True
+    return Finding("amplifier", Health.OK, f"{text}."), True
 
 
 def _reply_s(hand: Hand, clock: Clock) -> float | None:
@@ -214,7 +229,7 @@ def _noting(check: str, findings: list[Finding]) -> Iterator[None]:
 def _devices(devices: Devices, prepared: PreparedModel, clock: Clock) -> list[Finding]:
     findings: list[Finding] = []
     amplifier = devices.amplifier
-    signal = prepared.model.signal if prepared.model else Signal(amplifier.channels, amplifier.rate_hz, 0.1)
+    signal = prepared.model.signal if prepared.model else bare_signal(amplifier)
     feedback = None
     with _noting("amplifier", findings):
         findings.append(_amplifier(amplifier, signal, clock))
@@ -243,8 +258,8 @@ def examine(rig: Rig) -> list[Finding]:
             findings.append(
                 Finding("model", Health.OK, f"{model.decoder} of {model.target}; it passes its self-check.")
             )
-            findings += [Finding("model", Health.ADVISED, text) for text in rig.advice(prepared, devices.amplifier)]
-    findings += [device_file(*found) for found in _device_files(rig)]
+    findings += [Finding("model", Health.ADVISED, text) for text in rig.advice(prepared, devices.amplifier)]
+    findings += [device_file(*found) for found in dict.fromkeys(_device_files(rig))]
     hand = rig.table.section("hand")
     if "channel" in hand and hand.text("interface", "socketcan").lower() == "socketcan":
         findings.append(can_interface(hand.text("channel")))

@@ -10,7 +10,7 @@ import numpy as np
 from myoedge.app.rehearsal import Rehearsal
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.schema import Json
-from myoedge.edge.control.devices import JOINTS, TICK_S
+from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.laws.gesture import GestureLaw
 from myoedge.edge.model import Model
 from myoedge.edge.model.conventions import REST
@@ -75,7 +75,7 @@ def _onsets(rehearsal: Rehearsal, labels: Labels) -> list[_Onset]:
         gestures = np.where(labels.is_known, labels.values[:, 0], REST).astype(int)
         for start, end in _runs(gestures):
             if gestures[start] != REST:
-                goal = law.grips.get(int(gestures[start]), (np.nan,) * len(JOINTS))
+                goal = law.grips.get(int(gestures[start]), (np.nan,) * len(law.hand.joints))
                 found.append(_Onset(start, end, np.array(goal)))
     else:
         at_rest = [output.rest for output in law.outputs]
@@ -85,7 +85,7 @@ def _onsets(rehearsal: Rehearsal, labels: Labels) -> list[_Onset]:
         for joints, way in zip(law.joints, ways.T, strict=True):
             for start, end in _runs(way):
                 if way[start]:
-                    is_asked = np.isin(np.arange(len(JOINTS)), joints)
+                    is_asked = np.isin(np.arange(len(law.hand.joints)), joints)
                     found.append(_Onset(start, end, np.where(is_asked, float(way[start] > 0), np.nan)))
     return [onset for onset in found if (onset.end - onset.start) * TICK_S >= LEAST_LABEL_S]
 
@@ -135,7 +135,9 @@ def _movements(rehearsal: Rehearsal, poses: Array, way: int) -> Iterator[tuple[i
     for ticks in np.split(moving, np.flatnonzero(np.diff(moving) * TICK_S > PAUSE_S) + 1) if len(moving) else ():
         first, last = int(ticks[0]), int(ticks[-1])
         travel = steps[first : last + 1].clip(0).sum(axis=0)
-        if joints := [joint for joint, share in zip(JOINTS, travel, strict=True) if share >= LEAST_TRAVEL]:
+        if joints := [
+            joint for joint, share in zip(rehearsal.law.hand.joints, travel, strict=True) if share >= LEAST_TRAVEL
+        ]:
             times_s = {"start_s": round(rehearsal.time_s[first - 1], 2), "end_s": round(rehearsal.time_s[last], 2)}
             yield first, times_s | {"way": WAYS[way], "joints": joints, "travel": round(float(travel.max()), 2)}
 

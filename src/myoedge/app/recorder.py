@@ -15,7 +15,7 @@ from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.common.errors import DeviceError, reason
 from myoedge.edge.control.devices import Clock, Sensor
 from myoedge.edge.model.conventions import Conventions, numbered_with_rest, rest_among
-from myoedge.edge.recording import Recording
+from myoedge.edge.recording import Recording, envelopes
 
 HOLD_S = 4.0
 ROUNDS = 3
@@ -157,6 +157,7 @@ class Recorder:
         for stall in self._stalls if cues else ():
             labels["steady"][stall] = False
         acc_rows = acc if acc.size else None
+        is_envelope = bool(envelopes.is_envelope([emg], facts.rate_hz)) if facts.envelope is None else facts.envelope
         return Recording(
-            emg, facts.rate_hz, facts.grids, acc=acc_rows, envelope=facts.envelope, wraps=facts.wraps, **labels
+            emg, facts.rate_hz, facts.grids, acc=acc_rows, envelope=is_envelope, wraps=facts.wraps, **labels
         )

@@ -11,7 +11,8 @@ from myoedge.app.rig import Rig
 from myoedge.edge.common import progress
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import JOINTS, THUMB, TICK_S, Block, Sensor
+from myoedge.edge.control.anatomy import JOINTS, Anatomy
+from myoedge.edge.control.devices import TICK_S, Block, Sensor
 from myoedge.edge.control.laws import Law
 from myoedge.edge.loop.status import Status
 from myoedge.edge.loop.timing import Pacer
@@ -24,6 +25,7 @@ from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.amplifiers.replay import Replay
 from myoedge.targets.emulators.base import Fingers, HandEmulator
 from myoedge.targets.emulators.virtual import VirtualPorts
+from myoedge.targets.hands.drawn import PerfectHand
 
 AWAITING_REST = "awaiting-rest"  # the reason for a hold whose fault has gone
 
@@ -45,9 +47,9 @@ class Rehearsal:
 class _RecordingAsAmplifier(Replay):
     """The angle sensors that a rig has on its hand read the emulated fingers."""
 
-    def sense(self, fingers: Fingers, joints: list[str]) -> None:
+    def sense(self, fingers: Fingers | PerfectHand, joints: list[str], hand: Anatomy) -> None:
         self._fingers = fingers
-        self._sensed = [JOINTS.index(joint) for joint in joints]
+        self._sensed = [hand.joints.index(joint) for joint in joints]
         self.sensors = tuple((Sensor.JOINT, joint) for joint in joints)
 
     def read(self) -> Block:
@@ -67,11 +69,21 @@ class Stage:
     def __init__(self, table: Section) -> None:
         hand = table.section("hand", required=True)
         self._ports = VirtualPorts()
-        self._hand: HandEmulator = catalog.emulator(hand.choice("kind", catalog.HANDS))()
-        keys = dict.fromkeys(self._hand.wiring) | self._ports.plug(self._hand)
         self._amplifier_table = table.section("amplifier")
-        alone = table.changed(amplifier=None, button=None, indicator=None, hand=hand.changed(**keys).as_written())
+        self._stand_in: PerfectHand | None = None
+        self._fingers: Fingers | PerfectHand
+        if (kind := hand.text("kind", "").lower()) in catalog.HANDS:
+            emulator: HandEmulator = catalog.hand_emulator(kind)(
+                catalog.anatomy(hand).joints if "servos" in hand else JOINTS
+            )
+            hand = hand.changed(**dict.fromkeys(emulator.wiring) | self._ports.plug(emulator))
+            self._fingers = emulator.fingers
+        else:  # It has no emulator.
+            self._fingers = self._stand_in = PerfectHand(catalog.anatomy(hand))
+        alone = table.changed(amplifier=None, button=None, indicator=None, hand=hand.as_written())
         self.rig = Rig(table.file, self._ports, alone)
+        if self._stand_in:
+            self.rig.table.section("hand").pass_over()
 
     def _amplifier(self, recording: Recording) -> Replay:
         """The recording holds the model's channels already, so only their layout is taken from the rig."""
@@ -79,22 +91,24 @@ class Stage:
         layout = table.changed(**{key.lower(): None for key in table.names() if key.lower() not in ("grids", "wraps")})
         amplifier = _RecordingAsAmplifier(layout, ModelNeeds(), self._ports, recording)
         sensed = [name.lower() for name in table.section(Sensor.JOINT).names()]
-        amplifier.sense(self._hand.fingers, [joint for joint in JOINTS if joint in sensed])
+        amplifier.sense(
+            self._fingers, [joint for joint in self.rig.anatomy.joints if joint in sensed], self.rig.anatomy
+        )
         return amplifier
 
     def rehearse(self, model: Model, recording: Recording, object_at: float | None) -> Rehearsal:
         """`object_at` is the pose at which the four fingers meet a rigid object."""
-        rig, fingers, amplifier = self.rig, self._hand.fingers, self._amplifier(recording)
+        rig, fingers, amplifier = self.rig, self._fingers, self._amplifier(recording)
         if object_at is not None:
-            fingers.obstacle[:THUMB] = object_at
+            fingers.obstacle[list(rig.anatomy.fingers)] = object_at
             fingers.pose = np.minimum(fingers.pose, fingers.obstacle)
-        devices = rig.devices(model, amplifier)
+        devices = rig.devices(model, amplifier, self._stand_in)
         prepared = rig.prepare(model, amplifier)
         assert prepared.law is not None
 
         # The last tick is the last that lies within the recording.
         ticks = math.floor(recording.samples / recording.rate_hz / TICK_S + 1e-9) + 1
-        time_s, poses, states, reasons = np.empty(ticks), np.empty((ticks, len(JOINTS))), [], []
+        time_s, poses, states, reasons = np.empty(ticks), np.empty((ticks, len(rig.anatomy.joints))), [], []
         with assembled(rig, devices, prepared, Outlets()) as loop, loop:
             pacer = Pacer(self._ports.clock)
             for row in progress.track(range(ticks), "Ticks"):

@@ -41,8 +41,9 @@ def read_toml(path: Path) -> Section:
 
 def _replayed(table: Section, model: Model | None) -> Recording:
     """The keys are the options for reading. `channels` picks from the file as it stands."""
-    options = (field.name for field in dataclasses.fields(Hints) if field.name != "rate_hz")
+    options = (field.name for field in dataclasses.fields(Hints) if field.name not in ("rate_hz", "envelope"))
     given = {key: table.get(key, (str, int, float, list), "text in quotes", None) for key in options}
+    given["envelope"] = table.yes_or_no("envelope") if "envelope" in table else None
     rate_hz, path = table.number("rate_hz", 0, 1e-3) or None, table.path("path")
     try:
         (recording,) = readers.read_files([path], Hints(rate_hz, **given), model)
@@ -76,8 +77,9 @@ class Rig:
         self.stop_latch = stop_latch_of(table)
         self.usage = Ledger(state_path(table, "usage.json"), Day)
         self.backend: str = table.choice("backend", BACKENDS, "packed")
-        self.limits = read_limits(table)
-        self.tuning = Tuning(table)
+        self.anatomy = catalog.anatomy(table.section("hand"))
+        self.limits = read_limits(table, self.anatomy)
+        self.tuning = Tuning(table, self.anatomy)
         self.hand_cues = table.section("button").choice("cues", ("hand", "indicator"), "hand") == "hand"
         if not self.hand_cues and "indicator" not in table:
             raise table.section("button").error("cues", "asks for an indicator", "add an [indicator] table")
@@ -96,9 +98,11 @@ class Rig:
             raise table.section("indicator").error("line", "is the button's too", "give each a line of its own")
         return button, indicator
 
-    def devices(self, model: Model | None, amplifier: Driver | None = None) -> Devices:
-        """With the rig's own amplifier, unless one is given. Every key has then been read, so a stray one shows."""
-        devices = Devices(amplifier or build_amplifier(self.table, model, self.ports), self.hand(), *self._controls())
+    def devices(self, model: Model | None, amplifier: Driver | None = None, hand: Hand | None = None) -> Devices:
+        """The rig's own, but for those that are given. Every key has then been read, so a stray one shows."""
+        devices = Devices(
+            amplifier or build_amplifier(self.table, model, self.ports), hand or self.hand(), *self._controls()
+        )
         self.table.refuse_unread()
         return devices
 
@@ -118,6 +122,8 @@ class Rig:
     def advice(self, prepared: PreparedModel, amplifier: Driver) -> Iterator[str]:
         """What is allowed, but seldom meant."""
         model, law = prepared.model, prepared.law
+        if not self.anatomy.measures_load:
+            yield "This hand does not measure its load, so `grip` in [limits] cannot work: it closes at full force."
         if model and (problem := misreading(model)):
             yield problem
         elif model and model.decoder == IMPORTED and not model.recognises:
@@ -128,8 +134,11 @@ class Rig:
         if model and isinstance(law, GestureLaw) and not law.grips:
             label = json.dumps(model.conventions.label(max(model.classes)), ensure_ascii=False)
             yield f'{self.path} maps no gesture to a grip, so the hand stays still; add [grips] with {label} = "power".'
-        if model and model.conventions.unit == Unit.COUNTS and not isinstance(amplifier, Replay):
+        if model and model.conventions.unit == Unit.COUNTS and not amplifier.gives_counts:
             yield "The model was trained on counts, but amplifiers give microvolts; unless these agree, calibrate."
+        if model and amplifier.envelope not in (None, model.signal.is_envelope):
+            given, wanted = ("an envelope", "raw EMG")[:: 1 if amplifier.envelope else -1]
+            yield f"The amplifier gives {given}, but the model reads {wanted}; calibrate, or correct `envelope`."
 
 
 def geometry_of(amplifier: Driver, model: Model | None) -> Geometry:
@@ -165,14 +174,13 @@ def stop_latch_of(rig: Section) -> StopLatch:
 def build_amplifier(rig: Section, model: Model | None, ports: Ports) -> Driver:
     needs = ModelNeeds(model.signal.channels, model.signal.rate_hz) if model else ModelNeeds()
     table = rig.section("amplifier", required=True)
-    kind = table.choice("kind", [*catalog.AMPLIFIERS, "replay"])
-    if kind == "replay":
+    if table.text("kind", "").lower() == "replay":
         return Replay(table, needs, ports, _replayed(table, model))
-    amplifier: Driver = catalog.driver(kind)(table, needs, ports)
+    amplifier: Driver = catalog.amplifier(table)(table, needs, ports)
     return amplifier
 
 
 def build_hand(rig: Section, ports: Ports) -> Hand:
     table = rig.section("hand", required=True)
-    hand: Hand = catalog.driver(table.choice("kind", catalog.HANDS))(table, ports)
+    hand: Hand = catalog.hand(table)(table, ports)
     return hand

@@ -108,7 +108,7 @@ def resume_loop(rig: Path, clock: Clock) -> Answer | None:
 def open_hand(hand: Hand, limits: Limits, ports: Ports, is_stopped_anew: Callable[[], bool]) -> bool:
     """Open a hand that no loop holds, reconnecting as often as it takes. Returns whether it came open."""
     port = HandPort(hand, ports.spawn)
-    gate = Gate(limits)
+    gate = Gate(limits, hand=hand.anatomy)
     pacer = Pacer(ports.clock)
     request: Request | None = Request.OPEN
     with contextlib.closing(port.link):
@@ -129,10 +129,10 @@ def without_loop(rig: Path, request: Request, is_stopped_anew: Callable[[], bool
         hand.halt()
         return True
     try:
-        limits = read_limits(table)
+        limits = read_limits(table, hand.anatomy)
     except InputError as error:
         progress.say(f"Opening with the default limits: {error}")
-        limits = Limits()
+        limits = read_limits(table.changed(limits=None), hand.anatomy)
     try:
         hand.halt()
     except DeviceError as error:

@@ -10,7 +10,7 @@ from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.schema import Json
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import JOINTS, ROTATOR
+from myoedge.edge.control.anatomy import JOINTS, ROTATOR
 from myoedge.edge.control.grips import GRIPS
 from myoedge.edge.control.laws.fingers import default_joints
 from myoedge.edge.model import Model, Target

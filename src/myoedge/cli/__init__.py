@@ -32,10 +32,14 @@ COMMANDS = {
     "profiles": "list, switch, add, back up or restore wearers and their calibrations",
     "stop": "stop the hand, whether its loop is running, hung or dead",
     "doctor": "check a rig, and say how to mend each problem",
+    "servos": "find the open and closed values of a hand's servos",
     "emulate": "stand in for an amplifier, a hand, a button or an indicator",
     "bench": "time the decoders on this machine",
 }
-ON_BOARD = ("demo", "record", "rehearse", "run", "calibrate", "serve", "pair", "profiles", "stop", "doctor", "emulate")
+ON_BOARD = (
+    *("demo", "record", "rehearse", "run", "calibrate", "serve", "pair", "profiles", "stop", "doctor", "emulate"),
+    "servos",
+)
 REAL_TIME = ("run", "record", "rehearse", "bench", "emulate", "doctor")
 EXTRAS = {
     "starlette": "calibrate",

@@ -5,7 +5,6 @@ import sys
 import numpy as np
 
 from myoedge.cli.console import Console
-from myoedge.edge.control.devices import JOINTS
 from myoedge.edge.loop.observing import Orders, Tick
 
 HALF_WIDTH = 8  # characters, so that a line fits in 80
@@ -47,7 +46,7 @@ class LiveView:
             self._intended = block.aux[-1]
         if decoded is None or status.pose is None:
             return
-        pose = [status.pose[JOINTS.index(name)] for name in self._fingers]
+        pose = [status.pose[status.joints.index(name)] for name in self._fingers]
         self._least = np.minimum(self._least, pose)
         self._most = np.maximum(self._most, pose)
         if tick.is_update:

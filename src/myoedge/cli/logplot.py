@@ -5,7 +5,6 @@ from matplotlib.figure import Figure
 
 from myoedge.cli.announcer import QUIET_TICKS
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.control.devices import JOINTS
 from myoedge.edge.loop.logreader import LogReader
 from myoedge.edge.safety.states import State
 from myoedge.training.evaluation import plots
@@ -23,14 +22,15 @@ def plot(reader: LogReader) -> bytes:
     last_model = [n for n, tick in enumerate(ticks) if tick.columns == ticks[-1].columns]
     updated = [n for n in last_model if len(ticks[n].seen.output or ()) >= len(names)]
     outputs = np.array([(ticks[n].seen.output or ())[: len(names)] for n in updated]).reshape(-1, len(names))
-    poses = np.array([tick.pose or (np.nan,) * len(JOINTS) for tick in ticks])
+    joints = ticks[-1].joints
+    poses = np.array([tick.pose if tick.pose and tick.joints == joints else (np.nan,) * len(joints) for tick in ticks])
     held = [tick.state != State.ACTIVE for tick in ticks]
 
     def draw(figure: Figure) -> None:
         decoded, commanded, work = figure.subplots(3, sharex=True, height_ratios=[2, 2, 1])
         for axes, times, values, labels in (
             (decoded, time_s[updated], outputs, names),
-            (commanded, time_s, poses, JOINTS),
+            (commanded, time_s, poses, joints),
         ):
             for n, label in enumerate(labels):
                 axes.plot(times, values[:, n], linestyle=STYLES[n % len(STYLES)], linewidth=1.2, label=label[:20])

@@ -87,6 +87,7 @@ def add_hints(parser: argparse.ArgumentParser) -> None:
     add("--rest", metavar="LABEL", help="the label that is rest (default 0, or the word rest)")
     add("--ignore", action="append", metavar="LABEL", help="leave out the samples with this label; may be repeated")
     add("--mvc", metavar="VALUE", help="the force that counts as 100 %%, in the file's unit; or one for each finger")
+    add("--envelope", choices=["yes", "no"], help="whether the EMG is rectified and smoothed (default: as it looks)")
 
 
 def add_reps(parser: argparse.ArgumentParser) -> None:

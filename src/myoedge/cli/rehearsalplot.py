@@ -8,7 +8,6 @@ from myoedge.app.movements import Labels
 from myoedge.app.rehearsal import Rehearsal
 from myoedge.cli.logplot import STYLES
 from myoedge.edge.common.arrays import Array
-from myoedge.edge.control.devices import JOINTS
 from myoedge.edge.control.grips import GRIPS
 from myoedge.edge.control.laws.gesture import GestureLaw
 from myoedge.edge.model import Model, Target
@@ -34,7 +33,7 @@ def _gestures(axes: Axes, rehearsal: Rehearsal, labels: Labels, recording: Recor
     places = np.where(labels.is_known, np.searchsorted(numbers, labels.values[:, 0]), np.nan)
     axes.step(rehearsal.time_s, places, where="post", color=plots.TRUE)
     grips = rehearsal.law.grips if isinstance(rehearsal.law, GestureLaw) else {}
-    grip_names = {pose: name for name, pose in GRIPS.items()}
+    grip_names = {rehearsal.law.hand.own_pose(pose): name for name, pose in reversed(GRIPS.items())}
     texts = []
     for number in map(int, numbers):
         label, pose = recording.conventions.label(number)[:20], grips.get(number)
@@ -68,7 +67,7 @@ def plot(rehearsal: Rehearsal, labels: Labels | None, model: Model, recording: R
                 f"labels: {'force, as a share of MVC' if model.target == Target.FORCE else 'angle'}", loc="left"
             )
             _legend(top[0])
-        _lines(fingers, time_s, rehearsal.poses, JOINTS)
+        _lines(fingers, time_s, rehearsal.poses, rehearsal.law.hand.joints)
         is_held = [bool(reason) for reason in rehearsal.reasons]
         fingers.fill_between(time_s, -1, 2, where=is_held, step="post", color="0.88", label="held")
         fingers.set(ylim=(-0.05, 1.05), xlim=(0, time_s[-1] or 1))

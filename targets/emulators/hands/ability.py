@@ -1,10 +1,12 @@
 """The Ability Hand, with its 300 ms time-out, its stall latch and its heat protection."""
 
 import struct
+from collections.abc import Sequence
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
+from myoedge.edge.control.anatomy import JOINTS
 from myoedge.targets.emulators.base import HandEmulator, Motors, within
 from myoedge.targets.emulators.hands import shapes
 from myoedge.targets.hands.ability import CLOSED_DEG, COUNTS_PER_A, COUNTS_PER_DEG, LEAVE, Unstuffer, stuff
@@ -40,8 +42,8 @@ class Ability(HandEmulator):
     wiring = ("address", "counts_per_a")
     counts_per_a = COUNTS_PER_A  # depends on the hardware's version
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, joints: Sequence[str] = JOINTS) -> None:
+        super().__init__(joints)
         self.mode: int | None = None  # None outside API mode
         self.current_a = np.zeros(6)
         self._values = np.zeros(6)
@@ -51,7 +53,7 @@ class Ability(HandEmulator):
         self._heard_s = 0.0
         self.latched = np.zeros(6)  # the way in which each digit will not go; closing is positive
         self.latches_on_release = False  # the false trigger of a digit that lets go of something
-        self.overheated = False
+        self.overheated: Array | bool = False  # for each motor, or for the palm
 
     def _drive(self) -> tuple[Array, Array]:
         """Where each digit is sent, and at what share of its speed."""
@@ -73,7 +75,7 @@ class Ability(HandEmulator):
         was_touching = fingers.touching if self.latches_on_release else None
 
         target, share = self._drive()
-        reach = share * SPEED_PER_S * (0.0 if self.overheated else driven_s)
+        reach = share * SPEED_PER_S * np.where(self.overheated, 0.0, driven_s)
         if self.latched.any():
             wanted_a = self._wanted_a(target, share)
             self.latched[self.latched * wanted_a < -PRESS_A * COMMANDED] = 0
@@ -82,7 +84,7 @@ class Ability(HandEmulator):
         if passed_s:
             self._speed = (fingers.pose - before) / passed_s
 
-        press_a = np.zeros(6) if self.overheated else within(self._wanted_a(target, share), -STALL_A, STALL_A)
+        press_a = np.where(self.overheated, 0.0, within(self._wanted_a(target, share), -STALL_A, STALL_A))
         is_snagged = (fingers.pose <= fingers.snag) & (fingers.snag > 0)
         is_held = np.where(press_a > 0, fingers.touching, is_snagged)
         self.current_a = np.where(is_held, press_a, MOVING_A * np.sign(self._speed))
@@ -107,7 +109,7 @@ class Ability(HandEmulator):
         pairs[:, 0] = self.fingers.pose * CLOSED * COUNTS_PER_DEG
         pairs[:, 1] = self._rotor_speeds() if self._variant == 1 else self.current_a * CLOSING * self.counts_per_a
         tail = self._rotor_speeds().astype("<i2").tobytes() if self._variant == 2 else self._touch()
-        status = sum(1 << slot for slot, way in enumerate(self.latched.tolist()) if way or self.overheated)
+        status = sum(1 << slot for slot, is_set in enumerate(np.logical_or(self.latched, self.overheated)) if is_set)
         return stuff(bytes([header]) + np.rint(pairs).astype("<i2").tobytes() + tail + bytes([status]))
 
     def exchange(self, port: int, data: bytes, now_s: float) -> bytes:

@@ -1,10 +1,11 @@
 """The robo-limb behind a serial-line CAN adapter. A command runs until the next one, or until the digit stalls."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from myoedge.edge.control.anatomy import JOINTS
 from myoedge.targets.emulators.base import HandEmulator, Motors
 from myoedge.targets.emulators.hands import shapes
 from myoedge.targets.hands import ilimb as hand
@@ -25,8 +26,8 @@ class ILimb(HandEmulator):
     shape = shapes.ILIMB
     wiring = ("interface", "channel")
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, joints: Sequence[str] = JOINTS) -> None:
+        super().__init__(joints)
         self.pwm = np.zeros(6)  # closing is positive
         self._pending = b""
         self._open = False

@@ -1,10 +1,12 @@
 """The RH56: a table of registers, and fingers that head for the last target for ever."""
 
 import struct
+from collections.abc import Sequence
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
+from myoedge.edge.control.anatomy import JOINTS
 from myoedge.targets.emulators.base import HandEmulator, Motors, within
 from myoedge.targets.emulators.hands import shapes
 from myoedge.targets.hands import inspire as hand
@@ -27,8 +29,8 @@ class Inspire(HandEmulator):
     shape = shapes.INSPIRE
     wiring = ("id",)
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, joints: Sequence[str] = JOINTS) -> None:
+        super().__init__(joints)
         self._memory = bytearray(700)
         self._parser = hand.Parser(hand.REQUEST)
         self._target = np.full(6, np.nan)

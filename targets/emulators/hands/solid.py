@@ -6,7 +6,7 @@ from enum import StrEnum
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
-from myoedge.edge.control.devices import JOINTS, ROTATOR, THUMB
+from myoedge.edge.control.anatomy import JOINTS, ROTATOR, THUMB
 from myoedge.targets.emulators.base import Fingers, Motors
 from myoedge.targets.emulators.hands.shapes import RADIUS_MM, Shape, standing_mm
 

@@ -1,6 +1,8 @@
 import pytest
 
-from myoedge.edge.control.devices import ZEROS, Command, Feedback, fingers_in_words, with_joint
+from myoedge.edge.control.anatomy import WHOLE_HAND
+from myoedge.edge.control.devices import Command, Feedback, fingers_in_words, with_joint
+from tests.support.laws import ZEROS
 
 
 def test_one_joint_of_a_pose_is_replaced():
@@ -32,7 +34,7 @@ def test_fingers_in_words(names, words):
 )
 def test_a_hand_may_hold_something_if_any_digit_is_resisted_or_one_of_these_is_closed(fields, expected):
     feedback = Feedback(**{"pose": ZEROS} | fields)
-    assert feedback.may_hold_something(0.4, [0, 1]) == expected and not feedback.overheated
+    assert feedback.may_hold_something(WHOLE_HAND, 0.4, [0, 1]) == expected and not feedback.overheated
 
 
 def test_a_command_equals_its_logged_form_which_has_no_goal():

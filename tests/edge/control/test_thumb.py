@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 
 from myoedge.edge.control.devices import Feedback
-from myoedge.targets import catalog
 from myoedge.targets.simulator.anatomy import WHOLE_HAND
 from tests.support.driven import THREE, Driven, law_of
 from tests.support.laws import asked
-from tests.support.virtual import CLOSE_UV, Bench
+from tests.support.virtual import CLOSE_UV, VENDORS_HANDS, Bench
 
 
 @pytest.mark.parametrize(
@@ -43,7 +42,7 @@ def test_it_does_not_turn_while_the_index_may_hold_something_against_it():
     assert hand.run(1).run(1, [0.3, 0, 0]).fingers.pose[5] < 0.16
 
 
-@pytest.mark.parametrize("kind", catalog.HANDS)
+@pytest.mark.parametrize("kind", VENDORS_HANDS)
 def test_nor_once_the_fingers_have_met_something(kind):
     bench = Bench("muovi", kind, rig={"control": {"thumb": "oppose"}})
     bench.run(0.2).order("open")

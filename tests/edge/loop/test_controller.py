@@ -3,18 +3,19 @@ from unittest.mock import Mock
 
 import pytest
 
-from myoedge.edge.control.demand import HOLD, INVALID, Demand
+from myoedge.edge.control.anatomy import WHOLE_HAND
+from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.grips import GRIPS
 from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.model import Output
-from tests.support.laws import finger_law, gesture_law
+from tests.support.laws import HOLD, INVALID, finger_law, gesture_law
 
 GRIP = {"output": (3.0, 0.9)}
 
 
 def demands(*ticks, rule=gesture_law({3: "power"}, votes=3)):  # noqa: B008
     """What reaches the gate in each tick."""
-    controller = Controller(None, gate := Mock(faults=()))
+    controller = Controller(None, gate := Mock(hand=WHOLE_HAND, faults=()))
     controller.use(rule)
     for tick in ticks:
         controller.step(Observation(0.0, **tick))
@@ -47,7 +48,10 @@ def test_forces_go_to_the_finger_law():
 
 @pytest.mark.parametrize("update_s", [0.1, None])
 def test_only_forces_that_come_at_a_known_pace_have_a_tone_and_a_new_law_forgets_it(update_s):
-    rule, controller = finger_law("force", (Output("index", "index"),), ((0,),)), Controller(None, Mock(faults=()))
+    rule, controller = (
+        finger_law("force", (Output("index", "index"),), ((0,),)),
+        Controller(None, Mock(hand=WHOLE_HAND, faults=())),
+    )
     rule.intent.reader.update_s = update_s
     controller.use(rule)
     controller.step(Observation(0.0, (0.05,)))
@@ -60,7 +64,7 @@ def test_only_forces_that_come_at_a_known_pace_have_a_tone_and_a_new_law_forgets
 @pytest.mark.parametrize("after", ["waiting", "active"])
 @pytest.mark.parametrize("at_rest", [False, True])
 def test_old_movements_are_forgotten_only_as_the_hand_arms_at_rest(before, after, at_rest):
-    gate, law = Mock(faults=(), state=before, feedback=None), Mock()
+    gate, law = Mock(hand=WHOLE_HAND, faults=(), state=before, feedback=None), Mock()
     gate.step.side_effect = lambda *_: setattr(gate, "state", after)
     law.demand.return_value = Mock(at_rest=at_rest)
     Controller(law, gate).step(Observation(0.0, **GRIP))

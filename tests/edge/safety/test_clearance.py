@@ -6,11 +6,10 @@ import pytest
 from myoedge.edge.control.grips import GRIPS
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.clearance import Clearance
-from myoedge.targets import catalog
 from myoedge.targets.emulators.hands.solid import THINGS
 from myoedge.targets.simulator.anatomy import WHOLE_HAND
 from tests.support.driven import Driven, law_of
-from tests.support.virtual import CLOSE_UV, Bench
+from tests.support.virtual import CLOSE_UV, VENDORS_HANDS, Bench
 
 EVERY_JOINT = (*WHOLE_HAND, "rotator")
 LAWS = {
@@ -19,7 +18,7 @@ LAWS = {
     "every joint": law_of(EVERY_JOINT, "still"),
     "grips": law_of((), "still", {"grips": {str(n): name for n, name in enumerate(GRIPS, 1)}}),
 }
-hands = pytest.mark.parametrize("kind", catalog.HANDS)
+hands = pytest.mark.parametrize("kind", VENDORS_HANDS)
 
 
 def collisions_at_random(kind, law, moves=20):
@@ -60,7 +59,7 @@ def test_each_way_to_collide_is_barred_and_is_a_real_one(way, monkeypatch):
         return hand.fingers.collisions
 
     assert not collisions()
-    monkeypatch.setattr(Clearance, "narrow", lambda self, joints, demand, _: (self, joints, demand))
+    monkeypatch.setattr(Clearance, "narrow", lambda self, room, joints, demand, _: (self, joints, demand))
     assert collisions()
 
 

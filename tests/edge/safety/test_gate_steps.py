@@ -5,11 +5,13 @@ import math
 
 import pytest
 
-from myoedge.edge.control.demand import HOLD, INVALID, REST, Demand
+from myoedge.edge.control.anatomy import Basis
+from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
+from tests.support.laws import HOLD, INVALID, REST
 
 CLOSE = Demand((1.0,) * 6, (1.0, 1.0, 1.0, 1.0, 0.0, 0.0), (1.0,) * 6, False)
 OPEN = dataclasses.replace(CLOSE, goal=(0.0,) * 6)
@@ -193,7 +195,7 @@ def test_open_means_as_far_as_the_limits_allow():
     assert rig.state_after(0, request="open") == "stopped" and rig.gate.is_open
 
 
-@pytest.mark.parametrize("basis", ["reckoned", "guessed"])
+@pytest.mark.parametrize("basis", [Basis.RECKONED, Basis.GUESSED])
 def test_open_takes_a_joint_that_is_not_measured_on_to_its_stop_but_the_wearer_does_not(basis):
     rig, feedback = Rig(low=(0.49,) * 6), {"basis": (basis,) * 6}
     rig.run(0.6, **feedback)

@@ -1,5 +1,6 @@
 import pytest
 
+from myoedge.edge.control.anatomy import WHOLE_HAND
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback
 from myoedge.edge.safety.guesswork import despite_guesses
@@ -23,4 +24,4 @@ GUESSED = ("guessed",) * 5 + ("reckoned",)
 )
 def test_a_joint_whose_pose_is_guessed_is_not_opened_to_a_pose_in_between(goal, basis, lets_go, speed):
     demand = Demand((goal,) * 6, (1,) * 6, (1,) * 6, False, lets_go=lets_go)
-    assert despite_guesses(demand, Feedback((0.5,) * 6, basis=basis)).speed == speed
+    assert despite_guesses(demand, Feedback((0.5,) * 6, basis=basis), WHOLE_HAND).speed == speed

@@ -2,13 +2,14 @@ import math
 
 import pytest
 
+from myoedge.edge.control.anatomy import WHOLE_HAND
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.release import Release, only_sure_openings
-from myoedge.targets import catalog
 from myoedge.targets.emulators.base import Fingers
 from tests.support.driven import Driven, law_of
+from tests.support.virtual import FEELING_HANDS
 
 PRESSING, FREE, STALLED = {"load": (0.11,) * 6}, {"load": (0.09,) * 6}, {"blocked": (True,) * 6}
 
@@ -18,7 +19,7 @@ def followed(goals, fields, leaning=(1,) * 6, may_open=None):
     release = Release()
     for goal in goals:
         demand = Demand((goal,) * 6, (0.8,) * 6, (1,) * 6, False, leaning, may_open=may_open)
-        release, demand = release.limit(demand, Feedback((0.5,) * 6, **fields), (0.9,) * 6)
+        release, demand = release.limit(demand, Feedback((0.5,) * 6, **fields), (0.9,) * 6, WHOLE_HAND)
     return demand.goal
 
 
@@ -52,7 +53,7 @@ def gripping(kind):
 
 
 @pytest.mark.parametrize("sag", [0.0, 0.191])
-@pytest.mark.parametrize("kind", catalog.HANDS)
+@pytest.mark.parametrize("kind", FEELING_HANDS)
 def test_an_estimate_that_sags_until_a_fault_is_recognised_keeps_the_grip_and_rest_lets_go(kind, sag):
     hand = gripping(kind)
     load = hand.gate.feedback.load[0]
@@ -83,7 +84,7 @@ def test_where_evidence_is_weighed_a_wish_just_under_the_grip_is_jitter(goals, e
 @pytest.mark.parametrize(("target", "measured"), [(0.6, 0.5), (0.5, 0.6)])
 def test_a_digit_opens_only_on_enough_evidence_and_the_thumb_waits_with_it(goal, may_open, speeds, target, measured):
     demand = Demand((goal, 1, 1, 1, 0, 0), (1, 1, 1, 1, 0, 1), (1,) * 6, False, may_open=(may_open, *[False] * 4, True))
-    speed = only_sure_openings(demand, Feedback((measured,) * 6), (target,) * 6).speed
+    speed = only_sure_openings(demand, Feedback((measured,) * 6), (target,) * 6, WHOLE_HAND).speed
     assert (speed[0], speed[5]) == speeds and speed[1] == 1
 
 

@@ -100,7 +100,7 @@ def test_lost_and_filled_in_samples():
     assert stream(misaligned=True) == ["emg-misaligned"]
 
 
-@pytest.mark.parametrize(("lost", "fault"), [(1, None), (2, (["emg-lost"], 29))])
+@pytest.mark.parametrize(("lost", "fault"), [(1, None), (2, (["emg-lost"], 79))])
 def test_small_losses_add_up(lost, fault):
     stream = Stream()
     assert stream.first_fault(lambda: stream(stream.noise(10 - lost), lost=lost), 100) == fault
@@ -118,6 +118,25 @@ def test_an_envelope_may_stand_still_for_ten_seconds_at_most():
     stream = Stream(100.0, highpass_hz=None, frozen_s=1000)
     kept = stream.noise()
     assert stream.first_fault(lambda: stream(kept)) == (["emg-frozen"], 1004)
+
+
+@pytest.mark.parametrize(
+    ("frozen_s", "before", "level", "blocks"),
+    [
+        (0.5, [40, 900], 500, 54),
+        (0.5, [40, 900], FULL_SCALE_UV, 1004),
+        (0.5, [40], 80, 54),
+        (0.5, [40], 81, 1004),
+        (0.5, [0], 0, 50),
+        (0.99, [900], 0, 103),
+        (1.0, [900], 0, None),
+        (1.0, [0, 900], 1, 104),
+    ],
+)
+def test_an_envelope_that_stands_still_at_its_top_or_as_usual_at_rest_is_not_frozen(frozen_s, before, level, blocks):
+    stream = Stream(100.0, highpass_hz=None, frozen_s=frozen_s)
+    assert [stream.setting(10, one) for one in before] == [[]] * len(before)
+    assert stream.first_fault(lambda: stream.setting(10, level)) == (blocks and (["emg-frozen"], blocks))
 
 
 @pytest.mark.parametrize(("buffer", "run"), [(290, 283), (700, 0)])

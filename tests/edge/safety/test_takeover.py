@@ -1,5 +1,6 @@
 import pytest
 
+from myoedge.edge.control.anatomy import WHOLE_HAND
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback
 from myoedge.edge.safety.takeover import Takeover
@@ -10,7 +11,7 @@ def follows(*steps, at=0.5, target=0.55, others=0.0):
     takeover = Takeover()
     for goal, leaning, seconds, *moved in steps:
         demand = Demand((goal,) * 6, (0.8,) * 6, (1,) * 6, False, None if leaning is None else (leaning,) * 6)
-        takeover = takeover.after(demand, Feedback((*(moved or [at]), *[others] * 5)), seconds)
+        takeover = takeover.after(demand, Feedback((*(moved or [at]), *[others] * 5)), seconds, WHOLE_HAND)
     return {0.8: True, 0: False}[takeover.limit(demand, (target,) * 6).speed[0]]
 
 
@@ -71,5 +72,5 @@ def test_an_open_finger_may_hold_something_against_a_closed_one():
 def test_a_half_closed_hand_may_hold_something_unseen_until_its_index_has_moved(poses, leaning, may_hold):
     takeover, demand = Takeover(), Demand((0,) * 6, (0,) * 6, (0,) * 6, True, leaning)
     for pose in poses:
-        takeover = takeover.after(demand, feedback := Feedback((pose, 0, 0, 0, 0, 0)), 0.02)
-    assert takeover.may_hold_unseen(feedback) == may_hold
+        takeover = takeover.after(demand, feedback := Feedback((pose, 0, 0, 0, 0, 0)), 0.02, WHOLE_HAND)
+    assert takeover.may_hold_unseen(feedback, WHOLE_HAND) == may_hold

@@ -9,9 +9,8 @@ from myoedge.edge.common.ledger import Ledger
 from myoedge.edge.safety.states import Request, Source
 from myoedge.edge.wearer import usage
 from myoedge.edge.wearer.usage import Day, UsageKeeper
-from myoedge.targets import catalog
 from tests.support.dates import Board, epoch_s
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench
+from tests.support.virtual import CLOSE_UV, FEELING_HANDS, OPEN_UV, REST_UV, Bench
 
 TODAY = datetime.date(2026, 3, 1)
 
@@ -30,7 +29,7 @@ def counting(ledger, hand="ability"):
     return Bench("cyton", hand, outlets={"usage": ledger}).arm()
 
 
-@pytest.mark.parametrize("hand", catalog.HANDS)
+@pytest.mark.parametrize("hand", FEELING_HANDS)
 def test_it_counts_time_grasps_and_holds_by_cause(ledger, hand):
     bench = counting(ledger, hand)
     bench.run(2.2, CLOSE_UV).run(1.5, OPEN_UV)  # a fist is no grasp

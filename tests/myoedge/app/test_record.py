@@ -32,7 +32,7 @@ def ports(monkeypatch):
 
 def plug(ports, folder, trouble=lambda seconds, data: data):
     """A Cyton, whose bytes pass through `trouble` with the time since it was connected."""
-    emulator = catalog.emulator("cyton")(Muscle(8))
+    emulator = catalog.amplifier_emulator("cyton")(Muscle(8))
 
     class Cable(MemoryLink):
         def read(self):
@@ -169,7 +169,7 @@ def test_ctrl_c_in_a_real_process(tmp_path):
     muscle, sent = Muscle(8), []
     emg = muscle.emg
     muscle.emg = lambda count: sent.append(count) or emg(count)
-    with EmulatorServer(catalog.emulator("cyton")(muscle)) as server:
+    with EmulatorServer(catalog.amplifier_emulator("cyton")(muscle)) as server:
         write_rig(tmp_path, {"kind": "cyton"} | server.settings)
         with running(tmp_path / "rig.toml", "-o", tmp_path / "take.npz", command="record") as process:
             until(lambda: sum(sent) > 750)

@@ -9,10 +9,11 @@ import pytest
 
 from myoedge.app import movements
 from myoedge.app.rehearsal import Rehearsal
-from myoedge.edge.control.devices import JOINTS
+from myoedge.edge.control.anatomy import JOINTS
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import Recording, recordingfile
 from myoedge.targets import catalog
+from tests.support.driven import law_of
 from tests.support.ring import ring_model, ring_recording
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, level_model
 
@@ -160,7 +161,7 @@ def test_jitter_is_no_movement_and_adds_nothing_to_one():
     index[5:45:2] += 0.01
     index[70:110:2] -= 0.01
     poses = np.outer(index, np.arange(len(JOINTS)) == 0)
-    played = Rehearsal(None, 0.02 * np.arange(len(poses)), poses, [], [""] * len(poses), None, None)
+    played = Rehearsal(law_of(), 0.02 * np.arange(len(poses)), poses, [], [""] * len(poses), None, None)
     found = [
         (one["way"], one["start_s"], one["end_s"], one["travel"])
         for one in movements.figures(played, None)["movements"]

@@ -28,8 +28,8 @@ def devices(tmp_path):
     muscle = Muscle(256)
     modelfile.save(level_model(256, 2048.0), tmp_path / "m.myo")
     with (
-        EmulatorServer(catalog.emulator("quattrocento")(muscle)) as amplifier,
-        EmulatorServer(catalog.emulator("ability")()) as hand,
+        EmulatorServer(catalog.amplifier_emulator("quattrocento")(muscle)) as amplifier,
+        EmulatorServer(catalog.hand_emulator("ability")()) as hand,
     ):
         text = rig_text({"kind": "quattrocento"} | amplifier.settings, {"kind": "ability"} | hand.settings)
         (tmp_path / "rig.toml").write_text(text)
@@ -64,7 +64,7 @@ def test_a_replay_moves_the_hand_and_ends_the_run(tmp_path):
     levels = np.repeat([REST_UV, CLOSE_UV] * 2, [2400, 800] * 2)[:, None]
     np.savez(tmp_path / "r.npz", emg=levels * np.random.default_rng(0).normal(size=(6400, 4)), rate_hz=2000)
     modelfile.save(level_model(4, 2000.0), tmp_path / "m.myo")
-    ports, hand = VirtualPorts(), catalog.emulator("ability")()
+    ports, hand = VirtualPorts(), catalog.hand_emulator("ability")()
     text = rig_text({"kind": "replay", "path": "r.npz"}, {"kind": "ability"} | ports.plug(hand))
     (tmp_path / "rig.toml").write_text(text)
     assert run_rig(rig := Rig(tmp_path / "rig.toml", ports), None, [])["ticks"] == 161
@@ -119,7 +119,7 @@ def test_the_loop_imports_nothing_heavy(devices):
 @pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP])
 def test_stop_ends_a_latched_command_after_a_kill_or_a_hang(devices, cli, fate):
     muscle, _, rig = devices
-    with EmulatorServer(catalog.emulator("ilimb")()) as server:
+    with EmulatorServer(catalog.hand_emulator("ilimb")()) as server:
         hand, top = server.emulator, rig.read_text().split("[hand]")[0]
         rig.write_text(f'{top}[hand]\nkind = "ilimb"\nport = "{server.settings["port"]}"\n[limits]\nspeed_per_s = 0.2')
         with running(rig) as process:

@@ -58,6 +58,7 @@ def effects(whole):
         "rest": (1, lambda found, plain: np.array_equal(found.gesture == 0, plain.gesture == 1)),
         "ignore": (1, lambda found, plain: not found.steady[plain.gesture == 1].any() and found.steady.any()),
         "mvc": (0.25, lambda found, plain: found.force.max() >= 4 * plain.force.max() - 1e-3),
+        "envelope": ("yes", lambda found, plain: found.envelope and not plain.envelope),
     }
 
 
@@ -184,6 +185,7 @@ ALWAYS = {
     "profiles": "--use --roll-back --copy --add --backup --restore --rename --delete",
     "stop": "--open --resume --clean-up",
     "doctor": "--report",
+    "servos": "",
     "emulate": "--seconds",
     "bench": "--decoders --seconds --backend",
 }

@@ -26,7 +26,8 @@ int ioctl(int descriptor, unsigned long request, ...) {
         return 0;
     }
     const struct spi_ioc_transfer *transfer = data;
-    if (settings[1] != 1 || transfer->speed_hz > 4000000 || transfer->delay_usecs < 2) return errno = EINVAL, -1;
+    const uint32_t mode = atoi(getenv("SPI_SHIM_MODE") ?: "1");
+    if (settings[1] != mode || transfer->speed_hz > 4000000 || transfer->delay_usecs < 2) return errno = EINVAL, -1;
     const int emulator = atoi(getenv("SPI_SHIM_FD"));
     uint8_t message[3 + 4096] = {0, transfer->len & 0xFF, transfer->len >> 8};
     memcpy(message + 3, (void *)(uintptr_t)transfer->tx_buf, transfer->len);

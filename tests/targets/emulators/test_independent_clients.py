@@ -11,6 +11,7 @@ import pytest
 
 from myoedge.targets import catalog
 from myoedge.targets.emulators.base import Samples
+from myoedge.targets.emulators.hands.servos.feetech import Feetech, FeetechSts
 from myoedge.targets.emulators.serving import EmulatorServer
 from tests.support import ROOT, need, need_modules
 from tests.support.live import until
@@ -22,9 +23,10 @@ def steady(count):
     return Samples(np.tile(100.0 * np.arange(-3, 13), (count, 1)), acc_g=np.tile([0.25, -0.5, 1], (count, 1)))
 
 
-def client(code, port, folder):
+def client(code, port, folder, **environment):
     """In its own process and folder: these libraries start threads and write files."""
-    done = subprocess.run([sys.executable, "-c", code, port], cwd=folder, capture_output=True, text=True, timeout=120)
+    words, environment = [sys.executable, "-c", code, port], os.environ | environment
+    done = subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
     return json.loads(next(line for line in done.stdout.splitlines() if line.startswith("[[")))
 
@@ -46,7 +48,7 @@ finally:
     client.close()
 """
     for tries_left in range(4, -1, -1):  # it gives up unless its first frame is answered within 50 ms
-        with EmulatorServer(catalog.emulator("ability")()) as server:
+        with EmulatorServer(catalog.hand_emulator("ability")()) as server:
             try:
                 (degrees,) = client(code, server.settings["port"], tmp_path)
                 break
@@ -62,7 +64,7 @@ def test_pyrh56():
     from rh56_sdk import RH56Driver
 
     with (
-        EmulatorServer(catalog.emulator("inspire")()) as server,
+        EmulatorServer(catalog.hand_emulator("inspire")()) as server,
         RH56Driver(server.settings["port"], timeout=2) as hand,
     ):
         hand.set_speed([1000] * 6)
@@ -91,7 +93,7 @@ last = board.get_board_data()[:, -1]
 board.release_session()
 print(json.dumps([last[BoardShim.get_emg_channels({board})].tolist()]))
 """
-    with EmulatorServer(catalog.emulator(kind)(steady)) as server:
+    with EmulatorServer(catalog.amplifier_emulator(kind)(steady)) as server:
         (uv,) = client(code, server.settings["port"], tmp_path)
     np.testing.assert_allclose(uv, steady(1).emg_uv[0, : 8 + 4 * board], atol=0.03)
 
@@ -101,7 +103,7 @@ def test_python_cans_slcan():
     import can
 
     with (
-        EmulatorServer(catalog.emulator("ilimb")()) as server,
+        EmulatorServer(catalog.hand_emulator("ilimb")()) as server,
         can.Bus(server.settings["port"], "slcan", bitrate=1_000_000, sleep_after_open=0, ignore_config=True) as bus,
     ):
         bus.send(can.Message(arbitration_id=0x102, data=bytes.fromhex("00010129"), is_extended_id=False))
@@ -111,14 +113,91 @@ def test_python_cans_slcan():
     assert server.emulator.fingers.pose[:2].tolist() == [1, 0.15]
 
 
+def shim_in(folder):
+    compiler, shim = need(shutil.which("cc"), "a C compiler"), folder / "shim.so"
+    subprocess.run([compiler, "-shared", "-fPIC", "-o", shim, HERE / "ioctl_shim.c", "-ldl"], check=True)
+    return shim
+
+
 def test_the_real_spidev_extension_under_an_ioctl_shim(tmp_path):
     need_modules("spidev", "gpiod")
-    compiler, shim = need(shutil.which("cc"), "a C compiler"), tmp_path / "shim.so"
-    subprocess.run([compiler, "-shared", "-fPIC", "-o", shim, HERE / "ioctl_shim.c", "-ldl"], check=True)
+    shim = shim_in(tmp_path)
     (tmp_path / "spidev0.0").touch()
-    with EmulatorServer(catalog.emulator("ads1299")(steady)) as server:
+    with EmulatorServer(catalog.amplifier_emulator("ads1299")(steady)) as server:
         words = [HERE / "spidev_client.py", tmp_path / "spidev0.0", str(server.settings["emulator_port"])]
         environment = os.environ | {"LD_PRELOAD": str(shim), "PYTHONPATH": str(ROOT)}
         found = json.loads(subprocess.check_output([sys.executable, *words], env=environment, timeout=120))
     np.testing.assert_allclose(found["uv"], steady(1).emg_uv[0, :8], atol=0.03)
     assert found["lost"] > 0 and found["cs"] == [0, 1, 0, 1]
+
+
+def test_pyomyo(tmp_path):
+    need_modules("pyomyo")
+    code = """
+import importlib.util, json, runpy, sys
+pyomyo = runpy.run_path(importlib.util.find_spec("pyomyo").submodule_search_locations[0] + "/pyomyo.py")
+myo, rows = pyomyo["Myo"](sys.argv[1], mode=pyomyo["emg_mode"].RAW), []
+myo.add_emg_handler(lambda emg, _: rows.append(emg))
+myo.connect()
+while len(rows) < 40:
+    myo.run()
+myo.disconnect()
+print(json.dumps(rows[-1:]))
+"""
+    with EmulatorServer(catalog.amplifier_emulator("myo")(steady)) as server:
+        (counts,) = client(code, server.settings["port"], tmp_path)
+    np.testing.assert_allclose(counts, steady(1).emg_uv[0, :8] / 8, atol=0.5)
+
+
+def test_the_vendors_dynamixel_sdk():
+    need_modules("dynamixel_sdk")
+    import dynamixel_sdk as sdk
+
+    with EmulatorServer(catalog.hand_emulator("dynamixel")()) as server:
+        port, packets = sdk.PortHandler(server.settings["port"]), sdk.PacketHandler(2.0)
+        assert port.setBaudRate(1_000_000)
+        writing, reading = sdk.GroupSyncWrite(port, packets, 116, 4), sdk.GroupSyncRead(port, packets, 132, 4)
+        for number, goal in ((2, 2524), (3, 3000)):
+            until(lambda number=number: packets.write1ByteTxRx(port, number, 64, 1) == (0, 0))
+            assert writing.addParam(number, list(goal.to_bytes(4, "little"))) and reading.addParam(number)
+        writing.txPacket()
+        until(lambda: not reading.txRxPacket() and [reading.getData(n, 132, 4) for n in (2, 3)] == [2524, 3000])
+        port.closePort()
+    np.testing.assert_allclose(server.emulator.fingers.pose[:4], [0.15, 0.5, 1, 0.15], atol=1e-3)
+
+
+@pytest.mark.parametrize(("made", "series", "goal"), [(Feetech, "scscl", 818), (FeetechSts, "sms_sts", 3000)])
+def test_the_vendors_feetech_sdk(made, series, goal):
+    need_modules("scservo_sdk")
+    import scservo_sdk as sdk
+
+    with EmulatorServer(made()) as server:
+        port = sdk.PortHandler(server.settings["port"])
+        assert port.setBaudRate(1_000_000)
+        servos = getattr(sdk, series)(port)
+        until(lambda: servos.write2ByteTxRx(2, 42, goal) == servos.write1ByteTxRx(2, 40, 1) == (0, 0))
+        until(lambda: servos.ReadPos(2) == (goal, 0, 0))
+        port.closePort()
+    assert server.emulator.fingers.pose[:3].tolist() == [0.15, 1, 0.15]
+
+
+def test_the_mcp3008_on_the_real_spidev_extension(tmp_path):
+    need_modules("spidev")
+    (tmp_path / "spidev0.0").touch()
+    code = """
+import json, os, socket, sys, time, spidev
+emulator = socket.create_connection(("127.0.0.1", int(sys.argv[1])))
+os.environ["SPI_SHIM_FD"] = str(emulator.fileno())
+chip = spidev.SpiDev()
+chip.open_path("spidev0.0")
+chip.mode, chip.max_speed_hz = 0, 1_000_000
+chip.xfer2([1, 0x80, 0], 0, 3)
+time.sleep(0.05)
+usual = [chip.xfer2([1, 8 + n << 4, 0], 0, 3) for n in range(8)]
+early = [chip.xfer2([0xC0 | n << 3, 0, 0], 0, 3) for n in range(8)]  # The start bit may come at any time.
+print(json.dumps([[(b & 3) << 8 | c for _, b, c in usual], [((a & 1) << 16 | b << 8 | c) >> 7 for a, b, c in early]]))
+"""
+    with EmulatorServer(catalog.amplifier_emulator("mcp3008")(steady)) as server:
+        shim = {"LD_PRELOAD": str(shim_in(tmp_path)), "SPI_SHIM_MODE": "0"}
+        found = client(code, str(server.settings["emulator_port"]), tmp_path, **shim)
+    assert found == [(512 + steady(1).emg_uv[0, :8] / 4).tolist()] * 2

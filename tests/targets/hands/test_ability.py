@@ -3,10 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myoedge.edge.control.devices import ZEROS, Command
+from myoedge.edge.control.devices import Command
 from myoedge.edge.control.limits import Limits
 from myoedge.targets.hands import ability
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, attach
+from tests.support.laws import ZEROS
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, attach_hand
 from tests.support.wires import Clock
 
 REPLY = bytes.fromhex(
@@ -56,7 +57,7 @@ def test_touch_is_packed_low_bits_first_and_zeros_are_no_reply():
 
 
 def test_the_rotator_flexes_negative_and_opening_only_reads():
-    hand, wire = attach("ability", Clock())
+    hand, wire = attach_hand("ability", Clock())
     hand.open()
     hand.send(Command((1.0,) * 6, ZEROS, True))
     assert wire.written == [ability.request(0xA2), ability.request(0x10, degrees(100, 100, 100, 100, 100, -100))]
@@ -145,3 +146,14 @@ def test_a_free_finger_beside_a_grip_is_not_drawn_back_when_the_loop_hangs():
     aim = bench.gate.target[0]
     bench.idle(0.25, bench.loop.brake_if_hung)
     assert bench.fingers.pose[0] == pytest.approx(aim, abs=0.004)
+
+
+@pytest.mark.parametrize("doing", [CLOSE_UV, OPEN_UV])
+def test_one_motor_that_is_shut_off_is_heat_and_no_held_object(doing):
+    bench = Bench("muovi").arm().run(0.6, CLOSE_UV).run(0.6, REST_UV).run(0.1, doing)
+    bench.hand_wire.emulator.overheated = np.arange(6) == 1
+    feedback = bench.run(1).gate.feedback
+    assert bench.gate.faults == ("hand-fault",) and feedback.overheated and not feedback.is_resisted(1)
+    bench.run(0.5, REST_UV).hand_wire.emulator.overheated = False
+    start_s = bench.clock.now_s
+    assert max(bench.arm().moved_since(start_s)) < 0.025 and bench.run(2, OPEN_UV).fingers.pose[:4].max() < 0.03

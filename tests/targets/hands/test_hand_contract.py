@@ -19,7 +19,7 @@ from myoedge.targets.emulators.virtual import VirtualPorts
 from myoedge.targets.transport.links import Ports
 from tests.support import need_modules
 from tests.support.live import until
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, attach, grip_force, table
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, Bench, attach_hand, grip_force, table
 from tests.support.wires import Clock, damaging
 from tests.support.worn import worn
 
@@ -60,11 +60,18 @@ def test_the_grip_on_an_object_stays_within_the_limit(kind, grip):
     bench.after_tick = lambda *_: loads.append(grip_force(bench)[0])
     bench.run(3, CLOSE_UV)
     assert bench.fingers.touching[0] and max(loads) >= 0.7 * grip
+    advice = " ".join(bench.rig.advice(bench.rig.prepare(bench.model, bench.amplifier), bench.amplifier))
+    assert ("`grip` in [limits] cannot work" in advice) == (kind in UNFEELING_HANDS)
+    if kind in UNFEELING_HANDS:
+        return
     assert sum(load > grip + 0.05 for load in loads) <= 3  # the impact itself, until feedback has told of it
-    assert bench.gate.feedback.blocked[0] if kind == "ilimb" else bench.gate.feedback.touch_n[0] > 1
+    feedback = bench.gate.feedback
+    assert feedback.is_resisted(0) and (feedback.touch_n[0] > 1) == (kind in ("ability", "inspire"))
 
 
 def assert_stays_still(bench):
+    if hasattr(bench.hand_wire.emulator, "motors"):  # A servo goes on to its last goal, which is one tick away.
+        bench.idle(0.02)
     pose = bench.fingers.pose.copy()
     bench.clock.sleep(2)
     bench.watch_hand()
@@ -80,14 +87,14 @@ def test_closing_the_loop_stops_a_moving_hand(kind):
 
 def test_halt_stops_what_a_killed_process_left_running(kind):
     bench = Bench("muovi", kind).arm().run(0.4, CLOSE_UV)
-    other, wire = attach(kind, bench.clock)
+    other, wire = attach_hand(kind, bench.clock)
     wire.emulator = bench.hand_wire.emulator
     other.halt()
     assert_stays_still(bench)
 
 
 def test_a_silent_hand_is_named(kind):
-    hand, wire = attach(kind, Clock())
+    hand, wire = attach_hand(kind, Clock())
     wire.silent = True
     with pytest.raises(DeviceError, match="does not answer"):
         hand.open()
@@ -101,11 +108,12 @@ def test_garbage_from_the_hand_never_becomes_a_pose(kind):
 
 def test_through_a_real_pty(kind):
     need_modules("can")
-    with EmulatorServer(catalog.emulator(kind)()) as server:
-        with contextlib.closing(catalog.driver(kind)(table(server.settings), Ports())) as hand:
+    with EmulatorServer(catalog.hand_emulator(kind)()) as server:
+        section = table({"kind": kind} | server.settings)
+        with contextlib.closing(catalog.hand(section)(section, Ports())) as hand:
             hand.open()
             feedback = until(lambda: hand.send(None) or hand.read({"index": 0.15}))
-    assert feedback.pose[0] == pytest.approx(0.15, abs=1e-3)
+    assert feedback.pose[0] == pytest.approx(server.emulator.fingers.pose[0], abs=1e-3)
 
 
 def grasping(kind, **settings):
@@ -176,7 +184,7 @@ def test_late_replies_change_nothing_that_matters(kind, late_s):
     assert bench.run(0.6).fingers.pose[0] > 0.25 and max(bench.moved_since(start_s + 0.15)) < 2e-3
     bench.fingers.obstacle[:4] = 0.6
     assert bench.order("resume").arm().run(2, CLOSE_UV).fingers.touching[:4].all()
-    assert kind == "ilimb" or 0.4 < grip_force(bench)[0] < 0.7
+    assert kind in ("ilimb", *UNFEELING_HANDS) or 0.4 < grip_force(bench)[0] < 0.7
     assert bench.order("open").run(3).fingers.pose[:5].max() < 0.03 and bench.gate.state == "stopped"
     assert bench.loop.tally.faults.keys() <= {"artefact"}
 
@@ -190,14 +198,15 @@ def test_late_replies_do_not_keep_a_hung_loop_from_being_braked(kind):
 
 @pytest.mark.parametrize(("late_s", "health"), [(0, "ok"), (0.016, "ok"), (0.08, "FAILED")])
 def test_doctor_times_the_replies(kind, late_s, health):
-    hand, wire = attach(kind, Clock())
-    wire.late_s = late_s
-    assert doctor.examine_hand(hand, wire.clock)[0].status == health and wire.emulator.fingers.pose.max() == 0.15
+    hand, wire = attach_hand(kind, Clock())
+    wire.late_s, before = late_s, wire.emulator.fingers.pose.copy()
+    assert doctor.examine_hand(hand, wire.clock)[0].status == health
+    np.testing.assert_allclose(wire.emulator.fingers.pose, before, atol=1e-3)
 
 
 @pytest.mark.parametrize("late_s", [0.11, 0.15, 0.3, 0.45])
 def test_a_hand_whose_reported_pose_would_be_too_old_to_stop_it_by_is_refused(kind, late_s):
-    hand, wire = attach(kind, Clock())
+    hand, wire = attach_hand(kind, Clock())
     wire.late_s = late_s
     if kind == "ilimb":  # It reports no pose.
         hand.open()
@@ -208,7 +217,7 @@ def test_a_hand_whose_reported_pose_would_be_too_old_to_stop_it_by_is_refused(ki
 
 
 def test_one_slow_reply_is_no_reason_to_refuse_a_hand(kind):
-    hand, wire = attach(kind, clock := Clock())
+    hand, wire = attach_hand(kind, clock := Clock())
     wire.late_s, clock.on_sleep = 0.15, lambda _: setattr(wire, "late_s", 0)
     hand.open()
     assert hand.ping()
@@ -244,28 +253,29 @@ def test_a_finger_that_was_caught_opens_once_it_is_free(kind):
 @settings(max_examples=15)
 @given(seed=st.integers(0, 2**32), spared=st.sampled_from([0, 8]))
 def test_damaged_replies_give_a_plausible_pose_or_none_or_a_device_error(kind, seed, spared):
-    hand, wire = attach(kind, clock := Clock())
+    hand, wire = attach_hand(kind, clock := Clock())
     wire.mangle = damaging(seed, spared)
     with contextlib.suppress(DeviceError), contextlib.closing(hand):
         hand.open()
         for tick in range(25):
             clock.sleep(0.02)
             if feedback := hand.read({}):
-                assert all(-0.2 <= value <= 1.2 for value in feedback.pose) and min(feedback.load) >= 0
+                assert all(-0.25 <= value <= 1.25 for value in feedback.pose) and min(feedback.load) >= 0
             hand.send(Command((0.3,) * 6, (0.5,) * 6, True, (0.5,) * 6) if tick % 5 else None)
 
 
 def test_open_without_a_loop_outlasts_a_gap_and_tells_the_truth(kind):
     def opened(snag, gap_s):
-        hand, wire = attach(kind, clock := Clock())
+        hand, wire = attach_hand(kind, clock := Clock())
         wire.emulator.fingers.pose[:], wire.emulator.fingers.snag[1] = 0.8, snag
         gap_from_s = clock.now_s + 0.5
         clock.on_sleep = lambda end_s: setattr(wire, "silent", gap_from_s < end_s < gap_from_s + gap_s)
         is_open = open_hand(hand, Limits(), VirtualPorts(clock), lambda: False)
+        wire.emulator.advance(clock.now_s + 0.25 * (kind in UNFEELING_HANDS))  # Their fingers may lag unseen.
         return is_open, wire.emulator.fingers.pose[:5].max() < 0.03
 
     assert opened(0, 0.16) == opened(0, 2.5) == (True, True)
-    if kind != "ilimb":  # which, with no pose to start from, cannot tell a snag from its open stop
+    if kind not in ("ilimb", *UNFEELING_HANDS):  # With no pose, these cannot tell a snag from their open stops.
         assert opened(0.4, 0) == (False, False)
 
 

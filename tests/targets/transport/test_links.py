@@ -68,7 +68,7 @@ def test_socketcan_passes_on_data_frames_alone(monkeypatch):
         monkeypatch.setattr(can, "Bus", lambda *_, **__: ours)
         for odd in ({"is_error_frame": True}, {"is_remote_frame": True}, {"is_extended_id": True}, {"data": b"ok"}):
             other.send(can.Message(arbitration_id=0x202, **{"is_extended_id": False} | odd))
-        with contextlib.closing(SocketCan("can0")) as bus:
+        with contextlib.closing(SocketCan("can0", Clock())) as bus:
             assert bus.receive() == [(0x202, b"ok")]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.decoding.stages.auto.contact import average_share
 from myoedge.edge.kernels.reference.contact import median_of_peers
-from myoedge.edge.model import Signal, StageSpec
+from myoedge.edge.model import Signal, StageSpec, Target
 from myoedge.training.data.dataset import Dataset
 from myoedge.training.decoders.auto.examples import MANY_CHANNELS
 
@@ -22,6 +22,14 @@ MIN_JUDGED_CHANNELS = 6  # fewer lie over separate muscles, and say nothing of e
 SWING_ROUGHNESS = 0.12  # of the usual: a third of the frequency
 REPEATED_SHARE = 0.1  # of the rows; more are a logger's doing
 ROWS_LOOKED_AT = 5000
+
+# An envelope's resting level.
+LEAST_IDLE_ROWS = 30
+REST_PERCENTILES = (60, 90)
+BAND_SHARE = 0.1  # of the span from rest to a firm contraction
+LEAST_SPAN_SHARE = 0.25  # of the widest, for a sensor that hardly works in any movement
+LONGEST_GRIP_S = 15.0  # or twice the longest in training
+ALARM_S = 2.0  # Where rest is a pose, a grip that is taken for rest would open the hand, unless a hold came first.
 
 PROBED = 16
 TEXTURE_STEPS = 16  # half a second, so that noise is known within one
@@ -88,6 +96,23 @@ def contact_stage(data: Dataset, signal: Signal, mean_square: Array, roughness: 
     arrays = {key: floats(value) for key, value in arrays.items()} | {"peers": peers}
     params = {"repeats": copies_per_sample(data) > 1, "least_roughness": SWING_ROUGHNESS * roughness}
     return StageSpec("contact", "contact", ("power", "energy", "raw"), params, arrays)
+
+
+def rest_level_stage(target: Target, mean_square: Array, is_idle: Array, trials: Array, step_s: float) -> StageSpec:
+    """For an envelope. The rows follow each other every `step_s` within a trial."""
+    levels = np.sqrt(np.nan_to_num(mean_square, posinf=0))
+    overall = levels.sum(axis=1)
+    resting = levels[is_idle if is_idle.sum() >= LEAST_IDLE_ROWS else overall <= np.percentile(overall, 20)]
+    rest, restless = np.percentile(resting, REST_PERCENTILES, axis=0)
+    span = np.percentile(levels, 95, axis=0) - rest
+    span = np.maximum(span, LEAST_SPAN_SHARE * span.max() + 1e-12)
+    band = np.maximum(BAND_SHARE * span, restless - rest)
+    ends = (levels <= rest + band) | np.r_[True, np.diff(trials) != 0][:, None]
+    longest = max(np.diff(np.flatnonzero(np.r_[column, True])).max() for column in ends.T)
+    params = {"longest_s": max(LONGEST_GRIP_S, 2 * float(longest) * step_s)}
+    params["alarm_s"] = 0.0 if target == Target.GESTURE else ALARM_S
+    arrays = {"rest": floats(rest), "band": floats(band), "span": floats(span)}
+    return StageSpec("rest-level", "rested", ("energy", "count"), params, arrays)
 
 
 def texture_stage(signal: Signal) -> StageSpec:

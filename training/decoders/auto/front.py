@@ -186,6 +186,13 @@ def fit(data: Dataset, signal: Signal, rest: Array, kept: Kept | None = None) ->
     stages.append(checks.muscle_stage(signal, texture, rows.values["texture"], power.params["lagged"], copies))
     acc = rows.values.get("acceleration", levels[:, 0, :0])
     examples = Examples(levels, waveform, acc, rows.labels, _idle(rows, data.target, rest, signal.rate_hz))
+    if signal.is_envelope:
+        rested = checks.rest_level_stage(
+            data.target, seen["plain"], examples.is_idle, rows.trial, every * signal.step_s
+        )
+        for stage in stages:
+            stage.inputs = tuple(rested.name if name == "energy" else name for name in stage.inputs)
+        stages.insert(0, rested)
     if hurried:
         examples += dataclasses.replace(examples, levels=rows.values["hurried"])[::HURRIED_EVERY]
     return Front(signal, any(recording.wraps for recording in data.recordings), stages), examples

@@ -15,8 +15,17 @@ from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import is_same_rate
 from myoedge.targets import catalog
 from myoedge.targets.emulators.amplifiers.framed import FramedOnSpi
-from myoedge.targets.emulators.base import Emulator, HandEmulator, Source, recording_source, rig_table, wearer_source
+from myoedge.targets.emulators.base import (
+    Emulator,
+    HandEmulator,
+    Source,
+    enveloped,
+    recording_source,
+    rig_table,
+    wearer_source,
+)
 from myoedge.targets.emulators.controls import ButtonEmulator, IndicatorEmulator
+from myoedge.targets.emulators.hands.servos.bridge import Bridge
 from myoedge.targets.emulators.hands.solid import THINGS, SolidFingers
 from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.simulator.anatomy import FINGERS
@@ -29,7 +38,7 @@ LOOK_S = 0.05
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    devices = [*catalog.AMPLIFIERS, *catalog.HANDS, *CONTROLS]
+    devices = list(catalog.AMPLIFIERS | catalog.HANDS | CONTROLS)
     parser.add_argument("device", choices=devices, metavar="DEVICE", help="%(choices)s")
     parser.add_argument("--object", choices=THINGS, help="a hand: give it its shape, and this to hold")
     parser.add_argument("--port", type=options.whole(0, 65530), default=0, help="a loopback port (default: a free one)")
@@ -49,7 +58,8 @@ def _source(args: argparse.Namespace, channels: int, rate_hz: float) -> Source:
             progress.say(f"{recording.name} has {recording.rate_hz:g} Hz, but is streamed at the device's rate.")
         return recording_source(recording)
     wearer = wearer_for(args.seed, channels, rate_hz, session=1, fingers=args.fingers)
-    return wearer_source(wearer, functools.partial(showcase, fingers=args.fingers))
+    source = wearer_source(wearer, functools.partial(showcase, fingers=args.fingers))
+    return enveloped(source, rate_hz) if args.envelope == "yes" else source
 
 
 def _emulator(args: argparse.Namespace) -> Emulator:
@@ -63,11 +73,15 @@ def _emulator(args: argparse.Namespace) -> Emulator:
         wearer = {"--seed": args.seed or None, "--fingers": args.fingers != FINGERS}
         options.say_idle(wearer, "here, as no wearer is simulated")
     if not (args.recording and args.device in catalog.AMPLIFIERS):
-        options.say_hints_idle(args, "here, as no recording is read")
+        is_heeded = args.device in catalog.AMPLIFIERS  # The simulated wearer's sensors then give an envelope.
+        others = argparse.Namespace(**vars(args) | ({"envelope": None} if is_heeded else {}))
+        options.say_hints_idle(others, "here, as no recording is read")
     if args.device in CONTROLS:
         return CONTROLS[args.device]()
-    kind: Any = FramedOnSpi if args.spi else catalog.emulator(args.device)
-    emulator: Emulator = kind() if args.device in catalog.HANDS else kind(_source(args, kind.channels, kind.rate_hz))
+    find = catalog.hand_emulator if args.device in catalog.HANDS else catalog.amplifier_emulator
+    kind: Any = FramedOnSpi if args.spi else find(args.device)
+    sensing = {"source": _source(args, kind.channels, kind.rate_hz)} if args.device in catalog.AMPLIFIERS else {}
+    emulator: Emulator = kind(**sensing)
     if args.object and isinstance(emulator, HandEmulator):
         emulator.fingers = SolidFingers(shape=emulator.shape, thing=THINGS[args.object])
     return emulator
@@ -108,7 +122,13 @@ def run(args: argparse.Namespace) -> None:
         is_control = args.device in CONTROLS
         table = args.device if is_control else "hand" if args.device in catalog.HANDS else "amplifier"
         settings = ({} if is_control else {"kind": args.device}) | server.settings
-        print(json.dumps(settings) if args.json else rig_table(table, settings).rstrip(), flush=True)
+        text = rig_table(table, settings)
+        if isinstance(emulator, Bridge):  # It is the amplifier too.
+            text = (
+                rig_table("amplifier", {"kind": "bridge", "port": settings["port"]} | emulator.amplifier_settings)
+                + text
+            )
+        print(json.dumps(settings) if args.json else text.rstrip(), flush=True)
         if isinstance(emulator, ButtonEmulator):
             threading.Thread(target=_press, args=(emulator,), daemon=True).start()
         end_s = time.monotonic() + (args.seconds or float("inf"))

@@ -12,7 +12,6 @@ from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.common.files import atomic_file, check_output, write_bytes
 from myoedge.edge.common.schema import Json
-from myoedge.edge.control.devices import JOINTS
 
 EXAMPLE = "myoedge rehearse rig.toml sim/multi-01.npz -o moves.csv --object 0.4 --plot moves.png"
 LISTED_MOVEMENTS = 12  # --json gives them all
@@ -38,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _write_table(file: BinaryIO, rehearsal: Rehearsal) -> None:
-    file.write((",".join(("time_s", *JOINTS, "state", "reason")) + "\n").encode())
+    file.write((",".join(("time_s", *rehearsal.law.hand.joints, "state", "reason")) + "\n").encode())
     rows = zip(rehearsal.time_s.tolist(), rehearsal.poses.tolist(), rehearsal.states, rehearsal.reasons, strict=True)
     for time_s, pose, state, reason in rows:
         file.write(f"{time_s:.2f},{','.join(f'{value:.4f}' for value in pose)},{state},{reason}\n".encode())

@@ -9,10 +9,12 @@ from myoedge.app.rig import read_toml, stop_latch_of
 from myoedge.cli import options
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import DeviceError, InputError
+from myoedge.edge.control.anatomy import Basis
 from myoedge.edge.control.devices import SYSTEM_CLOCK
 from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.safety.orders import Order
 from myoedge.edge.safety.states import Request, Source, Stop
+from myoedge.targets import catalog
 
 EXAMPLE = "myoedge stop rig.toml --open"
 DONE = {
@@ -20,7 +22,10 @@ DONE = {
     Request.OPEN: "The hand is open.",
     Request.RESUME: "The hand will arm at rest.",
 }
-UNCONFIRMED = "The fingers have opened until they stalled. An i-Limb cannot tell that from a snag, so look at it."
+UNCONFIRMED = {
+    Basis.RECKONED: "The fingers have opened until they stalled. It cannot tell that from a snag, so look at it.",
+    Basis.ASSUMED: "The hand was sent open. It cannot tell where its fingers are, so look at it.",
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -106,10 +111,11 @@ def _stop(rig: Path, request: Request) -> None:
             stopping.stop_loop(rig, Order(Request.STOP, Source.TERMINAL), SYSTEM_CLOCK)
 
 
-def _has_no_position(rig: Path) -> bool:
+def _outcome(rig: Path, request: Request) -> str:
     with contextlib.suppress(InputError):
-        return read_toml(rig).section("hand").text("kind", "").lower() == "ilimb"
-    return False
+        if request == Request.OPEN:
+            return UNCONFIRMED.get(catalog.anatomy(read_toml(rig).section("hand")).pose, DONE[request])
+    return DONE[request]
 
 
 def run(args: argparse.Namespace) -> None:
@@ -122,4 +128,4 @@ def run(args: argparse.Namespace) -> None:
         _resume(args.rig)
     else:
         _stop(args.rig, request)
-    print(UNCONFIRMED if request == Request.OPEN and _has_no_position(args.rig) else DONE[request])
+    print(_outcome(args.rig, request))

@@ -2,8 +2,10 @@ import argparse
 import time
 from pathlib import Path
 
+from myoedge._api import fitted
 from myoedge.cli import options
 from myoedge.cli.output import report, table
+from myoedge.edge.common import plugins
 from myoedge.edge.common.files import check_output
 from myoedge.edge.common.schema import Json
 from myoedge.edge.model import modelfile
@@ -16,7 +18,8 @@ EXAMPLE = "myoedge train sim/single-*.npz -o wearer.myo"
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_recordings(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL.myo", help="the model to write")
-    parser.add_argument("--decoder", choices=decoders.DECODERS, default="auto", help="default %(default)s")
+    names = [*decoders.DECODERS, *plugins.offered("trainers")]
+    parser.add_argument("--decoder", choices=names, default="auto", help="default %(default)s")
     options.add_target(parser)
     parser.add_argument("--trees", type=int, metavar="N", help="trees in each forest")
     options.add_seed(parser, "the same seed gives the same model")
@@ -42,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
     decoders.check_options([args.decoder], settings)  # before the long reading
     data = options.dataset(args)
     start_s = time.monotonic()
-    model = decoders.train_as_asked(data, args.decoder, settings)
+    model = fitted(data, args.decoder, settings)
     figures: Json = {
         "model": str(args.output),
         "decoder": model.decoder,

@@ -1,0 +1,5 @@
+"""What another package needs in order to add an amplifier or a hand. docs/plugins.md explains it."""
+
+from myoedge.targets.plugged import Amplifier, Hand, HandState, Settings
+
+__all__ = ["Amplifier", "Hand", "HandState", "Settings"]

@@ -1,0 +1,1 @@
+"""Hands of servos, each on its own kind of bus."""

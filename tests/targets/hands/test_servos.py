@@ -1,0 +1,137 @@
+"""What is particular to hands of servos. The contract and the campaign have the rest."""
+
+import contextlib
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from myoedge.edge.common.errors import DeviceError, InputError
+from myoedge.targets import catalog
+from myoedge.targets.emulators.hands.servos.feetech import FeetechSts
+from myoedge.targets.hands.servos import dynamixel, feetech, maestro
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, SERVO_HANDS, Bench, attach_hand
+from tests.support.wires import Clock
+
+H = bytes.fromhex
+D = "FF FF FD 00 "
+buses = pytest.mark.parametrize("kind", ["feetech", "dynamixel"])
+
+
+def test_the_known_bytes():
+    assert feetech.packet(1, 2, H("38 02")) == H("FF FF 01 04 02 38 02 BE")
+    assert feetech.replies_in(H("FF FF 01 04 00 02 00 F8"), 2)[0] == [(1, 0, H("02 00"))]
+    assert maestro._target(2, 1500) == H("84 02 70 2E")
+    assert dynamixel.packet(1, 3, H("62 00 05")) == H(D + "01 06 00 03 62 00 05 68 E4")
+    goals = dynamixel._write(116, {1: H("00 08 00 00"), 2: H("00 04 00 00")})
+    assert goals == H(D + "FE 11 00 83 74 00 04 00 01 00 08 00 00 02 00 04 00 00 98 4C")
+    assert dynamixel.replies_in(H(D + "01 09 00 55 00 FF FF FD FD 00 D8 9C"))[0] == [(1, H("FF FF FD 00"))]
+
+
+def test_an_amazing_hands_pair_is_sent_its_known_bytes():
+    servos = {"index": [{"id": 1, "open": 391, "closed": 818}, {"id": 2, "open": 630, "closed": 203}]}
+    board = catalog.hand_emulator("feetech")(("index",))
+    board.motors[2].open, board.motors[2].closed = 630, 203
+    written = (
+        Bench("muovi", "feetech", board=board, hand_keys={"servos": servos}).arm().run(2, CLOSE_UV).hand_wire.written
+    )
+    assert any(data.startswith(H("FF FF FE 0A 83 2A 02 01 03 32 02 00 CB 45")) for data in written[-4:])
+
+
+@given(st.binary(max_size=30), st.binary(min_size=1, max_size=9), st.integers(0, 60))
+def test_a_reply_is_found_behind_garbage_however_it_is_split(junk, data, cut):
+    whole = junk + dynamixel.packet(3, 0x55, b"\0" + data)
+    first, kept = dynamixel.replies_in(whole[:cut])
+    assert (3, data) in first + dynamixel.replies_in(kept + whole[cut:])[0]
+    whole = junk + feetech.packet(3, 0, data)
+    first, kept = feetech.replies_in(whole[:cut], len(data))
+    assert (3, 0, data) in first + feetech.replies_in(kept + whole[cut:], len(data))[0]
+
+
+@pytest.mark.parametrize("board", [FeetechSts, *map(catalog.hand_emulator, ("feetech", "dynamixel"))])
+def test_either_series_works_behind_an_adapter_that_echoes_and_is_late(board):
+    emulator = board()
+    emulator.echoes = True
+    bench = Bench("cyton", "dynamixel" if "Dyn" in board.__name__ else "feetech", board=emulator)
+    bench.hand_wire.late_s = 0.016
+    assert bench.restart().arm().run(1.5, CLOSE_UV).fingers.pose[0] > 0.9
+    assert bench.run(1.6, OPEN_UV).fingers.pose[0] < 0.03
+
+
+@buses
+def test_a_servo_that_is_missing_is_named_and_one_that_drops_out_holds_the_hand(kind):
+    bench = Bench("cyton", kind).arm().run(0.4, CLOSE_UV)
+    del bench.hand_wire.emulator.motors[3]
+    assert bench.run(0.26).gate.faults == ("hand-silent",)
+    with pytest.raises(DeviceError, match=r"Servo 3 .* does not answer"):
+        bench.rig.hand().open()
+
+
+@pytest.mark.parametrize("kind", SERVO_HANDS)
+def test_after_a_loss_of_power_the_hand_is_held_and_jumps_nowhere(kind):
+    bench = Bench("cyton", kind).arm().run(0.6, CLOSE_UV).run(0.4, REST_UV)
+    bench.hand_wire.emulator.lose_power()
+    start_s = bench.clock.now_s
+    assert max(bench.run(0.3).arm().moved_since(start_s)) < 0.01
+    assert bench.run(1.5, OPEN_UV).fingers.pose[0] < 0.03
+
+
+@buses
+def test_a_servo_that_is_too_hot_holds_the_hand_and_is_reported(kind):
+    bench = Bench("cyton", kind).arm()
+    motor = bench.hand_wire.emulator.motors[2]
+    motor.errors, motor.celsius, motor.goal = 4, 72, None
+    assert bench.run(0.5, CLOSE_UV).gate.faults == ("hand-fault",)
+    assert bench.gate.feedback.overheated and bench.gate.feedback.hottest_c == 72
+    motor.errors, motor.celsius = motor.errors * (kind == "dynamixel"), 40  # That one needs a reboot.
+    assert bench.run(1, REST_UV).arm().run(1, CLOSE_UV).fingers.pose[1] > 0.5
+
+
+def test_dynamixels_watchdogs_are_set_and_cleared_again_once_they_have_fired():
+    bench = Bench("cyton", "dynamixel").arm()
+    emulator = bench.hand_wire.emulator
+    assert set(emulator.watchdogs.values()) == {15} and set(bench.idle(0.5) and emulator.watchdogs.values()) == {-1}
+    assert bench.run(0.2).arm().run(1, CLOSE_UV).fingers.pose[0] > 0.5 and set(emulator.watchdogs.values()) == {15}
+
+
+def test_a_dynamixel_in_another_mode_and_a_servo_far_from_its_range_are_refused():
+    hand, wire = attach_hand("dynamixel", Clock())
+    wire.emulator.mode = 1
+    with pytest.raises(DeviceError, match="not in a position mode"):
+        hand.open()
+    hand, _ = attach_hand("feetech", Clock(), {"servos": {"index": {"id": 1, "open": 700, "closed": 900}}})
+    with pytest.raises(DeviceError, match="far outside"), contextlib.closing(hand):
+        hand.open()
+
+
+def test_a_maestro_whose_stored_time_out_has_fired_holds_the_hand():
+    bench = Bench("cyton", "maestro").arm().run(0.5, CLOSE_UV)
+    bench.hand_wire.emulator.timeout_s, before = 0.3, bench.fingers.pose.copy()
+    assert "hand-fault" in bench.idle(0.6).run(0.6).loop.tally.faults
+    np.testing.assert_allclose(bench.fingers.pose, before, atol=0.03)
+
+
+@pytest.mark.parametrize(
+    ("servos", "error"),
+    [
+        ({}, "myoedge servos finds the lines"),
+        ({"pinky": [{"id": 1, "open": 1900, "closed": 1100}]}, "is no joint"),
+        ({"index": [{"id": 1, "open": 1900}]}, "`closed`.*is missing"),
+        ({"index": [{"id": 1, "open": 1500, "closed": 1510}]}, "too near"),
+        ({"index": [{"id": 1, "open": 90, "closed": 0}]}, "from 400 to 2600"),
+        ({"index": [{"id": 1, "open": 1900, "closed": 1100}] * 2}, "one id twice"),
+        ({"index": [3]}, "list its servos"),
+    ],
+)
+def test_a_wrong_list_of_servos_is_explained(servos, error):
+    with pytest.raises(InputError, match=error):
+        attach_hand("maestro", Clock(), {"servos": servos})
+
+
+def test_a_bridge_that_has_gone_limp_closes_on_from_where_it_was_and_does_not_snap_open():
+    bench = Bench("cyton", "bridge").arm().run(0.6, CLOSE_UV).run(0.4, REST_UV)
+    start_s = bench.clock.now_s
+    assert bench.restart(down_s=6).hand_wire.emulator.motors[1].goal is None
+    closed, opened = bench.arm().run(0.4, CLOSE_UV).moved_since(start_s)
+    assert closed > 0.2 and opened < 0.005

@@ -157,7 +157,7 @@ IDLE = {
     "demo --page": ["--json"],
     "emulate ability --seconds 0.1": [*READING, "--seed 1", "--fingers index", "--port 1"],
     "emulate inspire --seconds 0.1": [f"--recording {REC}"],
-    "emulate cyton --seconds 0.1": READING,
+    "emulate cyton --seconds 0.1": READING[:-1],
     f"emulate cyton --seconds 0.1 --recording {REC}": ["--seed 1", "--fingers index"],
     f"calibrate --from {REC} -o m.myo": ["--wearer A", "--fingers index", "--positions 2", "--hand-cues", "--resume x"],
     f"calibrate --from {REC} -o m.myo --touch-up {MODEL}": ["--auto", "--target angle"],

@@ -7,7 +7,6 @@ import numpy as np
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.safety.orders import LeaseStep, Order
 from myoedge.edge.safety.states import Request, Source, Stop
-from tests.support import libraries
 from tests.support.judge import Finding, Judge
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV
 from tests.support.worn import worn
@@ -143,6 +142,9 @@ GROUPS = (
     {"slipped bytes", "garbage"},
     {"decoder NaN", "decoder crash"},
 )
+# A library hands over samples and no bytes, and a chip select begins each of an MCP3008's conversions anew.
+IMPOSSIBLE = {(kind, fault) for kind in ("lsl", "brainflow") for fault in ("slipped bytes", "garbage")}
+IMPOSSIBLE |= {("mcp3008", "slipped bytes")}
 # What the product does not promise to notice in time: see docs/safety.md.
 UNPROMISED = {
     ("framed", "slipped bytes"),  # its checksum makes that one lost frame, which is no fault
@@ -167,8 +169,8 @@ class Trial:
 
     def begin(self, fault):
         bench, judge = self.bench, self.judge
-        if self.amplifier in libraries.EMULATORS and fault in ("slipped bytes", "garbage"):
-            return  # A library hands over samples, and no bytes.
+        if (self.amplifier, fault) in IMPOSSIBLE:
+            return
         self.note(fault)
         if fault in ORDERS:
             self._order(fault)

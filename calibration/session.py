@@ -241,7 +241,7 @@ class Session:
         grouping, names = self.takes.grouping, self.request.columns
         old = self.start.model if self.request.touch_up or self.request.refit else None
         try:
-            options = decoders.Options(mains=f"{self.takes.judge.mains_hz or 50:.0f}")
+            options = decoders.Options(mains=f"{mains_hz:.0f}" if (mains_hz := self.takes.judge.mains_hz) else "auto")
             data = select(self.takes.labelled(), self.request.target)
             self.model = fitting.fit(data, old, options, is_touch_up=self.request.touch_up)
             if old is None:

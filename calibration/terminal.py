@@ -147,7 +147,10 @@ class _Guide:
         if self._has_fitted:  # and it failed
             raise InputError(self._session.message)
         judge = self._session.takes.judge
-        progress.say(f"\nNoise {judge.noise_uv:.1f} uV, mains {judge.mains_hz:.0f} Hz. Fitting.")
+        if judge.noise_uv is None:
+            progress.say("\nThe sensors give an envelope; if not, set envelope = false in [amplifier]. Fitting.")
+        else:
+            progress.say(f"\nNoise {judge.noise_uv:.1f} uV, mains {judge.mains_hz:.0f} Hz. Fitting.")
         self._calibrator.act(Action.FIT)
         self._has_fitted = True
 

@@ -77,6 +77,11 @@ def anatomy(table: Section) -> Anatomy:
     return found
 
 
+def advice(table: Section) -> list[str]:
+    """On what a rig's `[hand]` allows, but seldom means."""
+    return list(make.advice(table)) if "kind" in table and hasattr(make := hand(table), "advice") else []
+
+
 def amplifier_emulator(kind: str) -> Any:
     return _find(f"emulators.amplifiers.{AMPLIFIERS[kind]}")
 

@@ -133,13 +133,13 @@ class StepJudge:
         self._movements: dict[tuple[int, bool], Movement] = {}
 
     def _rest(self, recording: Recording) -> Verdict:
-        self.mains_hz = detect_mains_hz(recording.emg, recording.rate_hz)
+        self.mains_hz = None if recording.envelope else detect_mains_hz(recording.emg, recording.rate_hz)
         power = power_of(recording, self.mains_hz)[1]
         power = power[len(power) // 3 :]  # the notch has settled by then
         self._floor = np.median(power, axis=0)
         self.bad = bad_channels(np.sqrt(self._floor), recording.envelope).tolist()
         self._rest_maps = log_maps(power)
-        self.noise_uv = float(np.sqrt(np.median(self._floor)))
+        self.noise_uv = None if recording.envelope else float(np.sqrt(np.median(self._floor)))
         overall = np.median(power, axis=1)
         if len(self.bad) > MAX_BAD_SHARE * recording.channels:
             return Verdict(

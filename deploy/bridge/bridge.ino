@@ -24,7 +24,6 @@ const uint16_t SLOTS_PER_TENTH = 30;
 const uint16_t SILENT_SLOTS = 2 * SLOTS_PER_TENTH;
 
 const uint8_t ORDER_MARK = 0xC3, IS_LISTENING = 0x80;
-const uint16_t IS_LIMP = 0x8000;  // This marks a pulse that is no longer given, so that the host can go on from it.
 
 struct Order {
   uint8_t mark;
@@ -57,8 +56,8 @@ ISR(TIMER1_COMPA_vect) {
   }
   slot = slot + 1 < SLOTS ? slot + 1 : 0;
   if (quiet_slots < UINT16_MAX) quiet_slots++;
-  if (quiet_slots > SILENT_SLOTS + hold_slots) pulses_us[slot] |= IS_LIMP;
-  high_us = pulses_us[slot] & IS_LIMP ? 0 : pulses_us[slot];
+  if (quiet_slots > SILENT_SLOTS + hold_slots) pulses_us[slot] = NO_PULSE;
+  high_us = pulses_us[slot];
   if (high_us) PORTD |= _BV(FIRST_PIN + slot);
   OCR1A += COUNTS_PER_US * (high_us ? high_us : SLOT_US);
 }
@@ -75,7 +74,7 @@ void obey(const Order &order) {
     ATOMIC_BLOCK(ATOMIC_RESTORESTATE) {
       quiet_slots = 0;
       hold_slots = SLOTS_PER_TENTH * order.hold_tenths;
-      if (asked_us == NO_PULSE) pulses_us[slot] |= IS_LIMP;
+      if (asked_us == NO_PULSE) pulses_us[slot] = NO_PULSE;
       else if (asked_us != AS_IT_IS) pulses_us[slot] = constrain(asked_us, SHORTEST_US, LONGEST_US);
     }
   }

@@ -49,7 +49,7 @@ class Reconnector:
         if self._busy:
             self._retry_s = now_s + RETRY_S
         elif not self.up and now_s >= self._retry_s:
-            self._busy = True
+            self._busy, self._retry_s = True, now_s + RETRY_S
             self._spawn(self._reconnect)
         return self.up
 

@@ -87,7 +87,9 @@ RESPONSES = {
     Fault.LOCKED: Response(Reaction.HOLD, "Locked: the hand stays as it is, until you unlock or open it."),
     Fault.STALLED: Response(Reaction.HOLD_AND_REDO, "The computer paused for too long. Close other programs."),
     Fault.HAND_SILENT: Response(Reaction.HOLD, "The hand does not answer. Check its cable and power."),
-    Fault.HAND_FAULT: Response(Reaction.HOLD, "The hand reports a fault. Let it cool down, and free its fingers."),
+    Fault.HAND_FAULT: Response(
+        Reaction.HOLD, "The hand reports a fault. Check its power, let it cool, and free its fingers."
+    ),
     Fault.RAISED_REST: Response(
         Reaction.HOLD, "A sensor has not come back to its resting level. Relax; if this lasts, dry and reseat it."
     ),

@@ -98,7 +98,8 @@ class SignalCheck:
     def _judge_content(self, block: Block) -> Fault | None:
         emg = floats(block.emg)
         self._repeats.feed(emg)
-        lead_off = None if block.lead_off is None else np.ascontiguousarray(block.lead_off, bool)
+        is_unmarked = block.lead_off is None or self._signal.is_envelope  # Some drivers mark a channel that tops out.
+        lead_off = None if is_unmarked else np.ascontiguousarray(block.lead_off, bool)
         railed, missing, bad = kernels.active.survey_channels(
             emg, self._watched, lead_off, *self._bounds, self._state, self.bad_channels
         )

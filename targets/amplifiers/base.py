@@ -16,6 +16,7 @@ from myoedge.edge.safety.age import MAX_DRIFT
 from myoedge.targets.transport.links import Link, Ports
 
 MOST_ARREARS_S = 0.5
+CLIPPING_S = 0.08
 
 
 class UnfitError(DeviceError):
@@ -176,6 +177,18 @@ class Arrears:
         self._samples = min(max(0.0, self._samples + due - came), MOST_ARREARS_S * self._rate_hz)
         self._samples -= (lost := min(claimed, math.ceil(self._samples)))
         return lost
+
+
+class Clipping:
+    """Finds the channels that were at a rail for over `share` of the last moment. One tick has too few samples."""
+
+    def __init__(self, inputs: int, rate_hz: float, share: float) -> None:
+        self._recent: Array = np.zeros((math.ceil(CLIPPING_S * rate_hz), inputs), bool)
+        self._share = share
+
+    def of(self, is_railed: Array) -> Array:
+        self._recent = np.vstack([self._recent, is_railed])[-len(self._recent) :]
+        return np.asarray(self._recent.mean(axis=0) > self._share)
 
 
 def address(table: Section, key: str = "port") -> tuple[str, int]:

@@ -6,11 +6,10 @@ from collections import deque
 
 import numpy as np
 
-from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
-from myoedge.targets.amplifiers.base import Arrears, Driver, ModelNeeds, scale_setting
+from myoedge.targets.amplifiers.base import Arrears, Clipping, Driver, ModelNeeds, scale_setting
 from myoedge.targets.transport.bgapi import EVENT, REPLY, Message, Messages, command
 from myoedge.targets.transport.links import Ports, drain
 
@@ -25,7 +24,7 @@ NEVER_SLEEP = b"\x09\x01\x01"
 FILTERED, UNFILTERED = 2, 3
 ANSWER_S = 2.0
 TOP_COUNT = 127
-JUDGED_SAMPLES = 16  # A firm fist clips now and then, so a channel counts as failed only if most of these do.
+CLIPPED_SHARE = 0.5  # A firm fist clips now and then, which is no fault.
 
 
 class Myo(Driver):
@@ -96,7 +95,7 @@ class Myo(Driver):
         self._write(ORDERS, bytes([1, 3, self._mode, 0, 0]))
         self._turn: int | None = None
         self._arrears = Arrears(self.rate_hz)
-        self._clipped: Array = np.zeros((JUDGED_SAMPLES, 8), bool)
+        self._clipping = Clipping(8, self.rate_hz, CLIPPED_SHARE)
 
     def read(self) -> Block:
         messages, skipped = self._messages.feed(self.link.read())
@@ -109,9 +108,8 @@ class Myo(Driver):
                 missed += 0 if self._turn is None else (turn - self._turn - 1) % len(EMG_HANDLES)
                 data, self._turn = data + payload[5:], turn
         counts = np.frombuffer(data, np.int8).reshape(-1, 8).astype(np.int32)
-        self._clipped = np.vstack([self._clipped, np.abs(counts) >= TOP_COUNT])[-JUDGED_SAMPLES:]
         lost = self._arrears.lost(self.ports.clock.monotonic(), len(counts), 2 * missed)
-        is_off = self._clipped.mean(axis=0) > 0.5
+        is_off = self._clipping.of(np.abs(counts) >= TOP_COUNT)
         return self.block(counts, self._uv_per_count, lost=lost, misaligned=skipped > 0, lead_off=is_off)
 
     def farewell(self) -> bytes:

@@ -12,7 +12,7 @@ from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers import sniffing
-from myoedge.targets.amplifiers.base import Driver, ModelNeeds, UnfitError, scale_setting
+from myoedge.targets.amplifiers.base import Clipping, Driver, ModelNeeds, UnfitError, scale_setting
 from myoedge.targets.transport.links import BOOT_S, Ports
 
 # Digits in a label, as in "A0:512" or "Sensor 1 = 512", are no value.
@@ -22,6 +22,8 @@ LONGEST_LINE = 1024
 LEAST_RATE_HZ = 40  # The decoder takes a step 32 times a second, and each needs a sample.
 MEASURE_S = 1.0
 LINES_TO_MEASURE = 3
+USUAL_SHARE = 0.7  # of its lines must have one form
+TOP_COUNTS = (1023, 4095)  # of the usual converters
 POLL_S = 0.002
 FULL_LINE = 0.8  # A sketch that uses this share of its baud rate is slowed by that.
 BITS_A_BYTE = 10
@@ -128,6 +130,9 @@ class SerialText(Driver):
             raise self._error("does not answer; check its cable, and that it prints with Serial.println")
         form = Counter(form_of(line) for _, line in heard).most_common(1)[0][0]
         usual = [(at_s, line) for at_s, line in heard if form_of(line) == form]
+        if len(usual) < USUAL_SHARE * len(heard) and len(heard) > LEAST_RATE_HZ:
+            shown = " and ".join(repr(line[:30].decode()) for _, line in heard[-2:])
+            raise self._error(f"prints lines of several forms, such as {shown}; print all sensors in one line")
         later = [line for at_s, line in usual if at_s > usual[0][0]]
         span_s = max(usual[-1][0] - usual[0][0], POLL_S)
         rows = Sketch(form, np.zeros(0), 0, 0).parse([line for _, line in usual])
@@ -140,7 +145,7 @@ class SerialText(Driver):
         if sketch.bytes_per_s * BITS_A_BYTE > FULL_LINE * self._baud:
             remedy = f"{self._baud} baud carries no more, so use 115200 in Serial.begin and in `baud`"
         raise self._error(
-            f"is too slow: it prints {sketch.rate_hz:.2g} lines a second, and a hand needs {LEAST_RATE_HZ}; {remedy}"
+            f"is too slow: it prints {sketch.rate_hz:.2g} line(s) a second, and a hand needs {LEAST_RATE_HZ}; {remedy}"
         )
 
     def _check(self, sketch: Sketch) -> None:
@@ -161,6 +166,7 @@ class SerialText(Driver):
     def open(self) -> None:
         self._sketch = self._listen()
         self._check(self._sketch)
+        self._clipping = Clipping(self._sketch.rows.shape[1], self._sketch.rate_hz, 0.3)
         self._pacer = Pacer(self.rate_hz, self._sketch.rate_hz, self.ports.clock.monotonic())
 
     def read(self) -> Block:
@@ -169,4 +175,5 @@ class SerialText(Driver):
         count = self._pacer.samples(now_s, len(lines))
         kept = round(count * len(rows) / len(lines)) if lines else 0
         picks = (np.arange(1, kept + 1) * len(rows) - 1) // max(kept, 1)
-        return self.block(rows[picks], self._uv_per_count, lost=count - kept)
+        is_off = self._clipping.of(np.isin(rows, TOP_COUNTS))
+        return self.block(rows[picks], self._uv_per_count, lost=count - kept, lead_off=is_off)

@@ -24,11 +24,13 @@ KNOWN = (
 
 
 def _is_text(data: bytes) -> bool:
-    return len(re.findall(rb"[ -~\t\r\n]", data)) > TEXT_SHARE * len(data) and (b"\n" in data or b"\r" in data)
+    return len(re.findall(rb"[ -~\t\r\n]", data)) > TEXT_SHARE * len(data)
 
 
 def likely_kind(data: bytes) -> str | None:
     if _is_text(data):
+        if len(data.splitlines()) == 1 and len(data) > ENOUGH_BYTES:
+            return "text with no line ends: end each sample with Serial.println"
         has_numbers = sum(bool(re.search(rb"\d", line)) for line in data.splitlines()) > 1
         return 'lines of numbers: set kind = "serial-text"' if has_numbers else "words, and no samples"
     for pattern, words in KNOWN:

@@ -26,7 +26,6 @@ FRAME = np.dtype(
     [("sync", "S2"), ("counter", "u1"), ("sensors", "<u2", SLOTS), ("status", "u1"), ("pulse", "<u2"), ("crc", "<u2")]
 )
 SLOT_BITS, IS_LISTENING = 0x07, 0x80  # of the status. It listens while our orders keep coming.
-IS_LIMP = 0x8000  # of a pulse that it no longer gives
 KEPT_READS = 200  # for an amplifier that does not take them
 SILENT_S = 1.0
 _opening = threading.Lock()

@@ -27,11 +27,12 @@ class TwoSensors:
 
     def __init__(self, rate_hz):
         self.rate_hz, self.rng, self.effort = rate_hz, np.random.default_rng(0), lambda: 0.0
+        self.tension = lambda: 0.0  # of both muscles at once
         self.activity, self.creep = np.zeros(2), np.zeros(2)
 
     def __call__(self, count):
         effort, rows = self.effort(), []
-        drive = np.maximum([effort, -effort], 0) @ np.array([[1, 0.1], [0.15, 0.7]])
+        drive = (np.maximum([effort, -effort], 0) + self.tension()) @ np.array([[1, 0.1], [0.15, 0.7]])
         for noise in self.rng.standard_normal((count, 2)):
             self.activity += (drive * (1 + 0.2 * noise) - self.activity) / (0.06 * self.rate_hz)
             rows.append(40 + self.creep + COUNTS_AT_FULL_EFFORT * self.activity + noise)
@@ -63,14 +64,15 @@ def calibrated(folder, rig, target):
             levels = [*cue.values(), 0, 0]
             return 0.0 if aside else 0.4 * (levels[0] - levels[1]) if target == "gesture" else levels[0]
 
-        arm.effort = cued
+        arm.effort, arm.tension = cued, lambda: 0.2 * sum((calibrator.shown or [{}])[-1].values())
         session = calibrator.begin(calibrator.prepare(Choices(target=target, fingers=("hand",))))
         clinic.until(lambda: not session.running)
         assert [verdict.text for verdict in session.takes.verdicts.values() if not verdict.good] == []
         assert sum("give an envelope" in verdict.text for verdict in session.takes.verdicts.values()) == 1
         calibrator.act(Action.FIT)
         clinic.until(lambda: session.model)
-    assert session.model.signal.is_envelope
+    assert session.model.signal.is_envelope and session.scores.noise_uv is None
+    assert session.model.stages[0].arrays["rest"].max() < (45 if rig == "a sketch" else 4 * 45)
     return session.model
 
 

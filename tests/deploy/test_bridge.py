@@ -54,7 +54,7 @@ def test_pulses_are_as_ordered_within_their_bounds_and_are_reported(built):
     np.testing.assert_allclose(board.uno.pulse_us, [1200, 1500, 2000, 500, 2500, 0], atol=15)
     reported = dict(board.frames[["status", "pulse"]][-6:].tolist())
     words = [reported[bridge.IS_LISTENING + slot] for slot in range(6)]
-    assert words == [1200, 1500, 2000, 500, 2500, bridge.IS_LIMP]
+    assert words == [1200, 1500, 2000, 500, 2500, 0]
     assert set(np.diff(board.frames["counter"])) == {1}
 
 
@@ -66,7 +66,6 @@ def test_after_a_silence_the_pulses_go_on_for_the_hold_and_then_end_for_good(bui
     assert board.run(hold_s + 0.6, bytes(damaged)) == pytest.approx([50 * (hold_s + 0.2)] * 6, abs=1.1)
     assert not board.frames["status"][-1] & bridge.IS_LISTENING and board.uno.pulse_us.max() < 1520
     assert board.run(0.2, bridge.order([bridge.AS_IT_IS] * 6, hold_s)) == [0] * 6
-    assert board.frames["pulse"][-1] == 1500 + bridge.IS_LIMP
     assert min(board.run(0.2, b"\xc3junk" + bridge.order([1400] * 6, hold_s))) >= 8
 
 

@@ -158,6 +158,10 @@ class Recorder:
             labels["steady"][stall] = False
         acc_rows = acc if acc.size else None
         is_envelope = bool(envelopes.is_envelope([emg], facts.rate_hz)) if facts.envelope is None else facts.envelope
+        if is_envelope and facts.envelope is None:
+            progress.say(
+                "The signal looks like an envelope, and is stored as one; `envelope` in the rig overrides that."
+            )
         return Recording(
             emg, facts.rate_hz, facts.grids, acc=acc_rows, envelope=is_envelope, wraps=facts.wraps, **labels
         )

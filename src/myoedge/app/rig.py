@@ -122,6 +122,7 @@ class Rig:
     def advice(self, prepared: PreparedModel, amplifier: Driver) -> Iterator[str]:
         """What is allowed, but seldom meant."""
         model, law = prepared.model, prepared.law
+        yield from catalog.advice(self.table.section("hand"))
         if not self.anatomy.measures_load:
             yield "This hand does not measure its load, so `grip` in [limits] cannot work: it closes at full force."
         if model and (problem := misreading(model)):

@@ -50,12 +50,8 @@ class BridgeBus(Bus):
         self._send(goals)
 
     def news(self) -> dict[int, Reading]:
-        """A servo that has gone limp is best taken up at its last pulse, which the bridge remembers."""
-        found = {}
-        for slot, word in self.cable.take_pulses().items():
-            pulse_us = word % bridge.IS_LIMP or None
-            found[slot + 1] = Reading(pulse_us, None if word & bridge.IS_LIMP else pulse_us)
-        return {number: reading for number, reading in found.items() if number in self.servos}
+        pulses_us = {slot + 1: pulse_us or None for slot, pulse_us in self.cable.take_pulses().items()}
+        return {number: Reading(pulse_us, pulse_us) for number, pulse_us in pulses_us.items() if number in self.servos}
 
     def silence(self, missing: Sequence[int]) -> DeviceError:
         return bridge.silence(self.path)

@@ -1,6 +1,7 @@
 """What a hand of servos asks of whatever drives them. Values are in the device's own units."""
 
 import contextlib
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ class Bus:
     title: str  # as in "The Maestro"
     numbers: range  # that a servo may have
     values: tuple[float, float]  # that a goal may have
+    usual_values = (-math.inf, math.inf)  # to which the device keeps unless it is set otherwise
     step: float  # a small movement, of about a degree
     middle: float | None = None  # where a servo that cannot be read is first sent
     is_measured = True  # Its servos tell their place and their load.

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import fmean
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from myoedge.targets.transport.links import Ports
 UNKNOWN_POSE = 0.04
 HEARD_S = 0.15  # A reading this long after a goal shows whether the servo has taken it.
 SETTLE_S = 0.25  # The bridge answers a question for nearly so long.
+SAME_POSE = 0.005  # A servo rounds its goal.
 LEAST_TRAVEL_STEPS = 5
 
 
@@ -72,13 +74,16 @@ class _Joint:
     pose: float = UNKNOWN_POSE
     is_placed: bool = False  # A servo without pulses may be anywhere.
     kept: float = UNKNOWN_POSE  # where the servos were sent before, which may be beyond an object that they hold
+    asked: float = math.nan  # in the last command
     driven_s: float = math.inf  # since when it follows our commands
 
     def takes(self, pose: float, velocity: float, now_s: float) -> bool:
         """Until the wearer moves it, a joint is sent nothing, and so neither jumps nor loosens."""
         if velocity < 0 or (velocity > 0 and pose >= self.kept):
             self.driven_s = min(self.driven_s, now_s)
-        return self.driven_s <= now_s
+        # A goal that the servos have is not repeated, since that would drive them again after they had gone limp.
+        is_news, self.asked = pose != self.asked or abs(pose - self.kept) > SAME_POSE, pose
+        return is_news and self.driven_s <= now_s
 
 
 class ServoHand:
@@ -100,10 +105,20 @@ class ServoHand:
         self._readings: dict[int, Reading] = {}
         self._heard_s = dict.fromkeys(self._bus.servos, -math.inf)
 
-    def open(self) -> None:
-        self._bus.connect()
+    @classmethod
+    def advice(cls, table: Section) -> Iterator[str]:
+        low, high = cls.bus.usual_values
+        ends = [end for servos in servos_in(table, cls.bus).values() for _, *both in servos for end in both]
+        if not low <= min(ends) <= max(ends) <= high:
+            yield f"{cls.bus.title} keeps to {low:g}-{high:g} as shipped; widen its own limits, or Open cannot finish."
+
+    def _let_be(self) -> None:
         for joint in self._joints:
             joint.driven_s = math.inf
+
+    def open(self) -> None:
+        self._bus.connect()
+        self._let_be()
         self._timed_survey()  # Servos that were limp take hold after this.
         for _ in range(TIMED_REPLIES):
             if (reply_s := self._timed_survey()) <= LATEST_REPLY_S:
@@ -145,9 +160,8 @@ class ServoHand:
         """Returns whether its servos have just dropped what we told them, as after a loss of power."""
         readings = [self._readings[servo.number] for servo in joint.servos]
         pairs = list(zip(joint.servos, readings, strict=True))
-        if poses := [servo.pose(one.position) for servo, one in pairs if one.position is not None]:
-            joint.pose = fmean(poses)
-        joint.is_placed = bool(poses)
+        poses = [servo.pose(one.position) for servo, one in pairs if one.position is not None]
+        joint.pose, joint.is_placed = fmean(poses or [UNKNOWN_POSE]), bool(poses)
         goals = [servo.pose(one.goal) for servo, one in pairs if one.goal is not None]
         joint.kept = fmean(goals) if len(goals) == len(pairs) else joint.pose
         has_dropped = len(goals) < len(pairs) and (self._bus.is_measured or now_s - joint.driven_s > HEARD_S)
@@ -156,8 +170,10 @@ class ServoHand:
         return has_dropped
 
     def read(self, angles: dict[str, float]) -> Feedback | None:
-        self._hear(news := self._bus.news())
         now_s = self._clock.monotonic()
+        if now_s - min(self._heard_s.values()) > LATEST_REPLY_S:  # What comes after a gap may be old.
+            self._let_be()
+        self._hear(news := self._bus.news())
         if not news or now_s - min(self._heard_s.values()) > LATEST_REPLY_S:
             return None
         dropped = [self._follow(joint, now_s) for joint in self._joints]

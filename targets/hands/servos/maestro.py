@@ -23,6 +23,7 @@ class MaestroBus(Bus):
     title = "The Maestro"
     numbers = range(24)
     values = (400, 2600)
+    usual_values = (992, 2000)
     step = 10
     middle = 1500
     is_measured = False

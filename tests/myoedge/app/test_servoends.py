@@ -1,4 +1,5 @@
 import io
+import signal
 import tomllib
 
 import numpy as np
@@ -24,7 +25,10 @@ def guided(cli, tmp_path, monkeypatch):
         ports.clock.on_sleep = lambda now_s: emulator.seen.append((now_s, emulator.fingers.pose[0], emulator.load[0]))
         return emulator
 
-    return build
+    handlers = {ending: signal.getsignal(ending) for ending in (signal.SIGTERM, signal.SIGHUP)}
+    yield build
+    for ending, handler in handlers.items():
+        signal.signal(ending, handler)
 
 
 @pytest.mark.parametrize("kind", SERVO_HANDS)
@@ -57,4 +61,12 @@ def test_an_end_of_the_input_leaves_no_servo_pushing_and_wrong_requests_move_not
     for words, error in (((), "lists no servos"), (("index=1", "thumb=-1"), "twice"), (("pinky=1",), "give a joint")):
         assert error in cli.refused("servos", "rig.toml", *words)
     assert not emulator.commands and "input has ended" in cli.refused("servos", "rig.toml", "index=1,-2")
+    assert emulator.commands and all(motor.goal is None for motor in emulator.motors.values())
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_leaves_no_servo_pushing(cli, guided, monkeypatch, ending):
+    emulator = guided("feetech", [])
+    monkeypatch.setattr("sys.stdin.readline", lambda: signal.raise_signal(ending), raising=False)
+    assert cli.run("servos", "rig.toml", "index=1,-2")[0] == 130
     assert emulator.commands and all(motor.goal is None for motor in emulator.motors.values())

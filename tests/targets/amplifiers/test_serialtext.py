@@ -49,13 +49,15 @@ def test_the_usual_ways_to_print_need_no_rate(line, keys):
 @pytest.mark.parametrize(
     ("made", "keys", "error"),
     [
-        (sketch(rate_hz=10), {"rate_hz": 100, "inputs": 2}, r"prints 10 lines a second.*shorten its delay"),
-        (sketch(rate_hz=2), {}, "prints 2 lines a second"),
+        (sketch(rate_hz=10), {"rate_hz": 100, "inputs": 2}, r"prints 10 line.s. a second.*shorten its delay"),
+        (sketch(rate_hz=2), {}, "prints 2 line.s. a second"),
         (sketch("flexor_muscle:{},extensor:{}\r\n", 29), {"baud": 9600}, "9600 baud carries no more"),
         (sketch(), {"rate_hz": 1000}, "prints 100 lines a second, not 1000.*set rate_hz = 100"),
         (sketch(), {"inputs": 3}, "prints 2 numbers a line, not 3"),
         (sketch("{ms},{},{}\n"), {}, "a time or a count as its number 1"),
         (sketch("waiting\n"), {}, "no lines of numbers.*waiting"),
+        (sketch("A0: {}\r\nA1: {}\r\n"), {}, "such as 'A0: 100' and 'A1: 300'; print all sensors in one line"),
+        (sketch("{},{};"), {}, "300;100,300;', which looks like text with no line ends"),
         (sketch(boot_s=100), {}, "does not answer"),
     ],
 )
@@ -76,6 +78,11 @@ def test_a_sketch_whose_pace_changes_with_its_digits_never_holds_the_hand(later_
     emulator.rate_hz *= later_share
     emulator.stream(True, bench.clock.now_s)
     assert bench.run(6).loop.tally.faults == before and bench.loop.intake.age_s < 0.05
+
+
+def test_raw_emg_that_saturates_a_usual_converter_holds_the_hand():
+    bench = Bench("serial-text").arm()
+    assert bench.run(0.1, 1e6).gate.faults == ("electrodes",)
 
 
 @given(st.lists(st.binary(max_size=40), max_size=6))

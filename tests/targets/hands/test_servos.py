@@ -11,7 +11,7 @@ from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.targets import catalog
 from myoedge.targets.emulators.hands.servos.feetech import FeetechSts
 from myoedge.targets.hands.servos import dynamixel, feetech, maestro
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, SERVO_HANDS, Bench, attach_hand
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, Bench, attach_hand
 from tests.support.wires import Clock
 
 H = bytes.fromhex
@@ -36,7 +36,7 @@ def test_an_amazing_hands_pair_is_sent_its_known_bytes():
     written = (
         Bench("muovi", "feetech", board=board, hand_keys={"servos": servos}).arm().run(2, CLOSE_UV).hand_wire.written
     )
-    assert any(data.startswith(H("FF FF FE 0A 83 2A 02 01 03 32 02 00 CB 45")) for data in written[-4:])
+    assert any(data.startswith(H("FF FF FE 0A 83 2A 02 01 03 32 02 00 CB 45")) for data in written)
 
 
 @given(st.binary(max_size=30), st.binary(min_size=1, max_size=9), st.integers(0, 60))
@@ -68,7 +68,7 @@ def test_a_servo_that_is_missing_is_named_and_one_that_drops_out_holds_the_hand(
         bench.rig.hand().open()
 
 
-@pytest.mark.parametrize("kind", SERVO_HANDS)
+@buses
 def test_after_a_loss_of_power_the_hand_is_held_and_jumps_nowhere(kind):
     bench = Bench("cyton", kind).arm().run(0.6, CLOSE_UV).run(0.4, REST_UV)
     bench.hand_wire.emulator.lose_power()
@@ -129,9 +129,22 @@ def test_a_wrong_list_of_servos_is_explained(servos, error):
         attach_hand("maestro", Clock(), {"servos": servos})
 
 
-def test_a_bridge_that_has_gone_limp_closes_on_from_where_it_was_and_does_not_snap_open():
-    bench = Bench("cyton", "bridge").arm().run(0.6, CLOSE_UV).run(0.4, REST_UV)
-    start_s = bench.clock.now_s
-    assert bench.restart(down_s=6).hand_wire.emulator.motors[1].goal is None
-    closed, opened = bench.arm().run(0.4, CLOSE_UV).moved_since(start_s)
-    assert closed > 0.2 and opened < 0.005
+@pytest.mark.parametrize("kind", UNFEELING_HANDS)
+@pytest.mark.parametrize("is_stopped", [False, True])
+@pytest.mark.parametrize("then", [CLOSE_UV, OPEN_UV])
+def test_a_servo_that_went_limp_while_closed_gets_no_pulse_until_it_is_moved_and_then_starts_open(
+    kind, is_stopped, then
+):
+    bench = Bench("cyton", kind).arm().run(1.5, CLOSE_UV).run(0.4, REST_UV)
+    (bench.order("stop") if is_stopped else bench).run(0.2).hand_wire.emulator.lose_power()
+    bench.fingers.pose[:] = 0  # Its elastic pulls it open.
+    assert all(motor.goal is None for motor in bench.run(1).hand_wire.emulator.motors.values())
+    most = bench.order("resume").arm().run(0.5, then).moved_since(bench.clock.now_s - 0.5)[0]
+    assert 0.2 < most < 0.55 if then == CLOSE_UV else most < 0.05
+
+
+def test_values_beyond_a_maestros_usual_limits_get_advice():
+    bench = Bench("cyton", "maestro", hand_keys={"servos": {"index": {"id": 0, "open": 2100, "closed": 700}}})
+    assert "keeps to 992-2000" in next(
+        bench.rig.advice(bench.rig.prepare(bench.model, bench.amplifier), bench.amplifier)
+    )

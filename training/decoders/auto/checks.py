@@ -24,7 +24,6 @@ REPEATED_SHARE = 0.1  # of the rows; more are a logger's doing
 ROWS_LOOKED_AT = 5000
 
 # An envelope's resting level.
-LEAST_IDLE_ROWS = 30
 REST_PERCENTILES = (60, 90)
 BAND_SHARE = 0.1  # of the span from rest to a firm contraction
 LEAST_SPAN_SHARE = 0.25  # of the widest, for a sensor that hardly works in any movement
@@ -98,11 +97,12 @@ def contact_stage(data: Dataset, signal: Signal, mean_square: Array, roughness: 
     return StageSpec("contact", "contact", ("power", "energy", "raw"), params, arrays)
 
 
-def rest_level_stage(target: Target, mean_square: Array, is_idle: Array, trials: Array, step_s: float) -> StageSpec:
+def rest_level_stage(target: Target, mean_square: Array, trials: Array, step_s: float) -> StageSpec:
     """For an envelope. The rows follow each other every `step_s` within a trial."""
     levels = np.sqrt(np.nan_to_num(mean_square, posinf=0))
     overall = levels.sum(axis=1)
-    resting = levels[is_idle if is_idle.sum() >= LEAST_IDLE_ROWS else overall <= np.percentile(overall, 20)]
+    quiet, firm = np.percentile(overall, [10, 95])
+    resting = levels[overall <= quiet + BAND_SHARE * (firm - quiet)]  # What the hand is taught to ignore is no rest.
     rest, restless = np.percentile(resting, REST_PERCENTILES, axis=0)
     span = np.percentile(levels, 95, axis=0) - rest
     span = np.maximum(span, LEAST_SPAN_SHARE * span.max() + 1e-12)

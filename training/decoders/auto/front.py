@@ -187,9 +187,7 @@ def fit(data: Dataset, signal: Signal, rest: Array, kept: Kept | None = None) ->
     acc = rows.values.get("acceleration", levels[:, 0, :0])
     examples = Examples(levels, waveform, acc, rows.labels, _idle(rows, data.target, rest, signal.rate_hz))
     if signal.is_envelope:
-        rested = checks.rest_level_stage(
-            data.target, seen["plain"], examples.is_idle, rows.trial, every * signal.step_s
-        )
+        rested = checks.rest_level_stage(data.target, seen["plain"], rows.trial, every * signal.step_s)
         for stage in stages:
             stage.inputs = tuple(rested.name if name == "energy" else name for name in stage.inputs)
         stages.insert(0, rested)

@@ -31,12 +31,16 @@ class Bridge(ServoEmulator, AmplifierEmulator):
         ServoEmulator.__init__(self, joints)
         AmplifierEmulator.__init__(self, source or (lambda count: Samples(np.zeros((count, 1)))))
         self.fingers.pose[:] = 0.04  # Springs open a hand whose servos are limp.
-        self._last_us = [0.0] * 6
         self._pending, self._up_s = b"", math.inf
         self._heard_s, self._hold_s, self._is_listening = -math.inf, 0.0, False
 
     def connected(self, port: int, now_s: float) -> None:
         self._up_s = min(self._up_s, now_s + self.boot_s)
+
+    def hold_in_place(self) -> None:
+        """As for a host that is only just gone."""
+        super().hold_in_place()
+        self._heard_s = math.inf
 
     def _obey(self, body: bytes, now_s: float) -> None:
         *pulses_us, tenths = struct.unpack("<6HB", body)
@@ -48,15 +52,13 @@ class Bridge(ServoEmulator, AmplifierEmulator):
 
     def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
         self.advance(now_s)
-        for slot, motor in enumerate(self.motors.values()):
-            self._last_us[slot] = motor.goal or self._last_us[slot]
         if now_s < self._up_s:
             return b""
         if not self.streaming:
             self.stream(True, now_s)
         if now_s - self._heard_s > SILENCE_S + self._hold_s:
             self.lose_power()
-        self._is_listening = now_s - self._heard_s <= SILENCE_S
+        self._is_listening = 0 <= now_s - self._heard_s <= SILENCE_S
         out, rest = self.due(now_s), self._pending + data
         while len(rest) >= ORDER_BYTES:
             body, check = rest[1 : ORDER_BYTES - 2], rest[ORDER_BYTES - 2 : ORDER_BYTES]
@@ -67,8 +69,7 @@ class Bridge(ServoEmulator, AmplifierEmulator):
         return out
 
     def encode(self, samples: Samples, numbers: Array) -> bytes:
-        goals = zip(self.motors.values(), self._last_us, strict=False)
-        pulses_us = [round(motor.goal or 0x8000 + last_us) for motor, last_us in goals] + [0] * 6
+        pulses_us = [round(motor.goal or 0) for motor in self.motors.values()] + [0] * 6
         frames = []
         for number, row in zip(numbers.tolist(), adc_counts(samples, 6, self.uv_per_count).tolist(), strict=True):
             status = number % 6 + 0x80 * self._is_listening

@@ -97,6 +97,8 @@ def run(args: argparse.Namespace) -> int:
         differing = {"--target": args.target not in (None, request.target)}
         differing["--fingers"] = bool(args.fingers) and set(args.fingers) != set(request.fingers)
         options.say_idle(differing, "while the active model is kept, which has its own")
+        if request.target != Target.GESTURE and (facts := calibrator.facts) and facts.channels < len(request.fingers):
+            progress.say(f"{facts.channels} sensor(s) can hardly tell so many fingers apart; try --fingers hand.")
         outcome = terminal.run(calibrator, start, args.yes)
     ending = {"accepted": True, "profile": outcome.profile} if outcome.profile else {"accepted": False}
     report(outcome.scores.to_json() | ending, args.json)

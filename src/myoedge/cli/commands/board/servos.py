@@ -1,6 +1,7 @@
 import argparse
 import contextlib
 import re
+import signal
 import sys
 
 from myoedge.app import servoends
@@ -62,6 +63,8 @@ def run(args: argparse.Namespace) -> None:
         raise hand.error("kind", "is no hand of servos", "set it to maestro, feetech, dynamixel or bridge")
     joints = _asked_for(args, hand, kind)
     bus = kind(hand, Ports(), [number for ways in joints.values() for number in ways])
+    for ending in (signal.SIGTERM, signal.SIGHUP):  # A closed terminal too must leave the servos limp.
+        signal.signal(ending, signal.default_int_handler)
     with contextlib.closing(claim(args.rig)), servoends.connected(bus):
         progress.say(WARNING)
         guide = servoends.Guide(bus, _ask, progress.say)

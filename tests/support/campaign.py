@@ -8,7 +8,7 @@ from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.safety.orders import LeaseStep, Order
 from myoedge.edge.safety.states import Request, Source, Stop
 from tests.support.judge import Finding, Judge
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS
 from tests.support.worn import worn
 
 SEQUENCE_S = 1.6
@@ -347,14 +347,20 @@ class Trial:
     def _open_without_resting(self):
         """The wearer has squeezed all through the fault, as when they carry a bag."""
         bench = self.bench
-        before = bench.run(0.5).fingers.pose[0]
+
+        def place():
+            """A hobby servo's goal has run on beyond the object, and must come back before the finger does."""
+            return bench.status.pose[0] if self.judge.hand in UNFEELING_HANDS else bench.fingers.pose[0]
+
+        bench.run(0.5)
+        before = place()
         clear_ticks = most = 0
         for _ in range(round(1.5 / TICK_S)):
             update = bench.run(TICK_S, OPEN_UV).status.update
             is_clear = update and update[-3] >= 1 and (update[0] == 2 or update[0] < -0.25)
             most = max(most, clear_ticks := clear_ticks + 1 if is_clear else 0)
         # On some amplifiers, eight simulated electrodes read an opening as gentle or not at all, fault or no fault.
-        if most * TICK_S > 0.6 and bench.fingers.pose[0] > max(before - 0.05, 0.1):
+        if most * TICK_S > 0.6 and place() > max(before - 0.05, 0.1):
             self.judge.find("could not open without resting")
 
     def _must_hold(self, fault):

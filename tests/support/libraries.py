@@ -12,6 +12,8 @@ import numpy as np
 
 from myoedge.targets.emulators.base import AmplifierEmulator
 
+RAIL_UV = 10_000
+
 
 class Sender(AmplifierEmulator):
     """Each row is its sample's number, and then the channels."""
@@ -26,7 +28,11 @@ class Sender(AmplifierEmulator):
         return self.due(now_s)
 
     def encode(self, samples, numbers):
-        return np.column_stack([numbers, samples.emg_uv[:, : self.channels]]).astype(float).tobytes()
+        return (
+            np.column_stack([numbers, samples.emg_uv[:, : self.channels].clip(-RAIL_UV, RAIL_UV)])
+            .astype(float)
+            .tobytes()
+        )
 
 
 class Session:
@@ -61,7 +67,7 @@ class Inlet(Session):
 
 
 class Outlet(Sender):
-    settings = {"name": "arm"}
+    settings = {"name": "arm", "full_scale_uv": RAIL_UV}
 
     def library(self, wire):
         facts = {"name": "arm", "nominal_srate": self.rate_hz, "channel_count": self.channels, "channel_format": 1}
@@ -87,7 +93,7 @@ class Shim(Session):
 
 
 class Board(Sender):
-    settings = {"board": "stand-in"}
+    settings = {"board": "stand-in", "full_scale_uv": RAIL_UV}
 
     def library(self, wire):
         described = {"emg_channels": [*range(1, 9)], "package_num_channel": 0, "sampling_rate": self.rate_hz}

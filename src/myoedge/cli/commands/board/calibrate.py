@@ -7,6 +7,7 @@ from myoedge.calibration import fitting, terminal
 from myoedge.calibration.routine.plan import Choices
 from myoedge.cli import options
 from myoedge.cli.output import report
+from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.common.files import check_output
 from myoedge.edge.decoding.selfcheck import verified_pipeline

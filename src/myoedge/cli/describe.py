@@ -76,7 +76,7 @@ def model(found: Model) -> Json:
         "classes": list(map(found.conventions.shown, found.classes)),
         "reads": {key: value for key, value in vars(found.conventions).items() if value and key != "gestures"},
         **{key: signal[key] for key in ("channels", "rate_hz", "grids", "step_s", "highpass_hz", "notch_hz")},
-        "envelope": model.signal.is_envelope,
+        "envelope": found.signal.is_envelope,
         "wraps": found.wraps,
         "acc_channels": found.signal.acc_channels,
         "stages": [stage.kind for stage in found.stages],

@@ -1,4 +1,4 @@
-"""What the hand does in daily life, on real people: python -m benchmarks.daily [lock|SITUATION]...
+"""What the hand does in daily life, on real people: python -m benchmarks.daily [lock|CONTROL|SITUATION]...
 
 It reads the public recordings that the tests use. docs/people.md describes the trials.
 """
@@ -14,31 +14,31 @@ from myoedge.edge.model.lock import signals_of
 from tests.support.day import GRIP_LABELS, REST, Day, Person
 from tests.support.situations import SITUATIONS
 
-CONTROLS = ("grips", "force")
+CONTROLS = ("grips", "force", "two-site")
 LOCKING = 'lock = "co-contraction"\n'
 SIGNALS = 6
 
 
-def trials_of(name, situations):
+def trials_of(name, controls, situations):
     person = Person(name)
     return {
         (control, title): SITUATIONS[title].outcomes(person, control)
-        for control in CONTROLS
+        for control in controls
         for title in situations
         if SITUATIONS[title].suits(person, control)
     }
 
 
-def hand(names, situations):
+def hand(names, controls, situations):
     pooled = defaultdict(lambda: defaultdict(list))
-    for rows in Parallel(-1)(delayed(trials_of)(name, situations) for name in names):
+    for rows in Parallel(-1)(delayed(trials_of)(name, controls, situations) for name in names):
         for row, outcomes in rows.items():
             for key, values in outcomes.items():
                 pooled[row][key] += values
     for (control, title), found in sorted(pooled.items(), key=lambda item: CONTROLS.index(item[0][0])):
         shares = (f"{key} {np.mean(found[key]):.3f} of {len(found[key])}" for key in ("unwanted", "failed"))
         delays = (f"{key} {np.median(found[key]):.0f}" for key in ("close_ms", "open_ms") if title == "plain")
-        print(f"{control:6}{title:15}" + "  ".join([*shares, *delays]), flush=True)
+        print(f"{control:9}{title:15}" + "  ".join([*shares, *delays]), flush=True)
 
 
 def toggles(day, control):
@@ -64,7 +64,7 @@ def locks_of(name, control):
 
 
 def lock(names):
-    for control in CONTROLS:
+    for control in CONTROLS[:2]:  # Two sites have no signal for the lock.
         false, meant = zip(*Parallel(-1)(delayed(locks_of)(name, control) for name in names), strict=True)
         print(f"{control:6}false locks and unlocks, each person: {false}")
         print(f"{control:6}of {SIGNALS} signals, those that were taken: {meant}", flush=True)
@@ -72,11 +72,13 @@ def lock(names):
 
 def main(asked):
     names = [name for _, name in everyone(*GRIP_LABELS)]
+    controls = [control for control in CONTROLS if control in asked] or CONTROLS
+    asked = [word for word in asked if word not in CONTROLS] or [*SITUATIONS, *["lock"] * (controls == CONTROLS)]
     if situations := [title for title in asked if title != "lock"]:
-        hand(names, situations)
+        hand(names, controls, situations)
     if "lock" in asked:
         lock(names)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or [*SITUATIONS, "lock"])
+    main(sys.argv[1:])

@@ -1,5 +1,6 @@
 """Joins the routine and the profiles to the running loop. The page and the terminal both work through it."""
 
+import dataclasses
 import threading
 
 import numpy as np
@@ -8,7 +9,10 @@ from myoedge.calibration import cueing, requests
 from myoedge.calibration.courier import Courier
 from myoedge.calibration.cueing import Shown
 from myoedge.calibration.link import NO_LOOP, LoopLink
+from myoedge.calibration.outcomes.examiner import Examiner
+from myoedge.calibration.outcomes.trials import MotionTest
 from myoedge.calibration.practice import Practice
+from myoedge.calibration.records.outcomes import Test
 from myoedge.calibration.records.totals import Round
 from myoedge.calibration.records.unfinished import CUT_OFF
 from myoedge.calibration.requests import Start
@@ -25,7 +29,7 @@ from myoedge.edge.control.devices import SYSTEM_CLOCK, Clock
 from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.edge.loop.observing import Service
 from myoedge.edge.loop.status import Status
-from myoedge.edge.model import Model, Target
+from myoedge.edge.model import Model
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.orders import Refusal
 
@@ -53,6 +57,7 @@ class Calibrator(LoopLink):
         self.tenancy = Tenancy(self)
         self.session: Session | None = None
         self.practice: Practice | None = None
+        self.examiner = Examiner(setup, self._spawn)
         self.shown: Shown | None = None  # readable without the lock
         self.offered_fingers = Choices.fingers  # ticked on the page at first
         self.standing = Standing()  # readable without the lock
@@ -123,6 +128,7 @@ class Calibrator(LoopLink):
 
     def on_no_loop(self) -> None:
         self.courier.store()
+        self.examiner.end(Ending.LOOP.value)
         self._lose_the_hand(Ending.LOOP)
         if self.session:
             self._expire(self.session)
@@ -136,6 +142,7 @@ class Calibrator(LoopLink):
 
     def on_tick(self, status: Status, samples: Floats) -> None:
         self.courier.hear(status)
+        self.examiner.hear(status)
         if ending := self.tenancy.ending_in(status):
             self._lose_the_hand(ending)
         update = status.update if OF_THE_HAND.issuperset(status.faults) else None
@@ -154,6 +161,10 @@ class Calibrator(LoopLink):
 
     def after_ticks(self) -> None:
         self.shown = None
+        if not self.is_attended:
+            self.examiner.end(Ending.SCREEN.value)
+        if isinstance(run := self.examiner.run, MotionTest):
+            self.shown = Shown(run.cue(), run.request.target, {})
         if self.tenancy.is_held and not self.is_attended:  # The wearer may be following a cue that has frozen.
             self._lose_the_hand(Ending.SCREEN)
         if self.session:
@@ -182,15 +193,13 @@ class Calibrator(LoopLink):
             self.check_idle()
             if (model := self.model) is None:
                 raise PlainError("There is no calibration to practise with; a clinician must run one first.")
-            gestures = requests.gestures_of(self.setup.tuning, model) if model.target == Target.GESTURE else {}
-            if model.target == Target.GESTURE and not gestures:
-                raise PlainError("No grip is set up, so there is nothing to practise.")
+            request = requests.in_use(model, self.setup.tuning)
             self._take_the_hand(given_s)
-            self.practice = Practice(model, gestures, np.random.default_rng())
+            self.practice = Practice(model, request, np.random.default_rng())
 
     def _keep_practising(self, practice: Practice) -> None:
         if not practice.is_over:
-            self.shown = Shown(practice.cue(), practice.model.target, {})
+            self.shown = Shown(practice.cue(), practice.request.target, {})
             self.tenancy.renew()
         else:
             self.end_practice()
@@ -208,6 +217,22 @@ class Calibrator(LoopLink):
             if self.practice:
                 self.practice = None
                 self.tenancy.release()
+
+    def begin_test(self, test: Test) -> None:
+        """Someone must attend it, as a routine."""
+        self.refresh()
+        model, wearer = self.standing.model, self.standing.wearer
+        if model is None or wearer is None:
+            raise InputError("There is no fitting to test; calibrate first.")
+        wearer = self.setup.profiles.wearers.kept(wearer)
+        with self.lock:
+            self.check_idle()
+            if self.status is None:
+                raise DeviceError(NO_LOOP)
+            if self.practice:
+                raise InputError("The wearer is practising; wait for that round to end.")
+            self.examiner.begin(test, wearer, model, self.status)
+            self.attend()
 
     def prepare(self, choices: Choices) -> Start:
         return requests.completed(choices, self.setup.tuning, self.setup.profiles)
@@ -257,6 +282,7 @@ class Calibrator(LoopLink):
         request = session.request
         if not request.touch_up:
             choices = Choices(None, request.target, request.fingers, request.positions, request.hand_cues)
+            choices = dataclasses.replace(choices, decoder=request.decoder, grips=request.picked)
             self.setup.profiles.wearers.remember(session.wearer.code, choices=choices)
 
     def act(

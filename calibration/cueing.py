@@ -23,9 +23,7 @@ def shown(session: Session) -> Shown:
 
 
 def pose(session: Session, manner: handcue.Manner) -> Pose:
-    request = session.merged if session.phase == Phase.CHECKING else session.request
-    grips = [request.grips[number].pose for number in request.gestures]
-    return handcue.pose_of(session.cue(), request.target, grips, manner)
+    return session.request.control.pose(session.cued, session.cue(), manner)
 
 
 def by_the_hand(session: Session) -> Pose | None:

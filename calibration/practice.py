@@ -2,41 +2,28 @@
 
 import numpy as np
 
-from myoedge.calibration.routine.plan import LEVELS
-from myoedge.calibration.routine.reaching import TOLERANCE, Marker, Worn
+from myoedge.calibration.routine.plan import RoutineRequest
+from myoedge.calibration.routine.reaching import Marker, Worn
 from myoedge.edge.common.arrays import Array
-from myoedge.edge.model import Model, Target
+from myoedge.edge.model import Model
 
 TARGETS = 12
 REST_S = 1.5  # while the next target is shown faintly
 REACH_S = 1.0  # to get there, which is not scored
 HOLD_S = 2.5
 TARGET_S = REST_S + REACH_S + HOLD_S
-MOST_FINGERS = (1, 1, 2, 2, 2, 2, 3)  # for each target in turn, and then the last again
-SHARES = (0.45, 0.7)  # of the calibration's effort: well clear of rest, and no strain
-
-
-def _target(model: Model, columns: int, number: int, rng: np.random.Generator) -> Array:
-    found = np.zeros(columns)
-    if model.target == Target.GESTURE:
-        found[rng.integers(columns)] = 1
-        return found
-    count = min(columns, MOST_FINGERS[min(number, len(MOST_FINGERS) - 1)])
-    way = -1 if model.target == Target.FORCE and number % 3 == 2 else 1
-    found[rng.permutation(columns)[:count]] = way * LEVELS[model.target] * rng.uniform(*SHARES, count)
-    return found
 
 
 class Practice:
     """Driven by the running loop's outputs, so it is the decoder that the wearer really has."""
 
-    def __init__(self, model: Model, gestures: dict[int, str], rng: np.random.Generator) -> None:
+    def __init__(self, model: Model, request: RoutineRequest, rng: np.random.Generator) -> None:
         self.model = model
-        self.gestures = gestures
-        self.columns = tuple(gestures.values()) if model.target == Target.GESTURE else model.columns
-        self._targets = [_target(model, len(self.columns), number, rng) for number in range(TARGETS)]
-        self.tolerance = TOLERANCE[model.target]
-        self._marker = Marker(model, gestures)
+        self.request = request
+        self.columns = request.columns
+        self._targets = [request.control.practice_target(request, number, rng) for number in range(TARGETS)]
+        self.tolerance = request.control.tolerance
+        self._marker = Marker(model, request)
         self.time_s = 0.0
         self._on_target_s = np.zeros(TARGETS)
 

@@ -4,12 +4,12 @@ The chosen wearer is the owner of that file, so the two can never disagree. A no
 """
 
 import contextlib
-import dataclasses
 import secrets
 import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from myoedge.calibration.records.outcomes import OutcomeStore
 from myoedge.calibration.records.profile import CODE, FROM_THE_DESKTOP, MODEL, UNREADABLE, Adjustments, code_of
 from myoedge.calibration.records.shelf import Shelf, store_model
 from myoedge.calibration.records.totals import Totals
@@ -20,10 +20,8 @@ from myoedge.edge.common.dates import Calendar
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import read_text, remove_scratch_files, sync_folder, write_private
 from myoedge.edge.common.schema import Json
-from myoedge.edge.control.tuning import RANGES
 from myoedge.edge.decoding.selfcheck import verified_pipeline
-from myoedge.edge.model import Model, Thumb, modelfile
-from myoedge.edge.model.lock import OFF
+from myoedge.edge.model import Model, modelfile
 from myoedge.edge.recording import Recording
 
 NOTE = "active"  # This file names the profile last installed, or a wearer who was chosen without one.
@@ -49,6 +47,7 @@ class Profiles(Shelf):
         self.model_path = model_path
         self.wearers = Wearers(self)
         self.unfinished = UnfinishedRoutines(self, self.wearers)
+        self.outcomes = OutcomeStore(self.wearers)
         self.totals = Totals(folder, rig_name, self.calendar)
 
     def _tidy(self) -> None:
@@ -247,32 +246,14 @@ class Profiles(Shelf):
                 self.activate(previous := lost)  # Its own copy is better than no model.
             return previous
 
-    def tune(self, key: str, value: float, finger: str | None = None) -> None:
-        if key not in RANGES or not RANGES[key][0] <= value <= RANGES[key][1]:
-            raise InputError(f"That setting is out of range; the ranges are {RANGES}.")
-
-        def tuned(old: Adjustments, outputs: tuple[str, ...]) -> Adjustments:
-            if key == "speed":
-                return dataclasses.replace(old, speed=value)
-            if finger is None or finger not in outputs:
-                raise InputError("The active profile has no such finger; reload the page.")
-            return dataclasses.replace(old, fingers=old.fingers | {finger: old.fingers.get(finger, {}) | {key: value}})
-
-        self._adjust(tuned)
-
-    def set_thumb(self, thumb: Thumb) -> None:
-        self._adjust(lambda old, _: dataclasses.replace(old, thumb=thumb))
-
-    def set_lock(self, signal: str) -> None:
-        self._adjust(lambda old, _: dataclasses.replace(old, lock=signal or OFF))
-
-    def _adjust(self, change: Callable[[Adjustments, tuple[str, ...]], Adjustments]) -> None:
+    def adjust(self, change: Callable[[Adjustments, Model], Adjustments]) -> None:
+        """Change the active profile's settings. `change` gets those, and the model that has them."""
         with self.changing():
             if self.active_model() is None or (identity := self.keep_active()) is None:
                 raise InputError("No profile is active; calibrate first.")
-            profile = self.profile(identity)
-            tuning = change(profile.tuning, profile.outputs)
-            self.prove(model := tuning.applied_to(self.model(identity)))
+            profile, model = self.profile(identity), self.model(identity)
+            tuning = change(profile.tuning, model)
+            self.prove(model := tuning.applied_to(model))
             self.amend(identity, tuning=tuning.to_json())
             try:
                 self.install(identity, model)

@@ -3,18 +3,18 @@
 import contextlib
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 from myoedge.calibration import fitting
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records.profile import code_of
 from myoedge.calibration.records.unfinished import Unfinished
 from myoedge.calibration.records.wearers import Wearer
+from myoedge.calibration.routine import kinds
 from myoedge.calibration.routine.plan import Choices, RoutineRequest
 from myoedge.edge.common.errors import InputError, PlainError
-from myoedge.edge.control.grips import GRIPS
-from myoedge.edge.control.tuning import Grip, Tuning
-from myoedge.edge.model import FOREIGN, Model, Target
-from myoedge.edge.model.conventions import key_of
+from myoedge.edge.control.tuning import Tuning
+from myoedge.edge.model import FOREIGN, Model
 
 
 @dataclass(frozen=True)
@@ -34,15 +34,21 @@ class Start:
         return active is not None and profiles.identity_of(active) == self.base
 
 
-def _grips(tuning: Tuning, kept: Model | None) -> dict[int, Grip]:
-    left_out = set(map(key_of, kept.left_out if kept else []))
-    return {number: grip for number, grip in sorted(tuning.grips(kept).items()) if key_of(grip.label) not in left_out}
+def _about(choices: Choices, tuning: Tuning, kept: Model | None) -> dict[str, Any]:
+    """The fields of a request that depend on the kind of control."""
+    control = kinds.of_model(kept) if kept else kinds.kind_of(choices.decoder, choices.target)
+    return {"target": control.target, "decoder": control.decoder} | control.subjects(choices, tuning, kept)
 
 
-def gestures_of(tuning: Tuning, kept: Model | None) -> dict[int, str]:
-    """What to call each gesture that the rig gives a grip, and that the `kept` model has not left out."""
-    names = {pose: name for name, pose in GRIPS.items()}
-    return {number: f"{names.get(grip.pose, 'grip')} ({grip.label})" for number, grip in _grips(tuning, kept).items()}
+def in_use(model: Model, tuning: Tuning) -> RoutineRequest:
+    """What the wearer can do with this model, to practise or to test it."""
+    about = _about(Choices(), tuning, model)
+    if "gestures" in about:
+        is_off = {number for number, setting in model.gestures.items() if not setting.is_on}
+        about["gestures"] = {number: name for number, name in about["gestures"].items() if number not in is_off}
+        if not about["gestures"]:
+            raise PlainError("No grip is set up, so there is nothing to practise.")
+    return RoutineRequest(touch_up=True, **about)
 
 
 def _own_fitting(start: Start, profiles: Profiles, active: Model | None, chosen: Wearer | None) -> Start:
@@ -59,7 +65,8 @@ def _own_fitting(start: Start, profiles: Profiles, active: Model | None, chosen:
 
 
 def _is_kept(model: Model | None, choices: Choices) -> bool:
-    return model is not None and (choices.touch_up or (model.decoder in fitting.REFITTED and not choices.auto))
+    asks_for_a_new_one = choices.auto or choices.grips or choices.decoder != kinds.USUAL_DECODER
+    return model is not None and (choices.touch_up or (model.decoder in fitting.REFITTED and not asks_for_a_new_one))
 
 
 def completed(choices: Choices, tuning: Tuning, profiles: Profiles) -> Start:
@@ -74,13 +81,10 @@ def completed(choices: Choices, tuning: Tuning, profiles: Profiles) -> Start:
     if choices.touch_up and start.model is None:
         raise PlainError("This wearer has no calibration to touch up; a clinician must calibrate in full.")
     kept = start.model if _is_kept(start.model, choices) else None
-    target = kept.target if kept else choices.target
     request = RoutineRequest(
         wearer=wearer.name,
-        target=target,
-        fingers=kept.columns if kept else choices.fingers,
-        gestures=gestures_of(tuning, kept) if target == Target.GESTURE else {},
-        grips=_grips(tuning, kept) if target == Target.GESTURE else {},
+        **_about(choices, tuning, kept),
+        more_of=choices.more_of,
         positions=choices.positions,
         hand_cues=choices.hand_cues,
         touch_up=choices.touch_up,
@@ -98,6 +102,7 @@ def resumed(identity: str, tuning: Tuning, profiles: Profiles) -> Start:
         raise InputError("A wearer's own touch-up is kept only to be studied; start a new one.")
     name = profiles.wearers.get(code_of(identity)).name
     choices = Choices(name, was.target, was.fingers, was.positions, was.hand_cues, was.touch_up, not was.refit)
+    choices = dataclasses.replace(choices, decoder=was.decoder, grips=was.picked, more_of=was.more_of)
     start = completed(choices, tuning, profiles)
     is_same = dataclasses.replace(start.request, wearer=was.wearer) == was and start.wearer.code == code_of(identity)
     if not is_same or not (was.can_regroup or earlier.base in (None, start.base)):

@@ -11,18 +11,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
-from myoedge.calibration import requests
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records import archive, documents, unfinished, wearers
 from myoedge.calibration.records.profile import DOCUMENT, MODEL, RECORDINGS, Profile, code_of, number_of
 from myoedge.calibration.records.shelf import Shelf, store_model
 from myoedge.calibration.records.totals import KINDS
 from myoedge.calibration.records.wearers import Wearer, Wearers
+from myoedge.calibration.routine.kinds.grips import gestures_of
 from myoedge.edge.common import ledger
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import make_private_folder, read_text, sync_folder
 from myoedge.edge.control.tuning import Tuning
-from myoedge.edge.model import Model, Target, modelfile
+from myoedge.edge.model import Model, modelfile
 from myoedge.edge.recording import recordingfile
 
 MAX_NUMBER = 999_999  # A higher one would use up the numbers that are left for new profiles.
@@ -136,7 +136,9 @@ class _Restore:
         people = self._profiles.wearers
         if (wearer := people.find(incoming.code)) is None:
             people.store(
-                wearer := dataclasses.replace(incoming, name=people.free_name(incoming.name, self._known), last=None)
+                wearer := dataclasses.replace(
+                    incoming, name=people.free_name(incoming.name, self._known), last=None, other=None
+                )
             )
             if wearer.name != incoming.name:
                 self._note(f"Another wearer here is called {incoming.name}, so this one is now {wearer.name}.")
@@ -199,6 +201,7 @@ class _Restore:
         """A wearer who was here already keeps the profile that they wore here."""
         last = self._new_ids.get(incoming.last or "")
         if last and self._profiles.wearers.get(incoming.code).last is None:
+            self._profiles.wearers.remember(incoming.code, last=self._new_ids.get(incoming.other or ""))
             self._profiles.wearers.remember(incoming.code, last=last)
 
     def activate(self, was_active: str | None) -> None:
@@ -218,7 +221,9 @@ class _Restore:
 
     def _check_grips(self, identity: str) -> None:
         model, cued = self._profiles.model(identity), self._profiles.profile(identity).scores.grips
-        if model.target == Target.GESTURE and cued and requests.gestures_of(self._tuning, model) != cued:
+        now = gestures_of(self._tuning, model) if cued else {}
+        own = {number for number, one in model.gestures.items() if one.does or one.name}  # These travel with the model.
+        if cued and any(now.get(number) != cued.get(number) for number in {*now, *cued} - own):
             raise InputError(f"this rig's [grips] are not {', '.join(cued.values())}, as at the calibration.")
 
 
@@ -238,6 +243,7 @@ def _restore(profiles: Profiles, staged: Shelf, tuning: Tuning, manifest: archiv
     for incoming in people:
         work.bring_profiles(work.bring_wearer(incoming), sound[incoming.code])
         work.bring_unfinished(incoming.code)
+        profiles.outcomes.take_over(Wearers(staged).folder_of(incoming.code), incoming.code)
         work.recall_last(incoming)
     work.bring_totals(totals, people)
     work.activate(manifest.active)

@@ -1,8 +1,9 @@
 """Choosing, renaming and deleting wearers, with what each does to the model on the hand."""
 
 from myoedge.calibration.profiles import Profiles
+from myoedge.calibration.records.profile import FROM_THE_DESKTOP, UNREADABLE, Profile
 from myoedge.calibration.records.wearers import Wearer
-from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.errors import InputError, PlainError
 
 
 def choose(profiles: Profiles, wearer: Wearer) -> str | None:
@@ -21,6 +22,27 @@ def choose(profiles: Profiles, wearer: Wearer) -> str | None:
                 return None
         profiles.clear(wearer.code)
         return problem
+
+
+def other_control(wearer: Wearer, history: list[Profile], is_two_site: bool) -> str | None:
+    """Their profile of that kind: the one that they wore last, or else the newest that a routine made."""
+    own = [
+        one for one in history if one.code == wearer.code and one.kind != UNREADABLE and one.is_two_site == is_two_site
+    ]
+    worn = [one.id for one in own if one.id == wearer.other]
+    return next(reversed(worn or [one.id for one in own if one.kind != FROM_THE_DESKTOP]), None)
+
+
+def change_control(profiles: Profiles, is_two_site: bool) -> None:
+    """The wearer names the kind that they want, so that a second tap cannot undo the first."""
+    with profiles.changing():
+        model = profiles.active_model()
+        if model is not None and bool(model.two_site) == is_two_site:
+            return
+        wearer = profiles.chosen(model)
+        if wearer is None or not (identity := other_control(wearer, profiles.history(wearer.code), is_two_site)):
+            raise PlainError("You have no such fitting yet; ask your clinician for one.")
+        profiles.activate(identity)
 
 
 def rename(profiles: Profiles, wearer: Wearer, name: str) -> None:
@@ -47,6 +69,7 @@ def _join(profiles: Profiles, unnamed: Wearer, known: Wearer) -> None:
         profiles.amend(copies[old.id], **kept)
     for identity in profiles.unfinished.identities(unnamed.code):
         profiles.unfinished.take_over(profiles.unfinished.path(identity), known.code)
+    profiles.outcomes.take_over(profiles.wearers.folder_of(unnamed.code), known.code)
     profiles.totals.hand_over(unnamed.code, known.code)
     if active in copies:
         profiles.install(copies[active], profiles.model(copies[active]))

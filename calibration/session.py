@@ -14,10 +14,11 @@ from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records.profile import FROM_THE_DESKTOP
 from myoedge.calibration.records.unfinished import DeletedError
 from myoedge.calibration.requests import Start
-from myoedge.calibration.routine import labels, plan
+from myoedge.calibration.routine import kinds, plan, sensing
 from myoedge.calibration.routine.judging import Verdict
-from myoedge.calibration.routine.plan import RoutineRequest, Step
+from myoedge.calibration.routine.plan import RoutineRequest
 from myoedge.calibration.routine.reaching import ReachingTest, Worn
+from myoedge.calibration.routine.steps import Step
 from myoedge.calibration.scores import Scores
 from myoedge.calibration.takes import Takes, split
 from myoedge.edge.common.arrays import Floats, newest_blocks
@@ -53,6 +54,11 @@ class Action(StrEnum):
     CHECK = "check"
     ACCEPT = "accept"
     CANCEL = "cancel"
+
+
+def _means_the_same(old: Model, new: Model) -> bool:
+    """Grips that were picked anew may have other numbers."""
+    return all(old.gesture_names.get(number, label) == label for number, label in new.gesture_names.items())
 
 
 class Session:
@@ -104,11 +110,16 @@ class Session:
         return self._samples / self._facts.rate_hz
 
     @property
+    def cued(self) -> RoutineRequest:
+        """What the cues are about just now."""
+        return self.merged if self.phase == Phase.CHECKING else self.request
+
+    @property
     def merged(self) -> RoutineRequest:
         return self.takes.grouping.request
 
     def cue(self) -> dict[str, float]:
-        names = (self.merged if self.phase == Phase.CHECKING else self.request).columns
+        names = self.cued.columns
         levels = self.step.cue(self.time_s, len(names)) if self.step else np.zeros(len(names))
         return dict(zip(names, levels.tolist(), strict=True))
 
@@ -135,7 +146,7 @@ class Session:
         if not self._parts:
             return None
         emg, _, aux = split(np.vstack(newest_blocks(self._parts, self.takes.meter.window_samples)), self._facts)
-        if (columns := labels.sensor_columns(self.request, self._facts)) and len(aux):
+        if (columns := sensing.sensor_columns(self.request, self._facts)) and len(aux):
             return float(np.nan_to_num(aux[-1, columns[step.column]]))
         return self.takes.meter.effort(step, self.time_s, emg, self.request.columns[step.column] == "thumb")
 
@@ -243,9 +254,11 @@ class Session:
         try:
             options = decoders.Options(mains=f"{mains_hz:.0f}" if (mains_hz := self.takes.judge.mains_hz) else "auto")
             data = select(self.takes.labelled(), self.request.target)
-            self.model = fitting.fit(data, old, options, is_touch_up=self.request.touch_up)
+            self.model = fitting.fit(
+                data, old, options, is_touch_up=self.request.touch_up, decoder=self.request.decoder
+            )
             if old is None:
-                self.model.info["left_out"] = labels.left_out(self.request, self.model)
+                self.request.control.finish(self.model, self.request)
             self.scores = Scores(
                 fit_s=round(time.monotonic() - start_s, 1),
                 mains_hz=self.takes.judge.mains_hz,
@@ -271,7 +284,8 @@ class Session:
         old = self.start.model
         self._checks = plan.reaching(self.merged)
         self._tests = {"new": ReachingTest(new, self.merged)}
-        if old and (old.target, old.columns, old.signal.channels) == (new.target, new.columns, new.signal.channels):
+        is_alike = old and (old.columns, old.signal.channels) == (new.columns, new.signal.channels)
+        if old and is_alike and kinds.of_model(old) is kinds.of_model(new) and _means_the_same(old, new):
             self._tests["previous"] = ReachingTest(old, self.merged)
         self._begin(Phase.CHECKING, 0)
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records.unfinished import Unfinished
-from myoedge.calibration.routine import labels, plan
+from myoedge.calibration.routine import plan, sensing
 from myoedge.calibration.routine.effort import EffortMeter
 from myoedge.calibration.routine.grouping import Grouping
 from myoedge.calibration.routine.judging import StepJudge, Verdict
-from myoedge.calibration.routine.plan import RoutineRequest, Step, StepKind
-from myoedge.edge.common.arrays import Floats, floats
+from myoedge.calibration.routine.plan import RoutineRequest
+from myoedge.calibration.routine.steps import Step, StepKind
+from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.edge.recording import Recording, envelopes
@@ -50,9 +51,15 @@ class Takes:
         for number, step in enumerate(self.steps):
             with contextlib.suppress(InputError):
                 recording = self._kept.step(earlier.id, number, step)
-                labels.values_of(recording, self._request)
+                self._values_of(recording)
                 if recording.channels == self._facts.channels and (number == 0 or 0 in self._findings):
                     self._judge(number, recording)  # Every step is judged against the rest, which comes first.
+
+    def _values_of(self, recording: Recording) -> Array:
+        values = self._request.control.values_of(recording, self._request)
+        if values is None or values.shape[1] != len(self._request.columns):
+            raise InputError(f"{recording.name} lacks this routine's labels; redo that step.")
+        return values
 
     @property
     def _record(self) -> Unfinished:
@@ -66,11 +73,11 @@ class Takes:
         """Raises InputError if the step cannot be stored."""
         facts, request, step = self._facts, self._request, self.steps[number]
         emg, acc, aux = split(samples, facts)
-        if columns := labels.sensor_columns(request, facts):
+        if columns := sensing.sensor_columns(request, facts):
             values = aux[:, columns]
         else:
             values = step.cue(np.arange(len(emg)) / facts.rate_hz, len(request.columns))
-        labelled = labels.with_labels(self._signal(emg, acc if acc.size else None), request, floats(values))
+        labelled = request.control.with_labels(self._signal(emg, acc if acc.size else None), request, floats(values))
         self._judge(number, self._kept.store_step(self._record, number, step, labelled))
         return self.verdicts[number]
 
@@ -132,9 +139,9 @@ class Takes:
         found = []
         for n, recording in sorted(self._recordings.items()):
             if self.steps[n].kind != StepKind.MAXIMUM and self.is_wanted(self.steps[n]):
-                values = labels.of_groups(labels.values_of(recording, self._request), self.grouping.groups)
+                values = self.grouping.values(self._values_of(recording))
                 bare = dataclasses.replace(self._signal(recording.emg, recording.acc), name=f"Step {n + 1}")
-                found.append(labels.with_labels(bare, self.grouping.request, values))
+                found.append(self._request.control.with_labels(bare, self.grouping.request, values))
         return found
 
     def keep(self, ending: str | None = None) -> None:

@@ -12,6 +12,7 @@ from myoedge.edge.control.intent.readers import FULL_EFFORT_MVC
 from myoedge.edge.control.tuning import RANGES
 from myoedge.edge.decoding.selfcheck import misreading
 from myoedge.edge.model import FOREIGN, Model, StageSpec, Target, Thumb
+from myoedge.edge.model.controls import Site, TwoSite
 from myoedge.training import decoders, evaluation
 from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, windows
@@ -96,9 +97,20 @@ def _hosted(old: Model, data: Dataset, options: decoders.Options, *, is_touch_up
     return fitted
 
 
+def _two_sites_anew(old: Model, settings: TwoSite, data: Dataset, options: decoders.Options) -> Model:
+    """The thresholds follow the new signal, and the clinician's other settings stay."""
+    model = decoders.train(data, old.decoder, options)
+    assert model.two_site is not None
+    pairs = zip(model.two_site.sites, settings.sites, strict=True)
+    first, second = (Site(new.threshold, kept.gain) for new, kept in pairs)
+    return dataclasses.replace(model, speed=old.speed, two_site=dataclasses.replace(settings, sites=(first, second)))
+
+
 def _changed(old: Model, data: Dataset, options: decoders.Options, *, is_touch_up: bool) -> Model:
     from myoedge.calibration.fitting.touchup import touch_up
 
+    if old.two_site:
+        return _two_sites_anew(old, old.two_site, data, options)
     if old.decoder in FOREIGN:
         fitted = _hosted(old, data, options, is_touch_up=is_touch_up)
     elif old.decoder == "auto":
@@ -111,13 +123,20 @@ def _changed(old: Model, data: Dataset, options: decoders.Options, *, is_touch_u
         old.conventions, gestures=data.conventions.gestures | old.conventions.gestures
     )
     model.lock = old.lock if is_touch_up else ""
+    if is_touch_up and not old.is_proportional:  # A touch-up, which a wearer may do alone, changes no way of moving.
+        model.stages = [stage for stage in model.stages if stage.kind != "effort"]
     return model
 
 
 def fit(
-    data: Dataset, old: Model | None = None, options: decoders.Options | None = None, *, is_touch_up: bool = True
+    data: Dataset,
+    old: Model | None = None,
+    options: decoders.Options | None = None,
+    *,
+    is_touch_up: bool = True,
+    decoder: str = "auto",
 ) -> Model:
-    """A new `auto` model; or, given an old model, its touch-up or else its refit on a whole routine."""
+    """A new model of that decoder; or, given an old model, its touch-up or else its refit on a whole routine."""
     require("sklearn", "calibrate")
     asked, lag_s = cues.with_true_timing(data)
     if old is not None and old.target == Target.ANGLE:
@@ -125,14 +144,14 @@ def fit(
     data = cues.as_forces(asked) if lag_s and asked.target == Target.FORCE else asked
     options = options or decoders.Options()
     if old is None:
-        model = decoders.train(data, "auto", options)
-        model.thumb = Thumb.STILL if model.target == Target.GESTURE else Thumb.OPPOSE
+        model = decoders.train(data, decoder, options)
+        model.thumb = Thumb.OPPOSE if model.has_fingers else Thumb.STILL
     else:
         model = _changed(old, data, options, is_touch_up=is_touch_up)
     model.info = {k: v for k, v in model.info.items() if k != "profile"} | {"reaction_lag_s": round(lag_s, 2)}
     if old is not None and old.left_out:
         model.info["left_out"] = old.left_out
     keeps_settings = is_touch_up and old is not None and old.carries_examples  # They are the clinician's.
-    if model.target != Target.GESTURE and not keeps_settings:
+    if model.has_fingers and not keeps_settings:
         model = _with_thresholds(model, asked)
     return decoders.stamped(model, data)

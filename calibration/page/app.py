@@ -13,8 +13,10 @@ from myoedge.calibration.page import view
 from myoedge.calibration.page.access import Access, Level
 from myoedge.calibration.page.contact import ContactWatch
 from myoedge.calibration.page.guard import COOKIE, FILES, Guard, Handler, order_of
+from myoedge.calibration.page.outcomes import OutcomeRoutes
 from myoedge.calibration.page.pairings import Role
-from myoedge.calibration.page.records import RecordRoutes, check_shown, patience_s
+from myoedge.calibration.page.records import TABLES, RecordRoutes, check_shown, patience_s
+from myoedge.calibration.page.settings import SettingRoutes
 from myoedge.calibration.page.wearer import WearerRoutes, pass_on
 from myoedge.calibration.routine import plan
 from myoedge.calibration.session import Action
@@ -97,6 +99,8 @@ def build(calibrator: Calibrator, access: Access) -> Starlette:
     guard = Guard(access)
     routes = Routes(calibrator, access)
     records = RecordRoutes(calibrator)
+    settings = SettingRoutes(calibrator, records)
+    outcomes = OutcomeRoutes(calibrator, access, records)
     wearer = WearerRoutes(calibrator)
     table: list[tuple[str, str, Handler, Level]] = [
         *((path, "GET", guard.file, Level.ANYONE) for path in FILES),
@@ -109,6 +113,7 @@ def build(calibrator: Calibrator, access: Access) -> Starlette:
         ("/api/wearer/unlock", "POST", wearer.unlock, Level.PAIRED),
         ("/api/wearer/touch-up", "POST", wearer.touch_up, Level.PAIRED),
         ("/api/wearer/cancel", "POST", wearer.cancel, Level.PAIRED),
+        ("/api/wearer/control", "POST", records.change_control, Level.PAIRED),
         ("/api/wearer/date", "POST", wearer.date, Level.PAIRED),
         ("/api/practice/state", "GET", wearer.practice, Level.PAIRED),
         ("/api/practice/start", "POST", wearer.start_practice, Level.PAIRED),
@@ -121,9 +126,16 @@ def build(calibrator: Calibrator, access: Access) -> Starlette:
         ("/api/open", "POST", routes.command, Level.PAIRED),
         ("/api/resume", "POST", routes.command, Level.IN_CONTROL),
         ("/api/start", "POST", routes.start, Level.IN_CONTROL),
-        ("/api/tune", "POST", records.tune, Level.IN_CONTROL),
-        ("/api/thumb", "POST", records.thumb, Level.IN_CONTROL),
-        ("/api/lock-signal", "POST", records.lock_signal, Level.IN_CONTROL),
+        ("/api/tune", "POST", settings.tune, Level.IN_CONTROL),
+        ("/api/thumb", "POST", settings.thumb, Level.IN_CONTROL),
+        ("/api/lock-signal", "POST", settings.lock_signal, Level.IN_CONTROL),
+        ("/api/grip", "POST", settings.grip, Level.IN_CONTROL),
+        ("/api/site", "POST", settings.site, Level.IN_CONTROL),
+        ("/api/switching", "POST", settings.switching, Level.IN_CONTROL),
+        ("/api/outcomes/state", "GET", outcomes.state, Level.CLINICIAN),
+        ("/api/outcomes/start", "POST", outcomes.start, Level.IN_CONTROL),
+        ("/api/outcomes/end", "POST", outcomes.end, Level.IN_CONTROL),
+        ("/api/outcomes/blocks", "POST", outcomes.blocks, Level.IN_CONTROL),
         ("/api/align", "POST", routes.align, Level.IN_CONTROL),
         ("/api/activate", "POST", records.activate, Level.IN_CONTROL),
         ("/api/roll-back", "POST", records.roll_back, Level.IN_CONTROL),
@@ -137,8 +149,7 @@ def build(calibrator: Calibrator, access: Access) -> Starlette:
         ("/follow-up", "GET", records.follow_up, Level.CLINICIAN),
         ("/download/{identity}", "GET", records.copy, Level.CLINICIAN),
         ("/backup", "GET", records.back_up, Level.CLINICIAN),
-        ("/usage.csv", "GET", records.table, Level.CLINICIAN),
-        ("/practice.csv", "GET", records.table, Level.CLINICIAN),
+        *((f"/{name}", "GET", records.table, Level.CLINICIAN) for name in TABLES),
     ]
     app = Starlette(routes=[Route(path, guard.guarded(run, needs), methods=[how]) for path, how, run, needs in table])
     app.state.clock = calibrator.clock

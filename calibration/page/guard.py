@@ -21,9 +21,9 @@ from myoedge.edge.safety.orders import Refusal, is_timely
 COOKIE = "myoedge"
 COOKIE_S = 400 * 86_400  # the longest that browsers keep one; each visit renews it
 MAX_ORDER_BYTES = 4096  # far more than the page ever sends
-PAGES = {"/": "index.html", "/wearer": "wearer.html", "/practice": "practice.html"}
+PAGES = {"/": "index.html", "/wearer": "wearer.html", "/practice": "practice.html", "/outcomes": "outcomes.html"}
 SCRIPTS = ["app", "asking", "awake", "board", "cue", "draw", "electrodes", "history", "orders", "people"]
-SCRIPTS += ["practice", "routine", "settings", "wearer"]
+SCRIPTS += ["fitting", "grips", "outcomes", "practice", "routine", "settings", "sites", "steady", "wearer"]
 FILES = PAGES | {f"/{name}.js": f"{name}.js" for name in SCRIPTS} | {"/style.css": "style.css"}
 WEARERS_ROUTES = ("/api/wearer/", "/api/practice/")
 TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}

@@ -2,10 +2,18 @@
 
 from myoedge.calibration.records.unfinished import Unfinished
 from myoedge.calibration.records.wearers import Wearer
+from myoedge.calibration.routine import kinds
 from myoedge.calibration.standing import Standing
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.anatomy import ROLES
 from myoedge.edge.model import Model, Target
+from myoedge.edge.model.conventions import REST
+
+
+def _own_grips(model: Model) -> dict[str, str]:
+    """Empty if any of its gestures takes its grip from the rig."""
+    own = {one.does: one.name for _, one in sorted(model.gestures.items()) if one.does}
+    return own if len(own) == len(set(model.classes) - {REST}) else {}
 
 
 def _form(wearer: Wearer, model: Model | None, offered: tuple[str, ...]) -> Json:
@@ -14,7 +22,9 @@ def _form(wearer: Wearer, model: Model | None, offered: tuple[str, ...]) -> Json
     worn = [finger for name in model.columns for finger in name.split("+") if finger in ROLES] if model else []
     is_untried = choices == Wearer("", "").choices
     return {
-        "target": model.target if model else choices.target,
+        "target": kinds.of_model(model).target if model else choices.target,
+        "decoder": kinds.of_model(model).decoder if model else choices.decoder,
+        "grips": _own_grips(model) if model else choices.grips,
         "fingers": worn
         if worn and model and model.target != Target.GESTURE
         else offered

@@ -14,8 +14,10 @@ from starlette.responses import HTMLResponse, JSONResponse, Response, StreamingR
 
 from myoedge.calibration import backup, restoring, roster
 from myoedge.calibration.calibrator import Calibrator
+from myoedge.calibration.outcomes import tables
 from myoedge.calibration.page.guard import order_of, refusal
 from myoedge.calibration.page.reports import fitting, followup
+from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records import archive, totals
 from myoedge.calibration.records.profile import FROM_THE_DESKTOP
 from myoedge.calibration.records.wearers import Wearer
@@ -23,7 +25,7 @@ from myoedge.edge.common import schema
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.common.files import make_private_folder
 from myoedge.edge.common.schema import Json
-from myoedge.edge.model import Thumb, modelfile
+from myoedge.edge.model import modelfile
 from myoedge.edge.safety import states
 
 MAX_UPLOAD_BYTES = 200_000_000  # a paper-size forest, and no more than a small board can hold
@@ -33,20 +35,19 @@ HEAD_BYTES = 512
 STALE = "The wearer or the profile was changed from elsewhere, so nothing was done. Look at the page, and try again."
 NO_WEARER = "No wearer is chosen; choose or add one first."
 UPLOAD = "That file"
+TABLES: dict[str, Callable[[Wearer, Profiles], str]] = {
+    "usage.csv": lambda wearer, profiles: totals.usage_csv(wearer, profiles.totals),
+    "practice.csv": lambda wearer, profiles: totals.practice_csv(wearer, profiles.totals),
+    "outcomes.csv": lambda wearer, profiles: tables.results_csv(wearer.name, profiles.outcomes.all(wearer.code)[0]),
+    "trajectories.csv": lambda wearer, profiles: tables.trajectories_csv(profiles.outcomes.all(wearer.code)[0]),
+}
 
 
 @dataclass(frozen=True)
-class _ThumbOrder:
-    """What the thumb is to do."""
+class _ControlOrder:
+    """Two-site control, or else the wearer's pattern decoder."""
 
-    thumb: Thumb
-
-
-@dataclass(frozen=True)
-class _LockOrder:
-    """The signal with which the wearer is to lock the hand, or "off"."""
-
-    signal: str
+    two_site: bool
 
 
 @dataclass(frozen=True)
@@ -102,11 +103,11 @@ class RecordRoutes:
                 calibrator.changed() if profiles.model_stamp() != before else calibrator.refresh()
         return JSONResponse(said if isinstance(said, dict) else {})
 
-    async def _change(self, request: Request, change: Callable[[Json], object]) -> Response:
+    async def change(self, request: Request, change: Callable[[Json], object]) -> Response:
         order = await order_of(request)
         return await run_in_threadpool(self._in_turn, request, order, lambda: change(order))
 
-    def _chosen(self) -> Wearer:
+    def chosen(self) -> Wearer:
         if (wearer := self._calibrator.standing.wearer) is None:
             raise InputError(NO_WEARER)
         return wearer
@@ -115,30 +116,25 @@ class RecordRoutes:
         """A link names its wearer, so that it stays theirs when another is chosen."""
         self._profiles.tidy_if_free()
         self._calibrator.refresh()
-        return self._wearer(code) if (code := request.query_params.get("wearer")) else self._chosen()
+        return self._wearer(code) if (code := request.query_params.get("wearer")) else self.chosen()
 
     def _wearer(self, code: str) -> Wearer:
         """The chosen wearer of a model that was copied by hand may not be stored yet."""
         chosen = self._calibrator.standing.wearer
         return chosen if chosen and chosen.code == code else self._profiles.wearers.get(code)
 
-    async def tune(self, request: Request) -> Response:
-        tune = self._profiles.tune
-        return await self._change(request, lambda o: tune(str(o["key"]), float(o["value"]), o.get("finger")))
-
-    async def thumb(self, request: Request) -> Response:
-        return await self._change(request, lambda o: self._profiles.set_thumb(schema.parse(_ThumbOrder, o).thumb))
-
-    async def lock_signal(self, request: Request) -> Response:
-        if self._calibrator.setup.tuning.fixed_lock is not None:
-            raise InputError("The rig sets the lock's signal; change `lock` in its [control] table.")
-        return await self._change(request, lambda o: self._profiles.set_lock(schema.parse(_LockOrder, o).signal))
+    async def change_control(self, request: Request) -> Response:
+        """For the wearer, who has no say in anything else here."""
+        profiles = self._profiles
+        return await self.change(
+            request, lambda o: roster.change_control(profiles, schema.parse(_ControlOrder, o).two_site)
+        )
 
     async def activate(self, request: Request) -> Response:
-        return await self._change(request, lambda order: self._profiles.activate(str(order["id"])))
+        return await self.change(request, lambda order: self._profiles.activate(str(order["id"])))
 
     async def roll_back(self, request: Request) -> Response:
-        return await self._change(request, lambda _: self._profiles.roll_back())
+        return await self.change(request, lambda _: self._profiles.roll_back())
 
     def _stop_the_hand(self) -> None:
         courier = self._calibrator.courier
@@ -158,11 +154,11 @@ class RecordRoutes:
         return {"said": f"Their last profile cannot be used here. {problem}"} if problem else {}
 
     async def choose(self, request: Request) -> Response:
-        return await self._change(request, lambda order: self._choose(schema.parse(_WearerOrder, order)))
+        return await self.change(request, lambda order: self._choose(schema.parse(_WearerOrder, order)))
 
     async def rename(self, request: Request) -> Response:
-        return await self._change(
-            request, lambda order: roster.rename(self._profiles, self._chosen(), schema.parse(_WearerOrder, order).name)
+        return await self.change(
+            request, lambda order: roster.rename(self._profiles, self.chosen(), schema.parse(_WearerOrder, order).name)
         )
 
     def _delete(self, order: _WearerOrder) -> None:
@@ -173,11 +169,11 @@ class RecordRoutes:
         roster.delete(self._profiles, wearer)
 
     async def delete(self, request: Request) -> Response:
-        return await self._change(request, lambda order: self._delete(schema.parse(_WearerOrder, order)))
+        return await self.change(request, lambda order: self._delete(schema.parse(_WearerOrder, order)))
 
     async def discard(self, request: Request) -> Response:
         profiles = self._profiles
-        return await self._change(request, lambda order: profiles.discard(profiles.unfinished.path(str(order["id"]))))
+        return await self.change(request, lambda order: profiles.discard(profiles.unfinished.path(str(order["id"]))))
 
     def _scratch_file(self) -> IO[bytes]:
         """On the disk, since a board's temporary folder may be in memory. With no name, it is never left behind."""
@@ -186,7 +182,7 @@ class RecordRoutes:
 
     def _add_model(self, file: IO[bytes], name: str | None) -> None:
         profiles = self._profiles
-        wearer = self._chosen() if name is None else profiles.wearers.called(name)
+        wearer = self.chosen() if name is None else profiles.wearers.called(name)
         with tempfile.TemporaryDirectory(".part", ".", profiles.folder) as folder:
             with (path := Path(folder, "upload.myo")).open("wb") as copy:
                 shutil.copyfileobj(file, copy)
@@ -250,8 +246,7 @@ class RecordRoutes:
 
     async def table(self, request: Request) -> Response:
         name = request.url.path.removeprefix("/")
-        write = totals.usage_csv if name == "usage.csv" else totals.practice_csv
-        text = await run_in_threadpool(lambda: write(self._asked_for(request), self._profiles.totals))
+        text = await run_in_threadpool(lambda: TABLES[name](self._asked_for(request), self._profiles))
         # Without the mark, a spreadsheet misreads a name that is not ASCII.
         return Response(text.encode("utf-8-sig"), media_type="text/csv", headers=_attachment(name))
 

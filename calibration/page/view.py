@@ -5,23 +5,21 @@ import dataclasses
 
 import numpy as np
 
-from myoedge.calibration import cueing, plain, requests
+from myoedge.calibration import cueing, plain, roster
 from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.fitting import REFITTED
-from myoedge.calibration.page import people
+from myoedge.calibration.page import people, settings
 from myoedge.calibration.page.contact import ContactWatch
 from myoedge.calibration.practice import TARGETS, Practice
 from myoedge.calibration.records.totals import rows_of
-from myoedge.calibration.routine import handcue
-from myoedge.calibration.routine.plan import Step
+from myoedge.calibration.routine import fittings, handcue
+from myoedge.calibration.routine.kinds.grips import gestures_of
+from myoedge.calibration.routine.plan import Choices
+from myoedge.calibration.routine.steps import Step
 from myoedge.calibration.session import Session
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.anatomy import ALL_DIGITS, JOINTS
-from myoedge.edge.control.laws.fingers import default_joints
-from myoedge.edge.control.tuning import RANGES, Tuning
-from myoedge.edge.model import Model, Target
-from myoedge.edge.model.lock import OFF
 
 UNRECOGNISED = " That movement was not recognised, so the hand stayed still."
 TRACE_S = 2.0
@@ -47,15 +45,15 @@ def trace(calibrator: Calibrator, electrode: int) -> Json:
 
 
 def _cue(session: Session, step: Step) -> Json:
-    names = list(session.cue())
-    is_finger = step.column is not None and session.request.target != Target.GESTURE
-    moving = default_joints(names[step.column or 0], names) if is_finger else range(len(JOINTS))
+    request, control = session.cued, session.request.control
+    moving = range(len(JOINTS)) if step.column is None else control.moving(request, step.column)
     return {
         "times_s": step.times_s,
         "levels": step.levels,
         "time_s": session.time_s,
         "effort": session.effort(),
         "pose": cueing.pose(session, handcue.DRAWN),
+        "wrist": control.wrist_pose(request, session.cue()),
         "moving": list(moving) if step.peak and not step.aside else [],
         "aside": step.aside,
         "next": coming.title if (coming := session.next_step) else None,
@@ -102,7 +100,7 @@ def _routine(session: Session) -> Json:
     }
 
 
-def _state(calibrator: Calibrator) -> Json:
+def of_the_hand(calibrator: Calibrator) -> Json:
     status = calibrator.status
     return {
         "state": status.state if status else "offline",
@@ -114,13 +112,31 @@ def _state(calibrator: Calibrator) -> Json:
         "is_locked": bool(status and status.is_locked),
         "problem": calibrator.problem,
         "warnings": [caution.words for caution in status.vitals.cautions] if status else [],
+        "pose": status and status.whole_pose,
+        "wrist": status.wrist_pose if status else {},
+        "mode": status.mode if status else "",
         "power_and_heat": status.vitals.words if status else "",
     }
 
 
 def _plain_state(calibrator: Calibrator) -> Json:
     status = calibrator.status
-    return _state(calibrator) | {"problem": plain.problem_in(status)} | ({} if status else {"words": plain.NOT_RUNNING})
+    return (
+        of_the_hand(calibrator)
+        | {"problem": plain.problem_in(status)}
+        | ({} if status else {"words": plain.NOT_RUNNING})
+    )
+
+
+def _control(calibrator: Calibrator) -> Json | None:
+    """None unless the wearer has a fitting of the other kind too."""
+    standing = calibrator.standing
+    if standing.model is None or standing.wearer is None:
+        return None
+    is_two_site = bool(standing.model.two_site)
+    return (
+        {"two_site": is_two_site} if roster.other_control(standing.wearer, standing.history, not is_two_site) else None
+    )
 
 
 def for_the_wearer(calibrator: Calibrator) -> Json:
@@ -132,7 +148,7 @@ def for_the_wearer(calibrator: Calibrator) -> Json:
             "last_touch_up": {"date": last.date, "words": last.outcome} if last and last.outcome else None,
             "can_touch_up": bool(calibrator.model and status and not status.lease and not status.is_locked),
             "outcome": status.news if status else "",
-            "pose": status and status.whole_pose,
+            "control": _control(calibrator),
             "routine": _under_way(session) if session and session.request.alone else None,
         }
 
@@ -164,25 +180,21 @@ def for_practice(calibrator: Calibrator) -> Json:
     return found
 
 
-def _lock(tuning: Tuning, model: Model) -> Json:
-    signals = []
-    with contextlib.suppress(InputError):  # The loop says why this rig refuses the model.
-        signals = tuning.lock_signals(model)
-    signal = model.lock if tuning.fixed_lock is None else tuning.fixed_lock
-    return {"signal": signal or OFF, "signals": signals, "is_fixed": tuning.fixed_lock is not None}
-
-
-def _grips(tuning: Tuning, model: Model | None) -> dict[str, str]:
-    """As the cues call them."""
-    with contextlib.suppress(InputError):  # The loop says why this rig refuses the model.
-        if model and model.target == Target.GESTURE:
-            return {str(number): name for number, name in requests.gestures_of(tuning, model).items()}
-    return {}
-
-
 def _offered_fingers(calibrator: Calibrator) -> tuple[str, ...]:
     """Two sensors tell closing from opening, and no finger from another."""
     return (ALL_DIGITS,) if calibrator.facts and calibrator.facts.channels <= 2 else calibrator.offered_fingers
+
+
+def _fittings(calibrator: Calibrator) -> Json:
+    """With the joints of the wrist that can be decoded, and the rig's own grips."""
+    tuning, named = calibrator.setup.tuning, []
+    for name, (title, choices) in fittings.offered(tuning).items():
+        fingers = _offered_fingers(calibrator) if choices.fingers == Choices.fingers else choices.fingers
+        named.append(dataclasses.asdict(choices) | {"name": name, "title": title, "fingers": fingers})
+    rigs_grips = []
+    with contextlib.suppress(InputError):
+        rigs_grips = list(gestures_of(tuning, None).values())
+    return {"named": named, "rigs_grips": rigs_grips, "wrists": [tuning.hand.joints[n] for n in tuning.hand.wrists]}
 
 
 def for_the_clinician(calibrator: Calibrator, contact: ContactWatch) -> Json:
@@ -190,12 +202,11 @@ def for_the_clinician(calibrator: Calibrator, contact: ContactWatch) -> Json:
         status = calibrator.status
         model = calibrator.model
         alignment = status.alignment if status else None
-        fixed_thumb = calibrator.setup.tuning.fixed_thumb
         return (
-            _state(calibrator)
+            of_the_hand(calibrator)
+            | settings.shown(calibrator.setup.tuning, model)
             | people.shown(calibrator.standing, _offered_fingers(calibrator))
             | {
-                "pose": status and status.whole_pose,
                 "output": np.nan_to_num(status.output).tolist() if status and status.output else [],
                 "signal": contact.signal(),
                 "alignment": alignment and dataclasses.asdict(alignment) | {"words": alignment.words},
@@ -206,14 +217,12 @@ def for_the_clinician(calibrator: Calibrator, contact: ContactWatch) -> Json:
                     "target": model.target,
                     "speed": model.speed,
                     "is_refitted": model.decoder in REFITTED,
+                    "has_fingers": model.has_fingers,
+                    "is_proportional": model.is_proportional,
+                    "carries_examples": model.carries_examples,
                 },
-                "gestures": {str(number): label for number, label in model.gesture_names.items()} if model else {},
-                "grips": _grips(calibrator.setup.tuning, model),
-                "thumb": model and {"does": fixed_thumb or model.thumb, "is_fixed": fixed_thumb is not None},
-                "lock": model and _lock(calibrator.setup.tuning, model),
-                "fingers": [dataclasses.asdict(output) for output in model.outputs] if model else [],
                 "offered_fingers": _offered_fingers(calibrator),
-                "ranges": RANGES,
-                "fixed": calibrator.setup.tuning.fixed,
+                "fittings": _fittings(calibrator),
+                "levels": np.nan_to_num(status.levels).tolist() if status else [],
             }
         )

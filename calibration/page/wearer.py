@@ -12,6 +12,7 @@ from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.page import view
 from myoedge.calibration.page.access import is_loopback
 from myoedge.calibration.page.guard import order_of
+from myoedge.calibration.page.patterns import PatternWatch
 from myoedge.edge.common.dates import AGREEMENT_S
 from myoedge.edge.common.errors import PlainError
 from myoedge.edge.common.schema import Json
@@ -39,6 +40,7 @@ class WearerRoutes:
     def __init__(self, calibrator: Calibrator) -> None:
         self._calibrator = calibrator
         self._orphans = alone.OrphanWatch(calibrator)
+        self._patterns = PatternWatch(calibrator)
 
     def _view(self, make: Callable[[Calibrator], Json]) -> Json:
         self._calibrator.refresh_if_due()
@@ -97,10 +99,14 @@ class WearerRoutes:
             await run_in_threadpool(self._learn_date, epoch_s, int(order["zone_min"]))
         return JSONResponse({})
 
+    def _practice(self, calibrator: Calibrator) -> Json:
+        found = view.for_practice(calibrator)
+        return found | {"patterns": None if found["round"] else self._patterns.shown()}
+
     async def practice(self, request: Request) -> Response:
         if self._calibrator.practice:
             self._calibrator.attend()
-        return JSONResponse(await run_in_threadpool(self._view, view.for_practice))
+        return JSONResponse(await run_in_threadpool(self._view, self._practice))
 
     async def start_practice(self, request: Request) -> Response:
         await order_of(request)

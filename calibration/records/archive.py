@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
-from myoedge.calibration.records import profile, unfinished, wearers
+from myoedge.calibration.records import outcomes, profile, unfinished, wearers
 from myoedge.edge.common import schema
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import PRIVATE_FILE, private_file
@@ -28,7 +28,7 @@ _STEPS = rf"{profile.RECORDINGS}/step-[0-9]{{2,3}}\.npz"
 _ROUTINE = rf"{unfinished.IDENTITY.pattern}/({re.escape(unfinished.DOCUMENT)}|{re.escape(unfinished.MAXIMUM)}|{_STEPS})"
 MEMBER = re.compile(
     rf"{profile.IDENTITY.pattern}/({re.escape(profile.DOCUMENT)}|{re.escape(profile.MODEL)}|{_STEPS})"
-    rf"|{wearers.FOLDER}/{profile.CODE.pattern}/({re.escape(wearers.DOCUMENT)}|{_ROUTINE})"
+    rf"|{wearers.FOLDER}/{profile.CODE.pattern}/({re.escape(wearers.DOCUMENT)}|{_ROUTINE}|{outcomes.MEMBER})"
     rf"|{re.escape(TOTALS)}"
 )
 Members = dict[str, Path | bytes]

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from myoedge.edge.common.errors import InputError, reason
-from myoedge.edge.common.files import read_text, write_private
+from myoedge.edge.common.files import MAX_TEXT_BYTES, read_text, write_private
 from myoedge.edge.common.schema import Json
 
 
@@ -16,8 +16,8 @@ def damaged(path: Path, error: Exception) -> InputError:
     return InputError(f"{path} is damaged ({reason(error)}); restore it from a backup, or do without it.")
 
 
-def read(path: Path, newest_version: int) -> Json:
-    text = read_text(path)
+def read(path: Path, newest_version: int, max_bytes: int = MAX_TEXT_BYTES) -> Json:
+    text = read_text(path, max_bytes)
     try:
         # The page could not send a NaN or a lone surrogate, and one such file would then block the whole page.
         stored = dict(json.loads(text, parse_constant=lambda _: None))
@@ -29,5 +29,5 @@ def read(path: Path, newest_version: int) -> Json:
     raise NewerError(f"{path} has format {version}, newer than this myoedge; upgrade myoedge.")
 
 
-def write(path: Path, stored: Json) -> None:
-    write_private(path, json.dumps(stored, indent=1).encode())
+def write(path: Path, stored: Json, indent: int | None = 1) -> None:
+    write_private(path, json.dumps(stored, indent=indent).encode())

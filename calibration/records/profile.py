@@ -10,7 +10,8 @@ from myoedge.calibration.scores import Scores
 from myoedge.edge.common import schema
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.schema import Json
-from myoedge.edge.model import WEARER_CODE, Model, Thumb, modelfile
+from myoedge.edge.model import TWO_SITE, WEARER_CODE, Model, Thumb, modelfile
+from myoedge.edge.model.controls import GestureSetting, TwoSite
 from myoedge.edge.model.lock import OFF
 
 VERSION = 1
@@ -44,9 +45,11 @@ class Adjustments:
     fingers: dict[str, dict[str, float]] = field(default_factory=dict)  # finger -> "gain" or "dead_band" -> value
     thumb: Thumb | None = None
     lock: str | None = None  # the signal, or "off"
+    gestures: dict[int, GestureSetting] = field(default_factory=dict)
+    two_site: TwoSite | None = None
 
     def to_json(self) -> Json:
-        return {key: value for key, value in vars(self).items() if value}
+        return {key: value for key, value in dataclasses.asdict(self).items() if value}
 
     def applied_to(self, model: Model) -> Model:
         outputs = []
@@ -57,7 +60,13 @@ class Adjustments:
         speed = model.speed if self.speed is None else self.speed
         lock = "" if self.lock == OFF else self.lock or model.lock
         return dataclasses.replace(
-            model, outputs=tuple(outputs), speed=speed, thumb=self.thumb or model.thumb, lock=lock
+            model,
+            outputs=tuple(outputs),
+            speed=speed,
+            thumb=self.thumb or model.thumb,
+            lock=lock,
+            gestures=model.gestures | self.gestures,
+            two_site=model.two_site and (self.two_site or model.two_site),
         )
 
 
@@ -70,6 +79,7 @@ class Profile:
     date: str
     kind: str
     stored: Json  # the whole file, so that what we do not read is still listed, and written back
+    decoder: str = ""
     outputs: tuple[str, ...] = ()
     previous: str | None = None  # the profile that was active before
     tuning: Adjustments = field(default_factory=Adjustments)
@@ -91,6 +101,10 @@ class Profile:
     @property
     def code(self) -> str:
         return code_of(self.id)
+
+    @property
+    def is_two_site(self) -> bool:
+        return self.decoder == TWO_SITE
 
     @property
     def when(self) -> str:

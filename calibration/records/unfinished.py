@@ -11,7 +11,8 @@ from myoedge.calibration.records import documents
 from myoedge.calibration.records.profile import CODE, code_of, number_of, step_path
 from myoedge.calibration.records.shelf import Shelf
 from myoedge.calibration.records.wearers import FOLDER, Wearers
-from myoedge.calibration.routine.plan import RoutineRequest, Step, StepKind
+from myoedge.calibration.routine.plan import RoutineRequest
+from myoedge.calibration.routine.steps import Step, StepKind
 from myoedge.edge.common import schema
 from myoedge.edge.common.errors import InputError, PlainError
 from myoedge.edge.common.files import make_private_folder, private_file

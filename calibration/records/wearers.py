@@ -32,6 +32,7 @@ class Wearer:
     is_unnamed: bool = False  # Their model was copied to the board by hand, and no one has said whose it is.
     last: str | None = None  # the profile that they wore last
     choices: Choices = field(default_factory=Choices)  # of their last routine
+    other: str | None = None  # the one that they wore last of their other kind: two-site control, or a pattern decoder
 
     @classmethod
     def read(cls, folder: Path, code: str) -> "Wearer":
@@ -136,8 +137,15 @@ class Wearers:
         with contextlib.suppress(InputError), self._shelf.changing():
             old = self.get(code)
             new = dataclasses.replace(old, last=last or old.last, choices=choices or old.choices)
+            if last and old.last and self._are_of_two_kinds(last, old.last):
+                new = dataclasses.replace(new, other=old.last)
             if new != old:
                 self.store(new)
+
+    def _are_of_two_kinds(self, *identities: str) -> bool:
+        with contextlib.suppress(InputError):
+            return len({self._shelf.profile(identity).is_two_site for identity in identities}) > 1
+        return False
 
     def rename(self, code: str, name: str) -> None:
         with self._shelf.changing():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from myoedge.calibration.routine.judging import REACTION_S, WORKING_SHARE
-from myoedge.calibration.routine.plan import Step, StepKind
+from myoedge.calibration.routine.steps import Step, StepKind
 from myoedge.edge.common.arrays import Array, Floats
 
 WINDOW_S = 0.3

@@ -1,10 +1,10 @@
 """Which fingers or grips of a routine are merged, and which are left out. Every change can be undone."""
 
-import dataclasses
+import numpy as np
 
 from myoedge.calibration.routine.plan import RoutineRequest
+from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError
-from myoedge.edge.model import Target
 
 
 class Grouping:
@@ -65,10 +65,10 @@ class Grouping:
 
     @property
     def request(self) -> RoutineRequest:
-        """With an output for each group. Merged grips give the grip that they were merged into."""
-        request = self._request
-        if request.target == Target.GESTURE:
-            gestures = list(request.gestures.items())
-            return dataclasses.replace(request, gestures=dict(gestures[group[0]] for group in self.groups))
-        names = tuple("+".join(request.fingers[column] for column in sorted(group)) for group in self.groups)
-        return dataclasses.replace(request, fingers=names, refit=True)
+        """With an output for each group."""
+        return self._request.control.grouped(self._request, self.groups)
+
+    def values(self, values: Array) -> Array:
+        """A column for each group: at each sample, the largest of its own."""
+        parts = [values[:, group] for group in self.groups]
+        return np.hstack([np.take_along_axis(part, np.abs(part).argmax(1)[:, None], 1) for part in parts])

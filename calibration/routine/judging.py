@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from myoedge.calibration.routine.grouping import Grouping
-from myoedge.calibration.routine.plan import RoutineRequest, Step, StepKind
+from myoedge.calibration.routine.plan import RoutineRequest
+from myoedge.calibration.routine.steps import Step, StepKind
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Signal, StageSpec

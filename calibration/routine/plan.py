@@ -1,33 +1,21 @@
-"""The steps of the routine, and the cue that each shows."""
+"""What a routine is asked to do, and the steps that follow from that."""
 
 from dataclasses import dataclass, field
-from enum import Enum, StrEnum, auto
 
-import numpy as np
-
-from myoedge.edge.common.arrays import Array
+from myoedge.calibration.routine import kinds
+from myoedge.calibration.routine.kinds import Kind, Movement
+from myoedge.calibration.routine.steps import ASIDE_WORDS, Aside, Step, StepKind
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.text import is_text
-from myoedge.edge.control.anatomy import ROLES
-from myoedge.edge.control.devices import fingers_in_words
-from myoedge.edge.control.tuning import Grip
+from myoedge.edge.control.gesturing import Grip
 from myoedge.edge.model import Target
 from myoedge.edge.model.conventions import REST, Conventions, unusual
 
 POSITIONS = ("", "arm forward", "arm raised")
-LEVELS = {Target.FORCE: 0.5, Target.ANGLE: 1.0, Target.GESTURE: 1.0}  # half of MVC can be repeated without tiring
-REACH_SHARE = 0.6  # of that level: a target that was not trained on, and that can be overshot
 MAX_NAME = 80
+MORE_EXAMPLES = ("gently", "firmly", "with the arm forward")
 
-# The corners of the cues. Together they keep three fingers' routine and check within 75 s, and a touch-up within 20 s.
-REST_S = 4
-BRIEF_REST_S = 2
-MAXIMUM_TIMES_S = (0, 0.5, 1, 2, 3, 3.8, 4.3, 5)
-MAXIMUM_LEVELS = (0, 0, 0.7, 0.7, -0.7, -0.7, 0, 0)  # comfortable, not all-out
-RAMP_TIMES_S = (0, 0.9, 2.4, 3.7, 5.2, 6)  # slow ramps, which show every level of effort
-BRIEF_RAMP_TIMES_S = (0, 0.3, 0.8, 1.5, 1.9, 2.5)  # a touch-up needs only each movement's map
-HOLD_TIMES_S = (0, 1, 1.1, 5, 5.1, 6)  # a gesture is on or off
-BRIEF_HOLD_TIMES_S = (0, 0.3, 0.4, 2.4, 2.5, 3)
+# These are the corners of the cues. With those of the kinds, they keep three fingers' routine and check within 75 s.
 REACH_TIMES_S = (0, 0.7, 0.71, 2.5)  # the target appears at once
 WRIST_TIMES_S = (0, 0.7, 0.8, 5.9, 6, 6.2)
 TENSE_TIMES_S = (0, 0.7, 0.8, 3, 3.1, 3.6)
@@ -53,6 +41,9 @@ class Choices:
     hand_cues: bool = False
     touch_up: bool = False
     auto: bool = False  # replace a desktop's decoder instead of refitting it
+    decoder: str = kinds.USUAL_DECODER
+    grips: dict[str, str] = field(default_factory=dict)  # what each is to do -> its name, if any. Empty for the rig's.
+    more_of: int | None = None  # A touch-up adds examples of this gesture.
 
 
 @dataclass(frozen=True)
@@ -72,18 +63,21 @@ class RoutineRequest:
     lamp_cues: bool = False  # the indicator is on while the wearer should work
     grips: dict[int, Grip] = field(default_factory=dict)  # of those gestures
     wearer_code: str = ""  # empty for a wearer who is not stored yet
+    decoder: str = Choices.decoder
+    picked: dict[str, str] = field(default_factory=dict)  # the clinician's `grips`, which the model is to carry
+    more_of: int | None = None
 
     def __post_init__(self) -> None:
         check_name(self.wearer)
-        if self.target not in LEVELS or self.positions not in range(1, len(POSITIONS) + 1):
+        if self.target not in tuple(Target) or self.positions not in range(1, len(POSITIONS) + 1):
             raise InputError("That is no routine; choose force, angle or gesture, in 1 to 3 arm positions.")
-        if self.target == Target.GESTURE and not self.gestures:
-            raise InputError('The rig maps no gesture to a grip; add [grips] with lines such as 1 = "power".')
-        known = self.touch_up or self.refit or set(self.fingers) <= ROLES.keys()
-        if self.target != Target.GESTURE and not (
-            known and self.fingers and len(set(self.fingers)) == len(self.fingers)
-        ):
-            raise InputError(f"The fingers are {', '.join(self.fingers) or 'missing'}; choose from {', '.join(ROLES)}.")
+        self.control.check(self)
+        if self.more_of is not None and not (self.touch_up and self.more_of in self.gestures):
+            raise InputError("Examples can be added only to a grip of the fitting that is worn; choose one of those.")
+
+    @property
+    def control(self) -> Kind:
+        return kinds.kind_of(self.decoder, self.target)
 
     @property
     def kind(self) -> str:
@@ -109,93 +103,29 @@ class RoutineRequest:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(self.gestures.values()) if self.target == Target.GESTURE else self.fingers
+        return self.control.columns(self)
 
 
-class StepKind(Enum):
-    """What a step is for."""
-
-    REST = auto()
-    MAXIMUM = auto()
-    MOVE = auto()
-    REACH = auto()
-    IGNORE = auto()
-
-
-class Aside(StrEnum):
-    """What the arm does while the hand is meant to stay still. The page reads these spellings."""
-
-    WRIST = "wrist"
-    TENSE = "tense"
-
-
-ASIDE_WORDS = {
-    Aside.WRIST: "Keep the hand relaxed; move your wrist and arm about",
-    Aside.TENSE: "Tense the whole forearm, without making a fist",
-}
-
-
-WHOLE_HAND_TITLES = {"Bend the hand": "Close the hand", "Straighten the hand": "Open the hand wide"}
-
-
-@dataclass(frozen=True)
-class Step:
-    """One instruction to the wearer, with its cue over time."""
-
-    kind: StepKind
-    title: str
-    column: int | None  # the finger or gesture; None for all
-    times_s: tuple[float, ...]  # the cue runs straight from one of these points to the next
-    levels: tuple[float, ...]
-    aside: Aside | None = None  # The levels are then of this, and every finger's cue is 0.
-
-    @property
-    def seconds(self) -> float:
-        return self.times_s[-1]
-
-    @property
-    def peak(self) -> float:
-        return max(self.levels, key=abs)
-
-    def cue(self, time_s: Array | float, columns: int) -> Array:
-        mask = np.full(columns, float(self.aside is None)) if self.column is None else np.eye(columns)[self.column]
-        return np.asarray(np.multiply.outer(np.interp(time_s, self.times_s, self.levels), mask))
-
-
-def _movements(request: RoutineRequest) -> list[tuple[int, float, str]]:
-    if request.target == Target.GESTURE:
-        return [(n, 1, f"Make the grip: {name}") for n, name in enumerate(request.columns)]
-    ways = ((1, "Bend"), (-1, "Straighten")) if request.target == Target.FORCE else ((1, "Bend and release"),)
-    titles = [
-        (n, sign, f"{verb} {fingers_in_words([name])}") for n, name in enumerate(request.columns) for sign, verb in ways
-    ]
-    return [(n, sign, WHOLE_HAND_TITLES.get(title, title)) for n, sign, title in titles]
-
-
-def _move_times_s(request: RoutineRequest) -> tuple[float, ...]:
-    if request.target == Target.GESTURE:
-        return BRIEF_HOLD_TIMES_S if request.touch_up else HOLD_TIMES_S
-    return BRIEF_RAMP_TIMES_S if request.touch_up else RAMP_TIMES_S
+def _step(request: RoutineRequest, movement: Movement, manner: str, times_s: tuple[float, ...]) -> Step:
+    level = movement.sign * request.control.level
+    title = f"{movement.title}, {manner}".rstrip(", ")
+    return Step(StepKind.MOVE, title, movement.column, times_s, (0, 0, level, level, 0, 0))
 
 
 def routine(request: RoutineRequest) -> list[Step]:
     """55 s for three fingers' force, and 17 s for their touch-up."""
-    steps = [Step(StepKind.REST, "Relax the arm", None, (0, BRIEF_REST_S if request.touch_up else REST_S), (0, 0))]
-    if request.target == Target.FORCE and not request.touch_up:
-        title = "Squeeze, then spread, as hard as is comfortable"
-        steps.append(Step(StepKind.MAXIMUM, title, None, MAXIMUM_TIMES_S, MAXIMUM_LEVELS))
-    times_s = _move_times_s(request)
-    repeats = 2 if request.target == Target.ANGLE and not request.touch_up else 1  # they have one way, not two
+    control, movements = request.control, request.control.movements(request)
+    steps = control.first_steps(request)
+    times_s, repeats = (control.brief_times_s, 1) if request.touch_up else (control.times_s, control.repeats)
     for position in POSITIONS[: request.positions]:
         if position:
-            steps.append(Step(StepKind.REST, f"Relax, with the {position}", None, (0, REST_S), (0, 0)))
-        for column, sign, title in _movements(request) * repeats:
-            level = sign * LEVELS[request.target]
-            steps.append(
-                Step(StepKind.MOVE, f"{title}, {position}".rstrip(", "), column, times_s, (0, 0, level, level, 0, 0))
-            )
+            steps.append(Step(StepKind.REST, f"Relax, with the {position}", None, (0, kinds.REST_S), (0, 0)))
+        steps += [_step(request, movement, position, times_s) for movement in movements * repeats]
+    if request.more_of is not None:
+        movement = movements[list(request.gestures).index(request.more_of)]
+        steps += [_step(request, movement, manner, control.times_s) for manner in MORE_EXAMPLES]
     if request.teaches_what_to_ignore:
-        for aside, times_s in ((Aside.WRIST, WRIST_TIMES_S), (Aside.TENSE, TENSE_TIMES_S)):
+        for aside, times_s in zip(control.asides(request), (WRIST_TIMES_S, TENSE_TIMES_S), strict=False):
             steps.append(Step(StepKind.IGNORE, ASIDE_WORDS[aside], None, times_s, (0, 0, 1, 1, 0, 0), aside))
     return steps
 
@@ -211,12 +141,10 @@ def reaching(request: RoutineRequest) -> list[Step]:
 
     A wearer on their own sees no marker, so they repeat the effort that they have just made, and rest once.
     """
-    share = 1 if request.target == Target.GESTURE or request.alone else REACH_SHARE
-    targets = [
-        _check(title, column, REACH_TIMES_S, sign * share * LEVELS[request.target])
-        for column, sign, title in _movements(request)
-    ]
+    control = request.control
+    level = control.level * (1 if request.alone else control.reach_share)
+    targets = [_check(title, column, REACH_TIMES_S, sign * level) for column, sign, title in control.movements(request)]
     if request.alone:
         return [_check("Relax the arm", None, REACH_TIMES_S, 0), *targets]
-    asides = (Aside.WRIST, CHECK_WRIST_TIMES_S), (Aside.TENSE, CHECK_TENSE_TIMES_S)
+    asides = zip(control.asides(request), (CHECK_WRIST_TIMES_S, CHECK_TENSE_TIMES_S), strict=False)
     return targets + [_check(ASIDE_WORDS[aside], None, times_s, 1, aside) for aside, times_s in asides]

@@ -1,20 +1,21 @@
 """The live check: can the wearer reach each target, how soon, how directly, and with how much that was not meant?"""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from myoedge.calibration.routine.plan import LEVELS, RoutineRequest, Step
+from myoedge.calibration.routine import kinds
+from myoedge.calibration.routine.plan import RoutineRequest
+from myoedge.calibration.routine.steps import Step
 from myoedge.calibration.scores import ReachingScores
 from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.decoding.pipeline import Pipeline
-from myoedge.edge.model import Model, Target
+from myoedge.edge.model import Model
 from myoedge.training.evaluation.letthrough import LetThrough, update_of
 from myoedge.training.evaluation.metrics import mean_of
 
-TOLERANCE = {Target.FORCE: 0.12, Target.ANGLE: 0.2, Target.GESTURE: 0.5}  # rest lies well outside a target
 DWELL_S = 0.3  # longer than passing through a target takes
 PATH_STEP_S = 0.125  # in finer steps, jitter would count as travel
 UNWANTED_S = 0.1  # In less time, a finger moves by under a tenth of its range.
@@ -32,24 +33,19 @@ class Worn(NamedTuple):
 class Marker:
     """Where a model's updates put the wearer, in the units of the cues. Only what would reach the hand counts."""
 
-    def __init__(self, model: Model, gestures: Iterable[int]) -> None:
+    def __init__(self, model: Model, request: RoutineRequest) -> None:
         self._model = model
-        self._gestures = list(gestures)
+        self._request = request
+        self._control = kinds.of_model(model)
         self._through = LetThrough(model)
-        self.position = np.zeros(len(model.outputs) or len(self._gestures))
+        self.position = np.zeros(len(request.columns))
         self.ways = self.position.copy()  # 1 or -1 for each finger or grip that would move
 
     def step(self, update: Sequence[float] | None) -> None:
         """None is a hand that is held, with which the wearer gets nowhere."""
-        model, through = self._model, self._through
-        through.step(update)
-        if model.target == Target.GESTURE:
-            self.position = self.ways = np.array([float(through.meant[0] == number) for number in self._gestures])
-            return
-        rest = np.array([finger.rest for finger in model.outputs])
-        spans = [finger.span(model.target) for finger in model.outputs]
-        values = rest if update is None or through.is_unsure else np.array(update[: len(rest)])
-        self.position, self.ways = np.nan_to_num((values - rest) / spans), np.array(through.meant)
+        self._through.step(update)
+        self.ways = self._control.ways(self._model, self._request, self._through.meant)
+        self.position = self._control.position(self._model, self.ways, None if self._through.is_unsure else update)
 
 
 def _unwanted(path: list[tuple[float, Array]]) -> int:
@@ -71,7 +67,8 @@ class ReachingTest:
     def __init__(self, model: Model, request: RoutineRequest) -> None:
         self._model = model
         self._pipeline = Pipeline(model.signal, model.stages, watched=True)
-        self.marker = Marker(model, request.gestures)
+        self.marker = Marker(model, request)
+        self._control = request.control
         self._path: list[tuple[float, Array, Array]] = []  # each update's time, position and ways
         self._trials: list[tuple[float, float] | None] = []
         self._errors: list[float] = []
@@ -96,11 +93,11 @@ class ReachingTest:
     def _score(self, step: Step, target: Array, path: list[tuple[float, Array]]) -> None:
         shown_s = step.times_s[1]
         ending = [p for t, p in path if t >= step.seconds - SETTLED_S] or [np.zeros_like(target)]
-        self._errors.append(float(np.linalg.norm(np.mean(ending, axis=0) - target)) / LEVELS[self._model.target])
+        self._errors.append(float(np.linalg.norm(np.mean(ending, axis=0) - target)) / self._control.level)
         arrived_s = None
         outcome = None
         for n, (time_s, position) in enumerate(path):
-            inside = np.abs(position - target).max() <= TOLERANCE[self._model.target]
+            inside = np.abs(position - target).max() <= self._control.tolerance
             arrived_s = (arrived_s or time_s) if inside else None
             if arrived_s is not None and time_s - arrived_s >= DWELL_S:
                 every = max(1, round(PATH_STEP_S * n / (time_s - path[0][0])))

@@ -14,6 +14,7 @@ from typing import BinaryIO
 
 from myoedge.edge.common.errors import InputError, PlainError, reason
 
+MAX_TEXT_BYTES = 4_000_000
 PRIVATE_FILE = 0o600
 PRIVATE_FOLDER = 0o700
 _MARKS = (
@@ -213,7 +214,7 @@ def encoding_of(head: bytes) -> str:
     return "cp1252" if 2 * strays > len(text) - len(text.encode("ascii", "ignore")) else "utf-8"
 
 
-def read_text(path: Path, limit_bytes: int = 4_000_000) -> str:
+def read_text(path: Path, limit_bytes: int = MAX_TEXT_BYTES) -> str:
     """A small text file in any usual encoding, with plain line ends."""
     data = read_head(path, limit_bytes + 1)
     if len(data) > limit_bytes:

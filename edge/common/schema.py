@@ -67,6 +67,15 @@ def _record(kind: Any, ignore_unknown: bool) -> Converter:
     return convert
 
 
+def _named_tuple(kind: Any, parts: list[Converter]) -> Converter:
+    def convert(value: Any) -> Any:
+        if not len(parts) - len(kind._field_defaults) <= len(_exactly(list, value)) <= len(parts):
+            raise ValueError(f"{value!r:.40} has too few or too many values")
+        return kind(*(part(item) for part, item in zip(parts, value, strict=False)))
+
+    return convert
+
+
 def _first_that_fits(choices: list[Converter]) -> Converter:
     def convert(value: Any) -> Any:
         for choice in choices[:-1]:
@@ -95,8 +104,7 @@ def _converter(hint: Any, ignore_unknown: bool) -> Converter:
     if dataclasses.is_dataclass(hint):
         return _record(hint, ignore_unknown)
     if fields := getattr(hint, "_fields", None):  # JSON has a named tuple as a list.
-        as_tuple = _converter(tuple[tuple(map(typing.get_type_hints(hint).get, fields))], ignore_unknown)  # type: ignore[misc]
-        return lambda value: hint(*as_tuple(value))
+        return _named_tuple(hint, [_converter(typing.get_type_hints(hint)[name], ignore_unknown) for name in fields])
     if hint is Any:
         return lambda value: value
     if issubclass(hint, enum.StrEnum):

@@ -17,7 +17,7 @@ class Section:
 
     def __init__(self, values: Mapping[str, object], file: Path, title: str = "") -> None:
         self.file = file
-        self._title = title
+        self.title = title
         self._values = {key.strip().lower(): value for key, value in values.items()}
         self._spelling = {key.strip().lower(): key.strip() for key in values}
         self._asked: set[str] = set()
@@ -26,7 +26,7 @@ class Section:
             raise InputError(f"{file}: [{title}] has a key twice, in different letter case; remove one.")
 
     def error(self, key: str, cause: str, remedy: str) -> InputError:
-        place = f" in [{self._title}]" if self._title else ""
+        place = f" in [{self.title}]" if self.title else ""
         return InputError(f"{self.file}: `{key}`{place} {cause}; {remedy}.")
 
     def __contains__(self, key: str) -> bool:
@@ -41,7 +41,7 @@ class Section:
     def changed(self, **values: object) -> "Section":
         """A copy of which nothing has been read yet, with these keys set, or removed where the value is None."""
         merged = {key: value for key, value in self.as_written().items() if key.lower() not in values} | values
-        return Section({key: value for key, value in merged.items() if value is not None}, self.file, self._title)
+        return Section({key: value for key, value in merged.items() if value is not None}, self.file, self.title)
 
     def get(self, key: str, kinds: type | tuple[type, ...], what: str, default: Any = REQUIRED) -> Any:
         key = key.lower()
@@ -118,7 +118,7 @@ class Section:
 
     def section(self, key: str, *, required: bool = False) -> "Section":
         if key not in self._children:
-            title = f"{self._title}.{key}" if self._title else key
+            title = f"{self.title}.{key}" if self.title else key
             values = self.get(key, dict, f"a table, [{title}]", REQUIRED if required else {})
             self._children[key] = Section(values, self.file, title)
         return self._children[key]

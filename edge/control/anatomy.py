@@ -10,6 +10,10 @@ Pose = tuple[float, ...]  # one value a joint: 0 is open, 1 is closed
 JOINTS = ("index", "middle", "ring", "little", "thumb", "rotator")
 INDEX, MIDDLE, RING, LITTLE, THUMB, ROTATOR = range(len(JOINTS))
 ALL_DIGITS = "hand"  # a joint that closes the whole hand, or an output that does
+WRIST = "wrist"  # This is its turn, where 1 is palm down.
+WRIST_FLEXION = "wrist-flexion"  # This is its bend, where 1 is flexed.
+WRISTS = (WRIST, WRIST_FLEXION)
+NEUTRAL = 0.5  # of a wrist's range
 
 
 class Role(StrEnum):
@@ -18,9 +22,11 @@ class Role(StrEnum):
     FINGER = "finger"
     THUMB = "thumb"
     ROTATOR = "rotator"  # It turns the thumb, and lets go of nothing.
+    WRIST = "wrist"  # It has no open and no closed, and moves only when it is asked for by name.
 
 
 ROLES = dict.fromkeys((*JOINTS[:THUMB], ALL_DIGITS), Role.FINGER) | {"thumb": Role.THUMB, "rotator": Role.ROTATOR}
+ROLES |= dict.fromkeys(WRISTS, Role.WRIST)
 
 
 class Basis(StrEnum):
@@ -83,9 +89,11 @@ class Anatomy:
     clearance: ThumbRoom | None = None  # Without it, the thumb and the fingers are not kept apart.
 
     def __post_init__(self) -> None:
-        if len(set(self.joints)) < len(self.joints) or not set(self.joints) <= ROLES.keys() or not self.digits:
-            raise ValueError(f"a hand needs a digit, and names its joints once each from {', '.join(ROLES)}")
-        if self.clearance and self.joints != JOINTS:
+        if len(set(self.joints)) < len(self.joints) or not set(self.joints) <= ROLES.keys() or not self.joints:
+            raise ValueError(f"a hand names its joints once each from {', '.join(ROLES)}")
+        if self.wrists and self.wrists[0] != len(self.joints) - len(self.wrists):
+            raise ValueError("a wrist's joints come last")
+        if self.clearance and self.joints[: len(JOINTS)] != JOINTS:
             raise ValueError(f"a thumb's clearance needs the joints {', '.join(JOINTS)}")
 
     def place(self, name: str) -> int | None:
@@ -104,6 +112,14 @@ class Anatomy:
         return self._with_role(Role.FINGER, Role.THUMB)
 
     @functools.cached_property
+    def wrists(self) -> tuple[int, ...]:
+        return self._with_role(Role.WRIST)
+
+    def without_wrists(self, value: float) -> Pose:
+        """This value for each joint of the hand itself, and zero for the others."""
+        return tuple([0.0 if joint in self.wrists else value for joint in range(len(self.joints))])
+
+    @functools.cached_property
     def rotator(self) -> int | None:
         return self.place("rotator")
 
@@ -118,7 +134,8 @@ class Anatomy:
 
     def own_pose(self, whole: Pose) -> Pose:
         """One joint for all digits closes as far as the most closed finger."""
-        return tuple(max(whole[:THUMB]) if name == ALL_DIGITS else whole[JOINTS.index(name)] for name in self.joints)
+        values = dict(zip(JOINTS, whole, strict=True)) | {ALL_DIGITS: max(whole[:THUMB])}
+        return tuple(values.get(name, NEUTRAL) for name in self.joints)
 
     def whole_pose(self, own: Pose) -> Pose:
         """What it lacks is open, unless one joint closes all digits."""

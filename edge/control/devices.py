@@ -1,5 +1,6 @@
 """What the loop asks of each kind of device. Only `open`, `reopen`, `ping` and `halt` may block."""
 
+import dataclasses
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ TICK_S = 0.02  # faster than any decoder's updates matter, and slow enough for e
 
 PRESS_LOAD = 0.05  # of a full grip: more than it takes to move a free finger
 GRIPPING_LOAD = 0.1  # and more than it takes to start one
+OTHER_WORDS = {"rotator": "the thumb's rotator", "wrist-flexion": "the wrist's bend"}
 
 
 def with_joint(pose: Pose, joint: int, value: float) -> Pose:
@@ -25,7 +27,7 @@ def fingers_in_words(names: Sequence[str]) -> str:
     """Such as "the thumb and the index and ring fingers". Merged fingers are named one by one."""
     parts = [part for name in names for part in name.split("+")]
     fingers = [part for part in parts if part in JOINTS[:THUMB]]
-    found = ["the thumb's rotator" if part == "rotator" else f"the {part}" for part in parts if part not in fingers]
+    found = [OTHER_WORDS.get(part, f"the {part}") for part in parts if part not in fingers]
     if len(fingers) > 1:
         found.append(f"the {', '.join(fingers[:-1])} and {fingers[-1]} fingers")
     elif fingers:
@@ -155,6 +157,28 @@ class Hand(Protocol):
 
     def halt(self) -> None:
         """Connect, stop the fingers and let go, whatever state an earlier process left them in."""
+
+
+def joined(hand: Anatomy, wrist: Anatomy) -> Anatomy:
+    return dataclasses.replace(hand, joints=hand.joints + wrist.joints)
+
+
+@dataclass(frozen=True)
+class Limb:
+    """A hand, and a second device that carries its wrist."""
+
+    hand: Hand
+    wrist: Hand
+
+    @property
+    def anatomy(self) -> Anatomy:
+        return joined(self.hand.anatomy, self.wrist.anatomy)
+
+    def halt(self) -> None:
+        try:
+            self.hand.halt()
+        finally:
+            self.wrist.halt()
 
 
 class Button(Protocol):

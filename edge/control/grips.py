@@ -1,6 +1,6 @@
-"""The poses that a rig can give to a gesture by name."""
+"""What a rig or a clinician can have a gesture do, by name."""
 
-from myoedge.edge.control.anatomy import Pose
+from myoedge.edge.control.anatomy import WRIST, WRIST_FLEXION, Pose
 
 GRIPS: dict[str, Pose] = {
     "open": (0.0, 0.0, 0.0, 0.0, 0.0, 0.0),
@@ -12,3 +12,13 @@ GRIPS: dict[str, Pose] = {
     "point": (0.0, 0.9, 0.9, 0.9, 0.3, 0.1),
     "hook": (0.6, 0.6, 0.6, 0.6, 0.0, 0.0),
 }
+# Each drives a joint of the wrist towards one end, for as long as the gesture lasts.
+TURNS = {
+    "pronate": (WRIST, 1.0),
+    "supinate": (WRIST, 0.0),
+    "flex": (WRIST_FLEXION, 1.0),
+    "extend": (WRIST_FLEXION, 0.0),
+}
+CLOSE = "close"  # It closes the grip that was chosen last. Beside it, the named grips only choose.
+OPEN = "open"
+ACTIONS = (*GRIPS, CLOSE, *TURNS)

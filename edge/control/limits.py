@@ -1,5 +1,7 @@
 """The rig's `[limits]` table."""
 
+import dataclasses
+import functools
 from dataclasses import dataclass
 
 from myoedge.edge.common.settings import Section
@@ -15,6 +17,11 @@ class Limits:
     speed_per_s: float = 1.0  # of a joint's range: slow enough to react to
     grip: float = 0.6  # of the hand's full grip, with room for overshoot
     arm_s: float = 0.5  # how long the wearer must rest before the hand follows
+    wrist_speed_per_s: float = 0.5  # A wrist's range is about half a turn.
+
+    @functools.cached_property
+    def of_a_wrist(self) -> "Limits":
+        return dataclasses.replace(self, speed_per_s=self.wrist_speed_per_s)
 
 
 def read_limits(rig: Section, hand: Anatomy = WHOLE_HAND) -> Limits:
@@ -29,4 +36,5 @@ def read_limits(rig: Section, hand: Anatomy = WHOLE_HAND) -> Limits:
         table.number("speed_per_s", Limits.speed_per_s, 0.05, 3),
         table.number("grip", Limits.grip, 0.05, 1),
         table.number("arm_s", Limits.arm_s, 0.2, 10),
+        table.number("wrist_speed_per_s", Limits.wrist_speed_per_s, 0.05, 3),
     )

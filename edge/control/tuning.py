@@ -1,42 +1,25 @@
-"""The rig's `[control]`, `[joints]` and `[grips]` tables."""
+"""The rig's `[control]` and `[joints]` tables."""
 
 import dataclasses
-from typing import NamedTuple
 
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.anatomy import JOINTS, WHOLE_HAND, Anatomy, Pose
-from myoedge.edge.control.grips import GRIPS
+from myoedge.edge.control.anatomy import WHOLE_HAND, Anatomy
+from myoedge.edge.control.gesturing import Gesturing, Grip
 from myoedge.edge.control.intent.readers import CONFIDENCE, VOTES
 from myoedge.edge.control.intent.setup import intent_stage
 from myoedge.edge.control.laws import Law
 from myoedge.edge.control.laws.angle import AngleLaw
 from myoedge.edge.control.laws.fingers import default_joints
 from myoedge.edge.control.laws.force import ForceLaw, Mode
-from myoedge.edge.control.laws.gesture import GestureLaw
+from myoedge.edge.control.limits import read_limits
 from myoedge.edge.control.thumb import LEADERS, TURNS, with_followers
 from myoedge.edge.model import MAX_DEAD_BAND, MAX_GAIN, Model, Output, Target, Thumb
-from myoedge.edge.model.conventions import REST, key_of, numbered
+from myoedge.edge.model.conventions import key_of
 from myoedge.edge.model.lock import CO_CONTRACTION, OFF, signals_of
 
 # Lowest and highest value of what a clinician may adjust. No setting leaves the hand unable to move.
 RANGES = {"dead_band": (0.0, MAX_DEAD_BAND), "gain": (1 / MAX_GAIN, MAX_GAIN), "speed": (0.1, 1.0)}
-
-
-class Grip(NamedTuple):
-    """What the hand does for one gesture."""
-
-    label: str
-    pose: Pose
-
-
-def _grip(table: Section, key: str, hand: Anatomy) -> Pose:
-    """As a pose of a whole hand. It may be given for this hand's own joints."""
-    if isinstance(given := table.get(key, (str, list), "a grip's name or a pose"), str):
-        return GRIPS[table.choice(key, GRIPS)]
-    if len(given) == len(JOINTS):
-        return table.numbers(key, len(JOINTS), 0, 1)
-    return hand.whole_pose(table.numbers(key, len(hand.joints), 0, 1))
 
 
 def _joints(table: Section, key: str, hand: Anatomy) -> tuple[int, ...]:
@@ -58,7 +41,7 @@ class Tuning:
         self._mode = control.choice("mode", tuple(Mode), None)
         given = {key: control.number(key, 0, *RANGES[key]) for key in RANGES}
         self.fixed = {key: value for key, value in given.items() if key in control}
-        self._confidence = control.number("confidence", CONFIDENCE, 0, 1)
+        self.confidence = control.number("confidence", CONFIDENCE, 0, 1)
         self._votes = control.whole("votes", VOTES, 1, 50)
         self.aligns = control.flag("align", True)
         self._thumb = control.choice("thumb", tuple(Thumb), None)
@@ -68,24 +51,13 @@ class Tuning:
             else None
         )
         joints = rig.section("joints")
-        grips = rig.section("grips")
         self._joints = {key.lower(): _joints(joints, key, hand) for key in joints.names()}
-        self._grips = {key: _grip(grips, key, hand) for key in grips.names()}
-        if len(set(map(key_of, self._grips))) < len(self._grips):
-            raise rig.error("[grips]", "has one gesture twice, spelt in two ways", "remove one")
+        self._is_proportional = control.flag("proportional", True)
+        self.limits = read_limits(rig, hand)
+        self.gesturing = Gesturing(rig, hand, self.limits.low)
 
     def grips(self, model: Model | None) -> dict[int, Grip]:
-        """By the model's number for each gesture; those that it lacks get numbers of their own."""
-        known = model.gesture_names if model else {}
-        rest = {"rest", key_of(known.get(REST, "0"))} - {key_of(label) for n, label in known.items() if n != REST}
-        for label in self._grips:
-            if key_of(label) in rest:
-                raise self._rig.section("grips").error(label, "is rest, which holds the hand still", "remove that line")
-        numbers = {key_of(label): number for number, label in numbered(self._grips, known).items() if number != REST}
-        return {
-            numbers[key_of(label)]: Grip(known.get(numbers[key_of(label)], key_of(label)), pose)
-            for label, pose in self._grips.items()
-        }
+        return self.gesturing.grips(model)
 
     def lock_signals(self, model: Model) -> list[str]:
         return signals_of(model, set(self.grips(model)))
@@ -95,9 +67,13 @@ class Tuning:
         signal = key_of(self.fixed_lock or OFF)
         return signal != OFF and (signal != CO_CONTRACTION or target == Target.ANGLE)
 
+    def lock_of(self, model: Model) -> str:
+        """Two sites can tell no signal for the lock, and must remain a fallback on any rig."""
+        return model.lock if self.fixed_lock is None or model.two_site else self.fixed_lock
+
     def with_lock(self, model: Model) -> Model:
         """The model with the lock's signal: the rig's, or else its own. Refuses a signal that the model cannot tell."""
-        wanted = model.lock if self.fixed_lock is None else self.fixed_lock
+        wanted = self.lock_of(model)
         signals = {key_of(signal): signal for signal in self.lock_signals(model)} | {OFF: "", "": ""}
         if key_of(wanted) not in signals:
             choices = " or ".join(repr(signal) for signal in [*self.lock_signals(model), OFF])
@@ -107,20 +83,6 @@ class Tuning:
             raise self._rig.section("control").error("lock", f"is {wanted!r}, which the model cannot tell", remedy)
         signal = signals[key_of(wanted)]
         return model if signal == model.lock else dataclasses.replace(model, lock=signal)
-
-    def _gesture_law(self, model: Model, speed: float) -> Law:
-        if REST not in model.classes:
-            raise InputError(
-                f"{model.origin} knows no rest, so the hand would never arm; train it again, with --rest and its label."
-            )
-        grips = self.grips(model)
-        for number, grip in grips.items():
-            if number not in model.classes and key_of(grip.label) not in map(key_of, model.left_out):
-                movements = ", ".join(label for n, label in model.gesture_names.items() if n != REST)
-                raise self._rig.section("grips").error(grip.label, "is not a gesture of the model", f"use {movements}")
-        poses = {number: self.hand.own_pose(grip.pose) for number, grip in grips.items()}
-        intent = intent_stage(model, confidence=self._confidence, votes=self._votes)
-        return GestureLaw(intent=intent, speed=speed, hand=self.hand, grips=poses)
 
     @property
     def fixed_thumb(self) -> Thumb | None:
@@ -148,8 +110,13 @@ class Tuning:
         names = [output.name.lower() for output in model.outputs]
         rig = self._rig
         speed = self.fixed.get("speed", model.speed)
+        if model.two_site:
+            return self.gesturing.two_site_law(model, model.two_site, speed)
         if model.target == Target.GESTURE:
-            return self._gesture_law(model, speed)
+            intent = intent_stage(
+                model, confidence=self.confidence, votes=self._votes, is_proportional=self._is_proportional
+            )
+            return self.gesturing.law(model, intent, speed)
         if model.target == Target.ANGLE and self._mode == Mode.VELOCITY:
             raise rig.section("control").error("mode", "is velocity, but the model decodes angles", "remove it")
         merged = {part for name in names for part in name.split("+")}

@@ -58,6 +58,7 @@ class Pipeline:
         self._memory_s = max((stage.memory_s for stage in self.stages.values()), default=0.0)
         self._aligner = next((stage for stage in self.stages.values() if stage.follower), None)
         self._judge = next((stage for stage in self.stages.values() if stage.recognition), None)
+        self._meter = next((stage for stage in self.stages.values() if stage.levels), None)
         self.reset()
 
     def reset(self) -> None:
@@ -89,6 +90,11 @@ class Pipeline:
         """Of the newest update, in a model that judges its own."""
         found = self._judge.recognition if self._judge else None
         return found._replace(evidence=-MOST_AGAINST) if found and self._aligner and self._aligner.objects else found
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """Of the newest update, in a model that tells how hard the wearer works."""
+        return self._meter.levels if self._meter else ()
 
     def inherit(self, follower: Follower) -> None:
         """Keep what another pipeline has found, if that was for the same calibration."""

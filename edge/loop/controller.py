@@ -7,7 +7,6 @@ from myoedge.edge.control.anatomy import Pose
 from myoedge.edge.control.demand import Demand, invalid
 from myoedge.edge.control.devices import Command, Feedback
 from myoedge.edge.control.intent import Intent
-from myoedge.edge.control.intent.readers import Situation
 from myoedge.edge.control.laws import Law
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
@@ -19,7 +18,7 @@ class Observation:
     """All that the controller learns in one tick."""
 
     time_s: float
-    # The newest update, if one was made in this tick: the outputs, and then any recognition of them.
+    # The newest update, if one was made in this tick: the outputs, and then any levels and recognition.
     output: tuple[float, ...] | None = None
     faults: tuple[Fault, ...] = ()
     feedback: Feedback | None = None
@@ -49,8 +48,7 @@ class Controller:
             if law is not None:
                 law.intent.interrupt()
         elif seen.output is not None:
-            situation = Situation(gate.state != State.ACTIVE, law.may_hold_by_force(gate.feedback))
-            self.intent = law.intent.step(seen.output, situation)
+            self.intent = law.intent.step(seen.output, law.situation(gate.state != State.ACTIVE, gate.feedback))
             self.demand = invalid(len(gate.hand.joints)) if self.intent is None else law.demand(self.intent)
         was_waiting = gate.state == State.WAITING
         command = gate.step(seen.time_s, self._asked(seen), seen.faults, seen.feedback, seen.request)
@@ -62,9 +60,8 @@ class Controller:
 
     def _asked(self, seen: Observation) -> Demand | None:
         if seen.cue is not None:
-            return Demand(
-                seen.cue, speed=(1.0,) * len(seen.cue), effort=self.gate.hand.zeros, at_rest=True, lets_go=True
-            )
+            hand = self.gate.hand
+            return Demand(seen.cue, speed=hand.without_wrists(1.0), effort=hand.zeros, at_rest=True, lets_go=True)
         feedback = self.gate.feedback
         if self.demand is None or self.law is None or feedback is None:
             return self.demand

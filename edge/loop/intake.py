@@ -28,7 +28,7 @@ class Reading:
     """One tick's samples, their newest update if they completed one, and what is wrong with them."""
 
     block: Block | None
-    output: tuple[float, ...] | None  # with any recognition after it
+    output: tuple[float, ...] | None  # with any levels and recognition after it
     faults: tuple[Fault, ...]
 
 
@@ -61,6 +61,7 @@ class EmgIntake:
         self._alarms: tuple[Fault, ...] = ()
         self._riding: tuple[Fault, ...] = ()  # these last until the windows have filled again
         self.output: tuple[float, ...] | None = None
+        self.levels: tuple[float, ...] = ()
         self.recognition: Recognition | None = None
 
     @property
@@ -119,7 +120,7 @@ class EmgIntake:
                 self.problem = reason(error)
         if faults and self._pipeline.front.samples:
             self._pipeline.restart()  # so that no window mixes bad signal with good
-            self._alarms = ()
+            self._alarms = self.levels = ()
             self.output = self.recognition = None
         if faults or output is not None:
             self._riding = faults if all(fault.is_ridden_through for fault in faults) else ()
@@ -131,8 +132,8 @@ class EmgIntake:
         output = None
         for result in pipeline.updates(block.emg[newest], None if block.acc is None else block.acc[newest]):
             self.output = tuple(result.tolist())
-            self.recognition = pipeline.recognition
-            output = self.output + (self.recognition or ())
+            self.levels, self.recognition = pipeline.levels, pipeline.recognition
+            output = self.output + self.levels + (self.recognition or ())
             self.updates += 1
         self._alarms = pipeline.alarms
         return output

@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 
 from myoedge.edge.common.schema import Json
 from myoedge.edge.common.threads import Spawn
-from myoedge.edge.control.devices import TICK_S, Amplifier, Block, Clock, Hand, Sensor
+from myoedge.edge.control.devices import TICK_S, Amplifier, Block, Clock, Hand, Limb, Sensor
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.controller import Controller, Observation
-from myoedge.edge.loop.handport import HandPort
+from myoedge.edge.loop.handport import port_of
 from myoedge.edge.loop.intake import EmgIntake, Reading
 from myoedge.edge.loop.logblocks import TIME_STEPS, Record, output_steps_of, rounded, rounded_feedback
 from myoedge.edge.loop.modelswap import ModelSwap, PreparedModel
@@ -39,7 +39,7 @@ class Loop:
     def __init__(
         self,
         amplifier: Amplifier,
-        hand: Hand,
+        hand: Hand | Limb,
         prepared: PreparedModel,
         limits: Limits,
         *,
@@ -51,7 +51,7 @@ class Loop:
         standby: bool,
     ) -> None:
         self.amplifier = amplifier
-        self._hand = HandPort(hand, spawn)
+        self._hand = port_of(hand, spawn)
         self.log = log
         self.clock = clock
         self.orders = Orders()
@@ -84,13 +84,13 @@ class Loop:
             undo.callback(self.__exit__)
             if not self._standby:  # else the ticks connect them, and wait as long as it takes
                 self.amplifier_link.open()
-                self.hand_link.open()
+                self._hand.open()
             undo.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         with self._hand_lock:
-            self.hand_link.close()
+            self._hand.close()
         self._rule(self.clock.monotonic())  # A Stop that came after the last tick must still be stored.
         self.amplifier_link.close()
         if self.log is not None:
@@ -226,7 +226,7 @@ class Loop:
     def _status(self, now_s: float, ruling: Ruling) -> Status:
         gate, intake, stop = self.controller.gate, self.intake, self.owner.stop
         self._problems["thumb"] = BARRED if gate.clearance.is_barred else None
-        problems = self.amplifier_link.problem, self.hand_link.problem, *self._problems.values()
+        problems = self.amplifier_link.problem, self._hand.problem, *self._problems.values()
         return Status(
             time_s=now_s,
             state=gate.state,
@@ -234,7 +234,11 @@ class Loop:
             pose=gate.feedback.pose if gate.feedback else None,
             joints=gate.hand.joints,
             output=intake.output,
+            levels=intake.levels,
             recognition=intake.recognition,
+            mode=self.controller.law.mode_name if self.controller.law else "",
+            meant=intent.meant if (intent := self.controller.intent) else (),
+            is_resting=intent is None or intent.at_rest,
             updates=intake.updates,
             missing_samples=intake.missing_samples,
             connections=self.amplifier_link.connections,
@@ -282,7 +286,7 @@ class Loop:
             "bad_channels": [channel + 1 for channel in self.intake.bad_channels],
             "alignment": alignment.words if (alignment := self.intake.alignment) else None,
             "faults": dict(self.tally.faults),
-            "reconnects": self.amplifier_link.reconnects + self.hand_link.reconnects,
+            "reconnects": sum(link.reconnects for link in (self.amplifier_link, *self._hand.links)),
             "log": str(self.log.path) if self.log and self.log.path else None,
             "log_ticks_dropped": self.log.dropped if self.log else 0,
         }

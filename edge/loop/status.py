@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from myoedge.edge.control.anatomy import JOINTS, Anatomy, Pose
+from myoedge.edge.control.anatomy import JOINTS, WRISTS, Anatomy, Pose
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.model.recognition import Recognition
 from myoedge.edge.safety.faults import ASKED_FOR, Fault
@@ -22,7 +22,11 @@ class Status:
     pose: Pose | None = None  # as measured; None while the hand does not answer
     output: tuple[float, ...] | None = None  # the decoder's newest
     columns: tuple[str, ...] = ()  # of that output
+    levels: tuple[float, ...] = ()  # beside that output: a grip's effort, or the two sites'
     recognition: Recognition | None = None  # of that output
+    mode: str = ""  # the grip or the wrist that closing and opening move, where the wearer chooses that
+    meant: tuple[int, ...] = ()  # each output's way, or the gesture, that the intent stage has let through
+    is_resting: bool = True  # The intent stage sees no movement at all, sure or not.
     updates: int = 0  # counts up with each output
     bad_channels: tuple[int, ...] = ()
     problem: str | None = None  # why a device is not connected, a Stop not stored, or a finger not free
@@ -52,6 +56,10 @@ class Status:
         return self.pose and Anatomy(self.joints).whole_pose(self.pose)
 
     @property
+    def wrist_pose(self) -> dict[str, float]:
+        return {name: value for name, value in zip(self.joints, self.pose or (), strict=False) if name in WRISTS}
+
+    @property
     def is_cued(self) -> bool:
         return self.lease is not None and self.lease.cue is not None
 
@@ -62,8 +70,8 @@ class Status:
 
     @property
     def update(self) -> tuple[float, ...] | None:
-        """The output, with any recognition after it."""
-        return self.output and self.output + (self.recognition or ())
+        """The output, with any levels and recognition after it."""
+        return self.output and self.output + self.levels + (self.recognition or ())
 
     @property
     def trouble(self) -> Fault | None:

@@ -11,12 +11,14 @@ import numpy as np
 from myoedge.edge.common.arrays import Array, Grids
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.schema import Json
+from myoedge.edge.model.controls import GestureSetting, TwoSite
 from myoedge.edge.model.conventions import Conventions
 
 BACKENDS = ("packed", "onnx", "treelite")
 ALIGNING = ("align", "follow")  # the kinds of stage that follow the socket, and carry examples for touch-ups
 IMPORTED = "imported"  # the decoder of a model that another tool trained
 ESTIMATOR = "estimator"  # and of a scikit-learn estimator that was trained here
+TWO_SITE = "two-site"  # the decoder, and its stage
 FOREIGN = (IMPORTED, ESTIMATOR)
 RATE_TOLERANCE = 0.02  # what a clock may be off by; 2000 and 2048 Hz are further apart
 
@@ -178,6 +180,8 @@ class Model:
     thumb: Thumb = Thumb.STILL
     conventions: Conventions = field(default_factory=Conventions)
     lock: str = ""  # the signal with which the wearer locks the hand; empty for none
+    gestures: dict[int, GestureSetting] = field(default_factory=dict)
+    two_site: TwoSite | None = None  # for direct control
     origin: str = "the model"  # for messages; not stored
     digest: str = ""  # of what its file computes, whatever its settings
 
@@ -217,6 +221,16 @@ class Model:
         return bool(self.stages_of("recognise"))
 
     @property
+    def has_fingers(self) -> bool:
+        """Whether each output drives joints of its own, with a gain and a dead band."""
+        return bool(self.outputs) and not self.two_site
+
+    @property
+    def is_proportional(self) -> bool:
+        """Whether it tells how hard each gesture is made."""
+        return bool(self.stages_of("effort"))
+
+    @property
     def carries_examples(self) -> bool:
         """Whether a touch-up can compare the movements with those of its calibration."""
         return self.decoder == "auto" or any(stage.kind in ALIGNING for stage in self.stages)
@@ -235,6 +249,8 @@ class Model:
                 raise ValueError(f"the range, dead band or gain of {o.name!r} makes no sense")
         if not self.stages or not 0 < self.speed <= 1:
             raise ValueError("its stages or its speed make no sense")
+        if bool(self.two_site) != bool(self.stages_of(TWO_SITE)):
+            raise ValueError("its two sites and their settings do not go together")
         kept = self.conventions
         if len(kept.channels) not in (0, self.signal.channels) or not all(
             0 < abs(v) < math.inf for v in kept.mvc.values()

@@ -17,6 +17,7 @@ from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import atomic_file, read_head
 from myoedge.edge.common.schema import Json
 from myoedge.edge.model import Model, Output, Signal, StageSpec, Target, Thumb
+from myoedge.edge.model.controls import GestureSetting, TwoSite
 from myoedge.edge.model.conventions import Conventions
 
 FORMAT = "myoedge-model"
@@ -50,6 +51,8 @@ def describe(model: Model) -> Json:
         "info": model.info,
         **({} if model.thumb == Thumb.STILL else {"thumb": model.thumb}),
         **({"lock": model.lock} if model.lock else {}),
+        **({"gestures": {n: vars(one) for n, one in model.gestures.items()}} if model.gestures else {}),
+        **({"two_site": dataclasses.asdict(model.two_site)} if model.two_site else {}),
         **({"conventions": conventions} if conventions else {}),
     }
 
@@ -122,6 +125,8 @@ class _Manifest:
     info: Json
     thumb: Thumb = Thumb.STILL
     lock: str = ""
+    gestures: dict[int, GestureSetting] = dataclasses.field(default_factory=dict)
+    two_site: TwoSite | None = None
     conventions: Conventions = dataclasses.field(default_factory=Conventions)
 
 

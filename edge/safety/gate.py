@@ -244,7 +244,10 @@ class Gate:
         low = self._open_ends(feedback) if self.state == State.OPENING else limits.low
         fields = zip(target, self.grip, measured, feedback.load, feedback.blocked, low, limits.high, strict=True)
         unwinding = UNWINDING if is_weighed else 0.0
-        return [Joint._make((*joint, limits, unwinding)) for joint in fields]
+        joints = [Joint._make((*joint, limits, unwinding)) for joint in fields]
+        for n in self.hand.wrists:  # What a wrist carries is no grip, and must not turn it back.
+            joints[n] = joints[n]._replace(load=0.0, limits=limits.of_a_wrist, unwinding=0.0)
+        return joints
 
 
 def _angles_asked(joints: list[Joint], demand: Demand) -> Pose | None:

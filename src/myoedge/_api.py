@@ -66,6 +66,7 @@ class Decoder:
         self.rate_hz = model.signal.rate_hz
         self.outputs = model.columns
         self.gesture_names = model.gesture_names
+        self._is_proportional = model.is_proportional
         self._acc_channels = model.signal.acc_channels
         self.reset()
 
@@ -113,6 +114,11 @@ class Decoder:
         """
         recognition = self._pipeline.recognition
         return recognition is None or recognition.evidence > 0
+
+    @property
+    def effort(self) -> float | None:
+        """How hard the newest update's grip is made, from 0 to 1; None for a model that does not tell."""
+        return self._pipeline.levels[0] if self._is_proportional else None
 
     def _aligned(self, acc: ArrayLike | None, samples: int) -> Floats:
         if acc is None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
-from myoedge.edge.control.anatomy import JOINTS
+from myoedge.edge.control.anatomy import JOINTS, NEUTRAL, WRISTS
 from myoedge.edge.recording import Recording, release
 from myoedge.targets.emulators.hands.shapes import Shape
 from myoedge.targets.simulator.body import Cue, Wearer
@@ -195,7 +195,9 @@ class HandEmulator(Emulator):
 
     def __init__(self, joints: Sequence[str] = JOINTS) -> None:
         count = len(joints)
-        self.fingers = Fingers(np.full(count, START_POSE), np.ones(count), np.zeros(count))
+        self.fingers = Fingers(
+            np.array([NEUTRAL if name in WRISTS else START_POSE for name in joints]), np.ones(count), np.zeros(count)
+        )
         self.commands = 0
         self._advanced: tuple[float, int] | None = None
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.anatomy import JOINTS, ROLES, WHOLE_HAND, Anatomy, Basis
+from myoedge.edge.control.anatomy import JOINTS, ROLES, WHOLE_HAND, WRIST, WRISTS, Anatomy, Basis
 from myoedge.edge.control.devices import Command, Feedback
 from myoedge.targets.transport.links import Link, Ports
 
@@ -17,9 +17,9 @@ DATAGRAM_VERSION = 1
 
 def _joints(table: Section) -> tuple[str, ...]:
     what = f"a list from {', '.join(ROLES)}, each once"
-    given = table.get("joints", list, what, list(JOINTS))
+    given = table.get("joints", list, what, [WRIST] if table.title == "wrist" else list(JOINTS))
     try:
-        return Anatomy(tuple(str(name).strip().lower() for name in given)).joints
+        return Anatomy(tuple(sorted((str(name).strip().lower() for name in given), key=WRISTS.__contains__))).joints
     except ValueError:
         raise table.error("joints", f"is {given!r}", f"set it to {what}") from None
 
@@ -29,7 +29,7 @@ class PerfectHand:
 
     def __init__(self, anatomy: Anatomy) -> None:
         self.anatomy = anatomy
-        self.pose, self.obstacle = np.zeros(len(anatomy.joints)), np.ones(len(anatomy.joints))
+        self.pose, self.obstacle = np.array(anatomy.own_pose(WHOLE_HAND.zeros)), np.ones(len(anatomy.joints))
         self._load = anatomy.zeros
 
     def open(self) -> None:
@@ -54,7 +54,8 @@ class Virtual(PerfectHand):
 
     @classmethod
     def describe(cls, table: Section) -> Anatomy:
-        return WHOLE_HAND if (joints := _joints(table)) == JOINTS else Anatomy(joints)
+        joints = _joints(table)
+        return Anatomy(joints, clearance=WHOLE_HAND.clearance if joints[: len(JOINTS)] == JOINTS else None)
 
     def __init__(self, table: Section, ports: Ports) -> None:
         super().__init__(self.describe(table))

@@ -16,6 +16,8 @@ HALF_TURN_MM = np.pi * RADIUS_MM
 
 FINGERS = ("index", "middle", "ring")  # the papers' three
 WHOLE_HAND = ("thumb", *FINGERS, "little")
+WRISTS = ("wrist", "wrist-flexion")  # A wearer may have these beside their fingers.
+LIMB = (*WHOLE_HAND, *WRISTS)
 
 
 class _Muscle(NamedTuple):
@@ -35,9 +37,12 @@ OUTER_MUSCLES = (
     _Muscle(HALF_TURN_MM - 20, 30, (11, 15), 0.6),  # the thumb's extensor
     _Muscle(HALF_TURN_MM + 19, 0, (7, 11), 0.5),  # the little finger's
 )
-# The muscles in the order in which they are grown: the papers' forearm, and then the outer ones.
-FLEXORS = {"index": 0, "middle": 1, "ring": 2, "thumb": 8, "little": 9}
-EXTENSORS = {"index": 3, "middle": 4, "ring": 5, "thumb": 10, "little": 11}
+# These turn the forearm: the pronator lies near the surface, and the supinator under the extensors.
+TURNING_MUSCLES = (_Muscle(-48, -35, (8, 12), 0.9), _Muscle(HALF_TURN_MM + 46, -35, (12, 16), 0.9))
+# The muscles in the order in which they are grown: the papers' forearm, the outer ones, and those that turn it.
+# The wrist is bent by the two that also brace it against the fingers.
+FLEXORS = {"index": 0, "middle": 1, "ring": 2, "thumb": 8, "little": 9, "wrist": 12, "wrist-flexion": 6}
+EXTENSORS = {"index": 3, "middle": 4, "ring": 5, "thumb": 10, "little": 11, "wrist": 13, "wrist-flexion": 7}
 WRIST = (6, 7)
 
 
@@ -55,13 +60,12 @@ class Units:
     speed_mm_s: Array
 
 
-def grow_units(rng: np.random.Generator, outer_rng: np.random.Generator, fingers: Sequence[str]) -> Units:
-    """The thumb and the little finger draw their own numbers, so a seed has the same forearm with them or without."""
-    inner = _inner_units(rng)
-    outer = _outer_units(outer_rng)
+def grow_units(rngs: Sequence[np.random.Generator], fingers: Sequence[str]) -> Units:
+    """Each group of muscles draws its own numbers, so a seed has the same forearm with them or without."""
+    groups = _inner_units(rngs[0]), _placed_units(rngs[1], OUTER_MUSCLES), _placed_units(rngs[2], TURNING_MUSCLES)
     muscles = [*(FLEXORS[name] for name in fingers), *(EXTENSORS[name] for name in fingers), *WRIST]
     rows = (UNITS_PER_MUSCLE * np.array(muscles)[:, None] + np.arange(UNITS_PER_MUSCLE)).ravel()
-    found = {key: np.concatenate([values, getattr(outer, key)])[rows] for key, values in vars(inner).items()}
+    found = {key: np.concatenate([getattr(group, key) for group in groups])[rows] for key in vars(groups[0])}
     return Units(**found | {"muscle": np.repeat(np.arange(len(muscles)), UNITS_PER_MUSCLE)})
 
 
@@ -74,8 +78,8 @@ def _inner_units(rng: np.random.Generator) -> Units:
     return _units(rng, around_mm, along_mm, depth_mm, np.ones(len(around_mm)))
 
 
-def _outer_units(rng: np.random.Generator) -> Units:
-    around_mm, along_mm, depths_mm, size = map(np.array, zip(*OUTER_MUSCLES, strict=True))
+def _placed_units(rng: np.random.Generator, muscles: Sequence[_Muscle]) -> Units:
+    around_mm, along_mm, depths_mm, size = map(np.array, zip(*muscles, strict=True))
     return _units(rng, rng.normal(around_mm, 2.5), rng.normal(along_mm, 16), rng.uniform(*depths_mm.T), size)
 
 

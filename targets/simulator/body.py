@@ -9,7 +9,7 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats, Grids
 from myoedge.targets.simulator import anatomy
-from myoedge.targets.simulator.anatomy import FINGERS, WHOLE_HAND
+from myoedge.targets.simulator.anatomy import FINGERS, LIMB, WHOLE_HAND
 from myoedge.targets.simulator.everyday import Everyday
 
 GRIDS = ((8, 16), (8, 16))
@@ -21,6 +21,7 @@ LAG_S = (0.15, 0.35)  # behind a cue
 ENSLAVING = (0.06, 0.22)  # of a finger's force that its neighbour joins in with
 LITTLE_ENSLAVING = (0.15, 0.3)  # it shares more with its neighbour than the others do
 THUMB_ENSLAVING = (0.02, 0.08)  # and the thumb less
+WRIST_ENSLAVING = 0.03  # between a joint of the wrist and any other
 COCONTRACTION = (0.08, 0.2)  # of a force that its antagonist adds
 NOISE_UV = (4, 7)  # of an electrode in good contact
 CONTACT_SPREAD = 0.15  # of the electrodes' log gains
@@ -65,8 +66,10 @@ def _enslaving(body: np.random.Generator, outer: np.random.Generator, fingers: t
     shares[0], shares[:, 0] = outer.uniform(*THUMB_ENSLAVING, (2, count))
     shares[1:-1, 1:-1] = body.uniform(*ENSLAVING, (len(FINGERS), len(FINGERS)))
     apart = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
-    chosen = [WHOLE_HAND.index(name) for name in fingers]
-    return np.where(apart == 0, 1, shares / np.maximum(apart, 1) ** 1.5)[np.ix_(chosen, chosen)]
+    found = np.where(np.eye(len(LIMB)), 1, WRIST_ENSLAVING)
+    found[:count, :count] = np.where(apart == 0, 1, shares / np.maximum(apart, 1) ** 1.5)
+    chosen = [LIMB.index(name) for name in fingers]
+    return found[np.ix_(chosen, chosen)]
 
 
 class Wearer:
@@ -90,7 +93,7 @@ class Wearer:
         self.grids = grids
         self.rate_hz = rate_hz
         outer = np.random.default_rng([seed, 7])
-        self.units = anatomy.grow_units(body, outer, fingers)
+        self.units = anatomy.grow_units([body, outer, np.random.default_rng([seed, 8])], fingers)
         self.lag_s = float(body.uniform(*LAG_S))
         self._enslaving = _enslaving(body, outer, fingers)
         self._cocontraction = body.uniform(*COCONTRACTION)

@@ -9,7 +9,7 @@ import numpy as np
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.model import Target
 from myoedge.edge.recording import Recording, hold
-from myoedge.targets.simulator.anatomy import FINGERS, WHOLE_HAND
+from myoedge.targets.simulator.anatomy import FINGERS, LIMB, WHOLE_HAND, WRISTS
 from myoedge.targets.simulator.body import Cue, Wearer
 
 LEVEL_MVC = 0.5  # the top of the papers' trapezoids
@@ -18,8 +18,9 @@ ASIDE_MVC = 0.3
 WRIST_HZ = 0.5
 FULL_BEND_MVC = 0.32  # the force that bends a free finger all the way
 JOINT_TIME_CONSTANT_S = 0.3
+GESTURE_MVC = 0.4
 # Effort of index, middle, ring and wrist for gestures 1 to 8.
-GESTURES = 0.4 * np.array(
+GESTURES = GESTURE_MVC * np.array(
     [
         [1, 0, 0, 0],
         [0, 1, 0, 0],
@@ -38,6 +39,23 @@ GESTURE_COLUMNS = {
     "ring": 2,
     "little": 2,
 }  # the outer two go with their neighbours
+
+WRIST_MOVEMENTS = {
+    "pronate": {"wrist": 1.0},
+    "supinate": {"wrist": -1.0},
+    "flex": {"wrist-flexion": 1.0},
+    "extend": {"wrist-flexion": -1.0},
+}
+NAMED_MOVEMENTS = WRIST_MOVEMENTS | {
+    "close": {"hand": 1.0},
+    "power": {"hand": 1.0},
+    "open": {"hand": -1.0},
+    "pinch": {"thumb+index": 1.0},
+    "tripod": {"middle": 1.0},
+    "key": {"thumb": 1.0, "index": -0.7},
+    "hook": {"ring+little": 1.0},
+    "point": {"index": -1.0, "middle+ring+little": 0.7},
+}
 
 
 @dataclass(frozen=True)
@@ -111,7 +129,10 @@ def angle_trials(fingers: Sequence[str], rng: np.random.Generator) -> list[Trial
 
 def gesture_efforts(fingers: Sequence[str]) -> Array:
     """Gestures x (these fingers, then the wrist)."""
-    return GESTURES[:, [*(GESTURE_COLUMNS[name] for name in fingers), -1]]
+    columns = [
+        GESTURES[:, GESTURE_COLUMNS[name]] if name in GESTURE_COLUMNS else 0 * GESTURES[:, 0] for name in fingers
+    ]
+    return np.column_stack([*columns, GESTURES[:, -1]])
 
 
 def gesture_trials(fingers: Sequence[str], rng: np.random.Generator) -> list[Trial]:
@@ -189,12 +210,20 @@ _SHOWCASE = sequence(list(0.35 * np.array(_SHOWN)), 0.8, 0.8, 3.0, 2.0)
 _WHOLE_SHOWN = [[1, 1, 0, 0, 0], [-1, -1, 0, 0, 0], [1] * 5, [-1] * 5, [1, 0, 0, 0, 1], [-1, 0, 0, 0, -1]]
 _WHOLE_SHOWCASE = sequence(list(0.35 * np.array(_WHOLE_SHOWN)), 0.8, 0.8, 3.0, 2.0)
 
+_WRIST_SHOWN = [[1, 0], [-1, 0], [-1, 0], [1, 0], [0, 1], [0, -1]]
+_WRIST_SHOWCASE = sequence(list(0.35 * np.array(_WRIST_SHOWN)), 0.3, 0.6, 3.0, 2.0)
+
 
 def showcase(time_s: float, fingers: tuple[str, ...] = FINGERS) -> Array:
     """What an emulated wearer does unprompted: rest, then fingers alone and together, every 20 s."""
     if fingers == FINGERS:
         return _SHOWCASE(time_s % 20)
-    return _WHOLE_SHOWCASE(time_s % 20)[[WHOLE_HAND.index(name) for name in fingers]]
+    efforts = np.concatenate([_WHOLE_SHOWCASE(time_s % 20), [0.0] * len(WRISTS)])
+    if set(fingers) & set(WRISTS):  # Every second round is the wrist's.
+        efforts = (
+            efforts if time_s % 40 < 20 else np.concatenate([[0.0] * len(WHOLE_HAND), _WRIST_SHOWCASE(time_s % 20)])
+        )
+    return efforts[[LIMB.index(name) for name in fingers]]
 
 
 def wearer_for(
@@ -203,6 +232,20 @@ def wearer_for(
     """A wearer with two grids, or a ring of single electrodes, to suit an amplifier."""
     grids = ((8, channels // 16),) * 2 if channels >= 32 and channels % 16 == 0 else ((1, 1),) * channels
     return Wearer(seed, session=session, fingers=fingers, grids=grids, rate_hz=rate_hz)
+
+
+def efforts_of(levels: dict[str, float], fingers: Sequence[str]) -> Array:
+    """Each name is a finger, a joint of the wrist, several of them joined by +, or "hand" for all digits."""
+    own = [{finger} if finger in WRISTS else {finger, "hand"} for finger in fingers]
+    return np.array([sum(level for names, level in levels.items() if one & {*names.split("+")}) for one in own], float)
+
+
+def _gesture(name: str, place: int, fingers: tuple[str, ...]) -> Array:
+    """A cue is called as in "Mug (power)", "pronate (3)" or "open". Those with no movement of their own go by place."""
+    words = name.replace("(", " ").replace(")", " ").split()
+    if levels := NAMED_MOVEMENTS.get(words[-1]) or WRIST_MOVEMENTS.get(words[0]):
+        return np.append(GESTURE_MVC * efforts_of(levels, fingers), 0.0)
+    return np.asarray(gesture_efforts(fingers)[place % len(GESTURES)])
 
 
 def following(
@@ -216,8 +259,5 @@ def following(
         wrist = aside.get("wrist", 0.0) * np.sin(2 * np.pi * WRIST_HZ * time_s)
         return ASIDE_MVC * np.array([*[0.0] * len(fingers), wrist, aside.get("tense", 0.0)])
     if target == Target.GESTURE:
-        return np.asarray(np.array(list(cue.values())) @ gesture_efforts(fingers)[np.arange(len(cue)) % len(GESTURES)])
-    levels = [
-        sum(level for names, level in cue.items() if {finger, "hand"} & {*names.split("+")}) for finger in fingers
-    ]
-    return np.array(levels) * (FULL_BEND_MVC if target == Target.ANGLE else 1)
+        return np.asarray(np.array(list(cue.values())) @ [_gesture(name, n, fingers) for n, name in enumerate(cue)])
+    return efforts_of(cue, fingers) * (FULL_BEND_MVC if target == Target.ANGLE else 1)

@@ -13,7 +13,8 @@ from sklearn.linear_model import Ridge
 import myoedge
 from myoedge.app.rig import read_toml
 from myoedge.calibration import alone, fitting
-from myoedge.calibration.routine.plan import Choices, StepKind
+from myoedge.calibration.routine.plan import Choices
+from myoedge.calibration.routine.steps import StepKind
 from myoedge.calibration.session import Action
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import recordingfile

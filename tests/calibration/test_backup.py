@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myoedge.calibration import backup, restoring, roster
+from myoedge.calibration import adjusting, backup, restoring, roster
 from myoedge.calibration.records import archive
 from myoedge.calibration.records.wearers import Wearer
 from myoedge.edge.common.errors import InputError
@@ -24,7 +24,7 @@ def filled(folder):
     board = Board(folder)
     board.count(board.fit("Berta", 5)[:8], 9)
     board.fit("Anna", 3), board.fit("Anna", 4)
-    board.profiles.tune("speed", 0.5), board.profiles.tune("gain", 2, "ring")
+    board.profiles.adjust(adjusting.slider("speed", 0.5)), board.profiles.adjust(adjusting.slider("gain", 2, "ring"))
     board.count(board.wearer.code, 7)
     return board
 
@@ -104,7 +104,11 @@ def test_one_wearers_backup_holds_nothing_of_another(old, new, cli, tmp_path):
 
 def test_a_restore_changes_nothing_that_the_board_has_and_says_what_differs(old, new):
     data = backed_up(old)
-    old.profiles.tune("speed", 0.9), old.count(old.wearer.code, 1), roster.rename(old.profiles, old.wearer, "Anne")
+    (
+        old.profiles.adjust(adjusting.slider("speed", 0.9)),
+        old.count(old.wearer.code, 1),
+        roster.rename(old.profiles, old.wearer, "Anne"),
+    )
     before = rows(old)
     words = restore(old, data).words
     assert "differs and stays" in words and "is called Anne" in words and "has not changed" in words

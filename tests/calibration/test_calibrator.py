@@ -11,7 +11,6 @@ from myoedge.calibration import fitting, practice, roster, terminal
 from myoedge.calibration.page import view
 from myoedge.calibration.page.contact import ContactWatch
 from myoedge.calibration.records.wearers import Wearer
-from myoedge.calibration.routine import labels
 from myoedge.calibration.routine.plan import Choices
 from myoedge.calibration.session import Action
 from myoedge.calibration.standing import Standing
@@ -239,7 +238,9 @@ def test_grips_that_are_words_are_cued_learnt_and_shown(tmp_path):
         request = calibrator.prepare(Choices(target="gesture")).request
         assert request.gestures == {2: "pinch (2)", 3: "power (fist)"}
         steps = [
-            labels.with_labels(ring_recording((0, grip), seconds=2), request, np.repeat([[0, 0], cue], 1000, axis=0))
+            request.control.with_labels(
+                ring_recording((0, grip), seconds=2), request, np.repeat([[0, 0], cue], 1000, axis=0)
+            )
             for grip, cue in enumerate(np.eye(2), 1)
         ]
         calibrator.standing = Standing(fitting.fit(select(steps)))

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+from myoedge.calibration import adjusting
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records.wearers import Wearer
 from myoedge.calibration.scores import Scores
@@ -67,14 +68,14 @@ def test_every_calibration_is_kept_privately_and_rolls_back(profiles, tmp_path):
 
 
 def test_settings_are_bounded_and_stay_with_their_profile(profiles):
-    profiles.tune("gain", 2.0, "ring")
+    profiles.adjust(adjusting.slider("gain", 2.0, "ring"))
     tuned = profiles.history()[0].id
     profiles.accept(Wearer("", "A"), level_model(4, 1000.0), "calibration", [])
     profiles.activate(tuned)
     assert [output.gain for output in profiles.active_model().outputs] == [1, 1, 2]
     for key, value in (("speed", 1.5), ("gain", float("nan")), ("name", 1)):
         with pytest.raises(InputError, match="out of range"):
-            profiles.tune(key, value, "ring")
+            profiles.adjust(adjusting.slider(key, value, "ring"))
 
 
 def test_a_profile_with_odd_scores_can_still_be_worn(profiles):

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myoedge.calibration import requests, roster
+from myoedge.calibration import adjusting, requests, roster
 from myoedge.calibration.page import people
 from myoedge.calibration.page.reports import fitting, followup
 from myoedge.calibration.records.totals import rows_of, usage_csv
@@ -54,7 +54,7 @@ def grasps(board):
 def test_a_routine_starts_from_its_own_wearers_fitting_or_from_none(board, is_old):
     first = board.fit("A", 3)
     board.fit("B", 4)
-    board.profiles.tune("speed", 0.5)
+    board.profiles.adjust(adjusting.slider("speed", 0.5))
     if is_old:
         board.as_an_earlier_release_left_it()
     board.profiles.activate(first)
@@ -97,7 +97,7 @@ def test_a_desktop_model_keeps_its_totals_and_is_not_filed_under_the_next_wearer
     modelfile.save(model(7), board.model_path)
     board.count("", 60)
     assert board.wearer.is_unnamed and grasps(board) == [60]
-    board.profiles.tune("speed", 0.5)
+    board.profiles.adjust(adjusting.slider("speed", 0.5))
     assert board.wearer.is_unnamed and grasps(board) == [60]
     unnamed = board.wearer
     code = board.fit("B", 4)[:8]
@@ -113,7 +113,7 @@ def test_each_model_that_is_copied_by_hand_has_its_own_wearer_who_can_join_a_kno
         modelfile.save(model(mark), board.model_path)
         board.count(board.profiles.active_model().wearer_code, mark)
         if mark > 6:
-            board.profiles.tune("speed", 0.5)
+            board.profiles.adjust(adjusting.slider("speed", 0.5))
             assert grasps(board) == [mark] and len(board.profiles.history(board.wearer.code)) == 1
     unnamed = board.wearer
     roster.rename(board.profiles, unnamed, "a")
@@ -184,10 +184,10 @@ def test_an_added_model_is_used_and_can_be_rolled_back(board, cli, tmp_path):
 def test_a_damaged_profile_blocks_no_routine_no_slider_and_no_roll_back(board, text):
     board.fit("A", 3)
     damaged = board.profiles.path(board.fit("A", 4)) / "profile.json"
-    board.profiles.tune("gain", 2, "ring")
+    board.profiles.adjust(adjusting.slider("gain", 2, "ring"))
     damaged.write_text(text)
     assert start(board, touch_up=True).request.wearer == "A"
-    board.profiles.tune("speed", 0.5)
+    board.profiles.adjust(adjusting.slider("speed", 0.5))
     assert board.profiles.active_model().outputs[2].gain == 2 and board.mark == 4
     board.profiles.roll_back()
     assert board.mark == 3 and damaged.read_text() == text

@@ -66,15 +66,17 @@ class Person:
     def model(self, control, wrist="not shown"):
         """`wrist` is how the calibration has its movements: "not shown", "as rest", or "as gestures" with no grip."""
         takes = [take for take in self.takes if wrist != "not shown" or take.gesture[0] not in self.wrist]
-        return people.fit([self._taught(take, control, wrist) for take in takes])
+        return people.fit(
+            [self._taught(take, control, wrist) for take in takes], "two-site" if control == "two-site" else "auto"
+        )
 
-    def rehearsed(self, emg, control, wrist="not shown", control_table=""):
+    def rehearsed(self, emg, control, wrist="not shown", control_table="", object_at=OBJECT):
         grips = f'[grips]\n{self.close} = "power"\n{self.open} = "open"\n' if control == "grips" else ""
         with tempfile.TemporaryDirectory() as folder:
             rig = Path(folder, "rig.toml")
             rig.write_text(f'model = "m.myo"\n[hand]\nkind = "ability"\n{grips}[control]\n{control_table}')
             return Stage(read_toml(rig)).rehearse(
-                self.model(control, wrist), Recording(emg.astype("f"), self.rate_hz), OBJECT
+                self.model(control, wrist), Recording(emg.astype("f"), self.rate_hz), object_at
             )
 
 

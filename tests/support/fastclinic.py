@@ -6,13 +6,13 @@ import time
 import numpy as np
 
 from myoedge.app.clinic import setup_of
+from myoedge.app.clinicdemo import Follower
 from myoedge.calibration import alone
 from myoedge.calibration.calibrator import Calibrator
 from myoedge.edge.common.threads import Errands, Worker
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.model import modelfile
 from myoedge.edge.safety.vitals import Vitals
-from myoedge.targets.simulator import protocols
 from myoedge.targets.simulator.anatomy import FINGERS
 from myoedge.targets.simulator.body import Wearer
 from tests.support.virtual import Bench, Muscle
@@ -36,6 +36,7 @@ class Clinic:
     def __init__(self, folder, model=None, wearer=None, grids=GRIDS, fingers=FINGERS, **rig):
         self.wearer = wearer or person(grids, fingers=fingers)
         self.obey, self.is_watched, self.calibrators, self.outcomes = lambda effort: effort, True, [], []
+        self._follower = Follower(self.wearer)
         self.each_tick, self.vitals = lambda: None, Vitals()
         muscle = Muscle(self.wearer.channels)
         muscle.emg = lambda count: self.wearer.perform(self._cue, count).emg
@@ -66,9 +67,8 @@ class Clinic:
         return self.outcomes[-1].is_accepted
 
     def _cue(self, time_s):
-        shown = next((one.shown for one in self.calibrators if one.shown), None)
-        fingers = self.wearer.fingers
-        return self.obey(protocols.following(*shown, time_s, fingers) if shown else np.zeros(len(fingers)))
+        asked = (self._follower.effort(calibrator, time_s) for calibrator in self.calibrators)
+        return self.obey(next((one for one in asked if one is not None), np.zeros(len(self.wearer.fingers))))
 
     def _after_tick(self, *_):
         self.listen()

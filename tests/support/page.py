@@ -134,6 +134,11 @@ def press(page, words):
     raise AssertionError(f"the keyboard cannot reach {words}")
 
 
+def more_choices(page):
+    if page.locator("#more").get_attribute("open") is None:
+        press(page, "More choices")
+
+
 def add_wearer(page, name):
     press(page, "New wearer")
     page.get_by_label("Name", exact=True).fill(name)

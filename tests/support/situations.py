@@ -114,7 +114,7 @@ class Situation(NamedTuple):
     def suits(self, person, control):
         if self.prelude is turned_and_put_back and person.turned is None:
             return False
-        return self.is_a_chore == bool(person.chores) and (control == "grips" or self.wrist != "as gestures")
+        return self.is_a_chore == bool(person.chores) and (control != "force" or self.wrist != "as gestures")
 
     def outcomes(self, person, control, trials=TRIALS):
         day = Day(person)

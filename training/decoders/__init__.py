@@ -9,6 +9,7 @@ from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError, require
 from myoedge.edge.decoding import selfcheck
 from myoedge.edge.model import Model, Signal, StageSpec, Target
+from myoedge.edge.model.controls import TwoSite
 from myoedge.training.data import infer, rest
 from myoedge.training.data.dataset import Dataset
 
@@ -47,6 +48,7 @@ class Fitted:
     signal: Signal
     stages: list[StageSpec]
     info: dict[str, object] = dataclasses.field(default_factory=dict)
+    two_site: TwoSite | None = None
 
 
 CONTINUOUS = (Target.FORCE, Target.ANGLE)
@@ -60,9 +62,10 @@ DECODERS = {
     "parallel-cnn": ("neural.drive.fit_parallel", (Target.FORCE,), True),
     "neural-drive": ("neural.drive.fit_neural_drive", (Target.ANGLE, Target.FORCE), True),
     "mmdf": ("gestures.fit_mmdf", (Target.GESTURE,), False),
+    "two-site": ("two_site.fit", (Target.FORCE, Target.GESTURE), False),
     "lda": ("gestures.fit_lda", (Target.GESTURE,), False),
 }
-PUBLISHED = tuple(name for name in DECODERS if name not in ("auto", "lda"))
+PUBLISHED = tuple(name for name in DECODERS if name not in ("auto", "lda", "two-site"))
 DRIVE_NETWORKS = ("parallel-cnn", "neural-drive")
 Trainer = Callable[[Dataset, Options], Fitted]
 
@@ -131,7 +134,9 @@ def model_from(trainer: Trainer, decoder: str, data: Dataset, options: Options) 
     info = {"recordings": len(data.recordings), "seconds": round(seconds, 1), "seed": options.seed} | fitted.info
     if options.as_published:
         info["as_published"] = True
-    model = Model(decoder, data.target, fitted.signal, fitted.stages, outputs, classes, info=info)
+    model = Model(
+        decoder, data.target, fitted.signal, fitted.stages, outputs, classes, info=info, two_site=fitted.two_site
+    )
     model.conventions = data.conventions
     return stamped(model, data)
 

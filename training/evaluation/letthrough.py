@@ -33,7 +33,7 @@ class LetThrough:
 
 def update_of(pipeline: Pipeline, result: Array) -> tuple[float, ...] | None:
     """The newest update, as `LetThrough` takes it."""
-    return None if pipeline.alarms else (*result.tolist(), *(pipeline.recognition or ()))
+    return None if pipeline.alarms else (*result.tolist(), *pipeline.levels, *(pipeline.recognition or ()))
 
 
 def figures(model: Model, truth: Array, meant: Array, is_unsure: Array) -> Json:

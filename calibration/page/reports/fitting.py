@@ -3,15 +3,16 @@
 import contextlib
 import dataclasses
 
-from myoedge.calibration import requests
 from myoedge.calibration.page.reports.markup import bar_chart, document, electrode_map, paragraph, section
 from myoedge.calibration.page.reports.movements import movements_of
+from myoedge.calibration.page.reports.outcomes import trends
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records.profile import Profile, code_of
+from myoedge.calibration.routine.kinds.grips import gestures_of
 from myoedge.calibration.scores import ReachingScores, Scores
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.tuning import Tuning
-from myoedge.edge.model import Model, Target, Thumb
+from myoedge.edge.model import TWO_SITE, Model, Target, Thumb
 from myoedge.edge.recording import Recording
 from myoedge.training.evaluation.tables import html_table
 
@@ -29,7 +30,7 @@ def _facts(profile: Profile, scores: Scores, model: Model) -> str:
         ["Speed, share of the limit", model.speed],
         ["Signal for the lock", model.lock or "none"],
     ]
-    if model.target != Target.GESTURE:
+    if model.has_fingers:
         facts.append(["Thumb", THUMB_WORDS[model.thumb]])
     return html_table(["Date", profile.when], facts)
 
@@ -54,7 +55,7 @@ def _rigs_grips(tuning: Tuning, model: Model) -> dict[int, str]:
     """What the cues would call each gesture now. A profile of an earlier release did not note that."""
     with contextlib.suppress(InputError):
         if model.target == Target.GESTURE:
-            return requests.gestures_of(tuning, dataclasses.replace(model, info={}))
+            return gestures_of(tuning, dataclasses.replace(model, info={}))
     return {}
 
 
@@ -119,8 +120,20 @@ def page(profiles: Profiles, tuning: Tuning, identity: str) -> str:
     except InputError as error:
         parts.append(paragraph(f"No maps can be drawn: {error}"))
     parts.append(_left_out(profile, model, rigs_grips))
-    if model.outputs:
+    if model.two_site:
+        sites = zip(model.stages_of(TWO_SITE)[0].params["channels"], model.two_site.sites, strict=True)
+        rows = [[channel + 1, 100 * site.threshold, site.gain] for channel, site in sites]
+        parts.append(section("Settings", html_table(["Electrode", "Threshold, %", "Gain"], rows)))
+    elif model.gestures:
+        names, settings = (scores.grips or {}) | rigs_grips, model.gestures.items()
+        rows = [
+            [names.get(n, n), "on" if one.is_on else "off", one.confidence and 100 * one.confidence]
+            for n, one in settings
+        ]
+        parts.append(section("Settings", html_table(["Grip", "Is", "Must be this sure, %"], rows)))
+    elif model.outputs:
         rows = [[output.name, 100 * output.dead_band, output.gain] for output in model.outputs]
         parts.append(section("Settings", html_table(["Finger", "Dead band, %", "Gain"], rows)))
     parts.append(_trend(profiles.history(profile.code), identity))
-    return document(f"Calibration report: {profiles.wearers.get(profile.code).name}", parts)
+    wearer = profiles.wearers.get(profile.code)
+    return document(f"Calibration report: {wearer.name}", parts + trends(profiles, wearer))

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from myoedge.calibration.page.reports.markup import bar_chart, document, paragraph, section
+from myoedge.calibration.page.reports.outcomes import trends
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records.totals import rows_of
 from myoedge.calibration.records.wearers import Wearer
@@ -91,7 +92,7 @@ def _practice(profiles: Profiles, wearer: Wearer) -> list[str]:
     return [section("Practice", bar_chart("Time on target in each round", list(map(_when, rounds)), scores, 100, "%"))]
 
 
-PARTS: tuple[Callable[[Profiles, Wearer], list[str]], ...] = (_days, _touch_ups, _practice)
+PARTS: tuple[Callable[[Profiles, Wearer], list[str]], ...] = (_days, _touch_ups, _practice, trends)
 
 
 def page(profiles: Profiles, wearer: Wearer | None) -> str:

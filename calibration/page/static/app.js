@@ -1,37 +1,13 @@
 // The clinician's page.
 import { keepAwake } from "./awake.js";
 import { $, button, connect, get, post, reveal } from "./board.js";
-import { bars, element, hand, rebuild, text } from "./draw.js";
+import { bars, element, hand, modeInWords, rebuild, text } from "./draw.js";
 import { showElectrodes } from "./electrodes.js";
+import { showSetup } from "./fitting.js";
 import { showHistory } from "./history.js";
-import { say, showWearer, shownWearer } from "./people.js";
+import { showWearer } from "./people.js";
 import { showRoutine } from "./routine.js";
 import { showSettings } from "./settings.js";
-
-const boxes = () => [...$("choice").querySelectorAll("input")];
-
-// The form starts from the wearer's own kind of control, and is then left to the clinician.
-function showSetup({ wearer, form, model, state }) {
-  const key = JSON.stringify([wearer.code, form]);
-  if ($("setup").dataset.key !== key) {
-    [$("target").value, $("positions").value, $("cues").value] = [form.target, form.positions, form.hand_cues ? "hand" : ""];
-    for (const box of boxes()) box.checked = form.fingers.includes(box.value);
-    $("auto").checked = false;
-  }
-  $("setup").dataset.key = key;
-  $("choice").hidden = $("target").value === "gesture";
-  $("start").disabled = state === "offline";
-  $("touch-up").disabled = state === "offline" || !model;
-  $("replace").hidden = !model?.is_refitted;
-}
-
-function start(isTouchUp) {
-  say("");
-  post("start", {
-    ...shownWearer(), target: $("target").value, positions: +$("positions").value, auto: $("auto").checked,
-    fingers: boxes().filter((box) => box.checked).map((box) => box.value), hand_cues: !!$("cues").value, touch_up: isTouchUp,
-  });
-}
 
 function showAlignment(alignment) {
   $("alignment").hidden = !alignment;
@@ -55,9 +31,12 @@ function show(view) {
   showRoutine(routine);
   if (wearer && !routine) [showSetup, showHistory].forEach((part) => part(view));
   if (view.model && !routine) showSettings(view);
-  hand($("hand"), view.pose);
+  hand($("hand"), view.pose, view.wrist);
+  text($("mode"), modeInWords(view.mode));
   const label = view.gestures[output[0]] ?? "";
-  if (view.model?.target === "gesture") bars($("fingers"), [output[0] ? view.grips[output[0]] ?? label.replace(/^-?\d+$/, "grip $&") : "rest"], [output[1]]);
+  const gesture = output[0] ? view.grips[output[0]] ?? label.replace(/^-?\d+$/, "grip $&") : "rest";
+  if (view.model?.is_proportional) bars($("fingers"), [gesture, "effort"], [output[1], output[0] && view.levels[0]]);
+  else if (view.model?.target === "gesture") bars($("fingers"), [gesture], [output[1]]);
   else bars($("fingers"), fingers.map((f) => f.name), fingers.map((f, n) => (output[n] - f.rest) / (view.model.target === "force" ? 1 : f.high - f.low)));
   text($("vitals"), view.power_and_heat);
   showElectrodes(signal);
@@ -83,6 +62,4 @@ async function showScreens() {
 }
 
 $("screens").ontoggle = showScreens;
-$("setup").onsubmit = (event) => (event.preventDefault(), start(false));
-$("touch-up").onclick = () => start(true);
 connect("state", "", show);

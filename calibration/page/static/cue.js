@@ -12,7 +12,7 @@ function call({ times_s: times, levels, time_s: now, aside }) {
   const left = Math.max(1, Math.ceil(times[at + 1] - now));
   if (to > from) return "Go";
   if (to < from) return aside ? "Relax" : "Let go";
-  if (to) return `${aside === "wrist" ? "Move" : "Hold"} ${left}`;
+  if (to) return `${aside && aside !== "tense" ? "Move" : "Hold"} ${left}`;
   return levels.slice(at).some(Boolean) ? `Ready ${left}` : `Relax ${left}`;
 }
 
@@ -49,7 +49,7 @@ export function showCue(parent, { step, title, cue, decoded }) {
     return [element("div", { className: "cue" }, picture, element("p", { className: "call" }), aim), element("p"), element("p", { className: "next" })];
   });
   const [frame, hint, next] = parent.children, [picture, words, aim] = frame.children;
-  hand(picture, step.pose, step.moving);
+  hand(picture, step.pose, step.wrist, step.moving);
   text(words, call(step));
   if (decoded) bars(aim, Object.keys(cue), Object.values(cue), { marks: decoded });
   else course(aim, step);

@@ -47,16 +47,35 @@ function digitLines(pose) {
   return [...lines, [THUMB.x, THUMB.y, THUMB.x + length * Math.sin(angle), THUMB.y - length * Math.cos(angle)]];
 }
 
-// Digits that are not `moving` are drawn paler.
-export function hand(svg, pose, moving = [0, 1, 2, 3, 4]) {
+const WRISTS = { wrist: ["wrist's turn", "palm up", "palm down"], "wrist-flexion": ["wrist's bend", "back", "forward"] };
+const HAND_HEIGHT = 190, DIAL_HEIGHT = 66, DIAL_RADIUS = 34;
+
+export const jointInWords = (name) => WRISTS[name]?.[0] ?? name;
+export const modeInWords = (mode) => (mode ? `Chosen: ${jointInWords(mode)}` : "");
+
+// A needle that stands upright while the wrist is straight.
+function dial([name, value], n) {
+  const [x, y, r] = [90, HAND_HEIGHT + DIAL_HEIGHT * n + DIAL_RADIUS + 8, DIAL_RADIUS], [, low, high] = WRISTS[name];
+  return shape("g", { class: "dial", "data-joint": name },
+    shape("path", { d: `M${x - r} ${y}A${r} ${r} 0 0 1 ${x + r} ${y}` }),
+    shape("path", { class: "needle", d: `M${x} ${y}l${-r * Math.cos(Math.PI * value)} ${-r * Math.sin(Math.PI * value)}` }),
+    shape("text", { x: x - 8, y: y + 18, "text-anchor": "end" }, low), shape("text", { x: x + 8, y: y + 18 }, high));
+}
+
+// Digits that are not `moving` are drawn paler. Each joint of the wrist tilts or narrows the hand, and has a dial under it.
+export function hand(svg, pose, wrist = {}, moving = [0, 1, 2, 3, 4]) {
+  const joints = Object.entries(wrist), [turn, bend] = [wrist.wrist ?? 0.5, wrist["wrist-flexion"] ?? 0.5];
+  const transform = `translate(97 182) rotate(${24 * (turn - 0.5)}) scale(${1 - 0.6 * Math.abs(turn - 0.5)} ${1 - 0.5 * Math.abs(bend - 0.5)}) translate(-97 -182)`;
+  svg.setAttribute("viewBox", `0 0 170 ${HAND_HEIGHT + DIAL_HEIGHT * joints.length}`);
   const line = ([x1, y1, x2, y2], kind) => shape("line", { x1, y1, x2, y2, class: kind });
   const isMoving = (n) => moving.includes(n) || (n === 4 && moving.includes(5));
   const digits = pose ? digitLines(pose) : [];
-  svg.replaceChildren(
+  svg.replaceChildren(shape("g", { transform },
     ...digitLines([0, 0, 0, 0, 0, 0]).map((one) => line(one, "ghost")),
     shape("rect", { x: 50, y: 94, width: 94, height: 88, rx: 26 }),
     ...digits.filter((_, n) => !isMoving(n)).map((one) => line(one, "idle")),
     ...digits.filter((_, n) => isMoving(n)).map((one) => line(one, "")),
-  );
-  svg.setAttribute("aria-label", pose ? `Percent closed: ${pose.map((p) => Math.round(100 * p)).join(", ")}` : "No hand");
+  ), ...joints.map(dial));
+  const wrists = joints.map(([name, value]) => `; ${jointInWords(name)}: ${Math.round(100 * value)}`).join("");
+  svg.setAttribute("aria-label", pose ? `Percent closed: ${pose.map((p) => Math.round(100 * p)).join(", ")}${wrists}` : "No hand");
 }

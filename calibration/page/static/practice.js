@@ -1,7 +1,7 @@
 // Practice: targets for several fingers at once, and the scores so far.
 import { keepAwake } from "./awake.js";
 import { $, connect, post, reveal } from "./board.js";
-import { bars, rebuild, shape, text } from "./draw.js";
+import { bars, element, rebuild, shape, text } from "./draw.js";
 
 const FULL = { force: 0.6, angle: 1, gesture: 1.5 };
 const SHOWN = 30, LEFT = 36;
@@ -34,7 +34,30 @@ function showHistory(history) {
   chart(scores.slice(-SHOWN), 12);
 }
 
-function show({ round, history, target, state, outcome }) {
+function drawPattern(svg, { calibrated, live }) {
+  const step = 160 / calibrated.length, y = (share) => 78 - 50 * Math.min(share, 1.5);
+  svg.replaceChildren(
+    ...calibrated.map((share, n) => shape("rect", { x: step * (n + 0.1), y: y(share), width: 0.8 * step, height: 79 - y(share) })),
+    shape("polyline", { points: live.map((share, n) => `${step * (n + 0.5)},${y(share)}`).join(" ") }),
+  );
+}
+
+function showPatterns({ movements, has_moved: hasMoved }) {
+  $("moved").hidden = !hasMoved;
+  rebuild($("patterns"), movements.map(({ name }) => name), () => movements.map(({ name }) =>
+    element("figure", {}, shape("svg", { viewBox: "0 0 160 80", role: "img", "aria-label": name }), element("figcaption", {}, name), element("p", { className: "quiet" }))));
+  const best = Math.max(...movements.map(({ match }) => match ?? -1));
+  movements.forEach((movement, n) => {
+    const figure = $("patterns").children[n];
+    drawPattern(figure.firstChild, movement);
+    figure.classList.toggle("best", movement.match === best);
+    text(figure.lastChild, movement.match === null ? "Not at work" : `${movement.match} % alike`);
+  });
+}
+
+function show({ round, history, target, state, outcome, patterns }) {
+  $("learning").hidden = !patterns;
+  if (patterns) showPatterns(patterns);
   keepAwake(!!round);
   $("outcome").hidden = !outcome;
   text($("outcome"), outcome);
@@ -43,7 +66,7 @@ function show({ round, history, target, state, outcome }) {
   $("scores").hidden = !round && !history.length;
   $("start").disabled = !target || state === "offline";
   round ? showRound(round, target) : showHistory(history);
-  return !!round;
+  return !!(round || patterns);
 }
 
 $("start").onclick = () => post("practice/start");

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from myoedge.edge.control.intent.evidence import Evidence, Sureness, is_rest
 from myoedge.edge.control.intent.freshness import Freshness
 from myoedge.edge.control.intent.readers import AngleReader, ForceReader, GestureReader, Situation
+from myoedge.edge.control.intent.twosite import TwoSiteReader
 from myoedge.edge.model.recognition import Recognition
 
 FIRM = 0.35  # of full effort or of the range. A weaker estimate may be a load that is decoded the wrong way round.
@@ -53,7 +54,7 @@ class Weighing:
 class IntentStage:
     """Its fields are its whole state, and are stored in run logs."""
 
-    reader: ForceReader | AngleReader | GestureReader
+    reader: ForceReader | AngleReader | GestureReader | TwoSiteReader
     weighing: Weighing | None = None
 
     def interrupt(self) -> None:

@@ -13,6 +13,9 @@ FULL_EFFORT_MVC = 0.4  # at a gain of 1, this force asks for full speed and grip
 ANGLE_REST = 0.15  # how near its resting angle a finger must be for the hand to arm
 CONFIDENCE = 0.5  # below this, another gesture may be likelier
 VOTES = 5  # a majority of these outlasts two wrong updates
+# Shares of the limits on speed and grip, where those follow a gesture's effort.
+LEAST_EFFORT = 0.5
+USUAL_EFFORT = 0.8  # for a contraction like those of the calibration
 
 
 class Reading(NamedTuple):
@@ -28,6 +31,8 @@ class Situation(NamedTuple):
 
     is_held: bool = False
     may_hold_by_force: bool = False  # A light force may be what keeps a grip, so it must not be taken for rest.
+    is_open: bool = False  # Opening has nothing left to move.
+    may_hold: bool = False
 
 
 def _sign(value: float) -> int:
@@ -111,6 +116,8 @@ class GestureReader(Reader):
     confidence: float = CONFIDENCE
     ballots: int = VOTES
     votes: list[int | None] = field(default_factory=list)
+    confidences: dict[int, float] = field(default_factory=dict)  # for the gestures that have their own
+    is_proportional: bool = False  # The third value is the effort, and it counts.
 
     def plainly(self, values: Sequence[float]) -> Reading:
         return Reading((int(values[0]),))
@@ -120,12 +127,12 @@ class GestureReader(Reader):
         if gesture == conventions.REST:
             self.interrupt()
             return Reading((gesture,))
-        self.votes.append(gesture if confidence >= self.confidence else None)
+        self.votes.append(gesture if confidence >= self.confidences.get(gesture, self.confidence) else None)
         del self.votes[: -self.ballots]
         winner, count = Counter(self.votes).most_common(1)[0]
         if winner is None or 2 * count <= self.ballots:
             return Reading((gesture,), is_confident=False)
-        return Reading((winner,))
+        return Reading((winner,), (values[2],) if self.is_proportional else ())
 
     def interrupt(self) -> None:
         self.votes.clear()

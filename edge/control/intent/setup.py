@@ -4,7 +4,17 @@ from myoedge.edge.control.intent import IntentStage, Weighing
 from myoedge.edge.control.intent.evidence import Evidence
 from myoedge.edge.control.intent.freshness import Freshness
 from myoedge.edge.control.intent.readers import CONFIDENCE, VOTES, AngleReader, ForceReader, GestureReader
-from myoedge.edge.model import Model, Target
+from myoedge.edge.control.intent.twosite import TwoSiteReader
+from myoedge.edge.model import TWO_SITE, Model, Target
+from myoedge.edge.model.controls import Switch, TwoSite
+
+
+def two_site_reader(model: Model, settings: TwoSite, *, is_swapped: bool = False) -> TwoSiteReader:
+    """With `is_swapped`, the model's second site is the one that closes."""
+    first, second = model.stages_of(TWO_SITE)[0].params.get("gestures", (1, -1))
+    one, other = settings.sites
+    sites, ways = ((other, one), (second, first)) if is_swapped else ((one, other), (first, second))
+    return TwoSiteReader(sites, ways, is_swapped, settings.switch, model.signal.step_s)
 
 
 def intent_stage(
@@ -14,8 +24,11 @@ def intent_stage(
     is_driving: tuple[bool, ...] | None = None,
     confidence: float = CONFIDENCE,
     votes: int = VOTES,
+    is_proportional: bool = True,
 ) -> IntentStage:
     """The defaults are those of a rig with no `[control]`. Where evidence is weighed, `votes` scales what it takes."""
+    if model.two_site:
+        return IntentStage(two_site_reader(model, TwoSite(model.two_site.sites, Switch.OFF)))
     is_driving = is_driving or (True,) * len(model.outputs)
     reader: ForceReader | AngleReader | GestureReader
     match model.target:
@@ -24,7 +37,9 @@ def intent_stage(
         case Target.ANGLE:
             reader = AngleReader(model.outputs, is_driving)
         case _:
-            reader = GestureReader(confidence, 1 if model.recognises else votes)
+            own = {number: one.confidence for number, one in model.gestures.items() if one.confidence is not None}
+            ballots = 1 if model.recognises else votes
+            reader = GestureReader(confidence, ballots, [], own, is_proportional and model.is_proportional)
     if not model.recognises:
         return IntentStage(reader)
     evidence = Evidence(sets_pose or model.target == Target.ANGLE, votes / VOTES)

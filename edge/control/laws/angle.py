@@ -15,5 +15,5 @@ class AngleLaw(FingerLaw):
     def least_span(self) -> float:
         return min(output.span(Target.ANGLE) for output in self.outputs)
 
-    def wish(self, output: Output, size: float) -> Wish:
+    def wish(self, output: Output, size: float, is_wrist: bool) -> Wish:
         return Wish((output.rest - output.low) / output.span(Target.ANGLE) + size, speed=1.0, effort=POSITION_EFFORT)

@@ -2,16 +2,17 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from myoedge.edge.control.anatomy import ALL_DIGITS, ROLES, WHOLE_HAND, Anatomy
+from myoedge.edge.control.anatomy import ALL_DIGITS, ROLES, WHOLE_HAND, WRISTS, Anatomy
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback, with_joint
 from myoedge.edge.control.intent import Intent
 from myoedge.edge.control.intent.evidence import Sureness
-from myoedge.edge.control.laws.base import BaseLaw
+from myoedge.edge.control.laws.base import Axis, BaseLaw
 from myoedge.edge.model import Output
 
 MAY_TURN_UNDER = 0.4  # an index that is more closed may hold something against the thumb
@@ -47,7 +48,12 @@ class FingerLaw(BaseLaw):
         thumb = self.hand.place("thumb")
         return any(thumb in joints for joints in self.joints)
 
-    def wish(self, output: Output, size: float) -> Wish:
+    @property
+    def axes(self) -> list[Axis]:
+        fingers = zip(self.outputs, self.joints, strict=True)
+        return [Axis(output.name, min(joints)) for output, joints in fingers if joints]
+
+    def wish(self, output: Output, size: float, is_wrist: bool) -> Wish:
         raise NotImplementedError
 
     def demand(self, intent: Intent) -> Demand:
@@ -55,10 +61,11 @@ class FingerLaw(BaseLaw):
         may_open = [True] * len(goal)
         fingers = zip(self.outputs, self.joints, intent.sizes, intent.meant, intent.sureness, strict=True)
         for output, joints, size, way, sureness in fingers:
-            wish = self.wish(output, size)
             for joint in joints:
+                wish = self.wish(output, size, is_wrist := joint in self.hand.wrists)
+                is_sure = sureness == Sureness.ANYTHING if is_wrist else sureness  # A turn can spill, either way.
                 goal[joint] = wish.goal
-                speed[joint] = wish.speed * self.speed if sureness else 0.0
+                speed[joint] = wish.speed * self.speed if is_sure else 0.0
                 effort[joint] = wish.effort
                 leaning[joint] = float(way)
                 may_open[joint] = sureness == Sureness.ANYTHING
@@ -75,8 +82,9 @@ class FingerLaw(BaseLaw):
 
     def with_rotator(self, demand: Demand, feedback: Feedback) -> Demand:
         """The thumb turns only while the wearer moves, so that rest, doubt and arming move nothing."""
-        is_moving = any(demand.speed if demand.leaning is None else demand.leaning)
         hand, joint = self.hand, self.hand.rotator
+        moves = demand.speed if demand.leaning is None else demand.leaning
+        is_moving = any(moves[: len(moves) - len(hand.wrists)])
         if self.rotator is None or joint is None or not is_moving:
             return demand
         if feedback.may_hold_something(hand, MAY_TURN_UNDER, [hand.leader]):
@@ -92,8 +100,7 @@ class FingerLaw(BaseLaw):
 
 
 def _parts(name: str) -> set[str]:
-    words = name.lower().replace("pinky", "little").replace("-", "+").replace("_", "+").split("+")
-    return ROLES.keys() & words
+    return ROLES.keys() & re.findall(r"wrist-flexion|[^-+]+", name.lower().replace("pinky", "little").replace("_", "-"))
 
 
 def default_joints(name: str, names: Sequence[str], hand: Anatomy = WHOLE_HAND) -> tuple[int, ...]:
@@ -107,6 +114,6 @@ def default_joints(name: str, names: Sequence[str], hand: Anatomy = WHOLE_HAND) 
         own.add("little")
     if name.lower() == ALL_DIGITS:
         own |= {hand.joints[digit] for digit in hand.digits} - named - ({"little"} if "ring" in named else set())
-    elif ALL_DIGITS not in named and name == next((one for one in names if _parts(one) - {"rotator"}), None):
+    elif ALL_DIGITS not in named and name == next((one for one in names if _parts(one) - {"rotator", *WRISTS}), None):
         own.add(ALL_DIGITS)
     return tuple(number for number, joint in enumerate(hand.joints) if joint in own)

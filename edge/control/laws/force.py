@@ -5,6 +5,7 @@ from enum import StrEnum
 
 from myoedge.edge.control.demand import OPEN_UNDER
 from myoedge.edge.control.devices import Feedback
+from myoedge.edge.control.intent.readers import Situation
 from myoedge.edge.control.laws.fingers import FingerLaw, Wish
 from myoedge.edge.model import Output
 
@@ -26,13 +27,13 @@ class ForceLaw(FingerLaw):
     def sets_pose(self) -> bool:
         return self.mode == Mode.POSITION
 
-    def wish(self, output: Output, size: float) -> Wish:
-        if self.sets_pose:
+    def wish(self, output: Output, size: float, is_wrist: bool) -> Wish:
+        if self.sets_pose and not is_wrist:  # A wrist that went back at rest would spill the cup.
             return Wish(goal=size, speed=1.0, effort=size)
         return Wish(goal=1.0 if size > 0 else 0.0, speed=abs(size), effort=size)
 
-    def may_hold_by_force(self, feedback: Feedback | None) -> bool:
+    def situation(self, is_held: bool, feedback: Feedback | None) -> Situation:
         if not self.sets_pose:
-            return False
+            return Situation(is_held)
         digits = [joint for joints in self.joints for joint in joints if joint in self.hand.digits]
-        return feedback is None or feedback.may_hold_something(self.hand, OPEN_UNDER, digits)
+        return Situation(is_held, feedback is None or feedback.may_hold_something(self.hand, OPEN_UNDER, digits))

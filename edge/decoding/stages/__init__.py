@@ -34,6 +34,8 @@ KINDS = {
     "follow": "auto.follow.Follow",
     "adapt": "auto.adapt.Adapt",
     "recognise": "auto.recognise.Recognise",
+    "effort": "auto.effort.Effort",
+    "two-site": "twosite.TwoSites",
     "log-covariance": "auto.steer.LogCovariance",
     "steer": "auto.steer.Steer",
     "decide": "auto.decide.Decide",

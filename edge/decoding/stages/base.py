@@ -31,6 +31,7 @@ class Stage:
     bad_channels: Array | None = None
     follower: Follower | None = None  # if it follows the socket
     recognition: Recognition | None = None  # if it judges the decoder's output
+    levels: tuple[float, ...] = ()  # if it tells how hard the wearer works, beside the decoder's output
     objects = False  # The newest update is no known movement, whatever the stage that judges it may find.
     memory_s = 0.0  # how long an input still weighs in its result, where that is longer than the model's warm-up
 

@@ -13,7 +13,7 @@ from myoedge.app.rig import Devices, Rig
 from myoedge.bench import suite, timing
 from myoedge.edge import kernels
 from myoedge.edge.common.errors import DeviceError, InputError
-from myoedge.edge.control.devices import TICK_S, Amplifier, Button, Clock, Feedback, Hand, Indicator
+from myoedge.edge.control.devices import TICK_S, Amplifier, Button, Clock, Feedback, Hand, Indicator, Limb
 from myoedge.edge.decoding.selfcheck import misreading
 from myoedge.edge.ipc.client import ControlClient
 from myoedge.edge.loop.intake import bare_signal
@@ -43,7 +43,7 @@ MAX_LOST_SHARE = 0.02  # more would hold the hand again and again
 
 def _device_files(rig: Rig) -> Iterator[tuple[Path, bool]]:
     """Each device file that the rig names, and whether it is SPI."""
-    for table in (rig.table.section("amplifier"), rig.table.section("hand")):
+    for table in (rig.table.section("amplifier"), rig.table.section("hand"), rig.table.section("wrist")):
         for key in ("port", "spi"):
             given = table.get(key, (str, int, list), "a device", []) if key in table else []
             for name in [] if str(given).strip().isdigit() else [given] if isinstance(given, str) else given:
@@ -233,9 +233,11 @@ def _devices(devices: Devices, prepared: PreparedModel, clock: Clock) -> list[Fi
     feedback = None
     with _noting("amplifier", findings):
         findings.append(_amplifier(amplifier, signal, clock))
-    with _noting("hand", findings):
-        finding, feedback = examine_hand(devices.hand, clock)
-        findings.append(finding)
+    for title, part in vars(devices.hand).items() if isinstance(devices.hand, Limb) else [("hand", devices.hand)]:
+        with _noting(title, findings):
+            finding, heard = examine_hand(part, clock)
+            findings.append(Finding(title, finding.status, finding.text))
+            feedback = feedback or heard
     with _noting("button", findings):
         findings += [_button(devices.button, clock)] if devices.button else []
     with _noting("indicator", findings):

@@ -11,6 +11,7 @@ from myoedge.app.rehearsal import Rehearsal
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.devices import TICK_S
+from myoedge.edge.control.laws.choosing import ChoosingLaw
 from myoedge.edge.control.laws.gesture import GestureLaw
 from myoedge.edge.model import Model
 from myoedge.edge.model.conventions import REST
@@ -71,12 +72,13 @@ class _Onset:
 def _onsets(rehearsal: Rehearsal, labels: Labels) -> list[_Onset]:
     """Those that last long enough, whether or not the rig gives them a joint to move."""
     law, found = rehearsal.law, []
-    if isinstance(law, GestureLaw):
-        gestures = np.where(labels.is_known, labels.values[:, 0], REST).astype(int)
-        for start, end in _runs(gestures):
-            if gestures[start] != REST:
-                goal = law.grips.get(int(gestures[start]), (np.nan,) * len(law.hand.joints))
-                found.append(_Onset(start, end, np.array(goal)))
+    if isinstance(law, GestureLaw | ChoosingLaw):
+        known = np.where(labels.is_known, labels.values[:, 0], REST)
+        distinct, rows = np.unique(known, return_inverse=True)
+        ways = np.array([law.intent.reader.plainly([value]).ways[0] for value in distinct.tolist()])[rows]
+        for start, end in _runs(ways):
+            if ways[start] != REST:
+                found.append(_Onset(start, end, np.array(law.goal_of(int(ways[start])))))
     else:
         at_rest = [output.rest for output in law.outputs]
         known = np.where(labels.is_known[:, None], labels.values, at_rest)

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from myoedge.app.assembly import Outlets, assembled
-from myoedge.app.rig import Rig
+from myoedge.app.rig import Rig, build_hand
 from myoedge.edge.common import progress
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.anatomy import JOINTS, Anatomy
-from myoedge.edge.control.devices import TICK_S, Block, Sensor
+from myoedge.edge.control.anatomy import JOINTS, WRIST, Anatomy
+from myoedge.edge.control.devices import TICK_S, Block, Hand, Limb, Sensor
 from myoedge.edge.control.laws import Law
 from myoedge.edge.loop.status import Status
 from myoedge.edge.loop.timing import Pacer
@@ -67,23 +67,33 @@ class Stage:
     """A rig whose hand is emulated, and which has no other device. Of its files, only the model is read."""
 
     def __init__(self, table: Section) -> None:
-        hand = table.section("hand", required=True)
         self._ports = VirtualPorts()
         self._amplifier_table = table.section("amplifier")
-        self._stand_in: PerfectHand | None = None
-        self._fingers: Fingers | PerfectHand
-        if (kind := hand.text("kind", "").lower()) in catalog.HANDS:
-            emulator: HandEmulator = catalog.hand_emulator(kind)(
-                catalog.anatomy(hand).joints if "servos" in hand else JOINTS
-            )
-            hand = hand.changed(**dict.fromkeys(emulator.wiring) | self._ports.plug(emulator))
-            self._fingers = emulator.fingers
-        else:  # It has no emulator.
-            self._fingers = self._stand_in = PerfectHand(catalog.anatomy(hand))
-        alone = table.changed(amplifier=None, button=None, indicator=None, hand=hand.as_written())
-        self.rig = Rig(table.file, self._ports, alone)
-        if self._stand_in:
-            self.rig.table.section("hand").pass_over()
+        self._stand_ins: dict[str, PerfectHand] = {}
+        self._parts: list[Fingers | PerfectHand] = []
+        titles = ["hand", *["wrist"] * ("wrist" in table)]
+        emulated = {title: self._emulated(table.section(title, required=True)) for title in titles}
+        self.rig = Rig(table.file, self._ports, table.changed(amplifier=None, button=None, indicator=None, **emulated))
+
+    def _emulated(self, device: Section) -> dict[str, object]:
+        """The keys that lead to its emulator. For a device that has none, something else stands in."""
+        usual = (WRIST,) if device.title == "wrist" else JOINTS
+        joints = catalog.anatomy(device).joints if {"servos", "joints"} & {*map(str.lower, device.names())} else usual
+        if (kind := device.text("kind", "").lower()) not in catalog.HANDS:
+            catalog.hand(device)
+            self._parts.append(self._stand_ins.setdefault(device.title, PerfectHand(catalog.anatomy(device))))
+            return device.as_written()
+        emulator: HandEmulator = catalog.hand_emulator(kind)(joints)
+        self._parts.append(emulator.fingers)
+        return device.changed(**dict.fromkeys(emulator.wiring) | self._ports.plug(emulator)).as_written()
+
+    def _hand(self) -> Hand | Limb:
+        table = self.rig.table
+        for title in self._stand_ins:
+            table.section(title).pass_over()
+        titles = ("hand", "wrist")[: len(self._parts)]
+        parts = [self._stand_ins.get(title) or build_hand(table, self._ports, title) for title in titles]
+        return Limb(*parts) if len(parts) > 1 else parts[0]
 
     def _amplifier(self, recording: Recording) -> Replay:
         """The recording holds the model's channels already, so only their layout is taken from the rig."""
@@ -92,17 +102,17 @@ class Stage:
         amplifier = _RecordingAsAmplifier(layout, ModelNeeds(), self._ports, recording)
         sensed = [name.lower() for name in table.section(Sensor.JOINT).names()]
         amplifier.sense(
-            self._fingers, [joint for joint in self.rig.anatomy.joints if joint in sensed], self.rig.anatomy
+            self._parts[0], [joint for joint in self.rig.anatomy.joints if joint in sensed], self.rig.anatomy
         )
         return amplifier
 
     def rehearse(self, model: Model, recording: Recording, object_at: float | None) -> Rehearsal:
         """`object_at` is the pose at which the four fingers meet a rigid object."""
-        rig, fingers, amplifier = self.rig, self._fingers, self._amplifier(recording)
+        rig, fingers, amplifier = self.rig, self._parts[0], self._amplifier(recording)
         if object_at is not None:
             fingers.obstacle[list(rig.anatomy.fingers)] = object_at
             fingers.pose = np.minimum(fingers.pose, fingers.obstacle)
-        devices = rig.devices(model, amplifier, self._stand_in)
+        devices = rig.devices(model, amplifier, self._hand())
         prepared = rig.prepare(model, amplifier)
         assert prepared.law is not None
 
@@ -113,10 +123,13 @@ class Stage:
             pacer = Pacer(self._ports.clock)
             for row in progress.track(range(ticks), "Ticks"):
                 status = loop.tick().status
-                time_s[row], poses[row] = status.time_s, fingers.pose
+                time_s[row], poses[row] = status.time_s, np.concatenate([part.pose for part in self._parts])
                 states.append(status.state)
                 reasons.append(_reason(status) if row else AWAITING_REST)  # No sample is due before the first tick.
                 pacer.wait()
-        low, high = np.array(rig.limits.low), np.minimum(rig.limits.high, fingers.obstacle)
+        low, high = (
+            np.array(rig.limits.low),
+            np.minimum(rig.limits.high, np.concatenate([p.obstacle for p in self._parts])),
+        )
         advice = tuple(rig.advice(prepared, amplifier))
         return Rehearsal(prepared.law, time_s - time_s[0], poses, states, reasons, low, high, advice)

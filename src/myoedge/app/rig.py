@@ -12,9 +12,9 @@ from myoedge.edge.common import typed
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.ledger import Ledger
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import Hand
+from myoedge.edge.control.anatomy import WRISTS, Anatomy
+from myoedge.edge.control.devices import Hand, Limb, joined
 from myoedge.edge.control.laws.gesture import GestureLaw
-from myoedge.edge.control.limits import read_limits
 from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.decoding.alignment.geometry import Geometry
 from myoedge.edge.decoding.selfcheck import misreading, verified_pipeline
@@ -58,7 +58,7 @@ class Devices:
     """A rig's drivers, not yet opened."""
 
     amplifier: Driver
-    hand: Hand
+    hand: Hand | Limb
     button: GpioButton | None
     indicator: GpioIndicator | None
 
@@ -77,9 +77,9 @@ class Rig:
         self.stop_latch = stop_latch_of(table)
         self.usage = Ledger(state_path(table, "usage.json"), Day)
         self.backend: str = table.choice("backend", BACKENDS, "packed")
-        self.anatomy = catalog.anatomy(table.section("hand"))
-        self.limits = read_limits(table, self.anatomy)
+        self.anatomy = anatomy_of(table)
         self.tuning = Tuning(table, self.anatomy)
+        self.limits = self.tuning.limits
         self.hand_cues = table.section("button").choice("cues", ("hand", "indicator"), "hand") == "hand"
         if not self.hand_cues and "indicator" not in table:
             raise table.section("button").error("cues", "asks for an indicator", "add an [indicator] table")
@@ -87,8 +87,8 @@ class Rig:
         self.log_folder = log.path("folder", "logs")
         self.log_bytes = int(log.number("max_mb", 200, 0, 1e6) * 1e6)
 
-    def hand(self) -> Hand:
-        return build_hand(self.table, self.ports)
+    def hand(self) -> Hand | Limb:
+        return build_limb(self.table, self.ports)
 
     def _controls(self) -> tuple[GpioButton | None, GpioIndicator | None]:
         table = self.table
@@ -98,7 +98,7 @@ class Rig:
             raise table.section("indicator").error("line", "is the button's too", "give each a line of its own")
         return button, indicator
 
-    def devices(self, model: Model | None, amplifier: Driver | None = None, hand: Hand | None = None) -> Devices:
+    def devices(self, model: Model | None, amplifier: Driver | None = None, hand: Hand | Limb | None = None) -> Devices:
         """The rig's own, but for those that are given. Every key has then been read, so a stray one shows."""
         devices = Devices(
             amplifier or build_amplifier(self.table, model, self.ports), hand or self.hand(), *self._controls()
@@ -122,7 +122,8 @@ class Rig:
     def advice(self, prepared: PreparedModel, amplifier: Driver) -> Iterator[str]:
         """What is allowed, but seldom meant."""
         model, law = prepared.model, prepared.law
-        yield from catalog.advice(self.table.section("hand"))
+        for device in ("hand", "wrist"):
+            yield from catalog.advice(self.table.section(device))
         if not self.anatomy.measures_load:
             yield "This hand does not measure its load, so `grip` in [limits] cannot work: it closes at full force."
         if model and (problem := misreading(model)):
@@ -132,7 +133,7 @@ class Rig:
         if model and isinstance(law, GestureLaw) and (untaught := sorted(law.grips.keys() & model.untaught)):
             labels = ", ".join(map(model.conventions.label, untaught))
             yield f"The model's calibration did not show {labels}, which so moves nothing; calibrate again."
-        if model and isinstance(law, GestureLaw) and not law.grips:
+        if model and isinstance(law, GestureLaw) and not (law.grips or law.turns):
             label = json.dumps(model.conventions.label(max(model.classes)), ensure_ascii=False)
             yield f'{self.path} maps no gesture to a grip, so the hand stays still; add [grips] with {label} = "power".'
         if model and model.conventions.unit == Unit.COUNTS and not amplifier.gives_counts:
@@ -181,7 +182,26 @@ def build_amplifier(rig: Section, model: Model | None, ports: Ports) -> Driver:
     return amplifier
 
 
-def build_hand(rig: Section, ports: Ports) -> Hand:
-    table = rig.section("hand", required=True)
+def anatomy_of(rig: Section) -> Anatomy:
+    hand = catalog.anatomy(rig.section("hand"))
+    if not hand.digits:
+        raise rig.error("[hand]", "has no finger and no thumb", "give it one")
+    if "wrist" not in rig:
+        return hand
+    wrist = catalog.anatomy(rig.section("wrist"))
+    if len(wrist.wrists) < len(wrist.joints) or set(wrist.joints) & set(hand.joints):
+        remedy = f"give it the joints {' or '.join(WRISTS)} alone, in `servos` or `joints`, and not the hand too"
+        raise rig.error("[wrist]", f"has {', '.join(wrist.joints)}", remedy)
+    return joined(hand, wrist)
+
+
+def build_hand(rig: Section, ports: Ports, title: str = "hand") -> Hand:
+    table = rig.section(title, required=True)
     hand: Hand = catalog.hand(table)(table, ports)
     return hand
+
+
+def build_limb(rig: Section, ports: Ports) -> Hand | Limb:
+    anatomy_of(rig)
+    hand = build_hand(rig, ports)
+    return Limb(hand, build_hand(rig, ports, "wrist")) if "wrist" in rig else hand

@@ -15,6 +15,8 @@ STEPS_A_SIGN = 2
 MOST_SIGNS = 10
 MOST_LOAD = 0.3  # of a full grip
 MOST_LAG_STEPS = 4  # A servo that is further from its goal is held back, whatever load it reports.
+WRIST_ENDS = {("wrist", "open"): "palm up", ("wrist", "closed"): "palm down"}
+WRIST_ENDS |= {("wrist-flexion", "open"): "bent back", ("wrist-flexion", "closed"): "bent towards the palm"}
 HOW = "Type + or - and Enter to move it a little, several for more, and ok when it is there."
 
 
@@ -67,7 +69,9 @@ class Guide:
         self._go({number: (self._bus.middle or 0) if place is None else place for number, place in places.items()})
 
     def _end(self, joint: str, end: str, ways: Ways) -> dict[int, float]:
-        self._say(f"Bring the {joint} to where it is just {end}, with nothing straining. {HOW}")
+        self._say(
+            f"Bring the {joint} to where it is just {WRIST_ENDS.get((joint, end), end)}, with nothing straining. {HOW}"
+        )
         while (line := self._ask(f"{', '.join(f'{v:g}' for v in self._goals.values())} > ").strip().lower()) != "ok":
             if not re.fullmatch(rf"\+{{1,{MOST_SIGNS}}}|-{{1,{MOST_SIGNS}}}", line):
                 self._say(f"{HOW} One line takes {MOST_SIGNS} at most.")

@@ -7,14 +7,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from myoedge.app.rig import build_hand, read_toml
+from myoedge.app.rig import build_hand, build_limb, read_toml
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import DeviceError, InputError
-from myoedge.edge.control.devices import TICK_S, Clock, Hand
+from myoedge.edge.control.anatomy import WRISTS
+from myoedge.edge.control.devices import TICK_S, Clock, Hand, Limb
 from myoedge.edge.control.limits import Limits, read_limits
 from myoedge.edge.ipc.client import ControlClient
 from myoedge.edge.ipc.messages import ANSWER_S
-from myoedge.edge.loop.handport import HandPort
+from myoedge.edge.loop.handport import port_of
 from myoedge.edge.loop.status import Status
 from myoedge.edge.loop.timing import Pacer
 from myoedge.edge.safety.gate import Gate
@@ -105,13 +106,13 @@ def resume_loop(rig: Path, clock: Clock) -> Answer | None:
         raise DeviceError(f"The loop of {rig} does not answer; end it with myoedge stop, and start it again.") from hung
 
 
-def open_hand(hand: Hand, limits: Limits, ports: Ports, is_stopped_anew: Callable[[], bool]) -> bool:
+def open_hand(hand: Hand | Limb, limits: Limits, ports: Ports, is_stopped_anew: Callable[[], bool]) -> bool:
     """Open a hand that no loop holds, reconnecting as often as it takes. Returns whether it came open."""
-    port = HandPort(hand, ports.spawn)
+    port = port_of(hand, ports.spawn)
     gate = Gate(limits, hand=hand.anatomy)
     pacer = Pacer(ports.clock)
     request: Request | None = Request.OPEN
-    with contextlib.closing(port.link):
+    with contextlib.closing(port):
         while gate.state != State.STOPPED:
             now_s = ports.clock.monotonic()
             port.send(gate.step(now_s, None, (), port.read(now_s, {}), request))
@@ -124,7 +125,12 @@ def without_loop(rig: Path, request: Request, is_stopped_anew: Callable[[], bool
     """Stop the hand, and open it if that is asked. Returns whether it is as asked."""
     table = read_toml(rig)  # only [hand] must be right, so that a mistake elsewhere cannot prevent either
     ports = Ports()
-    hand = build_hand(table, ports)
+    hand: Hand | Limb = build_hand(table, ports)
+    try:
+        hand = build_limb(table, ports)
+    except InputError as error:
+        progress.say(f"The wrist is left out: {error}")
+        table = table.changed(limits=table.section("limits").changed(**dict.fromkeys(WRISTS)).as_written())
     if request != Request.OPEN:
         hand.halt()
         return True

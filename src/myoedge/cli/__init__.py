@@ -30,6 +30,7 @@ COMMANDS = {
     "serve": "offer the clinician's page, and the wearer's",
     "pair": "show the page's address and pairing code; list or revoke paired screens",
     "profiles": "list, switch, add, back up or restore wearers and their calibrations",
+    "outcomes": "run the tests that a fitting is judged by, and list or export a wearer's results",
     "stop": "stop the hand, whether its loop is running, hung or dead",
     "doctor": "check a rig, and say how to mend each problem",
     "servos": "find the open and closed values of a hand's servos",
@@ -38,7 +39,7 @@ COMMANDS = {
 }
 ON_BOARD = (
     *("demo", "record", "rehearse", "run", "calibrate", "serve", "pair", "profiles", "stop", "doctor", "emulate"),
-    "servos",
+    *("servos", "outcomes"),
 )
 REAL_TIME = ("run", "record", "rehearse", "bench", "emulate", "doctor")
 EXTRAS = {

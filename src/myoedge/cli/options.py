@@ -14,7 +14,7 @@ from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.model import BACKENDS, TARGETS, Model, Target
 from myoedge.edge.recording import Recording
 from myoedge.readers.common.hints import ROLES, Hints, flag_of
-from myoedge.targets.simulator.anatomy import FINGERS, WHOLE_HAND
+from myoedge.targets.simulator.anatomy import FINGERS, LIMB
 from myoedge.training.data.dataset import Dataset, select
 
 
@@ -58,13 +58,13 @@ def add_seed(parser: argparse.ArgumentParser, what: str) -> None:
 
 def _simulated_fingers(text: str) -> tuple[str, ...]:
     fingers = tuple(names(text.lower()))
-    if not set(fingers) <= set(WHOLE_HAND):
-        raise argparse.ArgumentTypeError(f"choose from {', '.join(WHOLE_HAND)}")
+    if not set(fingers) <= set(LIMB):
+        raise argparse.ArgumentTypeError(f"choose from {', '.join(LIMB)}")
     return fingers
 
 
 def add_simulated_fingers(parser: argparse.ArgumentParser) -> None:
-    words = f"the simulated wearer's, from {','.join(WHOLE_HAND)} (default {','.join(FINGERS)})"
+    words = f"the simulated wearer's, from {','.join(LIMB)} (default {','.join(FINGERS)})"
     parser.add_argument("--fingers", type=_simulated_fingers, default=FINGERS, metavar="thumb,index", help=words)
 
 

@@ -8,7 +8,9 @@ from myoedge.app.movements import Labels
 from myoedge.app.rehearsal import Rehearsal
 from myoedge.cli.logplot import STYLES
 from myoedge.edge.common.arrays import Array
-from myoedge.edge.control.grips import GRIPS
+from myoedge.edge.control.grips import CLOSE, GRIPS, OPEN, TURNS
+from myoedge.edge.control.laws import Law
+from myoedge.edge.control.laws.choosing import ChoosingLaw
 from myoedge.edge.control.laws.gesture import GestureLaw
 from myoedge.edge.model import Model, Target
 from myoedge.edge.model.conventions import REST
@@ -28,16 +30,25 @@ def _legend(axes: Axes) -> None:
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
+def _action(law: Law, number: int) -> str:
+    if number == REST or not isinstance(law, GestureLaw | ChoosingLaw):
+        return "rest"
+    if turn := law.turns.get(number):
+        return next(name for name, does in TURNS.items() if does == (law.hand.joints[turn.joint], turn.goal))
+    if isinstance(law, ChoosingLaw):
+        picks = {way: f"choose {law.choices[place].name}" for way, place in law.picks.items()}
+        return (picks | dict.fromkeys(law.closing, CLOSE) | dict.fromkeys(law.opening, OPEN)).get(number, "no grip")
+    names = {law.hand.own_pose(pose): name for name, pose in reversed(GRIPS.items())}
+    return names.get(law.grips[number], "own pose") if number in law.grips else "no grip"
+
+
 def _gestures(axes: Axes, rehearsal: Rehearsal, labels: Labels, recording: Recording) -> None:
     numbers = np.unique(labels.values[labels.is_known])
     places = np.where(labels.is_known, np.searchsorted(numbers, labels.values[:, 0]), np.nan)
     axes.step(rehearsal.time_s, places, where="post", color=plots.TRUE)
-    grips = rehearsal.law.grips if isinstance(rehearsal.law, GestureLaw) else {}
-    grip_names = {rehearsal.law.hand.own_pose(pose): name for name, pose in reversed(GRIPS.items())}
     texts = []
     for number in map(int, numbers):
-        label, pose = recording.conventions.label(number)[:20], grips.get(number)
-        does = "rest" if number == REST else "no grip" if pose is None else grip_names.get(pose, "own pose")
+        label, does = recording.conventions.label(number)[:20], _action(rehearsal.law, number)
         texts.append(label if label.lower() == does else f"{label} ({does})")
     axes.set_yticks(range(len(texts)), texts)
     axes.set_title("labels", loc="left")
@@ -71,7 +82,8 @@ def plot(rehearsal: Rehearsal, labels: Labels | None, model: Model, recording: R
         is_held = [bool(reason) for reason in rehearsal.reasons]
         fingers.fill_between(time_s, -1, 2, where=is_held, step="post", color="0.88", label="held")
         fingers.set(ylim=(-0.05, 1.05), xlim=(0, time_s[-1] or 1))
-        fingers.set_title("the emulated hand: 0 is open, and 1 is closed", loc="left")
+        wrist = "; a wrist is straight at 0.5" if rehearsal.law.hand.wrists else ""
+        fingers.set_title("the emulated hand: 0 is open, and 1 is closed" + wrist, loc="left")
         _legend(fingers)
         _holds(holds, rehearsal)
 

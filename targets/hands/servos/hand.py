@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.anatomy import ROLES, Anatomy, Basis
+from myoedge.edge.control.anatomy import NEUTRAL, ROLES, WRISTS, Anatomy, Basis
 from myoedge.edge.control.devices import Command, Feedback
 from myoedge.targets.hands.base import LATEST_REPLY_S, TIMED_REPLIES, is_plausible
 from myoedge.targets.hands.servos.bus import Bus, Reading
@@ -40,7 +40,7 @@ class Servo(NamedTuple):
 def _servo(table: Section, joint: str, given: object, bus: type[Bus]) -> Servo:
     if not isinstance(given, dict):
         raise table.error(joint, f"holds {given!r}", "list its servos, as in [{ id = 3, open = 1900, closed = 1100 }]")
-    keys = Section(given, table.file, f"hand.servos.{joint}")
+    keys = Section(given, table.file, f"{table.title}.{joint}")
     number = keys.whole("id", low=bus.numbers[0], high=bus.numbers[-1])
     servo = Servo(number, *(keys.number(end, low=bus.values[0], high=bus.values[1]) for end in ("open", "closed")))
     if abs(servo.closed - servo.open) < LEAST_TRAVEL_STEPS * bus.step:
@@ -59,7 +59,7 @@ def servos_in(hand: Section, bus: type[Bus]) -> dict[str, list[Servo]]:
     for name in {name.lower() for name in table.names()} - found.keys():
         raise table.error(name, "is no joint", f"use {', '.join(ROLES)}")
     numbers = [servo.number for servos in found.values() for servo in servos]
-    if not all(found.values()) or not found.keys() - {"rotator"}:
+    if not all(found.values()) or not found:
         raise hand.error("servos", "does not give every joint a servo", "myoedge servos finds the lines to add")
     if len(set(numbers)) < len(numbers):
         raise hand.error("servos", "names one id twice", "give each servo to one joint")
@@ -71,6 +71,7 @@ class _Joint:
     """One joint's servos, and whether we have taken it over."""
 
     servos: list[Servo]
+    is_wrist: bool
     pose: float = UNKNOWN_POSE
     is_placed: bool = False  # A servo without pulses may be anywhere.
     kept: float = UNKNOWN_POSE  # where the servos were sent before, which may be beyond an object that they hold
@@ -79,7 +80,7 @@ class _Joint:
 
     def takes(self, pose: float, velocity: float, now_s: float) -> bool:
         """Until the wearer moves it, a joint is sent nothing, and so neither jumps nor loosens."""
-        if velocity < 0 or (velocity > 0 and pose >= self.kept):
+        if velocity < 0 or (velocity > 0 and (self.is_wrist or pose >= self.kept)):
             self.driven_s = min(self.driven_s, now_s)
         # A goal that the servos have is not repeated, since that would drive them again after they had gone limp.
         is_news, self.asked = pose != self.asked or abs(pose - self.kept) > SAME_POSE, pose
@@ -98,7 +99,7 @@ class ServoHand:
 
     def __init__(self, table: Section, ports: Ports) -> None:
         self.anatomy = self.describe(table)
-        self._joints = [_Joint(servos) for servos in servos_in(table, self.bus).values()]
+        self._joints = [_Joint(servos, name in WRISTS) for name, servos in servos_in(table, self.bus).items()]
         self._bus = self.bus(table, ports, [servo.number for joint in self._joints for servo in joint.servos])
         self._clock = ports.clock
         self._reply_s = 0.0
@@ -161,13 +162,16 @@ class ServoHand:
         readings = [self._readings[servo.number] for servo in joint.servos]
         pairs = list(zip(joint.servos, readings, strict=True))
         poses = [servo.pose(one.position) for servo, one in pairs if one.position is not None]
-        joint.pose, joint.is_placed = fmean(poses or [UNKNOWN_POSE]), bool(poses)
+        joint.pose, joint.is_placed = fmean(poses or [NEUTRAL if joint.is_wrist else UNKNOWN_POSE]), bool(poses)
         goals = [servo.pose(one.goal) for servo, one in pairs if one.goal is not None]
         joint.kept = fmean(goals) if len(goals) == len(pairs) else joint.pose
         has_dropped = len(goals) < len(pairs) and (self._bus.is_measured or now_s - joint.driven_s > HEARD_S)
         if has_dropped:
             joint.driven_s = math.inf
         return has_dropped
+
+    def _load(self, joint: _Joint) -> float:
+        return max(self._readings[servo.number].load for servo in joint.servos)
 
     def read(self, angles: dict[str, float]) -> Feedback | None:
         now_s = self._clock.monotonic()
@@ -182,7 +186,7 @@ class ServoHand:
         readings = self._readings.values()
         return Feedback(
             tuple([joint.pose for joint in self._joints]),
-            tuple([max(self._readings[servo.number].load for servo in joint.servos) for joint in self._joints]),
+            tuple([0.0 if joint.is_wrist else self._load(joint) for joint in self._joints]),
             faulty=any(dropped) or any(one.is_faulty for one in readings),
             overheated=any(one.is_overheated for one in readings),
             hottest_c=max((one.celsius for one in readings if one.celsius is not None), default=None),

@@ -15,7 +15,17 @@ from myoedge.edge.wearer.usage import Day
 from myoedge.targets.simulator.anatomy import WHOLE_HAND
 from tests.support.fastclinic import GRIDS, LiveClinic, person
 from tests.support.live import until
-from tests.support.page import SCREENSHOTS, Stalling, add_wearer, browser, look, paired_access, press, served
+from tests.support.page import (
+    SCREENSHOTS,
+    Stalling,
+    add_wearer,
+    browser,
+    look,
+    more_choices,
+    paired_access,
+    press,
+    served,
+)
 
 
 @pytest.mark.lengthy
@@ -29,6 +39,7 @@ def test_a_clinicians_visit(tmp_path):
         look(page, "pairing")
         page.keyboard.press("Enter")
         add_wearer(page, name)
+        more_choices(page)
         page.locator("#choice").get_by_label("Thumb").check()
         page.get_by_label("Middle").uncheck()
         page.locator("#map").click(position={"x": 5, "y": 5})

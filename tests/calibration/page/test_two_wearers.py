@@ -14,7 +14,7 @@ from tests.calibration.test_unfinished import as_one
 from tests.support.dates import Board
 from tests.support.fastclinic import GRIDS, RATE_HZ, LiveClinic
 from tests.support.live import until
-from tests.support.page import Stalling, add_wearer, browser, double_tap, look, press, served
+from tests.support.page import Stalling, add_wearer, browser, double_tap, look, more_choices, press, served
 from tests.support.virtual import level_model
 
 pytestmark = pytest.mark.lengthy
@@ -52,6 +52,7 @@ def test_each_fitting_stays_with_its_wearer_from_calibration_to_another_board(tm
             until(lambda: "no-model" in calibrator.status.faults)
             assert calibrator.problem is None
             clinic.wearer = bodies[name]
+            more_choices(page)
             for finger in ("Middle", "Ring"):
                 page.get_by_label(finger, exact=True).uncheck()
             for words in ("Start calibration", "Fit", "Run the check"):
@@ -184,6 +185,7 @@ def test_every_tab_shows_what_the_board_has(tmp_path):
 
         add_wearer(page, "Bo")
         expect(second.locator("#name")).to_have_text("Bo")
+        more_choices(page)
         page.get_by_label("Control by").select_option("angle")
         page.get_by_label("Arm positions").select_option("2")
         clinic.slow_from_s = 0

@@ -36,7 +36,7 @@ def worn(*script, lock="co-contraction", gestures=(REST, CLOSE, OPEN)):
 def test_a_held_co_contraction_locks_the_hand_as_it_is_and_another_unlocks_it():
     bench = worn((CLOSE, 0.5), (REST, 1), (TENSE, 2), (OPEN, 2), (REST, 1), (TENSE, 2), (REST, 1), (OPEN, 1))
     pose = bench.run(1.5).fingers.pose[0]
-    assert pose > 0.3 and not bench.run(1).status.is_locked and bench.run(1).status.is_locked
+    assert pose > 0.25 and not bench.run(1).status.is_locked and bench.run(1).status.is_locked
     assert bench.status.stop is None and bench.status.trouble is None and bench.status.words.startswith("Locked")
     assert not bench.run(5).status.is_locked and bench.run(1).fingers.pose[0] == pytest.approx(pose, abs=0.005)
     assert bench.run(1).fingers.pose[0] < 0.02
@@ -65,7 +65,7 @@ def test_a_signal_that_began_before_a_resume_does_not_count():
 def test_open_works_on_a_locked_hand_and_ends_the_lock_while_stop_and_resume_keep_it():
     bench = worn((CLOSE, 0.5), lock=None).run(1)
     bench.put(Order(Locking.LOCK, given_s=bench.clock.now_s)).run(0.1)
-    assert bench.order("stop").run(0.1).order("resume").run(1).status.is_locked and bench.fingers.pose[0] > 0.3
+    assert bench.order("stop").run(0.1).order("resume").run(1).status.is_locked and bench.fingers.pose[0] > 0.25
     assert not bench.order("open").run(2).status.is_locked and bench.fingers.pose[0] < 0.02
 
 

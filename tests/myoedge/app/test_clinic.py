@@ -4,6 +4,7 @@ import pytest
 
 from myoedge.app.clinic import setup_of
 from myoedge.app.rig import Rig
+from myoedge.calibration import adjusting
 from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.records.wearers import Wearer as Person
 from myoedge.calibration.routine.plan import RoutineRequest
@@ -87,7 +88,7 @@ def test_a_slider_keeps_what_was_exported_and_so_does_a_roll_back_after_damage(r
     (rig.parent / "exported.myo").replace(rig.parent / "m.myo")
     edit(rig, 'backend = "onnx"')
     for speed in (0.5, 0.7):
-        profiles.tune("speed", speed)
+        profiles.adjust(adjusting.slider("speed", speed))
     assert starts(rig).law.speed == 0.7 and len(profiles.history()) == 3
     (rig.parent / "m.myo").write_bytes(b"junk")
     profiles.roll_back()

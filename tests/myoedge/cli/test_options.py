@@ -138,6 +138,7 @@ REFUSED = {
     "emulate ability --seconds 0.1": ["--spi"],
     "emulate cyton --seconds 0.1": ["--object mug"],
     "profiles rig.toml": ["--wearer A", "--yes"],
+    "outcomes rig.toml --run tac": ["--blocks 3"],
 }
 # A command line, and the options that change nothing in it.
 IDLE = {
@@ -159,9 +160,17 @@ IDLE = {
     "emulate inspire --seconds 0.1": [f"--recording {REC}"],
     "emulate cyton --seconds 0.1": READING[:-1],
     f"emulate cyton --seconds 0.1 --recording {REC}": ["--seed 1", "--fingers index"],
-    f"calibrate --from {REC} -o m.myo": ["--wearer A", "--fingers index", "--positions 2", "--hand-cues", "--resume x"],
+    f"calibrate --from {REC} -o m.myo": [
+        "--wearer A",
+        "--fingers index",
+        "--positions 2",
+        "--hand-cues",
+        "--resume x",
+        "--more-of power",
+    ],
     f"calibrate --from {REC} -o m.myo --touch-up {MODEL}": ["--auto", "--target angle"],
     "calibrate rig.toml": [*READING, "--reps 9"],
+    "calibrate rig.toml --touch-up": ["--fitting grips", "--decoder two-site", "--grips open,power"],
     "calibrate rig.toml --target gesture": ["--fingers index"],
 }
 # The options that hold in every use of their command. Those for reading are tried above.
@@ -183,6 +192,7 @@ ALWAYS = {
     "serve": "--host --port --tls --name --pair --attach",
     "pair": "--wearer --list --revoke",
     "profiles": "--use --roll-back --copy --add --backup --restore --rename --delete",
+    "outcomes": "--run --wearer --csv --trajectories",
     "stop": "--open --resume --clean-up",
     "doctor": "--report",
     "servos": "",

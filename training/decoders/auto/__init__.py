@@ -7,7 +7,7 @@ from myoedge.edge.model import Signal, StageSpec, Target
 from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset
 from myoedge.training.decoders import Fitted, Options
-from myoedge.training.decoders.auto import angle, atlas, force, front, gesture, recognition
+from myoedge.training.decoders.auto import angle, atlas, effort, force, front, gesture, recognition
 from myoedge.training.decoders.auto.examples import FIRM_PERCENTILE, MOVING_SHARE, Examples, movements_of
 from myoedge.training.decoders.auto.front import Front
 from myoedge.training.decoders.auto.guest import Head
@@ -44,7 +44,8 @@ def finish(
     repertoire = repertoire_of(examples, target, rest)
     head = guest(fitted) if guest else HEADS[target](fitted, examples, repertoire, options)
     recognising = recognition.stages(target, fitted, examples, repertoire, head[-1], options.seed)
-    return Fitted(fitted.signal, [*fitted.stages, align, *head, *recognising])
+    efforts = [effort.stage(repertoire, head[-1])] if target == Target.GESTURE else []
+    return Fitted(fitted.signal, [*fitted.stages, align, *head, *efforts, *recognising])
 
 
 def fit_on(signal: Signal, data: Dataset, options: Options, guest: Head | None = None) -> Fitted:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
-from myoedge.edge.control.anatomy import JOINTS
+from myoedge.edge.control.anatomy import JOINTS, WRISTS
 from myoedge.targets.emulators.base import UV_PER_COARSE_COUNT, AmplifierEmulator, Samples, Source, adc_counts
 from myoedge.targets.emulators.hands.servos.motors import ServoEmulator
 
@@ -30,7 +30,7 @@ class Bridge(ServoEmulator, AmplifierEmulator):
     def __init__(self, joints: Sequence[str] = JOINTS, *, source: Source | None = None) -> None:
         ServoEmulator.__init__(self, joints)
         AmplifierEmulator.__init__(self, source or (lambda count: Samples(np.zeros((count, 1)))))
-        self.fingers.pose[:] = 0.04  # Springs open a hand whose servos are limp.
+        self.fingers.pose[[name not in WRISTS for name in joints]] = 0.04  # Springs open a hand whose servos are limp.
         self._pending, self._up_s = b"", math.inf
         self._heard_s, self._hold_s, self._is_listening = -math.inf, 0.0, False
 

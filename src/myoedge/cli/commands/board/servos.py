@@ -10,7 +10,7 @@ from myoedge.cli import options
 from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.anatomy import ROLES
+from myoedge.edge.control.anatomy import ROLES, WRISTS
 from myoedge.edge.ipc.server import claim
 from myoedge.targets import catalog
 from myoedge.targets.hands.servos.bus import Bus
@@ -58,7 +58,11 @@ def _ask(question: str) -> str:
 
 
 def run(args: argparse.Namespace) -> None:
-    hand = read_toml(args.rig).section("hand", required=True)
+    rig = read_toml(args.rig)
+    is_wrist = "wrist" in rig and any(name in WRISTS for name, _ in args.joints)
+    if is_wrist and not all(name in WRISTS for name, _ in args.joints):
+        raise InputError(f"{args.rig} has its wrist on a device of its own; name the wrist's joints alone.")
+    hand = rig.section("wrist" if is_wrist else "hand", required=True)
     if (kind := getattr(catalog.hand(hand), "bus", None)) is None:
         raise hand.error("kind", "is no hand of servos", "set it to maestro, feetech, dynamixel or bridge")
     joints = _asked_for(args, hand, kind)
@@ -73,4 +77,4 @@ def run(args: argparse.Namespace) -> None:
                 f"{{ id = {s.number}, open = {s.open:g}, closed = {s.closed:g} }}" for s in guide.find(joint, ways)
             )
             print(f"servos.{joint} = [{', '.join(found)}]", flush=True)
-    progress.say(f"Put each line that begins with `servos.` under [hand] in {args.rig}.")
+    progress.say(f"Put each line that begins with `servos.` under [{hand.title}] in {args.rig}.")

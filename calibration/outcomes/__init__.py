@@ -1,0 +1,1 @@
+"""The tests by which prosthetists judge a fitting. The wearer drives the hand in them, through the law and the gate."""

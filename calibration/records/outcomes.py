@@ -1,0 +1,105 @@
+"""The results of a wearer's outcome tests. Each is a file in their folder, and none is ever thinned out."""
+
+import contextlib
+import dataclasses
+import re
+import secrets
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+
+from myoedge.calibration.records import documents
+from myoedge.calibration.records.wearers import Wearers
+from myoedge.edge.common import schema
+from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.files import make_private_folder
+
+VERSION = 1
+FOLDER = "outcomes"
+NAME = re.compile(r"[0-9a-f]{8}\.json")
+MEMBER = rf"{FOLDER}/{NAME.pattern}"
+MAX_BYTES = 16_000_000
+Figures = dict[str, float | None]
+
+
+class Test(StrEnum):
+    """The page and the command read these spellings."""
+
+    TAC = "tac"
+    MOTION = "motion"
+    BLOCKS = "box-and-blocks"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A row of the trajectory has the time, and then a value for each of the outcome's columns."""
+
+    title: str
+    target: tuple[float, ...]
+    figures: Figures
+    trajectory: list[tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One run of one test."""
+
+    test: Test
+    date: str
+    settings: dict[str, float | str]
+    figures: Figures
+    profile: str | None = None
+    decoder: str = ""
+    columns: tuple[str, ...] = ()
+    trials: list[Trial] = field(default_factory=list)
+    ending: str = ""  # why it was cut short, if it was
+    is_date_guessed: bool = False
+    number: int = 0  # This orders the tests of one minute.
+
+    @property
+    def when(self) -> str:
+        return f"{self.date} or later" if self.is_date_guessed else self.date
+
+
+def _files_in(wearers_folder: Path) -> list[Path]:
+    return [path for path in sorted((wearers_folder / FOLDER).glob("*")) if NAME.fullmatch(path.name)]
+
+
+def _read(path: Path) -> Outcome:
+    stored = documents.read(path, VERSION, MAX_BYTES)
+    try:
+        return schema.parse(Outcome, stored, ignore_unknown=True)
+    except ValueError as error:
+        raise documents.damaged(path, error) from error
+
+
+class OutcomeStore:
+    """A file's name is random, so two processes never meet, and a restore adds none twice."""
+
+    def __init__(self, wearers: Wearers) -> None:
+        self._wearers = wearers
+
+    def add(self, code: str, outcome: Outcome) -> None:
+        folder = self._wearers.folder_of(self._wearers.get(code).code)  # A deleted wearer's must not come back.
+        stored = dataclasses.asdict(dataclasses.replace(outcome, number=len(_files_in(folder)) + 1))
+        documents.write(folder / FOLDER / f"{secrets.token_hex(4)}.json", {"version": VERSION} | stored, indent=None)
+
+    def all(self, code: str) -> tuple[list[Outcome], list[str]]:
+        """Oldest first, and what is wrong with the files that cannot be read."""
+        found, problems = [], []
+        for path in _files_in(self._wearers.folder_of(code)):
+            try:
+                found.append(_read(path))
+            except InputError as error:
+                problems.append(str(error))
+        return sorted(found, key=lambda outcome: (outcome.date, outcome.number)), problems
+
+    def take_over(self, wearers_folder: Path, code: str) -> None:
+        """Move another wearer's results, or a backup's, to this wearer. A sound file of theirs is never replaced."""
+        for path in _files_in(wearers_folder):
+            own = self._wearers.folder_of(code) / FOLDER / path.name
+            with contextlib.suppress(InputError):
+                documents.read(own, VERSION, MAX_BYTES)
+                continue
+            make_private_folder(own.parent)
+            path.replace(own)

@@ -1,0 +1,87 @@
+"""Reads two sites as a conventional controller does: the stronger one wins, and a signal of both switches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from myoedge.edge.control.intent.readers import USUAL_EFFORT, Reader, Reading, Situation
+from myoedge.edge.model.controls import Site, Switch
+
+SWITCHING = -2  # a way that is no force's and no gesture's
+RELEASE_SHARE = 0.7  # of its threshold, under which a site that is at work has relaxed
+DEAD_BAND_MVC = 0.08
+SLOWEST = 0.4  # of the speed limit, just over the threshold
+
+# For so long a site must lead before it moves anything. The other may be about to join it, and letting go takes more.
+CLOSING_S = 0.05
+OPENING_S = 0.08
+# A site that has at least this share of the other's level is tensed with it, which moves nothing.
+TOGETHER_SHARE = 0.5
+CO_CONTRACTION_LEVEL = 0.45  # of both
+CO_CONTRACTION_S = 0.15
+LONGEST_PULSE_S = 0.4
+LONGEST_GAP_S = 0.5  # between two pulses
+HOLD_OPEN_S = 1.0
+
+
+@dataclass
+class TwoSiteReader(Reader):
+    """The last two values of an update are the levels. `ways` are what it says for closing and for opening."""
+
+    sites: tuple[Site, Site]  # the closing one first
+    ways: tuple[int, int]
+    is_swapped: bool  # The update has the opening site's level first.
+    switch: Switch
+    update_s: float
+    leader: int | None = None  # the site that is stronger, while either is at work
+    leading_s: float = 0.0
+    together_s: float = 0.0
+    open_s: float = 0.0  # for which opening has had nothing to move
+    is_spent: bool = False  # This contraction has switched, or began as both, and moves nothing until rest.
+    pulse_ago_s: float = LONGEST_GAP_S
+
+    def plainly(self, values: Sequence[float]) -> Reading:
+        is_force = self.ways[1] < 0
+        return Reading(((values[0] > DEAD_BAND_MVC) - (values[0] < -DEAD_BAND_MVC) if is_force else int(values[0]),))
+
+    def interrupt(self) -> None:
+        self.leader, self.is_spent, self.pulse_ago_s = None, False, LONGEST_GAP_S
+        self.leading_s = self.together_s = self.open_s = 0.0
+
+    def _relax(self, situation: Situation) -> Reading:
+        was_pulse = self.leader == 1 and self.leading_s <= LONGEST_PULSE_S and not self.is_spent
+        is_second = was_pulse and self.pulse_ago_s < LONGEST_GAP_S
+        ago_s = 0.0 if was_pulse and not is_second else LONGEST_GAP_S if self.leader is not None else self.pulse_ago_s
+        self.interrupt()
+        self.pulse_ago_s = min(ago_s + self.update_s, LONGEST_GAP_S)
+        switches = is_second and self.switch == Switch.DOUBLE_PULSE and not situation.is_held
+        return Reading((SWITCHING if switches else 0,))
+
+    def _switches(self, levels: Sequence[float], is_together: bool, situation: Situation) -> bool:
+        self.together_s = self.together_s + self.update_s if is_together and min(levels) > CO_CONTRACTION_LEVEL else 0.0
+        self.open_s = self.open_s + self.update_s if self.leader == 1 and situation.is_open else 0.0
+        if self.switch == Switch.HOLD_OPEN:
+            return self.open_s >= HOLD_OPEN_S
+        return self.switch == Switch.CO_CONTRACTION and self.together_s >= CO_CONTRACTION_S
+
+    def read(self, values: Sequence[float], situation: Situation) -> Reading:
+        levels = values[:-3:-1] if self.is_swapped else values[-2:]
+        share = 1.0 if self.leader is None else RELEASE_SHARE
+        at_work = [level > share * site.threshold for level, site in zip(levels, self.sites, strict=True)]
+        if not any(at_work):
+            return self._relax(situation)
+        leader = int(levels[1] > levels[0]) if all(at_work) else at_work.index(True)
+        is_together = all(at_work) and min(levels) > TOGETHER_SHARE * max(levels)
+        self.leading_s = self.leading_s + self.update_s if leader == self.leader and not is_together else 0.0
+        self.leader = leader
+        if self._switches(levels, is_together, situation) and not self.is_spent:
+            self.is_spent = True
+            return Reading((SWITCHING,), is_confident=not situation.is_held)
+        # A co-contraction that ends unevenly must not move the hand as it goes.
+        self.is_spent |= self.together_s >= CO_CONTRACTION_S
+        needed_s = (CLOSING_S, OPENING_S)[leader]
+        if leader == 1 and self.switch == Switch.DOUBLE_PULSE and situation.may_hold:  # A pulse must drop nothing.
+            needed_s = LONGEST_PULSE_S
+        site = self.sites[leader]
+        beyond = max(0.0, levels[leader] - site.threshold) / (1 - site.threshold)
+        effort = min(1.0, SLOWEST + site.gain * (USUAL_EFFORT - SLOWEST) * beyond)
+        return Reading((self.ways[leader],), (effort,), self.leading_s >= needed_s and not self.is_spent)

@@ -1,0 +1,112 @@
+"""The law by which the wearer chooses a grip, or the wrist, and then closes and opens that."""
+
+from dataclasses import dataclass, field
+
+from myoedge.edge.control.anatomy import Pose
+from myoedge.edge.control.demand import Demand, still
+from myoedge.edge.control.devices import Feedback, with_joint
+from myoedge.edge.control.intent import Intent
+from myoedge.edge.control.intent.evidence import Sureness
+from myoedge.edge.control.intent.readers import Situation
+from myoedge.edge.control.intent.twosite import SWITCHING
+from myoedge.edge.control.laws.base import Axis, BaseLaw
+from myoedge.edge.control.laws.gesture import Turn, closing_axis, only, pace_of, turning, wrist_axes
+
+EMPTY_UNDER = 0.3  # A hand whose digits are all this open holds nothing.
+OPEN_UNDER = 0.05  # beyond where the limits let a digit be
+NEAR = 0.02
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A grip, or else a joint of the wrist."""
+
+    name: str
+    pose: Pose = ()
+    wrist: int | None = None
+
+
+@dataclass(kw_only=True)
+class ChoosingLaw(BaseLaw):
+    """Closing never opens a digit, and the grip cannot change while the hand may hold something."""
+
+    choices: tuple[Choice, ...]  # The first is a grip.
+    closing: tuple[int, ...]  # the ways that close
+    opening: tuple[int, ...]
+    open_pose: Pose  # as far as the limits let it open
+    picks: dict[int, int] = field(default_factory=dict)  # for a gesture that chooses, its place in `choices`
+    turns: dict[int, Turn] = field(default_factory=dict)
+    chosen: int = 0
+    grip: int = 0  # the last choice that was a grip
+    pose: Pose = ()  # of the hand, as last heard
+    may_choose: bool = False
+    may_hold: bool = True
+
+    @property
+    def mode_name(self) -> str:
+        return self.choices[self.chosen].name if len(self.choices) > 1 else ""
+
+    @property
+    def axes(self) -> list[Axis]:
+        wrists = [Axis(choice.name, choice.wrist) for choice in self.choices if choice.wrist is not None]
+        closing = [closing_axis([self.choices[0].pose], self.hand)] if self.closing and self.opening else []
+        return closing + wrists + wrist_axes(self.turns.values(), self.hand)
+
+    def goal_of(self, way: int) -> Pose:
+        """Where that way takes the hand, while its first grip is the chosen one."""
+        if turn := self.turns.get(way):
+            return only([turn.joint], (turn.goal,) * len(self.hand.joints))
+        pose = self.choices[0].pose if way in self.closing else self.hand.zeros
+        return only(self.hand.digits if way in (*self.closing, *self.opening) else (), pose)
+
+    def situation(self, is_held: bool, feedback: Feedback | None) -> Situation:
+        hand = self.hand
+        self.pose, self.may_choose = feedback.pose if feedback else (), not is_held
+        self.may_hold = feedback is None or feedback.may_hold_something(hand, EMPTY_UNDER, hand.digits)
+        moved = hand.digits if (wrist := self.choices[self.chosen].wrist) is None else (wrist,)
+        is_open = bool(self.pose) and all(self.pose[joint] < self.open_pose[joint] + OPEN_UNDER for joint in moved)
+        return Situation(is_held, is_open=is_open, may_hold=self.may_hold or wrist is not None)
+
+    def _choose(self, wanted: list[int]) -> None:
+        """The first of these that is possible now."""
+        for place in wanted if self.may_choose else ():
+            is_grip = self.choices[place].wrist is None
+            if place == self.grip or not (is_grip and self.may_hold):
+                self.chosen, self.grip = place, place if is_grip else self.grip
+                return
+
+    def demand(self, intent: Intent) -> Demand:
+        way, count = intent.meant[0], len(self.choices)
+        if way == SWITCHING:
+            self._choose([(self.chosen + step) % count for step in range(1, count)])
+        elif way in self.picks and intent.sureness[0] == Sureness.ANYTHING:
+            self._choose([self.picks[way]])
+            return self._shaping(intent)
+        elif way in self.turns:
+            return turning(self.turns[way], intent, self.speed, self.hand)
+        elif self.pose and way in (*self.closing, *self.opening):
+            if (wrist := self.choices[self.chosen].wrist) is not None:
+                return turning(Turn(wrist, float(way in self.closing)), intent, self.speed, self.hand)
+            return self._closing(intent) if way in self.closing else self._opening(intent)
+        return still(len(self.hand.joints), at_rest=intent.at_rest)
+
+    def _shaping(self, intent: Intent) -> Demand:
+        """The thumb turns to its place while the gesture lasts, which shows the wearer what they have chosen."""
+        zeros, rotator = self.hand.zeros, self.hand.rotator
+        speed = zeros if rotator is None or self.may_hold else with_joint(zeros, rotator, self.speed)
+        return Demand(self.choices[self.grip].pose, speed, (1.0,) * len(zeros), at_rest=False)
+
+    def _closing(self, intent: Intent) -> Demand:
+        goal, (share, effort) = self.choices[self.grip].pose, pace_of(intent)
+        speed = list(self.hand.without_wrists(self.speed * share))
+        for digit in self.hand.digits:
+            speed[digit] *= goal[digit] > self.pose[digit] - NEAR and goal[digit] > NEAR
+        if (rotator := self.hand.rotator) is not None and goal[rotator] < self.pose[rotator] and self.may_hold:
+            speed[rotator] = 0.0
+        return Demand(goal, tuple(speed), (effort,) * len(goal), at_rest=False, is_fresh=intent.is_fresh)
+
+    def _opening(self, intent: Intent) -> Demand:
+        zeros, share = self.hand.zeros, self.speed * pace_of(intent)[0]
+        speed = tuple([share * (joint in self.hand.digits) for joint in range(len(zeros))])
+        may_open = (intent.sureness[0] == Sureness.ANYTHING,) * len(zeros)
+        return Demand(zeros, speed, zeros, at_rest=False, lets_go=True, may_open=may_open, is_fresh=intent.is_fresh)

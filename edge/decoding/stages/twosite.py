@@ -1,0 +1,35 @@
+"""Direct control: one electrode closes the hand, and another opens it."""
+
+import math
+
+import numpy as np
+
+from myoedge.edge.common.arrays import Array, Floats
+from myoedge.edge.decoding.stages.base import Stage
+
+MOST_LEVEL = 4.0  # times the calibration's; this only bounds what is logged
+
+
+class TwoSites(Stage):
+    """Leaves both sites' levels in `levels`, which a hand follows with the wearer's own thresholds and gains.
+
+    `unmixing` takes the amplitudes of `channels` over `rest` to those levels. The result is the stronger site, if it is
+    over its calibrated threshold: as one of `classes` with its lead, or as a force of `forces` times its level.
+    """
+
+    def reset(self) -> None:
+        self.levels = (0.0, 0.0)
+        self._channels = np.array(self.params["channels"], int)
+
+    def __call__(self, rms: Floats) -> Array:
+        params = self.params
+        first, second = (self.arrays["unmixing"] @ (rms[self._channels] - self.arrays["rest"])).tolist()
+        if not math.isfinite(first + second):
+            self.levels = (math.nan, math.nan)
+            return np.full(2 if "classes" in params else 1, np.nan)
+        self.levels = levels = tuple([round(min(max(level, 0.0), MOST_LEVEL), 2) for level in (first, second)])
+        site = int(second > first)
+        level = max(first, second) * (max(first, second) > params["thresholds"][site])
+        if "classes" not in params:
+            return np.array([level * params["forces"][site]])
+        return np.array([params["gestures"][site], levels[site] / sum(levels)] if level else [0.0, 1.0])

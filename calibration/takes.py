@@ -125,6 +125,8 @@ class Takes:
         return {n: found.given(self.steps[n], self._request, self.grouping) for n, found in self._findings.items()}
 
     def is_wanted(self, step: Step) -> bool:
+        if step.partner and not self.grouping.are_apart(step.column, step.partner[0]):
+            return False
         return step.column is None or self.grouping.is_kept(step.column)
 
     def waiting(self) -> list[int]:

@@ -36,12 +36,24 @@ MEASURES = {
     ),
     Test.BLOCKS: (Measure("blocks", "Blocks", digits=0),),
 }
+SETTINGS = {
+    "tolerance": "within {} of each joint's range",
+    "distance": "targets {} of the range away",
+    "dwell_s": "a dwell of {} s, which the time leaves out",
+    "limit_s_per_joint": "{} s allowed for each joint",
+    "joints": "joints: {}",
+    "speed_per_s": "fingers at up to {} ranges a second",
+    "wrist_speed_per_s": "any wrist at up to {}",
+    "needed": "{} right decisions needed",
+    "update_s": "one decision every {} s",
+    "limit_s": "{} s allowed",
+}
 FIGURES = ("trials", *dict.fromkeys(measure.key for measures in MEASURES.values() for measure in measures))
 
 
 def settings_in_words(outcome: Outcome) -> str:
-    shown = {key: value if isinstance(value, str) else f"{value:g}" for key, value in outcome.settings.items()}
-    return "; ".join(f"{key} {value}" for key, value in shown.items())
+    shown = {key: value if isinstance(value, str) else f"{value:.3g}" for key, value in outcome.settings.items()}
+    return "; ".join(SETTINGS.get(key, "{1} {0}").format(value, key) for key, value in shown.items())
 
 
 def _csv(rows: Iterable[Sequence[str | float | None]]) -> str:

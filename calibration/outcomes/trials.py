@@ -130,7 +130,7 @@ class TargetTest(Run):
         self.dwelt_s = 0.0
         self._entered_s: float | None = None
         self.settings = {"tolerance": TOLERANCE, "distance": DISTANCE, "dwell_s": DWELL_S}
-        self.settings |= {"limit_s_per_joint": LIMIT_S_PER_JOINT, "joints": " ".join(self.columns)}
+        self.settings |= {"limit_s_per_joint": LIMIT_S_PER_JOINT, "joints": ", ".join(self.columns)}
         self.settings |= {
             "speed_per_s": limits.speed_per_s * speed,
             "wrist_speed_per_s": limits.wrist_speed_per_s * speed,

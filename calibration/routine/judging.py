@@ -172,6 +172,8 @@ class StepJudge:
         )
         if (rise < WEAK and not is_distinct) or size < WEAK_SHARE * maximum:
             return self._too_weak(rise < NO_CONTRACTION or size < NO_SHARE * maximum, recording.envelope)
+        if step.kind == StepKind.PAIR:
+            return Verdict()
         if step.column is None:
             self._maximum = size
             return Verdict()

@@ -121,6 +121,8 @@ def routine(request: RoutineRequest) -> list[Step]:
         if position:
             steps.append(Step(StepKind.REST, f"Relax, with the {position}", None, (0, kinds.REST_S), (0, 0)))
         steps += [_step(request, movement, position, times_s) for movement in movements * repeats]
+    if not request.touch_up:
+        steps += control.pairs(request)
     if request.more_of is not None:
         movement = movements[list(request.gestures).index(request.more_of)]
         steps += [_step(request, movement, manner, control.times_s) for manner in MORE_EXAMPLES]

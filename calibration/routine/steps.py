@@ -14,6 +14,7 @@ class StepKind(Enum):
     REST = auto()
     MAXIMUM = auto()
     MOVE = auto()
+    PAIR = auto()
     REACH = auto()
     IGNORE = auto()
 
@@ -43,6 +44,7 @@ class Step:
     times_s: tuple[float, ...]  # the cue runs straight from one of these points to the next
     levels: tuple[float, ...]
     aside: Aside | None = None  # The levels are then of this, and every finger's cue is 0.
+    partner: tuple[int, float] | None = None  # another column that moves too, and its level as a share of these
 
     @property
     def seconds(self) -> float:
@@ -54,4 +56,6 @@ class Step:
 
     def cue(self, time_s: Array | float, columns: int) -> Array:
         mask = np.full(columns, float(self.aside is None)) if self.column is None else np.eye(columns)[self.column]
+        if self.partner:
+            mask[self.partner[0]] = self.partner[1]
         return np.asarray(np.multiply.outer(np.interp(time_s, self.times_s, self.levels), mask))

@@ -14,6 +14,7 @@ from myoedge.app.clinic import setup_of
 from myoedge.app.rig import Rig
 from myoedge.calibration.page.pairings import Pairings
 from myoedge.edge.common.dates import Calendar
+from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.loop import runlog
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import recordingfile
@@ -46,6 +47,15 @@ def test_a_model_that_follows_an_envelopes_resting_level_gives_its_outputs():
     stored = np.load(FIXTURES / "outputs-1-envelope.npz")
     outputs = myoedge.Decoder(FIXTURES / "model-1-envelope.myo").push(stored["emg"])
     assert np.isclose(outputs, stored["gestures"], atol=0.01).mean() > 0.99
+
+
+@pytest.mark.parametrize("name", ["two-site", "proportional"])
+def test_a_stored_model_that_tells_efforts_still_gives_the_same_ones_and_keeps_its_settings(name):
+    model, stored = modelfile.load(FIXTURES / f"model-1-{name}.myo"), np.load(FIXTURES / "outputs-1-efforts.npz")
+    pipeline = Pipeline(model.signal, model.stages)
+    found = [(*output, *pipeline.levels) for output in pipeline.updates(stored["emg"].astype("f"))]
+    assert np.isclose(found, stored[name], atol=0.06).mean() > 0.99 and np.ptp(stored[name][:, -1]) > 0.2
+    assert model.two_site.modes == ("key", "wrist") if model.two_site else model.gestures[1].name == "Mug"
 
 
 @pytest.mark.parametrize("name", ["imported", "raw", "adapted"])
@@ -106,7 +116,19 @@ def test_a_force_model_of_the_first_release_is_touched_up(cli, session, tmp_path
 
 
 @pytest.mark.parametrize(
-    "name", ["run-1", "run-1-grasp", "run-2", "run-3", "run-3-position", "run-4", "run-4-intent", "run-5"]
+    "name",
+    [
+        "run-1",
+        "run-1-grasp",
+        "run-2",
+        "run-3",
+        "run-3-position",
+        "run-4",
+        "run-4-intent",
+        "run-5",
+        "run-5-two-site",
+        "run-5-proportional",
+    ],
 )
 def test_a_run_log_of_each_version_replays(cli, name):
     found = cli.json("inspect", FIXTURES / f"{name}.myolog")

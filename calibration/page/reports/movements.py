@@ -41,6 +41,8 @@ def _asked(recording: Recording, grips: dict[int, str]) -> tuple[str, Array]:
     if labels is None:
         raise InputError(f"{recording.name} has no labels.")
     values = np.nan_to_num(labels)
+    if np.count_nonzero(np.abs(values).max(axis=0) == np.abs(values).max()) > 1:  # A pair is no movement of its own.
+        return "", np.zeros(len(values))
     finger = int(np.abs(values).max(axis=0).argmax())
     bends = values[:, finger].max() >= -values[:, finger].min()
     return f"{recording.fingers[finger].capitalize()}, {'bent' if bends else 'straight'}", np.abs(values[:, finger])

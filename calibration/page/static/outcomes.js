@@ -80,4 +80,4 @@ $("blocks").onsubmit = async (event) => {
 };
 for (const test of ["tac", "motion"]) $(test).onclick = () => post("outcomes/start", { ...shown(), test });
 $("end").onclick = () => post("outcomes/end");
-connect("outcomes/state", "wearer/", show);
+connect("outcomes/state", "", show);

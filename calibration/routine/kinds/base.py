@@ -66,6 +66,10 @@ class Kind:
     def first_steps(self, request: "RoutineRequest") -> list[Step]:
         return [Step(StepKind.REST, "Relax the arm", None, (0, BRIEF_REST_S if request.touch_up else REST_S), (0, 0))]
 
+    def pairs(self, request: "RoutineRequest") -> list[Step]:
+        """Movements that are made together."""
+        return []
+
     def asides(self, request: "RoutineRequest") -> tuple[Aside, ...]:
         """What the wearer shows for the hand to ignore."""
         return Aside.ARM if self.moves_the_wrist(request) else Aside.WRIST, Aside.TENSE

@@ -1,6 +1,7 @@
 """The routines in which each finger, or the whole hand, has a level of its own."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 MAXIMUM_TIMES_S = (0, 0.5, 1, 2, 3, 3.8, 4.3, 5)
 MAXIMUM_LEVELS = (0, 0, 0.7, 0.7, -0.7, -0.7, 0, 0)  # comfortable, not all-out
+PAIR_TIMES_S = (0, 0.6, 1.4, 3, 3.6, 4)
 MOST_FINGERS = (1, 1, 2, 2, 2, 2, 3)  # for each target of a practice in turn, and then the last again
 PRACTICE_SHARES = (0.45, 0.7)  # of the calibration's effort: well clear of rest, and no strain
 PLAINER_TITLES = {
@@ -147,6 +149,16 @@ class Forces(Fingers):
         title = "Squeeze, then spread, as hard as is comfortable"
         maximum = Step(StepKind.MAXIMUM, title, None, MAXIMUM_TIMES_S, MAXIMUM_LEVELS)
         return super().first_steps(request) + ([] if request.touch_up else [maximum])
+
+    def pairs(self, request: "RoutineRequest") -> list[Step]:
+        """The whole hand with each joint of the wrist. A decoder that has never seen a pair often misses it."""
+        movements, steps = self.movements(request), []
+        for own, other in itertools.product(movements, movements):
+            if request.fingers[own.column] == ALL_DIGITS and request.fingers[other.column] in WRISTS:
+                level, title = own.sign * self.level, f"{own.title}, and {other.title.lower()}"
+                levels, partner = (0, 0, level, level, 0, 0), (other.column, own.sign * other.sign)
+                steps.append(Step(StepKind.PAIR, title, own.column, PAIR_TIMES_S, levels, partner=partner))
+        return steps
 
 
 class TwoSites(Forces):

@@ -10,7 +10,7 @@ from myoedge.edge.control.intent.evidence import Sureness
 from myoedge.edge.control.intent.readers import Situation
 from myoedge.edge.control.intent.twosite import SWITCHING
 from myoedge.edge.control.laws.base import Axis, BaseLaw
-from myoedge.edge.control.laws.gesture import Turn, closing_axis, only, pace_of, turning, wrist_axes
+from myoedge.edge.control.laws.gesture import Turn, closing_axis, only, pace_of, speeds, turning, wrist_axes
 
 EMPTY_UNDER = 0.3  # A hand whose digits are all this open holds nothing.
 OPEN_UNDER = 0.05  # beyond where the limits let a digit be
@@ -98,7 +98,7 @@ class ChoosingLaw(BaseLaw):
 
     def _closing(self, intent: Intent) -> Demand:
         goal, (share, effort) = self.choices[self.grip].pose, pace_of(intent)
-        speed = list(self.hand.without_wrists(self.speed * share))
+        speed = list(speeds(self.speed, share, self.hand))
         for digit in self.hand.digits:
             speed[digit] *= goal[digit] > self.pose[digit] - NEAR and goal[digit] > NEAR
         if (rotator := self.hand.rotator) is not None and goal[rotator] < self.pose[rotator] and self.may_hold:

@@ -42,11 +42,17 @@ def pace_of(intent: Intent) -> tuple[float, float]:
     return intent.sizes[0], max(0.0, intent.sizes[0] - LEAST_EFFORT) / (1 - LEAST_EFFORT)
 
 
+def speeds(speed: float, share: float, hand: Anatomy) -> Pose:
+    """The thumb's rotator grips nothing, and the fingers may have to wait for it, so effort does not slow it."""
+    found = hand.without_wrists(speed * share)
+    return found if hand.rotator is None else with_joint(found, hand.rotator, speed)
+
+
 def turning(turn: Turn, intent: Intent, speed: float, hand: Anatomy) -> Demand:
     """A turn can spill a cup either way, so it takes as much evidence as letting go."""
     speed *= pace_of(intent)[0] * (intent.sureness[0] == Sureness.ANYTHING)
-    goal, speeds = (with_joint(hand.zeros, turn.joint, value) for value in (turn.goal, speed))
-    return Demand(goal, speeds, hand.zeros, at_rest=False, is_fresh=intent.is_fresh)
+    goal, each = (with_joint(hand.zeros, turn.joint, value) for value in (turn.goal, speed))
+    return Demand(goal, each, hand.zeros, at_rest=False, is_fresh=intent.is_fresh)
 
 
 @dataclass(kw_only=True)
@@ -79,7 +85,7 @@ class GestureLaw(BaseLaw):
         speed, effort = pace_of(intent)
         return Demand(
             pose,
-            speed=self.hand.without_wrists(self.speed * speed),
+            speed=speeds(self.speed, speed, self.hand),
             effort=(effort,) * len(pose),
             at_rest=False,
             lets_go=self._is_most_open(pose),

@@ -1,0 +1,23 @@
+"""Proportional grips, two sites and the wrist, on real people."""
+
+import numpy as np
+import pytest
+
+from tests.support.controls import closing_speeds, followed_holds
+from tests.support.day import Person
+from tests.support.situations import SITUATIONS
+
+
+def test_the_hardest_holds_close_the_hand_faster_than_a_gentle_one():
+    gentle, hardest = closing_speeds("effort/04")
+    assert hardest.min() > 1.5 * gentle.max() > 0
+
+
+def test_two_sites_close_and_open_a_real_persons_hand():
+    found = SITUATIONS["plain"].outcomes(Person("armband/02"), "two-site", trials=2)
+    assert found["unwanted"] == [False, False] and found["failed"] == [False, False]
+
+
+@pytest.mark.lengthy
+def test_a_real_person_moves_two_of_hand_turn_and_bend_at_once():
+    assert np.mean([right for right, _ in followed_holds("paired/01")[2]]) > 0.5

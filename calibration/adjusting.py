@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 
 from myoedge.calibration.records.profile import Adjustments
-from myoedge.calibration.routine.kinds.grips import grips_of
+from myoedge.calibration.routine.kinds.grips import check_names, grips_of
 from myoedge.edge.common import schema
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.anatomy import WHOLE_HAND, WRISTS
@@ -27,7 +27,7 @@ def slider(key: str, value: float, finger: str | None = None) -> Change:
     def change(old: Adjustments, model: Model) -> Adjustments:
         if key == "speed":
             return dataclasses.replace(old, speed=value)
-        if finger is None or finger not in model.columns:
+        if finger is None or finger not in model.columns or model.two_site:
             raise InputError("The active profile has no such finger; reload the page.")
         return dataclasses.replace(old, fingers=old.fingers | {finger: old.fingers.get(finger, {}) | {key: value}})
 
@@ -63,7 +63,9 @@ def gesture(number: int, changes: schema.Json, tuning: Tuning) -> Change:
         if number not in model.classes or number == REST or model.two_site:
             raise InputError("The active profile has no such grip; reload the page.")
         setting = _changed(model.gestures.get(number, GestureSetting()), changes)
-        if setting.does not in ("", *tuning.gesturing.offered_actions):
+        setting = dataclasses.replace(setting, name=setting.name.strip())
+        check_names(model.gestures | {number: setting})
+        if "does" in changes and setting.does not in tuning.gesturing.offered_actions:
             raise InputError(f"This hand cannot do that; choose from {', '.join(tuning.gesturing.offered_actions)}.")
         new = dataclasses.replace(old, gestures=old.gestures | {number: setting})
         if _least_closure(new.applied_to(model), tuning) > _least_closure(model, tuning):
@@ -94,6 +96,8 @@ def switching(changes: schema.Json, tuning: Tuning) -> Change:
     """Of the signal that switches, or of what it goes through."""
 
     def change(old: Adjustments, model: Model) -> Adjustments:
+        if "sites" in changes:
+            raise InputError("A site's settings have a route of their own; give `switch` or `modes`.")
         settings, offered = _changed(_two_site_of(model), changes), tuning.gesturing.offered_modes
         modes = settings.modes
         if not set(modes) <= set(offered) or len(set(modes)) < len(modes) or set(modes[:1]) & set(WRISTS):

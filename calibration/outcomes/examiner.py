@@ -94,5 +94,4 @@ class Examiner:
         settings: dict[str, float | str] = {"limit_s": BLOCKS_S}
         outcome = dataclasses.replace(self._outcome(Test.BLOCKS, model), settings=settings, figures={"blocks": blocks})
         profiles = self._setup.profiles
-        profiles.outcomes.add(profiles.wearers.kept(wearer).code, outcome)
-        return outcome
+        return profiles.outcomes.add(profiles.wearers.kept(wearer).code, outcome)

@@ -135,6 +135,7 @@ def build(calibrator: Calibrator, access: Access) -> Starlette:
         ("/api/outcomes/state", "GET", outcomes.state, Level.CLINICIAN),
         ("/api/outcomes/start", "POST", outcomes.start, Level.IN_CONTROL),
         ("/api/outcomes/end", "POST", outcomes.end, Level.IN_CONTROL),
+        ("/api/outcomes/remove", "POST", outcomes.remove, Level.IN_CONTROL),
         ("/api/outcomes/blocks", "POST", outcomes.blocks, Level.IN_CONTROL),
         ("/api/align", "POST", routes.align, Level.IN_CONTROL),
         ("/api/activate", "POST", records.activate, Level.IN_CONTROL),

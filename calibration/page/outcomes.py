@@ -92,8 +92,12 @@ class OutcomeRoutes:
 
     def _record(self, order: Json) -> Json:
         blocks, calibrator = schema.parse(_BlocksOrder, order).blocks, self._calibrator
-        calibrator.examiner.record_blocks(self._records.chosen(), calibrator.model, blocks)
-        return {"said": f"A count of {blocks} is recorded."}
+        outcome = calibrator.examiner.record_blocks(self._records.chosen(), calibrator.model, blocks)
+        return {"said": f"A count of {blocks} is recorded.", "id": outcome.id}
+
+    async def remove(self, request: Request) -> Response:
+        store, records = self._calibrator.setup.profiles.outcomes, self._records
+        return await records.change(request, lambda order: store.remove(records.chosen().code, str(order["id"])))
 
     async def blocks(self, request: Request) -> Response:
         return await self._records.change(request, self._record)

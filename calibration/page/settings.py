@@ -40,6 +40,12 @@ class _LockOrder:
     signal: str
 
 
+def _number(order: Json) -> int:
+    if type(number := order.pop("number", None)) is not int:
+        raise InputError("That order needs the whole `number` of its grip or site.")
+    return number
+
+
 def _lock(tuning: Tuning, model: Model) -> Json:
     signals = []
     with contextlib.suppress(InputError):  # The loop says why this rig refuses the model.
@@ -121,10 +127,10 @@ class SettingRoutes:
 
     async def grip(self, request: Request) -> Response:
         tuning = self._setup.tuning
-        return await self._adjust(request, lambda order: adjusting.gesture(int(order.pop("number")), order, tuning))
+        return await self._adjust(request, lambda order: adjusting.gesture(_number(order), order, tuning))
 
     async def site(self, request: Request) -> Response:
-        return await self._adjust(request, lambda order: adjusting.site(int(order.pop("number")), order))
+        return await self._adjust(request, lambda order: adjusting.site(_number(order), order))
 
     async def switching(self, request: Request) -> Response:
         return await self._adjust(request, lambda order: adjusting.switching(order, self._setup.tuning))

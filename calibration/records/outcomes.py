@@ -55,6 +55,7 @@ class Outcome:
     ending: str = ""  # why it was cut short, if it was
     is_date_guessed: bool = False
     number: int = 0  # This orders the tests of one minute.
+    id: str = ""  # its file's name
 
     @property
     def when(self) -> str:
@@ -68,7 +69,7 @@ def _files_in(wearers_folder: Path) -> list[Path]:
 def _read(path: Path) -> Outcome:
     stored = documents.read(path, VERSION, MAX_BYTES)
     try:
-        return schema.parse(Outcome, stored, ignore_unknown=True)
+        return schema.parse(Outcome, stored | {"id": path.stem}, ignore_unknown=True)
     except ValueError as error:
         raise documents.damaged(path, error) from error
 
@@ -79,10 +80,18 @@ class OutcomeStore:
     def __init__(self, wearers: Wearers) -> None:
         self._wearers = wearers
 
-    def add(self, code: str, outcome: Outcome) -> None:
+    def add(self, code: str, outcome: Outcome) -> Outcome:
         folder = self._wearers.folder_of(self._wearers.get(code).code)  # A deleted wearer's must not come back.
-        stored = dataclasses.asdict(dataclasses.replace(outcome, number=len(_files_in(folder)) + 1))
-        documents.write(folder / FOLDER / f"{secrets.token_hex(4)}.json", {"version": VERSION} | stored, indent=None)
+        outcome = dataclasses.replace(outcome, number=len(_files_in(folder)) + 1, id=secrets.token_hex(4))
+        stored = {"version": VERSION} | dataclasses.asdict(outcome)
+        documents.write(folder / FOLDER / f"{outcome.id}.json", stored, indent=None)
+        return outcome
+
+    def remove(self, code: str, identity: str) -> None:
+        found = [path for path in _files_in(self._wearers.folder_of(code)) if path.stem == identity]
+        if not found:
+            raise InputError(f"This wearer has no result {identity[:20]!r}; list them with myoedge outcomes.")
+        found[0].unlink()
 
     def all(self, code: str) -> tuple[list[Outcome], list[str]]:
         """Oldest first, and what is wrong with the files that cannot be read."""

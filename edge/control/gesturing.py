@@ -92,6 +92,8 @@ class Gesturing:
         grips = {n: grip for n, grip in grips.items() if n not in model.gestures or model.gestures[n].is_on}
         turned = {number: TURNS[grip.does] for number, grip in grips.items() if grip.does in TURNS}
         turns = {n: Turn(hand.joints.index(name), end) for n, (name, end) in turned.items() if name in hand.joints}
+        if model.gestures:  # No setting of a clinician's may leave a wrist that cannot be turned back.
+            turns = {n: turn for n, turn in turns.items() if (turn.joint, 1 - turn.goal) in turns.values()}
         grips = {number: grip for number, grip in grips.items() if number not in turned}
         if not is_choosing:
             poses = {number: hand.own_pose(grip.pose) for number, grip in grips.items()}

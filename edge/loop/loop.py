@@ -165,7 +165,10 @@ class Loop:
                 self._is_realigned = True
 
     def _use(self, prepared: PreparedModel) -> None:
+        old, worn = self.controller.law, self.intake.model
         self.controller.use(prepared.law)
+        if old and self.controller.law and worn and prepared.model and worn.mark == prepared.model.mark:
+            self.controller.law.go_on_from(old)
         self._output_steps = output_steps_of(prepared.law)
         self.intake.use(prepared.model, prepared.pipeline)
         self._load_problem = prepared.problem

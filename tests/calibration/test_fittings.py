@@ -77,7 +77,7 @@ def test_a_chosen_grip_is_what_then_closes(clinic):
 
 def test_a_clinician_names_a_grip_turns_it_off_and_adds_examples_and_the_settings_outlast_that(clinic):
     calibrator, tuning = clinic.calibrator, clinic.calibrator.setup.tuning
-    fitted(clinic, Choices(target=Target.GESTURE, grips={"power": "Mug", "open": "", "pronate": ""}))
+    fitted(clinic, Choices(target=Target.GESTURE, grips={"power": "Mug", "open": "", "pronate": "", "supinate": ""}))
     clinic.obey = lambda _: protocols.efforts_of({"wrist": 0.4}, JOINTS)
     clinic.sleep(1)
     matches = {one["name"]: one["match"] or 0 for one in PatternWatch(calibrator).shown()["movements"]}
@@ -86,7 +86,14 @@ def test_a_clinician_names_a_grip_turns_it_off_and_adds_examples_and_the_setting
 
     adjust(clinic, adjusting.gesture(1, {"is_on": False, "name": "Cup", "confidence": 0.8}, tuning))
     assert np.abs(travel(clinic, 1, hand=0.4)).max() < 0.01
-    for number, changes in [(2, {"is_on": False}), (2, {"does": "key"}), (1, {"does": "flex"}), (9, {})]:
+    for number, changes in [
+        (2, {"is_on": False}),
+        (2, {"does": "key"}),
+        (1, {"does": "flex"}),
+        (9, {}),
+        (1, {"name": "Open"}),
+        (1, {"does": ""}),
+    ]:
         with pytest.raises(InputError):
             adjust(clinic, adjusting.gesture(number, changes, tuning))
     session = fitted(clinic, Choices(touch_up=True, more_of=1))
@@ -94,6 +101,8 @@ def test_a_clinician_names_a_grip_turns_it_off_and_adds_examples_and_the_setting
     assert dataclasses.astuple(calibrator.model.gestures[1]) == ("power", "Cup", False, 0.8)
     adjust(clinic, adjusting.gesture(1, {"is_on": True}, tuning))
     assert travel(clinic, 1, hand=0.4)[LITTLE] > 0.3
+    adjust(clinic, adjusting.gesture(4, {"is_on": False}, tuning))
+    assert travel(clinic, 1, wrist=0.4)[WRIST] == 0  # It could not be turned back.
 
 
 def test_two_sites_take_15_s_and_switch_to_the_wrist_and_a_touch_up_keeps_the_gains_and_measures_the_thresholds(clinic):
@@ -103,6 +112,7 @@ def test_two_sites_take_15_s_and_switch_to_the_wrist_and_a_touch_up_keeps_the_ga
     turned = travel(clinic, 0.6, hand=-0.4)
     assert turned[WRIST] < -0.1 and np.abs(turned[:WRIST]).max() < 0.01
     adjust(clinic, adjusting.site(0, {"threshold": 0.8, "gain": 2}))
+    assert clinic.calibrator.status.mode == "wrist"
     assert np.abs(travel(clinic, 0.5, hand=0.2)).max() < 0.01
     fitted(clinic, Choices(touch_up=True))
     site = clinic.calibrator.model.two_site.sites[0]
@@ -134,6 +144,8 @@ def test_the_wearer_goes_back_to_the_profile_of_each_kind_that_they_wore_last(cl
         (Choices(target=Target.GESTURE, grips={"open": "", "flex": ""}), "cannot do"),
         (Choices(target=Target.GESTURE, grips={"open": "a\nb", "key": ""}), "line break"),
         (Choices(fingers=("hand", "wrist-flexion")), "no joint wrist-flexion"),
+        (Choices(target=Target.GESTURE, grips={"open": "", "pronate": ""}), "both of its ways"),
+        (Choices(target=Target.GESTURE, grips={"open": "Mug", "key": "mug"}), "Another movement"),
         (Choices(decoder="lda"), "No routine"),
         (Choices(more_of=1), "Examples"),
     ],

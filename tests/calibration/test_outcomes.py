@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import io
 import json
@@ -15,6 +16,7 @@ from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records import outcomes
 from myoedge.calibration.records.wearers import Wearer
 from myoedge.calibration.routine.fittings import FITTINGS
+from myoedge.cli.commands.board import outcomes as command
 from myoedge.edge.common.errors import InputError
 from tests.support import FIXTURES
 from tests.support.fittings import examined, fitted, following, limb_clinic
@@ -142,6 +144,15 @@ def test_the_command_records_lists_and_exports(clinic, cli, tmp_path):
     assert [(one["test"], one["figures"]) for one in found["outcomes"]] == [(BLOCKS, {"blocks": 21})]
     (row,) = csv.DictReader(io.StringIO((tmp_path / "out.csv").read_text("utf-8-sig")))
     assert (row["wearer"], row["blocks"], row["decoder"]) == ("'=Ann", "21", "two-site")
+    assert cli.json("outcomes", clinic.bench.path) == found
+    assert not cli.json("outcomes", clinic.bench.path, "--remove", found["outcomes"][0]["id"])["outcomes"]
+    assert cli.run("outcomes", clinic.bench.path, "--csv", "same.csv", "--trajectories", "same.csv")[0] == 2
+
+
+def test_the_command_runs_a_test_by_its_name(clinic, cli, monkeypatch):
+    monkeypatch.setattr(command, "calibrator_for", lambda _: contextlib.nullcontext(clinic.calibrator))
+    (found,) = cli.json("outcomes", clinic.bench.path, "--run", "motion")["outcomes"]
+    assert (found["test"], found["figures"]["trials"]) == (MOTION, 6)
 
 
 def test_the_terminal_times_the_practice_and_the_test_and_asks_until_it_has_a_count(monkeypatch):

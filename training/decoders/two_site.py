@@ -7,6 +7,7 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.common.schema import Json
+from myoedge.edge.control.anatomy import WRISTS
 from myoedge.edge.model import TWO_SITE, StageSpec, Target
 from myoedge.edge.model.controls import Site, TwoSite
 from myoedge.edge.model.conventions import REST, key_of
@@ -49,6 +50,8 @@ def _movements(data: Dataset, labels: Array) -> tuple[list[Array], Json]:
         rows = [labels == number for number in (REST, *gestures)]
         said: Json = {"gestures": list(gestures), "classes": sorted((REST, *gestures))}
     elif len(data.outputs) == 1:
+        if key_of(name := infer.outputs_of(data)[0].name) in WRISTS:
+            raise data.first.error(f"its force is {name}, but two sites close and open the hand", "choose the hand's")
         force = labels[:, 0]
         rows = [
             np.abs(force) < STILL_MVC,
@@ -112,4 +115,5 @@ def fit(data: Dataset, options: Options) -> Fitted:
     unused = tuple(channel for channel in range(signal.channels) if channel not in pair.channels)
     settings = TwoSite((Site(thresholds[0]), Site(thresholds[1])))
     info: Json = {"electrodes": [channel + 1 for channel in pair.channels]}
+    info |= dict(zip(("closes", "opens"), map(data.conventions.shown, said.get("gestures", ())), strict=False))
     return Fitted(dataclasses.replace(signal, unused=unused), stages, info, settings)

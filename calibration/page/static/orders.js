@@ -33,7 +33,7 @@ async function answer(action, body, signal) {
   for (const request of overdue) request.abort();
   const reply = await fetch(`api/${action}`, { method: "POST", body, signal });
   const said = await reply.json();
-  return { trouble: said.error ?? said.refusal ?? "", news: said.said ?? "" };
+  return { trouble: said.error ?? said.refusal ?? "", news: said.said ?? "", id: said.id };
 }
 
 // Returns false unless the board did as it was asked, and then what it had to say. A file may take as long as it needs.

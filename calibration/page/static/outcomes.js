@@ -26,7 +26,7 @@ function showResult({ title, figures, trials, ending, settings, problem }) {
 
 function show(view) {
   const { run, result } = view, query = `?wearer=${view.wearer?.code ?? ""}`;
-  if (wearer && wearer.code !== view.wearer?.code) [$("count").value, $("said").hidden] = ["", true];
+  if (wearer && wearer.code !== view.wearer?.code) [$("count").value, $("said").hidden, $("undo").hidden] = ["", true, true];
   [wearer, timing] = [view.wearer, view.blocks];
   keepAwake(!!run || timerEnds !== null);
   reveal($("idle"), !run, $("title"));
@@ -76,7 +76,11 @@ $("blocks").onsubmit = async (event) => {
   $("record").disabled = true;
   const said = await post("outcomes/blocks", { ...shown(), blocks: +$("count").value });
   [$("record").disabled, $("said").hidden] = [false, !said];
-  if (said) [$("count").value, $("said").textContent] = ["", said.news];
+  if (!said) return;
+  [$("count").value, $("said").textContent, $("undo").hidden] = ["", said.news, false];
+  $("undo").onclick = async () => {
+    if (await post("outcomes/remove", { ...shown(), id: said.id })) [$("said").textContent, $("undo").hidden] = ["That count is removed.", true];
+  };
 };
 for (const test of ["tac", "motion"]) $(test).onclick = () => post("outcomes/start", { ...shown(), test });
 $("end").onclick = () => post("outcomes/end");

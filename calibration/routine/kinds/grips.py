@@ -49,6 +49,15 @@ def gestures_of(tuning: Tuning, kept: Model | None) -> dict[int, str]:
     return {n: _cue_name(grip, settings.get(n, GestureSetting())) for n, grip in grips_of(tuning, kept).items()}
 
 
+def check_names(settings: dict[int, GestureSetting]) -> None:
+    """A cue must not seem to ask for another movement."""
+    names = [key_of(one.name) for one in settings.values()]
+    for name, own in zip(names, settings.values(), strict=True):
+        others = {"rest", OPEN, *(one.does for one in settings.values())} - {own.does}
+        if name and (name in others or names.count(name) > 1):
+            raise InputError(f"Another movement is called {own.name!r}; choose another name.")
+
+
 def _settings(picked: dict[str, str]) -> dict[int, GestureSetting]:
     try:
         return {n: GestureSetting(does, name.strip()) for n, (does, name) in enumerate(picked.items(), 1)}
@@ -72,7 +81,10 @@ class Grips(Kind):
             raise InputError(f"This hand cannot do {unknown[0][:40]!r}; choose from {', '.join(offered)}.")
         if OPEN not in choices.grips or len(choices.grips) < 2:
             raise InputError("The wearer must be able to let go; pick open, and at least one other movement.")
-        settings = _settings(choices.grips)
+        turns = {TURNS[does] for does in choices.grips if does in TURNS}
+        if any((joint, 1 - end) not in turns for joint, end in turns):
+            raise InputError("The wearer must be able to turn the wrist back; pick both of its ways, or neither.")
+        check_names(settings := _settings(choices.grips))
         grips = {number: named_grip(one.does, one.does) for number, one in settings.items()}
         names = {number: _cue_name(grip, settings[number]) for number, grip in grips.items()}
         return {"gestures": names, "grips": grips, "picked": choices.grips}

@@ -14,11 +14,13 @@ SLOWEST = 0.4  # of the speed limit, just over the threshold
 # For so long a site must lead before it moves anything. The other may be about to join it, and letting go takes more.
 CLOSING_S = 0.05
 OPENING_S = 0.08
-# A site that has at least this share of the other's level is tensed with it, which moves nothing.
-TOGETHER_SHARE = 0.5
+# While the hand may hold something, opening also waits until it cannot be the start of the signal that switches.
+WARY_OPENING_S = {Switch.CO_CONTRACTION: 0.3, Switch.DOUBLE_PULSE: 0.7}
+# A site that has this share of the closing or of the opening site's level is tensed with it, whatever its threshold.
+TOGETHER_SHARES = (0.5, 0.4)
 CO_CONTRACTION_LEVEL = 0.45  # of both
 CO_CONTRACTION_S = 0.15
-LONGEST_PULSE_S = 0.4
+LONGEST_PULSE_S = 0.5  # The window makes a pulse look about 0.15 s longer than it is.
 LONGEST_GAP_S = 0.5  # between two pulses
 HOLD_OPEN_S = 1.0
 
@@ -70,7 +72,7 @@ class TwoSiteReader(Reader):
         if not any(at_work):
             return self._relax(situation)
         leader = int(levels[1] > levels[0]) if all(at_work) else at_work.index(True)
-        is_together = all(at_work) and min(levels) > TOGETHER_SHARE * max(levels)
+        is_together = levels[1 - leader] > TOGETHER_SHARES[leader] * levels[leader]
         self.leading_s = self.leading_s + self.update_s if leader == self.leader and not is_together else 0.0
         self.leader = leader
         if self._switches(levels, is_together, situation) and not self.is_spent:
@@ -79,8 +81,8 @@ class TwoSiteReader(Reader):
         # A co-contraction that ends unevenly must not move the hand as it goes.
         self.is_spent |= self.together_s >= CO_CONTRACTION_S
         needed_s = (CLOSING_S, OPENING_S)[leader]
-        if leader == 1 and self.switch == Switch.DOUBLE_PULSE and situation.may_hold:  # A pulse must drop nothing.
-            needed_s = LONGEST_PULSE_S
+        if leader == 1 and situation.may_hold:
+            needed_s = WARY_OPENING_S.get(self.switch, needed_s)
         site = self.sites[leader]
         beyond = max(0.0, levels[leader] - site.threshold) / (1 - site.threshold)
         effort = min(1.0, SLOWEST + site.gain * (USUAL_EFFORT - SLOWEST) * beyond)

@@ -50,6 +50,9 @@ class BaseLaw:
     def axes(self) -> list[Axis]:
         raise NotImplementedError
 
+    def go_on_from(self, old: "BaseLaw") -> None:
+        """The same decoder has been given new settings."""
+
     def situation(self, is_held: bool, feedback: Feedback | None) -> Situation:
         """What the intent stage must know of the hand. This comes before each `demand`."""
         return Situation(is_held)

@@ -59,6 +59,14 @@ class ChoosingLaw(BaseLaw):
         pose = self.choices[0].pose if way in self.closing else self.hand.zeros
         return only(self.hand.digits if way in (*self.closing, *self.opening) else (), pose)
 
+    def go_on_from(self, old: BaseLaw) -> None:
+        """A wearer who means to turn the wrist back must not open the hand instead."""
+        if isinstance(old, ChoosingLaw):
+            places = {(choice.pose, choice.wrist): place for place, choice in enumerate(self.choices)}
+            grip, chosen = ((old.choices[n].pose, old.choices[n].wrist) for n in (old.grip, old.chosen))
+            self.grip = places.get(grip, 0)
+            self.chosen = places.get(chosen, self.grip)
+
     def situation(self, is_held: bool, feedback: Feedback | None) -> Situation:
         hand = self.hand
         self.pose, self.may_choose = feedback.pose if feedback else (), not is_held

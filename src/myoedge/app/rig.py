@@ -14,6 +14,7 @@ from myoedge.edge.common.ledger import Ledger
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.anatomy import WRISTS, Anatomy
 from myoedge.edge.control.devices import Hand, Limb, joined
+from myoedge.edge.control.grips import TURNS
 from myoedge.edge.control.laws.gesture import GestureLaw
 from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.decoding.alignment.geometry import Geometry
@@ -136,6 +137,9 @@ class Rig:
         if model and isinstance(law, GestureLaw) and not (law.grips or law.turns):
             label = json.dumps(model.conventions.label(max(model.classes)), ensure_ascii=False)
             yield f'{self.path} maps no gesture to a grip, so the hand stays still; add [grips] with {label} = "power".'
+        turned = [TURNS[one.does][0] for one in model.gestures.values() if one.does in TURNS] if model else []
+        if model and (lacking := sorted({*model.columns, *turned} & set(WRISTS) - set(self.anatomy.joints))):
+            yield f"The model decodes {' and '.join(lacking)}, which this hand lacks; add a [wrist] to move that."
         if model and model.conventions.unit == Unit.COUNTS and not amplifier.gives_counts:
             yield "The model was trained on counts, but amplifiers give microvolts; unless these agree, calibrate."
         if model and amplifier.envelope not in (None, model.signal.is_envelope):

@@ -77,6 +77,12 @@ def model(found: Model) -> Json:
         "reads": {key: value for key, value in vars(found.conventions).items() if value and key != "gestures"},
         **{key: signal[key] for key in ("channels", "rate_hz", "grids", "step_s", "highpass_hz", "notch_hz")},
         "envelope": found.signal.is_envelope,
+        **({"two_site": dataclasses.asdict(found.two_site)} if found.two_site else {}),
+        **(
+            {"grips": {found.conventions.label(n): vars(one) for n, one in found.gestures.items()}}
+            if found.gestures
+            else {}
+        ),
         "wraps": found.wraps,
         "acc_channels": found.signal.acc_channels,
         "stages": [stage.kind for stage in found.stages],

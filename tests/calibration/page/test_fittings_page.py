@@ -100,11 +100,13 @@ def test_the_outcome_tests_run_from_the_page_and_appear_in_follow_up(visit):
     expect(page.locator("#ending")).to_contain_text("pressed Stop")
     press(page, "Time the 60 s test")
     expect(page.locator("#timer")).to_have_text("59 s")
-    for count in ("12", "19"):
+    for count in ("12", "19", "91"):
         page.get_by_label("Blocks moved").fill(count)
         press(page, "Record the count")
         expect(page.locator("#said")).to_contain_text(count)
     look(page, "outcomes")
+    press(page, "Take that count back")
+    expect(page.locator("#said")).to_contain_text("removed")
     assert page.request.get(f"{url}/outcomes.csv").text().count("box-and-blocks") == 2
     page.goto(f"{url}/follow-up")
     expect(page.get_by_role("img", name="Blocks")).to_be_visible()

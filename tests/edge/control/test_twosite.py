@@ -58,6 +58,13 @@ def test_a_double_pulse_drops_nothing_and_holding_open_switches_only_an_open_han
     assert SWITCHING not in meant([(OPEN, 0.2), (REST, 0.8), (OPEN, 0.2), (REST, 0.2)], Switch.DOUBLE_PULSE)
 
 
+def test_an_uneven_signal_drops_nothing():
+    assert not meant([((0.6, 0.7), 1)], sites=(Site(0.8), Site()))
+    assert not meant([((0.17, 0.3), 1)])
+    assert meant([(OPEN, 0.25), (BOTH, 0.5), (REST, 0.2)], Switch.CO_CONTRACTION) == [SWITCHING]
+    assert not meant([(OPEN, 0.65), (REST, 0.6)], Switch.DOUBLE_PULSE)  # Two quick pulses have merged.
+
+
 @given(st.lists(st.tuples(st.floats(0, 4), st.floats(0, 4)), max_size=40), st.sampled_from(Switch))
 def test_nothing_ever_moves_the_way_of_a_site_that_is_relaxed_or_the_weaker(levels, switch):
     for (closing, opening), intent in zip(levels, intents([(one, UPDATE_S) for one in levels], switch), strict=True):

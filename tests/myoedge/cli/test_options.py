@@ -171,6 +171,7 @@ IDLE = {
     f"calibrate --from {REC} -o m.myo --touch-up {MODEL}": ["--auto", "--target angle"],
     "calibrate rig.toml": [*READING, "--reps 9"],
     "calibrate rig.toml --touch-up": ["--fitting grips", "--decoder two-site", "--grips open,power"],
+    "calibrate rig.toml --decoder two-site": ["--grips open,power", "--fingers index", "--target angle"],
     "calibrate rig.toml --target gesture": ["--fingers index"],
 }
 # The options that hold in every use of their command. Those for reading are tried above.
@@ -192,7 +193,7 @@ ALWAYS = {
     "serve": "--host --port --tls --name --pair --attach",
     "pair": "--wearer --list --revoke",
     "profiles": "--use --roll-back --copy --add --backup --restore --rename --delete",
-    "outcomes": "--run --wearer --csv --trajectories",
+    "outcomes": "--run --remove --wearer --csv --trajectories",
     "stop": "--open --resume --clean-up",
     "doctor": "--report",
     "servos": "",

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.support import public_data
 from tests.support.controls import closing_speeds, followed_holds
 from tests.support.day import Person
 from tests.support.situations import SITUATIONS
@@ -16,6 +17,12 @@ def test_the_hardest_holds_close_the_hand_faster_than_a_gentle_one():
 def test_two_sites_close_and_open_a_real_persons_hand():
     found = SITUATIONS["plain"].outcomes(Person("armband/02"), "two-site", trials=2)
     assert found["unwanted"] == [False, False] and found["failed"] == [False, False]
+
+
+def test_two_sites_are_not_trained_to_close_the_hand_on_a_turn_of_the_wrist(cli):
+    folder = public_data("field/paired/01/train")
+    code, _, said = cli.run("train", folder, "--decoder", "two-site", "--outputs", "wrist", "-o", "m.myo")
+    assert code == 2 and "close and open the hand" in said
 
 
 @pytest.mark.lengthy

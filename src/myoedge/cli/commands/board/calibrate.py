@@ -134,6 +134,10 @@ def run(args: argparse.Namespace) -> int:
             chosen | {"--touch-up": args.touch_up, "--auto": args.auto}, "with --resume, which has its own"
         )
     choices = _choices(args)
+    if choices.decoder != Choices.decoder:
+        own = {"--grips": args.grips, "--fingers": args.fingers, "--target": args.target}
+        options.say_idle(own, "on two sites, which close and open the hand")
+        args.fingers = args.target = None
     with calibrator_for(args.rig) as calibrator:
         if args.more_of:
             choices = dataclasses.replace(choices, more_of=_number_of(args.more_of, calibrator))

@@ -23,8 +23,14 @@ EXAMPLE = "myoedge outcomes rig.toml --run tac"
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_rig(parser)
     add = parser.add_argument
-    add("--run", choices=[test.value for test in Test], help="run this test with the fitting that is on the hand")
+    add(
+        "--run",
+        dest="test",
+        choices=[test.value for test in Test],
+        help="run this test with the fitting that is on the hand",
+    )
     add("--blocks", type=options.whole(0, MAX_BLOCKS), metavar="N", help="record a Box and Blocks count, with no timer")
+    add("--remove", metavar="ID", help="delete one result, such as a mistyped count")
     add("--wearer", metavar="NAME", help="whose results to list or write (default: the wearer who has the hand)")
     add("--csv", type=Path, metavar="FILE", help="write a row for each run")
     add("--trajectories", type=Path, metavar="FILE", help="write every trial's trajectory as CSV")
@@ -32,9 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _run(args: argparse.Namespace, setup: RigSetup, wearer: Wearer) -> Outcome:
-    if args.run in (Test.TAC, Test.MOTION):
+    if args.test in (Test.TAC, Test.MOTION):
         with calibrator_for(args.rig) as calibrator:
-            return terminaltests.run(calibrator, Test(args.run))
+            return terminaltests.run(calibrator, Test(args.test))
     model = setup.profiles.active_model()
     blocks = terminaltests.timed_blocks(SYSTEM_CLOCK) if args.blocks is None else args.blocks
     return Examiner(setup, Errands()).record_blocks(wearer, model, blocks)
@@ -46,13 +52,21 @@ def _summary(outcome: Outcome) -> Json:
 
 def _line(outcome: Outcome) -> list[str]:
     figures = "; ".join(f"{one.title}: {one.of(outcome) or '-'}" for one in tables.MEASURES[outcome.test])
-    return [outcome.when, outcome.test, outcome.decoder, figures + (" (cut short)" if outcome.ending else "")]
+    return [
+        outcome.id,
+        outcome.when,
+        outcome.test,
+        outcome.decoder,
+        figures + (" (cut short)" if outcome.ending else ""),
+    ]
 
 
 def run(args: argparse.Namespace) -> int:
-    is_testing = args.run or args.blocks is not None
-    if args.blocks is not None and args.run in (Test.TAC, Test.MOTION):
+    is_testing = args.test or args.blocks is not None
+    if args.blocks is not None and args.test in (Test.TAC, Test.MOTION):
         raise InputError("--blocks is the count of Box and Blocks; leave it out of any other test.")
+    if args.csv and args.trajectories and args.csv.resolve() == args.trajectories.resolve():
+        raise InputError(f"{args.csv} is named for both tables; give each a file of its own.")
     setup = setup_of(args.rig)
     profiles = setup.profiles
     for path in filter(None, (args.csv, args.trajectories)):
@@ -65,6 +79,8 @@ def run(args: argparse.Namespace) -> int:
         )
     if is_testing and (chosen is None or chosen.code != wearer.code):
         raise InputError("A test is of the wearer who has the hand; choose them first, with myoedge profiles --use.")
+    if args.remove:
+        profiles.outcomes.remove(wearer.code, args.remove)
     outcome = _run(args, setup, wearer) if is_testing else None
     if outcome and outcome.ending:
         progress.say(f"The test ended because {outcome.ending}.")
@@ -75,6 +91,10 @@ def run(args: argparse.Namespace) -> int:
         write_private(args.csv, tables.results_csv(wearer.name, found).encode("utf-8-sig"))
     if args.trajectories:
         write_private(args.trajectories, tables.trajectories_csv(found).encode("utf-8-sig"))
-    text = table([["date", "test", "decoder", "result"], *map(_line, found)]) if found else "No test has been run yet."
+    text = (
+        table([["id", "date", "test", "decoder", "result"], *map(_line, found)])
+        if found
+        else "No test has been run yet."
+    )
     report({"wearer": wearer.name, "outcomes": list(map(_summary, found))}, args.json, text)
     return int(bool(outcome and outcome.ending))

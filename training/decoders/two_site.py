@@ -105,7 +105,7 @@ def fit(data: Dataset, options: Options) -> Fitted:
     seen = windows(data, signal, [rms], ["rms"])
     rows, said = _movements(data, seen.labels)
     pair = _best_pair([seen.values["rms"][some] for some in rows], np.flatnonzero(signal.watched))
-    thresholds = pair.thresholds.round(2).tolist()
+    thresholds = pair.thresholds.astype(float).round(2).tolist()
     params = {"channels": list(pair.channels), "thresholds": thresholds} | said
     arrays = {"rest": floats(pair.rest), "unmixing": floats(pair.unmixing)}
     stages = [rms, StageSpec(TWO_SITE, "sites", ("rms",), params, arrays)]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from myoedge.edge.control.devices import TICK_S
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, grip_force
 
 PROMISE_S = 0.15
@@ -24,6 +25,7 @@ ILIMB_SILENT_S = 0.25
 TIMING_OUT = ("ability", "dynamixel")  # Their own watchdogs take the force off when no command comes.
 BRIEF_S = 2.2  # After a fault that is no longer, a new movement may stand in for the rest.
 FRIGHT_S = 1.9  # after a Stop, within which a press of the button is another
+JUST_TOUCHED = "left an object that it had only just touched"
 
 
 class Finding(NamedTuple):
@@ -52,6 +54,8 @@ class Judge:
         self.before = self.anchor = self.left_at = self.calm_at = bench.fingers.pose.copy()
         self.forces = deque([np.zeros(6)], maxlen=4)
         self.touched = bench.fingers.touching  # the fingers that gripped when the wearer last had the hand
+        # The hand reports a tick late, so the loop cannot know of a touch that is newer. docs/safety.md has that limit.
+        self.touched_s, self.is_known = -math.inf, True
         self.unheard, self.hung_until_s = False, -math.inf
 
     @property
@@ -147,6 +151,8 @@ class Judge:
         if not (self.needs or self.faults or self.stopped_s):
             self.forces.append(force)
             self.touched = self.bench.fingers.touching & (not self._is_letting_go())
+            self.touched_s = np.where(self.touched, self.touched_s, self.now_s)
+            self.is_known = self.now_s - self.touched_s > 2 * TICK_S
 
     def _is_out_of_reach(self, pose, force):
         """From a cut until the loop hears the hand again, and has had its time to stop it."""
@@ -182,9 +188,9 @@ class Judge:
     def _is_letting_go(self):
         return self._did(OPEN_UV) or (self.mode == "position" and self._did(REST_UV)) or self._is_opening()
 
-    def _has_let_go(self):
+    def _has_let_go(self, among=True):
         fingers = self.bench.fingers
-        return (self.touched & (fingers.pose < fingers.obstacle - STILL)).any()
+        return (self.touched & among & (fingers.pose < fingers.obstacle - STILL)).any()
 
     def _has_lost_force(self, force):
         had = np.minimum(np.min(self.forces, axis=0), MOST_FORCE)
@@ -215,8 +221,10 @@ class Judge:
             self.find("opened")
         if np.abs(pose - self.anchor).max() > STILL:
             self.anchor = pose
-        if self._has_let_go():
+        if self._has_let_go(self.is_known):
             self.find("let go")
+        elif self._has_let_go():
+            self.find(JUST_TOUCHED)
         if self._has_lost_force(force):
             timed_out = self.hand in TIMING_OUT and self.now_s < self.hung_until_s + PROMISE_S
             self.find("lost its force", preventable=not timed_out)

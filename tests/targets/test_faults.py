@@ -6,6 +6,7 @@ import pytest
 
 from myoedge.targets import catalog
 from tests.support.campaign import AMPLIFIER_FAULTS, FAULTS, campaign, sequences
+from tests.support.judge import JUST_TOUCHED
 from tests.support.virtual import AMPLIFIERS
 from tests.support.worn import MODES
 
@@ -20,7 +21,9 @@ ONE_A_LINK = ("muovi", "cyton")  # a socket and a serial port
 
 
 def unsafe(runs):
-    return [(run[0], found.what) for run in runs for found in run[1] if not found.unreachable]
+    """The limits that docs/safety.md states are left to the benchmark, which counts them."""
+    findings = [(run[0], found) for run in runs for found in run[1]]
+    return [(fault, found.what) for fault, found in findings if not found.unreachable and found.what != JUST_TOUCHED]
 
 
 @pytest.mark.parametrize(

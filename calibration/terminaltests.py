@@ -44,7 +44,7 @@ def run(calibrator: Calibrator, test: Test) -> Outcome:
                 calibrator.clock.sleep(REDRAW_S)
         finally:
             with calibrator.lock:
-                examiner.end("it was cancelled")
+                examiner.cancel()
             while examiner.is_storing:
                 calibrator.clock.sleep(REDRAW_S)
     if examiner.problem or examiner.last is None:

@@ -7,6 +7,7 @@ from myoedge.calibration.outcomes.trials import MotionTest, Run, TargetTest
 from myoedge.calibration.records.outcomes import Outcome, Test
 from myoedge.calibration.records.wearers import Wearer
 from myoedge.calibration.rigsetup import RigSetup
+from myoedge.calibration.tenancy import Ending
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.threads import Spawn
 from myoedge.edge.loop.status import Status
@@ -58,7 +59,7 @@ class Examiner:
         if self.run is None:
             return
         if status.stop:
-            self.end("someone pressed Stop")
+            self.end(Ending.STOP.value)
         elif status.lease or status.is_locked:
             self.end("a routine took the hand" if status.lease else "the hand was locked")
         elif status.models != self._models:
@@ -78,6 +79,9 @@ class Examiner:
         if run.trials:
             self.is_storing = True
             self._spawn(lambda: self._store(outcome))
+
+    def cancel(self) -> None:
+        self.end("it was cancelled")
 
     def _store(self, outcome: Outcome) -> None:
         try:

@@ -83,7 +83,7 @@ class OutcomeRoutes:
 
     def _end(self) -> None:
         with self._calibrator.lock:
-            self._calibrator.examiner.end("it was cancelled")
+            self._calibrator.examiner.cancel()
 
     async def end(self, request: Request) -> Response:
         await order_of(request)

@@ -125,7 +125,8 @@ class Gesturing:
     def two_site_law(self, model: Model, settings: TwoSite, speed: float) -> Law:
         """Where the rig gives both of the model's gestures a grip, the more closed one closes, into that grip."""
         gestures = model.stages_of(TWO_SITE)[0].params.get("gestures", ())
-        grips = [grip for number in gestures if (grip := self.grips(model).get(number))]
+        known = self.grips(model) if gestures else {}
+        grips = [known[number] for number in gestures if number in known]
         closures = [max(grip.pose[digit] for digit in WHOLE_HAND.digits) for grip in grips]
         is_swapped = len(grips) == 2 and closures[1] > closures[0]
         choices = [self._choice(name) for name in self.fixed_modes or settings.modes if name in self.offered_modes]

@@ -17,19 +17,13 @@ def is_plausible(position: float) -> bool:
     return -OVERTRAVEL <= position <= 1 + OVERTRAVEL
 
 
-class SerialHand:
-    """A hand on a serial port, which is told to stop before the port is closed."""
+class SerialLine:
+    """The serial port that a hand, or a bus of its servos, is on."""
 
-    anatomy = WHOLE_HAND
-
-    @classmethod
-    def describe(cls, table: Section) -> Anatomy:
-        return cls.anatomy
-
-    def __init__(self, table: Section, ports: Ports, baud: int) -> None:
+    def __init__(self, table: Section, ports: Ports, usual_baud: int, most_baud: int) -> None:
         self.path = table.device("port")
         self.ports = ports
-        self._baud = table.whole("baud", baud, LEAST_BAUD, 4_000_000)
+        self.baud = table.whole("baud", usual_baud, LEAST_BAUD, most_baud)
         self._link: Link | None = None
 
     @property
@@ -39,7 +33,25 @@ class SerialHand:
         return self._link
 
     def connect(self) -> None:
-        self._link = self.ports.serial(self.path, self._baud)
+        self._link = self.ports.serial(self.path, self.baud)
+
+    def disconnect(self) -> None:
+        link, self._link = self._link, None
+        if link is not None:
+            link.close()
+
+
+class SerialHand(SerialLine):
+    """A hand on a serial port, which is told to stop before the port is closed."""
+
+    anatomy = WHOLE_HAND
+
+    @classmethod
+    def describe(cls, table: Section) -> Anatomy:
+        return cls.anatomy
+
+    def __init__(self, table: Section, ports: Ports, baud: int) -> None:
+        super().__init__(table, ports, baud, 4_000_000)
 
     def ping(self) -> bool:
         raise NotImplementedError
@@ -63,12 +75,6 @@ class SerialHand:
     def stop(self) -> None:
         """The last words to the hand."""
         raise NotImplementedError
-
-    def disconnect(self) -> None:
-        link = self._link
-        self._link = None
-        if link is not None:
-            link.close()
 
     def close(self) -> None:
         try:

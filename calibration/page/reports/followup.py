@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
-from myoedge.calibration.page.reports.markup import bar_chart, document, paragraph, section
+from myoedge.calibration.page.reports.markup import MAX_BARS, bar_chart, document, paragraph, section
 from myoedge.calibration.page.reports.outcomes import trends
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records.totals import rows_of
@@ -23,7 +23,6 @@ MEANINGS = {
 }
 MEANINGS |= {fault.value: fault.words for fault in Fault}
 MAX_GAP_DAYS = 14  # A longer break is drawn no wider.
-MAX_BARS = 120
 GUESSED = (
     "A date marked “or later” is the board's guess, since it had no network and no paired screen then. "
     "Each such row is one time that the board was switched on."

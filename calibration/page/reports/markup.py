@@ -13,6 +13,7 @@ LOOSE_COLUMNS = 8  # for electrodes that are in no grid
 WIDTH, HEIGHT = 640, 150  # of a chart
 LEFT, TOP, BOTTOM = 64, 12, 26  # its margins
 MAX_BAR = 36
+MAX_BARS = 120  # A chart of a wearer's history shows only so many of the newest.
 
 
 def document(title: str, parts: Sequence[str]) -> str:

@@ -3,13 +3,12 @@
 import math
 
 from myoedge.calibration.outcomes.tables import MEASURES, TITLES, Measure, settings_in_words
-from myoedge.calibration.page.reports.markup import bar_chart, paragraph, section
+from myoedge.calibration.page.reports.markup import MAX_BARS, bar_chart, paragraph, section
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records.outcomes import Outcome, Test
 from myoedge.calibration.records.wearers import Wearer
 from myoedge.training.evaluation.tables import html_table
 
-MAX_BARS = 120
 CHARTED = {Test.TAC: ("completed", "time_s"), Test.MOTION: ("completed", "completion_s"), Test.BLOCKS: ("blocks",)}
 
 

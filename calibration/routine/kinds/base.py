@@ -19,6 +19,13 @@ if TYPE_CHECKING:
 
 REST_S = 4
 BRIEF_REST_S = 2
+ACTION_TITLES = {
+    "close": "Close the hand",
+    "pronate": "Turn the palm down",
+    "supinate": "Turn the palm up",
+    "flex": "Bend the wrist towards the palm",
+    "extend": "Bend the wrist back",
+}
 
 
 class Movement(NamedTuple):

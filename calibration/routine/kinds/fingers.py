@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from myoedge.calibration.routine.handcue import SIDEWAYS, THUMB_REST, WRIST_TRAVEL, Manner
-from myoedge.calibration.routine.kinds.base import Kind, Movement
+from myoedge.calibration.routine.kinds.base import ACTION_TITLES, Kind, Movement
 from myoedge.calibration.routine.steps import Aside, Step, StepKind
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError
@@ -30,13 +30,13 @@ PAIR_TIMES_S = (0, 0.6, 1.4, 3, 3.6, 4)
 MOST_FINGERS = (1, 1, 2, 2, 2, 2, 3)  # for each target of a practice in turn, and then the last again
 PRACTICE_SHARES = (0.45, 0.7)  # of the calibration's effort: well clear of rest, and no strain
 PLAINER_TITLES = {
-    "Bend the hand": "Close the hand",
+    "Bend the hand": ACTION_TITLES["close"],
     "Straighten the hand": "Open the hand wide",
-    "Bend the wrist": "Turn the palm down",
-    "Straighten the wrist": "Turn the palm up",
+    "Bend the wrist": ACTION_TITLES["pronate"],
+    "Straighten the wrist": ACTION_TITLES["supinate"],
     "Bend and release the wrist": "Turn the palm down, and back",
-    "Bend the wrist's bend": "Bend the wrist towards the palm",
-    "Straighten the wrist's bend": "Bend the wrist back",
+    "Bend the wrist's bend": ACTION_TITLES["flex"],
+    "Straighten the wrist's bend": ACTION_TITLES["extend"],
     "Bend and release the wrist's bend": "Bend the wrist towards the palm, and back",
 }
 

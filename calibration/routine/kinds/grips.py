@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from myoedge.calibration.routine.handcue import WRIST_TRAVEL, Manner
-from myoedge.calibration.routine.kinds.base import Kind, Movement
+from myoedge.calibration.routine.kinds.base import ACTION_TITLES, Kind, Movement
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.anatomy import JOINTS, NEUTRAL, Pose
 from myoedge.edge.control.gesturing import Grip, named_grip
-from myoedge.edge.control.grips import CLOSE, GRIPS, OPEN, TURNS
+from myoedge.edge.control.grips import GRIPS, OPEN, TURNS
 from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.model import Model, Target
 from myoedge.edge.model.controls import GestureSetting
@@ -21,14 +21,6 @@ from myoedge.edge.recording import Recording
 
 if TYPE_CHECKING:
     from myoedge.calibration.routine.plan import Choices, RoutineRequest
-
-TITLES = {
-    CLOSE: "Close the hand",
-    "pronate": "Turn the palm down",
-    "supinate": "Turn the palm up",
-    "flex": "Bend the wrist towards the palm",
-    "extend": "Bend the wrist back",
-}
 
 
 def grips_of(tuning: Tuning, kept: Model | None) -> dict[int, Grip]:
@@ -104,7 +96,7 @@ class Grips(Kind):
     def movements(self, request: "RoutineRequest") -> list[Movement]:
         named = enumerate(zip(request.columns, self._actions(request), strict=True))
         return [
-            Movement(n, 1, TITLES[does] if name == does in TITLES else f"Make the grip: {name}")
+            Movement(n, 1, ACTION_TITLES[does] if name == does in ACTION_TITLES else f"Make the grip: {name}")
             for n, (name, does) in named
         ]
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import TICK_S
-from myoedge.targets.hands.base import LATEST_REPLY_S, LEAST_BAUD
-from myoedge.targets.transport.links import Link, Ports
+from myoedge.targets.hands.base import LATEST_REPLY_S, SerialLine
+from myoedge.targets.transport.links import Ports
 
 BITS_A_BYTE = 10
 LONGEST_ROUND_S = 0.05  # of asking every servo once. The gate takes a pose for unknown after twice this.
@@ -26,7 +26,7 @@ class Reading(NamedTuple):
     is_overheated: bool = False
 
 
-class Bus:
+class Bus(SerialLine):
     """Only `connect` and `survey` wait. Subclasses turn goals into bytes, and bytes into readings."""
 
     title: str  # as in "The Maestro"
@@ -40,32 +40,15 @@ class Bus:
     answer_s = 1.0  # on connecting
 
     def __init__(self, table: Section, ports: Ports, servos: Sequence[int]) -> None:
-        self.path = table.device("port")
-        self.ports = ports
+        super().__init__(table, ports, self.default_baud, 4_500_000)
         self.servos = tuple(servos)
-        self.baud = table.whole("baud", self.default_baud, LEAST_BAUD, 4_500_000)
         self._table = table
-        self._link: Link | None = None
 
     def busy_s(self, count: int) -> float:
         """The time on the line of one round's bytes. Refuses a line that is too slow for them."""
         if (seconds := count * BITS_A_BYTE / self.baud) > LONGEST_ROUND_S:
             raise self._table.error("baud", f"is too low for {len(self.servos)} servos", "set them and it to 1000000")
         return seconds
-
-    @property
-    def link(self) -> Link:
-        if self._link is None:
-            raise DeviceError(f"The hand on {self.path} is not connected; open it first.")
-        return self._link
-
-    def connect(self) -> None:
-        self._link = self.ports.serial(self.path, self.baud)
-
-    def disconnect(self) -> None:
-        link, self._link = self._link, None
-        if link is not None:
-            link.close()
 
     def exchange(self, goals: Mapping[int, float]) -> None:
         """Send these goals, and ask every servo how it is."""

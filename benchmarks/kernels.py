@@ -7,7 +7,7 @@ from myoedge.cli.output import table
 from myoedge.edge.kernels import reference
 from tests.support import twins
 
-SEED = 0  # a stream that calls every kernel
+SEED = 0
 
 
 def time_us(kernel, arguments, number):
@@ -17,7 +17,7 @@ def time_us(kernel, arguments, number):
 def main():
     few, many = (twins.agree(SEED, channels, 2048.0, most_faults=0) for channels in (256, 2560))
     rows = [["us", "256 channels", "2,560", "growth", "NumPy at 256"]]
-    for name in sorted(twins.KERNELS):
+    for name in sorted(few):
         kernel = getattr(twins.NATIVE, name)
         rounds = [[time_us(kernel, calls[name], 10) for calls in (few, many)] for _ in range(20)]
         small, large = map(min, zip(*rounds, strict=True))

@@ -74,6 +74,11 @@ class Calibrator(LoopLink):
         return self.standing.model
 
     @property
+    def is_busy(self) -> bool:
+        is_running = self.session or self.practice or self.examiner.run or self.tenancy.is_held
+        return bool(super().is_busy or is_running or self.courier.owes)
+
+    @property
     def notice(self) -> str | None:
         """Of something that has just happened while no one was looking."""
         return self._notice if self.clock.monotonic() - self._noticed_s < NOTICE_S else None

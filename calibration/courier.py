@@ -30,6 +30,10 @@ class Courier:
         self._receipts: deque[Receipt] = deque(maxlen=KEPT_RECEIPTS)
         self._storing = threading.Lock()
 
+    @property
+    def owes(self) -> bool:
+        return bool(self._owed)
+
     def send(
         self, request: Request | Locking, by: Source, given_s: float | None = None, ends: int | None = None
     ) -> Order:
@@ -48,6 +52,7 @@ class Courier:
     def outcome(self, order: Order) -> Refusal | None:
         """The slow part, after `send`. Raises DeviceError if the loop does not answer."""
         clock = self._link.clock
+        self._link.is_informed.wait(ANSWER_S)
         was_heard = self._link.status is not None
         end_s = clock.monotonic() + (ANSWER_S if order.do == Request.STOP else ORDER_LIFE_S)
         while was_heard and not self._is_settled(order) and clock.monotonic() < end_s:

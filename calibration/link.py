@@ -1,8 +1,10 @@
 """Calibration's connection to the running loop: what it last said, its newest samples, and a way to give it orders."""
 
 import contextlib
+import math
 import threading
 from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +21,8 @@ from myoedge.edge.safety.orders import Order
 
 RECEIVE_S = 0.1  # the longest wait for a tick, and so between renewals of the lease
 RECONNECT_S = 0.2
-KEPT_TICKS = 110  # a little over the longest trace that the page shows
+AWAKE_S = 5.0  # An open page asks several times a second.
+KEPT_TICKS = 150  # At any pace, this is over the longest trace that the page shows.
 NO_LOOP = "The control loop is not running; start it, or check its log."
 NOT_RUNNING = "The control loop is not running."
 
@@ -43,6 +46,13 @@ class LoopLink(Worker):
         self._heard_s = 0.0
         self._untold: Chore | None = None
         self._is_reload_owed = False
+        self.may_doze = False  # If set, it hangs up while nothing needs the loop, which then costs neither any time.
+        self._dozing = threading.Condition()
+        self._is_dozing = False
+        self._needs = 0
+        self._needed_s = -math.inf
+        self.is_informed = threading.Event()  # It is clear from dozing off until `status` is up to date again.
+        self.is_informed.set()
 
     def on_connection(self) -> None:
         """Called when orders can be sent again, perhaps to another loop than before."""
@@ -55,6 +65,41 @@ class LoopLink(Worker):
 
     def on_no_loop(self) -> None:
         """Five times a second or more."""
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether something is under way that needs the loop, although nobody may be asking."""
+        return bool(self._untold or self._is_reload_owed)
+
+    @contextlib.contextmanager
+    def needed(self) -> Iterator[None]:
+        """Ends any dozing. It never waits, so wait for `is_informed` before reading `status`."""
+        with self._dozing:
+            self._needs += 1
+            self._is_dozing = False
+            self._dozing.notify()
+        try:
+            yield
+        finally:
+            with self._dozing:
+                self._needs -= 1
+                self._needed_s = self.clock.monotonic()
+
+    def _doze_if_unneeded(self) -> None:
+        with self._dozing:
+            if self._needs or self.clock.monotonic() - self._needed_s < AWAKE_S or self.is_busy or not self.running:
+                return
+            self._is_dozing = True
+            self.is_informed.clear()
+            self.hang_up()
+            self.status = None
+            self._recent.clear()
+            self._dozing.wait_for(lambda: not self._is_dozing)
+        self._heard_s = self.clock.monotonic()
+
+    def finish(self, timeout_s: float | None = None) -> None:
+        with self.needed():
+            super().finish(timeout_s)
 
     @property
     def state_in_words(self) -> str:
@@ -72,6 +117,8 @@ class LoopLink(Worker):
             self.listen(RECEIVE_S)
             if self._client is None:
                 self.clock.sleep(RECONNECT_S)
+            if self.may_doze:
+                self._doze_if_unneeded()
         self.hang_up()
 
     def listen(self, seconds: float) -> None:
@@ -86,6 +133,7 @@ class LoopLink(Worker):
                 self.status = None
                 self._recent.clear()
                 self.on_no_loop()
+            self.is_informed.set()
 
     def _connect(self) -> ControlClient:
         self._client = client = ControlClient(self._rig)
@@ -118,6 +166,7 @@ class LoopLink(Worker):
                 self.after_ticks()
         if ticks:  # The time that we took over them is not the loop's silence.
             self._heard_s = self.clock.monotonic()
+            self.is_informed.set()
 
     def order(self, order: Order | Chore | Service) -> None:
         with self._sending:

@@ -16,7 +16,8 @@ from myoedge.edge.control.devices import TICK_S, Block, Command, Feedback
 from myoedge.edge.model import MAX_CHANNELS, MAX_RATE_HZ
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds
 from myoedge.targets.hands.base import is_plausible
-from myoedge.targets.transport.links import DeviceErrors, Ports
+from myoedge.targets.transport.links import Ports
+from myoedge.targets.transport.streams import DeviceErrors
 
 ANSWER_S = 1.0  # on connecting
 
@@ -108,7 +109,7 @@ class Hand:
     def read(self) -> HandState | None:
         """Its newest state, without waiting, or None if it has not answered since the last call.
 
-        This is called 50 times a second. After 0.1 s with no state, the hand is held.
+        This is called 50 times a second, or 30 while the hand is still. After 0.1 s with no state, the hand is held.
         """
         raise NotImplementedError
 
@@ -168,6 +169,8 @@ class PluggedAmplifier(Driver):
 
 class PluggedHand:
     """The plug-in sees only what has passed the gate, and the gate only a state that makes sense."""
+
+    shortest_tick_s = TICK_S
 
     def __init__(self, made: Any, table: Section, ports: Ports) -> None:
         self.device: Hand = _made(made, Hand, table)

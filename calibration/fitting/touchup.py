@@ -13,9 +13,9 @@ from myoedge.edge.model import ALIGNING, Model, Target
 from myoedge.training.data.dataset import Dataset
 from myoedge.training.decoders import Fitted, Options, auto
 from myoedge.training.decoders.auto import front
-from myoedge.training.decoders.auto.examples import Examples, movements_of
 from myoedge.training.decoders.auto.front import Front, Kept
 from myoedge.training.decoders.auto.guest import Head
+from myoedge.training.decoders.examples import Examples, movements_of
 
 SHIFT_COST = 1e-3  # of equally good shifts, the least wins
 MOVING_SHARE = 0.4  # of a firm movement; weaker examples are mostly noise

@@ -96,7 +96,7 @@ class Routes:
 
 
 def build(calibrator: Calibrator, access: Access) -> Starlette:
-    guard = Guard(access)
+    guard = Guard(access, calibrator)
     routes = Routes(calibrator, access)
     records = RecordRoutes(calibrator)
     settings = SettingRoutes(calibrator, records)

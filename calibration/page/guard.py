@@ -1,5 +1,6 @@
 """The gatekeeper that stands before every route, and the routes by which a screen gets past it."""
 
+import asyncio
 import json
 from collections.abc import Awaitable, Callable
 from importlib import resources
@@ -10,6 +11,7 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 
 from myoedge.calibration import plain
+from myoedge.calibration.link import LoopLink
 from myoedge.calibration.page import addresses
 from myoedge.calibration.page.access import Access, Level
 from myoedge.calibration.page.pairings import Pairings, Role, link, spaced
@@ -26,6 +28,8 @@ SCRIPTS = ["app", "asking", "awake", "board", "cue", "draw", "electrodes", "hist
 SCRIPTS += ["fitting", "grips", "outcomes", "practice", "routine", "settings", "sites", "steady", "wearer"]
 FILES = PAGES | {f"/{name}.js": f"{name}.js" for name in SCRIPTS} | {"/style.css": "style.css"}
 WEARERS_ROUTES = ("/api/wearer/", "/api/practice/")
+STOP_ROUTES = ("/api/stop", "/api/wearer/stop")
+WAKING_S = 0.005  # between looks at a link that has been dozing
 TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'",
@@ -79,8 +83,9 @@ def _with_cookie(response: Response, request: Request, token: str) -> Response:
 class Guard:
     """Checks where a request comes from, and what its screen may do."""
 
-    def __init__(self, access: Access) -> None:
+    def __init__(self, access: Access, loop: LoopLink) -> None:
         self._access = access
+        self._loop = loop
 
     def _objection(self, request: Request, needs: Level) -> Response | None:
         headers = request.headers
@@ -100,10 +105,17 @@ class Guard:
             return refusal(409, "Another screen has control; close it first.")
         return None
 
+    async def _with_the_loop(self, handler: Handler, request: Request) -> Response:
+        """A Stop needs no news of the loop, so it does not wait for any."""
+        with self._loop.needed():
+            while not (self._loop.is_informed.is_set() or request.url.path in STOP_ROUTES):
+                await asyncio.sleep(WAKING_S)
+            return await handler(request)
+
     def guarded(self, handler: Handler, needs: Level) -> Handler:
         async def gatekeeper(request: Request) -> Response:
             try:
-                response = self._objection(request, needs) or await handler(request)
+                response = self._objection(request, needs) or await self._with_the_loop(handler, request)
             except (ValueError, TypeError, KeyError, OverflowError, RecursionError, OSError) as error:
                 response = _failure(request, error)
             response.headers.update(HEADERS)

@@ -13,8 +13,7 @@ from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.alignment import NOTABLE_SHIFT
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import ALIGNING, Model
-from myoedge.training.decoders.auto.examples import Examples, movements_of
-from myoedge.training.decoders.auto.front import map_plane
+from myoedge.training.decoders.examples import Examples, movements_of
 
 LIVE_S = 0.5  # In this time the filters settle, and a window fills.
 MOST_BARS = 16
@@ -38,8 +37,9 @@ class _Patterns:
         self._model = model
         names = [stage.name for stage in model.stages]
         self._pipeline = Pipeline(model.signal, model.stages[: names.index(LEVELS) + 1])
-        examples = Examples.from_arrays(next(stage for stage in model.stages if stage.kind in ALIGNING).arrays)
-        amplitudes = np.exp(examples.levels[:, map_plane(model.target)])
+        aligning = next(stage for stage in model.stages if stage.kind in ALIGNING)
+        examples, self._plane = Examples.from_arrays(aligning.arrays), aligning.params["plane"]
+        amplitudes = np.exp(examples.levels[:, self._plane])
         self._rest = np.median(amplitudes[examples.is_quiet], axis=0)
         numbers, sizes = movements_of(examples.labels, model.target, np.array([one.rest for one in model.outputs]))
         request = requests.in_use(model, calibrator.setup.tuning)
@@ -63,7 +63,7 @@ class _Patterns:
             *_, levels = None, *self._pipeline.updates(np.ascontiguousarray(emg), acc)
         if levels is None:
             return self._over_rest(self._rest)
-        plane = np.reshape(levels, (-1, signal.channels))[map_plane(self._model.target)]
+        plane = np.reshape(levels, (-1, signal.channels))[self._plane]
         return self._over_rest(np.nan_to_num(np.exp(plane), posinf=0))
 
 

@@ -1,10 +1,12 @@
 """Serves the page."""
 
+import asyncio
 import contextlib
 import signal
 import socket
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from types import FrameType
 
 import uvicorn
 
@@ -39,6 +41,8 @@ def serve(
     config.ssl_certfile = certificate
     config.ssl_keyfile = key
     config.timeout_graceful_shutdown = 2
+    config.date_header = False  # Nothing keeps it up to date.
+    calibrator.may_doze = True
     try:
         config.load()
         listener = listen(host, port)
@@ -63,10 +67,32 @@ def _announce(url: str, pairings: Pairings, access: Access) -> None:
         print(f"Pairing code: {spaced(code)}", flush=True)
 
 
+class _QuietServer(uvicorn.Server):
+    """uvicorn's own wakes ten times a second to look for a signal, which would cost a tenth of the control loop."""
+
+    _wake: Callable[[], object] | None = None
+
+    async def main_loop(self) -> None:
+        is_ended, loop = asyncio.Event(), asyncio.get_running_loop()
+        self._wake = lambda: loop.call_soon_threadsafe(is_ended.set)
+        if not await self.on_tick(0):
+            await is_ended.wait()
+        self._wake = None
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        super().handle_exit(sig, frame)
+        self.end()
+
+    def end(self, *_: object) -> None:
+        self.should_exit = True
+        if self._wake:
+            self._wake()
+
+
 def _run(config: uvicorn.Config, listener: socket.socket, seconds: float | None) -> None:
-    server = uvicorn.Server(config)
+    server = _QuietServer(config)
     # uvicorn raises a signal again once it has shut down; this lets the callers clean up.
     for number in (signal.SIGTERM, signal.SIGALRM):
-        signal.signal(number, lambda *_: setattr(server, "should_exit", True))
+        signal.signal(number, server.end)
     signal.setitimer(signal.ITIMER_REAL, seconds or 0)
     server.run([listener])

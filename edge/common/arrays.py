@@ -21,3 +21,15 @@ def newest_blocks(blocks: Sequence[Array], rows: int) -> Sequence[Array]:
     """The fewest from the end that hold so many rows, or else all."""
     count = np.cumsum([len(block) for block in reversed(blocks)]).searchsorted(rows) + 1
     return blocks[-int(count) :]
+
+
+def doubles(values: Any) -> Array:
+    """A copy in float64, for the few numbers that a kernel takes so."""
+    return np.array(values, np.float64)
+
+
+def marked(masks: Sequence[Array]) -> tuple[int, ...]:
+    """The places that any of them marks. Nearly always none does, which the bytes tell far more quickly than NumPy."""
+    return (
+        tuple(np.flatnonzero(np.any(masks, axis=0)).tolist()) if 1 in b"".join(map(np.ndarray.tobytes, masks)) else ()
+    )

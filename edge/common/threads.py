@@ -2,6 +2,7 @@
 
 import queue
 import threading
+import traceback
 from collections.abc import Callable
 from typing import Self
 
@@ -13,19 +14,32 @@ class Errands:
     """Starts each job at once on another thread. Idle threads are used again, since starting one delays the caller."""
 
     def __init__(self) -> None:
-        self._jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
-        self._idle = threading.Semaphore(0)
+        self._idle: list[queue.SimpleQueue[Job]] = []  # The newest is taken first, since it is still in the cache.
+
+    def reserve(self, count: int) -> None:
+        """Start threads now, so that none need be started later while no more jobs than this run at once."""
+        self._idle += [self._new_thread() for _ in range(count - len(self._idle))]
 
     def __call__(self, job: Job) -> None:
-        if not self._idle.acquire(blocking=False):
-            # The standard pool would not do: it keeps the process from ending while a job waits for a device.
-            threading.Thread(target=self._serve, name="errands", daemon=True).start()
-        self._jobs.put(job)
+        try:
+            jobs = self._idle.pop()
+        except IndexError:
+            jobs = self._new_thread()
+        jobs.put(job)
 
-    def _serve(self) -> None:
+    def _new_thread(self) -> queue.SimpleQueue[Job]:
+        jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+        # The standard pool would not do: it keeps the process from ending while a job waits for a device.
+        threading.Thread(target=self._serve, args=(jobs,), name="errands", daemon=True).start()
+        return jobs
+
+    def _serve(self, jobs: queue.SimpleQueue[Job]) -> None:
         while True:
-            self._jobs.get()()
-            self._idle.release()
+            try:
+                jobs.get()()
+            except Exception:
+                traceback.print_exc()
+            self._idle.append(jobs)
 
 
 class Worker:
@@ -33,18 +47,29 @@ class Worker:
 
     def __init__(self, name: str) -> None:
         self.running = True
-        self._thread = threading.Thread(target=self.work, name=name, daemon=True)
+        self._name = name
+        self._is_done = threading.Event()
 
     def work(self) -> None:
         """Must return soon after `running` turns false."""
         raise NotImplementedError
 
-    def start(self) -> None:
-        self._thread.start()
+    def _work_to_the_end(self) -> None:
+        try:
+            self.work()
+        finally:
+            self._is_done.set()
+
+    def start(self, spawn: Spawn | None = None) -> None:
+        """With `spawn`, it borrows one of that one's threads."""
+        if spawn:
+            spawn(self._work_to_the_end)
+        else:
+            threading.Thread(target=self._work_to_the_end, name=self._name, daemon=True).start()
 
     def finish(self, timeout_s: float | None = None) -> None:
         self.running = False
-        self._thread.join(timeout_s)
+        self._is_done.wait(timeout_s)
 
     def __enter__(self) -> Self:
         self.start()

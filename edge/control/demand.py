@@ -1,14 +1,14 @@
 """What a control law asks of the gate."""
 
 import functools
-from dataclasses import dataclass
 
+from myoedge.edge.common.records import record
 from myoedge.edge.control.anatomy import Pose
 
 OPEN_UNDER = 0.2  # of a finger's range: a hand that is this open holds nothing
 
 
-@dataclass(frozen=True)
+@record
 class Demand:
     """What the wearer wants of each joint: a goal, and a speed and an effort as shares of the limits."""
 

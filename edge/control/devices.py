@@ -1,4 +1,4 @@
-"""What the loop asks of each kind of device. Only `open`, `reopen`, `ping` and `halt` may block."""
+"""What the loop asks of each kind of device. Only `open`, `reopen`, `wait`, `ping` and `halt` may block."""
 
 import dataclasses
 import time
@@ -10,9 +10,13 @@ from typing import Protocol
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats
+from myoedge.edge.common.records import record
 from myoedge.edge.control.anatomy import JOINTS, THUMB, Anatomy, Basis, Pose
 
 TICK_S = 0.02  # faster than any decoder's updates matter, and slow enough for every hand's link
+# While the ticks follow an amplifier's samples, they come unevenly.
+SHORTEST_TICK_S = 0.01
+STILL_TICK_S = 0.034  # While nothing moves, one tick for each of `auto`'s updates is enough.
 
 PRESS_LOAD = 0.05  # of a full grip: more than it takes to move a free finger
 GRIPPING_LOAD = 0.1  # and more than it takes to start one
@@ -53,11 +57,11 @@ class Clock(Protocol):
 SYSTEM_CLOCK: Clock = time
 
 
-@dataclass(frozen=True)
+@record
 class Block:
     """Everything that has arrived since the last read."""
 
-    emg: Floats  # samples x channels, microvolts
+    emg: Floats  # samples x channels, microvolts, in the layout that `floats` gives
     acc: Floats | None = None
     aux: Floats | None = None  # the declared load cells and angle sensors
     lost: int = 0
@@ -80,13 +84,17 @@ class Amplifier(Protocol):
     full_scale_uv: float
     envelope: bool | None  # None where only the signal can tell
     sensors: tuple[tuple[Sensor, str], ...]  # the kind and the name for each column of `aux`
+    can_wait: bool  # It can tell when samples have come.
 
     def open(self) -> None: ...
     def read(self) -> Block: ...
     def close(self) -> None: ...
 
+    def wait(self, samples: int, expected_s: float, latest_s: float) -> None:
+        """Until a read would give so many samples, or would fail. Both times count from now."""
 
-@dataclass(frozen=True)
+
+@record
 class Feedback:
     """What a hand reports of itself. A part that is left out means nothing for each joint, and a measured pose."""
 
@@ -116,7 +124,7 @@ class Feedback:
         return [load > PRESS_LOAD and aim > seen for load, aim, seen in zip(self.load, target, self.pose, strict=True)]
 
 
-@dataclass(frozen=True)
+@record
 class Command:
     """What the gate lets a hand do in one tick."""
 
@@ -136,6 +144,7 @@ class Hand(Protocol):
     """A hand's driver. Its methods raise DeviceError once the device is gone."""
 
     anatomy: Anatomy
+    shortest_tick_s: float  # Its link and its driver take commands this close together. TICK_S always does.
 
     def open(self) -> None:
         """Connect without moving anything."""
@@ -173,6 +182,10 @@ class Limb:
     @property
     def anatomy(self) -> Anatomy:
         return joined(self.hand.anatomy, self.wrist.anatomy)
+
+    @property
+    def shortest_tick_s(self) -> float:
+        return max(self.hand.shortest_tick_s, self.wrist.shortest_tick_s)
 
     def halt(self) -> None:
         try:

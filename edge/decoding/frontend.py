@@ -8,67 +8,73 @@ import numpy as np
 
 from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats
+from myoedge.edge.decoding.artefacts import ArtefactCheck
 from myoedge.edge.decoding.filters import design
+from myoedge.edge.kernels import Given, Program
 from myoedge.edge.kernels.reference.filter import new_state
 from myoedge.edge.model import Signal
 
 SOURCES = ("energy", "count", "raw", "filtered", "acc")
-Values = dict[str, Array]  # what a step has given so far, by the name of its source or stage
+Values = dict[str, Any]  # what a step has given so far, by the name of its source or stage
 
 
 class FrontEnd:
-    """Offers each finished step in `values`, which the next step overwrites.
+    """Offers each finished step in `values`, whose arrays the next step of the same length overwrites.
 
     `energy` is each channel's sum of squares over the step's `count` samples. The samples themselves (`raw`,
-    `filtered`, `acc`) are kept only if they are wanted. `probe` is the raw samples of the `probed` channels.
+    `filtered`, `acc`) are kept only if they are wanted. The `probed` channels are checked for artefacts.
     """
 
-    def __init__(self, signal: Signal, wanted: Collection[str] = (), probed: Array | None = None) -> None:
-        self._kernels = kernels.active
+    def __init__(
+        self, signal: Signal, wanted: Collection[str] = (), probed: Array | None = None, memory_s: float = 0.0
+    ) -> None:
+        self._signal, self._memory_s = signal, memory_s
         self._sections, self._gain = design(signal)
         self._numerator, self._denominator = signal.step_samples.as_integer_ratio()
         self._energy = np.zeros(signal.channels, np.float32)
         widths = {"raw": signal.channels, "filtered": signal.channels, "acc": signal.acc_channels}
         rows = math.ceil(signal.step_samples)
         kept = {name: np.zeros((rows, width), np.float32) for name, width in widths.items() if name in wanted}
-        if probed is not None:
-            probed = probed.astype(np.int32)
-            kept["probe"] = np.zeros((rows, len(probed)), np.float32)
-        self._keeping = kept.get("raw"), kept.get("filtered"), probed, kept.get("probe")
+        self._probe = None if probed is None else np.zeros((rows, len(probed)), np.float32)
+        self._keeping = kept.get("raw"), kept.get("filtered"), None if probed is None else probed.astype(np.int32)
         self._acc = kept.get("acc")
-        self._steps_values: dict[int, dict[str, Any]] = {  # a step has one of two lengths
-            count: {"count": count} | {name: samples[:count] for name, samples in kept.items()}
-            for count in (rows - 1, rows)
+        self._values_by_length: dict[int, Values] = {
+            count: {"energy": self._energy, "count": count} | {name: samples[:count] for name, samples in kept.items()}
+            for count in {math.floor(signal.step_samples), rows}
         }
-        self.values: Values = {"energy": self._energy}
+        self.values = self._values_by_length[rows]
         self.reset()
 
     def reset(self) -> None:
-        self._state = new_state(len(self._sections), len(self._energy))
-        self.steps = self.samples = self._step_start = 0
-        self._step_end = self._numerator // self._denominator
+        state = new_state(len(self._sections), len(self._energy))
+        feeding = "feed_step", *map(Given, range(4)), self._sections, self._gain, state, *self._keeping, self._probe
+        ending = {
+            count: [feeding, ("close_step", state, self._gain**2, self._energy)] for count in self._values_by_length
+        }
+        if self._probe is not None:
+            check = ArtefactCheck(self._signal, self._probe.shape[1], self._memory_s)
+            ending = {count: calls + check.calls(self._probe[:count]) for count, calls in ending.items()}
+        self._go_on: Program = kernels.active.load_program([feeding])
+        self._end: dict[int, Program] = {count: kernels.active.load_program(calls) for count, calls in ending.items()}
+        self.steps = self.samples = self._filled = 0
+        self.samples_due = self._numerator // self._denominator  # until the step ends
 
-    def feed(self, emg: Floats, acc: Floats | None = None) -> Iterator[None]:
-        """Yield each time a step ends."""
-        at = 0
-        total = len(emg)
+    def feed(self, emg: Floats, acc: Floats | None = None) -> Iterator[tuple[float, ...]]:
+        """Yield each time a step ends: how many channels lack values, and then any findings of the artefact check."""
+        at, total = 0, len(emg)
         while at < total:
-            filled = self.samples - self._step_start
-            count = self._step_end - self.samples
-            part = emg[at : at + count] if at or total > count else emg
-            count = len(part)
-            self._kernels.feed_step(part, filled, self._sections, self._gain, self._state, *self._keeping)
+            filled, due = self._filled, self.samples_due
+            count = due if due < total - at else total - at
             if self._acc is not None:
                 self._acc[filled : filled + count] = np.nan if acc is None else acc[at : at + count]
+            if count < due:
+                self._go_on(emg, at, count, filled)
+                self.samples, self._filled, self.samples_due = self.samples + count, filled + count, due - count
+                return
+            found = self._end[filled + count](emg, at, count, filled)
             at += count
+            self.values = self._values_by_length[filled + count]
             self.samples += count
-            if self.samples == self._step_end:
-                self._close(filled + count)
-                yield
-
-    def _close(self, count: int) -> None:
-        self._kernels.close_step(self._state, self._gain * self._gain, self._energy)
-        self.values.update(self._steps_values[count])
-        self.steps += 1
-        self._step_start = self.samples
-        self._step_end = (self.steps + 1) * self._numerator // self._denominator
+            self.steps += 1
+            self._filled, self.samples_due = 0, (self.steps + 1) * self._numerator // self._denominator - self.samples
+            yield found

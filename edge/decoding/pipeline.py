@@ -1,36 +1,36 @@
 """Executes a model's description. Training, replay and live control all come through here."""
 
-import math
-import operator
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from myoedge.edge import kernels
-from myoedge.edge.common.arrays import Array, Floats
+from myoedge.edge.common.arrays import Array, Floats, marked
 from myoedge.edge.decoding import stages
 from myoedge.edge.decoding.alignment.follower import Follower
-from myoedge.edge.decoding.artefacts import ArtefactCheck, probed_channels
+from myoedge.edge.decoding.artefacts import probed_channels
 from myoedge.edge.decoding.frontend import SOURCES, FrontEnd, Values
-from myoedge.edge.decoding.stages.base import Context, Stage
+from myoedge.edge.decoding.stages.base import ALARMS, Context, Stage
+from myoedge.edge.kernels import Call, Program
 from myoedge.edge.model import Signal, StageSpec
-from myoedge.edge.model.recognition import MOST_AGAINST, Recognition
+from myoedge.edge.model.recognition import Recognition
 from myoedge.edge.safety.faults import Fault
 
-Getter = Callable[[Values], tuple[Any, ...]]
 
+class Trace(NamedTuple):
+    """All stages as one program, for steps of one length."""
 
-def _getter(names: tuple[str, ...]) -> Getter:
-    if len(names) > 1:
-        return operator.itemgetter(*names)
-    (name,) = names
-    return lambda values: (values[name],)
+    run: Program
+    values: Values
+    result: Array
+    calls: dict[str, list[Call]]  # each stage's own
 
 
 class Pipeline:
     """The front end and a model's stages, with the state of one stream.
 
+    The first step of a stream runs stage by stage, and shows what each gives. Later ones run as a single program.
     With `watched`, it also raises alarms for artefacts and gaps. Training does without.
     """
 
@@ -44,21 +44,24 @@ class Pipeline:
             known.add(spec.name)
         self.signal = signal
         self._watched = watched
-        self._probed = probed_channels(signal) if watched else None
-        self.front = FrontEnd(signal, {name for spec in specs for name in spec.inputs}, self._probed)
-        self.values = self.front.values
+        self._specs = specs
+        self._alarm_codes = bytearray(len(specs))  # Python reads these far more quickly than an array.
+        codes = np.frombuffer(self._alarm_codes, np.uint8)
         self.stages: dict[str, Stage] = {}
-        for spec in specs:
-            self.stages[spec.name] = stages.build(spec, Context(signal, backend, self.stages))
-        self.plan: list[tuple[str, Callable[..., Any], Getter]] = [
-            (spec.name, self.stages[spec.name].__call__, _getter(spec.inputs)) for spec in specs
-        ]
+        for n, spec in enumerate(specs):
+            self.stages[spec.name] = stages.build(spec, Context(signal, backend, self.stages, codes[n : n + 1]))
         # Live control empties the stages after an artefact, so that it need not wait for their longest memory to fade.
         self.restarts_after_artefacts = False
         self._memory_s = max((stage.memory_s for stage in self.stages.values()), default=0.0)
         self._aligner = next((stage for stage in self.stages.values() if stage.follower), None)
-        self._judge = next((stage for stage in self.stages.values() if stage.recognition), None)
-        self._meter = next((stage for stage in self.stages.values() if stage.levels), None)
+        self._judge = next((stage for stage in self.stages.values() if stage.recognition is not None), None)
+        self._meter = next((stage for stage in self.stages.values() if stage.levels is not None), None)
+        self._inspectors = [stage for stage in self.stages.values() if stage.FINDS_BAD_CHANNELS]
+        wanted = {name for spec in specs for name in spec.inputs}
+        self.front = FrontEnd(signal, wanted, probed_channels(signal) if watched else None, self._memory_s)
+        self.masks = [stage.bad_channels for stage in self._inspectors]
+        self.values: Values = {}
+        self.traces: dict[int, Trace] = {}  # by the step's length
         self.reset()
 
     def reset(self) -> None:
@@ -70,15 +73,21 @@ class Pipeline:
     def restart(self) -> None:
         """Go on with the same stream after a fault, with empty windows."""
         self.front.reset()
+        self._restart_stages()
+        self._ready_at_step = self.signal.warmup_steps
+        self._gap_until_step = self._artefact_until_step = self._lingers_until_step = 0
+        self._in_gap = self._suspects_an_artefact = False
+
+    def _restart_stages(self) -> None:
+        self.traces.clear()
         for stage in self.stages.values():
             stage.restart()
-        self._ready_at_step = self.signal.warmup_steps
-        self._artefacts = None
-        if self._probed is not None:
-            self._artefacts = ArtefactCheck(self.signal, len(self._probed), self._memory_s)
-        self._lingers_until_step = 0
-        self._spoilt_until_step = dict.fromkeys((Fault.ELECTRODES, Fault.ARTEFACT), 0)
-        self._in_gap = False
+
+    def replace(self, name: str, stage: Stage) -> Stage:
+        """Let another stage do the work of this one, which is returned."""
+        self.traces.clear()
+        old, self.stages[name] = self.stages[name], stage
+        return old
 
     @property
     def follower(self) -> Follower | None:
@@ -89,73 +98,83 @@ class Pipeline:
     def recognition(self) -> Recognition | None:
         """Of the newest update, in a model that judges its own."""
         found = self._judge.recognition if self._judge else None
-        return found._replace(evidence=-MOST_AGAINST) if found and self._aligner and self._aligner.objects else found
+        return None if found is None else Recognition(*found.tolist())
 
     @property
     def levels(self) -> tuple[float, ...]:
         """Of the newest update, in a model that tells how hard the wearer works."""
-        return self._meter.levels if self._meter else ()
+        found = self._meter.levels if self._meter else None
+        return () if found is None else tuple(found.tolist())
 
     def inherit(self, follower: Follower) -> None:
         """Keep what another pipeline has found, if that was for the same calibration."""
         if (aligner := self._aligner) and aligner.follower and aligner.follower.atlas.is_same_as(follower.atlas):
             aligner.follower = follower
+            self.traces.clear()
 
     @property
     def alarms(self) -> tuple[Fault, ...]:
         """Why the newest update must not move a hand."""
         steps = self.front.steps
-        found = [stage.alarm for stage in self.stages.values() if stage.alarm and steps >= self._ready_at_step]
-        found += [fault for fault, until in self._spoilt_until_step.items() if steps < until]
-        if (check := self._artefacts) and (check.in_doubt or (check.lingers and steps < self._lingers_until_step)):
-            found.append(Fault.ARTEFACT)
-        return tuple(dict.fromkeys(found))
+        is_spoilt = self._suspects_an_artefact or steps < self._artefact_until_step
+        if not (is_spoilt or steps < self._gap_until_step or any(self._alarm_codes)):
+            return ()
+        found = [ALARMS[code] for code in self._alarm_codes if steps >= self._ready_at_step]
+        found += [Fault.ELECTRODES] * (steps < self._gap_until_step) + [Fault.ARTEFACT] * is_spoilt
+        return tuple(dict.fromkeys(filter(None, found)))
 
     @property
     def bad_channels(self) -> list[int]:
-        masks = [stage.bad_channels for stage in self.stages.values() if stage.bad_channels is not None]
-        return [int(channel) for mask in masks for channel in mask.nonzero()[0]]
+        return list(marked(self.masks))
 
-    def updates(self, emg: Floats, acc: Floats | None = None) -> Iterator[Any]:
+    def updates(self, emg: Floats, acc: Floats | None = None) -> Iterator[Array]:
         """Yield the last stage's result for each step past the warm-up; `values` then holds every stage's."""
-        values = self.values
-        result = None
-        for _ in self.front.feed(emg, acc):
-            if self._watched:
-                self._watch_for_a_gap()
-            if self._finds_artefact() and self.restarts_after_artefacts:
+        front = self.front
+        for found in front.feed(emg, acc):
+            is_usual = not (any(found) or self._in_gap or self._suspects_an_artefact)
+            if self._watched and not (is_usual or self._may_decode(*found)):
                 continue
-            for name, run, inputs in self.plan:
-                result = values[name] = run(*inputs(values))
-            if self.front.steps >= self._ready_at_step:
-                yield result
+            if trace := self.traces.get(count := front.values["count"]):
+                trace.run()
+            else:
+                trace = self.traces[count] = self._trace()
+            self.values = trace.values
+            if front.steps >= self._ready_at_step:
+                yield trace.result
 
-    def _watch_for_a_gap(self) -> None:
-        """Values that are missing on too many channels at once say nothing about any one electrode."""
-        energy = self.values["energy"]
-        was_in_gap = self._in_gap
-        self._in_gap = (
-            math.isnan(kernels.active.total(energy)[0]) and np.isnan(energy).mean() > self.signal.tolerated_bad
+    def _trace(self) -> Trace:
+        values, calls = dict(self.front.values), {}
+        result = values["energy"]
+        for spec in self._specs:
+            result, calls[spec.name] = self.stages[spec.name].trace(*(values[name] for name in spec.inputs))
+            values[spec.name] = result
+        return Trace(
+            kernels.active.load_program([call for own in calls.values() for call in own]), values, result, calls
         )
-        if self._in_gap:
-            self._spoilt_until_step[Fault.ELECTRODES] = self.front.steps + self.signal.warmup_steps
-        elif was_in_gap:
-            for stage in self.stages.values():
-                if stage.bad_channels is not None:
-                    stage.reset()
 
-    def _finds_artefact(self) -> bool:
-        if self._artefacts is None or not self._artefacts.finds_one(self.values["probe"]):
-            return False
-        until = self.front.steps + self.signal.warmup_steps
-        if self.restarts_after_artefacts:
-            self._ready_at_step = until
-            for stage in self.stages.values():
-                stage.restart()
-        else:
-            self._lingers_until_step = self.front.steps + round(self._memory_s / self.signal.step_s)
-        self._spoilt_until_step[Fault.ARTEFACT] = until
-        return True
+    def _may_decode(self, missing: float, is_artefact: float = 0, in_doubt: float = 0, lingers: float = 0) -> bool:
+        """Note what the front end has found in this step."""
+        steps = self.front.steps
+        self._watch_for_a_gap(missing / self.signal.channels > self.signal.tolerated_bad)
+        if is_artefact:
+            self._artefact_until_step = steps + self.signal.warmup_steps
+            if self.restarts_after_artefacts:
+                self._ready_at_step = self._artefact_until_step
+                self._restart_stages()
+            else:
+                self._lingers_until_step = steps + round(self._memory_s / self.signal.step_s)
+        self._suspects_an_artefact = bool(in_doubt or (lingers and steps < self._lingers_until_step))
+        return not (is_artefact and self.restarts_after_artefacts)
+
+    def _watch_for_a_gap(self, is_gap: bool) -> None:
+        """Values that are missing on too many channels at once say nothing about any one electrode."""
+        if is_gap:
+            self._gap_until_step = self.front.steps + self.signal.warmup_steps
+        elif self._in_gap:
+            self.traces.clear()
+            for stage in self._inspectors:
+                stage.reset()
+        self._in_gap = is_gap
 
     def push(self, emg: Floats, acc: Floats | None, width: int) -> Array:
         """The updates that these samples complete, as updates x `width`."""

@@ -9,7 +9,8 @@ import numpy as np
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.decoding.pipeline import Pipeline
-from myoedge.edge.model import BACKENDS, IMPORTED, MAX_FORCE_MVC, Model, Target
+from myoedge.edge.decoding.stages.base import Context, Stage
+from myoedge.edge.model import BACKENDS, IMPORTED, MAX_FORCE_MVC, Model, StageSpec, Target
 
 SAMPLES = 97  # repeated to fill the windows; a prime, so that no two steps see the same
 UPDATES = 4  # enough to show stages with memory at work
@@ -18,23 +19,31 @@ TOLERANCE = 2e-3  # of a value's range: networks and logarithms differ a little 
 Tap = Callable[[str, Array], Array]
 
 
+class _Tapped(Stage):
+    """Stands in for one of a pipeline's stages, and passes its input through `tap` first."""
+
+    def __init__(self, spec: StageSpec, pipeline: Pipeline, tap: Tap) -> None:
+        super().__init__(spec, Context(pipeline.signal))
+        self._name, self._stage, self._tap = spec.name, pipeline.stages[spec.name], tap
+
+    def __call__(self, features: Array) -> Any:
+        return self._stage(self._tap(self._name, features))
+
+
 def _replay(model: Model, pipeline: Pipeline, tap: Tap) -> Array:
     """Run the check input, passing what each forest reads through `tap`."""
     signal = model.signal
     count = math.ceil(signal.step_samples)
-    plan = pipeline.plan
-    forests = {spec.name for spec in model.stages_of("forests")}
-
-    def tapped(name: str, run: Callable[..., Any]) -> Callable[..., Any]:
-        return lambda features: run(tap(name, features))
-
-    pipeline.plan = [(name, tapped(name, run) if name in forests else run, inputs) for name, run, inputs in plan]
+    forests = {spec.name: pipeline.stages[spec.name] for spec in model.stages_of("forests")}
+    for spec in model.stages_of("forests"):
+        pipeline.replace(spec.name, _Tapped(spec, pipeline, tap))
     outputs = []
     for step in range(signal.warmup_steps + UPDATES - 1):
         rows = np.arange(step * count, (step + 1) * count) % len(model.checks["emg"])
         acc = floats(model.checks["acc"][rows]) if signal.acc_channels else None
         outputs += [result.tolist() for result in pipeline.updates(floats(model.checks["emg"][rows]), acc)]
-    pipeline.plan = plan
+    for name, stage in forests.items():
+        pipeline.replace(name, stage)
     pipeline.reset()
     return np.array(outputs)
 

@@ -77,7 +77,7 @@ class ControlServer:
             self._serve(tick, orders)
 
     def _serve(self, tick: Tick, orders: Orders) -> None:
-        status, block = vars(tick.status), tick.block
+        status, block = wire.fields_of(tick.status), tick.block
         plain = wire.encode(status)
         is_watched = block is not None and any(client.wants_samples for client in self._clients)
         with_samples = wire.encode(status, block.rows.tobytes()) if block is not None and is_watched else plain

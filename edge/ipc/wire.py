@@ -7,6 +7,7 @@ import socket
 import struct
 import sys
 from pathlib import Path
+from typing import Any
 
 from myoedge.edge.common.schema import Json
 
@@ -25,8 +26,12 @@ def peer(connection: socket.socket) -> tuple[int, int]:
     return pid, uid
 
 
+def fields_of(value: Any) -> Json:
+    return {name: getattr(value, name) for name in value.__dataclass_fields__}
+
+
 def encode(message: Json, samples: bytes = b"") -> bytes:
-    text = json.dumps(message, default=vars).encode()
+    text = json.dumps(message, default=fields_of).encode()
     return HEADER.pack(len(text), len(samples)) + text + samples
 
 

@@ -5,6 +5,9 @@ import logging
 from typing import Any
 
 from myoedge.edge.kernels import reference
+from myoedge.edge.kernels.reference.program import Call, Given, Program
+
+__all__ = ["Call", "Given", "Program", "active", "reference"]
 
 active: Any
 try:

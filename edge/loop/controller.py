@@ -3,6 +3,7 @@
 import copy
 from dataclasses import dataclass
 
+from myoedge.edge.common.records import record
 from myoedge.edge.control.anatomy import Pose
 from myoedge.edge.control.demand import Demand, invalid
 from myoedge.edge.control.devices import Command, Feedback
@@ -10,10 +11,10 @@ from myoedge.edge.control.intent import Intent
 from myoedge.edge.control.laws import Law
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
-from myoedge.edge.safety.states import Request, State
+from myoedge.edge.safety.states import ACTIVE, WAITING, Request
 
 
-@dataclass(frozen=True)
+@record
 class Observation:
     """All that the controller learns in one tick."""
 
@@ -35,26 +36,31 @@ class Controller:
     demand: Demand | None = None
 
     def __post_init__(self) -> None:
-        self.intent: Intent | None = None  # The newest is kept for the status only, so logs need not hold it.
+        self.intent: Intent | None = None  # The newest changes no command, so logs need not hold it.
+        self.meant: tuple[int, ...] = ()  # of that intent
 
     def use(self, law: Law | None) -> None:
         """A law has a state of its own, so each controller takes a copy."""
-        self.law = copy.deepcopy(law)
+        self.law, self.intent, self.meant = copy.deepcopy(law), None, ()
 
     def step(self, seen: Observation) -> Command | None:
         law, gate = self.law, self.gate
         if seen.faults or seen.cue is not None or law is None:
-            self.demand = self.intent = None  # nothing from before a fault may act after it
+            self.demand, self.intent, self.meant = None, None, ()  # Nothing from before a fault may act after it.
             if law is not None:
                 law.intent.interrupt()
         elif seen.output is not None:
-            self.intent = law.intent.step(seen.output, law.situation(gate.state != State.ACTIVE, gate.feedback))
-            self.demand = invalid(len(gate.hand.joints)) if self.intent is None else law.demand(self.intent)
-        was_waiting = gate.state == State.WAITING
+            before = self.intent
+            self.intent = intent = law.intent.step(seen.output, law.situation(gate.state != ACTIVE, gate.feedback))
+            if intent is None:
+                self.demand, self.meant = invalid(len(gate.hand.joints)), ()
+            elif not (intent.at_rest and intent == before):  # Every law asks the same for as long as a rest goes on.
+                self.demand, self.meant = law.demand(intent), intent.meant
+        was_waiting = gate.state == WAITING
         command = gate.step(seen.time_s, self._asked(seen), seen.faults, seen.feedback, seen.request)
-        if law is not None and not all(fault.is_ridden_through for fault in gate.faults):
+        if law is not None and gate.faults and not all(fault.is_ridden_through for fault in gate.faults):
             law.intent.hold()
-        elif law is not None and was_waiting and gate.state == State.ACTIVE and self.demand and self.demand.at_rest:
+        elif law is not None and was_waiting and gate.state == ACTIVE and self.demand and self.demand.at_rest:
             law.intent.arm()
         return command
 
@@ -65,6 +71,7 @@ class Controller:
         feedback = self.gate.feedback
         if self.demand is None or self.law is None or feedback is None:
             return self.demand
-        if self.gate.takeover.may_hold_unseen(feedback, self.gate.hand):
+        turned = self.law.with_rotator(self.demand, feedback)
+        if turned is self.demand or self.gate.takeover.may_hold_unseen(feedback, self.gate.hand):
             return self.demand
-        return self.law.with_rotator(self.demand, feedback)
+        return turned

@@ -31,7 +31,7 @@ class HandPort:
 
     @property
     def problem(self) -> str | None:
-        return next((link.problem for link in self.links if link.problem), None)
+        return self.link.problem
 
     def read(self, now_s: float, angles: dict[str, float]) -> Feedback | None:
         if not self.link.ready(now_s):
@@ -69,6 +69,10 @@ class LimbPort(HandPort):
         self._newest = Feedback((NEUTRAL,) * len(limb.wrist.anatomy.joints))
         self._heard_s = -math.inf
         self._is_gone = self._is_astray = True
+
+    @property
+    def problem(self) -> str | None:
+        return self.link.problem or self._wrist.problem
 
     def read(self, now_s: float, angles: dict[str, float]) -> Feedback | None:
         if (wrist := self._wrist.read(now_s, angles)) is not None:

@@ -1,9 +1,10 @@
 """The first half of a tick: read the amplifier, judge the signal, decode it."""
 
 import math
-from dataclasses import dataclass
 
+from myoedge.edge.common.arrays import marked
 from myoedge.edge.common.errors import reason
+from myoedge.edge.common.records import record
 from myoedge.edge.control.devices import Amplifier, Block
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.decoding.pipeline import Pipeline
@@ -23,7 +24,7 @@ def bare_signal(amplifier: Amplifier) -> Signal:
     return Signal(amplifier.channels, amplifier.rate_hz, 0.1, highpass_hz=None, frozen_s=MAX_ENVELOPE_FROZEN_S)
 
 
-@dataclass(frozen=True)
+@record
 class Reading:
     """One tick's samples, their newest update if they completed one, and what is wrong with them."""
 
@@ -42,7 +43,9 @@ class EmgIntake:
         self.missing_samples = 0  # those of the lost ones that no copy stands in for
         self.problem: str | None = None
         self._check = SignalCheck(bare_signal(amplifier), amplifier.full_scale_uv)
+        self.age = self._check.age  # of the newest sample
         self._connections = 0
+        self._most_samples = math.ceil(MAX_BACKLOG_S * amplifier.rate_hz)
         self._pipeline: Pipeline | None = None
         self._aligns: bool | None = None  # as last asked for from the page; else as the rig has it
         self.use(None, None)
@@ -57,6 +60,8 @@ class EmgIntake:
                 pipeline.inherit(follower)
             if pipeline.follower and self._aligns is not None:
                 pipeline.follower.switch(self._aligns)
+        follower = pipeline.follower if pipeline else None
+        self._follower = follower if follower and follower.is_able else None
         self._check.expect(model.signal if model else bare_signal(self._amplifier))
         self._alarms: tuple[Fault, ...] = ()
         self._riding: tuple[Fault, ...] = ()  # these last until the windows have filled again
@@ -65,19 +70,18 @@ class EmgIntake:
         self.recognition: Recognition | None = None
 
     @property
-    def bad_channels(self) -> list[int]:
-        found = self._check.bad_channels.nonzero()[0].tolist()
-        return sorted({*found, *(self._pipeline.bad_channels if self._pipeline else ())})
+    def bad_channels(self) -> tuple[int, ...]:
+        return marked([self._check.bad_channels, *(self._pipeline.masks if self._pipeline else ())])
 
     @property
-    def age_s(self) -> float:
-        """How old the newest sample was at the last tick."""
-        return self._check.age.age_s
+    def samples_due(self) -> int | None:
+        """Until the decoder's next update. None unless the amplifier can tell when those have come."""
+        can_wait = self._link.up and self._amplifier.can_wait
+        return self._pipeline.front.samples_due if self._pipeline and can_wait else None
 
     @property
     def alignment(self) -> Alignment | None:
-        follower = self._pipeline.follower if self._pipeline else None
-        return follower.alignment if follower and follower.is_able else None
+        return self._follower.alignment if self._follower else None
 
     def realign(self, is_on: bool) -> None:
         """Return to the calibration's alignment, and then follow the socket or not."""
@@ -91,8 +95,8 @@ class EmgIntake:
             return None
         if self._connections != self._link.connections:
             self._connections = self._link.connections
-            self._check.age.restart()
-        if self._check.age.cannot_catch_up:
+            self.age.restart()
+        if self.age.cannot_catch_up:
             self._link.fail("its samples keep arriving late")
             return None
         try:
@@ -108,7 +112,7 @@ class EmgIntake:
 
     def tick(self, now_s: float) -> Reading:
         block = self._read(now_s)
-        faults = tuple(self._check.faults(now_s, block))
+        faults = self._check.faults(now_s, block)
         output = None
         if self._pipeline is None:
             return Reading(block, None, faults)
@@ -123,14 +127,15 @@ class EmgIntake:
             self._alarms = self.levels = ()
             self.output = self.recognition = None
         if faults or output is not None:
-            self._riding = faults if all(fault.is_ridden_through for fault in faults) else ()
+            self._riding = faults if faults and all(fault.is_ridden_through for fault in faults) else ()
         return Reading(block, output, (faults or self._riding) + self._alarms)
 
     def _decode(self, pipeline: Pipeline, block: Block) -> tuple[float, ...] | None:
         """Only the newest update is acted on, and an old backlog is not even computed."""
-        newest = slice(-math.ceil(MAX_BACKLOG_S * pipeline.signal.rate_hz), None)
-        output = None
-        for result in pipeline.updates(block.emg[newest], None if block.acc is None else block.acc[newest]):
+        emg, acc, output = block.emg, block.acc, None
+        if len(emg) > self._most_samples:
+            emg, acc = emg[-self._most_samples :], None if acc is None else acc[-self._most_samples :]
+        for result in pipeline.updates(emg, acc):
             self.output = tuple(result.tolist())
             self.levels, self.recognition = pipeline.levels, pipeline.recognition
             output = self.output + self.levels + (self.recognition or ())

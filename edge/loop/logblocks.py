@@ -4,17 +4,19 @@ The loop rounds what it observes to the steps that are stored, so that a replay 
 """
 
 import dataclasses
+import itertools
 import json
 import math
 import operator
 import struct
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.anatomy import JOINTS, ROLES
@@ -81,14 +83,15 @@ def output_steps_of(law: Law | None) -> int:
     return OUTPUT_STEPS if law is None else math.ceil(OUTPUT_STEPS / max(LEAST_RANGE, law.least_span))
 
 
-def rounded(values: Sequence[float], steps: int) -> tuple[float, ...]:
-    return tuple([(value * steps + 0.5) // 1 / steps for value in values])
+rounded: Callable[[tuple[float, ...], int], tuple[float, ...]] = kernels.active.rounded
 
 
 def rounded_feedback(feedback: Feedback) -> Feedback:
     pose, load = rounded(feedback.pose, POSE_STEPS), rounded(feedback.load, LOAD_STEPS)
     touch_n = rounded(feedback.touch_n, TOUCH_STEPS)
-    return Feedback(pose, load, feedback.blocked, touch_n, *_of_the_hand(feedback)[1:])
+    return Feedback(
+        pose, load, feedback.blocked, touch_n, feedback.faulty, feedback.overheated, feedback.hottest_c, feedback.basis
+    )
 
 
 def check_of(command: Command) -> int:
@@ -155,7 +158,7 @@ def _notes(records: Sequence[Record], are_exact: list[bool]) -> Iterator[tuple[i
 def pack(records: Sequence[Record]) -> bytes:
     """Ticks in a row. An observation that the columns cannot hold exactly, such as NaN, goes into a note."""
     outputs = next((len(record.seen.output) for record in records if record.seen.output), 0)
-    values = np.array(list(_rows(records, outputs)))
+    values = np.fromiter(itertools.chain.from_iterable(_rows(records, outputs)), float).reshape(len(records), -1)
     joints = records[0].joints
     steps, columns = _steps(joints, outputs, records[0].output_steps), _joint_columns(joints)
     counts = np.floor(values * steps + 0.5)

@@ -18,7 +18,6 @@ from myoedge.edge.loop.runlog import BLOCK_MARK, ESCAPES, FORMAT, VERSION
 from myoedge.edge.loop.snapshots import upgraded
 from myoedge.edge.loop.version1 import GateOfVersion1
 from myoedge.edge.safety.faults import Fault
-from myoedge.edge.safety.release import Release
 from myoedge.edge.safety.states import State, Stop
 from myoedge.edge.safety.vitals import Vitals
 
@@ -94,8 +93,6 @@ class LogReader:
                 controller = record.controller
                 if version == 1:
                     controller.gate = GateOfVersion1.from_snapshot(controller.gate)
-                if "release" not in line["controller"]["gate"]:  # that gate let go at once
-                    controller.gate.release = Release(late_ticks=0)
                 columns = controller.law.fingers if controller.law else ()
                 joints = controller.gate.hand.joints
             elif record.tick != expected:

@@ -1,4 +1,4 @@
-"""The control loop: fifty times a second, sense, decide and command."""
+"""The control loop: in each tick, sense, decide and command."""
 
 import contextlib
 import math
@@ -19,12 +19,12 @@ from myoedge.edge.loop.reconnector import Reconnector
 from myoedge.edge.loop.runlog import RunLog
 from myoedge.edge.loop.status import Status
 from myoedge.edge.loop.tally import Tally
-from myoedge.edge.loop.timing import Pacer
+from myoedge.edge.loop.timing import SamplePacer
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
 from myoedge.edge.safety.orders import Order
-from myoedge.edge.safety.owner import Owner, Ruling
-from myoedge.edge.safety.states import Request, State
+from myoedge.edge.safety.owner import NO_RULING, Owner, Ruling
+from myoedge.edge.safety.states import ACTIVE, Request
 from myoedge.edge.safety.vitals import Vitals
 
 STALL_S = 0.11  # with the watchdog's period and a tick on top, inside the promised 150 ms
@@ -52,6 +52,8 @@ class Loop:
     ) -> None:
         self.amplifier = amplifier
         self._hand = port_of(hand, spawn)
+        self._shortest_tick_s = hand.shortest_tick_s
+        self._is_still = False  # The hand has just answered, and was sent no further.
         self.log = log
         self.clock = clock
         self.orders = Orders()
@@ -96,18 +98,30 @@ class Loop:
         if self.log is not None:
             self.log.close()
 
-    def run(self, seconds: float | None = None, is_over: Callable[[], bool] = lambda: False) -> None:
-        start_s = self.clock.monotonic()
-        pacer = Pacer(self.clock)
-        while not (self.ending or is_over()) and (seconds is None or self.clock.monotonic() - start_s < seconds):
-            self.tick()
+    def run(self, seconds: float | None = None, is_over: Callable[[], bool] | None = None) -> None:
+        end_s = math.inf if seconds is None else self.clock.monotonic() + seconds
+        pacer = self.pacer()
+        while not (self.ending or (is_over and is_over())) and self.clock.monotonic() < end_s:
+            self.wait(pacer, self.tick())
+
+    def pacer(self) -> SamplePacer:
+        return SamplePacer(self.clock, self.amplifier, self._shortest_tick_s)
+
+    def wait(self, pacer: SamplePacer, tick: Tick) -> None:
+        """Until the next tick is due. Only a wearer who has the hand gains from ticks that follow the samples."""
+        status, samples_due = tick.status, self.intake.samples_due
+        if samples_due is None or tick.model is None or status.faults or status.stop or status.lease:
             pacer.wait()
-            self._missed = pacer.missed
+        else:
+            pacer.follow(status.time_s, samples_due, tick.model.signal.step_s, tick.is_update, self._is_still)
+        self._missed = pacer.missed
 
     def tick(self) -> Tick:
         start_s = self.clock.monotonic()
         gate = self.controller.gate
-        ruling = self._rule(start_s)
+        is_quiet = self.orders.empty() and not self._news and self.owner.has_nothing_to_do(gate.state)
+        ruling = NO_RULING if is_quiet else self._rule(start_s)
+        target = gate.target
         holds = self._holds(ruling)
         reading = self.intake.tick(start_s)
         with self._hand_lock:
@@ -116,11 +130,12 @@ class Loop:
             command = self.controller.step(seen)
             self._hand.send(command)
         work_s = self.clock.monotonic() - start_s
+        self._is_still = bool(seen.feedback and command and command.pose == target and not any(command.velocity))
 
         if self.log is not None:
-            record = Record(self.tally.ticks, seen, command, gate.state, gate.faults, round(work_s * 1e6), snapshot)
+            record = Record(self.tally.ticks, seen, command, gate.state, gate.faults, int(work_s * 1e6), snapshot)
             record.output_steps, record.joints = self._output_steps, len(gate.hand.joints)
-            stop = self.owner.stop if seen.request in (Request.STOP, Request.OPEN) else None
+            stop = self.owner.stop if seen.request and seen.request in (Request.STOP, Request.OPEN) else None
             self.log.write(record, self.intake.alignment, self._vitals, stop)
         is_update = reading.output is not None
         self.tally.count(self.controller, seen.time_s, work_s if is_update else None)
@@ -172,6 +187,7 @@ class Loop:
         self._output_steps = output_steps_of(prepared.law)
         self.intake.use(prepared.model, prepared.pipeline)
         self._load_problem = prepared.problem
+        self._columns = prepared.model.columns if prepared.model else ()
         self._model_mark = prepared.model.mark if prepared.model else ""
 
     def _drop_anothers_news(self, prepared: PreparedModel) -> None:
@@ -184,7 +200,7 @@ class Loop:
         if self._swap.is_under_way or self._is_realigned:
             self._is_realigned = False
             # While the hand is active, this tick's fault must hold it first.
-            if self.controller.gate.state != State.ACTIVE and (prepared := self._swap.take()):
+            if self.controller.gate.state != ACTIVE and (prepared := self._swap.take()):
                 self._models += 1
                 self._drop_anothers_news(prepared)
                 self._use(prepared)
@@ -197,16 +213,16 @@ class Loop:
 
     def _observe(self, ruling: Ruling, faults: tuple[Fault, ...], reading: Reading) -> Observation:
         now_s = self.clock.monotonic()  # read again: decoding may have been what stalled
-        feedback = self._hand.read(now_s, self._joint_angles(reading.block))
-        if self._braked or self._is_stalled(now_s):
+        feedback = self._hand.read(now_s, self._joint_angles(reading.block) if self.amplifier.sensors else {})
+        if self._braked or (self._ticked_s is not None and now_s - self._ticked_s > STALL_S):
             faults += (Fault.STALLED,)
             feedback = None  # a reply that waited out the stall is old
         if not self.hand_link.up:  # however soon it is back, it may have moved meanwhile
             faults += (Fault.HAND_SILENT,)
         self._ticked_s = now_s
         # A hang must not lengthen the time for which the hand moves on EMG that has ceased.
-        is_following = self.controller.gate.state == State.ACTIVE and not reading.faults
-        self._brake_s = now_s + STALL_S - (max(0.0, self.intake.age_s - TICK_S) if is_following else 0.0)
+        is_following = self.controller.gate.state == ACTIVE and not reading.faults
+        self._brake_s = now_s + STALL_S - (max(0.0, self.intake.age.age_s - TICK_S) if is_following else 0.0)
         self._braked = False
         faults += reading.faults
         if ruling.cue is not None:  # a cue needs no decoder, and a touch-up is the remedy for this
@@ -217,9 +233,6 @@ class Loop:
         cue = ruling.cue and self.controller.gate.hand.own_pose(ruling.cue)
         return Observation(time_s, output, faults, feedback, ruling.request, cue)
 
-    def _is_stalled(self, now_s: float) -> bool:
-        return self._ticked_s is not None and now_s - self._ticked_s > STALL_S
-
     def _joint_angles(self, block: Block | None) -> dict[str, float]:
         if block is None or block.aux is None or not len(block.aux):
             return {}
@@ -228,8 +241,9 @@ class Loop:
 
     def _status(self, now_s: float, ruling: Ruling) -> Status:
         gate, intake, stop = self.controller.gate, self.intake, self.owner.stop
-        self._problems["thumb"] = BARRED if gate.clearance.is_barred else None
-        problems = self.amplifier_link.problem, self._hand.problem, *self._problems.values()
+        problems, law, intent = self._problems, self.controller.law, self.controller.intent
+        problems["thumb"] = BARRED if gate.clearance.is_barred else None
+        troubled = tuple(part for part, words in problems.items() if words) if any(problems.values()) else ()
         return Status(
             time_s=now_s,
             state=gate.state,
@@ -239,22 +253,22 @@ class Loop:
             output=intake.output,
             levels=intake.levels,
             recognition=intake.recognition,
-            mode=self.controller.law.mode_name if self.controller.law else "",
-            meant=intent.meant if (intent := self.controller.intent) else (),
+            mode=law.mode_name if law else "",
+            meant=self.controller.meant,
             is_resting=intent is None or intent.at_rest,
             updates=intake.updates,
             missing_samples=intake.missing_samples,
             connections=self.amplifier_link.connections,
-            columns=intake.model.columns if intake.model else (),
-            bad_channels=tuple(intake.bad_channels),
-            problem=next(filter(None, problems), None),
-            troubled=tuple(part for part, words in self._problems.items() if words),
+            columns=self._columns,
+            bad_channels=intake.bad_channels,
+            problem=self.amplifier_link.problem or self._hand.problem or (problems[troubled[0]] if troubled else None),
+            troubled=troubled,
             load_problem=self._load_problem,
             is_open=gate.is_open,
             failed_to_open=gate.failed_to_open,
             alignment=intake.alignment,
             stop=stop,
-            is_stored=self._stored == Stored(stop.number if stop else None),
+            is_stored=self._stored is not None and self._stored.number == (stop.number if stop else None),
             lease=self.owner.lease,
             is_locked=self.owner.is_locked,
             receipts=ruling.receipts,

@@ -29,16 +29,13 @@ class ModelSwap:
         self._deliver = deliver
         self._is_loading = self._is_due_again = False
         self._ready: PreparedModel | None = None
-
-    @property
-    def is_under_way(self) -> bool:
-        return self._is_loading or self._ready is not None
+        self.is_under_way = False  # A model is loading, or waits to be taken.
 
     def reload(self) -> None:
         """One load runs at a time, so that the newest file wins."""
         self._is_due_again = self._is_loading
         if not self._is_loading:
-            self._is_loading = True
+            self._is_loading = self.is_under_way = True
             self._spawn(lambda: self._deliver(self._loaded()))
 
     def _loaded(self) -> PreparedModel:
@@ -50,10 +47,11 @@ class ModelSwap:
 
     def offer(self, prepared: PreparedModel) -> None:
         self._ready = prepared
-        self._is_loading = False
+        self._is_loading, self.is_under_way = False, True
         if self._is_due_again:
             self.reload()
 
     def take(self) -> PreparedModel | None:
         ready, self._ready = self._ready, None
+        self.is_under_way = self._is_loading
         return ready

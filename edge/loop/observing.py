@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from myoedge.edge.common.records import record
 from myoedge.edge.control.anatomy import WHOLE_HAND, Anatomy
 from myoedge.edge.control.devices import Block, Feedback
 from myoedge.edge.loop.modelswap import PreparedModel
@@ -15,7 +16,8 @@ from myoedge.edge.safety.orders import Order
 from myoedge.edge.safety.vitals import Vitals
 
 
-class Tick(NamedTuple):
+@record
+class Tick:
     """The result of one tick."""
 
     number: int  # from 1

@@ -8,6 +8,7 @@ import signal
 import socket
 import sys
 import threading
+import time
 from collections.abc import Iterator
 
 from myoedge.edge.loop.loop import Loop
@@ -64,8 +65,10 @@ def supervised(loop: Loop) -> Iterator[None]:
         loop.ending = True
 
     def watch() -> None:
-        while not done.wait(max(WATCH_S, loop.safe_for_s)):
-            loop.brake_if_hung()
+        while not done.is_set():
+            if (safe_for_s := loop.safe_for_s) <= 0:
+                loop.brake_if_hung()
+            time.sleep(max(WATCH_S, safe_for_s))
 
     with contextlib.ExitStack() as stack:
         for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"):

@@ -27,8 +27,8 @@ SUFFIX = ".myolog"
 BLOCK_MARK = b"z"
 ESCAPES = ((b"~", b"~0"), (b"\n", b"~1"), (b"\r", b"~2"))
 QUEUE_BLOCKS = 10  # rides out a disk that stalls for 10 s
-SNAPSHOT_TICKS = 500  # replay picks up again within 10 s of a damaged line
-BLOCK_TICKS = 50  # a power cut costs a second at most
+SNAPSHOT_TICKS = 500  # Replay picks up again within about 15 s of a damaged line.
+BLOCK_S = 0.975  # With the last tick's own time, a power cut costs a second at most.
 FILES_IN_CAP = 8  # old logs go a file at a time, so most of the history stays
 KEPT_SHARE = 0.75  # of the cap, when a file is begun: that leaves it room to grow until the next snapshot
 
@@ -73,14 +73,15 @@ class RunLog:
     def write(self, record: Record, alignment: Alignment | None, vitals: Vitals, stop: Stop | None) -> None:
         """The alignment and the vitals are kept only when they are due."""
         has_snapshot = record.controller is not None
-        if stop or has_snapshot or alignment != self._alignment or vitals.cautions != self._cautions:
+        is_realigned = alignment is not self._alignment and alignment != self._alignment
+        if stop or has_snapshot or is_realigned or vitals.cautions != self._cautions:
             record.alignment, record.vitals, record.stop = alignment, vitals, stop
-            self._alignment = alignment
             self._cautions = vitals.cautions
+        self._alignment = alignment
         if has_snapshot:
             self._hand_over()
         self._block.append(record)
-        if len(self._block) == BLOCK_TICKS:
+        if record.seen.time_s - self._block[0].seen.time_s >= BLOCK_S:
             self._hand_over()
 
     def _hand_over(self, patience_s: float = 0.0) -> None:

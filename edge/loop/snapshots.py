@@ -20,11 +20,14 @@ def _law(old: Json, votes: list[int | None], tones: list[float]) -> Json:
 def upgraded(record: Json) -> Json:
     """Raises ValueError for a snapshot that no release can have written."""
     old = record.get("controller")
-    if not isinstance(old, dict) or "votes" not in old:
+    if not isinstance(old, dict):
         return record
+    new = {key: value for key, value in old.items() if key not in ("votes", "tones")}
     try:
-        law = old["law"] and _law(old["law"], old["votes"], old.get("tones", []))
-    except (KeyError, TypeError) as error:
-        raise ValueError("a snapshot lacks part of its law") from error
-    kept = {key: value for key, value in old.items() if key not in ("votes", "tones")}
-    return record | {"controller": kept | {"law": law}}
+        if "votes" in old:
+            new["law"] = old["law"] and _law(old["law"], old["votes"], old.get("tones", []))
+        # The first gates let go at once, and the next ones counted only ticks.
+        new["gate"] = old["gate"] | {"release": {"late_s": 0} | old["gate"].get("release", {"late_ticks": 0})}
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError("a snapshot lacks part of its law or its gate") from error
+    return record | {"controller": new}

@@ -1,18 +1,19 @@
 """What the loop says of itself after each tick, to its observers and to other processes."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from myoedge.edge.common.records import record
 from myoedge.edge.control.anatomy import JOINTS, WRISTS, Anatomy, Pose
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.model.recognition import Recognition
 from myoedge.edge.safety.faults import ASKED_FOR, Fault
 from myoedge.edge.safety.orders import Receipt, Refusal
 from myoedge.edge.safety.owner import Lease
-from myoedge.edge.safety.states import State, Stop, state_in_words
+from myoedge.edge.safety.states import ACTIVE, State, Stop, state_in_words
 from myoedge.edge.safety.vitals import Vitals
 
 
-@dataclass(frozen=True)
+@record
 class Status:
     """Everything in it can be written as JSON."""
 
@@ -66,7 +67,7 @@ class Status:
     @property
     def is_following(self) -> bool:
         """Whether the wearer can move the hand just now."""
-        return self.state == State.ACTIVE and not self.faults and self.lease is None
+        return self.state == ACTIVE and not self.faults and self.lease is None
 
     @property
     def update(self) -> tuple[float, ...] | None:

@@ -15,9 +15,10 @@ MAX_BYTES = 1000
 UNNUMBERED = Stop()  # what a file says that is empty or cannot be read
 
 
-def _read(path: Path) -> Stop | None:
+def _read(path: str) -> Stop | None:
     try:
-        with path.open("rb") as file:
+        os.stat(path)  # The loop looks ten times a second, and this is the quickest way to find nothing.
+        with open(path, "rb") as file:
             text = file.read(MAX_BYTES).decode(errors="replace")
     except (FileNotFoundError, NotADirectoryError):
         return None
@@ -34,9 +35,10 @@ class StopLatch:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._ending = path.with_name(f"{path.name}.ending")
+        self._names = str(path), str(self._ending)
 
     def read(self) -> Stop | None:
-        return _read(self.path) or _read(self._ending)
+        return _read(self._names[0]) or _read(self._names[1])
 
     def store(self, stop: Stop) -> Stop:
         """Returns what a reader will find, which is less if the disk has room for a name but not for a text."""
@@ -56,7 +58,7 @@ class StopLatch:
             # The file is moved aside before it is compared, so that nothing can replace it between the two.
             with contextlib.suppress(FileNotFoundError):
                 os.replace(self.path, self._ending)
-            found = _read(self._ending)
+            found = _read(str(self._ending))
             if found == stop:
                 self._ending.unlink()
             elif found is not None:

@@ -6,7 +6,7 @@ from collections import Counter
 from myoedge.edge.loop.controller import Controller
 from myoedge.edge.loop.timing import Durations
 from myoedge.edge.safety.faults import Fault
-from myoedge.edge.safety.states import State
+from myoedge.edge.safety.states import ACTIVE, WAITING
 
 RESTLESS_S = 0.7  # A finger is named for this long after it moved, so that the words hold still.
 UNSURE_S = (
@@ -26,17 +26,13 @@ class Tally:
         self._sure_s = self._unrecognised_s = -math.inf
         self._faults_before: tuple[Fault, ...] = ()
         self._restless_s: dict[str, float] = {}  # when each finger last kept the hand waiting
-
-    @property
-    def restless(self) -> tuple[str, ...]:
-        """The fingers that keep the hand from arming."""
-        return tuple(self._restless_s)
+        self.restless: tuple[str, ...] = ()  # the fingers that keep the hand from arming
 
     def _note_doubt(self, controller: Controller, now_s: float) -> None:
-        intent = controller.intent if controller.gate.state == State.ACTIVE else None
-        if intent is None or any(intent.meant):
+        intent = controller.intent if controller.gate.state == ACTIVE else None
+        if is_followed := intent is None or any(controller.meant):
             self._unrecognised_s = -math.inf
-        if intent is None or intent.at_rest or any(intent.meant):
+        if is_followed or (intent and intent.at_rest):
             self._sure_s = now_s
         elif now_s - self._sure_s > UNSURE_S:
             self._unrecognised_s = now_s
@@ -45,16 +41,17 @@ class Tally:
     def count(self, controller: Controller, now_s: float, decoding_s: float | None) -> None:
         gate = controller.gate
         self.ticks += 1
-        self.active_ticks += gate.state == State.ACTIVE
+        self.active_ticks += gate.state == ACTIVE
         if self.active_ticks and gate.faults:  # Before the hand first arms, faults are only the wait for the devices.
             self.faults.update(set(gate.faults) - set(self._faults_before))
         self._faults_before = gate.faults
         if decoding_s is not None:
             self.latency.add(decoding_s)
         self._note_doubt(controller, now_s)
-        if gate.state != State.WAITING or controller.law is None or controller.intent is None:
-            self._restless_s.clear()
+        if gate.state != WAITING or controller.law is None or controller.intent is None:
+            self._restless_s, self.restless = {}, ()
             return
         ways = zip(controller.law.fingers, controller.intent.ways, strict=False)
         self._restless_s |= {name: now_s for name, way in ways if way}
         self._restless_s = {name: at_s for name, at_s in self._restless_s.items() if now_s - at_s < RESTLESS_S}
+        self.restless = tuple(self._restless_s)

@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 
-from myoedge.edge.control.devices import TICK_S, Clock
+from myoedge.edge.control.devices import SHORTEST_TICK_S, STILL_TICK_S, TICK_S, Amplifier, Clock
 
+STRETCH_S = 0.002  # A tick may be planned this much later than usual, to fall on the end of a step,
+PATIENCE_S = 0.004  # and may wait this much longer than usual for that step's last sample.
 BINS_PER_E_FOLD = 50  # steps of 2 %
+BATCH = 512
 BINS = 1000  # reach from a microsecond to eight minutes
 
 
@@ -27,18 +30,71 @@ class Pacer:
         self._clock.sleep(max(0.0, self._start_s + due * self._period_s - self._clock.monotonic()))
 
 
+class SamplePacer(Pacer):
+    """Can also put a tick at the moment when a step's last sample comes, and any others evenly between those."""
+
+    def __init__(self, clock: Clock, amplifier: Amplifier, shortest_s: float) -> None:
+        """`shortest_s` is the least time between two commands that the hand takes."""
+        super().__init__(clock)
+        self._amplifier = amplifier
+        self._shortest_s = max(shortest_s, SHORTEST_TICK_S)
+        self._step_ends_s = math.inf
+
+    def follow(self, began_s: float, samples_due: int, step_s: float, is_update: bool, is_still: bool) -> None:
+        """Wait after the tick that began at `began_s`, and left the decoder `samples_due` short of its next update."""
+        longest_s = STILL_TICK_S if is_still else TICK_S
+        if self._shortest_s >= longest_s:
+            return self.wait()
+        clock, amplifier = self._clock, self._amplifier
+        now_s = clock.monotonic()
+        if (late_s := now_s - self._start_s - self.ticks * TICK_S) > TICK_S:
+            self.missed += int(late_s / TICK_S)
+        # Samples that are on their way make the count say too much, so an earlier estimate for this step stands.
+        ahead_s = samples_due / amplifier.rate_hz
+        if not is_update and self._step_ends_s < began_s + ahead_s:
+            ahead_s = self._step_ends_s - began_s
+        self._step_ends_s = began_s + ahead_s
+        if ahead_s > longest_s + STRETCH_S:
+            due_s = began_s + max(self._shortest_s, ahead_s / math.ceil((ahead_s - STRETCH_S) / longest_s))
+            clock.sleep(max(0.0, due_s - now_s))
+        else:
+            if step_s < longest_s and (skipped := int((longest_s - max(0.0, ahead_s)) / step_s)) > 0:
+                ahead_s += skipped * step_s  # Only the newest update is acted on.
+                samples_due += int(skipped * step_s * amplifier.rate_hz)
+            amplifier.wait(samples_due, began_s + ahead_s - now_s, max(0.0, began_s + longest_s + PATIENCE_S - now_s))
+            woke_s, soonest_s = clock.monotonic(), began_s + self._shortest_s
+            if woke_s < soonest_s:
+                clock.sleep(soonest_s - woke_s)
+            due_s = max(soonest_s, min(woke_s, began_s + ahead_s))
+        self._start_s, self.ticks = due_s, 0
+        return None
+
+    def wait(self) -> None:
+        self._step_ends_s = math.inf
+        super().wait()
+
+
 class Durations:
     """A histogram with 2 % steps from a microsecond up."""
 
     def __init__(self) -> None:
         self._counts = np.zeros(BINS, np.int64)
         self._worst_s = 0.0
+        self._unsorted_s: list[float] = []
 
     def add(self, seconds: float) -> None:
-        self._counts[min(BINS - 1, round(BINS_PER_E_FOLD * math.log(max(seconds * 1e6, 1))))] += 1
-        self._worst_s = max(self._worst_s, seconds)
+        self._unsorted_s.append(seconds)
+        if len(self._unsorted_s) == BATCH:
+            self._sort_in()
+
+    def _sort_in(self) -> None:
+        seconds, self._unsorted_s = np.array(self._unsorted_s), []
+        bins = np.rint(BINS_PER_E_FOLD * np.log(np.maximum(seconds * 1e6, 1))).astype(int)
+        self._counts += np.bincount(bins.clip(max=BINS - 1), minlength=BINS)
+        self._worst_s = float(seconds.max(initial=self._worst_s))
 
     def summary_ms(self) -> dict[str, float]:
+        self._sort_in()
         totals = np.cumsum(self._counts)
         worst_ms = self._worst_s * 1e3
         bins = np.searchsorted(totals, totals[-1] * np.array([0.5, 0.999]))

@@ -33,8 +33,13 @@ def _furthest(joint: Joint) -> float:
     return max(joint.measured, joint.target)
 
 
+def is_thumb_in_reach(room: ThumbRoom, measured: float, target: float) -> bool:
+    """Whether it is bent so far that, at some turn, a finger could meet it."""
+    return measured > room.clear[-1] or target > room.clear[-1]
+
+
 def _narrowed(joint: Joint, low: float = 0.0, high: float = 1.0) -> Joint:
-    return joint._replace(low=max(joint.low, low), high=min(joint.high, high))
+    return dataclasses.replace(joint, low=max(joint.low, low), high=min(joint.high, high))
 
 
 class _Hand:
@@ -130,7 +135,10 @@ class Clearance:
     def narrow(
         self, room: ThumbRoom | None, joints: list[Joint], demand: Demand, passed_s: float
     ) -> tuple["Clearance", list[Joint], Demand]:
-        if not (room and (demand.speed[THUMB] or demand.speed[ROTATOR] or _furthest(joints[THUMB]) > room.clear[-1])):
+        if room is None:
+            return self, joints, demand
+        thumb = joints[THUMB]
+        if not (demand.speed[THUMB] or demand.speed[ROTATOR] or is_thumb_in_reach(room, thumb.measured, thumb.target)):
             return self, joints, demand
         hand = _Hand(joints, demand, room)
         if demand.has_thumb:

@@ -1,21 +1,23 @@
 """The one gate before the hand. It does no I/O and reads no clock."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 
-from myoedge.edge.control.anatomy import ROLES, WHOLE_HAND, Anatomy, Pose
+from myoedge.edge.control.anatomy import ROLES, THUMB, WHOLE_HAND, Anatomy, Pose
 from myoedge.edge.control.demand import Demand, still
-from myoedge.edge.control.devices import TICK_S, Command, Feedback
+from myoedge.edge.control.devices import PRESS_LOAD, TICK_S, Command, Feedback
 from myoedge.edge.control.limits import Limits
-from myoedge.edge.safety.clearance import Clearance
+from myoedge.edge.safety.clearance import Clearance, is_thumb_in_reach
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.guesswork import despite_guesses
 from myoedge.edge.safety.motion import ARRIVED, MAX_LEAD, Joint, clip
 from myoedge.edge.safety.rearming import BRIEF_S, Interruption
 from myoedge.edge.safety.release import UNWINDING, Release, only_sure_openings
-from myoedge.edge.safety.states import Request, State
+from myoedge.edge.safety.states import ACTIVE, OPENING, STOPPED, WAITING, Request, State
 from myoedge.edge.safety.takeover import Takeover
 
 FEEDBACK_S = 0.1  # older than this, the pose counts as unknown; hands answer at least every other tick
@@ -37,7 +39,7 @@ class Gate:
     """Decides whether the hand may move, and how far. Its fields are its whole state, and are stored in run logs."""
 
     limits: Limits
-    state: State = State.WAITING
+    state: State = WAITING
     faults: tuple[Fault, ...] = ()
     target: Pose | None = None  # as last commanded
     grip: Pose = ()  # as last commanded
@@ -70,27 +72,51 @@ class Gate:
         request: Request | None,
     ) -> Command | None:
         """The next command; None if the pose is unknown, when the hand must stop without one."""
+        if not (faults or request) and demand and feedback and (command := self._stay(now_s, demand, feedback)):
+            return command
         passed_s = self._time_to_travel(now_s)
         was_unknown = self.feedback is None
         self._take_feedback(now_s, feedback)
         self.faults = self._with_own_faults(faults, demand)
 
-        self._obey(now_s, request)
-        if self.state == State.OPENING:  # needs no EMG, so it goes on through a fault
+        if request is not None:
+            self._obey(now_s, request)
+        if self.state == OPENING:  # needs no EMG, so it goes on through a fault
             self._stop_once_open(now_s)
-        elif self.state != State.STOPPED:
+        elif self.state != STOPPED:
             self._hold_or_arm(now_s, demand)
 
         return self._command(now_s, demand, was_unknown, passed_s)
+
+    def _stay(self, now_s: float, demand: Demand, feedback: Feedback) -> Command | None:
+        """Most of a day is rest. This gives just what the rest of `step` would then, and None in any other tick."""
+        was_following = self.state == ACTIVE and self.moving and not (self.faults or self.feedback is None)
+        if not was_following or self.target is None or demand.leaning is not None or any(demand.speed):
+            return None
+        pose, load, target = feedback.pose, feedback.load, self.target
+        is_sound = math.isfinite(sum(pose + load + demand.goal + demand.effort)) and not feedback.faulty
+        if not is_sound or max(load) > self.limits.grip or self.interruption.since_s is not None:
+            return None
+        if (room := self.hand.clearance) and is_thumb_in_reach(room, pose[THUMB], target[THUMB]):
+            joints = self._joints(target, _within_range(pose), feedback, is_weighed=False)
+            self.clearance = self.clearance.narrow(room, joints, demand, 0.0)[0]
+        self.feedback, self.heard_s, self.before_s, self.riding_since_s = feedback, now_s, now_s, None
+        self.takeover = self.takeover.after(demand, feedback, 0.0, self.hand)
+        self._note_grips(feedback, target)
+        return Command(target, self.grip, True, self.hand.zeros)
 
     @property
     def is_open(self) -> bool:
         """As far as the limits let it be. Feedback is late, so a finger that was just sent further does not count."""
         if self.feedback is None:
             return False
-        pose, ends = self.feedback.pose, self._open_ends(self.feedback)
-        target = self.target or pose
-        return all(max(pose[digit], target[digit]) <= ends[digit] + ARRIVED for digit in self.hand.digits)
+        pose, basis = self.feedback.pose, self.feedback.basis
+        target, low = self.target or pose, self.limits.low
+        for digit in self.hand.digits:
+            end = (low[digit] if low[digit] and basis[digit].knows_places else 0.0) + ARRIVED
+            if pose[digit] > end or target[digit] > end:
+                return False
+        return True
 
     def _open_ends(self, feedback: Feedback) -> Pose:
         """Where Open takes each joint. One whose pose is only reckoned must go on to its stop, to be known as open."""
@@ -114,30 +140,29 @@ class Gate:
 
     def _with_own_faults(self, given: Sequence[Fault], demand: Demand | None) -> tuple[Fault, ...]:
         faults = list(given)
-        if demand is not None and not all(map(math.isfinite, (*demand.goal, *demand.speed, *demand.effort))):
+        if demand is not None and not all(map(math.isfinite, demand.goal + demand.speed + demand.effort)):
             faults.append(Fault.DECODER)
         if self.feedback is None:
             faults.append(Fault.HAND_SILENT)
         elif self.feedback.faulty:
             faults.append(Fault.HAND_FAULT)
-        return tuple(dict.fromkeys(faults))
+        return tuple(dict.fromkeys(faults)) if faults else ()
 
-    def _obey(self, now_s: float, request: Request | None) -> None:
+    def _obey(self, now_s: float, request: Request) -> None:
         if request in (Request.OPEN, Request.RESUME):
             self.failed_to_open = False
-        if request is not None:
-            self.interruption = Interruption()
+        self.interruption = Interruption()
         if request == Request.STOP:
-            self.state = State.STOPPED
+            self.state = STOPPED
         elif request == Request.OPEN:
-            self.state = State.OPENING
+            self.state = OPENING
             self.since_s = now_s
             self.opened_to = Gate.opened_to
-        elif request in (Request.RESUME, Request.LEND) and self.state == State.STOPPED:
+        elif request in (Request.RESUME, Request.LEND) and self.state == STOPPED:
             self._wait()
 
     def _wait(self) -> None:
-        self.state = State.WAITING
+        self.state = WAITING
         self.since_s = None
         self.takeover = Takeover()
 
@@ -149,23 +174,23 @@ class Gate:
         twice_the_travel_s = 2 / (OPEN_SPEED * self.limits.speed_per_s)
         is_overdue = now_s - (self.since_s or 0) > max(OPEN_S, twice_the_travel_s)
         if self.is_open or (is_overdue and now_s - self.opened_s > STUCK_S):
-            self.state = State.STOPPED
+            self.state = STOPPED
             self.failed_to_open = not self.is_open
 
     def _hold_or_arm(self, now_s: float, demand: Demand | None) -> None:
-        self.interruption = self.interruption.after(now_s, self.faults, self.state == State.ACTIVE)
+        self.interruption = self.interruption.after(now_s, self.faults, self.state == ACTIVE)
         if self._rides_through(now_s):
             return
         if self.faults or demand is None:
             self._wait()
-        elif self.state == State.WAITING and demand.is_fresh and self.interruption.is_brief:
-            self.state = State.ACTIVE
-        elif self.state == State.WAITING:
+        elif self.state == WAITING and demand.is_fresh and self.interruption.is_brief:
+            self.state = ACTIVE
+        elif self.state == WAITING:
             self._arm_after_rest(now_s, demand)
 
     def _rides_through(self, now_s: float) -> bool:
         """A brief artefact stills the fingers, but does not make the wearer rest."""
-        if not (self.state == State.ACTIVE and self.faults and all(f.is_ridden_through for f in self.faults)):
+        if not (self.state == ACTIVE and self.faults and all(f.is_ridden_through for f in self.faults)):
             self.riding_since_s = None
             return False
         if self.riding_since_s is None:
@@ -178,15 +203,15 @@ class Gate:
         elif self.since_s is None:
             self.since_s = now_s
         elif now_s - self.since_s >= self.limits.arm_s:
-            self.state = State.ACTIVE
+            self.state = ACTIVE
 
     def _command(self, now_s: float, demand: Demand | None, was_unknown: bool, passed_s: float) -> Command | None:
         was_moving = self.moving
-        self.moving = self.state == State.OPENING or (self.state == State.ACTIVE and not self.faults)
+        self.moving = self.state == OPENING or (self.state == ACTIVE and not self.faults)
         if self.feedback is None:
             return None
 
-        measured = tuple([clip(value, 0, 1) for value in self.feedback.pose])
+        measured = _within_range(self.feedback.pose)
         velocity = self.hand.zeros
         goal = None
         if self.target is None or was_unknown:
@@ -203,19 +228,24 @@ class Gate:
             self.target, self.grip, velocity = move(joints, followed, passed_s)
             goal = _angles_asked(joints, followed)
 
-        pressing = self.feedback.presses(self.target)
-        self.gripped_at = tuple([seen if presses else None for seen, presses in zip(measured, pressing, strict=True)])
+        self._note_grips(self.feedback, self.target)
         return Command(self.target, self.grip, self.moving, velocity, goal)
 
+    def _note_grips(self, feedback: Feedback, target: Pose) -> None:
+        self.gripped_at = (None,) * len(target)
+        if max(feedback.load) > PRESS_LOAD:
+            fingers = zip(_within_range(feedback.pose), feedback.presses(target), strict=True)
+            self.gripped_at = tuple([seen if presses else None for seen, presses in fingers])
+
     def _followed(self, demand: Demand | None, feedback: Feedback, measured: Pose, passed_s: float) -> Demand:
-        if self.state == State.OPENING:
+        if self.state == OPENING:
             return letting_go(self.hand)
         if demand is None or not self.moving:
             return still(len(measured))  # which still eases a load that is over the limit
         target = self.target or measured
         self.takeover = self.takeover.after(demand, feedback, passed_s, self.hand)
         demand = only_sure_openings(demand, feedback, target, self.hand)
-        self.release, demand = self.release.limit(demand, feedback, target, self.hand)
+        self.release, demand = self.release.limit(demand, feedback, target, self.hand, passed_s)
         return despite_guesses(self.takeover.limit(demand, target), feedback, self.hand)
 
     def _still_gripped(self, feedback: Feedback, measured: Pose) -> list[bool]:
@@ -241,13 +271,19 @@ class Gate:
 
     def _joints(self, target: Pose, measured: Pose, feedback: Feedback, is_weighed: bool) -> list[Joint]:
         limits = self.limits
-        low = self._open_ends(feedback) if self.state == State.OPENING else limits.low
-        fields = zip(target, self.grip, measured, feedback.load, feedback.blocked, low, limits.high, strict=True)
+        low = self._open_ends(feedback) if self.state == OPENING else limits.low
         unwinding = UNWINDING if is_weighed else 0.0
-        joints = [Joint._make((*joint, limits, unwinding)) for joint in fields]
+        alike = repeat(limits), repeat(unwinding)
+        joints = list(
+            map(Joint, target, self.grip, measured, feedback.load, feedback.blocked, low, limits.high, *alike)
+        )
         for n in self.hand.wrists:  # What a wrist carries is no grip, and must not turn it back.
-            joints[n] = joints[n]._replace(load=0.0, limits=limits.of_a_wrist, unwinding=0.0)
+            joints[n] = dataclasses.replace(joints[n], load=0.0, limits=limits.of_a_wrist, unwinding=0.0)
         return joints
+
+
+def _within_range(pose: Pose) -> Pose:
+    return pose if min(pose) >= 0 and max(pose) <= 1 else tuple([clip(value, 0, 1) for value in pose])
 
 
 def _angles_asked(joints: list[Joint], demand: Demand) -> Pose | None:

@@ -1,7 +1,6 @@
 """How far one joint may move in one tick: the limits on range, speed and grip."""
 
-from typing import NamedTuple
-
+from myoedge.edge.common.records import record
 from myoedge.edge.control.limits import Limits
 
 # Poses are shares of a joint's range, and loads are shares of the hand's full grip.
@@ -12,6 +11,8 @@ SQUEEZE_SPEED = 0.15  # share of the speed limit while pressing: feedback is lat
 LEAST_SQUEEZE = 0.1  # share of that speed which is left near the grip, so that the grip is still reached
 EASE_SHARE = 0.5  # of an excess load that is given back in a tick; all of it would swing, since feedback is late
 
+Move = tuple[float, float, float]  # one joint's target, grip, and velocity in ranges a second; closing is positive
+
 
 def clip(value: float, low: float, high: float) -> float:
     """Under `high` first, and then over `low`. NaN gives `high`."""
@@ -19,15 +20,8 @@ def clip(value: float, low: float, high: float) -> float:
     return value if value > low else low
 
 
-class Move(NamedTuple):
-    """One joint's part of a command."""
-
-    target: float
-    grip: float
-    velocity_per_s: float = 0.0  # closing is positive
-
-
-class Joint(NamedTuple):
+@record
+class Joint:
     """One joint in one tick: what it was last told, what it reports, and its limits."""
 
     target: float
@@ -46,6 +40,8 @@ class Joint(NamedTuple):
         return min(TOUCH_LOAD, self.limits.grip / 2)
 
     def move(self, goal: float, speed: float, effort: float, passed_s: float) -> Move:
+        if speed <= 0 and self.load <= self.limits.grip:
+            return self.target, self.grip, 0.0
         # A finger may start outside its range; the limit must not move it against the wearer's wish.
         goal = clip(goal, min(self.low, self.target), max(self.high, self.target))
         speed_per_s = self.limits.speed_per_s * clip(speed, 0, 1)
@@ -57,14 +53,14 @@ class Joint(NamedTuple):
             return self._ease_off(passed_s)
         if is_asked:
             return self._close(goal, speed_per_s, effort, passed_s)
-        return Move(self.target, self.grip)
+        return self.target, self.grip, 0.0
 
     def _open(self, goal: float, speed_per_s: float, passed_s: float) -> Move:
         travel = speed_per_s * passed_s
         unwound = clip(self.target - self.measured, 0.0, self.unwinding * travel)
         furthest = max(goal, self.target - unwound - travel, self.measured - MAX_LEAD)
         arrived = self.measured - ARRIVED <= max(goal, self.low)
-        return Move(min(self.target, furthest), self.grip, 0.0 if arrived else -speed_per_s)
+        return min(self.target, furthest), self.grip, 0.0 if arrived else -speed_per_s
 
     def _ease_off(self, passed_s: float) -> Move:
         """The load is over the limit. Press less, but never open past the object."""
@@ -72,16 +68,16 @@ class Joint(NamedTuple):
         excess = pressed_by * (1 - self.limits.grip / self.load)
         travel = min(excess * EASE_SHARE, self.limits.speed_per_s * passed_s)
         furthest = max(self.measured, self.target - travel, self.low)
-        return Move(min(self.target, furthest), self.grip)
+        return min(self.target, furthest), self.grip, 0.0
 
     def _close(self, goal: float, speed_per_s: float, effort: float, passed_s: float) -> Move:
         touch = self.touch_load
         grip = touch + (self.limits.grip - touch) * clip(effort, 0, 1)
         if self.load >= grip or self.blocked:
-            return Move(self.target, grip)
+            return self.target, grip, 0.0
         if self.load > touch:
             slowing = max(LEAST_SQUEEZE, 1 - self.load / grip)
             speed_per_s = min(speed_per_s, self.limits.speed_per_s * SQUEEZE_SPEED * slowing)
         furthest = min(goal, self.target + speed_per_s * passed_s, self.measured + MAX_LEAD)
         arrived = self.measured + ARRIVED >= min(goal, self.high)
-        return Move(max(self.target, furthest), grip, 0.0 if arrived else speed_per_s)
+        return max(self.target, furthest), grip, 0.0 if arrived else speed_per_s

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from myoedge.edge.control.anatomy import Pose
 from myoedge.edge.safety.orders import LeaseStep, Locking, Order, Receipt, Refusal, is_timely
-from myoedge.edge.safety.states import Request, Source, State, Stop
+from myoedge.edge.safety.states import OPENING, STOPPED, Request, Source, State, Stop
 
 CUE_S = 0.5  # A cue that is not renewed within this time is no longer shown.
 LEASE_S = 2.0  # A routine that is silent for this long is lost. Holding the hand still that long does no harm.
@@ -41,6 +41,9 @@ class Ruling(NamedTuple):
     cue: Pose | None  # to show in place of what the wearer wants
     is_paused: bool  # The hand is held still for a routine.
     receipts: tuple[Receipt, ...]
+
+
+NO_RULING = Ruling(None, None, False, ())
 
 
 class Owner:
@@ -75,15 +78,19 @@ class Owner:
         self._was_cued = cue is not None
         return Ruling(self._due or self._correction(state), cue, is_paused, tuple(receipts))
 
+    def has_nothing_to_do(self, state: State) -> bool:
+        """Whether a step with no orders would give `NO_RULING`, and change nothing."""
+        return self.stop is None and self.lease is None and not self._was_cued and state != STOPPED
+
     def _correction(self, state: State) -> Request | None:
         """What makes the gate hold exactly when nobody may move the hand. An opening ends by itself."""
         is_lent = self.lease is not None and self.lease.is_loan and self.lease.cue is not None
-        if state == State.STOPPED:
+        if state == STOPPED:
             return Request.RESUME if self.stop is None else Request.LEND if is_lent else None
-        return None if state == State.OPENING or self.stop is None or is_lent else Request.STOP
+        return None if state == OPENING or self.stop is None or is_lent else Request.STOP
 
     def _take(self, order: Order, state: State, is_open: bool) -> Refusal | None:
-        is_opening = self._due == Request.OPEN or (self._due is None and state == State.OPENING)
+        is_opening = self._due == Request.OPEN or (self._due is None and state == OPENING)
         match order.do:
             case Request.STOP:
                 self._halt(Stop(order.by, order.before_restart, order.number))

@@ -15,6 +15,8 @@ class Interruption:
     since_s: float | None = None  # the start of the fault that lasts at present
 
     def after(self, now_s: float, faults: tuple[Fault, ...], was_following: bool) -> "Interruption":
+        if not faults and self.since_s is None:
+            return self
         is_brief = self.is_brief or (was_following and bool(faults))
         # The wearer ends a lock themselves, however long it has lasted.
         if not (troubles := [fault for fault in faults if fault != Fault.LOCKED]):

@@ -34,19 +34,25 @@ def only_sure_openings(demand: Demand, feedback: Feedback, target: Pose, hand: A
 
 @dataclass(frozen=True)
 class Release:
-    """A digit that grips gives way only as far as it was asked to `late_ticks` ago, too."""
+    """A digit that grips gives way only as far as it was asked to `late_s` ago, and at least `late_ticks` ago, too."""
 
     goals: tuple[Pose, ...] = ()  # of those ticks, oldest first
-    late_ticks: int = 8  # past the promised 150 ms, by when a fault holds the hand
+    late_ticks: int = 8
+    late_s: float = 0.155  # past the promised 150 ms, by when a fault holds the hand
+    gaps_s: tuple[float, ...] = ()  # between those ticks
 
-    def limit(self, demand: Demand, feedback: Feedback, target: Pose, hand: Anatomy) -> tuple["Release", Demand]:
+    def limit(
+        self, demand: Demand, feedback: Feedback, target: Pose, hand: Anatomy, passed_s: float
+    ) -> tuple["Release", Demand]:
         if demand.leaning is None:
             return self, demand
-        goals = (*self.goals, demand.goal)[-self.late_ticks - 1 :]
+        goals, gaps_s = (*self.goals, demand.goal), (*self.gaps_s, passed_s) if self.goals else ()
+        while len(goals) > self.late_ticks + 1 and sum(gaps_s[1:]) >= self.late_s:
+            goals, gaps_s = goals[1:], gaps_s[1:]
         goal = list(demand.goal)
         for digit in hand.digits:
             if feedback.is_resisted(digit):
                 goal[digit] = max(goal[digit], min(goals[0][digit], target[digit]))  # an old wish closes nothing
                 if demand.may_open is not None and max(past[digit] for past in goals) > feedback.pose[digit] - SLACK:
                     goal[digit] = max(goal[digit], target[digit])
-        return Release(goals, self.late_ticks), dataclasses.replace(demand, goal=tuple(goal))
+        return Release(goals, self.late_ticks, self.late_s, gaps_s), dataclasses.replace(demand, goal=tuple(goal))

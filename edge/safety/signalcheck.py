@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from myoedge.edge import kernels
-from myoedge.edge.common.arrays import Array, Floats, floats
+from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.control.devices import Block
+from myoedge.edge.kernels import Given
 from myoedge.edge.kernels.reference.stream import FLAT_SAMPLES, HASH_FACTOR
 from myoedge.edge.model import MAX_ENVELOPE_FROZEN_S, Signal
 from myoedge.edge.safety.age import StreamAge
@@ -34,11 +35,11 @@ class Repeats:
         memory = min(max(1, round(REPEAT_MEMORY_S * rate_hz)), MAX_REMEMBERED_SAMPLES)
         recent = np.zeros(math.ceil(UNIQUE_VALUES / channels), np.uint64)
         tables = np.zeros((2, 2 << memory.bit_length()), np.uint64)  # at most half full
-        self._counting = weights.astype(np.uint32), memory, recent, tables, np.zeros(4, np.uint64)
+        self.counting = weights.astype(np.uint32), memory, recent, tables, np.zeros(4, np.uint64)
         self.run = self.longest = 0.0  # in samples
 
     def feed(self, emg: Floats) -> None:
-        self.run, self.longest = kernels.active.count_repeats(emg, *self._counting)
+        self.run, self.longest = kernels.active.count_repeats(emg, *self.counting)
 
 
 class SignalCheck:
@@ -53,27 +54,31 @@ class SignalCheck:
     def expect(self, signal: Signal) -> None:
         """Take another model's view of the same stream."""
         self._signal = signal
-        self._watched = signal.watched
-        self._tolerated = signal.tolerated_bad * int(self._watched.sum())
+        self._tolerated = signal.tolerated_bad * int(signal.watched.sum())
         flat_samples = FLAT_S * signal.rate_hz
         may_be_flat = signal.is_envelope or flat_samples < FLAT_SAMPLES  # A slow stream is so by chance.
         rail_uv = math.inf if signal.is_envelope else self._rail_uv  # An envelope tops out in a firm grip.
-        self._bounds = rail_uv, math.inf if may_be_flat else flat_samples
+        bounds = rail_uv, math.inf if may_be_flat else flat_samples
         self._lowest, self._highest = np.full((2, signal.channels), np.nan)  # that an envelope has been
-        self._repeats = Repeats(signal.channels, signal.rate_hz)
-        self._state = np.zeros((2, signal.channels), np.float32)
         self._content_fault: Fault | None = None  # stands until new samples come
         self.bad_channels: Array = np.zeros(signal.channels, bool)
+        self._is_envelope, self._frozen_s = signal.is_envelope, min(signal.frozen_s, MAX_ENVELOPE_FROZEN_S)
+        surveying = signal.watched, Given(1), *bounds, np.zeros((2, signal.channels), np.float32), self.bad_channels
+        repeats = Repeats(signal.channels, signal.rate_hz)
+        calls = [("count_repeats", Given(0), *repeats.counting), ("survey_channels", Given(0), *surveying)]
+        self._survey = kernels.active.load_program(calls)
 
-    def faults(self, now_s: float, block: Block | None) -> list[Fault]:
+    def faults(self, now_s: float, block: Block | None) -> tuple[Fault, ...]:
         """`block` is None while the amplifier is not connected."""
         if block is None:
-            return [Fault.EMG_ABSENT]
-        self.age.count(now_s, len(block.emg) + block.lost)
-        if len(block.emg):
+            return (Fault.EMG_ABSENT,)
+        self.age.count(now_s, (count := len(block.emg)) + block.lost)
+        if count:
             self._content_fault = self._judge_content(block)
-        found = [Fault.EMG_ABSENT if self.age.is_late else self._content_fault, self._judge_framing(block)]
-        return [fault for fault in found if fault is not None]
+        first = Fault.EMG_ABSENT if self.age.is_late else self._content_fault
+        is_whole = not (block.lost or block.patched or block.misaligned or self._missing_s)
+        second = None if is_whole else self._judge_framing(block)
+        return tuple(filter(None, (first, second))) if first or second else ()
 
     def _judge_framing(self, block: Block) -> Fault | None:
         rate_hz = self._signal.rate_hz
@@ -85,10 +90,7 @@ class SignalCheck:
 
     def _longest_still_s(self, emg: Floats) -> float:
         """An envelope stands still where it tops out, and some do at rest."""
-        frozen_s = min(self._signal.frozen_s, MAX_ENVELOPE_FROZEN_S)
-        if not self._signal.is_envelope:
-            return frozen_s
-        newest = emg[-1]
+        newest, frozen_s = emg[-1], self._frozen_s
         self._lowest, self._highest = np.fmin(self._lowest, emg.min(axis=0)), np.fmax(self._highest, emg.max(axis=0))
         if ((newest >= self._highest) & (newest > TOPPED_OUT * self._lowest) & (newest > self._lowest)).any():
             return MAX_ENVELOPE_FROZEN_S
@@ -96,16 +98,15 @@ class SignalCheck:
         return math.inf if frozen_s >= STILL_AT_REST_S and is_back_at_rest else frozen_s
 
     def _judge_content(self, block: Block) -> Fault | None:
-        emg = floats(block.emg)
-        self._repeats.feed(emg)
-        is_unmarked = block.lead_off is None or self._signal.is_envelope  # Some drivers mark a channel that tops out.
+        is_unmarked = block.lead_off is None or self._is_envelope  # Some drivers mark a channel that tops out.
         lead_off = None if is_unmarked else np.ascontiguousarray(block.lead_off, bool)
-        railed, missing, bad = kernels.active.survey_channels(
-            emg, self._watched, lead_off, *self._bounds, self._state, self.bad_channels
-        )
+        repeated, _, railed, missing, bad = self._survey(block.emg, lead_off)
         if railed > self._tolerated:
             return Fault.EMG_SATURATED
-        if self._repeats.run >= self._longest_still_s(emg) * self._signal.rate_hz:
+        if (
+            repeated
+            >= (self._longest_still_s(block.emg) if self._is_envelope else self._frozen_s) * self._signal.rate_hz
+        ):
             return Fault.EMG_FROZEN
         if missing > self._tolerated:
             return Fault.EMG_GAP

@@ -17,6 +17,10 @@ class State(StrEnum):
     OPENING = "opening"  # letting go on a person's request, and then stopped
 
 
+# Python 3.11 takes as long to look up a member as to call a function, so what runs in every tick uses these.
+WAITING, ACTIVE, STOPPED, OPENING = State
+
+
 class Request(StrEnum):
     """What a person asks of the owner, and what the owner then tells the gate."""
 

@@ -31,6 +31,7 @@ class WearerControls:
         self._problem: str | None = None
         self._presses = Presses()
         self._stop: Stop | None = None  # in the tick before
+        self._before_s = 0.0
         self._signaller = Signaller(bool(indicator and indicator.is_buzzer))
 
     def open(self) -> None:
@@ -49,6 +50,7 @@ class WearerControls:
             is_stuck = self._presses.is_stuck
         else:
             self._presses = Presses()  # a press that was cut off means nothing
+        self._before_s = status.time_s
         if (is_accepted := self._touch_up.outcome(status, orders)) is not None:
             self._signaller.announce(status.time_s, signs.ACCEPTED if is_accepted else signs.REFUSED)
         if (indicator := self._indicator) and self._indicator_link and self._indicator_link.ready(status.time_s):
@@ -66,7 +68,7 @@ class WearerControls:
         # While a routine has the hand, a press is meant to end the routine.
         is_still = status.state == State.STOPPED and status.lease is None
         stop = status.stop.number if status.stop and is_still else None
-        gesture = self._presses.step(is_down, stop)
+        gesture = self._presses.step(is_down, stop, status.time_s - self._before_s)
         if gesture == Gesture.TOUCH_UP:
             self._touch_up.begin(tick, orders)
         elif gesture is not None:

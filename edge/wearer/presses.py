@@ -2,7 +2,7 @@
 
 from enum import Enum, auto
 
-from myoedge.edge.control.devices import TICK_S
+from myoedge.edge.control.devices import STILL_TICK_S, TICK_S
 
 BOUNCE_S = 0.05  # a briefer release is the contact bouncing, and a briefer press may be noise on the wire
 QUIET_BEFORE_S = 2.0  # A press resumes only after this long with the hand stopped and no other press.
@@ -22,7 +22,7 @@ class Gesture(Enum):
 
 
 class Presses:
-    """Time is counted in ticks, so that a pause of the loop's never makes a press long."""
+    """No tick counts for longer than one may take, so that a pause of the loop's never makes a press long."""
 
     def __init__(self) -> None:
         self._has_been_up = False  # a button that is down from the start is stuck
@@ -45,31 +45,32 @@ class Presses:
         """Someone else has stopped the hand, so a press that is under way asks for nothing more."""
         self._is_overruled = True
 
-    def step(self, is_down: bool, stop: int | None) -> Gesture | None:
+    def step(self, is_down: bool, stop: int | None, passed_s: float = TICK_S) -> Gesture | None:
         """Call once a tick, with the number of the Stop that keeps the hand still. A Resume is for that Stop."""
+        passed_s = min(passed_s, STILL_TICK_S)
         if stop is None or stop != self._stop:
             self._stop, self._stopped_s, self._may_resume = stop, 0.0, False
-        self._stopped_s += TICK_S
+        self._stopped_s += passed_s
         self._has_been_up |= not is_down
         if not self._has_been_up:
             return None
-        return self._down() if is_down else self._up()
+        return self._down(passed_s) if is_down else self._up(passed_s)
 
-    def _down(self) -> Gesture | None:
+    def _down(self, passed_s: float) -> Gesture | None:
         up_s = self._up_s
         self._up_s = 0.0
         if not self._is_pressed:
             self._is_pressed = True
             self._is_overruled = False
-            self._down_s = TICK_S
+            self._down_s = min(passed_s, TICK_S)
             self._may_resume = min(up_s, self._stopped_s) >= QUIET_BEFORE_S
             return None if self._may_resume else Gesture.STOP
-        self._down_s += TICK_S
-        is_due = self._down_s - TICK_S < LET_GO_S + TICK_S / 2 <= self._down_s
+        self._down_s += passed_s
+        is_due = self._down_s - passed_s < LET_GO_S + TICK_S / 2 <= self._down_s
         return Gesture.LET_GO if is_due and not self._is_overruled else None
 
-    def _up(self) -> Gesture | None:
-        self._up_s += TICK_S
+    def _up(self, passed_s: float) -> Gesture | None:
+        self._up_s += passed_s
         if self._is_pressed and self._up_s > BOUNCE_S:
             was_offered = self.offers_touch_up
             self._is_pressed = False

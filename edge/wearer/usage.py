@@ -10,10 +10,11 @@ from typing import Self
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.ledger import Ledger, Row
 from myoedge.edge.common.threads import Spawn
+from myoedge.edge.control.devices import GRIPPING_LOAD
 from myoedge.edge.loop.observing import Orders, Tick
 from myoedge.edge.loop.status import Status
 from myoedge.edge.safety.faults import Fault
-from myoedge.edge.safety.states import Source, State
+from myoedge.edge.safety.states import ACTIVE, Source
 
 STORE_S = 60.0  # what a power cut can cost
 MAX_TICK_S = 1.0  # a longer gap between ticks is a board that was asleep
@@ -62,9 +63,12 @@ class _Grasps:
         if self._held_at:
             self._held_at = {n: at for n, at in self._held_at.items() if feedback.pose[n] > at - LET_GO}
             return False
+        if max(feedback.load) <= GRIPPING_LOAD and not any(feedback.blocked):
+            self._pressing_s = 0.0
+            return False
         resisted = filter(feedback.is_resisted, tick.hand.fingers)
         pressing = {n: feedback.pose[n] for n in resisted if feedback.pose[n] < FIST}
-        self._pressing_s = self._pressing_s + passed_s if pressing and tick.status.state == State.ACTIVE else 0.0
+        self._pressing_s = self._pressing_s + passed_s if pressing and tick.status.state == ACTIVE else 0.0
         if self._pressing_s < GRASP_S:
             return False
         self._held_at = pressing
@@ -82,36 +86,40 @@ class UsageKeeper:
         self._unstored: list[Day] = []
         self._storing = threading.Lock()
         self._grasps = _Grasps()
+        self._models, self._wearer = -1, ""
         self._before_s = self._due_s = 0.0
         self._was_following = self._was_stopped = False
         self.problem: str | None = None
 
     def __call__(self, tick: Tick, orders: Orders) -> None:
         now_s = tick.status.time_s
-        wearer = tick.model.wearer_code if tick.model else ""
+        if tick.status.models != self._models:
+            self._models, self._wearer = tick.status.models, tick.model.wearer_code if tick.model else ""
+        wearer, is_following = self._wearer, tick.status.is_following
         if self._day is None:
             self._before_s = now_s
         elif now_s >= self._due_s or wearer != self._day.wearer:
             self._end_day()
-            self._spawn(self._store)
+            if not self._storing.locked():  # A disk that hangs must not take one more thread each minute.
+                self._spawn(self._store)
         if self._day is None:
             self._day = Day("", wearer)  # It gets its date off the control thread.
             self._due_s = now_s + STORE_S
         if tick.model is not None:  # With no model, there is no wearer to count for.
-            self._count(self._day, tick, min(now_s - self._before_s, MAX_TICK_S))
-        self._was_following = tick.status.is_following
+            self._count(self._day, tick, min(now_s - self._before_s, MAX_TICK_S), is_following)
+        self._was_following = is_following
         self._was_stopped = tick.status.stop is not None
         self._before_s = now_s
 
-    def _count(self, day: Day, tick: Tick, passed_s: float) -> None:
+    def _count(self, day: Day, tick: Tick, passed_s: float, is_following: bool) -> None:
         status = tick.status
         if NOT_WORN.isdisjoint(status.faults):
             day.worn_s += passed_s
-        if status.is_following:
+        if is_following:
             day.following_s += passed_s
         if self._grasps.begins(tick, passed_s) and not status.is_cued:
             day.grasps += 1
-        if cause := self._new_hold(status):
+        if not is_following and (cause := self._new_hold(status)):
             day.holds[str(cause)] = day.holds.get(cause, 0) + 1
             if status.stop:  # The power switch often comes next.
                 self._due_s = status.time_s
@@ -119,7 +127,7 @@ class UsageKeeper:
     def _new_hold(self, status: Status) -> str | None:
         """A Stop counts whatever the hand was doing, since people often stop a hand that is held already."""
         if (stop := status.stop) is None:
-            return status.trouble if self._was_following and not status.is_following else None
+            return status.trouble if self._was_following else None
         if self._was_stopped or stop.before_restart:
             return None
         return stop.by if stop.by == Source.LOST_ROUTINE else STOPPED

@@ -14,7 +14,8 @@ from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds, rate_setting
 from myoedge.targets.transport import spi
 from myoedge.targets.transport.framing import integers
-from myoedge.targets.transport.links import Ports, Pump
+from myoedge.targets.transport.links import Ports
+from myoedge.targets.transport.pumps import Pump
 
 # Commands. A register's address is added to the last two.
 RESET = 0x06
@@ -187,6 +188,8 @@ class Ads1299(Driver):
             return missed + b"".join(bus.transfer(device, request)[1:] for device in self._devices)
 
         self._pump = self.ports.pump(fetch)
+        record_bytes = 2 + self._reply_bytes * len(self._devices)
+        self.awaits(self._pump, lambda samples: samples * record_bytes)
 
     def _words(self, replies: Array) -> Array:
         """Samples x chips x (status, then eight channels)."""

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +14,12 @@ from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block, Sensor
 from myoedge.edge.model import MAX_CHANNELS, is_same_rate
 from myoedge.edge.safety.age import MAX_DRIFT
-from myoedge.targets.transport.links import Link, Ports
+from myoedge.targets.transport.links import Ports
+from myoedge.targets.transport.streams import Awaitable, Link, Unconnected
 
 MOST_ARREARS_S = 0.5
 CLIPPING_S = 0.08
+UNCONNECTED = Unconnected("The amplifier")
 
 
 class UnfitError(DeviceError):
@@ -56,7 +59,7 @@ def _grids(table: Section, channels: int) -> Grids:
     return tuple((rows, columns) for rows, columns in given)
 
 
-def picker(columns: Array) -> slice | Array:
+def _picker(columns: Array) -> slice | Array:
     """A slice where one will do, since that copies nothing."""
     return slice(int(columns[0]), int(columns[-1]) + 1) if (np.diff(columns) == 1).all() else columns
 
@@ -73,7 +76,19 @@ class Driver:
 
     def __init__(self, ports: Ports) -> None:
         self.ports = ports
-        self._link: Link | None = None
+        self.link: Link = UNCONNECTED
+        self.can_wait = False
+        self._awaited: tuple[Awaitable, Callable[[int], int]] | None = None
+
+    def awaits(self, stream: object, bytes_until: Callable[[int], int]) -> None:
+        """Call from `open` if it is known how many more bytes bring so many samples. The ticks then follow those."""
+        self._awaited = (stream, bytes_until) if isinstance(stream, Awaitable) else None
+        self.can_wait = self._awaited is not None
+
+    def wait(self, samples: int, expected_s: float, latest_s: float) -> None:
+        if self._awaited is not None:
+            stream, bytes_until = self._awaited
+            stream.wait(bytes_until(samples), expected_s, latest_s)
 
     def arrange(
         self, table: Section, needs: ModelNeeds, inputs: int, *, default: range | None = None, aux: int = 0
@@ -86,7 +101,7 @@ class Driver:
         self.wraps: bool | None = table.get("wraps", bool, "true or false", None)  # None leaves it to the model
         if "envelope" in table:
             self.envelope = table.yes_or_no("envelope")
-        self._pick = picker(self.inputs)
+        self._pick = _picker(self.inputs)
         sensors = []
         scales = []
         for kind in Sensor if aux else ():
@@ -101,6 +116,11 @@ class Driver:
         self.sensors = tuple(sensors)
         self._sensor_scales = np.array(scales).reshape(-1, 3).T
 
+    def sensed(self, aux_v: Array) -> Floats:
+        """What the declared sensors read, from the voltages of all auxiliary inputs."""
+        columns, zero_v, span_v = self._sensor_scales
+        return floats((aux_v[:, columns.astype(int)] - zero_v) / span_v)
+
     def block(
         self,
         counts: Array,
@@ -112,10 +132,7 @@ class Driver:
         misaligned: bool = False,
         lead_off: Array | None = None,
     ) -> Block:
-        aux = None
-        if self.sensors and aux_v is not None:
-            columns, zero_v, span_v = self._sensor_scales
-            aux = floats((aux_v[:, columns.astype(int)] - zero_v) / span_v)
+        aux = self.sensed(aux_v) if self.sensors and aux_v is not None else None
         if counts.dtype.kind == "f":  # garbage read as floats may overflow
             with np.errstate(over="ignore", invalid="ignore"):
                 emg = floats(counts[:, self._pick]) * np.asarray(uv_per_count, np.float32)
@@ -123,12 +140,6 @@ class Driver:
             emg = counts[:, self._pick].astype(np.float32, "C")
             emg *= np.asarray(uv_per_count, np.float32)
         return Block(emg, acc, aux, lost, misaligned, None if lead_off is None else lead_off[self._pick])
-
-    @property
-    def link(self) -> Link:
-        if self._link is None:
-            raise DeviceError("The amplifier is not connected; open it first.")
-        return self._link
 
     def open(self) -> None:
         raise NotImplementedError
@@ -141,13 +152,12 @@ class Driver:
         return b""
 
     def close(self) -> None:
-        link = self._link
-        self._link = None
-        if link is not None:
-            with contextlib.suppress(DeviceError):
-                if self.farewell():
-                    link.write(self.farewell())
-            link.close()
+        link, self.link = self.link, UNCONNECTED
+        self._awaited, self.can_wait = None, False
+        with contextlib.suppress(DeviceError):
+            if link is not UNCONNECTED and self.farewell():
+                link.write(self.farewell())
+        link.close()
 
 
 def rate_setting(table: Section, needs: ModelNeeds, choices: tuple[int, ...], default: int) -> int:

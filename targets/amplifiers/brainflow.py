@@ -13,7 +13,8 @@ from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.edge.model import MAX_RATE_HZ
 from myoedge.targets.amplifiers.base import Arrears, Driver, ModelNeeds
-from myoedge.targets.transport.links import DeviceErrors, Ports
+from myoedge.targets.transport.links import Ports
+from myoedge.targets.transport.streams import DeviceErrors
 
 PARAMETERS = {"brainflow": "BrainFlowInputParams", "mindrove": "MindRoveInputParams"}  # by library
 TEXT_KEYS = {

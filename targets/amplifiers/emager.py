@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds, rate_setting
-from myoedge.targets.transport.framing import Framer, integers
+from myoedge.targets.transport.framing import Framer, Mark, integers
 from myoedge.targets.transport.links import Ports
 
 UV_PER_COUNT = 0.195
@@ -20,11 +19,8 @@ WORDS = np.array(
         [6, 20, 4, 17, 2, 23, 0, 29, 60, 35, 58, 41, 56, 47, 54, 42],
     ]
 ).ravel()
-MARKS = np.arange(64) > 0  # the lowest bit of each word
-
-
-def _is_frame(frames: Array) -> Array:
-    return np.asarray((frames[:, 1::2] & 1 == MARKS).all(axis=1))
+MARKS = [Mark(2 * word + 1, 1, word > 0) for word in range(64)]  # the lowest bit of each word
+FRAME_BYTES = 128
 
 
 class Emager(Driver):
@@ -42,8 +38,9 @@ class Emager(Driver):
         self.grids = self.grids or (((4, 16),) if np.array_equal(self.inputs, range(64)) else ())
 
     def open(self) -> None:
-        self._link = self.ports.serial(self._path, self._baud, streaming=True)
-        self._framer = Framer(128, valid=_is_frame)
+        self.link = self.ports.serial(self._path, self._baud, bytes_per_s=FRAME_BYTES * self.rate_hz)
+        self._framer = Framer(FRAME_BYTES, marks=MARKS)
+        self.awaits(self.link, self._framer.bytes_until)
 
     def read(self) -> Block:
         frames = self._framer.feed(self.link.read())

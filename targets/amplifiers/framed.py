@@ -12,7 +12,7 @@ from myoedge.edge.model import MAX_CHANNELS
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds
 from myoedge.targets.transport import spi
 from myoedge.targets.transport.checksums import CHECKSUMS
-from myoedge.targets.transport.framing import Counters, Framer, integers
+from myoedge.targets.transport.framing import Counters, Framer, Mark, integers
 from myoedge.targets.transport.links import BOOT_S, Ports, drain
 
 FORMATS = [f"{kind}{order}" for kind in ("i16", "u16", "i24", "u24", "i32", "f32") for order in ("le", "be")]
@@ -48,9 +48,9 @@ class Layout:
         value = self.checksum(frame[self.checked_from : self.checked_to])
         return value.to_bytes(self.checksum_bytes, "big" if self.fields_big else "little")
 
-    def valid(self, frames: Array) -> Array:
+    def _are_signed(self, frames: Array) -> Array:
         good: Array = (frames[:, : len(self.sync)] == np.frombuffer(self.sync, np.uint8)).all(axis=1)
-        for n in np.flatnonzero(good) if self.checksum_bytes else ():
+        for n in np.flatnonzero(good):
             frame = frames[n].tobytes()
             good[n] = self.signature(frame) == frame[self.checked_to :]
         return good
@@ -59,7 +59,9 @@ class Layout:
         size = self.counter_bytes
         counters = Counters([len(self.sync)], size, big=self.fields_big) if size else None
         confirm = (4, 2, 1)[min(self.checksum_bytes, 2)]
-        return Framer(self.size, valid=self.valid, counters=counters, confirm=confirm)
+        marks = [Mark(offset, 0xFF, value) for offset, value in enumerate(self.sync)]
+        valid = self._are_signed if self.checksum_bytes else None
+        return Framer(self.size, marks=marks, valid=valid, counters=counters, confirm=confirm)
 
     def values(self, frames: Array) -> Array:
         data = np.ascontiguousarray(frames[:, self.start : self.end])
@@ -123,14 +125,17 @@ class Framed(Driver):
         self.arrange(table, needs, layout.inputs, aux=layout.aux)
 
     def open(self) -> None:
-        self._framer = self.layout.framer()
+        self._framer, frame_samples = self.layout.framer(), self.layout.samples
+        framer = self._framer
         if self.wiring is not None:
-            self._link = SpiStream(self.wiring.open(), self.ports, spi.MAX_TRANSFER_BYTES, self._start)
+            self.link = SpiStream(self.wiring.open(), self.ports, spi.MAX_TRANSFER_BYTES, self._start)
         else:
-            self._link = self.ports.serial(self._path, self._baud, streaming=True)
+            bytes_per_s = self.rate_hz / frame_samples * framer.size
+            self.link = self.ports.serial(self._path, self._baud, bytes_per_s=bytes_per_s)
+            self.awaits(self.link, lambda samples: framer.bytes_until(samples / frame_samples))
             if self._stop:  # what the bridge has queued is old
-                self._link.write(self._stop)
-                drain(self._link, self.ports.clock)
+                self.link.write(self._stop)
+                drain(self.link, self.ports.clock)
             if self._start:
                 self._ask_to_start()
 

@@ -14,7 +14,8 @@ from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.edge.model import MAX_CHANNELS, MAX_RATE_HZ, is_same_rate
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds
-from myoedge.targets.transport.links import CONNECT_S, LOOPBACK, DeviceErrors, Ports
+from myoedge.targets.transport.links import CONNECT_S, LOOPBACK, Ports
+from myoedge.targets.transport.streams import DeviceErrors
 
 # By itself liblsl asks the whole network for streams. This has it ask one host alone.
 CONFIG = """[ports]

@@ -9,7 +9,8 @@ from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds, scale_setting
 from myoedge.targets.transport import spi
-from myoedge.targets.transport.links import Ports, Pump
+from myoedge.targets.transport.links import Ports
+from myoedge.targets.transport.pumps import Pump
 
 INPUTS = 8
 TOP_COUNT = 1023
@@ -58,6 +59,8 @@ class Mcp3008(Driver):
 
         self._newest = 0
         self._open = bus, self.ports.pump(fetch)
+        record_bytes = self._record.itemsize
+        self.awaits(self._open[1], lambda samples: samples * record_bytes)
 
     def read(self) -> Block:
         if self._open is None:

@@ -23,6 +23,7 @@ EMG_HANDLES = (0x2B, 0x2E, 0x31, 0x34)  # They take turns, each with two samples
 NEVER_SLEEP = b"\x09\x01\x01"
 FILTERED, UNFILTERED = 2, 3
 ANSWER_S = 2.0
+MESSAGE_BYTES = 25  # of two samples
 TOP_COUNT = 127
 CLIPPED_SHARE = 0.5  # A firm fist clips now and then, which is no fault.
 
@@ -77,7 +78,7 @@ class Myo(Driver):
         self._of_the_armband(WRITTEN, struct.pack("<HH", 0, handle))
 
     def open(self) -> None:
-        self._link = self.ports.serial(self._path, BAUD, streaming=True)
+        self.link = self.ports.serial(self._path, BAUD, bytes_per_s=MESSAGE_BYTES * self.rate_hz / 2)
         for connection in range(CONNECTIONS):  # A link outlives the program that made it, and streams on.
             self.link.write(command(DISCONNECT, bytes([connection])))
             self.ports.clock.sleep(0.02)
@@ -93,6 +94,7 @@ class Myo(Driver):
         for handle in EMG_HANDLES:
             self._write(handle + 1, b"\x01\x00")
         self._write(ORDERS, bytes([1, 3, self._mode, 0, 0]))
+        self.awaits(self.link, lambda samples: (samples + 1) // 2 * MESSAGE_BYTES)
         self._turn: int | None = None
         self._arrears = Arrears(self.rate_hz)
         self._clipping = Clipping(8, self.rate_hz, CLIPPED_SHARE)

@@ -9,9 +9,9 @@ from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers import quattrocento
-from myoedge.targets.amplifiers.base import Driver, ModelNeeds, address, picker, rate_setting
+from myoedge.targets.amplifiers.base import Driver, ModelNeeds, address, rate_setting
 from myoedge.targets.transport.checksums import crc8_maxim
-from myoedge.targets.transport.framing import Counters, Framer, integers
+from myoedge.targets.transport.framing import Counters, Framer, Unpacker, integers
 from myoedge.targets.transport.links import HANDSHAKE_S, Ports, drain, read_until
 
 UV_PER_COUNT = 0.2861
@@ -35,21 +35,25 @@ class WordStream(Driver):
 
     def lay_out(self, words: int, emg: Sequence[int], aux: Sequence[int], counters: Sequence[int]) -> None:
         self._words = words
-        self._emg = picker(np.array(emg))
+        self._emg = np.array(emg)
         self._aux = np.array(aux, int)
         self._counters = counters
 
     def start(self, command: bytes) -> None:
         counters = Counters([2 * word for word in self._counters], 2, big=self.big) if self._counters else None
         self._framer = Framer(2 * self._words, counters=counters)
+        self._unpack = Unpacker(2 * self._emg[self.inputs], 2, self.uv_per_count, big=self.big)
+        self.awaits(self.link, self._framer.bytes_until)
         self.link.write(command)
 
     def parse(self, data: bytes) -> Block:
-        frames = self._framer.feed(data)
-        words = integers(frames.data, 2, big=self.big)
-        misaligned = frames.skipped_bytes > 0
-        aux_v = words[:, self._aux] * self.aux_v_per_count if self.sensors else None
-        return self.block(words[:, self._emg], self.uv_per_count, aux_v=aux_v, lost=frames.lost, misaligned=misaligned)
+        frames, lost, skipped_bytes = self._framer.feed(data)
+        aux = (
+            self.sensed(integers(frames, 2, big=self.big)[:, self._aux] * self.aux_v_per_count)
+            if self.sensors
+            else None
+        )
+        return Block(self._unpack(frames), None, aux, lost, skipped_bytes > 0)
 
     def read(self) -> Block:
         return self.parse(self.link.read())
@@ -77,7 +81,7 @@ class OtbioLabLight(WordStream):
         self.arrange(table, needs, inputs, default=default, aux=len(aux))
 
     def open(self) -> None:
-        self._link = self.ports.connect(*self._address)
+        self.link = self.ports.connect(*self._address)
         self.start(b"startTX")  # the greeting may come before this or after it
         data = read_until(
             self.link, self.ports.clock, lambda data: len(data) >= len(GREETING), HANDSHAKE_S, "OTBioLab Light"
@@ -104,7 +108,7 @@ class Muovi(WordStream):
         self.arrange(table, needs, self.emg_inputs)
 
     def open(self) -> None:
-        self._link = self.ports.accept(*self._address)
+        self.link = self.ports.accept(*self._address)
         self.start(bytes([MUOVI_START]))
 
     def farewell(self) -> bytes:
@@ -132,7 +136,7 @@ class Sessantaquattro(WordStream):
         self.arrange(table, needs, 64, aux=2)
 
     def open(self) -> None:
-        self._link = self.ports.accept(*self._address)
+        self.link = self.ports.accept(*self._address)
         self.start((self._setting | 1).to_bytes(2, "big"))
 
     def farewell(self) -> bytes:
@@ -181,7 +185,7 @@ class SyncStation(WordStream):
         self.full_scale_uv = 32767 * float(np.min(self.uv_per_count))
 
     def open(self) -> None:
-        self._link = self.ports.connect(*self._address)
+        self.link = self.ports.connect(*self._address)
         self.link.write(self.farewell())
         drain(self.link, self.ports.clock)
         body = bytes([2 * len(self._slots) + 1, *(16 * slot + MUOVI_START for slot in self._slots)])

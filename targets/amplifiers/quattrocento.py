@@ -4,7 +4,7 @@ from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds, address, rate_setting
 from myoedge.targets.transport.checksums import crc8_maxim
-from myoedge.targets.transport.framing import Counters, Framer, integers
+from myoedge.targets.transport.framing import Counters, Framer, Unpacker, integers
 from myoedge.targets.transport.links import Ports, drain
 
 RATES_HZ = (512, 2048, 5120, 10240)
@@ -42,19 +42,22 @@ class Quattrocento(Driver):
         self._filters = table.choice("highpass_hz", HIGHPASS_HZ, 10), table.choice("lowpass_hz", LOWPASS_HZ, 900)
         default = MULTIPLE_IN if (needs.channels or 0) <= len(MULTIPLE_IN) else None
         self.arrange(table, needs, EMG_INPUTS, default=default, aux=AUX_INPUTS)
+        self._unpack = Unpacker(2 * self.inputs, 2, UV_PER_COUNT, big=False)
 
     def open(self) -> None:
-        self._link = self.ports.connect(*self._address)
+        self.link = self.ports.connect(*self._address)
         self.link.write(self.farewell())  # a stream left running would start in mid-sample
         drain(self.link, self.ports.clock)
         self._framer = framer()
+        self.awaits(self.link, self._framer.bytes_until)
         self.link.write(command(int(self.rate_hz), *self._filters, run=True))
 
     def read(self) -> Block:
-        frames = self._framer.feed(self.link.read())
-        words = integers(frames.data, 2, big=False)
-        aux_v = words[:, EMG_INPUTS : EMG_INPUTS + AUX_INPUTS] * AUX_V_PER_COUNT if self.sensors else None
-        return self.block(words, UV_PER_COUNT, aux_v=aux_v, lost=frames.lost, misaligned=frames.skipped_bytes > 0)
+        frames, lost, skipped_bytes = self._framer.feed(self.link.read())
+        aux = None
+        if self.sensors:
+            aux = self.sensed(integers(frames, 2, big=False)[:, EMG_INPUTS : EMG_INPUTS + AUX_INPUTS] * AUX_V_PER_COUNT)
+        return Block(self._unpack(frames), None, aux, lost, skipped_bytes > 0)
 
     def farewell(self) -> bytes:
         return command(int(self.rate_hz), *self._filters, run=False)

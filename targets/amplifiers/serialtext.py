@@ -113,7 +113,7 @@ class SerialText(Driver):
 
     def _listen(self) -> Sketch:
         """From its first line of numbers on. What comes in the first read may have waited, and is not counted."""
-        self._link, self._lines = self.ports.serial(self._path, self._baud, streaming=True), Lines()
+        self.link, self._lines = self.ports.serial(self._path, self._baud, bytes_per_s=self._baud / 10), Lines()
         clock, heard, size = self.ports.clock, list[tuple[float, bytes]](), 0
         end_s = clock.monotonic() + BOOT_S
         while clock.monotonic() < end_s:

@@ -8,7 +8,8 @@ from myoedge.edge.common.settings import Section
 from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers.base import Driver, ModelNeeds, address
 from myoedge.targets.transport.framing import Framer
-from myoedge.targets.transport.links import HANDSHAKE_S, Link, Ports, read_until
+from myoedge.targets.transport.links import HANDSHAKE_S, Ports, read_until
+from myoedge.targets.transport.streams import Link
 
 END = b"\r\n\r\n"
 SET_UP = ("ENDIAN LITTLE", "BACKWARDS COMPATIBILITY ON", "UPSAMPLE ON", "TRIGGER START OFF")
@@ -66,7 +67,7 @@ class Trigno(Driver):
             raise DeviceError(f"The Trigno server answered {reply[:40]!r} to {command}; close its other clients.")
 
     def open(self) -> None:
-        self._link = self.ports.connect(self._host, self._port)
+        self.link = self.ports.connect(self._host, self._port)
         self._reply()
         self.link.write(self.farewell())  # settings are refused while an earlier session still streams
         self._reply()
@@ -75,6 +76,7 @@ class Trigno(Driver):
         for port in filter(None, (self._emg_port, self._acc_port)):
             self._data.append(self.ports.connect(self._host, port))
         self._emg = Framer(4 * SENSORS, confirm=1)
+        self.awaits(self._data[0], self._emg.bytes_until)
         self._acc = Framer(4 * SENSORS * self._acc_floats, confirm=1)
         self._held = np.zeros((0, self.acc_channels), np.float32)
         self._emg_rows = 0

@@ -1,14 +1,18 @@
 """Emulators on links in memory, and a clock that moves only when someone sleeps. Nothing here opens a device."""
 
 import functools
+import math
 from collections.abc import Callable
 from pathlib import Path
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.control.devices import Clock
 from myoedge.targets.emulators.base import Emulator, Settings
-from myoedge.targets.transport.links import LOOPBACK, Link, Ports, Spacer
+from myoedge.targets.transport.links import LOOPBACK, Ports
+from myoedge.targets.transport.pumps import Spacer
+from myoedge.targets.transport.streams import Link
 
+LOOK_S = 0.0005  # between two looks of a reader who waits for bytes
 START_S = 1000.0  # As on a board that has been up for a while, a time of zero lies well in the past.
 
 
@@ -43,6 +47,13 @@ class MemoryLink:
         data, self._inbox = self._inbox, b""
         return data
 
+    def wait(self, count: int, expected_s: float, latest_s: float) -> None:
+        for _ in range(math.ceil(latest_s / LOOK_S)):
+            self.write(b"")
+            if len(self._inbox) >= count:
+                return
+            self._clock.sleep(LOOK_S)
+
     def close(self) -> None:
         """There is nothing to let go of."""
 
@@ -72,7 +83,7 @@ class VirtualPorts(Ports):
             raise DeviceError(f"No emulator is plugged in at {address}; plug one in.")
         return self._sockets[address]()
 
-    def serial(self, path: str, baud: int, *, streaming: bool = False) -> Link:
+    def serial(self, path: str, baud: int, *, bytes_per_s: float = 0) -> Link:
         return self._link(Path(path).name)
 
     def connect(self, host: str, port: int) -> Link:

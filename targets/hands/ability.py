@@ -1,18 +1,21 @@
 """PSYONIC Ability Hand, over a serial port with byte stuffing turned on."""
 
-import array
 import math
 import operator
 import struct
 from collections.abc import Sequence
-from typing import NamedTuple
 
+import numpy as np
+
+from myoedge.edge import kernels
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.anatomy import WHOLE_HAND
+from myoedge.edge.control.anatomy import Basis, Pose
 from myoedge.edge.control.devices import PRESS_LOAD, Command, Feedback
+from myoedge.edge.kernels import Given
+from myoedge.edge.kernels.reference.ability import CLOSED_DEG, COUNTS_PER_DEG, bodies_in, parse
 from myoedge.targets.hands.ability_latch import Latch
-from myoedge.targets.hands.base import SerialHand, is_plausible
+from myoedge.targets.hands.base import OVERTRAVEL, SerialHand
 from myoedge.targets.transport.links import Ports, read_until
 
 # Headers of requests.
@@ -20,10 +23,7 @@ POSITION = 0x10
 DUTY_SHORT_REPLY = 0x42
 READ_SHORT_REPLY = 0xA2
 LEAVE = 0x7C
-COUNTS_PER_DEG = 32767 / 150
 COUNTS_PER_A = 620.606079  # of the hardware that the vendor's client was written for
-CLOSED_DEG = (100.0, 100.0, 100.0, 100.0, 100.0, -100.0)
-REPLY_BYTES = (72, 72, 39)  # by variant
 FULL_GRIP_A = 1.0  # the hand limits a stalled motor near this
 ANSWER_S = 0.2  # on connecting; enough for an adapter that holds bytes back
 ASKS = 5  # the first frame after a stray byte on the line is lost
@@ -32,7 +32,8 @@ UNHEARD_S = 1.0  # A hand that has been silent for longer may be anywhere, and i
 UNSEEN_LEAD = 0.04  # A finger may have met something since its last report. This much lead is only a light press.
 CONTACT_N = 0.5  # above the touch sensors' noise
 FINGERS = 5  # the digits that have a stall latch; the rotator has none
-LIMITED = [tuple(bool(bits >> slot & 1) for slot in range(6)) for bits in range(64)]  # by the last byte of a reply
+NONE_BLOCKED, MEASURED = (False,) * len(CLOSED_DEG), (Basis.MEASURED,) * len(CLOSED_DEG)
+LONGEST_FRAME = 256  # bytes, with room to spare
 TURN_S = 0.01  # on RS485 a reply must pass before the next frame
 
 
@@ -45,52 +46,8 @@ def request(header: int, counts: Sequence[int] = (), address: int = 0x50) -> byt
     return stuff(struct.pack(f"<BB{len(counts)}h", address, header, *counts))
 
 
-class Unstuffer:
-    """Yields the bodies of whole frames whose checksum holds."""
-
-    def __init__(self) -> None:
-        self._pending = b""
-
-    def feed(self, data: bytes) -> list[bytes]:
-        *whole, rest = (self._pending + data).split(b"\x7e")
-        self._pending = rest[-256:]
-        frames = [frame.replace(b"\x7d\x5e", b"\x7e").replace(b"\x7d\x5d", b"\x7d") for frame in whole if frame]
-        return [frame[:-1] for frame in frames if len(frame) > 2 and sum(frame) & 0xFF == 0]
-
-
-class Reply(NamedTuple):
-    """One frame from the hand, in physical units."""
-
-    position_deg: tuple[float, ...]
-    current_a: tuple[float, ...]
-    limited: tuple[bool, ...]
-    touch: tuple[int, ...]  # six sensors a digit; none in the short reply
-
-
-def parse(body: bytes, counts_per_a: float = COUNTS_PER_A) -> Reply | None:
-    variant = body[0] & 0x0F
-    if body[0] == 0 or variant > 2 or len(body) != REPLY_BYTES[variant] - 1:  # all zeros would pass the checksum
-        return None
-    words = struct.unpack_from("<12h", body, 1)
-    bits = int.from_bytes(body[25:70], "little")
-    return Reply(
-        tuple([word / COUNTS_PER_DEG for word in words[::2]]),
-        WHOLE_HAND.zeros if variant == 1 else tuple([word / counts_per_a for word in words[1::2]]),
-        LIMITED[body[-1] % len(LIMITED)],
-        () if variant == 2 else tuple([bits >> shift & 0xFFF for shift in range(0, 360, 12)]),
-    )
-
-
 def _has_reply(data: bytes) -> bool:
-    return any(map(parse, Unstuffer().feed(data)))
-
-
-def touch_n(reading: int) -> float:
-    """The vendor's rough, uncalibrated conversion."""
-    return 121591 / (33000 / (3.3 * reading / 4096) + 10000) + 0.878894 if reading else 0.0
-
-
-TOUCH_N = array.array("d", map(touch_n, range(4096)))
+    return any(parse(body, COUNTS_PER_A) for body in bodies_in(data))
 
 
 class Ability(SerialHand):
@@ -99,9 +56,13 @@ class Ability(SerialHand):
     def __init__(self, table: Section, ports: Ports) -> None:
         super().__init__(table, ports, 460800)
         self._address = table.whole("address", 0x50, 1, 255)
-        self._full_grip_a = table.number("full_grip_a", FULL_GRIP_A, 0.1, 1.0)
-        self._counts_per_a = table.number("counts_per_a", COUNTS_PER_A, 10, 32767)
-        self._in_control = False
+        full_grip_a = table.number("full_grip_a", FULL_GRIP_A, 0.1, 1.0)
+        counts_per_a = table.number("counts_per_a", COUNTS_PER_A, 10, 32767)
+        self._lightest_n, self._reply = np.zeros(FINGERS), np.zeros((3, len(CLOSED_DEG)))
+        reading = counts_per_a, full_grip_a, OVERTRAVEL, self._lightest_n, self._reply
+        self._decode = kernels.active.load_program([("read_ability", Given(0), *reading)])
+        self._in_control = self._was_limited = False
+        self._framed: tuple[Sequence[float], bytes] = (), b""  # the last pose that was sent, and its frame
         self._latches = [Latch() for _ in CLOSED_DEG]
         self._feedback: Feedback | None = None
         self._command: Command | None = None
@@ -111,15 +72,15 @@ class Ability(SerialHand):
     def open(self) -> None:
         self.connect()
         self._feedback = self._command = self._informed = None
-        self._frames = Unstuffer()
-        self._lightest_n = [float("inf")] * 5
+        self._pending = b""
+        self._lightest_n[:] = math.inf
         self.check_replies()
 
     def reopen(self) -> None:
         """Neither a farewell nor a wait for an answer is possible here: either would end a grip that the hand has."""
         self.disconnect()
         self.connect()
-        self._frames = Unstuffer()
+        self._pending = b""
 
     def ping(self) -> bool:
         self._ask(READ_SHORT_REPLY)
@@ -139,30 +100,30 @@ class Ability(SerialHand):
         self.link.write(request(header, counts, self._address))
 
     def read(self, angles: dict[str, float]) -> Feedback | None:
-        replies = [reply for body in self._frames.feed(self.link.read()) if (reply := parse(body, self._counts_per_a))]
-        if not replies:
+        data = self._pending + self.link.read()
+        used, has_reply, limited = self._decode(data)
+        self._pending = data[int(used) :][-LONGEST_FRAME:]
+        if not has_reply:
             return None
-        reply = replies[-1]
-        pose = tuple(map(operator.truediv, reply.position_deg, CLOSED_DEG))
-        if not (is_plausible(min(pose)) and is_plausible(max(pose))):  # damage that the 8-bit checksum missed
-            return None
-        pressed_n = list(WHOLE_HAND.zeros)
-        touches_n = [TOUCH_N[reading] for reading in reply.touch]
-        for digit in range(5 if reply.touch else 0):
-            force_n = sum(touches_n[6 * digit : 6 * digit + 6])
-            self._lightest_n[digit] = min(self._lightest_n[digit], force_n)  # the sensors never read zero
-            pressed_n[digit] = force_n - self._lightest_n[digit]
-        load = tuple([abs(current_a) / self._full_grip_a for current_a in reply.current_a])
-        now_s = self._heard_s = self.ports.clock.monotonic()
+        pose, load, pressed_n = map(tuple, self._reply.tolist())
+        self._heard_s = self.ports.clock.monotonic()
+        blocked, is_shut_off = NONE_BLOCKED, False
+        if limited or self._was_limited:
+            blocked, is_shut_off = self._hear_limits(int(limited), load, pressed_n)
+        self._was_limited = bool(limited)
+        self._informed = None
+        self._feedback = Feedback(pose, load, blocked, pressed_n, is_shut_off, is_shut_off, None, MEASURED)
+        return self._feedback
+
+    def _hear_limits(self, bits: int, load: Pose, pressed_n: Pose) -> tuple[tuple[bool, ...], bool]:
+        """Which joints cannot close, and whether heat has shut motors off."""
+        now_s, limited = self._heard_s, [bool(bits >> n & 1) for n in range(len(self._latches))]
         for n, latch in enumerate(self._latches):
-            latch.hear(reply.limited[n], load[n] > PRESS_LOAD or pressed_n[n] > CONTACT_N, now_s)
+            latch.hear(limited[n], load[n] > PRESS_LOAD or pressed_n[n] > CONTACT_N, now_s)
         hot = [latch.is_shut_off(now_s) for latch in self._latches]
         blocked = tuple([latch.blocks_closing(now_s) and not hot[n] for n, latch in enumerate(self._latches)])
         # A hot palm shuts off every motor. Five fingers that have stalled on something are only a firm grip.
-        is_shut_off = any(hot) or all(reply.limited) or all(latch.is_unexplained for latch in self._latches[:FINGERS])
-        self._informed = None
-        self._feedback = Feedback(pose, load, blocked, tuple(pressed_n), faulty=is_shut_off, overheated=is_shut_off)
-        return self._feedback
+        return blocked, any(hot) or all(limited) or all(latch.is_unexplained for latch in self._latches[:FINGERS])
 
     def send(self, command: Command | None) -> None:
         now_s = self.ports.clock.monotonic()
@@ -193,13 +154,16 @@ class Ability(SerialHand):
         return [min(aim, known, 1.0 if presses else seen + UNSEEN_LEAD) for presses, aim, known, seen in digits]
 
     def _past_the_latches(self, command: Command, now_s: float) -> Sequence[float]:
-        if self._feedback is None:
+        if self._feedback is None or not any(command.velocity):
             return command.pose
         digits = zip(self._latches, command.pose, command.velocity, self._feedback.pose, strict=True)
         return [latch.target(wanted, velocity, measured, now_s) for latch, wanted, velocity, measured in digits]
 
     def _move(self, pose: Sequence[float]) -> None:
-        self._write(POSITION, [int(deg * COUNTS_PER_DEG) for deg in map(operator.mul, pose, CLOSED_DEG)])
+        if pose != self._framed[0]:
+            counts = [int(deg * COUNTS_PER_DEG) for deg in map(operator.mul, pose, CLOSED_DEG)]
+            self._framed = pose, request(POSITION, counts, self._address)
+        self.link.write(self._framed[1])
 
     def stop(self) -> None:
         if self._in_control:

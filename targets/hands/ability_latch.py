@@ -54,7 +54,7 @@ class Latch:
         if not velocity:
             return wanted
         self.driven_s = now_s
-        if not self._may_nudge(now_s, RETRY_CLOSE_S if velocity > 0 else RETRY_OPEN_S):
+        if self.limited_s is None or not self._may_nudge(now_s, RETRY_CLOSE_S if velocity > 0 else RETRY_OPEN_S):
             return wanted
         self.nudged_s = now_s
         self.nudges += 1

@@ -5,7 +5,9 @@ import contextlib
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.anatomy import WHOLE_HAND, Anatomy
-from myoedge.targets.transport.links import Link, Ports
+from myoedge.edge.control.devices import TICK_S
+from myoedge.targets.transport.links import Ports
+from myoedge.targets.transport.streams import Link, Unconnected
 
 OVERTRAVEL = 0.25  # of a joint's range: more than a bent finger or an ill-set sensor explains
 LATEST_REPLY_S = 0.1  # A pose that is older is no basis for stopping a finger: the stop would draw it back.
@@ -24,21 +26,16 @@ class SerialLine:
         self.path = table.device("port")
         self.ports = ports
         self.baud = table.whole("baud", usual_baud, LEAST_BAUD, most_baud)
-        self._link: Link | None = None
-
-    @property
-    def link(self) -> Link:
-        if self._link is None:
-            raise DeviceError(f"The hand on {self.path} is not connected; open it first.")
-        return self._link
+        self.shortest_tick_s = TICK_S * LEAST_BAUD / self.baud
+        self._unconnected = Unconnected(f"The hand on {self.path}")
+        self.link: Link = self._unconnected
 
     def connect(self) -> None:
-        self._link = self.ports.serial(self.path, self.baud)
+        self.link = self.ports.serial(self.path, self.baud)
 
     def disconnect(self) -> None:
-        link, self._link = self._link, None
-        if link is not None:
-            link.close()
+        link, self.link = self.link, self._unconnected
+        link.close()
 
 
 class SerialHand(SerialLine):

@@ -9,7 +9,8 @@ from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.anatomy import JOINTS, ROLES, WHOLE_HAND, WRIST, WRISTS, Anatomy, Basis
 from myoedge.edge.control.devices import Command, Feedback
-from myoedge.targets.transport.links import Link, Ports
+from myoedge.targets.transport.links import Ports
+from myoedge.targets.transport.streams import Link
 
 LOAD_PER_LEAD = 8.0  # shares of a full grip, for a target that lies a whole range beyond an object
 DATAGRAM_VERSION = 1
@@ -26,6 +27,8 @@ def _joints(table: Section) -> tuple[str, ...]:
 
 class PerfectHand:
     """Each joint is where it was sent, unless a rehearsal has put an `obstacle` in its way."""
+
+    shortest_tick_s = 0.0
 
     def __init__(self, anatomy: Anatomy) -> None:
         self.anatomy = anatomy

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.anatomy import JOINTS, ROTATOR, WHOLE_HAND, Anatomy, Basis
-from myoedge.edge.control.devices import Command, Feedback
+from myoedge.edge.control.devices import TICK_S, Command, Feedback
 from myoedge.targets.hands.base import is_plausible
 from myoedge.targets.hands.pd import COMMAND_S, KD, KP, REFERENCE_S, Pd
 from myoedge.targets.transport.canbus import SLCAN_BAUD, CanBus, Slcan, SocketCan
@@ -151,6 +151,7 @@ class ILimb:
     """With angle sensors, Fan et al.'s PD control. Without, velocity control on a pose reckoned from time."""
 
     anatomy = dataclasses.replace(WHOLE_HAND, pose=Basis.RECKONED)  # Its grip is limited by the power that it is sent.
+    shortest_tick_s = TICK_S  # Its PD control has a pace of its own, and was tuned on even ticks.
 
     @classmethod
     def describe(cls, table: Section) -> Anatomy:

@@ -106,6 +106,7 @@ class Inspire(SerialHand):
 
     def __init__(self, table: Section, ports: Ports) -> None:
         super().__init__(table, ports, 115200)
+        self.shortest_tick_s = TICK_S  # A tick's two replies can take nearly so long.
         self._id = table.whole("id", 1, 1, 254)
         self._speed = table.whole("speed", 700, 25, 1000)
         self._sent_grips_g = [0] * len(WHOLE_HAND.zeros)

@@ -11,7 +11,8 @@ import numpy as np
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import DeviceError
 from myoedge.targets.transport.framing import Counters, Framer, Frames
-from myoedge.targets.transport.links import BOOT_S, Link, Ports
+from myoedge.targets.transport.links import BOOT_S, Ports
+from myoedge.targets.transport.streams import Link
 
 BAUD = 500_000
 RATE_HZ = 1000
@@ -127,7 +128,7 @@ def cable_to(ports: Ports, path: str, baud: int) -> Cable:
         if not (isinstance(cable, Cable) and (cable.is_starting or cable.is_alive)):
             if isinstance(cable, Cable):
                 cable.cut()
-            ports.shared[path] = cable = Cable(ports.serial(path, baud, streaming=True), ports)
+            ports.shared[path] = cable = Cable(ports.serial(path, baud, bytes_per_s=baud / 10), ports)
         cable.users += 1
     return cable
 

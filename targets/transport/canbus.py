@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 from myoedge.edge.common.errors import DeviceError, require
 from myoedge.edge.control.devices import Clock
-from myoedge.targets.transport.links import DeviceErrors, Link
+from myoedge.targets.transport.streams import DeviceErrors, Link
 
 Frame = tuple[int, bytes]
 MAX_FRAMES = 200  # a tick; more than the bus carries in one, so that a flood cannot keep the loop here

@@ -1,20 +1,23 @@
 """Finding fixed-size frames in a byte stream, however it is split, and again after garbage."""
 
-import struct
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from myoedge.edge.common.arrays import Array
+from myoedge.edge import kernels
+from myoedge.edge.common.arrays import Array, Floats, floats
+from myoedge.edge.kernels import Given
 
 Test = Callable[[Array], Array]  # frames x bytes -> one result a frame
+FLOAT, BYTE = np.dtype(np.float32), np.dtype(np.uint8)  # NumPy takes these more quickly than their classes.
 MAX_STEP = 16  # A counter that moves on no further shows frames that were lost, and not a stream out of step.
 
 
-@dataclass(frozen=True)
-class Frames:
+class Frames(NamedTuple):
     """The whole frames of one read, and what went missing among them."""
 
     data: Array  # frames x bytes
@@ -43,40 +46,63 @@ class Counters:
         columns = [offset + byte for offset in self.offsets for byte in range(self.size)]
         return integers(frames[:, columns], self.size, big=self.big, signed=False).astype(np.int64)
 
-    def go_on(self, last: list[int], data: bytes, frame_size: int) -> bool:
-        """Whether these whole frames count on from `last`. Only the low bytes are compared, so they may wrap."""
-        count = len(data) // frame_size
-        for offset, before in zip(self.offsets, last, strict=True):
-            expected = struct.pack(f"<{count}Q", *range(before + 1, before + 1 + count))
-            for byte in range(self.size):
-                place = offset + (self.size - 1 - byte if self.big else byte)
-                if data[place::frame_size] != expected[byte::8]:
-                    return False
-        return True
+
+class Mark(NamedTuple):
+    """Bits that every frame has."""
+
+    offset: int
+    mask: int
+    value: int
+
+
+class Unpacker:
+    """Takes a signed word from each of `offsets` in a frame, and scales it."""
+
+    def __init__(self, offsets: Array, size: int, scale: Array | float, *, big: bool) -> None:
+        self._channels = len(offsets)
+        layout = offsets.astype(np.uint32), size, big, floats(np.broadcast_to(scale, len(offsets)))
+        self._unpack = kernels.active.load_program([("unpack_words", Given(0), Given(1), *layout)])
+
+    def __call__(self, frames: Array) -> Floats:
+        self._unpack(frames, out := np.empty((len(frames), self._channels), FLOAT))
+        return out
 
 
 class Framer:
-    """Trusts a position only after `confirm` frames in a row look right and count up."""
+    """Trusts a position only after `confirm` frames in a row have their `marks`, are `valid` and count up."""
 
     def __init__(
         self,
         size: int,
         *,
+        marks: Sequence[Mark] = (),
         valid: Test | None = None,
         counters: Counters | None = None,
         confirm: int = 4,
     ) -> None:
         self.size = size
+        self._marks = np.array(marks, np.uint32).reshape(-1, len(Mark._fields))
         self._valid = valid
+        self._is_marked = bool(marks or valid)
         self._counters = counters
         self._modulus = 256**counters.size if counters else 1
         self._confirm = confirm
         self._pending = b""
         self._locked = self._started = False
-        self._last: list[int] = []  # the counters of the last frame
+        self._has_counted = False
+        words = counters or Counters([], 1, big=False)
+        self._last = np.zeros(len(words.offsets), np.uint32)  # the counters of the last frame
+        counting = self._marks, np.array(words.offsets, np.uint32), words.size, words.big, self._last
+        self._count = kernels.active.load_program([("count_frames", Given(0), *counting)])
+
+    def bytes_until(self, frames: float) -> int:
+        """How many more must come to complete so many frames."""
+        return max(1, math.ceil(frames) * self.size - len(self._pending))
 
     def _looks_right(self, frames: Array) -> Array:
-        return np.ones(len(frames), bool) if self._valid is None else self._valid(frames)
+        offsets, masks, values = self._marks.T
+        is_marked: Array = (frames[:, offsets] & masks == values).all(axis=1)
+        return is_marked if self._valid is None else is_marked & self._valid(frames)
 
     def _follows(self, earlier: Array, later: Array, most: int = MAX_STEP) -> Array:
         return np.asarray(((later - earlier - 1) % self._modulus < most).all(axis=1))
@@ -90,10 +116,10 @@ class Framer:
         for n in range(self._confirm):
             if self._counters is not None and n:
                 counts = self._counters(views[: places + n * size])
-                most = MAX_STEP if self._valid else 1  # With no marker, a rising signal could pass for a counter.
+                most = MAX_STEP if self._is_marked else 1  # With no marker, a rising signal could pass for a counter.
                 starts = starts[self._follows(counts[starts + (n - 1) * size], counts[starts + n * size], most)]
-            if self._valid is not None:
-                starts = starts[self._valid(views[starts + n * size] if n else views[:places])]
+            if self._is_marked:
+                starts = starts[self._looks_right(views[starts + n * size] if n else views[:places])]
         return (int(starts[0]), True) if len(starts) else (places, False)
 
     def _accept(self, frames: Array) -> tuple[int, int]:
@@ -103,13 +129,13 @@ class Framer:
         if self._counters is not None:
             counts = self._counters(frames)
             good[1:] &= self._follows(counts[:-1], counts[1:])
-            if self._last and self._locked:
-                good[0] &= self._follows(np.array([self._last]), counts[:1])[0]
+            if self._has_counted and self._locked:
+                good[0] &= self._follows(self._last[None].astype(np.int64), counts[:1])[0]
         taken = len(good) if good.all() else int(good.argmin())
         if self._counters is not None and taken:
-            steps = np.diff(np.r_[self._last[:1], counts[:taken, 0]])
+            steps = np.diff(np.r_[self._last[: self._has_counted], counts[:taken, 0]])
             lost = int(((steps - 1) % self._modulus).sum())
-            self._last = counts[taken - 1].tolist()
+            self._last[:], self._has_counted = counts[taken - 1], True
         return taken, lost
 
     def feed(self, chunk: bytes) -> Frames:
@@ -119,14 +145,10 @@ class Framer:
     def _if_all_is_well(self, data: bytes) -> Frames | None:
         """Nearly every read is like this, and needs no search."""
         count = len(data) // self.size
-        whole = data[: count * self.size]
-        if not self._locked or (self._counters and not self._counters.go_on(self._last, whole, self.size)):
+        frames = np.ndarray((count, self.size), BYTE, data)
+        if not self._locked or (self._valid and count and not self._valid(frames).all()) or not self._count(frames)[0]:
             return None
-        frames = np.ndarray((count, self.size), np.uint8, whole)
-        if self._valid is not None and count and not self._valid(frames).all():
-            return None
-        self._last = [counter + count for counter in self._last]
-        self._pending = data[len(whole) :]
+        self._pending = data[count * self.size :]
         return Frames(frames, 0, 0)
 
     def _with_care(self, data: Array) -> Frames:

@@ -7,7 +7,8 @@ from typing import Protocol
 
 from myoedge.edge.common.errors import DeviceError, require
 from myoedge.edge.common.settings import REQUIRED, Section
-from myoedge.targets.transport.links import LOOPBACK, DeviceErrors, Ports
+from myoedge.targets.transport.links import LOOPBACK, Ports
+from myoedge.targets.transport.streams import DeviceErrors
 
 HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
 MAX_LINE = 511

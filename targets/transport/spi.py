@@ -7,7 +7,8 @@ from typing import Any, Protocol
 from myoedge.edge.common.errors import DeviceError, require
 from myoedge.edge.common.settings import REQUIRED, Section
 from myoedge.targets.transport.gpio import MAX_LINE, chip_labels, find_gpio_chip
-from myoedge.targets.transport.links import LOOPBACK, DeviceErrors, Ports
+from myoedge.targets.transport.links import LOOPBACK, Ports
+from myoedge.targets.transport.streams import DeviceErrors
 
 MAX_TRANSFER_BYTES = 4096  # spidev's default buffer
 

@@ -8,7 +8,7 @@ from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.safety.orders import LeaseStep, Order
 from myoedge.edge.safety.states import Request, Source, Stop
 from tests.support.judge import Finding, Judge
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, break_last_stage
 from tests.support.worn import worn
 
 SEQUENCE_S = 1.6
@@ -50,7 +50,7 @@ def _decoder(bench, result):
         bench.on_decoder_fault()
         return result()
 
-    return _set(pipeline, "plan", [*pipeline.plan[:-1], (pipeline.plan[-1][0], broken, pipeline.plan[-1][2])])
+    return break_last_stage(pipeline, broken)
 
 
 def _queue(bench, rng):
@@ -161,7 +161,7 @@ class Trial:
 
     def __init__(self, amplifier, hand, mode, seed, folder):
         self.amplifier, self.rng = amplifier, np.random.default_rng(seed)
-        self.bench = worn(amplifier, hand, mode, seed, folder=folder, has_button=True)
+        self.bench = worn(amplifier, hand, mode, seed, folder=folder, has_button=True, is_paced=True)
         self.judge, self.mends, self.story = Judge(self.bench, hand, mode), {}, []
 
     def note(self, what):

@@ -135,7 +135,7 @@ def loss_after(model, use, test):
             Worn.of(pipeline, lesson)
             if not pipeline.follower.log_gains.any():
                 return 0.0
-        pipeline.follower.step = lambda _: None
+        pipeline.follower.following.is_on = False
         pipeline.restart()
         right.append(Worn.of(pipeline, test).scores()["right"])
     return right[0] - right[1]

@@ -4,23 +4,51 @@ It needs only NumPy, so that it also runs under qemu and the sanitizers: python 
 """
 
 import contextlib
+import dataclasses
+import datetime
 import math
 import sys
+import types
 
 import numpy as np
 
 from myoedge.edge import kernels
 from myoedge.edge.control.devices import Block
+from myoedge.edge.decoding.alignment.geometry import Geometry, Shift
 from myoedge.edge.decoding.pipeline import Pipeline
-from myoedge.edge.kernels import reference
+from myoedge.edge.kernels import Given, reference
+from myoedge.edge.kernels.reference.program import program_of
 from myoedge.edge.model import Signal, StageSpec
 from myoedge.edge.model.packed import Tree, forests_stage, pack
 from myoedge.edge.safety.signalcheck import SignalCheck
+from myoedge.targets.hands.ability import stuff
+from myoedge.targets.transport.framing import Counters, Framer, Mark, Unpacker
 
 NATIVE = kernels.active
-KERNELS = set(reference.__all__) - {"instruction_set", "load_forests", "run_forests"}
-EXACT = {"feed_step", "close_step", "window_rms", "survey_channels", "count_repeats"}
+KERNELS = set(reference.__all__) - {"instruction_set", "load_forests", "run_forests", "load_program", "rounded"}
+EXACT = {"feed_step", "close_step", "window_rms", "survey_channels", "count_repeats", "count_frames", "unpack_words"}
 STEPS = 14
+MOST_PAIRED = 21
+ROWS = np.zeros((2, 3), "f")
+MALFORMED_PROGRAMS = [
+    None,
+    [()],
+    [["affine"]],
+    [("no such kernel",)],
+    [(7,)],
+    [(print, ROWS)],
+    [(print, np.zeros(0, "u1"))],
+    [("affine",)],
+    [("affine", "text")],
+    [("affine", ROWS.T)],
+    [("affine", Given(0), ROWS, ROWS[:, 0].copy(), ROWS[:, 0].copy())],
+    [("affine", Given(9))],
+    [("affine", (0, 1))],
+    [("affine", ROWS[0], ROWS, ROWS[:, 0].copy(), np.broadcast_to(ROWS[:, 0].copy(), 2))],
+    [("run_forests", ROWS, ROWS[0], ROWS[1])],
+    [("run_forests", datetime.datetime_CAPI, ROWS[0], ROWS[1])],
+    [("close_step", np.zeros((5, 3), "f"), 1.0, ROWS[0])] * 9,
+]
 
 
 def copies(arguments):
@@ -50,10 +78,13 @@ class Both:
     def __init__(self):
         self.calls = {}
 
+    def load_program(self, calls):
+        return program_of(calls, lambda name: getattr(self, name))
+
     def __getattr__(self, name):
         def call(*arguments):
             twins = copies(arguments)
-            if name not in self.calls or arguments[0].size >= self.calls[name][0].size:
+            if name not in self.calls or np.size(arguments[0]) >= np.size(self.calls[name][0]):
                 self.calls[name] = copies(arguments)
             result, expected = getattr(NATIVE, name)(*arguments), getattr(reference, name)(*twins)
             for ours, theirs in zip([result, *arguments], [expected, *twins], strict=True):
@@ -124,8 +155,12 @@ def stages(rng, values, channels):
     norms |= {"low": -3 * some(channels), "peers": peers, "weights": some(*peers.shape)}
     atlas = {"mean": 3 * some(channels), "axes": np.eye(channels, axes, dtype="f"), "spreads": some(axes)}
     atlas |= {"prototypes": some(11, axes), "movements": some(11, 2)}
-    aligning = {"wraps": False, "plane": 0, "rest_level": 0, "active_level": 1, "overall": "ignored", "limit": 3}
-    aligning |= {"other_spread": 0.3, "gain_spread": 0.2}
+    aligning = {"wraps": True, "plane": 0, "rest_level": 0, "active_level": rng.choice([1, 4.2]), "overall": "ignored"}
+    aligning |= {"other_spread": 0.3, "gain_spread": 0.2, "limit": rng.choice([3, 60]), "lags": 2, "floor": 9.0}
+    aligning |= {"drift_tolerance": 0.1, "firm_level": 4}
+    pairs = channels <= MOST_PAIRED
+    waveform = {"steps": 3, "lags": [1, 3], "pairs": pairs, "sharpens": bool(rng.integers(2)), "ridge": 0.1, "floor": 2}
+    usual = some(2 + channels * pairs, channels)
     levels = {"floor": 9.0, "time_constants_s": [0.1, 0.5][: rng.integers(3)]}
     powers = {"start": 0, "count": channels, "floor": 1.0, "squared": bool(rng.integers(2))}
     texture = {"steps": int(rng.integers(4, 12)), "lag": int(rng.integers(1, 4))}
@@ -133,7 +168,7 @@ def stages(rng, values, channels):
     return [
         StageSpec("rms", "rms", ("energy", "count"), {"steps": 3}),
         StageSpec("time-domain", "classic", ("filtered",), {"samples": int(rng.integers(3, 150)), "threshold_uv": 9}),
-        StageSpec("power", "power", ("energy", "filtered"), {"lagged": True}),
+        StageSpec("power", "power", ("energy", "filtered"), {"lagged": bool(rng.integers(2))}),
         StageSpec(
             "contact",
             "contact",
@@ -144,36 +179,139 @@ def stages(rng, values, channels):
         StageSpec(
             "texture", "texture", ("filtered", "contact"), texture, {"probed": values.permutation(channels)[:16]}
         ),
-        StageSpec("muscle", "muscle", ("texture", "contact"), {"loud": 99, "bounds": [(-2, 2)] * 4}),
+        StageSpec("muscle", "muscle", ("texture", "contact"), {"loud": 4, "bounds": [(-2, rng.choice([0.3, 2]))] * 4}),
+        StageSpec("waveform", "waveform", ("filtered", "contact"), waveform, {"usual": usual}),
         StageSpec("log-levels", "levels", ("contact",), levels, {"windows": some(rng.integers(1, 3), 4)}),
-        StageSpec("align", "aligned", ("levels", "muscle"), aligning, atlas),
+        StageSpec(rng.choice(["align", "follow"]), "aligned", ("levels", "muscle", "waveform"), aligning, atlas),
+        *[StageSpec("log-covariance", "covariance", ("aligned",), {"ridge": 0.05})] * pairs,
         StageSpec("amplitudes", "powers", ("aligned",), powers),
         StageSpec("pattern", "pattern", ("powers",), {}, {"weights": some(channels)}),
         StageSpec("linear", "mixed", ("pattern",), {}, {"weights": some(channels, 3) - 0.9, "bias": some(3)}),
-        forests_stage("forests", "mixed", [[pack([[stump] * 9], 3)]]),
+        forests_stage("forests", "mixed", [[pack([[stump] * 9], 3)]] * 3),
+        *heads(rng, some, channels),
     ]
 
 
-def agree(seed, channels=None, rate_hz=None, most_faults=5):
-    """Returns a call of each kernel."""
-    rng, values = np.random.default_rng(seed).spawn(2)  # apart, so that more channels change no other size
+def heads(rng, some, channels):
+    """What follows the forests, for forces and for gestures."""
+    strength, weights = {"floor": 0.2, "exponent": 0.8}, {"weights": some(channels) / channels / 2000}
+    limits = {"least_alone": 0.4, "most": 2, "ramp": 0.3}
+    steering = {"newest": 0.4, "chances": [0.05, 0.3], "least": 0.5}
+    deciding = {"classes": [0, 4, 7], "stay": 0.9, "newest": 0.3, "slope": 2, "bias": -0.5}
+    efforts = {"rest": 20 * some(channels), "patterns": some(2, channels) / channels / 60}
+    is_gesture = rng.integers(2)
+    recognising = {"limits": [0.5, 1, 3], "chance_share": 0.3, "firm": 0.1} | (
+        {"classes": [7, 0, 4]} if is_gesture else {}
+    )
+    known = {"prototypes": some(19, 4) - 1, "window": some(5) / 5}
+    known["charges"] = np.where(some(6 if is_gesture else 9, 19) > 1.1, 1e6, some(19) - 0.5)
+
+    def linear(name, source, inputs, outputs):
+        arrays = {"weights": (some(inputs, outputs) - 1) / inputs**0.5, "bias": some(outputs) - 1}
+        return StageSpec("linear", name, (source,), {}, arrays)
+
+    return [
+        linear("directions", "pattern", channels, 3),
+        linear("beliefs", "pattern", channels, 9),
+        linear("place", "pattern", channels, 5),
+        StageSpec("strengthen", "forces", ("directions", "powers"), strength, weights),
+        StageSpec("steer", "steered", ("forces", "beliefs", "powers"), strength | steering, weights),
+        StageSpec(
+            "extrapolate",
+            "beyond",
+            ("forces", "powers"),
+            strength | limits,
+            weights | {"tops": some(6) / 9, "per_strength": some(6)},
+        ),
+        StageSpec("decide", "gesture", ("forests",), deciding, {"priors": some(3)}),
+        StageSpec("effort", "effort", ("gesture", "aligned"), {"classes": [4, 7], "usual": 0.8, "least": 0.1}, efforts),
+        StageSpec(
+            "recognise", "recognised", ("effort" if is_gesture else "beyond", "place", "contact"), recognising, known
+        ),
+    ]
+
+
+def move_the_socket(rng, values, follower):
+    """As if the follower had found a shift, gains and a drift, for which the stream is too short."""
+    channels = len(follower.log_gains)
+    follower.lay_out(Geometry(((channels, 1),), wraps=bool(rng.integers(2))))
+    shift = Shift(rng.choice([0, 1, -0.375]))
+    if hasattr(follower, "_drift"):
+        follower._drift.log_gains = values.normal(0, 0.2 * rng.integers(2), channels).astype("f")
+    follower._start_at(shift, values.normal(0, 0.2 * rng.integers(2), channels).astype("f"), 0.0)
+    maps = values.normal(3, 0.7, (rng.integers(1, 30), channels)).astype("f")
+    follower.atlas.trial(maps, follower.atlas.weights(maps), follower.geometry, shift)
+
+
+def decode_frames(rng, values, channels):
+    """An amplifier's and the Ability Hand's, whole and damaged."""
+    size, big, count = int(rng.integers(1, 5)), bool(rng.integers(2)), 41
+    frames = values.integers(256, size=(count, 1 + size * (1 + channels)), dtype=np.uint8)
+    counters = [((250 + n) % 256**size).to_bytes(size, "big" if big else "little") for n in range(count)]
+    frames[:, : 1 + size] = [[0xA5, *counter] for counter in counters]
+    framer = Framer(frames.shape[1], marks=[Mark(0, 0xF0, 0xA0)], counters=Counters([1], size, big))
+    order = values.permutation(channels) if rng.random() < 0.3 else np.arange(channels)
+    unpack = Unpacker(1 + size * (1 + order), size, values.uniform(0.1, 2, channels), big=big)
+    for part in np.array_split(frames, 3):
+        unpack(framer.feed(damaged(rng, part.tobytes())).data)
+
+    lightest_n, out = np.full(5, np.inf), np.zeros((3, 6))
+    for _ in range(4):
+        replies = b""
+        for variant in rng.integers(4, size=rng.integers(4)):
+            words = rng.integers(-9000 if rng.random() < 0.1 else 0, 21000, size=12) * np.r_[[1] * 10, -1, -1]
+            tail = rng.choice([0, 0x7D, 0x7E, 0x5E, 200], size=13 if variant == 2 else 46).astype("u1")
+            replies += damaged(rng, stuff(bytes([0x10 + variant]) + words.astype("<i2").tobytes() + tail.tobytes()))
+        kernels.active.read_ability(replies, 620.6, 0.8, 0.25, lightest_n, out)
+
+
+def damaged(rng, data):
+    start = rng.integers(len(data))
+    middle = [rng.bytes(rng.integers(4)), b"\x7d", b"\x7e", data * 2][rng.integers(4)]
+    return data[:start] + middle + data[start + rng.integers(3) :] if rng.random() < 0.3 else data
+
+
+def model_of(rng, values, channels=None, rate_hz=None):
     channels = channels or int(rng.choice([1, 3, 8, 13, 21, 70]))
     rate_hz = rate_hz or float(rng.choice([200, 1000, 1500]))
     highpass_hz, unused = None if rng.random() < 0.15 else 10.0, (0,) if channels > 4 and rng.random() < 0.3 else ()
     signal = Signal(channels, rate_hz, 1 / 32, 1, highpass_hz, (50.0,) if highpass_hz else (), unused=unused)
-    specs = towers(rng, values, channels) + stages(rng, values, channels)
-    kernels.active = both = Both()
+    return signal, towers(rng, values, channels) + stages(rng, values, channels)
+
+
+def run_on(active, seed, channels=None, rate_hz=None, most_faults=5):
+    """Returns every stage's value in every update, and the alarms."""
+    rng, values = np.random.default_rng(seed).spawn(2)  # apart, so that more channels change no other size
+    signal, specs = model_of(rng, values, channels, rate_hz)
+    kernels.active, found = active, []
     try:
         pipeline, check = Pipeline(signal, specs, watched=True), SignalCheck(signal, 900)
+        move_the_socket(rng, values, pipeline.follower)
         emg = stream(values, signal, most_faults)
         for part in np.split(emg, sorted(rng.integers(len(emg), size=STEPS))):
-            check.faults(0.0, Block(part, lead_off=values.random(channels) < 0.1 if rng.integers(2) else None))
-            pipeline.push(part, None, 1)
+            check.faults(0.0, Block(part, lead_off=values.random(signal.channels) < 0.1 if rng.integers(2) else None))
+            for _ in pipeline.updates(part):
+                found.append([pipeline.alarms, *(np.array(value).tobytes() for value in pipeline.values.values())])
+        decode_frames(rng, values, signal.channels)
     finally:
         kernels.active = NATIVE
+    return found
+
+
+def agree(seed, channels=None, rate_hz=None, most_faults=5):
+    """Returns a call of each kernel."""
+    run_on(both := Both(), seed, channels, rate_hz, most_faults)
     return both.calls
 
 
+def programs_agree(seed):
+    one_by_one = types.SimpleNamespace(**vars(NATIVE))
+    one_by_one.load_program = lambda calls: program_of(calls, vars(NATIVE).get)
+    found = run_on(NATIVE, seed)
+    assert len(found) >= STEPS - 1 and found == run_on(one_by_one, seed)
+
+
+@np.errstate(all="ignore")
 def spoilt(argument):
     """What a damaged model or a mistake could put in an argument's place."""
     if not isinstance(argument, np.ndarray):
@@ -196,10 +334,37 @@ def survive(calls):
                     getattr(NATIVE, name)(*copies([*arguments[:at], other, *arguments[at + 1 :]]))
 
 
+def survive_models(seed):
+    """The same for each array and each setting of a model. Returns how many models were refused, and of how many."""
+    rng, values = np.random.default_rng(seed).spawn(2)
+    signal = Signal(3, 200.0, 1 / 32, 1)
+    specs, emg = stages(rng, values, signal.channels), stream(values, signal, 0)[:20]
+    refused = tried = 0
+    for at, spec in enumerate(specs):
+        for part in ("arrays", "params"):
+            for key, value in getattr(spec, part).items():
+                for other in (
+                    [[], value[1:], [-1] * len(value), [1 << 20]] if isinstance(value, list) else spoilt(value)
+                ):
+                    changed = dataclasses.replace(spec, **{part: getattr(spec, part) | {key: other}})
+                    tried += 1
+                    try:
+                        with np.errstate(all="ignore"):
+                            Pipeline(signal, [*specs[:at], changed, *specs[at + 1 :]]).push(emg, None, 1)
+                    except Exception:
+                        refused += 1
+    return refused, tried
+
+
 if __name__ == "__main__":
     assert NATIVE is not reference
     called = set()
     for number in range(int(sys.argv[1])):
         survive(calls := agree(number))
+        programs_agree(number)
         called |= set(calls)
+    survive_models(0)
+    for calls in MALFORMED_PROGRAMS:
+        with contextlib.suppress(ValueError, TypeError):
+            NATIVE.load_program(calls)()
     assert called == KERNELS, KERNELS - called

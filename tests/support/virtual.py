@@ -13,6 +13,7 @@ from myoedge.edge.common.settings import Section
 from myoedge.edge.control.anatomy import JOINTS
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.decoding import selfcheck
+from myoedge.edge.decoding.stages.base import Context, Stage
 from myoedge.edge.loop.modelswap import PreparedModel
 from myoedge.edge.loop.process import WATCH_S
 from myoedge.edge.loop.stoplatch import StopLatch
@@ -54,9 +55,9 @@ class Muscle:
         return Samples(emg, np.tile(self.aux_v(), (count, 1)), np.full((count, 3 * self.channels), 0.5))
 
 
-def level_model(channels, rate_hz, window_steps=2):
+def level_model(channels, rate_hz, window_steps=2, step_s=0.1):
     """Reads the level of every channel: rest, open or close, for three fingers."""
-    signal = Signal(channels, rate_hz, 0.1, window_steps)
+    signal = Signal(channels, rate_hz, step_s, window_steps)
 
     def vote(channel):
         left, right = np.array([1, -1, 3, -1, -1]), np.array([2, -1, 4, -1, -1])
@@ -69,6 +70,18 @@ def level_model(channels, rate_hz, window_steps=2):
     outputs = tuple(Output(name, name) for name in ("index", "middle", "ring"))
     emg = np.random.default_rng(0).normal(0, 50, (97, channels))
     return selfcheck.stamp(Model("level", "force", signal, stages, outputs), emg)
+
+
+def break_last_stage(pipeline, broken):
+    """From the next step on, it gives what that function does. Returns what mends it."""
+
+    class Broken(Stage):
+        def __call__(self, *inputs):
+            return broken(*inputs)
+
+    name = list(pipeline.stages)[-1]
+    sound = pipeline.replace(name, Broken(StageSpec("", name, ()), Context(pipeline.signal)))
+    return lambda: pipeline.replace(name, sound)
 
 
 def table(values, title=""):
@@ -130,7 +143,8 @@ class Bench:
     """A whole rig, assembled as `run` does it. `run` ticks the loop; slow jobs block in virtual time meanwhile.
 
     `amplifier` is a kind or a recording, and `rig` holds further tables. With a `folder`, the rig's file and its Stop
-    are there, and with `has_socket` other parts can reach the loop. `outlets` are further ones.
+    are there, and with `has_socket` other parts can reach the loop. `outlets` are further ones. With `is_paced`, the
+    loop times its own ticks, as in `run`; otherwise they come every 20 ms.
     """
 
     @classmethod
@@ -154,7 +168,7 @@ class Bench:
         if settings.get("has_socket"):
             self.outlets = self.outlets | {"socket_of": self.path}
         self.after_tick = self.after_watch = self.lease = None
-        self.is_disk_full = False
+        self.is_disk_full, self.is_paced = False, settings.get("is_paced", False)
         self._start(log=settings.get("log"))
 
     def _spawn(self, job):
@@ -196,6 +210,7 @@ class Bench:
         assembly = assembled(rig, devices, prepared, outlets, [self._observe], standby=standby)
         self.loop = self.process.enter_context(assembly).__enter__()
         self.gate, self.due_s = self.loop.controller.gate, self.clock.now_s
+        self.pacer, self.last_tick = self.loop.pacer(), None
 
     def _observe(self, tick, orders):
         self.status = tick.status
@@ -283,11 +298,14 @@ class Bench:
     def _tick_until(self, end_s):
         self.clock.on_sleep = None
         self.due_s = max(self.due_s, self.clock.now_s)
-        while self.due_s <= end_s + 1e-9:
-            self.clock.now_s = max(self.clock.now_s, self.due_s)
+        while self.clock.now_s < end_s - 1e-9 if self.is_paced else self.due_s <= end_s + 1e-9:
+            if not self.is_paced:
+                self.clock.now_s = max(self.clock.now_s, self.due_s)
+            elif self.last_tick:
+                self.loop.wait(self.pacer, self.last_tick)
             if self.clock.now_s > self.let_go_s + 1e-6:
                 self._let_go()
-            self.loop.tick()
+            self.last_tick = self.loop.tick()
             self.due_s += TICK_S
             while self.looks:
                 self.looks.pop()()

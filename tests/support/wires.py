@@ -1,5 +1,6 @@
 """Cables between drivers and emulators in memory, with everything that can go wrong on them."""
 
+import contextlib
 import itertools
 from collections import deque
 
@@ -58,7 +59,27 @@ def damaging(seed, spared=0):
     return mangle
 
 
-class WireLink:
+class Waiting:
+    """Lets a reader wait for bytes, by reading ahead every millisecond once they are nearly due."""
+
+    early = b""
+
+    def wait(self, count, expected_s, latest_s):
+        clock = self.wire.clock
+        end_s = clock.now_s + latest_s
+        clock.now_s += max(0, min(expected_s, latest_s) - 0.002)
+        with contextlib.suppress(DeviceError):
+            self.early += self.fresh()
+            while len(self.early) < count and clock.now_s < end_s:
+                clock.now_s = min(end_s, clock.now_s + 0.001)
+                self.early += self.fresh()
+
+    def read(self):
+        data, self.early = self.early + self.fresh(), b""
+        return data
+
+
+class WireLink(Waiting):
     def __init__(self, wire, port):
         self.wire, self.port, self.inbox, self.under_way = wire, port, b"", deque()
         self.queue, self.read_s, self.passed_until_s = deque(), wire.clock.now_s, wire.clock.now_s
@@ -80,7 +101,7 @@ class WireLink:
         while self.under_way and self.under_way[0][0] <= wire.clock.now_s + 1e-9:
             self.inbox += self.under_way.popleft()[1]
 
-    def read(self):
+    def fresh(self):
         self.write(b"")
         wire, now_s = self.wire, self.wire.clock.now_s
         passed_s, self.read_s = now_s - self.read_s, now_s
@@ -117,13 +138,13 @@ class WiredPorts(VirtualPorts):
         return MemoryPump(fetch, self.amplifier_wire)
 
 
-class MemoryPump:
+class MemoryPump(Waiting):
     """Stands in for a thread that has been fetching all along."""
 
     def __init__(self, fetch, wire):
         self.fetch, self.wire, self.done_s = fetch, wire, wire.clock.now_s
 
-    def read(self):
+    def fresh(self):
         clock, data, step_s = self.wire.clock, b"", 0.9 / self.wire.emulator.rate_hz
         now_s, self.done_s = clock.now_s, max(self.done_s, clock.now_s - 0.5)
         hook, clock.on_sleep = clock.on_sleep, None

@@ -57,7 +57,7 @@ def filtered(recording: Recording, signal: Signal, channels: Array | slice = sli
     """The live filter's output, with gaps as zeros."""
     pipeline = Pipeline(signal, [StageSpec("join", "samples", ("filtered",))])
     parts = [
-        pipeline.values["filtered"][:, channels].copy()
+        pipeline.front.values["filtered"][:, channels].copy()
         for block in recording.blocks()
         for _ in pipeline.front.feed(*block)
     ]

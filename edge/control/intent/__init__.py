@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from myoedge.edge.control.intent.evidence import Evidence, Sureness, is_rest
+from myoedge.edge.control.intent.evidence import ANYTHING, NOTHING, Evidence, Sureness, is_rest
 from myoedge.edge.control.intent.freshness import Freshness
 from myoedge.edge.control.intent.readers import AngleReader, ForceReader, GestureReader, Situation
 from myoedge.edge.control.intent.twosite import TwoSiteReader
@@ -31,15 +31,15 @@ class Intent(NamedTuple):
     @property
     def meant(self) -> tuple[int, ...]:
         """The ways that are sure enough for a finger to move."""
+        if all(self.sureness):
+            return self.ways
         return tuple([way if sure else 0 for way, sure in zip(self.ways, self.sureness, strict=True)])
 
     @property
     def is_fresh(self) -> bool:
         """A movement from before a hold is never sure, so any that is fully sure began after it."""
         outputs = zip(self.ways, self.sureness, self.sizes or (1.0,), strict=True)
-        return self.is_weighed and any(
-            way and sure == Sureness.ANYTHING and abs(size) >= FIRM for way, sure, size in outputs
-        )
+        return self.is_weighed and any(way and sure == ANYTHING and abs(size) >= FIRM for way, sure, size in outputs)
 
 
 @dataclass
@@ -79,13 +79,13 @@ class IntentStage:
             self.interrupt()
             return None
         if self.weighing is None:
-            ways, sizes, is_confident = self.reader.read(update, situation)
-            return Intent(
-                ways, sizes, (Sureness.ANYTHING if is_confident else Sureness.NOTHING,) * len(ways), not any(ways)
-            )
+            ways, sizes, is_confident, _ = self.reader.read(update, situation)
+            return Intent(ways, sizes, (ANYTHING if is_confident else NOTHING,) * len(ways), not any(ways))
         recognition = Recognition(*update[-JUDGED:])
-        ways, sizes, is_confident = reading = self.reader.read(values := update[:-JUDGED], situation)
-        stale = self.weighing.freshness.stale(self.reader.lingering(values, reading), recognition)
-        weighed = enumerate(self.weighing.evidence.weigh(ways, recognition))
-        sureness = tuple([sure if is_confident and n not in stale else Sureness.NOTHING for n, sure in weighed])
+        ways, sizes, is_confident, lingering = self.reader.read(update[:-JUDGED], situation)
+        stale = self.weighing.freshness.stale(lingering or ways, recognition)
+        sureness = self.weighing.evidence.weigh(ways, recognition)
+        if stale or not is_confident:
+            weighed = enumerate(sureness)
+            sureness = tuple([sure if is_confident and n not in stale else NOTHING for n, sure in weighed])
         return Intent(ways, sizes, sureness, is_rest(ways, recognition), is_weighed=True)

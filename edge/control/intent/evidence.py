@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from myoedge.edge.model.recognition import MOST_FOR, Recognition
+from myoedge.edge.kernels.reference.recognition import MOST_FOR
+from myoedge.edge.model.recognition import Recognition
 
 # In updates that match well, of which there are 32 a second.
 TO_CLOSE = 2.0
@@ -19,6 +20,9 @@ class Sureness(IntEnum):
     NOTHING = 0
     CLOSING = 1
     ANYTHING = 2
+
+
+SURENESSES = NOTHING, CLOSING, ANYTHING = tuple(Sureness)  # These are quicker to look up than the members.
 
 
 @dataclass
@@ -37,6 +41,8 @@ class Evidence:
         before = self.ways or (0,) * len(ways)
         sums = self.sums or (0.0,) * len(ways)
         most = self.caution * TO_OPEN + SPARE
+        if ways == self.ways and min(sums) == most and (recognition.evidence > 0 or is_rest(ways, recognition)):
+            return (ANYTHING,) * len(ways)  # Nothing can be added to evidence that is full.
         if any(ways):
             goes_on = self.is_continuous and any(before)
             least = 0.0 if recognition.is_quiet else -MOST_DOUBT
@@ -49,7 +55,7 @@ class Evidence:
         else:  # The arm is at work, and the decoder names no movement. That may be the first moment of one.
             sums = tuple([min(s, 0.0) for s in sums])
         self.ways, self.sums = ways, sums
-        return tuple([Sureness((s >= self.caution * TO_CLOSE) + (s >= self.caution * TO_OPEN)) for s in sums])
+        return tuple([SURENESSES[(s >= self.caution * TO_CLOSE) + (s >= self.caution * TO_OPEN)] for s in sums])
 
 
 def is_rest(ways: tuple[int, ...], recognition: Recognition) -> bool:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from myoedge.edge.common.records import record
 from myoedge.edge.model.recognition import Recognition
 
 CEASED_S = 0.5  # A movement that has been absent for this long has ended, and is new when it comes again.
@@ -9,7 +10,7 @@ CLEARLY_OTHER = -1.0  # With no more evidence than this, a loud signal is not th
 UNKNOWN_WORTH = 0.5  # Such a signal may still hide the old movement, so its time counts for only this share.
 
 
-@dataclass(frozen=True)
+@record
 class Seen:
     """A movement that was recognised lately."""
 
@@ -51,6 +52,8 @@ class Freshness:
     def stale(self, ways: tuple[int, ...], recognition: Recognition) -> set[int]:
         """The outputs whose movement is from before the fault, or was under way when the signal came back."""
         is_early = self.clean_s < CEASED_S
+        if not (is_early or self.recent or any(ways)):
+            return set()
         self.clean_s = min(CEASED_S, self.clean_s + self.update_s)
         aged = [seen.after(ways, recognition, self.update_s) for seen in self.recent]
         self.recent = [seen for seen in aged if seen.absent_s < CEASED_S]

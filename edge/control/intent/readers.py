@@ -1,11 +1,13 @@
 """What a decoder's outputs ask for, once all that is too small or too doubtful has been taken for nothing."""
 
 import math
+import operator
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from myoedge.edge.common.records import record
 from myoedge.edge.control.intent import tone
 from myoedge.edge.model import Output, Target, conventions
 
@@ -24,9 +26,11 @@ class Reading(NamedTuple):
     ways: tuple[int, ...]  # 0 at rest; else 1 for bending and -1 for straightening, or the gesture's number
     sizes: tuple[float, ...] = ()  # signed shares of full effort, or of the finger's range
     is_confident: bool = True
+    lingering: tuple[int, ...] = ()  # the ways in which a movement may still be going on, where those are others
 
 
-class Situation(NamedTuple):
+@record
+class Situation:
     """What the intent stage knows of the hand."""
 
     is_held: bool = False
@@ -56,10 +60,6 @@ class Reader:
     def read(self, values: Sequence[float], situation: Situation) -> Reading:
         return self.plainly(values)
 
-    def lingering(self, values: Sequence[float], reading: Reading) -> tuple[int, ...]:
-        """The ways in which a movement may still be going on."""
-        return reading.ways
-
     def interrupt(self) -> None:
         """The updates have a gap here."""
 
@@ -73,24 +73,29 @@ class ForceReader(Reader):
     update_s: float | None  # between the model's updates. Without it, rest does not follow the wearer.
     tones: tuple[float, ...] = ()  # each finger's force at rest; empty until the first update
 
+    def __post_init__(self) -> None:
+        self._dead_bands = tuple([output.dead_band for output in self.outputs])
+        self._rest = Reading((0,) * len(self.outputs), (0.0,) * len(self.outputs))
+
     def plainly(self, values: Sequence[float]) -> Reading:
+        if all(map(operator.le, map(abs, values), self._dead_bands)):
+            return self._rest
         efforts = tuple([effort_of(output, force) for output, force in zip(self.outputs, values, strict=True)])
         ways = tuple([_sign(effort) * drives for effort, drives in zip(efforts, self.is_driving, strict=True)])
         return Reading(ways, efforts)
 
     def read(self, values: Sequence[float], situation: Situation) -> Reading:
         self.tones = self.tones or (0.0,) * len(values)
-        reading = self.plainly(tone.beyond(self.tones, values))
+        if (reading := self.plainly(values)) is not self._rest:
+            ways, sizes, *_ = self.plainly(tone.beyond(self.tones, values))
+            # An opening that has been taken for a tone has not ended.
+            reading = Reading(ways, sizes, lingering=tuple(map(min, reading.ways, ways)))
         is_trying_to_rest = situation.is_held and not situation.may_hold_by_force
         if self.update_s is not None and (
             is_trying_to_rest or not any(reading.ways)
         ):  # A gentle movement must not fade.
             self.tones = tone.followed(self.tones, values, self.update_s, situation.is_held)
         return reading
-
-    def lingering(self, values: Sequence[float], reading: Reading) -> tuple[int, ...]:
-        """An opening that has been taken for a tone has not ended."""
-        return tuple([min(plain, way) for plain, way in zip(self.plainly(values).ways, reading.ways, strict=True)])
 
 
 @dataclass

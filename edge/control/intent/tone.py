@@ -1,5 +1,6 @@
 """Few arms rest at zero force. A finger's tone widens its dead band on that side, so a true rest stays rest."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -10,16 +11,20 @@ FOLLOWING_S = 10.0  # and while it follows: slow beside any movement that is mea
 FADING_S = 3.0  # of a tone that has gone
 
 
+@functools.lru_cache(4)
+def _shares(passed_s: float, is_held: bool) -> tuple[float, float]:
+    """Of the way to the newest force, for a tone that rises and for one that fades."""
+    rising_s, fading_s = (HELD_S, HELD_S) if is_held else (FOLLOWING_S, FADING_S)
+    return -math.expm1(-passed_s / rising_s), -math.expm1(-passed_s / fading_s)
+
+
 def followed(tones: Sequence[float], forces: Sequence[float], passed_s: float, is_held: bool) -> tuple[float, ...]:
     """Nothing is learnt while any finger is at work, since the others then show its crosstalk."""
     if max(map(abs, forces)) > MAX_TONE_MVC:
         return tuple(tones)
-    found = []
-    for tone, force in zip(tones, forces, strict=True):
-        is_fading = abs(force) < abs(tone)
-        time_constant_s = HELD_S if is_held else FADING_S if is_fading else FOLLOWING_S
-        found.append(tone + (force - tone) * -math.expm1(-passed_s / time_constant_s))
-    return tuple(found)
+    rising, fading = _shares(passed_s, is_held)
+    pairs = zip(tones, forces, strict=True)
+    return tuple([tone + (force - tone) * (fading if abs(force) < abs(tone) else rising) for tone, force in pairs])
 
 
 def beyond(tones: Sequence[float], forces: Sequence[float]) -> list[float]:

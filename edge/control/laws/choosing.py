@@ -6,7 +6,7 @@ from myoedge.edge.control.anatomy import Pose
 from myoedge.edge.control.demand import Demand, still
 from myoedge.edge.control.devices import Feedback, with_joint
 from myoedge.edge.control.intent import Intent
-from myoedge.edge.control.intent.evidence import Sureness
+from myoedge.edge.control.intent.evidence import ANYTHING
 from myoedge.edge.control.intent.readers import Situation
 from myoedge.edge.control.intent.twosite import SWITCHING
 from myoedge.edge.control.laws.base import Axis, BaseLaw
@@ -87,7 +87,7 @@ class ChoosingLaw(BaseLaw):
         way, count = intent.meant[0], len(self.choices)
         if way == SWITCHING:
             self._choose([(self.chosen + step) % count for step in range(1, count)])
-        elif way in self.picks and intent.sureness[0] == Sureness.ANYTHING:
+        elif way in self.picks and intent.sureness[0] == ANYTHING:
             self._choose([self.picks[way]])
             return self._shaping(intent)
         elif way in self.turns:
@@ -116,5 +116,5 @@ class ChoosingLaw(BaseLaw):
     def _opening(self, intent: Intent) -> Demand:
         zeros, share = self.hand.zeros, self.speed * pace_of(intent)[0]
         speed = tuple([share * (joint in self.hand.digits) for joint in range(len(zeros))])
-        may_open = (intent.sureness[0] == Sureness.ANYTHING,) * len(zeros)
+        may_open = (intent.sureness[0] == ANYTHING,) * len(zeros)
         return Demand(zeros, speed, zeros, at_rest=False, lets_go=True, may_open=may_open, is_fresh=intent.is_fresh)

@@ -1,24 +1,26 @@
 """What the laws share in which each output is a finger."""
 
 import dataclasses
+import functools
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
+from myoedge.edge.common.records import record
 from myoedge.edge.control.anatomy import ALL_DIGITS, ROLES, WHOLE_HAND, WRISTS, Anatomy
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback, with_joint
 from myoedge.edge.control.intent import Intent
-from myoedge.edge.control.intent.evidence import Sureness
+from myoedge.edge.control.intent.evidence import ANYTHING
 from myoedge.edge.control.laws.base import Axis, BaseLaw
 from myoedge.edge.model import Output
 
 MAY_TURN_UNDER = 0.4  # an index that is more closed may hold something against the thumb
 
 
-class Wish(NamedTuple):
+@record
+class Wish:
     """The demand of one finger."""
 
     goal: float
@@ -43,7 +45,7 @@ class FingerLaw(BaseLaw):
     def fingers(self) -> tuple[str, ...]:
         return tuple(output.name for output in self.outputs)
 
-    @property
+    @functools.cached_property
     def _drives_thumb(self) -> bool:
         thumb = self.hand.place("thumb")
         return any(thumb in joints for joints in self.joints)
@@ -57,18 +59,18 @@ class FingerLaw(BaseLaw):
         raise NotImplementedError
 
     def demand(self, intent: Intent) -> Demand:
-        goal, speed, effort, leaning = (list(self.hand.zeros) for _ in range(4))
+        goal, speed, effort, leaning = map(list, [self.hand.zeros] * 4)
         may_open = [True] * len(goal)
         fingers = zip(self.outputs, self.joints, intent.sizes, intent.meant, intent.sureness, strict=True)
         for output, joints, size, way, sureness in fingers:
             for joint in joints:
                 wish = self.wish(output, size, is_wrist := joint in self.hand.wrists)
-                is_sure = sureness == Sureness.ANYTHING if is_wrist else sureness  # A turn can spill, either way.
+                is_sure = sureness == ANYTHING if is_wrist else sureness  # A turn can spill, either way.
                 goal[joint] = wish.goal
                 speed[joint] = wish.speed * self.speed if is_sure else 0.0
                 effort[joint] = wish.effort
                 leaning[joint] = float(way)
-                may_open[joint] = sureness == Sureness.ANYTHING
+                may_open[joint] = sureness == ANYTHING
         return Demand(
             tuple(goal),
             tuple(speed),
@@ -83,11 +85,11 @@ class FingerLaw(BaseLaw):
     def with_rotator(self, demand: Demand, feedback: Feedback) -> Demand:
         """The thumb turns only while the wearer moves, so that rest, doubt and arming move nothing."""
         hand, joint = self.hand, self.hand.rotator
+        if self.rotator is None or joint is None:
+            return demand
         moves = demand.speed if demand.leaning is None else demand.leaning
         is_moving = any(moves[: len(moves) - len(hand.wrists)])
-        if self.rotator is None or joint is None or not is_moving:
-            return demand
-        if feedback.may_hold_something(hand, MAY_TURN_UNDER, [hand.leader]):
+        if not is_moving or feedback.may_hold_something(hand, MAY_TURN_UNDER, [hand.leader]):
             return demand
         way = math.copysign(1.0, self.rotator - feedback.pose[joint])
         return dataclasses.replace(

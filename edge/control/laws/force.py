@@ -1,5 +1,6 @@
 """The law for decoded forces, which set each finger's speed or its position."""
 
+import functools
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -23,7 +24,7 @@ class ForceLaw(FingerLaw):
 
     mode: Mode
 
-    @property
+    @functools.cached_property
     def sets_pose(self) -> bool:
         return self.mode == Mode.POSITION
 

@@ -9,7 +9,7 @@ from myoedge.edge.control.anatomy import ALL_DIGITS, Anatomy, Pose
 from myoedge.edge.control.demand import Demand, still
 from myoedge.edge.control.devices import with_joint
 from myoedge.edge.control.intent import Intent
-from myoedge.edge.control.intent.evidence import Sureness
+from myoedge.edge.control.intent.evidence import ANYTHING
 from myoedge.edge.control.intent.readers import LEAST_EFFORT
 from myoedge.edge.control.laws.base import POSITION_EFFORT, Axis, BaseLaw
 
@@ -50,7 +50,7 @@ def speeds(speed: float, share: float, hand: Anatomy) -> Pose:
 
 def turning(turn: Turn, intent: Intent, speed: float, hand: Anatomy) -> Demand:
     """A turn can spill a cup either way, so it takes as much evidence as letting go."""
-    speed *= pace_of(intent)[0] * (intent.sureness[0] == Sureness.ANYTHING)
+    speed *= pace_of(intent)[0] * (intent.sureness[0] == ANYTHING)
     goal, each = (with_joint(hand.zeros, turn.joint, value) for value in (turn.goal, speed))
     return Demand(goal, each, hand.zeros, at_rest=False, is_fresh=intent.is_fresh)
 
@@ -89,7 +89,7 @@ class GestureLaw(BaseLaw):
             effort=(effort,) * len(pose),
             at_rest=False,
             lets_go=self._is_most_open(pose),
-            may_open=(intent.sureness[0] == Sureness.ANYTHING,) * len(pose) if intent.is_weighed else None,
+            may_open=(intent.sureness[0] == ANYTHING,) * len(pose) if intent.is_weighed else None,
             is_fresh=intent.is_fresh,
         )
 

@@ -8,15 +8,12 @@ import numpy as np
 from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding.alignment.geometry import Geometry, Shift
-from myoedge.edge.kernels.reference.levels import distances, misfits
+from myoedge.edge.kernels.reference.placing import distances, misfits
+from myoedge.edge.kernels.reference.trials import GOOD_MISFIT, offset_of
 from myoedge.edge.model import StageSpec
 
-ROUNDS = 4  # of assigning maps and fitting gains; more changed nothing on real people
-TAILS = 8  # degrees of freedom: a movement that was never calibrated must not drag the gains along
-GOOD_MISFIT = 0.3  # costs level off below this, so that a close match of one map buys little
 MIN_ALIKE = 2  # a map weighs as if it had this many more look-alikes, so that a stray one counts for a third
 UNSEEN_WEIGHT = 0.03  # of an electrode that now lies past the edge of the calibration's map
-OUTSIDE_WEIGHT = 0.1  # of a direction outside the axes, in comparing shifts: its noise stays with the electrodes
 RIDGE = 1e-3  # moved axes may coincide
 KEPT_SHIFTS = 64  # one search after another tries the same few
 MAX_LOG_GAIN = 1.4  # four times, either way; an electrode that is further off has failed
@@ -47,7 +44,7 @@ class _Moved(NamedTuple):
 
     mean: Floats
     trust: Floats  # in each channel
-    axes: Array  # channels x axes, weighted by that
+    axes: Array  # axes x channels, weighted by that
     inverse: Array  # of the axes' products
     freedom: float
 
@@ -65,7 +62,7 @@ class Atlas:
         self._other_variance = spec.params["other_spread"] ** 2
         self._gain_variance = spec.params["gain_spread"] ** 2
         axes, prototypes = floats(self._axes.T), floats(self._prototypes.T)
-        self._shape = floats(self._mean), axes, floats(self._spreads), prototypes, self._other_variance
+        self.shape = floats(self._mean), axes, floats(self._spreads), prototypes, self._other_variance
         self._moves: dict[tuple[Geometry, Shift], _Moved] = {}
         self.movements = self._movements.shape[1]
 
@@ -78,11 +75,6 @@ class Atlas:
 
     def _distances(self, scaled: Array) -> Array:
         return distances(scaled, self._prototypes.T)
-
-    def misfit(self, levels: Floats) -> float:
-        """Of one map."""
-        misfit: float = kernels.active.map_misfit(levels, *self._shape)[0]
-        return misfit
 
     def nearest(self, levels: Floats) -> tuple[int, Floats]:
         """The movement that one map shows, and how the map differs from that movement's."""
@@ -98,7 +90,7 @@ class Atlas:
         return floats(1 / (MIN_ALIKE + np.exp(-apart / 2).sum(axis=1)))
 
     def costs(self, maps: Floats) -> Array:
-        return np.asarray(np.log(GOOD_MISFIT + misfits(maps, *self._shape)))
+        return np.asarray(np.log(GOOD_MISFIT + misfits(maps, *self.shape)))
 
     def _moved(self, geometry: Geometry, shift: Shift) -> _Moved:
         if (geometry, shift) not in self._moves:
@@ -114,52 +106,26 @@ class Atlas:
         inverse = np.linalg.inv((axes * trust) @ axes.T + RIDGE * np.eye(count))
         freedom = trust.sum() - np.sum(inverse * ((axes * trust**2) @ axes.T))
         return _Moved(
-            geometry.moved(self._mean, shift), trust, floats((axes * trust).T), floats(inverse), float(freedom)
+            floats(geometry.moved(self._mean, shift)), trust, floats(axes * trust), floats(inverse), float(freedom)
         )
-
-    def _projected(self, maps: Floats, weights: Floats, moved: _Moved) -> tuple[Array, Array]:
-        """The maps along the axes, and how much of each lies outside them whatever the gains.
-
-        Here the atlas is moved to the maps. Interpolating the maps would smooth their noise, and favour half shifts.
-        """
-        channels, count = self._axes.shape
-        centred = maps - moved.mean
-        products = centred @ moved.axes
-        along = products @ moved.inverse
-
-        shares = weights / weights.sum()
-        left = np.square(centred - shares @ centred) @ moved.trust
-        left -= ((along - shares @ along) * (products - shares @ products)).sum(axis=1)
-        return along / self._spreads, np.maximum(left, 0) / moved.freedom * (channels - count) / self._other_variance
-
-    def _assign(self, scaled: Array, weights: Floats) -> tuple[Array, Array, Array]:
-        """Expectation and maximisation: each map's share in each prototype, its say, and the offset of them all."""
-        dimensions = TAILS + scaled.shape[1]
-        offset = np.zeros_like(self._spreads)
-        for _ in range(ROUNDS):
-            apart = TAILS + self._distances(scaled - offset)
-            shares = np.exp(np.log(apart.min(axis=1, keepdims=True) / apart) * (dimensions / 2))  # quicker than **
-            shares /= shares.sum(axis=1, keepdims=True)
-            say = weights * np.minimum(1, dimensions / (shares * apart).sum(axis=1))
-            offset = self._offset(scaled, shares, say)
-        return shares, say, offset
-
-    def _offset(self, scaled: Array, shares: Array, say: Array) -> Array:
-        doubt = np.square(self._spreads) / self._gain_variance
-        return np.asarray((say @ scaled - say @ shares @ self._prototypes) / (say.sum() + doubt))
 
     def trial(self, maps: Floats, weights: Floats, geometry: Geometry, shift: Shift) -> Trial:
         channels, count = self._axes.shape
-        scaled, outside = (
-            self._projected(maps, weights, self._moved(geometry, shift))
-            if count < channels
-            else (self.scaled(geometry.moved(maps, shift.reversed()) - self._mean), 0)
+        _, _, spreads, prototypes, _ = self.shape
+        outside, say = np.zeros((2, len(maps)), np.float32)
+        if count < channels:
+            moved, scaled = self._moved(geometry, shift), np.zeros((len(maps), count), np.float32)
+            scale = (channels - count) / moved.freedom / self._other_variance
+            atlas = moved.mean, moved.trust, moved.axes, moved.inverse, spreads, scale
+            kernels.active.project_maps(maps, weights, *atlas, scaled, outside)
+        else:
+            scaled = self.scaled(geometry.moved(maps, shift.reversed()) - self._mean)
+        shares, known = (
+            np.zeros((len(maps), len(self._prototypes)), np.float32),
+            (spreads, prototypes, self._gain_variance),
         )
-        shares, say, offset = self._assign(scaled, weights)
-        dimensions = count + OUTSIDE_WEIGHT * (channels - count)
-        left = (self._distances(scaled - offset).min(axis=1) + OUTSIDE_WEIGHT * outside) / dimensions
-        charge = np.square(offset * self._spreads).sum() / self._gain_variance / dimensions
-        return Trial(shift, float((weights @ np.log(GOOD_MISFIT + left) + charge) / weights.sum()), shares, say)
+        (penalised,) = kernels.active.assign_maps(scaled, outside, weights, *known, channels, shares, say)
+        return Trial(shift, penalised, shares, say)
 
     def match(self, maps: Floats, weights: Floats, geometry: Geometry, trial: Trial) -> Match:
         shares, say = trial.shares, trial.say
@@ -168,7 +134,8 @@ class Atlas:
         other = say @ centred
         other -= self._axes @ (other @ self._axes)
         log_gains = other / (say.sum() + self._other_variance / self._gain_variance)
-        log_gains += self._axes @ (self._offset(self.scaled(centred), shares, say) * self._spreads)
+        offset = offset_of(self.scaled(centred), shares, say, self._spreads, self._prototypes.T, self._gain_variance)
+        log_gains += self._axes @ (offset * self._spreads)
         log_gains = floats(np.clip(log_gains, -MAX_LOG_GAIN, MAX_LOG_GAIN))
 
         votes = weights @ self._movements[shares.argmax(axis=1)]

@@ -6,6 +6,7 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Floats, floats
 from myoedge.edge.decoding.alignment.atlas import MAX_LOG_GAIN
+from myoedge.edge.kernels.reference.placing import scaled_powers
 
 NEWEST_SHARE = 0.4  # of a movement's error; the rest comes from its earlier maps
 LEAST_MAPS = 3  # of a movement, before it has a say
@@ -15,9 +16,7 @@ RATE = 0.15  # of the agreed error, which each map corrects
 
 def ungained(levels: Floats, log_gains: Floats, floor: float) -> Floats:
     """The log amplitudes without those gains. The `floor` was added to each power afterwards, so no gain touched it."""
-    if not log_gains.any():
-        return levels
-    return floats(np.log(np.maximum(np.exp(2 * levels) - floor, 0) * np.exp(-2 * log_gains) + floor) / 2)
+    return scaled_powers(levels, np.exp(-2 * log_gains), floor) if log_gains.any() else levels
 
 
 class _Witness(NamedTuple):

@@ -11,14 +11,13 @@ from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.decoding.alignment.atlas import MAX_LOG_GAIN, Atlas
-from myoedge.edge.decoding.alignment.geometry import HOME, Geometry, Shift
+from myoedge.edge.decoding.alignment.geometry import HOME, MAX_TAPS, Geometry, Shift, whole_shifts
 from myoedge.edge.decoding.alignment.search import MIN_MAPS, WELL_ALIGNED, Finding, Search
+from myoedge.edge.kernels.reference.placing import SAMPLE_STEPS, STEADY_STEPS, Following
 from myoedge.edge.model import StageSpec
 
 # Only steady contractions count, so rest of any length changes nothing.
-SAMPLE_STEPS = 8  # a map every quarter of a second
-STEADY_STEPS = 6
-MAX_LEVEL_CHANGE = 0.15  # of the mean log amplitude, over those steps
+MAX_LEVEL_CHANGE = 0.15  # of the mean log amplitude, over the steps of one map
 MAX_MAP_CHANGE = 2.0  # mean square, in units of the usual scatter
 MEMORY = 120  # maps: 30 s of contractions
 SEARCH_EVERY = 6  # new maps
@@ -52,22 +51,30 @@ def _before_a_change(costs: Array) -> int:
 
 
 class Follower:
-    """Call `step` once for each update. A search tries one shift a step, so no step is slow."""
+    """The kernels fill `recent`, and have `attend` called when that is due. A search tries one shift a step.
+
+    They read what it has found from `undoing`, whose arrays are therefore only ever changed in place.
+    """
 
     def __init__(self, spec: StageSpec, geometry: Geometry) -> None:
         self.atlas = Atlas(spec)
         self.geometry = geometry
-        self._is_on = True
         self._active_level = spec.params["active_level"]
         self._rest_level = spec.params["rest_level"]
         self._overall_rule = Overall(spec.params["overall"])
-        self._channels = len(spec.arrays["mean"])
+        self._channels = channels = len(spec.arrays["mean"])
+        self.following = Following.of(is_on=True, active_level=self._active_level)
+        self.recent = np.zeros((STEADY_STEPS, channels), np.float32)
+        self._averaging = np.full(channels, 1 / channels, np.float32)
+        self.drift_factors = np.ones(channels, np.float32)  # of each electrode's power
+        self.log_gains = np.zeros(channels, np.float32)
+        self._orders, self._weights = np.zeros((MAX_TAPS, channels), np.uint32), np.zeros(MAX_TAPS, np.float32)
+        self.undoing = self.drift_factors, self.log_gains, self._orders, self._weights, self.following.array
         self.forget()
 
     def forget(self) -> None:
         self._levels: deque[float] = deque(maxlen=LEVELS_KEPT)
-        self._recent: deque[Floats] = deque(maxlen=STEADY_STEPS)
-        self._steps = 0
+        self.following.steps = self.following.steady_steps = 0
         self._rest_change = 0.0
         self._start_at(HOME, np.zeros(self._channels, np.float32), 0.0)
 
@@ -76,14 +83,15 @@ class Follower:
         self._maps: deque[Floats] = deque(maxlen=MEMORY)
         self._unsearched = self._skips_left = 0
         self._search: Iterator[bool] = iter(())
+        self.following.is_searching = False
         self.shift, self._fitted_gains, self._overall = shift, fitted_gains, overall
         self.suspects_a_shift = False
         self._report()
 
     def switch(self, is_on: bool) -> None:
         """Turning it off also returns to the calibration's alignment."""
-        if is_on != self._is_on:
-            self._is_on = is_on
+        if is_on != self.following.is_on:
+            self.following.is_on = is_on
             self.forget()
 
     def lay_out(self, geometry: Geometry) -> None:
@@ -92,15 +100,21 @@ class Follower:
 
     def interrupt(self) -> None:
         """The stream has a gap here."""
-        self._recent.clear()
+        self.following.steady_steps = 0
 
     def _report(self) -> None:
-        self.log_gains = floats(self._fitted_gains - self._fitted_gains.mean() + self._overall)
-        self._has_gains = bool(self.log_gains.any())
+        """Tell the kernels, and the wearer, what has been found."""
+        following = self.following
+        self.log_gains[:] = self._fitted_gains - self._fitted_gains.mean() + self._overall
+        following.has_gains, following.overall = bool(self.log_gains.any()), self._overall
+        following.suspects_a_shift, following.taps = self.suspects_a_shift, 0
+        if self.shift != HOME:
+            orders, weights = whole_shifts(self.geometry, self.shift.reversed())
+            self._orders[: len(orders)], self._weights[: len(orders)], following.taps = orders, weights, len(orders)
         around = self.geometry.around_axis
         percent = round(100 * math.expm1(np.abs(self.all_log_gains).mean()))
         self.alignment = Alignment(
-            self._is_on, self.shift[around], self.shift[1 - around], percent, self.geometry.wraps
+            bool(following.is_on), self.shift[around], self.shift[1 - around], percent, self.geometry.wraps
         )
 
     @property
@@ -110,40 +124,37 @@ class Follower:
 
     def undone(self, maps: Floats) -> Floats:
         """The maps as they would have been with the electrodes where they were at the calibration."""
-        moved = maps if self.shift == HOME else self.geometry.moved(maps, self.shift.reversed())
-        return moved - self.log_gains if self._has_gains else moved
-
-    def is_active(self, levels: Floats) -> bool:
-        return bool(kernels.active.total(levels)[0] / len(levels) - self._overall > self._active_level)
+        out = np.zeros_like(rows := floats(maps).reshape(-1, self._channels))
+        kernels.active.align_maps(rows, None, None, *self.undoing, out)
+        return out.reshape(maps.shape)
 
     @property
     def is_able(self) -> bool:
         return bool(self.atlas.movements > 1)
 
-    def step(self, levels: Floats) -> None:
-        if not self._is_on:
-            return
-        self._recent.append(levels.copy())
-        self._steps += 1
-        if self._steps % SAMPLE_STEPS == 0 and len(self._recent) == STEADY_STEPS:
+    def attend(self) -> None:
+        """Take the map in `recent` if it is whole, and go on with any search."""
+        following = self.following
+        if following.steps % SAMPLE_STEPS == 0 and following.steady_steps == STEADY_STEPS:
             self._remember()
-        if not next(self._search, False) and self._unsearched >= SEARCH_EVERY:
+        following.is_searching = next(self._search, False)
+        if not following.is_searching and self._unsearched >= SEARCH_EVERY:
             self._unsearched = 0
-            self._search = self._searching()
+            self._search, following.is_searching = self._searching(), True
 
     def _remember(self) -> None:
-        change = self._recent[-1] - self._recent[0]
-        levels = floats(np.mean(self._recent, axis=0))
-        if not abs(change.mean()) < MAX_LEVEL_CHANGE:
+        first, *_, last = means = (self.recent @ self._averaging).tolist()
+        if not abs(last - first) < MAX_LEVEL_CHANGE:
             return
-        self._levels.append(float(levels.mean()))
-        quieter = 0.0
+        self._levels.append(level := sum(means) / STEADY_STEPS)
         if self._overall_rule == Overall.WITNESSED:
             self._rest_change = sorted(self._levels)[len(self._levels) * REST_PERCENTILE // 100] - self._rest_level
             if self._overall - self._rest_change > MIN_OVERALL_CHANGE:  # or a weak amplifier would never seem active
-                quieter = self._overall - self._rest_change
-        if self.is_active(floats(levels + quieter)) and np.square(self.atlas.scaled(change)).mean() < MAX_MAP_CHANGE:
-            self._keep(levels)
+                level += self._overall - self._rest_change
+        if level - self._overall > self._active_level:
+            change = self.atlas.scaled(self.recent[-1] - self.recent[0])
+            if change @ change < MAX_MAP_CHANGE * len(change):
+                self._keep(self.recent.mean(axis=0))
 
     def _keep(self, levels: Floats) -> None:
         self._maps.append(levels)

@@ -15,6 +15,7 @@ COARSE = 0.5  # a muscle's hot spot is wider, so no turn falls between two of th
 FINE = 0.125  # on a dense grid, twice this error raises that of a force by a third
 MAX_SHIFT = 2.5  # a socket cannot slip further and still be worn
 MAX_SHARE = 0.32  # of an axis that does not wrap: more would leave too little of the map
+MAX_TAPS = 16  # whole shifts that one between electrodes is made of
 MIN_AXIS = 4  # along fewer electrodes, no shift can be told
 
 
@@ -118,7 +119,7 @@ class Geometry:
         """The same for a value of each two channels, in the last two axes. Both electrodes of a pair move alike."""
         if shift == HOME:
             return pairs
-        orders, weights = _orders(self, shift)
+        orders, weights = whole_shifts(self, shift)
         return floats(np.moveaxis(pairs[..., orders[:, :, None], orders[:, None, :]], -3, -1) @ weights)
 
     def is_inside(self, shift: Shift) -> Array:
@@ -146,6 +147,7 @@ class Geometry:
 
 
 @functools.lru_cache(8)
-def _orders(geometry: Geometry, shift: Shift) -> tuple[Array, Floats]:
+def whole_shifts(geometry: Geometry, shift: Shift) -> tuple[Array, Floats]:
+    """A shift as a weighted sum of whole ones: the order of the channels in each, and its weight."""
     taps = [(geometry.order(r, c), a * b) for r, a in _taps(shift.rows) for c, b in _taps(shift.columns)]
     return np.array([order for order, _ in taps]), floats([weight for _, weight in taps])

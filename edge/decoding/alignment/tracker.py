@@ -68,20 +68,17 @@ class Tracker(Follower):
     def _present(self) -> Placing:
         return Placing(self.shift, self._fitted_gains, self._overall, self._drift.log_gains)
 
-    @property
-    def has_likely_moved(self) -> bool:
-        """One shift, which is not yet sure, explains more than one movement."""
-        return self.suspects_a_shift and self._is_varied
+    def _report(self) -> None:
+        following, drift = self.following, self._drift.log_gains
+        self.drift_factors[:], following.has_drift = np.exp(-2 * drift), bool(drift.any())
+        following.floor = self._floor
+        # One shift, which is not yet sure, explains more than one movement.
+        following.has_likely_moved = self.suspects_a_shift and self._is_varied
+        super()._report()
 
     @property
     def all_log_gains(self) -> Floats:
         return self.log_gains + self.geometry.moved(self._drift.log_gains, self.shift.reversed())
-
-    def undone(self, maps: Floats) -> Floats:
-        return super().undone(ungained(maps, self._drift.log_gains, self._floor))
-
-    def step(self, levels: Floats) -> None:
-        super().step(ungained(levels, self._drift.log_gains, self._floor))
 
     def _nearest(self, placing: Placing, seen: Floats) -> tuple[float, int, Floats]:
         """The map's cost if the electrodes sit like that, the movement that it then shows, and its error."""
@@ -134,8 +131,8 @@ class Tracker(Follower):
         is_turn = self.geometry.wraps and math.dist(finding.shift, self.shift) >= COARSE
         if is_turn and finding.match.cost > CLOSE_MATCH and finding.saving < GREAT_SAVING:
             finding = dataclasses.replace(finding, is_sure=False)
-        super()._take(finding)
         self._is_varied = finding.variety >= LEAST_VARIETY
+        super()._take(finding)
         self._may_have_shifted = finding.saving_elsewhere > HINT and not finding.is_sure
         if finding.is_sure:
             self._drift = Drift(before.drift, self._tolerance)  # Its errors were measured from the old alignment.

@@ -31,7 +31,7 @@ KINDS = {
     "amplitudes": "auto.force.Amplitudes",
     "extrapolate": "auto.force.Extrapolate",
     "align": "auto.align.Align",
-    "follow": "auto.follow.Follow",
+    "follow": "auto.align.Follow",
     "adapt": "auto.adapt.Adapt",
     "recognise": "auto.recognise.Recognise",
     "effort": "auto.effort.Effort",

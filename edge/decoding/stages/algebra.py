@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats, floats
-from myoedge.edge.decoding.stages.base import Stage
+from myoedge.edge.decoding.stages.base import Compilation, Compiled, Stage
 from myoedge.edge.safety.faults import Fault
 
 
@@ -24,7 +23,7 @@ class Scale(Stage):
         return floats(x * self.arrays["by"])
 
 
-class Linear(Stage):
+class Linear(Compiled):
     """The input times `weights`, plus `bias`."""
 
     def reset(self) -> None:
@@ -35,11 +34,14 @@ class Linear(Stage):
     def restart(self) -> None:
         """It remembers nothing, and the loop need not lay the weights out again."""
 
-    def __call__(self, x: Array) -> Floats:
-        if "fingers" in self.params:  # a stored regression's weights can be so large that the order of summing shows
-            return floats(x @ self.arrays["weights"] + self.arrays["bias"])
-        kernels.active.affine(floats(x), *self._terms)
-        return self._out
+    def _as_fitted(self, x: Array) -> None:
+        self._out[:] = x @ self.arrays["weights"] + self.arrays["bias"]
+
+    def compile(self, x: Array) -> Compilation:
+        # A stored regression's weights can be so large that the order of summing shows.
+        if "fingers" in self.params or x.dtype != np.float32:
+            return self._out, [(lambda: self._as_fitted(x),)]
+        return self._out, [("affine", x, *self._terms)]
 
 
 class Quadratic(Stage):

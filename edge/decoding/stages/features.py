@@ -4,26 +4,20 @@ import numpy as np
 
 from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats, floats
-from myoedge.edge.decoding.stages.base import Stage, shift_in, zeros
+from myoedge.edge.decoding.stages.base import Compilation, Compiled, Stage, shift_in, zeros
 from myoedge.edge.kernels.reference.network import turns_for
 
 
-class Rms(Stage):
+class Rms(Compiled):
     """RMS over the last `steps` steps. Summed afresh each time, so no error builds up."""
 
     def reset(self) -> None:
-        self._energies = zeros(self.params["steps"], self.signal.channels)
-        self._counts = [0] * len(self._energies)
-        self._rows = list(self._energies)
-        self._row = 0
+        energies = zeros(self.params["steps"], self.signal.channels)
+        self._state = energies, np.zeros(len(energies)), np.zeros(1)
         self._out = np.zeros(self.signal.channels, np.float32)
 
-    def __call__(self, energy: Floats, count: int) -> Floats:
-        self._rows[self._row][...] = energy
-        self._counts[self._row] = count
-        self._row = (self._row + 1) % len(self._counts)
-        kernels.active.window_rms(self._energies, 1 / sum(self._counts), self._out)
-        return self._out
+    def compile(self, energy: Floats, count: int) -> Compilation:
+        return self._out, [("window_rms", energy, count, *self._state, self._out)]
 
 
 class TimeDomain(Stage):

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Floats, floats
-from myoedge.edge.decoding.stages.base import Stage
+from myoedge.edge.decoding.stages.base import Compilation, Compiled, Stage
 from myoedge.edge.kernels.reference.contact import JUDGES, Peers, broken, distrust, median_of_peers
 from myoedge.edge.safety.faults import Fault
 
 
-class Power(Stage):
+class Power(Compiled):
     """Each channel's power in this step.
 
     With `lagged`, each sample is multiplied by the one before it instead of by itself. Well-sampled EMG hardly
@@ -19,15 +18,14 @@ class Power(Stage):
     def reset(self) -> None:
         self._out = np.zeros(self.signal.channels, np.float32)
 
-    def __call__(self, energy: Floats, filtered: Floats) -> Floats:
-        if not self.params["lagged"]:
-            return floats(energy / len(filtered))
-        kernels.active.lagged_power(energy, filtered, self._out)
-        return self._out
+    def compile(self, energy: Floats, filtered: Floats) -> Compilation:
+        return self._out, [("step_power", energy, filtered, self.params["lagged"], self._out)]
 
 
 class Health(Stage):
     """Gives the power with bad channels replaced. Channels are judged against each other, so effort is no fault."""
+
+    FINDS_BAD_CHANNELS = True
 
     def reset(self) -> None:
         channels = self.signal.channels
@@ -36,7 +34,7 @@ class Health(Stage):
         self._last = np.full(channels, np.nan, np.float32)
         self._watched = self.signal.watched
         self._filled = Peers(self.arrays["typical"], self.arrays["peers"], self.arrays["weights"]).filled
-        self.bad_channels = np.zeros(channels, bool)
+        self.bad_channels[:] = False
         self.alarm = None
 
     @np.errstate(all="ignore")
@@ -53,7 +51,7 @@ class Health(Stage):
         failing |= (excess > arrays["high"]) | (excess < arrays["low"])
 
         bad = distrust(self._distrust_s, failing, self.signal.step_s)
-        self.bad_channels = bad & self._watched
+        self.bad_channels[:] = bad & self._watched
         too_many = self.bad_channels.sum() > self.signal.tolerated_bad * self._watched.sum()
         self.alarm = Fault.ELECTRODES if too_many else None
         return self._filled(power, bad)

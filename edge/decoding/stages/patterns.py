@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats, floats
-from myoedge.edge.decoding.stages.base import Stage, zeros
+from myoedge.edge.decoding.stages.base import Compilation, Compiled, Stage, zeros
 from myoedge.edge.kernels.reference.levels import pattern
 from myoedge.edge.safety.faults import Fault
 
@@ -25,35 +24,31 @@ def strangeness(patterns: Array, basis: Array) -> Array:
     return np.asarray(np.square(patterns).sum(axis=-1) - np.square(patterns @ basis).sum(axis=-1))
 
 
-class Weighing(Stage):
+class Weighing(Compiled):
     """A stage that adds channel powers up, with `weights`."""
 
     def reset(self) -> None:
         self._weights = floats(self.arrays["weights"])
 
-    def level(self, power: Floats) -> float:
-        """The strength, raised to `exponent`."""
-        (total,) = kernels.active.weigh_power(power, self._weights, None)
-        return math.pow(max(total - self.params["floor"], 0.0), self.params["exponent"] / 2)
+    def strength_of(self, power: Floats) -> tuple[Floats, Floats, float, float]:
+        """The arguments from which a kernel takes the strength over `floor`, raised to `exponent`."""
+        return power, self._weights, self.params["floor"], self.params["exponent"]
 
 
 class Pattern(Weighing):
     """Which channels are active, whatever the effort."""
 
-    def reset(self) -> None:
-        super().reset()
-        self._pattern = np.zeros_like(self._weights)
-
-    def __call__(self, power: Floats) -> Floats:
-        kernels.active.weigh_power(power, self._weights, self._pattern)
-        return self._pattern
+    def compile(self, power: Floats) -> Compilation:
+        out = np.zeros_like(power)
+        return out, [("weigh_power", power, self._weights, out)]
 
 
 class Strengthen(Weighing):
     """Scales what the forests read from the pattern, so that more effort always gives more force."""
 
-    def __call__(self, per_strength: Floats, power: Floats) -> Floats:
-        return per_strength * self.level(power)
+    def compile(self, per_strength: Floats, power: Floats) -> Compilation:
+        out = np.zeros_like(per_strength)
+        return out, [("strengthen", per_strength, *self.strength_of(power), out)]
 
 
 class Envelopes(Stage):

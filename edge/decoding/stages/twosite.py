@@ -17,17 +17,19 @@ class TwoSites(Stage):
     over its calibrated threshold: as one of `classes` with its lead, or as a force of `forces` times its level.
     """
 
+    levels: Array
+
     def reset(self) -> None:
-        self.levels = (0.0, 0.0)
+        self.levels = np.zeros(2)
         self._channels = np.array(self.params["channels"], int)
 
     def __call__(self, rms: Floats) -> Array:
         params = self.params
         first, second = (self.arrays["unmixing"] @ (rms[self._channels] - self.arrays["rest"])).tolist()
         if not math.isfinite(first + second):
-            self.levels = (math.nan, math.nan)
+            self.levels[:] = math.nan
             return np.full(2 if "classes" in params else 1, np.nan)
-        self.levels = levels = tuple([round(min(max(level, 0.0), MOST_LEVEL), 2) for level in (first, second)])
+        self.levels[:] = levels = [round(min(max(level, 0.0), MOST_LEVEL), 2) for level in (first, second)]
         site = int(second > first)
         level = max(first, second) * (max(first, second) > params["thresholds"][site])
         if "classes" not in params:

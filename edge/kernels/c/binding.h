@@ -1,7 +1,40 @@
-/* For the two files that speak to Python. */
+/* For the files that speak to Python. */
 #define Py_LIMITED_API 0x030B0000
 #include <Python.h>
 
+#include <stdint.h>
+
 #include "call.h"
 
-PyObject *run_kernel(void (*kernel)(Call *), PyObject *const *arguments, Py_ssize_t count);
+enum { MAX_ARGUMENTS = 20, MAX_AXES = 4, MAX_RESULTS = 8 };
+/* An argument's type is a letter of `take` for an array, or else one of these. */
+enum { NUMBER = '#', NOTHING = '-', FORESTS = '^', UNUSABLE = '!', GIVEN = '*' };
+
+/* All that a kernel needs of one argument, so that taking it touches no Python object. */
+typedef struct {
+    union {
+        void *data;
+        double number;
+    };
+    uint32_t shape[MAX_AXES];
+    char type;
+    uint8_t axes, is_writable;
+    uint8_t place; /* of a GIVEN argument, among those of a program's run */
+} Argument;
+
+typedef struct {
+    double values[MAX_RESULTS];
+    int count;
+} Results;
+
+typedef void Kernel(Call *call);
+
+/* Describes an object. The caller releases `view` when the argument is no longer used. Returns 0 on an error. */
+int describe_argument(PyObject *object, Argument *argument, Py_buffer *view);
+/* Returns 0, with a Python error, if the kernel refuses its arguments. */
+int call_kernel(Kernel *kernel, const Argument *arguments, size_t count, const Argument *given, Results *results);
+PyObject *tuple_of(const Results *results);
+
+Kernel *kernel_named(PyObject *name);
+PyObject *py_load_program(PyObject *self, PyObject *calls);
+PyObject *py_load_forests(PyObject *self, PyObject *args);

@@ -1,20 +1,52 @@
 #include "binding.h"
 
-#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_ARRAYS = 16, MAX_RESULTS = 4 };
-
 struct Call {
-    PyObject *const *arguments;
-    Py_ssize_t count, taken;
-    int failed, held, given;
+    const Argument *arguments, *given;
+    size_t count, taken;
+    int failed;
     uint32_t known; /* a bit for each letter that has its size */
-    size_t sizes[26];
-    double results[MAX_RESULTS];
-    Py_buffer views[MAX_ARRAYS];
+    uint32_t sizes[26];
+    Results *results;
 };
+
+static char type_of(const Py_buffer *view) {
+    if (view->ndim > MAX_AXES || ((uintptr_t)view->buf & (view->itemsize - 1) && view->len)) return UNUSABLE;
+    for (int axis = 0; axis < view->ndim; axis++)
+        if (view->shape[axis] > INT32_MAX) return UNUSABLE;
+    switch (view->format[0]) {
+    case 'f': return 'f';
+    case 'd': return 'd';
+    case '?': return 'b';
+    case 'B': return 'y';
+    case 'i': case 'l': return view->itemsize == 4 ? 'i' : UNUSABLE;
+    case 'I': case 'L': case 'Q': return view->itemsize == 4 ? 'u' : 'q';
+    default: return UNUSABLE;
+    }
+}
+
+int describe_argument(PyObject *object, Argument *argument, Py_buffer *view) {
+    *argument = (Argument){.type = NOTHING};
+    view->obj = NULL;
+    if (object == Py_None) return 1;
+    if (PyCapsule_CheckExact(object)) {
+        argument->type = FORESTS;
+        return (argument->data = PyCapsule_GetPointer(object, "Forests")) != NULL;
+    }
+    if (PyObject_CheckBuffer(object)) {
+        if (PyObject_GetBuffer(object, view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)) return view->obj = NULL, 0;
+        if (view->ndim) { /* Without axes it is one of NumPy's numbers. */
+            *argument = (Argument){.data = view->buf, .type = type_of(view), .is_writable = !view->readonly};
+            for (; argument->type != UNUSABLE && argument->axes < view->ndim; argument->axes++)
+                argument->shape[argument->axes] = view->shape[argument->axes];
+            return 1;
+        }
+    }
+    *argument = (Argument){.number = PyFloat_AsDouble(object), .type = NUMBER};
+    return argument->number != -1.0 || !PyErr_Occurred();
+}
 
 static void *fail(Call *call, const char *message) {
     if (!PyErr_Occurred()) PyErr_SetString(PyExc_ValueError, message);
@@ -22,61 +54,58 @@ static void *fail(Call *call, const char *message) {
     return NULL;
 }
 
-static PyObject *next_argument(Call *call) {
+static const Argument *next_argument(Call *call) {
     if (call->failed || call->taken == call->count) return fail(call, "a kernel was given too few arguments");
-    return call->arguments[call->taken++];
+    const Argument *argument = &call->arguments[call->taken++];
+    return argument->type == GIVEN ? &call->given[argument->place] : argument;
 }
 
-static int has_type(const Py_buffer *view, char type) {
-    const char code = view->format[0];
-    if ((uintptr_t)view->buf & (view->itemsize - 1) && view->len) return 0;
-    switch (type | ' ') {
-    case 'f': return code == 'f';
-    case 'b': return code == '?';
-    case 'i': return view->itemsize == 4 && (code == 'i' || code == 'l');
-    case 'u': return view->itemsize == 4 && (code == 'I' || code == 'L');
-    default: return view->itemsize == 8 && (code == 'Q' || code == 'L');
-    }
-}
-
-static int has_size(Call *call, char axis, size_t size) {
-    if (axis <= '9') return size == (size_t)(axis - '0');
+static int has_size(Call *call, char axis, uint32_t size) {
+    if (axis <= '9') return size == (uint32_t)(axis - '0');
     const int letter = axis - 'a';
     if (!(call->known >> letter & 1)) call->sizes[letter] = size;
     call->known |= 1u << letter;
     return call->sizes[letter] == size;
 }
 
-static int are_under(const uint32_t *indices, size_t count, size_t limit) {
-    const uint32_t most = limit < INT32_MAX ? limit : INT32_MAX;
+static int are_under(const uint32_t *indices, size_t count, uint32_t limit) {
     uint32_t beyond = 0;
-    for (size_t i = 0; i < count; i++) beyond |= indices[i] >= most;
+    for (size_t i = 0; i < count; i++) beyond |= indices[i] >= limit;
     return !beyond;
 }
 
 void *take(Call *call, const char *form) {
-    PyObject *array = next_argument(call);
-    if (!array || (*form == '?' && array == Py_None)) return NULL;
+    const Argument *array = next_argument(call);
+    if (!array || (*form == '?' && array->type == NOTHING)) return NULL;
     form += *form == '?';
-    Py_buffer *view = &call->views[call->held];
-    const int flags = PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (*form < 'a' ? PyBUF_WRITABLE : 0);
-    if (call->held == MAX_ARRAYS || PyObject_GetBuffer(array, view, flags)) return fail(call, "too many arrays");
-    call->held++;
     const char *axes = form + 2;
-    int axis = 0, fits = has_type(view, *form);
-    for (; axes[axis] && axes[axis] != '<'; axis++)
-        fits = fits && axis < view->ndim && has_size(call, axes[axis], view->shape[axis]);
-    if (!fits || axis != view->ndim) return fail(call, "an array has the wrong type or shape");
-    if (axes[axis] && !are_under(view->buf, view->len / 4, size_of(call, axes[axis + 1])))
+    int axis = 0, fits = array->type == (*form | ' ') && (*form >= 'a' || array->is_writable);
+    size_t count = 1;
+    for (; fits && axes[axis] && axes[axis] != '<'; axis++) {
+        fits = axis < array->axes && has_size(call, axes[axis], array->shape[axis]);
+        count *= array->shape[axis];
+    }
+    if (!fits || axis != array->axes) return fail(call, "an array has the wrong type or shape");
+    if (axes[axis] && !are_under(array->data, count, size_of(call, axes[axis + 1])))
         return fail(call, "an index lies outside its array");
-    return view->buf;
+    return array->data;
 }
 
 double take_number(Call *call) {
-    PyObject *number = next_argument(call);
-    const double value = number ? PyFloat_AsDouble(number) : 0.0;
-    if (value == -1.0 && PyErr_Occurred()) call->failed = 1;
-    return value;
+    const Argument *number = next_argument(call);
+    if (number && number->type == NUMBER) return number->number;
+    return fail(call, "a kernel was given something else for a number"), 0.0;
+}
+
+double *take_doubles(Call *call, size_t count) {
+    const Argument *array = next_argument(call);
+    if (array && array->type == 'd' && array->is_writable && array->axes == 1 && array->shape[0] == count) return array->data;
+    return fail(call, "an array has the wrong type or shape");
+}
+
+void *take_forests(Call *call) {
+    const Argument *forests = next_argument(call);
+    return forests && forests->type == FORESTS ? forests->data : fail(call, "a kernel was given no forests");
 }
 
 size_t size_of(const Call *call, char letter) {
@@ -97,20 +126,24 @@ int accepted(Call *call, int also) {
     return !call->failed;
 }
 
-void give(Call *call, double value) { call->results[call->given++] = value; }
+void give(Call *call, double value) {
+    if (call->results->count == MAX_RESULTS) fail(call, "a program gives too many results");
+    else call->results->values[call->results->count++] = value;
+}
 
-PyObject *run_kernel(void (*kernel)(Call *), PyObject *const *arguments, Py_ssize_t count) {
-    Call call; /* not cleared as a whole: it is large */
-    call.arguments = arguments, call.count = count;
-    call.taken = call.failed = call.held = call.given = call.known = 0;
+int call_kernel(Kernel *kernel, const Argument *arguments, size_t count, const Argument *given, Results *results) {
+    Call call; /* The sizes are not cleared, since `known` tells which of them count. */
+    call.arguments = arguments, call.count = count, call.given = given, call.results = results;
+    call.taken = call.failed = call.known = 0;
     kernel(&call);
-    while (call.held) PyBuffer_Release(&call.views[--call.held]);
-    if (call.failed) return NULL;
-    if (!call.given) Py_RETURN_NONE;
-    PyObject *results = PyTuple_New(call.given);
-    for (int i = 0; results && i < call.given; i++) {
-        PyObject *value = PyFloat_FromDouble(call.results[i]);
-        if (!value || PyTuple_SetItem(results, i, value)) Py_CLEAR(results);
+    return !call.failed;
+}
+
+PyObject *tuple_of(const Results *results) {
+    PyObject *tuple = PyTuple_New(results->count);
+    for (int i = 0; tuple && i < results->count; i++) {
+        PyObject *value = PyFloat_FromDouble(results->values[i]);
+        if (!value || PyTuple_SetItem(tuple, i, value)) Py_CLEAR(tuple);
     }
-    return results;
+    return tuple;
 }

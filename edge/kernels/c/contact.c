@@ -8,6 +8,10 @@ static const float CLIPPED_SHARE = 0.25f, LOUD_POWER = 4, HUM_POWER = 25, HUM_OV
 static const float HOLD_S = 0.25f, MAX_HOLD_S = 6, FALLBACK_WEIGHT = 1e-4f;
 
 typedef struct {
+    double step_s, average_share, least_roughness, is_envelope, tolerated, has_begun;
+} Contact;
+
+typedef struct {
     size_t channels, peer_count;
     const int32_t *peers;
     const float *weights, *typical;
@@ -116,19 +120,19 @@ INLINE void find_outstanding(const Peers *p, const float *norms, float *average,
 
 KERNEL(judge_contact) {
     const float *power = take(call, "f:c"), *energy = take(call, "f:c"), *samples = take(call, "f:nc");
-    const float step_samples = take_number(call), is_first = take_number(call);
+    const float step_samples = take_number(call);
     const float *norms = take(call, "f:4c");
     const int32_t *peers = take(call, "i:ck<c");
     const float *weights = take(call, "f:ck");
     const uint8_t *watched = take(call, "b:c");
-    const float step_s = take_number(call), average_share = take_number(call);
-    const float least_roughness = take_number(call), is_envelope = take_number(call);
+    Contact *contact = TAKE_NUMBERS(call, Contact);
     float *state = take(call, "F:5c"), *out = take(call, "F:2c");
-    uint8_t *distrusted = take(call, "B:c");
+    uint8_t *distrusted = take(call, "B:c"), *alarm = take(call, "Y:1");
     const size_t channels = size_of(call, 'c'), count = size_of(call, 'n');
     float *room = take_room(call, ROOM_ROWS * channels * sizeof *room);
     if (!accepted(call, size_of(call, 'k') > 0)) return;
 
+    const float step_s = contact->step_s, average_share = contact->average_share, least_roughness = contact->least_roughness;
     const Peers p = {channels, size_of(call, 'k'), peers, weights, norms + TYPICAL * channels};
     float *distrust_s = state + DISTRUST * channels, *average = state + AVERAGE * channels;
     float *swing_steps = state + SWING * channels, *bad = out + channels;
@@ -142,7 +146,7 @@ KERNEL(judge_contact) {
     }
     if (count) describe(samples, count, channels, high, low, variance, jumps, spare);
     else memset(jumps, 0, channels * sizeof *jumps);
-    if (count && !is_envelope) {
+    if (count && !contact->is_envelope) {
         find_flat(count, channels, high, low, state + LAST * channels, state + UNCHANGED * channels, failing);
         find_hum(&p, mean_square, variance, failing);
         find_clipped(&p, mean_square, samples, count, high, low, spare, failing);
@@ -158,7 +162,8 @@ KERNEL(judge_contact) {
     for (size_t c = 0; c < channels; c++) known[c] = distrust_s[c] > 0 ? 1 : failing[c];
 
     fill(&p, mean_square, swinging, steady);
-    if (is_first) fill(&p, steady, known, average);
+    if (!contact->has_begun) fill(&p, steady, known, average);
+    contact->has_begun = 1;
     for (size_t c = 0; c < channels; c++) average[c] += average_share * (steady[c] - average[c]);
     find_outstanding(&p, norms, average, known, trusted, around, failing);
 
@@ -169,5 +174,5 @@ KERNEL(judge_contact) {
     for (size_t c = 0; c < channels; c++) distrusted_count += distrusted[c] = (distrust_s[c] > 0) & watched[c];
     for (size_t c = 0; c < channels; c++) bad_count += (bad[c] > 0) & watched[c];
     fill(&p, power, bad, out);
-    give(call, distrusted_count), give(call, bad_count);
+    *alarm = distrusted_count > contact->tolerated ? ELECTRODES : bad_count > contact->tolerated ? ARTEFACT : NO_ALARM;
 }

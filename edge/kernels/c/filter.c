@@ -122,17 +122,20 @@ void finish_step(float *restrict state, size_t rows, size_t channels, float scal
 
 KERNEL(feed_step) {
     const float *samples = take(call, "f:nc");
-    const double filled = take_number(call);
+    const double start = take_number(call), wanted = take_number(call), filled = take_number(call);
     const float *sections = take(call, "f:s3"), gain = take_number(call);
     float *state = take(call, "F:rc"), *raw = take(call, "?F:mc"), *filtered = take(call, "?F:mc");
     const int32_t *probed = take(call, "?i:p<c");
     float *probe = take(call, "?F:mp");
-    const size_t count = size_of(call, 'n'), channels = size_of(call, 'c'), probes = size_of(call, 'p');
-    const int has_room = is_count(filled) && (!(raw || filtered || probe) || filled + count <= size_of(call, 'm'));
+    const size_t channels = size_of(call, 'c'), probes = size_of(call, 'p');
+    const int has_samples = is_count(start) && is_count(wanted) && start + wanted <= size_of(call, 'n');
+    const int has_room = is_count(filled) && (!(raw || filtered || probe) || filled + wanted <= size_of(call, 'm'));
     const Filter filter = {channels, size_of(call, 's'), sections, state};
-    if (!accepted(call, has_room && !probe == !probed && state_fits(filter.sections, size_of(call, 'r')))) return;
+    if (!accepted(call, has_samples && has_room && !probe == !probed && state_fits(filter.sections, size_of(call, 'r'))))
+        return;
 
-    const size_t row = filled;
+    const size_t row = filled, count = wanted;
+    samples += (size_t)start * channels;
     if (raw) memmove(raw + row * channels, samples, count * channels * sizeof *raw);
     for (size_t n = 0; probe && n < count; n++)
         for (size_t p = 0; p < probes; p++) probe[(row + n) * probes + p] = samples[n * channels + probed[p]];
@@ -147,14 +150,25 @@ void close_step(Call *call) {
     float *energy = take(call, "F:c");
     if (!accepted(call, size_of(call, 'r') >= TAP_ROW + 2)) return;
     finish_step(state, size_of(call, 'r'), size_of(call, 'c'), scale, energy);
+    uint32_t missing = 0;
+    for (size_t c = 0; c < size_of(call, 'c'); c++) missing += energy[c] != energy[c];
+    give(call, missing);
 }
 
 KERNEL(window_rms) {
-    const float *restrict energies = take(call, "f:rc");
-    const float scale = take_number(call);
+    const float *energy = take(call, "f:c");
+    const double count = take_number(call);
+    float *restrict energies = take(call, "F:rc");
+    double *counts = take(call, "D:r"), *steps = take(call, "D:1"), samples = 0;
     float *restrict out = take(call, "F:c");
     const size_t rows = size_of(call, 'r'), channels = size_of(call, 'c');
-    if (!accepted(call, rows > 0)) return;
+    if (!accepted(call, rows > 0) || !accepted(call, is_count(*steps))) return;
+
+    const size_t newest = (uint64_t)(*steps)++ % rows;
+    memcpy(energies + newest * channels, energy, channels * sizeof *energy);
+    counts[newest] = count;
+    for (size_t r = 0; r < rows; r++) samples += counts[r];
+    const float scale = 1 / samples;
     for (size_t c = 0; c < channels; c++) out[c] = energies[c];
     for (size_t r = 1; r < rows; r++)
         for (size_t c = 0; c < channels; c++) out[c] += energies[r * channels + c];

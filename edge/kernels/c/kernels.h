@@ -29,11 +29,13 @@
     }                                                         \
     INLINE void NAME##_body(Call *call)
 
-#define EACH_KERNEL(DO)                                                                                          \
-    DO(feed_step) DO(close_step) DO(window_rms) DO(survey_channels) DO(count_repeats) DO(judge_contact)      \
-    DO(measure_texture) DO(measure_slices) DO(lagged_power) DO(log_levels) DO(from_logs) DO(weigh_power)        \
-    DO(map_misfit) DO(time_domain) DO(total) DO(affine) DO(add_spectrum) DO(log_maps) DO(convolve)             \
-    DO(expect_classes)
+#define EACH_KERNEL(DO)                                                                                              \
+    DO(count_frames) DO(unpack_words) DO(survey_channels) DO(count_repeats) DO(feed_step) DO(close_step)             \
+    DO(window_rms) DO(measure_slices) DO(judge_slices) DO(step_power) DO(judge_contact) DO(measure_texture)          \
+    DO(judge_texture) DO(log_levels) DO(measure_waveform) DO(log_covariance) DO(sample_levels) DO(align_maps)        \
+    DO(judge_placing) DO(from_logs) DO(weigh_power) DO(affine) DO(run_forests) DO(strengthen) DO(extrapolate)        \
+    DO(steer) DO(decide) DO(measure_effort) DO(recognise) DO(time_domain) DO(add_spectrum) DO(log_maps) DO(convolve) \
+    DO(expect_classes) DO(project_maps) DO(assign_maps) DO(read_ability)
 #define DECLARE(NAME) void NAME(Call *call);
 EACH_KERNEL(DECLARE)
 
@@ -42,7 +44,12 @@ INLINE float larger(float a, float b) { return a > b ? a : b; }
 INLINE float smaller(float a, float b) { return a < b ? a : b; }
 INLINE float not_negative(float x) { return larger(0, x); }
 INLINE int is_finite(float x) { return fabsf(x) < INFINITY; }
+INLINE double greater(double a, double b) { return b > a ? b : a; } /* These two give `a` then, as Python's do. */
+INLINE double lesser(double a, double b) { return b < a ? b : a; }
 INLINE int is_count(double x) { return x >= 0 && x < 1e15; }
+
+/* What a kernel writes to its stage's alarm. `Alarm` in ../reference/numbers.py has the same order. */
+enum { NO_ALARM, ELECTRODES, ARTEFACT, UNFAMILIAR };
 
 /* Sums go in eight lanes on every processor, so that all give the same bits. */
 enum { LANES = 8 };
@@ -66,6 +73,23 @@ INLINE float total_of(const float *values, size_t count) {
     for (; i + LANES <= count; i += LANES) lanes += *(const Eight *)(values + i);
     for (; i < count; i++) rest += values[i];
     return rest + sum_of_lanes((const float *)&lanes);
+}
+
+INLINE int are_finite(const float *values, size_t count) {
+    int finite = 1;
+    for (size_t i = 0; i < count; i++) finite &= is_finite(values[i]);
+    return finite;
+}
+
+/* Of each finger's bending and then each finger's straightening, the first with the greatest force. */
+INLINE size_t strongest_way(const float *force, size_t fingers) {
+    size_t leader = 0;
+    float most = force[0];
+    for (size_t way = 1; way < 2 * fingers; way++) {
+        const float own = way < fingers ? force[way] : -force[way - fingers];
+        if (own > most) most = own, leader = way;
+    }
+    return leader;
 }
 
 /* What sorting would put at `rank`, with NaN last. Each round narrows the range, as in quickselect, and moves nothing. */

@@ -1,4 +1,4 @@
-/* What a few probed channels tell of the signal as a whole: its texture, and artefacts. */
+/* What a few probed channels tell of the signal as a whole: whether it has the texture of muscles. */
 #include "kernels.h"
 
 enum { LEVEL, ROUGHNESS, LIKENESS }; /* rows of the shapes */
@@ -51,14 +51,16 @@ INLINE void sum_up(const float *correlations, size_t steps, size_t pairs, const 
 KERNEL(measure_texture) {
     const float *filtered = take(call, "f:nc"), *contact = take(call, "f:2c");
     const int32_t *probed = take(call, "i:p<c");
-    double added = take_number(call);
+    double *count_added = take(call, "D:1");
     float *tail = take(call, "F:pl"), *correlations = take(call, "F:sq"), *shapes = take(call, "F:3s");
     float *out = take(call, "F:6");
     const size_t count = size_of(call, 'n'), channels = size_of(call, 'c'), probes = size_of(call, 'p');
     const size_t lag = size_of(call, 'l'), steps = size_of(call, 's'), pairs = size_of(call, 'q'), length = lag + count;
     float *rows = take_room(call, (probes * (length + 2) + count + pairs) * sizeof *rows);
-    if (!accepted(call, count && steps && is_count(added) && 2 * pairs >= probes * (probes - 1))) return;
+    if (!accepted(call, count && steps && 2 * pairs >= probes * (probes - 1)) || !accepted(call, is_count(*count_added)))
+        return;
 
+    double added = *count_added;
     float *is_good = rows + probes * length, *sizes = is_good + probes, *jumps = sizes + probes, *sums = jumps + count;
     size_t good = 0;
     for (size_t a = 0; a < probes; a++) good += is_good[a] = contact[channels + probed[a]] == 0;
@@ -75,51 +77,28 @@ KERNEL(measure_texture) {
     const size_t filled = added < steps ? added : steps;
     if (filled > steps / 2) sum_up(correlations, steps, pairs, shapes, filled, sums, out);
     else memset(out, 0, 6 * sizeof *out);
-    give(call, added);
+    *count_added = added;
 }
 
-INLINE void slice_energy(const float *samples, size_t count, size_t channels, float *restrict energy) {
-    memset(energy, 0, channels * sizeof *energy);
-    for (size_t n = 0; n < count; n++)
-        for (size_t c = 0; c < channels; c++) energy[c] += samples[n * channels + c] * samples[n * channels + c];
-    for (size_t c = 0; c < channels; c++) energy[c] = larger(energy[c], TINY);
-}
+typedef struct {
+    double loud, tolerated_bad, alarm_steps;
+} Muscle;
+enum { CLEAR_STEPS = 30, QUIET_WORTH = 3, SHAPES = 4 };
 
-KERNEL(measure_slices) {
-    const float *samples = take(call, "f:nc"), *sections = take(call, "f:2s3");
-    float *states = take(call, "F:2rc"), *energies = take(call, "F:2wc");
-    const float gain_ratio = take_number(call);
-    const double rank = take_number(call);
-    float *out = take(call, "F:k4");
-    const size_t count = size_of(call, 'n'), channels = size_of(call, 'c'), section_count = size_of(call, 's');
-    const size_t rows = size_of(call, 'r'), window = size_of(call, 'w'), slices = size_of(call, 'k');
-    float *bands = take_room(call, (2 * count + 3) * channels * sizeof *bands);
-    if (!accepted(call, state_fits(section_count, rows) && window && is_count(rank) && rank < channels)) return;
+void judge_texture(Call *call) {
+    const float *texture = take(call, "f:6"), *contact = take(call, "f:2c");
+    const double *bounds = take(call, "d:42");
+    Muscle *muscle = TAKE_NUMBERS(call, Muscle);
+    float *is_foreign = take(call, "F:1");
+    uint8_t *alarm = take(call, "Y:1");
+    const size_t channels = size_of(call, 'c');
+    if (!accepted(call, 1)) return;
 
-    float *means = bands + 2 * count * channels, *slow_share = means + 2 * channels;
-    for (size_t band = 0; band < 2; band++) {
-        const Filter filter = {channels, section_count, sections + band * section_count * 3, states + band * rows * channels};
-        run_filter(&filter, samples, count, bands + band * count * channels, 1);
-        finish_step(filter.state, rows, channels, 1, means);
-    }
-    for (size_t k = 0; k < slices; k++, out += 4) {
-        const size_t start = k * count / slices, end = (k + 1) * count / slices;
-        for (size_t band = 0; band < 2; band++) {
-            float *past = energies + band * window * channels, *mean = means + band * channels;
-            memmove(past, past + channels, (window - 1) * channels * sizeof *past);
-            slice_energy(bands + (band * count + start) * channels, end - start, channels, past + (window - 1) * channels);
-            memset(mean, 0, channels * sizeof *mean);
-            for (size_t w = 0; w < window; w++)
-                for (size_t c = 0; c < channels; c++) mean[c] += past[w * channels + c] / window;
-        }
-        for (size_t c = 0; c < channels; c++) slow_share[c] = means[c] / means[channels + c] * gain_ratio - 1;
-        const float *newest = energies + (window - 1) * channels;
-        float common = 0;
-        for (size_t n = start; n < end; n++) {
-            const float sum = total_of(bands + n * channels, channels);
-            common += sum * sum;
-        }
-        out[0] = ranked(newest, channels, rank), out[1] = ranked(means, channels, rank);
-        out[2] = ranked(slow_share, channels, rank), out[3] = common / (channels * total_of(newest, channels));
-    }
+    const int is_loud = texture[0] > muscle->loud, is_known = texture[SHAPES + 1] != 0;
+    int is_usual = 1;
+    for (size_t n = 0; n < SHAPES; n++) is_usual &= bounds[2 * n] <= texture[n + 1] && texture[n + 1] <= bounds[2 * n + 1];
+    if (is_known && is_loud && !is_usual) muscle->alarm_steps = CLEAR_STEPS;
+    else if (is_known) muscle->alarm_steps = greater(0, muscle->alarm_steps - (is_loud ? 1 : QUIET_WORTH));
+    *alarm = muscle->alarm_steps ? UNFAMILIAR : NO_ALARM;
+    *is_foreign = *alarm || (double)total_of(contact + channels, channels) / channels > muscle->tolerated_bad;
 }

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats, floats
+from myoedge.edge.kernels.reference.numbers import Alarm, Numbers
 from myoedge.edge.kernels.reference.stream import FLAT_SAMPLES
 
 CLIPPED_SHARE = 0.25  # of a step's samples at its two extremes; sound EMG has one at each
@@ -17,6 +18,17 @@ MAX_HOLD_S = 6.0  # longer than a contraction, and yet a reseated electrode soon
 FALLBACK_WEIGHT = 1e-4  # of all channels together, which matters only once a channel's peers have failed too
 LOUD_STRICTNESS = 2  # a channel as loud as hum must be this much rougher to pass for a muscle
 SWING_STEPS = 3  # a swinging electrode is filled in for so long, and is no worse for it afterwards
+
+
+class Contact(Numbers):
+    """What the check of the electrodes keeps besides its arrays."""
+
+    step_s: float
+    average_share: float  # of the newest step, in each channel's average
+    least_roughness: float
+    is_envelope: float
+    tolerated: float  # bad channels
+    has_begun: float
 
 
 class Peers(NamedTuple):
@@ -90,42 +102,44 @@ def judge_contact(
     energy: Floats,
     samples: Floats,
     step_samples: int,
-    is_first: bool,
     norms: Floats,
     peers: Array,
     weights: Floats,
     watched: Array,
-    step_s: float,
-    average_share: float,
-    least_roughness: float,
-    is_envelope: bool,
+    numbers: Array,
     state: Floats,
     out: Floats,
     distrusted: Array,
-) -> tuple[float, float]:
-    """Writes the filled power and the bad channels to `out`. Counts the watched ones: distrusted, and bad."""
+    alarm: Array,
+) -> None:
+    """Writes the filled power and the bad channels to `out`."""
+    contact = Contact(numbers)
     typical, floor, most, least = norms
     distrust_s, unchanged, last, average, swing_steps = state
     filled = Peers(typical, peers, weights).filled
     mean_square = floats(energy / step_samples)
     failing = ~np.isfinite(mean_square)
-    if len(samples) and not is_envelope:  # which may well be flat
+    if len(samples) and not contact.is_envelope:  # which may well be flat
         failing |= broken(mean_square, samples, typical, last, unchanged)
-    swings = _swings(mean_square / typical, mean_square, samples, least_roughness)
+    swings = _swings(mean_square / typical, mean_square, samples, contact.least_roughness)
     swing_steps[:] = np.where(swings, SWING_STEPS, np.maximum(swing_steps - 1, 0))
     swinging = (swing_steps > 0) & ~failing
     known = failing | (distrust_s > 0)
 
     steady = filled(mean_square, swinging)
-    if is_first:
+    if not contact.has_begun:
         average[:] = filled(steady, known)
-    average += average_share * (steady - average)
+    contact.has_begun = True
+    average += contact.average_share * (steady - average)
     average[:] = filled(average, ~np.isfinite(average))
     ratio = (average + floor) / median_of_peers(filled(average, known) + floor, peers)
     failing |= (ratio > most) | (ratio < least)
 
-    is_distrusted = distrust(distrust_s, failing, step_s)
+    is_distrusted = distrust(distrust_s, failing, contact.step_s)
     distrusted[:] = is_distrusted & watched
     bad = is_distrusted | swinging
     out[:] = filled(power, bad), bad
-    return float(distrusted.sum()), float((bad & watched).sum())
+    if distrusted.sum() > contact.tolerated:
+        alarm[0] = Alarm.ELECTRODES
+    else:
+        alarm[0] = Alarm.ARTEFACT if (bad & watched).sum() > contact.tolerated else Alarm.NONE

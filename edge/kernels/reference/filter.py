@@ -34,6 +34,8 @@ def filter_block(samples: Floats, sections: Floats, state: Floats, out: Floats |
 @np.errstate(all="ignore")
 def feed_step(
     samples: Floats,
+    start: int,
+    count: int,
     filled: int,
     sections: Floats,
     gain: float,
@@ -43,7 +45,8 @@ def feed_step(
     probed: Array | None,
     probe: Floats | None,
 ) -> None:
-    """Filter more samples of a step that has `filled` so far, and keep those forms of them that are wanted."""
+    """Filter `count` samples from `start` into a step that has `filled` so far, and keep the forms that are wanted."""
+    samples = samples[start : start + count]
     rows = slice(filled, filled + len(samples))
     if raw is not None:
         raw[rows] = samples
@@ -55,8 +58,8 @@ def feed_step(
 
 
 @np.errstate(all="ignore")
-def close_step(state: Floats, scale: float, energy: Floats) -> None:
-    """Hand over the step's energy, and restart channels that met a non-finite sample."""
+def close_step(state: Floats, scale: float, energy: Floats) -> tuple[float]:
+    """Hand over the step's energy, and restart channels that met a non-finite sample. Returns how many did."""
     outputs = state[TAP_ROW + 2 :]
     outputs[np.abs(outputs) < np.float32(1e-10)] = 0
     energy[:] = state[0] * np.float32(scale)
@@ -64,14 +67,19 @@ def close_step(state: Floats, scale: float, energy: Floats) -> None:
     broken = ~np.isfinite(energy)
     state[:, broken] = 0
     energy[broken] = state[TAP_ROW, broken] = np.nan
+    return (float(broken.sum()),)
 
 
 @np.errstate(all="ignore")
-def window_rms(energies: Floats, scale: float, out: Floats) -> None:
+def window_rms(energy: Floats, count: int, energies: Floats, counts: Array, steps: Array, out: Floats) -> None:
+    """Puts one more step into the rings `energies` and `counts`, and gives the RMS of all that they hold."""
+    newest = int(steps[0]) % len(counts)
+    steps += 1
+    energies[newest], counts[newest] = energy, count
     out[:] = energies[0]
     for row in energies[1:]:
         out += row
-    np.sqrt(out * np.float32(scale), out=out)
+    np.sqrt(out * np.float32(1 / counts.sum()), out=out)
 
 
 def new_state(sections: int, channels: int) -> Floats:

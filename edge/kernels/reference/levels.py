@@ -6,19 +6,17 @@ from myoedge.edge.common.arrays import Array, Floats, floats
 
 
 @np.errstate(all="ignore")
-def total(values: Floats) -> tuple[float]:
-    return (float(values.sum()),)
-
-
-@np.errstate(all="ignore")
 def affine(x: Floats, weights: Floats, bias: Floats, out: Floats) -> None:
     out[:] = weights @ x + bias
 
 
 @np.errstate(all="ignore")
-def lagged_power(energy: Floats, filtered: Floats, out: Floats) -> None:
-    """The mean product of each sample and the one before it; NaN wherever the energy is."""
-    out[:] = np.einsum("ij,ij->j", filtered[1:], filtered[:-1]) / (len(filtered) - 1) + 0 * energy
+def step_power(energy: Floats, filtered: Floats, is_lagged: bool, out: Floats) -> None:
+    """The mean square, or else the mean product of each sample and the one before it. NaN wherever the energy is."""
+    if is_lagged:
+        out[:] = np.einsum("ij,ij->j", filtered[1:], filtered[:-1]) / (len(filtered) - 1) + 0 * energy
+    else:
+        out[:] = energy / len(filtered)
 
 
 @np.errstate(all="ignore")
@@ -27,13 +25,14 @@ def log_levels(
     windows: Floats,
     shares: Floats,
     floor: float,
-    step: int,
+    steps: Array,
     powers: Floats,
     amplitudes: Floats,
     out: Floats,
 ) -> None:
-    """The `log-levels` stage, in the `step` that counts from 1. Updates `powers` and `amplitudes`."""
-    power = contact[0]
+    """The `log-levels` stage. Updates the count of `steps`, the `powers` and the `amplitudes`."""
+    steps += 1
+    power, step = contact[0], steps.item()
     powers[:-1] = power if step == 1 else powers[1:]
     powers[-1] = power
     shares = np.maximum(shares, 1 / step)[:, None]  # a plain mean, until there is enough of a past
@@ -55,31 +54,5 @@ def pattern(power: Array, weights: Array) -> Floats:
 
 
 @np.errstate(all="ignore")
-def weigh_power(power: Floats, weights: Floats, out: Floats | None) -> tuple[float]:
-    """Returns the weighted sum, and writes the pattern to `out`."""
-    if out is not None:
-        out[:] = pattern(power, weights)
-    return (float(np.maximum(power, 0) @ weights),)
-
-
-def distances(scaled: Array, prototypes: Floats) -> Array:
-    """Squared, to each column of `prototypes`."""
-    squares = np.square(scaled).sum(axis=-1, keepdims=True)
-    return np.asarray(np.maximum(squares - 2 * scaled @ prototypes + np.square(prototypes).sum(axis=0), 0))
-
-
-def misfits(
-    maps: Floats, mean: Floats, axes: Floats, spreads: Floats, prototypes: Floats, other_variance: float
-) -> Array:
-    """The squared distance to the nearest prototype, for each channel. About 0.5 in the calibration."""
-    centred = maps - mean
-    along = centred @ axes.T
-    other = np.square(centred).sum(axis=-1) - np.square(along).sum(axis=-1)
-    nearest = distances(along / spreads, prototypes).min(axis=-1)
-    return np.asarray((nearest + np.maximum(other, 0) / other_variance) / len(mean))
-
-
-def map_misfit(
-    levels: Floats, mean: Floats, axes: Floats, spreads: Floats, prototypes: Floats, other_variance: float
-) -> tuple[float]:
-    return (float(misfits(levels, mean, axes, spreads, prototypes, other_variance)),)
+def weigh_power(power: Floats, weights: Floats, out: Floats) -> None:
+    out[:] = pattern(power, weights)

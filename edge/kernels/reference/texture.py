@@ -1,13 +1,15 @@
-"""What a few probed channels tell of the signal as a whole: its texture, and artefacts."""
+"""What a few probed channels tell of the signal as a whole: whether it has the texture of muscles."""
 
 import math
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats
-from myoedge.edge.kernels.reference.filter import close_step, filter_block
+from myoedge.edge.kernels.reference.numbers import Alarm, Numbers
 
 TINY = 1e-20
+CLEAR_STEPS = 30  # of muscle, before the alarm ends: noise passes for one now and then
+QUIET_WORTH = 3  # A quiet step counts for so many.
 
 
 def _add_texture(samples: Array, earlier: Array, is_good: Array, correlations: Floats, shape: Floats) -> None:
@@ -31,23 +33,23 @@ def measure_texture(
     filtered: Floats,
     contact: Floats,
     probed: Array,
-    added: float,
+    added: Array,
     tail: Floats,
     correlations: Floats,
     shapes: Floats,
     out: Floats,
-) -> tuple[float]:
-    """The `texture` stage. `added` counts the steps in the rings `correlations` and `shapes`; returns the new count."""
+) -> None:
+    """The `texture` stage. `added` counts the steps in the rings `correlations` and `shapes`."""
     steps = len(correlations)
     is_good = contact[1, probed] == 0
     if is_good.any():
         samples = np.where(is_good, filtered[:, probed], 0)
-        joined = np.concatenate([tail.T if added else samples[[0] * tail.shape[1]], samples])
+        joined = np.concatenate([tail.T if added[0] else samples[[0] * tail.shape[1]], samples])
         tail[:] = joined[len(samples) :].T
-        at = int(added) % steps
+        at = int(added[0]) % steps
         _add_texture(samples, joined[: len(samples)], is_good, correlations[at], shapes[:, at])
         added += 1
-    filled = min(int(added), steps)
+    filled = min(int(added[0]), steps)
     out[:] = 0
     if filled > steps // 2:
         # Products of different steps only, which average zero by chance.
@@ -56,26 +58,27 @@ def measure_texture(
         level, roughness, likeness = np.sort(shapes[:, :filled])
         coupling = structure + (likeness.sum() ** 2 - likeness @ likeness) / others
         out[:] = level[filled // 8], roughness[filled // 2], likeness[filled // 2], structure, coupling, 1
-    return (added,)
 
 
-@np.errstate(all="ignore")
-def measure_slices(
-    samples: Floats, sections: Floats, states: Floats, energies: Floats, gain_ratio: float, rank: int, out: Floats
+class Muscle(Numbers):
+    """What the judge of the texture keeps."""
+
+    loud: float  # a mean log amplitude
+    tolerated_bad: float  # share of the channels
+    alarm_steps: float  # that are left
+
+
+def judge_texture(
+    texture: Floats, contact: Floats, bounds: Array, numbers: Array, is_foreign: Floats, alarm: Array
 ) -> None:
-    """Filters a step into two bands, and gives a row for each slice of it, as the artefact check reads them.
-
-    `energies` holds those of the last slices, as band x slice x channel.
-    """
-    count, channels = samples.shape
-    bands = np.empty((2, count, channels), np.float32)
-    for band, band_sections, state in zip(bands, sections, states, strict=True):
-        filter_block(samples, band_sections, state, band, True)
-        close_step(state, 1.0, np.empty(channels, np.float32))
-    for n, row in enumerate(out):
-        part = bands[:, n * count // len(out) : (n + 1) * count // len(out)]
-        energies[:, :-1] = energies[:, 1:]
-        energies[:, -1] = np.fmax(np.square(part).sum(axis=1), TINY)  # a gap counts as silence
-        window, window_fast = (energies / energies.shape[1]).sum(axis=1)
-        row[:3] = np.sort([energies[0, -1], window, window / window_fast * gain_ratio - 1])[:, rank]
-        row[3] = np.square(part[0].sum(axis=1)).sum() / (channels * energies[0, -1].sum())
+    """The `muscle` stage. `bounds` has a row of the least and the most for each value of the shape."""
+    muscle = Muscle(numbers)
+    level, *shape, is_known = texture.tolist()
+    is_loud = level > muscle.loud
+    is_usual = all(low <= value <= high for value, (low, high) in zip(shape, bounds.tolist(), strict=True))
+    if is_known and is_loud and not is_usual:
+        muscle.alarm_steps = CLEAR_STEPS
+    elif is_known:
+        muscle.alarm_steps = max(0, muscle.alarm_steps - (1 if is_loud else QUIET_WORTH))
+    alarm[0] = Alarm.UNFAMILIAR if muscle.alarm_steps else Alarm.NONE
+    is_foreign[0] = muscle.alarm_steps > 0 or float(contact[1].sum()) / contact.shape[1] > muscle.tolerated_bad

@@ -21,6 +21,10 @@ from myoedge.edge.loop.runlog import RunLog
 from myoedge.targets import power
 from myoedge.targets.amplifiers.replay import Replay
 
+# Five devices may be reconnecting, and three have pumps. The model, the Stop, the vitals, the totals and a touch-up
+# have one job each at most.
+THREADS = 14
+
 
 def touch_up_in_a_process(rig: Rig, lease: int) -> bool:
     """That process must not have the loop's real-time priority."""
@@ -67,10 +71,11 @@ def run_rig(rig: Rig, seconds: float | None, observers: Sequence[Observer], *, s
         assembly = assembled(rig, devices, prepared, _outlets(rig), [*observers, notifier], standby=standby)
         loop = stack.enter_context(assembly)
         del prepared  # so that a model which is replaced can be freed
+        rig.ports.errands.reserve(THREADS)
         lock_memory()
         stack.enter_context(supervised(loop))
         start_s, cpu_s = time.monotonic(), time.process_time()
-        loop.run(seconds, lambda: isinstance(amplifier, Replay) and amplifier.finished)
+        loop.run(seconds, (lambda: amplifier.finished) if isinstance(amplifier, Replay) else None)
         cpu_share = (time.process_time() - cpu_s) / max(time.monotonic() - start_s, TICK_S)
         notifier.say("STOPPING=1")
     return loop.summary() | {"cpu_percent": round(100 * cpu_share, 2)}

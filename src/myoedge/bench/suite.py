@@ -97,5 +97,5 @@ def time_model(path: Path, seconds: float, native: bool, recording: Recording | 
         "size_mb": round(path.stat().st_size / 1e6, 2),
         "backends": {backend: time_backend(path, model, backend, steps, seconds) for backend in backends},
         "peers": peers.compare(model, Decoder(path).push, steps, backends, seconds / 2),
-        "whole_loop": wholeloop.measure(path, recording, loop_s) if wholeloop.suits(model.signal) else None,
+        "whole_loop": wholeloop.measure(path, loop_s) if wholeloop.suits(model.signal) else None,
     }

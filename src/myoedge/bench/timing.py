@@ -3,14 +3,17 @@
 import itertools
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Floats, floats
 from myoedge.edge.control.devices import SYSTEM_CLOCK
 from myoedge.edge.decoding.pipeline import Pipeline
+from myoedge.edge.kernels import Program
 from myoedge.edge.loop.timing import Pacer
 from myoedge.edge.model import Model
 from myoedge.edge.recording import Recording
@@ -78,17 +81,21 @@ def stage_times(
     pipeline: Pipeline, steps: list[Step], seconds: float = 1.0, period_s: float = 0.0
 ) -> dict[str, Figures]:
     times_s: dict[str, list[float]] = {name: [] for name in ("filter", *pipeline.stages)}
-    values = pipeline.values
+    programs: dict[int, dict[str, Program]] = {}
 
     def update(emg: Floats, acc: Floats | None) -> None:
         start_s = time.perf_counter()
         for _ in pipeline.front.feed(emg, acc):
             times_s["filter"].append(time.perf_counter() - start_s)
-            for name, run, inputs in pipeline.plan:
+            for name, run in programs.get(pipeline.front.values["count"], {}).items():
                 start_s = time.perf_counter()
-                values[name] = run(*inputs(values))
+                run()
                 times_s[name].append(time.perf_counter() - start_s)
 
     pipeline.reset()
+    for step in steps:
+        deque(pipeline.updates(*step), 0)
+    for count, trace in pipeline.traces.items():
+        programs[count] = {name: kernels.active.load_program(calls) for name, calls in trace.calls.items()}
     measure(update, steps, seconds, period_s)
     return {name: figures(times) for name, times in times_s.items()}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from myoedge.edge.common.arrays import Array
-from myoedge.targets.amplifiers.emager import MARKS, UV_PER_COUNT, WORDS
+from myoedge.targets.amplifiers.emager import UV_PER_COUNT, WORDS
 from myoedge.targets.emulators.base import AmplifierEmulator, Samples, counts
 
 
@@ -21,4 +21,4 @@ class Emager(AmplifierEmulator):
 
     def encode(self, samples: Samples, numbers: Array) -> bytes:
         words = counts(samples.emg_uv, len(numbers), 64, UV_PER_COUNT)[:, np.argsort(WORDS)]
-        return bytes((words & ~1 | MARKS).astype(">i2").tobytes())
+        return bytes((words & ~1 | (np.arange(len(WORDS)) > 0)).astype(">i2").tobytes())

@@ -7,9 +7,10 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.control.anatomy import JOINTS
+from myoedge.edge.kernels.reference.ability import CLOSED_DEG, COUNTS_PER_DEG, FLAG, bodies_in
 from myoedge.targets.emulators.base import HandEmulator, Motors, within
 from myoedge.targets.emulators.hands import shapes
-from myoedge.targets.hands.ability import CLOSED_DEG, COUNTS_PER_A, COUNTS_PER_DEG, LEAVE, Unstuffer, stuff
+from myoedge.targets.hands.ability import COUNTS_PER_A, LEAVE, LONGEST_FRAME, stuff
 
 TIMEOUT_S = 0.3
 SPEED_PER_S = 4.6  # 460 degrees a second
@@ -48,7 +49,7 @@ class Ability(HandEmulator):
         self.current_a = np.zeros(6)
         self._values = np.zeros(6)
         self._speed = np.zeros(6)
-        self._frames = Unstuffer()
+        self._pending = b""
         self._variant = 0
         self._heard_s = 0.0
         self.latched = np.zeros(6)  # the way in which each digit will not go; closing is positive
@@ -115,7 +116,9 @@ class Ability(HandEmulator):
     def exchange(self, port: int, data: bytes, now_s: float) -> bytes:
         self.advance(now_s)
         out = b""
-        for body in self._frames.feed(data):
+        data = self._pending + data
+        self._pending = data.rpartition(FLAG)[2][-LONGEST_FRAME:]
+        for body in bodies_in(data):
             if body[0] != 0x50:
                 continue
             mode, variant = divmod(body[1], 16)

@@ -48,6 +48,7 @@ class Bus(SerialLine):
         """The time on the line of one round's bytes. Refuses a line that is too slow for them."""
         if (seconds := count * BITS_A_BYTE / self.baud) > LONGEST_ROUND_S:
             raise self._table.error("baud", f"is too low for {len(self.servos)} servos", "set them and it to 1000000")
+        self.shortest_tick_s = min(TICK_S, max(self.shortest_tick_s, 2 * seconds))
         return seconds
 
     def exchange(self, goals: Mapping[int, float]) -> None:

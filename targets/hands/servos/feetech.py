@@ -7,7 +7,8 @@ from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.targets.hands.servos.bus import BITS_A_BYTE, Bus, Reading
 from myoedge.targets.hands.servos.hand import ServoHand
-from myoedge.targets.transport.links import Ports, Spacer, read_until
+from myoedge.targets.transport.links import Ports, read_until
+from myoedge.targets.transport.pumps import Spacer
 
 READ, WRITE_SEVERAL, EVERY_SERVO = 0x02, 0x83, 0xFE
 MODEL, TORQUE, GOAL, POSITION, LOAD, CELSIUS, ERRORS = 3, 40, 42, 56, 60, 63, 65

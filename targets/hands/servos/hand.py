@@ -101,6 +101,7 @@ class ServoHand:
         self.anatomy = self.describe(table)
         self._joints = [_Joint(servos, name in WRISTS) for name, servos in servos_in(table, self.bus).items()]
         self._bus = self.bus(table, ports, [servo.number for joint in self._joints for servo in joint.servos])
+        self.shortest_tick_s = self._bus.shortest_tick_s
         self._clock = ports.clock
         self._reply_s = 0.0
         self._readings: dict[int, Reading] = {}

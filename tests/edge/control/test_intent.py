@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.intent.evidence import Evidence, Sureness
 from myoedge.edge.control.intent.freshness import Freshness, Seen
-from myoedge.edge.control.intent.readers import Reading, Situation
+from myoedge.edge.control.intent.readers import Situation
 from myoedge.edge.model import Output
 from myoedge.edge.model.recognition import Recognition
 from myoedge.edge.safety.faults import Fault
@@ -150,7 +150,7 @@ def test_a_finger_that_is_stale_stays_while_another_moves():
     assert stage.step(stream[-1], Situation()).is_fresh and not stage.step(stream[0], Situation()).at_rest
 
 
-RECOGNITIONS = st.builds(Recognition.bounded, st.floats(-9, 9), st.booleans(), st.booleans())
+RECOGNITIONS = st.builds(Recognition, st.integers(-12, 4).map(lambda n: n / 4), *[st.sampled_from([0.0, 1.0])] * 2)
 
 
 @given(st.lists(st.tuples(st.integers(0, 2), RECOGNITIONS), max_size=40))
@@ -243,4 +243,7 @@ def test_a_movement_is_early_for_half_a_second_after_a_fault_and_is_noted_once()
 
 
 def test_an_opening_that_is_taken_for_a_tone_lingers_and_a_closing_does_not():
-    assert fingers().reader.lingering((-0.12, 0.12), Reading((0, 0))) == (-1, 0)
+    reader = fingers().reader
+    reader.tones = (-0.12, 0.12)
+    reading = reader.read((-0.12, 0.12), Situation())
+    assert (reading.ways, reading.lingering) == ((0, 0), (-1, 0))

@@ -1,3 +1,5 @@
+import dataclasses
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -47,7 +49,7 @@ def test_speed_rises_with_the_level_and_with_the_gain():
 )
 def test_each_signal_switches_once_and_only_if_it_is_the_chosen_one_and_the_hand_is_not_held(switch, script, situation):
     assert meant(script * 2, switch, situation).count(SWITCHING) == 2
-    assert SWITCHING not in meant(script, switch, situation._replace(is_held=True))
+    assert SWITCHING not in meant(script, switch, dataclasses.replace(situation, is_held=True))
     for other in set(Switch) - {switch}:
         assert SWITCHING not in meant(script, other, situation)
 

@@ -6,7 +6,7 @@ import pytest
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.timing import Pacer
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, break_last_stage
 from tests.support.wires import Clock
 
 
@@ -124,8 +124,8 @@ def test_a_slightly_slow_amplifier_clock_is_no_fault():
 @pytest.mark.parametrize("broken", [lambda _: np.full(3, np.nan), lambda _: 1 / 0])
 def test_a_decoder_fault_holds_the_fingers(broken):
     bench = closing()
-    plan, start_s = bench.loop.intake._pipeline.plan, bench.clock.now_s
-    plan[-1] = (plan[-1][0], broken, plan[-1][2])
+    start_s = bench.clock.now_s
+    break_last_stage(bench.loop.intake._pipeline, broken)
     assert max(bench.run(1).moved_since(start_s + 0.15)) < 1e-3
     assert bench.loop.tally.faults["decoder"]
 

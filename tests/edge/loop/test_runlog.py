@@ -47,7 +47,7 @@ def test_replay_notices_a_changed_control_law(path, monkeypatch):
 
 def test_replay_notices_a_command_that_differs_only_in_its_grip(path, monkeypatch):
     close = Joint._close
-    monkeypatch.setattr(Joint, "_close", lambda *given: close(*given)._replace(grip=close(*given).grip - 1e-12))
+    monkeypatch.setattr(Joint, "_close", lambda *given: tuple(np.subtract(close(*given), (0, 1e-12, 0)).tolist()))
     assert describe.run_log(path)["replay"]["different"] > 0
 
 

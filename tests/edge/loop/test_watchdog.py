@@ -1,9 +1,12 @@
 import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 
+from myoedge.edge.loop import process
 from myoedge.edge.loop.process import supervised
 from myoedge.targets.emulators.hands.ability import DUTY
 from tests.support.live import until
@@ -47,8 +50,8 @@ def test_an_opening_is_not_braked_sooner_for_want_of_samples(bench):
 
 
 def test_the_watchdog_sleeps_until_a_hang_could_first_show(bench, monkeypatch):
-    sleeps, wait = [], threading.Event.wait
-    monkeypatch.setattr(threading.Event, "wait", lambda event, s=None: sleeps.append(s) or wait(event, s))
+    sleeps = []
+    monkeypatch.setattr(process, "time", SimpleNamespace(sleep=lambda s: sleeps.append(s) or time.sleep(s)))
     with supervised(bench.loop):
         bench.loop.tick()
         for passed_s, sleep_s in ((0.03, 0.08), (0.075, 0.015)):

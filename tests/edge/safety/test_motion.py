@@ -53,4 +53,4 @@ def test_a_joint(given, move):
 @pytest.mark.parametrize(("measured", "target"), [(0.5, 0.49), (0.55, 0.49), (0.48, 0.47), (0.4, 0.45)])
 def test_unwinding_hastens_only_the_taking_back_of_a_lead(measured, target):
     joint = Joint(**JOINT | {"measured": measured}, limits=Limits(), unwinding=4)
-    assert joint.move(0, 0.5, 0, 0.02).target == pytest.approx(target)
+    assert joint.move(0, 0.5, 0, 0.02)[0] == pytest.approx(target)

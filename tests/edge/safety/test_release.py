@@ -14,12 +14,12 @@ from tests.support.virtual import FEELING_HANDS
 PRESSING, FREE, STALLED = {"load": (0.11,) * 6}, {"load": (0.09,) * 6}, {"blocked": (True,) * 6}
 
 
-def followed(goals, fields, leaning=(1,) * 6, may_open=None):
+def followed(goals, fields, leaning=(1,) * 6, may_open=None, tick_s=0.02):
     """The goal that is passed on in the last of these ticks, for a target of 0.9."""
     release = Release()
     for goal in goals:
         demand = Demand((goal,) * 6, (0.8,) * 6, (1,) * 6, False, leaning, may_open=may_open)
-        release, demand = release.limit(demand, Feedback((0.5,) * 6, **fields), (0.9,) * 6, WHOLE_HAND)
+        release, demand = release.limit(demand, Feedback((0.5,) * 6, **fields), (0.9,) * 6, WHOLE_HAND, tick_s)
     return demand.goal
 
 
@@ -95,3 +95,8 @@ def test_once_the_evidence_is_in_a_grip_gives_way_at_once(recognises, ticks):
     hand.run(0.8).run(3, [0.4] * 3).run(0.06, [-0.15] * 3)
     poses = [hand.run(0.02, [-0.15] * 3).fingers.pose[0] for _ in range(30)]
     assert sum(pose > 0.399 for pose in poses) in ticks and poses[-1] > 0.2
+
+
+@pytest.mark.parametrize(("ticks", "expected"), [(10, 0.9), (11, 0)])
+def test_quicker_ticks_do_not_make_a_grip_follow_a_fall_sooner(ticks, expected):
+    assert followed([0.9] + [0] * ticks, PRESSING, tick_s=1 / 64)[0] == expected

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from myoedge.edge import kernels
+from myoedge.edge.common.arrays import floats
 from myoedge.edge.control.devices import Block
 from myoedge.edge.model import Signal
 from myoedge.edge.safety.signalcheck import Repeats, SignalCheck
@@ -21,7 +22,7 @@ class Stream:
 
     def __call__(self, emg=None, **block):
         self.now_s += 0.01
-        return self.check.faults(self.now_s, Block(self.noise() if emg is None else emg, **block))
+        return list(self.check.faults(self.now_s, Block(floats(self.noise() if emg is None else emg), **block)))
 
     def setting(self, channels, value, rows=slice(None)):
         emg = self.noise()
@@ -37,7 +38,7 @@ def test_a_clean_stream_has_no_fault_and_an_absent_one_has():
     stream = Stream()
     assert stream.first_fault(stream, 50) is None and not stream.check.bad_channels.any()
     assert stream.first_fault(lambda: stream(stream.noise(0))) == (["emg-absent"], 11)
-    assert stream.check.faults(stream.now_s, None) == ["emg-absent"]
+    assert stream.check.faults(stream.now_s, None) == ("emg-absent",)
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ def test_a_sketch_whose_pace_changes_with_its_digits_never_holds_the_hand(later_
     emulator, before = bench.amplifier_wire.emulator, dict(bench.loop.tally.faults)
     emulator.rate_hz *= later_share
     emulator.stream(True, bench.clock.now_s)
-    assert bench.run(6).loop.tally.faults == before and bench.loop.intake.age_s < 0.05
+    assert bench.run(6).loop.tally.faults == before and bench.loop.intake.age.age_s < 0.05
 
 
 def test_raw_emg_that_saturates_a_usual_converter_holds_the_hand():

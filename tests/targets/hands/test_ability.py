@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from myoedge.edge.control.devices import Command
 from myoedge.edge.control.limits import Limits
+from myoedge.edge.kernels.reference import ability as replies
 from myoedge.targets.hands import ability
 from tests.support.laws import ZEROS
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, attach_hand
@@ -38,22 +39,24 @@ def test_requests(header, counts, wire):
 
 @given(st.lists(st.integers(0, 60), max_size=5), st.binary(max_size=9))
 def test_a_reply_is_found_behind_garbage_however_it_is_split(cuts, junk):
-    frames, parts = ability.Unstuffer(), np.split(np.frombuffer(junk + b"\0" + REPLY + b"\0", "u1"), sorted(cuts))
-    (reply,) = filter(None, (ability.parse(body) for part in parts for body in frames.feed(part.tobytes())))
-    np.testing.assert_allclose(reply.position_deg, [10, 20, 30, 40, 50, -60], atol=0.01)
-    np.testing.assert_allclose(reply.current_a, [0.1, -0.1, 0, 0, 0.203, 0], atol=1e-3)
-    assert reply.limited == (True, False, False, False, True, False)
+    hand, wire = attach_hand("ability", Clock())
+    hand.open()
+    parts = np.split(np.frombuffer(junk + b"\0" + REPLY + b"\0", "u1"), sorted(cuts))
+    (feedback,) = filter(None, (wire.links[-1].bring(part.tobytes()) or hand.read({}) for part in parts))
+    np.testing.assert_allclose(feedback.pose, [0.1, 0.2, 0.3, 0.4, 0.5, 0.6], atol=1e-4)
+    np.testing.assert_allclose(feedback.load, [0.1, 0.1, 0, 0, 0.203, 0], atol=1e-3)
+    assert feedback.blocked == (True, False, False, False, True, False)
 
 
 @given(st.binary(max_size=80))
 def test_stuffing_round_trips(body):
-    assert ability.Unstuffer().feed(ability.stuff(b"ab" + body)) == [b"ab" + body]
+    assert replies.bodies_in(ability.stuff(b"ab" + body)) == [b"ab" + body]
 
 
 def test_touch_is_packed_low_bits_first_and_zeros_are_no_reply():
-    reply = ability.parse(b"\x10" + bytes(24) + bytes.fromhex("23 C1 AB") + bytes(43))
-    assert [round(ability.touch_n(value), 3) for value in reply.touch[:3]] == [1.685, 5.761, 0]
-    assert ability.parse(bytes(71)) is None
+    reply = replies.parse(b"\x10" + bytes(24) + bytes.fromhex("23 C1 AB") + bytes(43), 1)
+    assert [round(replies.touch_n(value), 3) for value in reply.touch[:3]] == [1.685, 5.761, 0]
+    assert replies.parse(bytes(71), 1) is None
 
 
 def test_the_rotator_flexes_negative_and_opening_only_reads():

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from myoedge.targets.transport.framing import Counters, Framer
+from myoedge.targets.transport.framing import Counters, Framer, Mark
 
 
 @settings(max_examples=150)
@@ -19,7 +19,7 @@ def test_the_quick_way_finds_the_same_frames_as_the_careful_one(size, big, seed)
     for at in rng.integers(len(data) - 30, size=rng.integers(3)):
         data[at : at + rng.choice([1, 1, 2 + 2 * size])] = rng.bytes(rng.integers(2))
     counters = Counters([1, 2 + size], size, big)
-    quick, careful = (Framer(2 + 2 * size, valid=lambda x: x[:, 0] == 0xAA, counters=counters) for _ in "ab")
+    quick, careful = (Framer(2 + 2 * size, marks=[Mark(0, 0xFF, 0xAA)], counters=counters) for _ in "ab")
     careful._if_all_is_well = lambda _: None
     for chunk in np.split(np.frombuffer(data, np.uint8), sorted(rng.integers(len(data), size=12))):
         found, expected = quick.feed(chunk.tobytes()), careful.feed(chunk.tobytes())

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.targets.transport.canbus import Slcan, SocketCan
-from myoedge.targets.transport.links import SerialLink
+from myoedge.targets.transport.serialport import SerialLink
 from tests.support import need_modules
 from tests.support.wires import Clock
 

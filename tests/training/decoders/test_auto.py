@@ -109,7 +109,7 @@ def test_one_finger_all_day_teaches_nothing_false(auto, session):
     pipeline = people.pipeline_of(auto)
     for trial in day:
         people.Worn.of(pipeline, trial)
-    pipeline.follower.step = lambda _: None
+    pipeline.follower.following.is_on = False
     assert people.Worn.of(pipeline, test).scores()["r2"] > people.wear(auto, test).scores()["r2"] - 0.005
     assert not any(pipeline.follower.shift)
 

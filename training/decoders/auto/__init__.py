@@ -8,10 +8,10 @@ from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset
 from myoedge.training.decoders import Fitted, Options
 from myoedge.training.decoders.auto import angle, atlas, effort, force, front, gesture, recognition
-from myoedge.training.decoders.auto.examples import FIRM_PERCENTILE, MOVING_SHARE, Examples, movements_of
 from myoedge.training.decoders.auto.front import Front
 from myoedge.training.decoders.auto.guest import Head
 from myoedge.training.decoders.auto.repertoire import repertoire_of
+from myoedge.training.decoders.examples import FIRM_PERCENTILE, MOVING_SHARE, Examples, movements_of
 
 MAX_EXAMPLES = {Target.FORCE: 6000, Target.ANGLE: 12_000, Target.GESTURE: 12_000}  # for a fit of seconds on a board
 ATLAS_MIXTURES = 2000

@@ -7,10 +7,10 @@ from myoedge.edge.decoding.stages.patterns import similarity
 from myoedge.edge.model import StageSpec
 from myoedge.training.decoders import Options
 from myoedge.training.decoders.auto import forests
-from myoedge.training.decoders.auto.examples import Examples
 from myoedge.training.decoders.auto.front import Front
 from myoedge.training.decoders.auto.repertoire import Repertoire
 from myoedge.training.decoders.common import linear_stage
+from myoedge.training.decoders.examples import Examples
 
 AXES = 48  # hold nearly all of the variance of a dense grid
 CENTRES = 1400  # each update is compared with so many examples

@@ -6,8 +6,8 @@ from sklearn.cluster import KMeans
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.decoding.alignment.follower import Overall
 from myoedge.edge.model import StageSpec, Target
-from myoedge.training.decoders.auto.examples import LAGS, QUIET_PERCENTILE
 from myoedge.training.decoders.auto.front import Front, map_plane
+from myoedge.training.decoders.examples import LAGS, QUIET_PERCENTILE
 
 FULL_CHANNELS = 24  # up to here the scatter is known along every axis
 AXES_PER_MOVEMENT = 2  # with more channels. Further axes could explain a shift away

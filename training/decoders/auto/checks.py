@@ -9,7 +9,7 @@ from myoedge.edge.decoding.stages.auto.contact import average_share
 from myoedge.edge.kernels.reference.contact import median_of_peers
 from myoedge.edge.model import Signal, StageSpec, Target
 from myoedge.training.data.dataset import Dataset
-from myoedge.training.decoders.auto.examples import MANY_CHANNELS
+from myoedge.training.decoders.examples import MANY_CHANNELS
 
 PEERS = 8
 EXTREME_PERCENTILE = 99.9

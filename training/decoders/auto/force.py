@@ -9,11 +9,11 @@ from myoedge.edge.kernels.reference.levels import pattern
 from myoedge.edge.model import StageSpec
 from myoedge.training.decoders import Options
 from myoedge.training.decoders.auto import forests, steering
-from myoedge.training.decoders.auto.examples import Examples
 from myoedge.training.decoders.auto.front import Front
 from myoedge.training.decoders.auto.repertoire import JOINING_SHARE, Repertoire
 from myoedge.training.decoders.auto.strength import LEAST_STRENGTH, Scale
 from myoedge.training.decoders.common import linear_stage
+from myoedge.training.decoders.examples import Examples
 
 MIXTURES = 8000
 MIXED_FROM_SHARE = 0.1  # of the largest force; weaker windows are mostly noise

@@ -12,7 +12,7 @@ from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, Windows, windows
 from myoedge.training.decoders import Options
 from myoedge.training.decoders.auto import checks
-from myoedge.training.decoders.auto.examples import (
+from myoedge.training.decoders.examples import (
     FIRM_PERCENTILE,
     MANY_CHANNELS,
     MOVING_SHARE,

@@ -7,11 +7,11 @@ from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.model import StageSpec
 from myoedge.training.decoders import Options
 from myoedge.training.decoders.auto import forests
-from myoedge.training.decoders.auto.examples import LAGS, Examples
 from myoedge.training.decoders.auto.front import MAX_PAIRED_CHANNELS, Front
 from myoedge.training.decoders.auto.mixing import added
 from myoedge.training.decoders.auto.repertoire import Repertoire
 from myoedge.training.decoders.common import linear_stage
+from myoedge.training.decoders.examples import LAGS, Examples
 
 ROWS = 12_000
 TREES = 64

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
-from myoedge.training.decoders.auto.examples import LAGS, Examples
+from myoedge.training.decoders.examples import LAGS, Examples
 
 
 def added(parts: Sequence[tuple[Examples, Array | float]], rest: Examples) -> Examples:

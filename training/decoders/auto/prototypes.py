@@ -7,11 +7,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from myoedge.edge.common.arrays import Array
-from myoedge.training.decoders.auto.examples import Examples
 from myoedge.training.decoders.auto.forests import clusters
 from myoedge.training.decoders.auto.mixing import added, drawn
 from myoedge.training.decoders.auto.repertoire import JOINING_SHARE, Movement, Repertoire
 from myoedge.training.decoders.auto.yardstick import Yardstick
+from myoedge.training.decoders.examples import Examples
 
 DRAWS = 60  # made-up examples, whose mean is one prototype
 # Shares of a calibrated contraction's amplitude, each with a charge that is added to its distance.

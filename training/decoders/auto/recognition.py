@@ -8,15 +8,15 @@ from scipy.spatial.distance import cdist
 
 from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.common.schema import Json
-from myoedge.edge.decoding.stages.auto.recognise import NEVER
+from myoedge.edge.kernels.reference.recognition import NEVER
 from myoedge.edge.model import StageSpec, Target
 from myoedge.edge.model.conventions import REST
-from myoedge.training.decoders.auto.examples import Examples
 from myoedge.training.decoders.auto.front import Front
 from myoedge.training.decoders.auto.prototypes import EFFORTS, Prototype, Teacher
 from myoedge.training.decoders.auto.repertoire import Movement, Repertoire
 from myoedge.training.decoders.auto.yardstick import Yardstick
 from myoedge.training.decoders.common import linear_stage
+from myoedge.training.decoders.examples import Examples
 
 GENTLE_EFFORTS = {0.16: 0.6, 0.22: 0.6}  # only for force, which is meant to be fine
 FIRM_BRACING = 0.85  # of a typical contraction's amplitude, for a co-contraction to count as a signal

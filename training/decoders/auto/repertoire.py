@@ -6,8 +6,8 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array
 from myoedge.edge.model import Target
-from myoedge.training.decoders.auto.examples import FIRM_PERCENTILE, MOVING_SHARE, Examples, offsets_of
 from myoedge.training.decoders.auto.front import map_plane
+from myoedge.training.decoders.examples import FIRM_PERCENTILE, MOVING_SHARE, Examples, offsets_of
 
 JOINING_SHARE = 0.4  # of the leading finger's size; a finger that does less is only dragged along
 FIRM_SHARE = 0.4  # of a movement's own top

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, floats
-from myoedge.edge.decoding.stages.auto.steer import log_covariance
+from myoedge.edge.kernels.reference.waveform import log_covariances
 from myoedge.edge.model import StageSpec
-from myoedge.training.decoders.auto.examples import LAGS, Examples
 from myoedge.training.decoders.auto.front import CORRELATION_RIDGE, Front
 from myoedge.training.decoders.auto.mixing import added, drawn
 from myoedge.training.decoders.auto.repertoire import Movement, Repertoire
 from myoedge.training.decoders.auto.strength import LEAST_STRENGTH, Scale
 from myoedge.training.decoders.auto.yardstick import features_of
 from myoedge.training.decoders.common import linear_stage
+from myoedge.training.decoders.examples import LAGS, Examples
 
 MAX_FINGERS = 6  # More have too many combinations.
 DRAWS = 100  # made-up examples, whose mean is one class
@@ -78,7 +78,7 @@ def _inputs(examples: Examples) -> Array:
     """As the stages give them: the aligned update, and then any logarithm of its covariance."""
     if not _has_pairs(examples):
         return examples.aligned
-    matrices = log_covariance(examples.levels[:, 0], examples.waveform[:, LAGS:], REMOVED_RIDGE)
+    matrices = log_covariances(examples.levels[:, 0], examples.waveform[:, LAGS:], REMOVED_RIDGE)
     return np.hstack([examples.aligned, matrices.reshape(len(examples), -1)])
 
 

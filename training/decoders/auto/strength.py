@@ -8,7 +8,7 @@ from myoedge.edge.common.arrays import Array, floats
 from myoedge.edge.common.schema import Json
 from myoedge.edge.decoding.stages.patterns import strength
 from myoedge.edge.model import StageSpec
-from myoedge.training.decoders.auto.examples import QUIET_PERCENTILE
+from myoedge.training.decoders.examples import QUIET_PERCENTILE
 
 LEAST_STRENGTH = 0.1  # under it, a force over the strength is noise
 

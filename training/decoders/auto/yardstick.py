@@ -7,8 +7,8 @@ from scipy.linalg import eigh
 
 from myoedge.edge.common.arrays import Array, Grids, floats
 from myoedge.edge.model import Signal
-from myoedge.training.decoders.auto.examples import LAGS, Examples
 from myoedge.training.decoders.auto.repertoire import Repertoire
+from myoedge.training.decoders.examples import LAGS, Examples
 
 PATCHES = 32  # A denser grid is averaged down to about so many, since a muscle is wider than an electrode.
 MAX_AXES = 64

@@ -4,10 +4,9 @@ import numpy as np
 
 from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Floats, floats
-from myoedge.edge.decoding.stages.base import Stage
-from myoedge.edge.kernels.reference.contact import new_state
+from myoedge.edge.decoding.stages.base import Compilation, Compiled
+from myoedge.edge.kernels.reference import contact
 from myoedge.edge.model import Signal
-from myoedge.edge.safety.faults import Fault
 
 AVERAGED_SAMPLES = 28  # the few in one step of a slow stream prove nothing
 
@@ -16,32 +15,37 @@ def average_share(signal: Signal) -> float:
     return min(1.0, float(signal.step_samples) / AVERAGED_SAMPLES)
 
 
-class Contact(Stage):
+class Contact(Compiled):
     """Gives two rows: the power with bad channels replaced, and 1 for each of those.
 
     A channel may stand out from its peers as far as any did in the calibration, since any may come to lie there.
     """
 
+    FINDS_BAD_CHANNELS = True
+
     def reset(self) -> None:
         signal, arrays = self.signal, self.arrays
-        self.bad_channels = np.zeros(signal.channels, bool)
+        self.bad_channels[:] = False
         self.alarm = None
-        self._tolerated = signal.tolerated_bad * int(signal.watched.sum())
+        settings = contact.Contact.of(
+            step_s=signal.step_s,
+            average_share=average_share(signal),
+            least_roughness=self.params["least_roughness"],
+            is_envelope=signal.highpass_hz is None,
+            tolerated=signal.tolerated_bad * int(signal.watched.sum()),
+        )
         self._out = np.zeros((2, signal.channels), np.float32)
         self._judging = (
             floats([arrays["typical"], arrays["floor"], np.exp(arrays["high"]), np.exp(arrays["low"])]),
             np.ascontiguousarray(arrays["peers"], np.int32),
             floats(arrays["weights"]),
             signal.watched,
-            signal.step_s,
-            average_share(signal),
-            self.params["least_roughness"],
-            signal.highpass_hz is None,
-            new_state(signal.channels),
+            settings.array,
+            contact.new_state(signal.channels),
             self._out,
             self.bad_channels,
+            self.alarm_code,
         )
-        self._is_first = True
         self._last_row = np.full((1, signal.channels), np.nan, np.float32)
         self._repeated_samples = 0
 
@@ -53,11 +57,10 @@ class Contact(Stage):
         is_stuck = self._repeated_samples > self.signal.frozen_s * self.signal.rate_hz
         return raw if is_stuck else raw[is_new]
 
-    def __call__(self, power: Floats, energy: Floats, raw: Floats) -> Floats:
-        samples = self._without_repeats(raw) if self.params["repeats"] else raw
-        distrusted, bad = kernels.active.judge_contact(power, energy, samples, len(raw), self._is_first, *self._judging)
-        self._is_first = False
-        self.alarm = (
-            Fault.ELECTRODES if distrusted > self._tolerated else Fault.ARTEFACT if bad > self._tolerated else None
-        )
-        return self._out
+    def compile(self, power: Floats, energy: Floats, raw: Floats) -> Compilation:
+        def judge_what_is_new() -> None:
+            kernels.active.judge_contact(power, energy, self._without_repeats(raw), len(raw), *self._judging)
+
+        if self.params["repeats"]:
+            return self._out, [(judge_what_is_new,)]
+        return self._out, [("judge_contact", power, energy, raw, len(raw), *self._judging)]

@@ -1,16 +1,10 @@
 """Tells how hard a gesture is made, against how hard it was made in the calibration."""
 
-import math
-
-import numpy as np
-
-from myoedge.edge.common.arrays import Array, Floats
-from myoedge.edge.decoding.stages.base import Stage
-
-STEP = 0.05  # Finer steps would not be felt, and would make run logs larger.
+from myoedge.edge.common.arrays import Array, Floats, doubles, floats
+from myoedge.edge.decoding.stages.base import Compilation, Compiled
 
 
-class Effort(Stage):
+class Effort(Compiled):
     """Passes the gesture on unchanged, and leaves its effort in `levels`.
 
     Each of `classes` has a row of `patterns`, which weighs the channels' amplitudes over `rest` so that its
@@ -18,13 +12,10 @@ class Effort(Stage):
     """
 
     def reset(self) -> None:
-        self.levels = (self.params["least"],)
-        self._rows = dict(zip(self.params["classes"], self.arrays["patterns"], strict=True))
+        self.levels = doubles([self.params["least"]])
 
-    def __call__(self, decoded: Array, aligned: Floats) -> Array:
-        least, rest = self.params["least"], self.arrays["rest"]
-        pattern = self._rows.get(decoded.item(0))
-        strength = 0.0 if pattern is None else float(pattern @ (np.exp(aligned[: len(rest)]) - rest))
-        effort = min(self.params["usual"] * strength, 1.0) if math.isfinite(strength) else 0.0
-        self.levels = (max(least, round(effort / STEP) * STEP),)
-        return decoded
+    def compile(self, decoded: Array, aligned: Floats) -> Compilation:
+        classes, usual, least = doubles(self.params["classes"]), self.params["usual"], self.params["least"]
+        rest, patterns = floats(self.arrays["rest"]), floats(self.arrays["patterns"])
+        levels = aligned[: len(rest)]
+        return decoded, [("measure_effort", decoded, classes, levels, rest, patterns, usual, least, self.levels)]

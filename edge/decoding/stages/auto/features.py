@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from myoedge.edge import kernels
-from myoedge.edge.common.arrays import Array, Floats, floats
-from myoedge.edge.decoding.stages.base import Stage, shift_in, zeros
-
-TINY = 1e-20
+from myoedge.edge.common.arrays import Floats, floats
+from myoedge.edge.decoding.stages.base import Compilation, Compiled, zeros
+from myoedge.edge.kernels.reference.waveform import Shape
 
 
-class LogLevels(Stage):
+class LogLevels(Compiled):
     """Planes x channels of log amplitude, with `floor` added to the power.
 
     First a plane for each row of `windows`, which weighs the powers of the last steps, oldest first. Then one for each
@@ -22,23 +20,15 @@ class LogLevels(Stage):
         windows = floats(self.arrays["windows"])
         shares = floats(-np.expm1(-self.signal.step_s / time_constants_s))
         self._weighing = windows, shares, self.params["floor"]
-        self._state = zeros(windows.shape[1], channels), np.zeros((len(shares), channels), np.float32)
+        self._state = np.zeros(1), zeros(windows.shape[1], channels), np.zeros((len(shares), channels), np.float32)
         self._out = zeros(len(windows) + len(shares), channels)
-        self._steps = 0
         self.memory_s = float(time_constants_s.max(initial=0))
 
-    def __call__(self, contact: Floats) -> Floats:
-        self._steps += 1
-        kernels.active.log_levels(contact, *self._weighing, self._steps, *self._state, self._out)
-        return self._out
+    def compile(self, contact: Floats) -> Compilation:
+        return self._out, [("log_levels", contact, *self._weighing, *self._state, self._out)]
 
 
-def matrix_log(matrix: Array) -> Array:
-    sizes, axes = np.linalg.eigh(matrix)
-    return np.asarray((axes * np.log(np.maximum(sizes, TINY))) @ axes.T)
-
-
-class Waveform(Stage):
+class Waveform(Compiled):
     """What no gain changes, over the last `steps`. A bad channel reads as it `usual`ly did.
 
     For each of `lags`, a row: the log amplitude of the difference between samples so far apart, over that of the
@@ -47,43 +37,13 @@ class Waveform(Stage):
     """
 
     def reset(self) -> None:
-        channels = self.signal.channels
-        self._lags = self.params["lags"]
-        rows = 1 + len(self._lags) + (channels if self.params["pairs"] else 0)
-        self._sums = zeros(self.params["steps"], rows, channels)
-        self._samples = zeros(max(self._lags) + int(self.signal.step_samples) + 1, channels)
-        self._steps = 0
+        params, channels = self.params, self.signal.channels
+        lags = np.array(params["lags"], np.uint32)
+        self._out = zeros(len(lags) + (channels if params["pairs"] else 0), channels)
+        history = zeros(max(params["lags"]) + int(self.signal.step_samples) + 1, channels)
+        shape = Shape.of(floor=params["floor"], ridge=params["ridge"], sharpens=params["sharpens"])
+        self._state = history, lags, shape.array, zeros(params["steps"], 1 + len(self._out), channels)
 
-    @np.errstate(all="ignore")
-    def __call__(self, filtered: Floats, contact: Floats) -> Floats:
-        bad = contact[1] > 0
-        count = len(filtered)
-        history = shift_in(self._samples, np.where(bad, 0, filtered))
-        samples = history[-count:]
-        signals = np.array([samples, *(samples - history[-count - lag : -lag] for lag in self._lags)])
-        sums = self._sums[self._steps % len(self._sums)]
-        self._steps += 1
-        sums[: len(signals)] = np.square(signals).sum(axis=1)
-        if self.params["pairs"]:
-            source = signals[int(self.params["sharpens"])]
-            sums[len(signals) :] = source.T @ source
-
-        total = self._sums.sum(axis=0)
-        floor = self.params["floor"] * count * len(self._sums)
-        found = np.log((total[1 : len(signals)] / 2 + floor) / (total[0] + floor)) / 2
-        if self.params["pairs"]:
-            found = np.concatenate([found, self._log_correlation(total[len(signals) :])])
-        if bad.any():
-            usual = self.arrays["usual"]
-            found[:, bad] = usual[:, bad]
-            if self.params["pairs"]:
-                rows = np.flatnonzero(bad) + len(self._lags)
-                found[rows] = usual[rows]
-        return floats(found)
-
-    def _log_correlation(self, products: Array) -> Array:
-        sizes = np.sqrt(products.diagonal() + TINY)
-        correlation = products / sizes / sizes[:, None]
-        correlation[~np.isfinite(correlation)] = 0
-        np.fill_diagonal(correlation, 1 + self.params["ridge"])
-        return matrix_log(correlation)
+    def compile(self, filtered: Floats, contact: Floats) -> Compilation:
+        usual = floats(self.arrays["usual"])
+        return self._out, [("measure_waveform", filtered, contact, usual, *self._state, self._out)]

@@ -21,12 +21,14 @@ class RestLevel(Stage):
     be a grip or a new rest, so it holds the hand for `alarm_s`, and its least level is then taken for rest.
     """
 
+    FINDS_BAD_CHANNELS = True
+
     def reset(self) -> None:
         self._rest, self._band, self._span = (floats(self.arrays[key]) for key in ("rest", "band", "span"))
         self._base = self._rest.copy()
         self._beyond_s = np.zeros(self.signal.channels)
         self._least = np.zeros(self.signal.channels)  # by which each has been above its base, while it is beyond
-        self.bad_channels = np.zeros(self.signal.channels, bool)
+        self.bad_channels[:] = False
         self.alarm = None
         self.restart()
 
@@ -46,7 +48,7 @@ class RestLevel(Stage):
         is_new_rest = (self._beyond_s > longest_s + self.params["alarm_s"]) & (self._least < MOST_LEAP * self._span)
         self._base += np.where(is_new_rest, self._least, change)
         self._beyond_s[is_new_rest] = 0
-        self.bad_channels = (self._beyond_s > longest_s) | (self._base - self._rest > MOST_CREEP * self._span)
+        self.bad_channels[:] = (self._beyond_s > longest_s) | (self._base - self._rest > MOST_CREEP * self._span)
         self.alarm = Fault.RAISED_REST if self.bad_channels.any() else None
 
     def __call__(self, energy: Floats, count: int) -> Floats:

@@ -1,42 +1,19 @@
 """With few electrodes, it is easier to tell which fingers move than how much. These stages decide that first."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from myoedge.edge.common.arrays import Array, Floats, floats
-from myoedge.edge.decoding.stages.auto.features import TINY
-from myoedge.edge.decoding.stages.base import Stage
+from myoedge.edge.common.arrays import Floats
+from myoedge.edge.decoding.stages.base import Compilation, Compiled, zeros
 from myoedge.edge.decoding.stages.patterns import Weighing
-
-LEAST_RIDGE = 0.005
-
-
-def _of_matrix(function: Callable[[Array], Array], matrices: Array) -> Array:
-    sizes, axes = np.linalg.eigh(matrices)
-    return np.asarray((axes * function(sizes)[..., None, :]) @ axes.swapaxes(-1, -2))
+from myoedge.edge.kernels.reference.forces import Steering
 
 
-def log_covariance(levels: Array, log_correlation: Array, ridge: float) -> Floats:
-    """The matrix logarithm of the channels' covariance. Any leading axes are rows.
-
-    `ridge` is how much of what was added to the correlation's diagonal is taken off again.
-    """
-    sizes = np.exp(levels.astype(float))
-    correlation = _of_matrix(lambda logs: np.maximum(np.exp(logs) - ridge, LEAST_RIDGE), log_correlation.astype(float))
-    covariance = correlation * sizes[..., None] * sizes[..., None, :]
-    return floats(_of_matrix(lambda powers: np.log(np.maximum(powers, TINY)), covariance))
-
-
-class LogCovariance(Stage):
+class LogCovariance(Compiled):
     """From an aligned update, which begins with the levels and ends with the pairs. The matrix comes flattened."""
 
-    def __call__(self, aligned: Floats) -> Floats:
-        channels = self.signal.channels
-        if not np.isfinite(aligned).all():
-            return np.full(channels**2, np.nan, np.float32)
-        pairs = aligned[-(channels**2) :].reshape(channels, channels)
-        return log_covariance(aligned[:channels], pairs, self.params["ridge"]).ravel()
+    def compile(self, aligned: Floats) -> Compilation:
+        out = zeros(self.signal.channels, self.signal.channels)
+        return out.ravel(), [("log_covariance", aligned, self.params["ridge"], out)]
 
 
 class Steer(Weighing):
@@ -50,14 +27,10 @@ class Steer(Weighing):
         super().reset()
         self._beliefs: Floats | None = None
 
-    def __call__(self, force: Floats, beliefs: Floats, power: Floats) -> Floats:
-        params = self.params
-        if self._beliefs is not None and np.isfinite(self._beliefs).all():
-            beliefs = self._beliefs + params["newest"] * (beliefs - self._beliefs)
-        self._beliefs = beliefs.copy()
-        bends, straightens, usual = beliefs.reshape(3, -1)
-        way = np.sign(bends - straightens)
+    def compile(self, force: Floats, beliefs: Floats, power: Floats) -> Compilation:
+        if self._beliefs is None:
+            self._beliefs = np.full_like(beliefs, np.nan)
+        params, out = self.params, np.zeros_like(force)
         low, high = params["chances"]
-        opening = np.clip((np.abs(bends - straightens) - low) / (high - low), 0, 1)
-        size = np.maximum(way * force, params["least"] * np.abs(usual) * self.level(power))
-        return floats(way * opening * size)
+        rule = Steering.of(newest=params["newest"], least_chance=low, full_chance=high, least_share=params["least"])
+        return out, [("steer", force, beliefs, *self.strength_of(power), rule.array, self._beliefs, out)]

@@ -1,11 +1,12 @@
 """The whole loop in real time at 256 channels: python -m benchmarks.soak [MINUTES] [busy]
 
 It has the demo's wearer and model. Run it under `chrt -f 50` for the priority that the service has. `busy` adds a
-process that keeps a core occupied, at normal priority. It exits with 1 after a missed deadline or a hold.
-A process that only sleeps from tick to tick runs alongside, to show how many deadlines the machine itself misses.
+process that keeps a core occupied, at normal priority. A process that only sleeps from tick to tick runs alongside,
+to show how many deadlines the machine itself misses. It exits with 1 if the loop misses more, holds or starts a thread.
 """
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -29,7 +30,7 @@ def memory_mb(pid):
 
 
 def main(minutes="30", beside=""):
-    seconds, memory = 60 * float(minutes), []
+    seconds, memory, threads = 60 * float(minutes), [], set()
     with tempfile.TemporaryDirectory() as folder, emulated("quattrocento") as amp, emulated("ability") as hand:
         rig = Path(folder, "rig.toml")
         train_wearer(0, Path(folder, "model.myo"))
@@ -42,11 +43,13 @@ def main(minutes="30", beside=""):
             for _ in range(9):
                 time.sleep(seconds / 10)
                 memory.append(memory_mb(loop.pid))
+                threads.add(frozenset(os.listdir(f"/proc/{loop.pid}/task")))
             summary = json.loads(loop.communicate()[0])
         finally:
             busy.kill()
-    print(summary | {"memory_mb": memory, "missed_by_a_sleeper": int(sleeper.communicate()[0])})
-    return bool(summary["missed_deadlines"] or summary["faults"])
+    missed = int(sleeper.communicate()[0])
+    print(summary | {"memory_mb": memory, "missed_by_a_sleeper": missed, "threads": [len(some) for some in threads]})
+    return bool(summary["missed_deadlines"] > missed or summary["faults"] or len(threads) > 1)
 
 
 if __name__ == "__main__":

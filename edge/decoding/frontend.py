@@ -28,7 +28,7 @@ class FrontEnd:
     def __init__(
         self, signal: Signal, wanted: Collection[str] = (), probed: Array | None = None, memory_s: float = 0.0
     ) -> None:
-        self._signal, self._memory_s = signal, memory_s
+        self.signal, self._memory_s = signal, memory_s
         self._sections, self._gain = design(signal)
         self._numerator, self._denominator = signal.step_samples.as_integer_ratio()
         self._energy = np.zeros(signal.channels, np.float32)
@@ -52,7 +52,7 @@ class FrontEnd:
             count: [feeding, ("close_step", state, self._gain**2, self._energy)] for count in self._values_by_length
         }
         if self._probe is not None:
-            check = ArtefactCheck(self._signal, self._probe.shape[1], self._memory_s)
+            check = ArtefactCheck(self.signal, self._probe.shape[1], self._memory_s)
             ending = {count: calls + check.calls(self._probe[:count]) for count, calls in ending.items()}
         self._go_on: Program = kernels.active.load_program([feeding])
         self._end: dict[int, Program] = {count: kernels.active.load_program(calls) for count, calls in ending.items()}

@@ -54,6 +54,7 @@ class EmgIntake:
         follower = self._pipeline.follower if self._pipeline else None
         self.model = model
         self._pipeline = pipeline
+        self.front = pipeline.front if pipeline else None
         if pipeline is not None:
             pipeline.restarts_after_artefacts = True
             if follower is not None:  # a change of speed or gain reloads the model, and moves no electrode
@@ -72,12 +73,6 @@ class EmgIntake:
     @property
     def bad_channels(self) -> tuple[int, ...]:
         return marked([self._check.bad_channels, *(self._pipeline.masks if self._pipeline else ())])
-
-    @property
-    def samples_due(self) -> int | None:
-        """Until the decoder's next update. None unless the amplifier can tell when those have come."""
-        can_wait = self._link.up and self._amplifier.can_wait
-        return self._pipeline.front.samples_due if self._pipeline and can_wait else None
 
     @property
     def alignment(self) -> Alignment | None:

@@ -109,11 +109,11 @@ class Loop:
 
     def wait(self, pacer: SamplePacer, tick: Tick) -> None:
         """Until the next tick is due. Only a wearer who has the hand gains from ticks that follow the samples."""
-        status, samples_due = tick.status, self.intake.samples_due
-        if samples_due is None or tick.model is None or status.faults or status.stop or status.lease:
-            pacer.wait()
+        status, front = tick.status, self.intake.front
+        if front and self.amplifier.can_wait and not (status.faults or status.stop or status.lease):
+            pacer.follow(status.time_s, front, self._is_still)
         else:
-            pacer.follow(status.time_s, samples_due, tick.model.signal.step_s, tick.is_update, self._is_still)
+            pacer.wait()
         self._missed = pacer.missed
 
     def tick(self) -> Tick:

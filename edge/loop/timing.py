@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from myoedge.edge.control.devices import SHORTEST_TICK_S, STILL_TICK_S, TICK_S, Amplifier, Clock
+from myoedge.edge.decoding.frontend import FrontEnd
 
 STRETCH_S = 0.002  # A tick may be planned this much later than usual, to fall on the end of a step,
 PATIENCE_S = 0.004  # and may wait this much longer than usual for that step's last sample.
@@ -38,39 +39,44 @@ class SamplePacer(Pacer):
         super().__init__(clock)
         self._amplifier = amplifier
         self._shortest_s = max(shortest_s, SHORTEST_TICK_S)
-        self._step_ends_s = math.inf
+        self._step, self._step_ends_s = -1, math.inf
 
-    def follow(self, began_s: float, samples_due: int, step_s: float, is_update: bool, is_still: bool) -> None:
-        """Wait after the tick that began at `began_s`, and left the decoder `samples_due` short of its next update."""
+    def follow(self, began_s: float, front: FrontEnd, is_still: bool) -> None:
+        """Wait after the tick that began at `began_s`, and that fed this front end."""
         longest_s = STILL_TICK_S if is_still else TICK_S
         if self._shortest_s >= longest_s:
-            return self.wait()
-        clock, amplifier = self._clock, self._amplifier
-        now_s = clock.monotonic()
+            self.wait()
+            return
+        now_s = self._clock.monotonic()
         if (late_s := now_s - self._start_s - self.ticks * TICK_S) > TICK_S:
             self.missed += int(late_s / TICK_S)
         # Samples that are on their way make the count say too much, so an earlier estimate for this step stands.
-        ahead_s = samples_due / amplifier.rate_hz
-        if not is_update and self._step_ends_s < began_s + ahead_s:
-            ahead_s = self._step_ends_s - began_s
-        self._step_ends_s = began_s + ahead_s
-        if ahead_s > longest_s + STRETCH_S:
+        ends_s = began_s + front.samples_due / self._amplifier.rate_hz
+        if front.steps != self._step or ends_s < self._step_ends_s:
+            self._step, self._step_ends_s = front.steps, ends_s
+        if (ahead_s := self._step_ends_s - began_s) > longest_s + STRETCH_S:
             due_s = began_s + max(self._shortest_s, ahead_s / math.ceil((ahead_s - STRETCH_S) / longest_s))
-            clock.sleep(max(0.0, due_s - now_s))
+            self._clock.sleep(max(0.0, due_s - now_s))
         else:
-            if step_s < longest_s and (skipped := int((longest_s - max(0.0, ahead_s)) / step_s)) > 0:
-                ahead_s += skipped * step_s  # Only the newest update is acted on.
-                samples_due += int(skipped * step_s * amplifier.rate_hz)
-            amplifier.wait(samples_due, began_s + ahead_s - now_s, max(0.0, began_s + longest_s + PATIENCE_S - now_s))
-            woke_s, soonest_s = clock.monotonic(), began_s + self._shortest_s
-            if woke_s < soonest_s:
-                clock.sleep(soonest_s - woke_s)
-            due_s = max(soonest_s, min(woke_s, began_s + ahead_s))
-        self._start_s, self.ticks = due_s, 0
-        return None
+            due_s = self._await_samples(began_s, now_s, front, longest_s)
+        self._start_s, self.ticks = due_s if due_s > now_s else now_s, 0
+
+    def _await_samples(self, began_s: float, now_s: float, front: FrontEnd, longest_s: float) -> float:
+        """Returns when the next tick was due."""
+        samples, ends_s, step_s = front.samples_due, self._step_ends_s, front.signal.step_s
+        if step_s < longest_s and (skipped := int((longest_s - max(0.0, ends_s - began_s)) / step_s)) > 0:
+            ends_s += skipped * step_s  # Only the newest update is acted on.
+            samples += int(skipped * step_s * self._amplifier.rate_hz)
+        soonest_s, latest_s = began_s + self._shortest_s, began_s + longest_s + PATIENCE_S
+        self._amplifier.wait(samples, ends_s - now_s, latest_s - now_s if latest_s > now_s else 0.0)
+        if (woke_s := self._clock.monotonic()) < soonest_s:
+            self._clock.sleep(soonest_s - woke_s)
+            return soonest_s
+        # A tick is late from when the samples were expected. An amplifier's own lateness must not count as ours.
+        return min(woke_s, max(ends_s, latest_s - TICK_S / 2))
 
     def wait(self) -> None:
-        self._step_ends_s = math.inf
+        self._step = -1
         super().wait()
 
 

@@ -39,11 +39,11 @@ class Joint:
         """Under a low limit too, effort has room to add grip."""
         return min(TOUCH_LOAD, self.limits.grip / 2)
 
-    def move(self, goal: float, speed: float, effort: float, passed_s: float) -> Move:
+    def move(self, wish: float, speed: float, effort: float, passed_s: float) -> Move:
         if speed <= 0 and self.load <= self.limits.grip:
             return self.target, self.grip, 0.0
         # A finger may start outside its range; the limit must not move it against the wearer's wish.
-        goal = clip(goal, min(self.low, self.target), max(self.high, self.target))
+        goal = clip(wish, min(self.low, self.target), max(self.high, self.target))
         speed_per_s = self.limits.speed_per_s * clip(speed, 0, 1)
         is_asked = speed_per_s > 0
         still_opening = goal == self.target and self.measured > goal
@@ -52,7 +52,9 @@ class Joint:
         if self.load > self.limits.grip:
             return self._ease_off(passed_s)
         if is_asked:
-            return self._close(goal, speed_per_s, effort, passed_s)
+            target, grip, velocity_per_s = self._close(goal, speed_per_s, effort, passed_s)
+            # A range that keeps a joint from opening must not close it on a hand that takes speeds.
+            return target, grip, velocity_per_s if wish >= goal else 0.0
         return self.target, self.grip, 0.0
 
     def _open(self, goal: float, speed_per_s: float, passed_s: float) -> Move:

@@ -100,6 +100,7 @@ class AwaitableSerialLink(SerialLink):
         self._poll = select.poll()
         self._poll.register(self.fileno(), select.POLLIN)
         self._early = b""
+        self._error: DeviceError | None = None
 
     def wait(self, count: int, expected_s: float, latest_s: float) -> None:
         clock = self._clock
@@ -111,10 +112,12 @@ class AwaitableSerialLink(SerialLink):
                 if not (data := super().read()):
                     return
                 self._early += data
-        except DeviceError:
-            return  # The next read will tell of it.
+        except DeviceError as error:
+            self._error = error
 
     def read(self) -> bytes:
+        if self._error is not None:
+            raise self._error
         early, self._early = self._early, b""
         return early if early and not self._poll.poll(0) else early + super().read()
 

@@ -1,6 +1,5 @@
 """Cables between drivers and emulators in memory, with everything that can go wrong on them."""
 
-import contextlib
 import itertools
 from collections import deque
 
@@ -62,19 +61,24 @@ def damaging(seed, spared=0):
 class Waiting:
     """Lets a reader wait for bytes, by reading ahead every millisecond once they are nearly due."""
 
-    early = b""
+    early, error = b"", None
 
     def wait(self, count, expected_s, latest_s):
         clock = self.wire.clock
         end_s = clock.now_s + latest_s
         clock.now_s += max(0, min(expected_s, latest_s) - 0.002)
-        with contextlib.suppress(DeviceError):
+        try:
             self.early += self.fresh()
             while len(self.early) < count and clock.now_s < end_s:
                 clock.now_s = min(end_s, clock.now_s + 0.001)
                 self.early += self.fresh()
+        except DeviceError as error:
+            self.error = error
 
     def read(self):
+        if error := self.error:
+            self.error = None
+            raise error
         data, self.early = self.early + self.fresh(), b""
         return data
 

@@ -63,7 +63,7 @@ def backends_of(model: Model, native: bool) -> list[str]:
 
 def verdict(paced: timing.Figures, period_s: float) -> Json:
     share = paced["median_us"] / 1e6 / period_s
-    # Samples wait for the next tick, and a tick may have several updates to compute.
+    # At worst the samples wait for the next tick, and a tick may have several updates to compute.
     worst_ms = 1e3 * TICK_S + paced["worst_us"] / 1e3 * max(1.0, TICK_S / period_s)
     figures = {"real_time_percent": round(100 * share, 3), "worst_response_ms": round(worst_ms, 2)}
     return figures | {"verdict": FITS if worst_ms <= BUDGET_MS and share < MAX_CORE_SHARE else "TOO SLOW"}

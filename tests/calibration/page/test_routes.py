@@ -1,11 +1,16 @@
 import re
 import shutil
 import subprocess
+import sys
 
 import httpx
 import pytest
 
+from myoedge.app.clinic import setup_of
+from myoedge.calibration import link
+from myoedge.calibration.calibrator import Calibrator
 from myoedge.calibration.page import app, guard, records
+from myoedge.calibration.page.access import Access
 from myoedge.calibration.page.pairings import Role
 from myoedge.calibration.records.wearers import Wearer
 from myoedge.calibration.routine.plan import Choices
@@ -219,3 +224,51 @@ def test_an_order_does_not_wait_behind_a_backup(page):
         for route in ("roll-back", "start"):
             assert "busy" in screen.post(f"/api/{route}", json={"given_s": calibrator.clock.monotonic()}).text
         assert "busy" in screen.get("/backup", headers={"Accept": "text/html"}).text
+
+
+def dozing(calibrator, monkeypatch):
+    monkeypatch.setattr(link, "AWAKE_S", 0)
+    calibrator.may_doze = True
+    return lambda: until(lambda: not calibrator.is_informed.is_set() and calibrator.status is None, 20)
+
+
+@pytest.fixture
+def dozing_page(tmp_path, monkeypatch):
+    """The loop ticks in real time, and the page's link to it has a thread of its own."""
+    with LiveClinic(tmp_path) as clinic, Calibrator(setup_of(clinic.bench.path), clinic) as calibrator:
+        clinic.slow_from_s = 0
+        with served(calibrator, Access(None)) as url:
+            (screen := client(url)).post("/api/pair")
+            yield screen, calibrator, dozing(calibrator, monkeypatch)
+
+
+def test_a_page_that_nobody_looks_at_hangs_up_and_is_up_to_date_at_the_first_request(dozing_page):
+    screen, _, doze = dozing_page
+    for route, state in (("stop", "stopped"), ("resume", "waiting"), ("wearer/stop", "stopped")):
+        doze()
+        assert screen.post(f"/api/{route}").json() == {}
+        doze()
+        assert screen.get("/api/state").json()["state"] == state
+
+
+def test_a_routine_keeps_the_page_from_dozing(dozing_page):
+    screen, calibrator, doze = dozing_page
+    doze()
+    assert screen.post("/api/start", json={}).json() == {}
+    start_s = calibrator.status.time_s
+    until(lambda: calibrator.status.time_s > start_s + 1)
+    assert calibrator.session and calibrator.is_informed.is_set()
+
+
+def test_a_stop_wakes_a_dozing_page_whose_loop_is_gone_and_is_stored(tmp_path, monkeypatch):
+    setup = setup_of(Board(tmp_path).rig)
+    with Calibrator(setup) as calibrator, served(calibrator, Access(None)) as url:
+        dozing(calibrator, monkeypatch)()
+        (phone := client(url)).post("/api/pair")
+        assert "It will start stopped" in phone.post("/api/stop").json()["error"]
+    assert setup.stop_latch.read() is not None
+
+
+def test_the_pages_service_needs_no_scikit_learn_until_it_fits():
+    check = "import sys, myoedge.app.clinic, myoedge.calibration.page.server; sys.exit('sklearn' in sys.modules)"
+    subprocess.run([sys.executable, "-c", check], check=True)

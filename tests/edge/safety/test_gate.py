@@ -1,7 +1,9 @@
+import copy
 import math
 
+import numpy as np
 import pytest
-from hypothesis import settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
@@ -142,3 +144,42 @@ def test_a_finger_outside_its_range_never_moves_against_the_demand(at, goal, ask
         command = gate.step(tick * TICK_S, Demand(six(goal), six(1.0), six(1.0), False), (), feedback, asked)
         assert command.moving and (command.pose[0], command.velocity[0]) == (at, 0)
     assert command.pose[2] != 0.6
+
+
+class ThoroughGate(Gate):
+    def _stay(self, *_):
+        return None
+
+
+@given(st.integers(0, 2**32))
+def test_the_short_way_through_a_tick_at_rest_changes_nothing(seed):
+    rng, now_s, pose, shortened = np.random.default_rng(seed), 0.0, np.full(6, 0.1), 0
+    quick, thorough = Gate(Limits(arm_s=0.05)), ThoroughGate(Limits(arm_s=0.05))
+    for spell in range(24):
+        is_usual = rng.random(6) < 0.85
+        goal, effort = (tuple(rng.random(6).tolist()) for _ in "ab")
+        speed = tuple((rng.random(6) * (spell % 3 == 1)).tolist())
+        leaning = None if is_usual[0] else six(0.0)
+        demand = (
+            Demand(goal, speed, effort, not any(speed), leaning, has_thumb=bool(is_usual[1]))
+            if is_usual[2]
+            else INVALID
+        )
+        faults = () if is_usual[3] else (rng.choice(np.array([Fault.ARTEFACT, Fault.EMG_LOST], object)),)
+        most_load = rng.choice([0, 0.04, 0.5, 0.9])
+        for _ in range(rng.integers(1, 30)):
+            now_s += rng.choice([0.015, 0.031])
+            pose = np.array(quick.target or pose) * rng.choice([1, 0.9]) + rng.normal(0, 0.01, 6)
+            load, is_faulty = tuple((most_load * rng.random(6)).tolist()), rng.random() < 0.01
+            feedback = Feedback(tuple(pose.tolist()), load, faulty=is_faulty) if rng.random() < 0.95 else None
+            request = None if rng.random() < 0.99 else [Request.STOP, Request.RESUME, Request.RESUME][rng.integers(3)]
+            shortened += bool(feedback and not faults and copy.copy(quick)._stay(now_s, demand, feedback))
+            seen = (
+                now_s,
+                demand,
+                faults,
+                feedback,
+                request or (Request.RESUME if quick.state == State.STOPPED else None),
+            )
+            assert quick.step(*seen) == thorough.step(*seen) and vars(quick) == vars(thorough)
+    assert shortened

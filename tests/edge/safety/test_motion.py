@@ -54,3 +54,10 @@ def test_a_joint(given, move):
 def test_unwinding_hastens_only_the_taking_back_of_a_lead(measured, target):
     joint = Joint(**JOINT | {"measured": measured}, limits=Limits(), unwinding=4)
     assert joint.move(0, 0.5, 0, 0.02)[0] == pytest.approx(target)
+
+
+@pytest.mark.parametrize("low", [0.6, 1.0])
+def test_a_joint_that_is_asked_to_open_and_may_not_is_never_driven_shut(low):
+    joint = Joint(0.6, 0.3, 0.5, 0.0, False, low, 1.0, Limits(), 0.0)
+    target, _, velocity = joint.move(0.0, 0.5, 0.0, 0.02)
+    assert (target, velocity) == (0.6, 0.0)

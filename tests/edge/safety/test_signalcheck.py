@@ -155,3 +155,10 @@ def test_a_value_on_another_channel_is_no_repeat():
     repeats = Repeats(40, 100)
     repeats.feed(np.eye(40, dtype="f"))
     assert repeats.longest == 0
+
+
+def test_a_stream_that_is_partly_late_and_partly_lost_is_absent_as_soon_as_a_silent_one():
+    check, noise = SignalCheck(Signal(8, 1000, 0.1), 5000), np.random.default_rng(0).normal(size=(20, 8)).astype("f")
+    assert check.faults(0.0, Block(noise)) == ()
+    found = [check.faults(0.02 * tick, Block(noise[:0], lost=8)) for tick in range(1, 7)]
+    assert found[:4] == [()] * 4 and found[5] == ("emg-absent",)

@@ -50,3 +50,17 @@ def test_pressing_in_a_fright_only_stops(presses):
 def test_a_press_does_not_resume_if_another_stop_comes_before_it_counts(new_stop_at):
     presses = Presses()
     assert not any(presses.step(100 < tick < 110, int(tick >= new_stop_at)) for tick in range(200))
+
+
+@pytest.mark.parametrize("tick_s", [1 / 64, 1 / 32])
+def test_a_long_press_takes_as_long_at_any_pace(tick_s):
+    presses = Presses()
+    presses.step(False, None, tick_s)
+    found = [presses.step(True, None, tick_s) for _ in range(round(2 / tick_s))]
+    (at,) = (n for n, gesture in enumerate(found) if gesture and gesture.name == "LET_GO")
+    assert at * tick_s == pytest.approx(1.5, abs=0.04)
+
+
+def test_a_pause_of_the_loop_makes_no_press_long():
+    presses = Presses()
+    assert [presses.step(is_down, None, 3.0) for is_down in (False, True, True, True)][2:] == [None, None]

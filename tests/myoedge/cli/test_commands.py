@@ -11,6 +11,7 @@ import pytest
 import myoedge
 from myoedge import cli as command_line
 from myoedge.cli import output
+from myoedge.cli.commands.desktop import bench
 from myoedge.edge.recording import recordingfile
 from myoedge.targets.simulator import protocols
 from tests.support import need
@@ -105,12 +106,18 @@ def test_without_the_c_kernels_numpy_serves_with_a_notice(files):
 
 
 @pytest.mark.lengthy
-def test_bench_times_the_whole_loop_beside_scipy(cli, session):
-    need(os.name == "posix", "a pseudo-terminal")
-    myoedge.train(session("force", range(3), grids=((2, 2),) * 2, rate_hz=512.0), "m.myo", decoder="amplitude")
-    loop = cli.json("bench", "m.myo", "--seconds", 0.1)["models"]["m.myo"]["whole_loop"]
+def test_bench_times_the_whole_loop_beside_scipy(cli):
+    need(sys.platform == "linux", "Linux")
+    wearer = protocols.wearer_for(0, 8, 512.0)
+    myoedge.train([protocols.record("force", wearer, one) for one in protocols.trials("force", wearer, 0)[:6]], "m.myo")
+    found = cli.json("bench", "m.myo", "--seconds", 0.1)["models"]["m.myo"]
+    loop, response = found["whole_loop"], found["response"]
     assert loop["times_scipy"] == pytest.approx(loop["cpu_percent"] / loop["scipy_cpu_percent"], rel=0.05)
-    assert loop["log_mb_a_day"] > 0
+    assert loop["log_mb_a_day"] > 0 and loop["resting"]["moving_percent"] == 0 < loop["moving"]["moving_percent"]
+    assert loop["moving"]["cpu_percent"].keys() == {"loop", "page", "scipy", "bare"}
+    parts = [response[f"{part}_ms"] for part in ("noticing", "deciding", "moving")]
+    assert min(parts) >= 0 and sum(parts) == pytest.approx(response["total_ms"], abs=0.2) and sum(parts) > 31
+    assert "surely meant" in bench._text("m.myo", found)
 
 
 def test_export_refuses_an_onnx_graph_that_the_board_could_not_open(cli, files, monkeypatch):

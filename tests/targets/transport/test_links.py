@@ -1,5 +1,8 @@
 import contextlib
 import os
+import socket
+import sys
+import threading
 import tty
 
 import pytest
@@ -8,8 +11,10 @@ from hypothesis import strategies as st
 
 from myoedge.edge.common.errors import DeviceError
 from myoedge.targets.transport.canbus import Slcan, SocketCan
+from myoedge.targets.transport.links import Ports
 from myoedge.targets.transport.serialport import SerialLink
-from tests.support import need_modules
+from tests.support import need, need_modules
+from tests.support.live import until
 from tests.support.wires import Clock
 
 FRAME = bytes(range(1, 18))
@@ -85,3 +90,51 @@ def test_slcan_finds_a_frame_behind_any_chatter_however_it_is_split(chatter, dat
     cut = data.draw(st.integers(0, len(text)))
     bus = Slcan(Fed([text[:cut], text[cut:]]))
     assert (bus.receive() + bus.receive())[-1] == (0x202, bytes([0, 3, 16, 10]))
+
+
+@contextlib.contextmanager
+def stream(kind):
+    """A link that can wait, and functions that send to it and that hang up."""
+    need(sys.platform == "linux", "Linux")
+    with contextlib.ExitStack() as stack:
+        if kind == "tcp":
+            server = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
+            link = Ports().connect(*server.getsockname())
+            device = stack.enter_context(server.accept()[0])
+            send = device.sendall
+        else:
+            master, ours = os.openpty()
+            tty.setraw(ours)
+            link = Ports().serial(os.ttyname(ours), 115200, bytes_per_s={"slow": 1000, "fast": 1e6}[kind])
+            os.close(ours)
+            device = stack.enter_context(open(master, "wb", buffering=0))
+            send = device.write
+        yield stack.enter_context(contextlib.closing(link)), send, device.close
+
+
+@pytest.mark.parametrize("kind", ["tcp", "slow", "fast"])
+def test_a_wait_ends_with_the_last_byte_and_loses_none(kind):
+    with stream(kind) as (link, send, _):
+        send(FRAME[:5])
+        threading.Timer(0.05, send, [FRAME[5:]]).start()
+        link.wait(len(FRAME), 0, 60)
+        assert link.read() == FRAME
+        send(FRAME[:5])
+        link.wait(len(FRAME), 0, 0.05)
+        assert until(link.read) == FRAME[:5]
+
+
+@pytest.mark.parametrize("kind", ["tcp", "slow", "fast"])
+def test_a_device_that_goes_during_a_wait_is_reported_by_the_read(kind):
+    with stream(kind) as (link, _, hang_up):
+        hang_up()
+        link.wait(len(FRAME), 0, 0.05)
+        with pytest.raises(DeviceError, match="was lost"):
+            until(link.read)
+
+
+def test_a_slow_stream_gives_its_whole_backlog_in_one_read():
+    with stream("slow") as (link, send, _):
+        send(backlog := FRAME * 500)
+        link.wait(len(backlog), 0, 60)
+        assert link.read() == backlog

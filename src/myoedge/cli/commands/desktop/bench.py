@@ -3,6 +3,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from myoedge.app import response
 from myoedge.bench import samples, suite
 from myoedge.cli import options
 from myoedge.cli.output import cell, report, table
@@ -13,6 +14,7 @@ from myoedge.edge.common.schema import Json
 
 EXAMPLE = "myoedge bench wearer.myo"
 KEYS = ("median_us", "p99.9_us", "worst_us")
+YARDSTICKS = {"scipy": "SciPy's filter and RMS alone", "bare": "a loop that only reads and writes"}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +31,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
+def _of_the_whole_loop(loop: Json) -> list[str]:
+    lines = [f"whole loop, between an emulated {loop['amplifier']} and an emulated hand:"]
+    for name in ("resting", "moving"):
+        scene = loop[name]
+        cpu, times, memory = scene["cpu_percent"], scene["times"], scene["memory_mb"]
+        page = f", and the page's service {cpu['page']} %" if "page" in cpu else ""
+        beside = "".join(f"; {times[key]} times {words}" for key, words in YARDSTICKS.items() if key in times)
+        lines += [
+            f"  {name}: {cpu['loop']} % of a core{page}{beside}",
+            f"    a command leaves {scene['latency_ms']} ms after its last sample, for {scene['work_ms']} ms of work",
+            f"    {sum(memory.values()):.0f} MB; logs of {scene['log_mb_a_day']} MB a day; the hand followed for "
+            f"{scene['following_percent']} % of the time, and moved for {scene['moving_percent']} %",
+        ]
+    return lines
+
+
+def _of_the_response(found: Json | None) -> str:
+    if found is None:
+        return "step to movement: not timed, since no simulated fist moves this hand; use myoedge rehearse"
+    return (
+        f"step to movement (simulated): {found['total_ms']} ms, of which {found['noticing_ms']} until an update "
+        f"shows it, {found['deciding_ms']} until it is surely meant, "
+        f"and {found['moving_ms']} until a finger has moved 1 %"
+    )
+
+
 def _text(name: str, result: Json) -> str:
     lines = [f"\n{cell(name)}: {cell({key: result[key] for key in ('channels', 'updates_per_s', 'size_mb')})}"]
     rows: list[list[Any]] = [["us", "", "median", "99.9 %", "worst", "| paced", "99.9 %", "worst"]]
@@ -42,11 +70,8 @@ def _text(name: str, result: Json) -> str:
             f"{one['real_time_percent']} % of real time; {one['memory_mb']} MB; starts in {one['start_up_s']} s"
         )
     if loop := result["whole_loop"]:
-        beside = f", {loop['times_scipy']} times SciPy's filter and RMS alone" if "times_scipy" in loop else ""
-        lines.append(
-            f"whole loop: {loop['cpu_percent']} % of a core{beside}; the emulated hand followed for "
-            f"{loop['following_percent']} % of the time; logs of {loop['log_mb_a_day']} MB a day"
-        )
+        lines += _of_the_whole_loop(loop)
+    lines.append(_of_the_response(result["response"]))
     for race, entrants in result["peers"].items():
         ours, *others = entrants.items()
         parts = [f"{peer} {one['median_us']:.4g} us ({one['times_ours']}x)" for peer, one in others]
@@ -66,6 +91,7 @@ def run(args: argparse.Namespace) -> None:
             name = path.stem if path in made else str(path)
             progress.say(f"Timing {name}.")
             results[name] = suite.time_model(path, args.seconds, native=path in made or bool(args.backend))
+            results[name]["response"] = response.measure(path)
     machine = suite.machine()
     text = "\n".join([cell(machine), *(_text(name, result) for name, result in results.items())])
     report({"machine": machine, "budget_ms": suite.BUDGET_MS, "models": results}, args.json, text)

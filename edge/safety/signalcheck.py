@@ -10,7 +10,7 @@ from myoedge.edge.control.devices import Block
 from myoedge.edge.kernels import Given
 from myoedge.edge.kernels.reference.stream import FLAT_SAMPLES, HASH_FACTOR
 from myoedge.edge.model import MAX_ENVELOPE_FROZEN_S, Signal
-from myoedge.edge.safety.age import LATE_S, StreamAge
+from myoedge.edge.safety.age import LATE_S, MAX_DRIFT, StreamAge
 from myoedge.edge.safety.faults import Fault
 
 LOSS_S = 0.03  # a shorter gap, less than one update, hardly changes a window's level
@@ -76,7 +76,7 @@ class SignalCheck:
         if count:
             self._content_fault, self._heard_s = self._judge_content(block), now_s
         # Lost samples keep the stream from seeming late, and too few of them may be known to count as a loss.
-        is_absent = self.age.is_late or now_s - self._heard_s > LATE_S
+        is_absent = self.age.is_late or now_s - self._heard_s > LATE_S * (1 + MAX_DRIFT)
         first = Fault.EMG_ABSENT if is_absent else self._content_fault
         is_whole = not (block.lost or block.patched or block.misaligned or self._missing_s)
         second = None if is_whole else self._judge_framing(block)

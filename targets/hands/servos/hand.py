@@ -78,9 +78,12 @@ class _Joint:
     asked: float = math.nan  # in the last command
     driven_s: float = math.inf  # since when it follows our commands
 
-    def takes(self, pose: float, velocity: float, now_s: float) -> bool:
-        """Until the wearer moves it, a joint is sent nothing, and so neither jumps nor loosens."""
-        if velocity < 0 or (velocity > 0 and (self.is_wrist or pose >= self.kept)):
+    def takes(self, pose: float, velocity: float, is_overloaded: bool, now_s: float) -> bool:
+        """Until the wearer moves it, or the gate eases a goal of our own, a joint is sent nothing and cannot jump."""
+        is_eased = (
+            is_overloaded and abs(self.asked - self.kept) <= SAME_POSE and self.pose + SAME_POSE < pose < self.asked
+        )
+        if is_eased or velocity < 0 or (velocity > 0 and (self.is_wrist or pose >= self.kept)):
             self.driven_s = min(self.driven_s, now_s)
         # A goal that the servos have is not repeated, since that would drive them again after they had gone limp.
         is_news, self.asked = pose != self.asked or abs(pose - self.kept) > SAME_POSE, pose
@@ -196,8 +199,9 @@ class ServoHand:
 
     def send(self, command: Command | None) -> None:
         goals, now_s = dict[int, float](), self._clock.monotonic()
-        for joint, pose, velocity in zip(self._joints, command.pose, command.velocity, strict=True) if command else ():
-            if joint.takes(pose, velocity, now_s):
+        asked = zip(self._joints, command.pose, command.velocity, command.grip, strict=True) if command else ()
+        for joint, pose, velocity, grip in asked:
+            if joint.takes(pose, velocity, self._load(joint) > grip, now_s):
                 goals |= {servo.number: servo.value(pose) for servo in joint.servos}
         self._bus.exchange(goals)
 

@@ -11,7 +11,7 @@ from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.targets import catalog
 from myoedge.targets.emulators.hands.servos.feetech import FeetechSts
 from myoedge.targets.hands.servos import dynamixel, feetech, maestro
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, Bench, attach_hand
+from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, Bench, attach_hand, grip_force
 from tests.support.wires import Clock
 
 H = bytes.fromhex
@@ -148,3 +148,13 @@ def test_values_beyond_a_maestros_usual_limits_get_advice():
     assert "keeps to 992-2000" in next(
         bench.rig.advice(bench.rig.prepare(bench.model, bench.amplifier), bench.amplifier)
     )
+
+
+@pytest.mark.parametrize("kind", ["dynamixel", "feetech"])
+def test_a_grip_that_grew_too_firm_while_replies_were_lost_is_eased_once_they_are_back(kind):
+    bench = Bench("cyton", kind).arm().run(0.5, CLOSE_UV)
+    bench.fingers.obstacle[:4] = bench.fingers.pose[:4] + 0.005
+    bench.hand_wire.mangle = lambda _: b""
+    assert grip_force(bench.run(0.2, REST_UV)).max() > 0.7
+    bench.hand_wire.mangle = None
+    assert 0.5 < grip_force(bench.run(1.5)).max() < 0.65 and bench.fingers.touching[:3].all()

@@ -67,20 +67,24 @@ class Hours:
     """An observer that prints a line an hour. The error against the force of that moment would show any lag."""
 
     def __init__(self, amplifier):
-        self.amplifier, self.memories_mb = amplifier, []
+        self.amplifier, self.memories_mb, self.before_s, self.longest_gap_s = amplifier, [], None, 0.0
         self._begin()
 
     def _begin(self):
-        self.squares, self.compared, self.active_ticks, self.cpu_s = 0.0, 0, 0, time.process_time()
+        self.squares, self.compared, self.ticks, self.active_ticks, self.cpu_s = 0.0, 0, 0, 0, time.process_time()
 
     def __call__(self, tick, orders):
         status = tick.status
+        self.ticks += 1
         self.active_ticks += status.state == "active"
+        self.longest_gap_s = max(self.longest_gap_s, status.time_s - (self.before_s or status.time_s))
+        self.before_s = status.time_s
         if tick.number % 25 == 0 and status.output:
             force = self.amplifier.at(self.amplifier.sent)[1]
             self.squares += np.square(status.output - force[self.amplifier.sent % len(force)]).mean()
             self.compared += 1
-        if tick.number % (ticks := round(HOUR_S / TICK_S)) == 0:
+        if self.amplifier.sent / self.amplifier.rate_hz > (len(self.memories_mb) + 1) * HOUR_S * (1 - 2 * SLOW_SHARE):
+            ticks = self.ticks
             self.memories_mb.append(memory_mb(os.getpid()))
             print(
                 f"hour {len(self.memories_mb):2}: {self.memories_mb[-1]} MB, {sys.getallocatedblocks()} objects,",
@@ -107,12 +111,13 @@ def main(folder, path, hours="24"):
     outlets = Outlets(None, rig.stop_latch, log, rig.usage)
     with assembled(rig, devices, prepared, outlets, [report]) as loop, loop:
         loop.run(float(hours) * HOUR_S)
+        loop.tick()  # The last wait has brought samples.
         undecoded = amplifier.sent - prepared.pipeline.front.samples
 
     print(summary := loop.summary())
     replayed = [tick.replayed for tick in LogReader(log.path)]
     faults = {
-        "ticks off the clock": summary["ticks"] - round(float(hours) * HOUR_S / TICK_S),
+        "ticks off the clock": summary["missed_deadlines"] + (report.longest_gap_s > 2 * TICK_S),
         "samples sent but not decoded": undecoded,
         "ticks not logged": summary["log_ticks_dropped"],
         "ticks of the last log that do not replay": len(replayed) - sum(map(bool, replayed)),

@@ -10,6 +10,7 @@ from myoedge.edge.control.devices import Clock
 from myoedge.targets.emulators.base import Emulator, Settings
 from myoedge.targets.transport.links import LOOPBACK, Ports
 from myoedge.targets.transport.pumps import Spacer
+from myoedge.targets.transport.serialport import EARLY_S
 from myoedge.targets.transport.streams import Link
 
 LOOK_S = 0.0005  # between two looks of a reader who waits for bytes
@@ -48,7 +49,8 @@ class MemoryLink:
         return data
 
     def wait(self, count: int, expected_s: float, latest_s: float) -> None:
-        for _ in range(math.ceil(latest_s / LOOK_S)):
+        self._clock.sleep(asleep_s := max(0.0, min(expected_s, latest_s) - EARLY_S))
+        for _ in range(math.ceil((latest_s - asleep_s) / LOOK_S)):
             self.write(b"")
             if len(self._inbox) >= count:
                 return

@@ -62,7 +62,9 @@ class Courier:
         if receipt := self._receipt(order.number):
             return receipt.refusal
         if order.do in UNSTORED:
-            raise DeviceError(f"{UNANSWERED} The hand was not {UNSTORED[order.do]}." if was_heard else NO_LOOP)
+            raise DeviceError(
+                f"{UNANSWERED} The hand was not {UNSTORED[order.do]}." if self._link.is_connected else NO_LOOP
+            )
         unopened = " The hand was not opened." if order.do == Request.OPEN else ""
         if order.number in self._owed:
             raise DeviceError(f"{UNANSWERED}{unopened} The Stop cannot be stored either. {POWER_SWITCH}")

@@ -67,6 +67,10 @@ class LoopLink(Worker):
         """Five times a second or more."""
 
     @property
+    def is_connected(self) -> bool:
+        return self._client is not None
+
+    @property
     def is_busy(self) -> bool:
         """Whether something is under way that needs the loop, although nobody may be asking."""
         return bool(self._untold or self._is_reload_owed)

@@ -107,6 +107,7 @@ class Guard:
 
     async def _with_the_loop(self, handler: Handler, request: Request) -> Response:
         """A Stop needs no news of the loop, so it does not wait for any."""
+        request.state.arrived_s = self._loop.clock.monotonic()
         with self._loop.needed():
             while not (self._loop.is_informed.is_set() or request.url.path in STOP_ROUTES):
                 await asyncio.sleep(WAKING_S)

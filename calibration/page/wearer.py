@@ -27,7 +27,9 @@ async def pass_on(
     given_s = ends = None
     if asked != states.Request.STOP:  # A Stop is obeyed whatever comes with it.
         stop = (await order_of(request)).get("stop")
-        given_s, ends = request.state.given_s, None if stop is None else int(stop)
+        ends = None if stop is None else int(stop)
+        # A request may have waited for the link to wake, and a Stop that has come meanwhile must win.
+        given_s = request.state.arrived_s if request.state.given_s is None else request.state.given_s
     # The order is sent from here, since viewers can keep every worker thread busy.
     order = calibrator.courier.send(asked, by, given_s, ends)
     refusal = await run_in_threadpool(calibrator.courier.outcome, order)

@@ -6,6 +6,8 @@ enum { WITH_CURRENTS, WITH_SPEEDS, WITHOUT_TOUCH }; /* the variants of a reply *
 enum { POSE, LOAD, PRESSED };                       /* the rows of the result */
 static const double COUNTS_PER_DEG = 32767.0 / 150, CLOSED_DEG = 100;
 
+static size_t size_of_reply(const uint8_t *body) { return (body[0] & 0x0F) == WITHOUT_TOUCH ? SHORT_REPLY : LONG_REPLY; }
+
 /* Takes the stuffing out of the bytes between two flags. Returns whether they are a whole reply. */
 static int is_reply(const uint8_t *frame, size_t count, uint8_t *body) {
     size_t size = 0;
@@ -16,10 +18,12 @@ static int is_reply(const uint8_t *frame, size_t count, uint8_t *body) {
         sum += body[size++] = is_escape ? frame[++n] ^ 0x20 : frame[n];
     }
     const int variant = size && body[0] ? body[0] & 0x0F : -1; /* All zeros would pass the checksum. */
-    return !sum && variant >= 0 && variant <= WITHOUT_TOUCH && size == (variant == WITHOUT_TOUCH ? SHORT_REPLY : LONG_REPLY);
+    return !sum && variant >= 0 && variant <= WITHOUT_TOUCH && size == size_of_reply(body);
 }
 
-static double word_of(const uint8_t *body, size_t number) { return (int16_t)(body[1 + 2 * number] | body[2 + 2 * number] << 8); }
+static double word_of(const uint8_t *body, size_t number) {
+    return (int16_t)(body[1 + 2 * number] | body[2 + 2 * number] << 8);
+}
 
 static double touch_n(const uint8_t *body, size_t sensor) {
     const uint8_t *bytes = body + TOUCH_AT + sensor * 3 / 2;
@@ -37,7 +41,7 @@ void read_ability(Call *call) {
     size_t used = 0;
     for (size_t n = 0; n < size_of(call, 'n'); n++) {
         if (data[n] != FLAG) continue;
-        if (is_reply(data + used, n - used, body)) memcpy(newest, body, (body[0] & 0x0F) == WITHOUT_TOUCH ? SHORT_REPLY : LONG_REPLY);
+        if (is_reply(data + used, n - used, body)) memcpy(newest, body, size_of_reply(body));
         used = n + 1;
     }
     const int variant = newest[0] & 0x0F;
@@ -58,5 +62,5 @@ void read_ability(Call *call) {
         out[PRESSED][joint] = force_n - lightest_n[joint];
     }
     give(call, used), give(call, is_plausible);
-    give(call, is_plausible ? newest[(variant == WITHOUT_TOUCH ? SHORT_REPLY : LONG_REPLY) - 2] % (1 << JOINTS) : 0);
+    give(call, is_plausible ? newest[size_of_reply(newest) - 2] % (1 << JOINTS) : 0);
 }

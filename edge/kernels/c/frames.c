@@ -46,9 +46,11 @@ INLINE int32_t signed_at(const uint8_t *bytes, size_t size, int is_big) {
 typedef int16_t Short __attribute__((aligned(1), may_alias));
 
 /* Most large amplifiers send 16-bit words side by side, which this loop takes eight at a time. */
-INLINE void unpack_shorts(const Short *restrict words, size_t count, int is_swapped, const float *restrict scales, float *restrict out) {
+INLINE void unpack_shorts(const Short *restrict words, size_t count, int is_swapped, const float *restrict scales,
+                          float *restrict out) {
     for (size_t c = 0; !is_swapped && c < count; c++) out[c] = words[c] * scales[c];
-    for (size_t c = 0; is_swapped && c < count; c++) out[c] = (int16_t)((uint16_t)words[c] << 8 | (uint16_t)words[c] >> 8) * scales[c];
+    for (size_t c = 0; is_swapped && c < count; c++)
+        out[c] = (int16_t)((uint16_t)words[c] << 8 | (uint16_t)words[c] >> 8) * scales[c];
 }
 
 KERNEL(unpack_words) {
@@ -66,6 +68,7 @@ KERNEL(unpack_words) {
     for (size_t c = 0; c < channels; c++) is_scattered |= offsets[c] != offsets[0] + 2 * c;
     for (size_t n = 0; n < count; n++, frames += frame_bytes, out += channels) {
         if (!is_scattered) unpack_shorts((const Short *)(frames + offsets[0]), channels, is_swapped, scales, out);
-        for (size_t c = 0; is_scattered && c < channels; c++) out[c] = signed_at(frames + offsets[c], size, is_big != 0) * scales[c];
+        for (size_t c = 0; is_scattered && c < channels; c++)
+            out[c] = signed_at(frames + offsets[c], size, is_big != 0) * scales[c];
     }
 }

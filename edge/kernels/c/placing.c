@@ -57,7 +57,8 @@ INLINE void move_pairs(const Move *m, const float *restrict pairs, float *restri
     for (size_t t = 0; t < m->taps; t++) {
         const uint32_t *order = m->orders + t * channels;
         for (size_t a = 0; a < channels; a++)
-            for (size_t b = 0; b < channels; b++) out[a * channels + b] += m->weights[t] * pairs[order[a] * channels + order[b]];
+            for (size_t b = 0; b < channels; b++)
+                out[a * channels + b] += m->weights[t] * pairs[order[a] * channels + order[b]];
     }
 }
 

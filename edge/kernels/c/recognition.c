@@ -79,7 +79,8 @@ KERNEL(recognise) {
     const double unevenness = unevenness_with(power, powers, window, size, r->steps, &is_rising);
     const double evenness = STEADY_UNEVENNESS / unevenness, charge = (charged - own) * (is_rising ? evenness * evenness : 1);
     const double limit = limits[group] * (1 + r->chance_share * (unevenness - STEADY_UNEVENNESS));
-    const double evidence = lesser(lesser(SLOPE * log(limit / (own + charge)), RIVAL_SLOPE * log(rival / own)), MOST_FOR - charge);
+    const double match = SLOPE * log(limit / (own + charge)), lead = RIVAL_SLOPE * log(rival / own);
+    const double evidence = lesser(lesser(match, lead), MOST_FOR - charge);
 
     r->recognised_s = evidence > 0 && loudness > 0 ? r->recognised_s + r->step_s : 0;
     if (r->recognised_s > SETTLED_S) limits[group] = followed_limit(r, limits[group], own);

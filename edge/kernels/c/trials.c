@@ -5,7 +5,8 @@ enum { ROUNDS = 4, TAILS = 8 };
 static const float GOOD_MISFIT = 0.3f, OUTSIDE_WEIGHT = 0.1f;
 
 KERNEL(project_maps) {
-    const float *maps = take(call, "f:nc"), *weights = take(call, "f:n"), *mean = take(call, "f:c"), *trust = take(call, "f:c");
+    const float *maps = take(call, "f:nc"), *weights = take(call, "f:n");
+    const float *mean = take(call, "f:c"), *trust = take(call, "f:c");
     const float *axes = take(call, "f:kc"), *inverse = take(call, "f:kk"), *spreads = take(call, "f:k");
     const float scale = take_number(call);
     float *scaled = take(call, "F:nk"), *outside = take(call, "F:n");
@@ -66,7 +67,8 @@ KERNEL(assign_maps) {
     if (!accepted(call, count > 0)) return;
 
     double *powers = ratios + count;
-    float *distances = (float *)(powers + count), *offset = distances + count, *votes = offset + axis_count, *sums = votes + count;
+    float *distances = (float *)(powers + count), *offset = distances + count;
+    float *votes = offset + axis_count, *sums = votes + count;
     memset(offset, 0, axis_count * sizeof *offset);
     for (int round = 0; round < ROUNDS; round++) {
         memset(votes, 0, (count + axis_count) * sizeof *votes);
@@ -84,13 +86,16 @@ KERNEL(assign_maps) {
             for (size_t k = 0; k < axis_count; k++) sums[k] += say[n] * place[k];
         }
         const float all_say = total_of(say, map_count);
-        for (size_t k = 0; k < axis_count; k++)
-            offset[k] = (sums[k] - dot(votes, prototypes + k * count, count)) / (all_say + spreads[k] * spreads[k] / gain_variance);
+        for (size_t k = 0; k < axis_count; k++) {
+            const float doubt = spreads[k] * spreads[k] / gain_variance;
+            offset[k] = (sums[k] - dot(votes, prototypes + k * count, count)) / (all_say + doubt);
+        }
     }
 
     const float dimensions = axis_count + OUTSIDE_WEIGHT * (channels - axis_count);
     double cost = 0;
-    for (size_t k = 0; k < axis_count; k++) cost += offset[k] * spreads[k] * offset[k] * spreads[k] / gain_variance / dimensions;
+    for (size_t k = 0; k < axis_count; k++)
+        cost += offset[k] * spreads[k] * offset[k] * spreads[k] / gain_variance / dimensions;
     for (size_t n = 0; n < map_count; n++) {
         const float least = measure_distances(scaled + n * axis_count, offset, prototypes, axis_count, count, distances);
         cost += weights[n] * logf(GOOD_MISFIT + (least + OUTSIDE_WEIGHT * outside[n]) / dimensions);

@@ -12,7 +12,7 @@ INLINE void rotate_rows(double *restrict p, double *restrict q, size_t size, dou
     }
 }
 
-/* Jacobi's method leaves the eigenvalues on the diagonal of the symmetric matrix, and an eigenvector in each row of `axes`. */
+/* Jacobi's method leaves a symmetric matrix's eigenvalues on its diagonal, and an eigenvector in each row of `axes`. */
 INLINE void diagonalise(double *a, double *axes, size_t size) {
     for (size_t i = 0; i < size * size; i++) axes[i] = 0;
     for (size_t i = 0; i < size; i++) axes[i * size + i] = 1;
@@ -64,7 +64,8 @@ INLINE void add_sums(const float *samples, size_t count, size_t channels, size_t
         for (size_t c = 0; c < channels; c++) squares[c] += signal[n * channels + c] * signal[n * channels + c];
     for (size_t n = 0; products && n < count; n++)
         for (size_t a = 0; a < channels; a++)
-            for (size_t b = 0; b < channels; b++) products[a * channels + b] += signal[n * channels + a] * signal[n * channels + b];
+            for (size_t b = 0; b < channels; b++)
+                products[a * channels + b] += signal[n * channels + a] * signal[n * channels + b];
 }
 
 INLINE void log_correlation(const float *products, size_t channels, double ridge, double *matrix, float *out) {
@@ -113,7 +114,8 @@ KERNEL(measure_waveform) {
     for (size_t l = 0; l < lag_count; l++)
         for (size_t c = 0; c < channels; c++)
             out[l * channels + c] = logf((total[(l + 1) * channels + c] / 2 + floor) / (total[c] + floor)) / 2;
-    if (paired) log_correlation(total + (1 + lag_count) * channels, channels, shape->ridge, matrix, out + lag_count * channels);
+    if (paired)
+        log_correlation(total + (1 + lag_count) * channels, channels, shape->ridge, matrix, out + lag_count * channels);
     for (size_t c = 0; c < channels; c++) {
         const size_t own_row = (lag_count + c) * channels;
         for (size_t row = 0; bad[c] > 0 && row + 1 < rows; row++) out[row * channels + c] = usual[row * channels + c];

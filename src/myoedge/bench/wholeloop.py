@@ -81,7 +81,7 @@ def _wire(stack: contextlib.ExitStack, rig: Path, kind: str, first: Array, emg: 
 
 def _waits_ms(signal: Signal, amplifier: scenes.Stamped, hand: scenes.Stamped) -> Array:
     """For each step, from when its last sample was sent until the hand next heard a command."""
-    sent_s, sent = np.array(amplifier.said, float).T
+    sent_s, sent = np.array([one for one in amplifier.said if one[1]], float).T  # Other replies hold no samples.
     heard_s = np.array(hand.heard, float)[:-2, 0]  # The last two frames are a farewell.
     ends = np.floor(np.arange(1, int(sent[-1] / signal.step_samples)) * float(signal.step_samples))
     ended_s = sent_s[np.searchsorted(sent, ends)]

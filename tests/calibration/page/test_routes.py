@@ -1,7 +1,11 @@
+import asyncio
 import re
 import shutil
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -272,3 +276,24 @@ def test_a_stop_wakes_a_dozing_page_whose_loop_is_gone_and_is_stored(tmp_path, m
 def test_the_pages_service_needs_no_scikit_learn_until_it_fits():
     check = "import sys, myoedge.app.clinic, myoedge.calibration.page.server; sys.exit('sklearn' in sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+@pytest.mark.parametrize("route", ["resume", "open"])
+def test_an_undated_order_that_waits_for_a_dozing_page_does_not_undo_a_later_stop(dozing_page, monkeypatch, route):
+    screen, calibrator, doze = dozing_page
+    screen.post("/api/stop")
+    doze()
+    is_stopped_again = threading.Event()
+
+    async def slow_to_wake(_):
+        while not is_stopped_again.is_set():
+            await asyncio.sleep(0.005)
+
+    monkeypatch.setattr(guard, "asyncio", SimpleNamespace(sleep=slow_to_wake))
+    with ThreadPoolExecutor() as pool:
+        first = pool.submit(screen.post, f"/api/{route}")
+        until(lambda: calibrator.status)
+        assert screen.post("/api/stop").json() == {}
+        is_stopped_again.set()
+        assert "refusal" in first.result().json()
+    assert screen.get("/api/state").json()["state"] == "stopped"

@@ -136,3 +136,11 @@ def test_bench_times_every_stage_and_races_scipy(cli, files):
     (result,) = cli.json("bench", files / "model.myo", "--seconds", 0.05)["models"].values()
     assert list(result["backends"]["packed"]["paced"]["stages"]) == ["filter", "rms", "forests"]
     assert list(result["peers"]["filter + RMS"]) == ["myoedge", "SciPy"]
+
+
+@pytest.mark.lengthy
+def test_bench_times_a_model_for_an_armband_and_says_why_not_one_for_envelopes(cli):
+    need(sys.platform == "linux", "Linux")
+    models = [Path(__file__).parents[2] / f"fixtures/model-1-{name}.myo" for name in ("named", "envelope")]
+    said = cli("bench", *models, "--seconds", 0.1)
+    assert "between an emulated myo" in said and "whole loop: not timed" in said

@@ -71,7 +71,12 @@ def _text(name: str, result: Json) -> str:
         )
     if loop := result["whole_loop"]:
         lines += _of_the_whole_loop(loop)
-    lines.append(_of_the_response(result["response"]))
+    else:
+        lines.append(
+            "whole loop: not timed; that takes Linux, and raw EMG that a Quattrocento, a Cyton or a Myo can give"
+        )
+    if loop or result["response"]:
+        lines.append(_of_the_response(result["response"]))
     for race, entrants in result["peers"].items():
         ours, *others = entrants.items()
         parts = [f"{peer} {one['median_us']:.4g} us ({one['times_ours']}x)" for peer, one in others]

@@ -18,7 +18,7 @@ from myoedge.training import decoders
 from myoedge.training.data import dataset, infer
 from myoedge.training.decoders.common import rms_windows
 
-TRIALS = {"deep-forest": 12, "auto": 12, "neural-drive": 11, "mmdf": 1, "lda": 1}
+TRIALS = {"deep-forest": 12, "auto": 12, "neural-drive": 11, "mmdf": 1, "lda": 1, "two-site": 12}
 PRUNED = "pruned-forest"
 NAMES = (*decoders.DECODERS, PRUNED)
 DEFAULT = ("auto", "deep-forest", "amplitude", "motor-units", "mmdf", "lda")
@@ -30,11 +30,15 @@ def session_of(protocol: str, trials: int) -> dataset.Dataset:
     return dataset.select([protocols.record(protocol, wearer, trial) for trial in progress.track(chosen, "Simulating")])
 
 
+def of_the_index(data: dataset.Dataset) -> dataset.Dataset:
+    return dataclasses.replace(data, outputs={"index": "index"})
+
+
 def pruned_forest(data: dataset.Dataset) -> Model:
     """One forest of 100 trees with leaves of five: small enough to compile, as a race for TL2cgen."""
     from sklearn.ensemble import ExtraTreesRegressor
 
-    data = dataclasses.replace(data, outputs={"index": "index"})
+    data = of_the_index(data)
     signal, rms, rows = rms_windows(data, decoders.Options())
     forest = ExtraTreesRegressor(100, min_samples_leaf=5, max_features=0.15, n_jobs=-1, random_state=0)
     layer = pack([trees_of(forest.fit(rows.values["rms"], rows.smoothed[:, 0]))], signal.channels)
@@ -52,7 +56,8 @@ def build(names: Sequence[str], folder: Path) -> Iterator[Path]:
             target = decoders.DECODERS[name][1][0]
             # A network takes as long to run after a few training steps as after many.
             options = decoders.Options(iterations=2)
-            model = decoders.train(session(target, TRIALS.get(name, 3)), name, options)
+            data = session(target, TRIALS.get(name, 3))
+            model = decoders.train(of_the_index(data) if name == "two-site" else data, name, options)
         backends = ["onnx"] if installed("onnx", "onnxruntime") else []
         if name == PRUNED and installed("treelite", "tl2cgen", "ziglang"):
             backends.append("treelite")

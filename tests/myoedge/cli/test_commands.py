@@ -10,6 +10,7 @@ import pytest
 
 import myoedge
 from myoedge import cli as command_line
+from myoedge.bench import samples
 from myoedge.cli import output
 from myoedge.cli.commands.desktop import bench
 from myoedge.edge.recording import recordingfile
@@ -144,3 +145,9 @@ def test_bench_times_a_model_for_an_armband_and_says_why_not_one_for_envelopes(c
     models = [Path(__file__).parents[2] / f"fixtures/model-1-{name}.myo" for name in ("named", "envelope")]
     said = cli("bench", *models, "--seconds", 0.1)
     assert "between an emulated myo" in said and "whole loop: not timed" in said
+
+
+@pytest.mark.lengthy
+def test_bench_can_train_a_sample_of_two_site_control(tmp_path):
+    (path,) = samples.build(["two-site"], tmp_path)
+    assert myoedge.Decoder(path).push(np.zeros((2048, 256))).size

@@ -2,7 +2,7 @@
 
 The loop first runs against emulators on a virtual clock, and all that it reads is kept. It then runs again on those
 bytes under callgrind, so that no emulator is counted. The log, the totals and the looks at the stored Stop are counted;
-the system's own instructions are not. The count repeats to about one part in a thousand.
+the system's own instructions are not.
 """
 
 import json

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import select
 import sys
 import time
 from collections.abc import Callable
@@ -55,7 +56,6 @@ def _bare(folder: Path, signal: Signal) -> Callable[[], object]:
 
 
 def cpu_percent(tick: Callable[[], object], seconds: float) -> float:
-    tick()
     start_s, cpu_s = time.monotonic(), time.process_time()
     for number in range(1, max(2, round(seconds / TICK_S))):
         tick()
@@ -68,5 +68,6 @@ if __name__ == "__main__":
     folder = Path(sys.argv[2])
     tick = work(folder, modelfile.load(folder / "model.myo").signal)
     print("ready", flush=True)
-    sys.stdin.readline()
+    while not select.select([sys.stdin], [], [], TICK_S)[0]:  # A backlog of samples would make the timed reads dearer.
+        tick()
     print(json.dumps({"cpu_percent": cpu_percent(tick, float(sys.argv[3]))}))

@@ -46,12 +46,12 @@ class LoopLink(Worker):
         self._heard_s = 0.0
         self._untold: Chore | None = None
         self._is_reload_owed = False
-        self.may_doze = False  # If set, it hangs up while nothing needs the loop, which then costs neither any time.
+        self.may_doze = False  # If set, the link hangs up while nothing needs the loop, to save processor time.
         self._dozing = threading.Condition()
         self._is_dozing = False
         self._needs = 0
         self._needed_s = -math.inf
-        self.is_informed = threading.Event()  # It is clear from dozing off until `status` is up to date again.
+        self.is_informed = threading.Event()  # Dozing clears this event until `status` is up to date again.
         self.is_informed.set()
 
     def on_connection(self) -> None:

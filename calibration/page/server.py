@@ -68,7 +68,7 @@ def _announce(url: str, pairings: Pairings, access: Access) -> None:
 
 
 class _QuietServer(uvicorn.Server):
-    """uvicorn's own wakes ten times a second to look for a signal, which would cost a tenth of the control loop."""
+    """Sleeps until it is told to exit. uvicorn's own server wakes ten times a second to look for a signal."""
 
     _wake: Callable[[], object] | None = None
 

@@ -8,5 +8,5 @@ T = TypeVar("T")
 
 @dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
 def record(kind: type[T]) -> type[T]:
-    """A dataclass that mypy takes for frozen. One that is frozen at run time takes four times as long to make."""
+    """A dataclass that only mypy treats as frozen, since one that is frozen at run time is slower to make."""
     return dataclasses.dataclass(slots=True, unsafe_hash=True)(kind)

@@ -144,7 +144,7 @@ class Hand(Protocol):
     """A hand's driver. Its methods raise DeviceError once the device is gone."""
 
     anatomy: Anatomy
-    shortest_tick_s: float  # Its link and its driver take commands this close together. TICK_S always does.
+    shortest_tick_s: float  # The hand takes commands this close together. Every hand takes them TICK_S apart.
 
     def open(self) -> None:
         """Connect without moving anything."""

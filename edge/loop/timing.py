@@ -10,7 +10,7 @@ from myoedge.edge.decoding.frontend import FrontEnd
 STRETCH_S = 0.002  # A tick may be planned this much later than usual, to fall on the end of a step,
 PATIENCE_S = 0.004  # and may wait this much longer than usual for that step's last sample.
 BINS_PER_E_FOLD = 50  # steps of 2 %
-BATCH = 512
+BATCH = 512  # Durations are sorted into their bins this many at a time, to spare each tick the work.
 BINS = 1000  # reach from a microsecond to eight minutes
 
 

@@ -17,7 +17,7 @@ class State(StrEnum):
     OPENING = "opening"  # letting go on a person's request, and then stopped
 
 
-# Python 3.11 takes as long to look up a member as to call a function, so what runs in every tick uses these.
+# Python 3.11 is slow to look up a member of an enum, so what runs in every tick uses these names.
 WAITING, ACTIVE, STOPPED, OPENING = State
 
 

@@ -22,7 +22,7 @@ from myoedge.targets import power
 from myoedge.targets.amplifiers.replay import Replay
 
 # Five devices may be reconnecting, and three have pumps. The model, the Stop, the vitals, the totals and a touch-up
-# have one job each at most.
+# have one job each at most. One thread is spare.
 THREADS = 14
 
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myoedge.edge.wearer.presses import Presses
+from myoedge.edge.wearer.presses import Gesture, Presses
 
 
 def gestures(*seconds, stopped=False):
@@ -64,3 +64,10 @@ def test_a_long_press_takes_as_long_at_any_pace(tick_s):
 def test_a_pause_of_the_loop_makes_no_press_long():
     presses = Presses()
     assert [presses.step(is_down, None, 3.0) for is_down in (False, True, True, True)][2:] == [None, None]
+
+
+def test_a_pause_of_the_loop_does_not_make_a_press_long_enough_to_let_go():
+    presses = Presses()
+    ticks = [(False, 0.02), (True, 0.02), (True, 5.0), (True, 0.02)]
+    found = [presses.step(is_down, None, passed_s) for is_down, passed_s in ticks]
+    assert found == [None, Gesture.STOP, None, None]

@@ -11,6 +11,7 @@ from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.targets import catalog
 from myoedge.targets.emulators.hands.servos.feetech import FeetechSts
 from myoedge.targets.hands.servos import dynamixel, feetech, maestro
+from myoedge.targets.hands.servos.hand import _Joint
 from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, Bench, attach_hand, grip_force
 from tests.support.wires import Clock
 
@@ -158,3 +159,18 @@ def test_a_grip_that_grew_too_firm_while_replies_were_lost_is_eased_once_they_ar
     assert grip_force(bench.run(0.2, REST_UV)).max() > 0.7
     bench.hand_wire.mangle = None
     assert 0.5 < grip_force(bench.run(1.5)).max() < 0.65 and bench.fingers.touching[:3].all()
+
+
+@pytest.mark.parametrize(
+    ("is_overloaded", "kept", "pose", "is_taken"),
+    [
+        (True, 0.6, 0.55, True),
+        (False, 0.6, 0.55, False),
+        (True, 0.8, 0.55, False),  # The servos' goal is not the one that the gate asked for.
+        (True, 0.6, 0.45, False),  # This goal would let go of the object.
+        (True, 0.6, 0.65, False),
+    ],
+)
+def test_an_idle_joint_is_taken_over_only_to_ease_a_too_firm_grip_of_our_own(is_overloaded, kept, pose, is_taken):
+    joint = _Joint([], is_wrist=False, pose=0.5, kept=kept, asked=0.6)
+    assert joint.takes(pose, 0.0, is_overloaded, now_s=1.0) == is_taken

@@ -1,4 +1,4 @@
-"""The clinician's settings for the fitting that is worn. Each function gives a change for `Profiles.adjust`."""
+"""The clinician's settings for the active fitting. Each function returns a change for `Profiles.adjust`."""
 
 import dataclasses
 import json
@@ -50,7 +50,7 @@ def _changed(old: schema.T, changes: schema.Json) -> schema.T:
 
 
 def _least_closure(model: Model, tuning: Tuning) -> float:
-    """Of the gesture that opens the hand furthest."""
+    """Return the summed digit poses of the enabled gesture that opens the hand furthest."""
     grips = [grip for n, grip in grips_of(tuning, model).items() if model.gestures.get(n, GestureSetting()).is_on]
     return min(
         (sum(grip.pose[digit] for digit in WHOLE_HAND.digits) for grip in grips if grip.does not in TURNS),
@@ -93,7 +93,7 @@ def site(number: int, changes: schema.Json) -> Change:
 
 
 def switching(changes: schema.Json, tuning: Tuning) -> Change:
-    """Of the signal that switches, or of what it goes through."""
+    """Change the signal that switches a two-site wearer's mode, or the list of modes."""
 
     def change(old: Adjustments, model: Model) -> Adjustments:
         if "sites" in changes:

@@ -1,4 +1,4 @@
-"""The wearer's own touch-up. No one is there to judge it, so it is kept only if it checks out clearly better."""
+"""The wearer's own touch-up. No clinician judges it, so it is kept only if its check is clearly better."""
 
 import contextlib
 import dataclasses
@@ -12,18 +12,20 @@ from myoedge.calibration.scores import Scores
 from myoedge.calibration.session import Action, Phase, Session
 from myoedge.edge.common.errors import DeviceError, InputError, PlainError
 
-BETTER_SHARE = 0.85  # of the present error; the same model twice differs by less
-MAX_ERROR = 0.55  # as a share of a movement. A hand that never moves has nearly 1
-MAX_MIX_UP = 0.1  # a wearer who misreads the cues does so in the check too, and would pass it
+# The new error must be under this share of the present one. Two checks of one model differ by less.
+BETTER_SHARE = 0.85
+MAX_ERROR = 0.55  # The new error must be under this share of a movement. A hand that never moves scores nearly 1.
+# Swapped movements are refused separately, since a wearer who misreads the cues would still pass the check.
+MAX_MIX_UP = 0.1
 LOOK_S = 0.05
-ORPHANED_S = 3.0  # A touch-up that is alive tells its own outcome sooner after losing the hand.
+ORPHANED_S = 3.0  # A living touch-up reports its own outcome within this time after losing the hand.
 KEPT = "Nothing was changed."
 IN_USE = "The touch-up was better, and is now in use."
 CUT_OFF = f"The touch-up was cut off by a restart. {KEPT}"
 
 
 class Outcome(NamedTuple):
-    """What the wearer is told."""
+    """Whether the touch-up was kept, and what the wearer is told."""
 
     is_accepted: bool
     words: str
@@ -41,11 +43,11 @@ def judged(scores: Scores) -> Outcome:
 def begin(
     calibrator: Calibrator, *, hand_cues: bool = False, loan: int | None = None, given_s: float | None = None
 ) -> Session:
-    """With the `loan` of a press of the button, the indicator gives the cues too."""
+    """Begin a touch-up. With the `loan` from a press of the button, the indicator gives the cues too."""
     start = calibrator.prepare(Choices(touch_up=True, hand_cues=hand_cues))
     if start.model is None or not start.is_worn:
         raise PlainError("No calibration is in use, so there is none to touch up. Call your clinician.")
-    if not start.model.carries_examples:  # Without them, nothing can tell whether the cues were understood.
+    if not start.model.carries_examples:  # Without examples, nothing can tell whether the wearer understood the cues.
         raise PlainError("This kind of calibration cannot be touched up without a clinician.")
     request = dataclasses.replace(start.request, alone=True, lamp_cues=loan is not None)
     return calibrator.begin(dataclasses.replace(start, request=request), loan, given_s)
@@ -58,7 +60,8 @@ def _step_on(calibrator: Calibrator, session: Session) -> Outcome | None:
         verdict = session.verdicts.get(session.at)
         trouble = session.message.partition(". ")[0].rstrip(".")
     if phase == Phase.PAUSED and verdict and verdict.alike is not None:
-        calibrator.act(Action.GO_ON, by_a_person=False)  # the check will tell
+        # The check will show whether the two movements can be told apart.
+        calibrator.act(Action.GO_ON, by_a_person=False)
     elif trouble and phase == Phase.REVIEW:
         return Outcome(False, f"{plain.instead_of(session.message, 'The touch-up could not be worked out.')} {KEPT}")
     elif trouble:
@@ -86,7 +89,7 @@ def _note(calibrator: Calibrator, row: TouchUp) -> None:
 
 
 def finish(calibrator: Calibrator, session: Session) -> Outcome:
-    """Takes as long as the routine does. Someone must attend it meanwhile."""
+    """Carry the touch-up through to its end. The caller must keep attending the routine meanwhile."""
     row = calibrator.setup.profiles.totals.touch_ups.stamped(TouchUp("", session.wearer.code, session.id))
     _note(calibrator, row)
     try:
@@ -104,14 +107,14 @@ def finish(calibrator: Calibrator, session: Session) -> Outcome:
 
 
 class OrphanWatch:
-    """Tells the wearer of a touch-up whose process died, and which so could not tell them itself."""
+    """Tells the wearer how a touch-up ended, if its process died before it could."""
 
     def __init__(self, calibrator: Calibrator) -> None:
         self._calibrator = calibrator
         self._since_s: float | None = None
 
     def look(self) -> None:
-        """Call while someone is looking at the wearer's page."""
+        """Look for an orphaned touch-up. Call this while someone is viewing the wearer's page."""
         calibrator = self._calibrator
         row, status, now_s = calibrator.standing.last_touch_up, calibrator.status, calibrator.clock.monotonic()
         if row is None or row.outcome or calibrator.session or status is None or status.lease:
@@ -140,7 +143,7 @@ def told(calibrator: Calibrator, outcome: Outcome) -> Outcome:
 
 
 def cancel(calibrator: Calibrator) -> None:
-    """Never a clinician's routine."""
+    """Cancel the wearer's own touch-up, but never a clinician's routine."""
     with calibrator.lock:
         if calibrator.session and calibrator.session.request.alone:
             calibrator.act(Action.CANCEL)

@@ -1,4 +1,4 @@
-"""For a routine that has no page: waits until it can begin, and keeps it from counting as abandoned."""
+"""Support for a routine that has no page: waiting until it can begin, and keeping it from counting as abandoned."""
 
 import time
 
@@ -6,7 +6,7 @@ from myoedge.calibration.calibrator import Calibrator
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.threads import Worker
 
-WAIT_S = 15.0  # for a signal; a wireless amplifier takes some seconds to connect
+WAIT_S = 15.0  # A routine waits this long for signal, since a wireless amplifier takes seconds to connect.
 LOOK_S = 0.05
 
 
@@ -20,7 +20,7 @@ def await_signal(calibrator: Calibrator) -> None:
 
 
 class Attendant(Worker):
-    """A context manager."""
+    """Marks the routine as attended for the length of a `with` block."""
 
     def __init__(self, calibrator: Calibrator) -> None:
         super().__init__("attendant")

@@ -1,4 +1,4 @@
-"""Writes out what a board knows: of all its wearers, of one, or one profile."""
+"""Writes a backup of all wearers or of one wearer, or a copy of one profile."""
 
 import io
 import json
@@ -22,7 +22,7 @@ def _files_under(folders: Iterable[Path], root: Path) -> dict[str, Path]:
 
 
 def copy_of(profiles: Profiles, identity: str) -> archive.Members:
-    """One profile or unfinished routine. A profile's model has the clinician's settings, so it can be used alone."""
+    """List the files of one profile or unfinished routine. The model gets the clinician's settings, so it works alone."""
     is_profile = not unfinished.IDENTITY.fullmatch(identity)
     folder = profiles.path(identity) if is_profile else profiles.unfinished.path(identity)
     members: archive.Members = {**_files_under([folder], folder.parent)}
@@ -47,7 +47,7 @@ def _totals(profiles: Profiles, wearer: Wearer | None, notes: list[str]) -> byte
 
 
 def write(profiles: Profiles, file: IO[bytes], wearer: Wearer | None = None) -> list[str]:
-    """Returns what had to be left out."""
+    """Write a backup, and return notes on anything that had to be left out."""
     notes: list[str] = []
     with profiles.changing():
         # A model that was copied to the board by hand first becomes a profile.

@@ -33,17 +33,18 @@ from myoedge.edge.model import Model
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.orders import Refusal
 
-ATTENDED_S = 1.5  # a routine that no one has looked at for this long stops the hand
-ABANDONED_S = 300.0  # then it is given up; a tablet that has gone to sleep is woken sooner
-IDLE_S = 900.0  # as is one that is on a screen, but has waited so long for a decision
+ATTENDED_S = 1.5  # A routine that nobody has looked at for this long stops the hand.
+ABANDONED_S = 300.0  # An unattended routine is cancelled after this time, which allows for waking a tablet.
+IDLE_S = 900.0  # A routine that is on a screen is cancelled once it has waited this long for a decision.
 NOTICE_S = 30.0  # An older notice would be taken for the hand's present state.
-REFRESH_S = 1.0  # Another process may have changed the records.
+REFRESH_S = 1.0  # The records are read again this often, since another process may have changed them.
 NOT_NOW = "That cannot be done at this point of the routine; reload the page."
 EXPIRED = "A calibration was left unfinished, and has been cancelled. Nothing was changed; its recordings are kept."
 NO_CUES = "The hand is stopped, so it shows no cues until someone resumes."
 OTHER_MODEL = "The model file was changed by hand, and the hand still runs the one before. Restart the board."
 CANCELLED = "It was cancelled."
-OF_THE_HAND = {Fault.PAUSED, Fault.HAND_SILENT, Fault.HAND_FAULT}  # they say nothing against the decoder's output
+# These faults do not make the decoder's output untrustworthy.
+OF_THE_HAND = {Fault.PAUSED, Fault.HAND_SILENT, Fault.HAND_FAULT}
 
 
 class Calibrator(LoopLink):
@@ -58,9 +59,9 @@ class Calibrator(LoopLink):
         self.session: Session | None = None
         self.practice: Practice | None = None
         self.examiner = Examiner(setup, self._spawn)
-        self.shown: Shown | None = None  # readable without the lock
-        self.offered_fingers = Choices.fingers  # ticked on the page at first
-        self.standing = Standing()  # readable without the lock
+        self.shown: Shown | None = None  # `shown` and `standing` may be read without the lock.
+        self.offered_fingers = Choices.fingers  # The page ticks these fingers by default.
+        self.standing = Standing()
         self._notice: str | None = None
         self._attended_s = self._busy_s = self._noticed_s = self._refreshed_s = 0.0
         self._models = self._updates = 0
@@ -80,7 +81,7 @@ class Calibrator(LoopLink):
 
     @property
     def notice(self) -> str | None:
-        """Of something that has just happened while no one was looking."""
+        """A recent message about something that happened while nobody was looking."""
         return self._notice if self.clock.monotonic() - self._noticed_s < NOTICE_S else None
 
     def give_notice(self, words: str | None) -> None:
@@ -88,7 +89,7 @@ class Calibrator(LoopLink):
         self._noticed_s = self.clock.monotonic()
 
     def attend(self) -> None:
-        """Someone is looking at the routine, or at the practice."""
+        """Note that someone is looking at the routine or the practice."""
         self._attended_s = self.clock.monotonic()
 
     @property
@@ -119,13 +120,13 @@ class Calibrator(LoopLink):
             self.standing = self.standing.renewed(self.setup.profiles)
 
     def refresh_if_due(self) -> None:
-        """For a page that is being looked at. It reads the disk, so call it without the lock."""
+        """Read the records again if they may be stale. This reads the disk, so call it without the lock."""
         if self.clock.monotonic() - self._refreshed_s > REFRESH_S and self.session is None:
             self.refresh()
 
     def work(self) -> None:
         super().work()
-        if self.session:  # its lease runs out, and that stops the hand
+        if self.session:  # The routine's lease will run out, which stops the hand.
             self.session.end(CUT_OFF)
 
     def on_connection(self) -> None:
@@ -139,7 +140,7 @@ class Calibrator(LoopLink):
             self._expire(self.session)
 
     def _lose_the_hand(self, ending: Ending) -> None:
-        """A round of practice ends without a score. A routine waits for a person to go on with it."""
+        """Note that the lease has ended. Practice ends without a score, and a routine waits for a person to go on."""
         self.tenancy.lose(ending)
         self.practice = self.shown = None
         if self.session:
@@ -179,7 +180,7 @@ class Calibrator(LoopLink):
             self.tenancy.renew(cueing.by_the_hand(self.session), cueing.by_the_lamp(self.session))
         elif self.practice:
             self._keep_practising(self.practice)
-        elif self.status and self.status.models != self._models:  # another process may have changed the profiles
+        elif self.status and self.status.models != self._models:  # Another process may have changed the profiles.
             self._models = self.status.models
             self.refresh()
 
@@ -217,14 +218,14 @@ class Calibrator(LoopLink):
                 self.tell(f"Your score was {played.score} %, but the board could not keep it.")
 
     def end_practice(self) -> None:
-        """The hand has only been held still, so it is simply given back."""
+        """End any round of practice. Practice only holds the hand still, so the hand is simply given back."""
         with self.lock:
             if self.practice:
                 self.practice = None
                 self.tenancy.release()
 
     def begin_test(self, test: Test) -> None:
-        """Someone must attend it, as a routine."""
+        """Begin an outcome test, which someone must attend as they would a routine."""
         self.refresh()
         model, wearer = self.standing.model, self.standing.wearer
         if model is None or wearer is None:
@@ -255,14 +256,17 @@ class Calibrator(LoopLink):
         self._busy_s = self.clock.monotonic()
 
     def begin(self, start: Start, loan: int | None = None, given_s: float | None = None) -> Session:
-        """`loan` is the number of a lease that the loop has granted to a touch-up from its button.
+        """Begin a routine.
+
+        `loan` is the number of a lease that the loop has granted to a touch-up from its button.
 
         `given_s` is when the person asked. A Stop that has come since then interrupts the routine.
         """
         with self.lock:
             facts = self._facts_if_free(loan)
         asked_s = self.clock.monotonic()
-        session = Session(start, facts, self.setup.profiles)  # This is slow, and Stop must stay within reach.
+        # Making a session is slow, so it happens outside the lock, where it cannot delay a Stop.
+        session = Session(start, facts, self.setup.profiles)
         self._remember_choices(session)
         with self.lock:
             self._facts_if_free(loan)
@@ -272,7 +276,7 @@ class Calibrator(LoopLink):
 
     @property
     def is_envelope(self) -> bool | None:
-        """As the rig says, or else as the routine has found. None until either has."""
+        """Whether the signal is an envelope, by the rig or else by the routine's finding. None means not known yet."""
         stated = self.facts.envelope if self.facts else False
         return self.session.takes.seems_envelope if stated is None and self.session else stated
 
@@ -300,7 +304,9 @@ class Calibrator(LoopLink):
         given_s: float | None = None,
         ending: str = CANCELLED,
     ) -> None:
-        """`number` is the step to redo, or the finger to leave out or to merge into `other`.
+        """Carry out a clinician's action.
+
+        `number` is the step to redo, or the finger to leave out or to merge into `other`.
 
         Once a routine has lost the hand, only a person can go on with it. `ending` says why it is cancelled.
         """
@@ -315,8 +321,8 @@ class Calibrator(LoopLink):
                 return self._go_on(current, action, number, other, given_s)
             before = current.phase
             self._is_ending = True  # A Cancel must not report success while an Accept is being saved.
-            current.phase = Phase.FITTING  # so that nothing else is offered meanwhile
-        try:  # outside the lock: saving is slow, and Stop must stay within reach
+            current.phase = Phase.FITTING  # This phase offers no other action meanwhile.
+        try:  # Saving is slow, so it happens outside the lock, where it cannot delay a Stop.
             if action == Action.ACCEPT:
                 current.accept(lambda: None if by_a_person else self.check_tenancy())
             else:
@@ -333,7 +339,7 @@ class Calibrator(LoopLink):
         return None
 
     def _go_on(self, current: Session, action: Action, number: int, other: int, given_s: float | None) -> None:
-        if action == Action.FIT:  # This needs nothing of the wearer, so it does not take the hand.
+        if action == Action.FIT:  # Fitting needs nothing of the wearer, so it does not take the hand.
             current.phase = Phase.FITTING
             self._spawn(current.fit)
             return
@@ -352,7 +358,7 @@ class Calibrator(LoopLink):
             raise PlainError(f"The routine ended because {ending.value}.")
 
     def realign(self, is_on: bool) -> None:
-        """Return to the calibration's alignment, and then follow the socket or not."""
+        """Return to the calibration's alignment, and turn the following of electrode shift on or off."""
         self.order(Service.ALIGN_AFRESH if is_on else Service.ALIGN_OFF)
 
     def check_idle(self) -> None:
@@ -367,7 +373,7 @@ class Calibrator(LoopLink):
             raise PlainError("A routine is under way, from the button or a terminal; wait for it to end.")
 
     def changed(self) -> None:
-        """Call after the profiles have changed."""
+        """Reload the records and the loop's model, after the profiles have changed."""
         with self.lock:
             self.refresh()
             self.reload()

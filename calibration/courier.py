@@ -13,15 +13,18 @@ from myoedge.edge.safety.orders import ORDER_LIFE_S, Locking, Order, Receipt, Re
 from myoedge.edge.safety.states import Request, Source, Stop
 
 LOOK_S = 0.005
-KEPT_RECEIPTS = 256  # far more than can come while one request waits
-# These need no storing, and must not be carried out once the person has been told that they failed.
+KEPT_RECEIPTS = 256  # Far fewer receipts than this can come while one request waits.
+# These orders are never stored, since they must not be carried out after the person was told that they failed.
 UNSTORED: dict[str, str] = {Request.RESUME: "resumed", Locking.LOCK: "locked", Locking.UNLOCK: "unlocked"}
 UNANSWERED = "The control loop does not answer."
 POWER_SWITCH = "If the hand moves, use its power switch."
 
 
 class Courier:
-    """It answers for each Stop and Open until the loop has stored it. If the loop falls silent first, it stores it."""
+    """Sends orders, and is responsible for each Stop or Open until it is on disk.
+
+    If the loop falls silent before it has stored the Stop, the courier stores it.
+    """
 
     def __init__(self, link: LoopLink, latch: StopLatch) -> None:
         self._link = link
@@ -37,7 +40,7 @@ class Courier:
     def send(
         self, request: Request | Locking, by: Source, given_s: float | None = None, ends: int | None = None
     ) -> Order:
-        """Never waits. By default the order was given just now, and a Resume is for the Stop that stands."""
+        """Send an order without waiting. By default it is dated now, and a Resume names the Stop in force."""
         status = self._link.status
         if ends is None and status and status.stop:
             ends = status.stop.number
@@ -45,12 +48,12 @@ class Courier:
         order = Order(request, by, now_s if given_s is None else min(given_s, now_s), ends=ends)
         if request not in UNSTORED:
             self._owed[order.number] = order
-        if status is not None or request == Request.STOP:  # Otherwise the person is told at once that it has failed.
+        if status is not None or request == Request.STOP:  # With no loop, any other order fails at once.
             self._link.try_order(order)
         return order
 
     def outcome(self, order: Order) -> Refusal | None:
-        """The slow part, after `send`. Raises DeviceError if the loop does not answer."""
+        """Wait for the answer to an order from `send`. Raise DeviceError if the loop does not answer."""
         clock = self._link.clock
         self._link.is_informed.wait(ANSWER_S)
         was_heard = self._link.status is not None
@@ -84,12 +87,12 @@ class Courier:
                 self._owed.pop(number, None)
 
     def send_again(self) -> None:
-        """A new loop knows nothing of a Stop that could not be stored."""
+        """Send every owed Stop again, since a new loop knows nothing of one that could not be stored."""
         for order in list(self._owed.values()):
             self._link.order(Order(Request.STOP, order.by, number=order.number))
 
     def store(self) -> None:
-        """Put what is owed on disk, where any loop will find it. If that fails, it stays owed."""
+        """Put the owed Stop on disk, where any loop will find it. If that fails, the Stop stays owed."""
         with self._storing, contextlib.suppress(InputError):
             if owed := list(self._owed.values()):
                 self._latch.store(Stop(owed[-1].by, number=owed[-1].number))

@@ -7,7 +7,7 @@ from myoedge.calibration.session import Phase, Session
 from myoedge.edge.control.anatomy import Pose
 from myoedge.edge.model import Target
 
-LAMP_LEVEL = 0.2  # of a cue, from which the indicator is on
+LAMP_LEVEL = 0.2  # The indicator is on while a cue is above this level.
 
 
 class Shown(NamedTuple):
@@ -15,7 +15,7 @@ class Shown(NamedTuple):
 
     cue: dict[str, float]
     target: Target
-    aside: dict[str, float]  # empty, unless the arm is to do something that the hand must ignore
+    aside: dict[str, float]  # The aside is empty unless the arm is to do something that the hand must ignore.
 
 
 def shown(session: Session) -> Shown:
@@ -27,7 +27,7 @@ def pose(session: Session, manner: handcue.Manner) -> Pose:
 
 
 def by_the_hand(session: Session) -> Pose | None:
-    """None holds the hand still."""
+    """Return the pose with which the hand shows the cue, or None to hold the hand still."""
     request = session.request
     if not request.hand_cues:
         return None
@@ -38,7 +38,7 @@ def by_the_hand(session: Session) -> Pose | None:
 
 
 def by_the_lamp(session: Session) -> bool | None:
-    """None leaves the indicator to show the hand's state."""
+    """Return whether the indicator is on as a cue, or None to let it show the hand's state."""
     if not (session.request.lamp_cues and session.running):
         return None
     return max(map(abs, session.cue().values())) > LAMP_LEVEL

@@ -1,4 +1,4 @@
-"""Calibration's connection to the running loop: what it last said, its newest samples, and a way to give it orders."""
+"""Calibration's connection to the running loop, which holds its latest status and samples and sends it orders."""
 
 import contextlib
 import math
@@ -19,10 +19,10 @@ from myoedge.edge.loop.observing import Chore, Service
 from myoedge.edge.loop.status import Status
 from myoedge.edge.safety.orders import Order
 
-RECEIVE_S = 0.1  # the longest wait for a tick, and so between renewals of the lease
+RECEIVE_S = 0.1  # The link waits at most this long for a tick, which also bounds the time between renewals of a lease.
 RECONNECT_S = 0.2
-AWAKE_S = 5.0  # An open page asks several times a second.
-KEPT_TICKS = 150  # At any pace, this is over the longest trace that the page shows.
+AWAKE_S = 5.0  # The link dozes this long after the last request. An open page asks several times a second.
+KEPT_TICKS = 150  # At any pace, this many ticks span the longest trace that the page shows.
 NO_LOOP = "The control loop is not running; start it, or check its log."
 NOT_RUNNING = "The control loop is not running."
 
@@ -38,7 +38,7 @@ class LoopLink(Worker):
         self._rig = rig
         self.clock = clock
         self.lock = threading.RLock()
-        self.status: Status | None = None  # None while there is no loop, or it is silent
+        self.status: Status | None = None  # The status is None while there is no loop, or the loop is silent.
         self.facts: StreamFacts | None = None
         self._recent: deque[Floats] = deque(maxlen=KEPT_TICKS)
         self._sending = threading.Lock()
@@ -55,16 +55,16 @@ class LoopLink(Worker):
         self.is_informed.set()
 
     def on_connection(self) -> None:
-        """Called when orders can be sent again, perhaps to another loop than before."""
+        """React to a new connection, which may lead to another loop than before."""
 
     def on_tick(self, status: Status, samples: Floats) -> None:
-        """Called with the lock, as are the next two."""
+        """React to one tick. This hook and the next two are called with the lock held."""
 
     def after_ticks(self) -> None:
-        """Ten times a second or more, while there is a loop."""
+        """React to a batch of ticks. This runs at least ten times a second while there is a loop."""
 
     def on_no_loop(self) -> None:
-        """Five times a second or more."""
+        """React to a missing or silent loop. This runs at least five times a second."""
 
     @property
     def is_connected(self) -> bool:
@@ -77,7 +77,7 @@ class LoopLink(Worker):
 
     @contextlib.contextmanager
     def needed(self) -> Iterator[None]:
-        """Ends any dozing. It never waits, so wait for `is_informed` before reading `status`."""
+        """Keep the link awake for a `with` block. This never waits, so wait for `is_informed` before reading `status`."""
         with self._dozing:
             self._needs += 1
             self._is_dozing = False
@@ -168,7 +168,7 @@ class LoopLink(Worker):
                 self.on_tick(status, samples)
             if self.status is not None:
                 self.after_ticks()
-        if ticks:  # The time that we took over them is not the loop's silence.
+        if ticks:  # The time spent handling the ticks must not count as the loop's silence.
             self._heard_s = self.clock.monotonic()
             self.is_informed.set()
 
@@ -179,19 +179,19 @@ class LoopLink(Worker):
             self._client.order(order)
 
     def try_order(self, order: Order | Chore | Service) -> None:
-        """For an order that needs no carrying out once the loop has gone."""
+        """Send an order that does not matter if the loop has gone."""
         with contextlib.suppress(DeviceError):
             self.order(order)
 
     def reload(self) -> None:
-        """A loop that is out of reach just now may still be running another wearer's model, so it is told later."""
+        """Ask the loop to reload its model. An unreachable loop is asked later, since it may run another wearer's."""
         self._is_reload_owed = True
         with contextlib.suppress(DeviceError):
             self.order(Service.RELOAD)
             self._is_reload_owed = False
 
     def tell(self, words: str) -> None:
-        """The words go through the loop, since another process may serve the phone. They wait if no loop is running."""
+        """Send the wearer a message through the loop, since another process may serve the phone. It waits for a loop."""
         self._untold = chore = Chore(Service.TELL, words)
         with contextlib.suppress(DeviceError):
             self.order(chore)

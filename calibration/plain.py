@@ -1,4 +1,4 @@
-"""What a wearer is told. Files, ports and a rig's keys mean nothing to them, so those go to the journal."""
+"""Plain messages for the wearer. Details such as files, ports and rig keys go to the journal instead."""
 
 from myoedge.calibration.link import NO_LOOP
 from myoedge.edge.common import progress
@@ -23,14 +23,14 @@ def instead_of(detail: str, words: str) -> str:
 
 
 def words_for(error: Exception) -> str:
-    """Calibration reaches no device itself, so its only DeviceErrors are about the loop."""
+    """Word an error for the wearer. Calibration opens no device, so its DeviceErrors are all about the loop."""
     if isinstance(error, DeviceError) and (str(error) == NO_LOOP or error.__cause__):
         return f"{NOT_RUNNING} {NO_LOOP_ADVICE}"
     return str(error) if isinstance(error, PlainError | DeviceError) else instead_of(str(error), FAILED)
 
 
 def problem_in(status: Status | None) -> str | None:
-    """A device that is not connected needs no word here, since the state already says what to check."""
+    """Word the loop's problem for the wearer. A disconnected device is left out, since the state already names it."""
     if status is None:
         return NO_LOOP_ADVICE
     troubles = [OF_PARTS.get(part, FAILED) for part in status.troubled]

@@ -1,4 +1,4 @@
-"""A minute of targets for several fingers at once, on which a wearer learns. It changes nothing in the fitting."""
+"""Practice: a minute of targets on which a wearer learns. Practice changes nothing in the fitting."""
 
 import numpy as np
 
@@ -8,14 +8,14 @@ from myoedge.edge.common.arrays import Array
 from myoedge.edge.model import Model
 
 TARGETS = 12
-REST_S = 1.5  # while the next target is shown faintly
-REACH_S = 1.0  # to get there, which is not scored
+REST_S = 1.5  # The wearer rests this long while the next target is shown faintly.
+REACH_S = 1.0  # The wearer has this long to reach the target before scoring starts.
 HOLD_S = 2.5
 TARGET_S = REST_S + REACH_S + HOLD_S
 
 
 class Practice:
-    """Driven by the running loop's outputs, so it is the decoder that the wearer really has."""
+    """One round of practice, driven by the running loop's outputs so that it uses the decoder being worn."""
 
     def __init__(self, model: Model, request: RoutineRequest, rng: np.random.Generator) -> None:
         self.model = model
@@ -45,7 +45,7 @@ class Practice:
 
     @property
     def until_s(self) -> float:
-        """Until the wearer should move; negative once they should."""
+        """The time until the wearer should move, which is negative from then on."""
         return REST_S - self.time_s % TARGET_S
 
     @property
@@ -54,7 +54,7 @@ class Practice:
 
     @property
     def scores(self) -> list[int]:
-        """Of each target that is done."""
+        """The score of each finished target, in per cent."""
         done = self._on_target_s[: min(TARGETS, int(self.time_s / TARGET_S))]
         return [min(100, round(100 * seconds / HOLD_S)) for seconds in done]
 

@@ -1,6 +1,7 @@
-"""Whose fitting is on the hand. Replacing the rig's model file is the one step that makes a profile active.
+"""Decides whose fitting is on the hand. A profile becomes active in one step, by replacing the rig's model file.
 
-The chosen wearer is the owner of that file, so the two can never disagree. A note tells only while there is no model.
+The chosen wearer is the owner of that file, so the two can never disagree. A note on disk names the chosen wearer only
+while there is no model.
 """
 
 import contextlib
@@ -63,7 +64,7 @@ class Profiles(Shelf):
                 pass
 
     def _give_every_total_an_owner(self) -> None:
-        """A model that was copied by hand leaves totals and no profile. Earlier releases gave those no code at all."""
+        """Create unnamed wearers for totals without one, which hand-copied models and earlier releases leave."""
         known = self.wearers.all()
         for code in sorted(self.totals.codes() - {wearer.code for wearer in known}):
             owner = Wearer(code if CODE.fullmatch(code) else "", self.wearers.free_name(UNNAMED), is_unnamed=True)
@@ -82,7 +83,7 @@ class Profiles(Shelf):
             return None
 
     def model_stamp(self) -> tuple[int, ...]:
-        """This changes with the model file, and is empty while there is none."""
+        """Return a value that changes with the model file, and is empty while there is no file."""
         try:
             found = self.model_path.stat()
         except OSError:
@@ -94,7 +95,7 @@ class Profiles(Shelf):
         return str(identity) if identity in self.identities() else None
 
     def _noted(self) -> str | None:
-        """Without the note, the newest profile; but never a guess between wearers."""
+        """Return what the note names. Without a note, return the newest profile if the board has only one wearer."""
         identities = self.identities()
         with contextlib.suppress(InputError):
             noted = read_text(self.folder / NOTE).strip()
@@ -106,7 +107,7 @@ class Profiles(Shelf):
         return noted if (noted := self._noted()) in self.identities() else None
 
     def chosen(self, active_model: Model | None) -> Wearer | None:
-        """A model that names no wearer of this board belongs to an unnamed one, and never to the next who comes."""
+        """Return the chosen wearer. A model that names no known wearer belongs to an unnamed one of its own."""
         if active_model is None:
             return self.wearers.find(code_of(self._noted() or ""))
         code = active_model.wearer_code
@@ -117,7 +118,7 @@ class Profiles(Shelf):
         return wearer.last if wearer.last in readable else next(reversed(readable), None)
 
     def _set_aside_unreadable_model(self) -> None:
-        """It is moved, since a file that root has left cannot be read. It goes with its wearer's data."""
+        """Move an unreadable model file to its wearer's folder. It cannot be copied, since root may own it."""
         name = f"unreadable-{secrets.token_hex(2)}"
         wearer = self.chosen(None)
         if wearer is not None:
@@ -129,7 +130,10 @@ class Profiles(Shelf):
             raise InputError(f"{self.model_path} cannot be moved ({reason(error)}); check its folder.") from error
 
     def keep_active(self) -> str | None:
-        """The active profile. A model that came from elsewhere first becomes one, so that it is never lost."""
+        """Return the active profile.
+
+        A model that came from elsewhere first becomes a profile, so that it is never lost.
+        """
         with self.changing():
             if (model := self.active_model()) is None:
                 if self.model_path.exists():
@@ -179,7 +183,10 @@ class Profiles(Shelf):
         scores: Scores | None = None,
         last_check: Callable[[], None] = lambda: None,
     ) -> str:
-        """If `last_check` raises InputError once the profile is saved, the profile is removed again."""
+        """Save a model as a profile and make it active.
+
+        If `last_check` raises InputError, the profile is removed again.
+        """
         self.prove(model)
         with self.changing():
             identity = self.file(wearer, model, kind, recordings, previous=self.keep_active(), scores=scores)
@@ -196,7 +203,7 @@ class Profiles(Shelf):
         write_private(self.folder / NOTE, text.encode())
 
     def install(self, identity: str, model: Model) -> None:
-        """Call while `changing`, with a model that has been proven, once the active one is kept."""
+        """Make a profile active. Call this while `changing`, after `prove` and `keep_active`."""
         store_model(model, self.model_path)
         with contextlib.suppress(InputError):  # The change has happened, and must not be reported as failed.
             self._note(identity)
@@ -219,7 +226,7 @@ class Profiles(Shelf):
             self.install(identity, model)
 
     def _before(self, identity: str) -> str | None:
-        """What was active before it, if that was the same wearer's; or else that wearer's last one before it."""
+        """Return the same wearer's profile that was active before this one, or else their last older one."""
         own = {profile.id: profile for profile in self.history(code_of(identity))}
         readable = [other for other, profile in own.items() if profile.kind != UNREADABLE]
         if (previous := own[identity].previous) in readable and previous != identity:
@@ -232,7 +239,7 @@ class Profiles(Shelf):
             active = self.identity_of(active_model)
             return active and self._before(active)
         lost = self._last_installed()
-        return lost and (self._before(lost) or lost)  # Its profile still has a copy.
+        return lost and (self._before(lost) or lost)  # The lost model's profile still has a copy of it.
 
     def roll_back(self) -> str:
         with self.changing():
@@ -243,11 +250,11 @@ class Profiles(Shelf):
             except InputError:
                 if self.active_model() is not None or not (lost := self._last_installed()):
                     raise
-                self.activate(previous := lost)  # Its own copy is better than no model.
+                self.activate(previous := lost)  # The lost model's own copy is better than no model.
             return previous
 
     def adjust(self, change: Callable[[Adjustments, Model], Adjustments]) -> None:
-        """Change the active profile's settings. `change` gets those, and the model that has them."""
+        """Change the active profile's settings. `change` gets the present settings and the model that has them."""
         with self.changing():
             if self.active_model() is None or (identity := self.keep_active()) is None:
                 raise InputError("No profile is active; calibrate first.")

@@ -1,4 +1,4 @@
-"""Completes what a clinician chose from the rig and from the wearer's own fitting, never from another's."""
+"""Completes the clinician's choices from the rig and from the wearer's own fitting, never from another wearer's."""
 
 import contextlib
 import dataclasses
@@ -19,15 +19,16 @@ from myoedge.edge.model import FOREIGN, Model
 
 @dataclass(frozen=True)
 class Start:
-    """A routine, with whom it is for and what it starts from."""
+    """A routine's request, its wearer, and the model that it starts from."""
 
     request: RoutineRequest
     wearer: Wearer
-    model: Model | None = None  # A touch-up or a refit changes it, and the check compares with it.
-    base: str | None = None  # that model's profile, if it is one
-    is_worn: bool = False  # That model is the rig's active one.
-    lender: Wearer | None = None  # This is the unnamed owner of a desktop model that is fitted to someone by name.
-    earlier: Unfinished | None = None  # the routine that it goes on with
+    model: Model | None = None  # A touch-up or a refit changes this model, and the check compares with it.
+    base: str | None = None  # The model belongs to this profile, if it has one.
+    is_worn: bool = False  # The model is the rig's active one.
+    # The lender is the unnamed owner of a desktop model that is being fitted to a named wearer.
+    lender: Wearer | None = None
+    earlier: Unfinished | None = None  # The routine resumes this unfinished one.
 
     def is_still_worn(self, profiles: Profiles) -> bool:
         active = profiles.active_model()
@@ -35,13 +36,13 @@ class Start:
 
 
 def _about(choices: Choices, tuning: Tuning, kept: Model | None) -> dict[str, Any]:
-    """The fields of a request that depend on the kind of control."""
+    """Return the fields of a request that depend on the kind of control."""
     control = kinds.of_model(kept) if kept else kinds.kind_of(choices.decoder, choices.target)
     return {"target": control.target, "decoder": control.decoder} | control.subjects(choices, tuning, kept)
 
 
 def in_use(model: Model, tuning: Tuning) -> RoutineRequest:
-    """What the wearer can do with this model, to practise or to test it."""
+    """Return a request that lists what the wearer can do with this model, for practice or a test."""
     about = _about(Choices(), tuning, model)
     if "gestures" in about:
         is_off = {number for number, setting in model.gestures.items() if not setting.is_on}
@@ -95,7 +96,7 @@ def completed(choices: Choices, tuning: Tuning, profiles: Profiles) -> Start:
 
 
 def resumed(identity: str, tuning: Tuning, profiles: Profiles) -> Start:
-    """An unfinished routine, as long as it would still be the same one."""
+    """Prepare to resume an unfinished routine. Refuse if the fitting or the grips have changed since."""
     earlier = profiles.unfinished.get(identity)
     was = earlier.request
     if was.alone:

@@ -1,4 +1,4 @@
-"""Brings a backup, or the copy of a profile, onto a board. It only adds, and says what it did."""
+"""Brings a backup, or a copy of one profile, onto a board. A restore only adds, and reports what it did."""
 
 import contextlib
 import dataclasses
@@ -25,7 +25,7 @@ from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.model import Model, modelfile
 from myoedge.edge.recording import recordingfile
 
-MAX_NUMBER = 999_999  # A higher one would use up the numbers that are left for new profiles.
+MAX_NUMBER = 999_999  # A higher profile number would use up the numbers that are left for new profiles.
 STAGING = ".restoring.part"
 
 
@@ -33,11 +33,11 @@ STAGING = ".restoring.part"
 class Restored:
     """What a restore did."""
 
-    wearers: list[str] = field(default_factory=list)  # their names on this board
-    added: list[str] = field(default_factory=list)  # profiles
+    wearers: list[str] = field(default_factory=list)  # The wearers are listed by their names on this board.
+    added: list[str] = field(default_factory=list)  # These profiles were added.
     already_here: int = 0
-    rows: int = 0  # of totals, practice and touch-ups
-    active: str | None = None  # the profile that it put on the hand
+    rows: int = 0  # This many rows of totals, practice and touch-ups were added.
+    active: str | None = None  # This profile was put on the hand.
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -48,7 +48,7 @@ class Restored:
 
 
 def _fingerprint(profile: Profile, model: Model) -> str:
-    """Equal for the same calibration with the same settings, whatever its number, name or compiled parts."""
+    """Return a hash that is equal for the same calibration and settings, whatever its number or compiled parts."""
     model = modelfile.without_native_code(dataclasses.replace(model, info={}))
     digest = hashlib.sha256(json.dumps([profile.date, profile.kind, modelfile.describe(model)]).encode())
     for stage in model.stages:
@@ -72,7 +72,7 @@ def _opens(recording: Path) -> bool:
 
 
 def _merged(own: list[ledger.Row], incoming: list[ledger.Row], result: Restored) -> list[ledger.Row]:
-    """Restoring twice adds nothing. A day that both have keeps the longer count, which holds the shorter."""
+    """Merge a backup's rows into ours, adding none twice. For a day that both have, the longer count wins."""
     rows = list(own)
     places = {row.slot: number for number, row in enumerate(rows) if row.slot is not None}
     known = Counter(map(repr, rows))
@@ -85,7 +85,7 @@ def _merged(own: list[ledger.Row], incoming: list[ledger.Row], result: Restored)
         elif getattr(row, "worn_s", 0) > getattr(rows[place], "worn_s", 0):
             rows[place] = row
             result.notes.append(f"The backup's totals of {row.date} replace this board's, which were shorter.")
-    # The first rows are the first to go, and a guessed date must not put the board's own there.
+    # The first rows expire first, so the restored rows go there and cannot push out the board's own.
     rows = rows[len(own) :] + rows[: len(own)]
     return rows if len(rows) == len(own) or any(row.boot for row in rows) else sorted(rows, key=lambda row: row.date)
 
@@ -97,7 +97,7 @@ class _Restore:
         self._profiles = profiles
         self._staged = staged
         self._tuning = tuning
-        self._new_ids: dict[str, str] = {}  # by the backup's
+        self._new_ids: dict[str, str] = {}  # Each profile's identity in the backup maps to its identity here.
         self._known = profiles.wearers.all()
         self.result = Restored()
 
@@ -105,14 +105,16 @@ class _Restore:
         self.result.notes.append(words.replace(f"{self._staged.folder}/", ""))
 
     def read_totals(self) -> dict[str, list[ledger.Row]]:
-        """Raises ValueError for rows of any other shape."""
+        """Read the backup's totals. Raise ValueError for a malformed row."""
         if not (path := self._staged.folder / archive.TOTALS).exists():
             return {}
         stored = json.loads(read_text(path, archive.MAX_MEMBER_BYTES["json"]))
         return {name: [ledger.parse_row(kind, row) for row in stored[name]] for name, kind in KINDS.items()}
 
     def sound_profiles(self, code: str) -> list[tuple[Profile, str]]:
-        """With their fingerprints. Each model is rewritten without native code, since a backup is not trusted."""
+        """Return a wearer's readable profiles with their fingerprints, stripped of native code since a backup is
+        untrusted.
+        """
         found = []
         for identity in self._staged.identities(code):
             path = self._staged.folder / identity / MODEL
@@ -142,7 +144,7 @@ class _Restore:
             )
             if wearer.name != incoming.name:
                 self._note(f"Another wearer here is called {incoming.name}, so this one is now {wearer.name}.")
-        elif wearer.name == wearers.name_of_unknown(wearer.code):  # Their name was lost with a damaged file.
+        elif wearer.name == wearers.name_of_unknown(wearer.code):  # The wearer's name was lost with a damaged file.
             people.store(wearer := dataclasses.replace(wearer, name=people.free_name(incoming.name)))
         elif wearer.name != incoming.name:
             self._note(f"{incoming.name} is called {wearer.name} on this board, and stays so.")
@@ -198,14 +200,14 @@ class _Restore:
                     self._note(f"The oldest {dropped} row(s) of {name} are not kept, as a board keeps 90 days.")
 
     def recall_last(self, incoming: Wearer) -> None:
-        """A wearer who was here already keeps the profile that they wore here."""
+        """Restore which profile a wearer wore last, unless they have already worn one on this board."""
         last = self._new_ids.get(incoming.last or "")
         if last and self._profiles.wearers.get(incoming.code).last is None:
             self._profiles.wearers.remember(incoming.code, last=self._new_ids.get(incoming.other or ""))
             self._profiles.wearers.remember(incoming.code, last=last)
 
     def activate(self, was_active: str | None) -> None:
-        """Only on a hand that has no model, and is not waiting for another wearer's."""
+        """Activate the backup's active profile, if the hand has no model and no other wearer is chosen."""
         profiles = self._profiles
         identity = self._new_ids.get(was_active or "")
         chosen = profiles.chosen(model := profiles.active_model())
@@ -222,7 +224,8 @@ class _Restore:
     def _check_grips(self, identity: str) -> None:
         model, cued = self._profiles.model(identity), self._profiles.profile(identity).scores.grips
         now = gestures_of(self._tuning, model) if cued else {}
-        own = {number for number, one in model.gestures.items() if one.does or one.name}  # These travel with the model.
+        # These grips are stored in the model, so they cannot differ.
+        own = {number for number, one in model.gestures.items() if one.does or one.name}
         if cued and any(now.get(number) != cued.get(number) for number in {*now, *cued} - own):
             raise InputError(f"this rig's [grips] are not {', '.join(cued.values())}, as at the calibration.")
 

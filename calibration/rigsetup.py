@@ -21,7 +21,7 @@ class RigSetup:
     pairings_folder: Path
 
     def objection_to(self, request: RoutineRequest) -> str | None:
-        """Why the rig would refuse this routine's model. That is better known before the wearer's minute than after."""
+        """Return why the rig would refuse this routine's model, so that the wearer's time is not wasted."""
         if self.backend != "packed" and not request.refit:
             return f"The rig asks for the {self.backend} back end, which the board cannot make; remove `backend`."
         if not request.touch_up and self.tuning.lock_rules_out(request.target):

@@ -7,7 +7,7 @@ from myoedge.edge.common.errors import InputError, PlainError
 
 
 def choose(profiles: Profiles, wearer: Wearer) -> str | None:
-    """Give the hand the profile that this wearer wore last, or else none. Returns why theirs cannot be used."""
+    """Give the hand this wearer's last profile, or else no model. Return why their profile cannot be used, if so."""
     with profiles.changing():
         profiles.keep_active()
         wearer = profiles.wearers.kept(wearer)
@@ -25,7 +25,7 @@ def choose(profiles: Profiles, wearer: Wearer) -> str | None:
 
 
 def other_control(wearer: Wearer, history: list[Profile], is_two_site: bool) -> str | None:
-    """Their profile of that kind: the one that they wore last, or else the newest that a routine made."""
+    """Find the wearer's profile of one kind of control: the one worn last, or else the newest from a routine."""
     own = [
         one for one in history if one.code == wearer.code and one.kind != UNREADABLE and one.is_two_site == is_two_site
     ]
@@ -34,7 +34,7 @@ def other_control(wearer: Wearer, history: list[Profile], is_two_site: bool) -> 
 
 
 def change_control(profiles: Profiles, is_two_site: bool) -> None:
-    """The wearer names the kind that they want, so that a second tap cannot undo the first."""
+    """Switch to the named kind of control. Naming it keeps a second tap from undoing the first."""
     with profiles.changing():
         model = profiles.active_model()
         if model is not None and bool(model.two_site) == is_two_site:
@@ -46,7 +46,7 @@ def change_control(profiles: Profiles, is_two_site: bool) -> None:
 
 
 def rename(profiles: Profiles, wearer: Wearer, name: str) -> None:
-    """An unnamed wearer who is given a known wearer's name becomes that wearer."""
+    """Rename a wearer. An unnamed wearer who is given a known wearer's name is merged into that wearer."""
     with profiles.changing():
         known = profiles.wearers.named(name)
         if wearer.is_unnamed and known is not None and known.code != wearer.code:
@@ -56,7 +56,7 @@ def rename(profiles: Profiles, wearer: Wearer, name: str) -> None:
 
 
 def _join(profiles: Profiles, unnamed: Wearer, known: Wearer) -> None:
-    """Each profile is copied before anything is removed, so that a power cut loses none."""
+    """Merge an unnamed wearer into a known one. Everything is copied before it is removed, in case of a power cut."""
     is_chosen = (chosen := profiles.chosen(profiles.active_model())) is not None and chosen.code == unnamed.code
     active = profiles.keep_active() if profiles.active_model() else None
     copies: dict[str, str] = {}
@@ -79,7 +79,7 @@ def _join(profiles: Profiles, unnamed: Wearer, known: Wearer) -> None:
 
 
 def _remove(profiles: Profiles, code: str) -> None:
-    """The wearer's own folder goes last, so that a removal which was cut off can be done again."""
+    """Remove a wearer's files. Their own folder goes last, so that an interrupted removal can be repeated."""
     for identity in profiles.identities(code):
         profiles.discard(profiles.folder / identity)
     profiles.discard(profiles.wearers.folder_of(code))

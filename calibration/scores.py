@@ -1,4 +1,4 @@
-"""What a routine measured. It is stored with the profile."""
+"""The measurements of a routine, which are stored with its profile."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -14,25 +14,26 @@ class ReachingScores:
     success_rate: float
     time_s: float | None
     path_efficiency: float | None
-    error: float | None = None  # how far from each target it ended, on average, as a share of a movement
-    unwanted: int | None = None  # the movements that the hand would have made without being asked
+    error: float | None = None  # The error is the mean final distance from the targets, as a share of a movement.
+    unwanted: int | None = None  # The hand would have made this many movements without being asked.
 
 
 @dataclass
 class Scores:
-    """Each is None until the routine has got that far."""
+    """A routine's measurements. Each is None until the routine has got that far."""
 
     fit_s: float | None = None
     mains_hz: float | None = None
     noise_uv: float | None = None
-    bad_channels: tuple[int, ...] | None = None  # from 1
-    check: dict[str, ReachingScores] | None = None  # of the "new" model, and of the "previous" one where that fits
+    bad_channels: tuple[int, ...] | None = None  # Channels count from 1.
+    # The check scores the "new" model, and the "previous" one if that is comparable.
+    check: dict[str, ReachingScores] | None = None
     wearer_s: float | None = None
-    left_out: tuple[str, ...] | None = None  # the fingers or grips that were asked for at first
-    merged: tuple[str, ...] | None = None  # each as in "pinch (1) into tripod (2)"
-    grips: dict[int, str] | None = None  # what the cues called each gesture
-    touch_up: str | None = None  # the id of its row, if the wearer made it alone
-    kept_despite: tuple[str, ...] | None = None  # the steps that had a warning, with it
+    left_out: tuple[str, ...] | None = None  # These fingers or grips were asked for at first, and then left out.
+    merged: tuple[str, ...] | None = None  # Each merge reads as in "pinch (1) into tripod (2)".
+    grips: dict[int, str] | None = None  # The cues called each gesture by this name.
+    touch_up: str | None = None  # A wearer's own touch-up has the ID of its ledger row here.
+    kept_despite: tuple[str, ...] | None = None  # These steps were kept despite the warnings given with them.
 
     def to_json(self) -> Json:
         return {key: value for key, value in dataclasses.asdict(self).items() if value is not None}

@@ -1,4 +1,4 @@
-"""One pass through the routine. It is driven by samples, so its time is the amplifier's."""
+"""One pass through the routine. Samples drive the session, so its time is the amplifier's."""
 
 import contextlib
 import dataclasses
@@ -33,9 +33,9 @@ class Phase(StrEnum):
     """Where a routine stands. The page reads these spellings."""
 
     RECORDING = "recording"
-    PAUSED = "paused"  # a step was poor, or was interrupted
-    REVIEW = "review"  # every step is recorded
-    FITTING = "fitting"  # or busy in any other way
+    PAUSED = "paused"  # A step was poor, or was interrupted.
+    REVIEW = "review"  # Every step is recorded.
+    FITTING = "fitting"  # The session is fitting or saving, and offers no action.
     FITTED = "fitted"
     CHECKING = "checking"
     CHECKED = "checked"
@@ -48,7 +48,7 @@ class Action(StrEnum):
     REDO = "redo"
     MERGE = "merge"
     LEAVE_OUT = "leave-out"
-    SEPARATE = "separate"  # undoes either
+    SEPARATE = "separate"  # This action undoes a merge or a leaving out.
     GO_ON = "go-on"
     FIT = "fit"
     CHECK = "check"
@@ -57,7 +57,7 @@ class Action(StrEnum):
 
 
 def _means_the_same(old: Model, new: Model) -> bool:
-    """Grips that were picked anew may have other numbers."""
+    """Tell whether two models number their gestures alike, which grips that were picked anew may not."""
     return all(old.gesture_names.get(number, label) == label for number, label in new.gesture_names.items())
 
 
@@ -65,7 +65,7 @@ class Session:
     """Records and judges the steps, fits a model, and checks it."""
 
     def __init__(self, start: Start, facts: StreamFacts, profiles: Profiles) -> None:
-        """This may wait for the disk, or for another process that is changing the profiles."""
+        """Set up a routine. This may wait for the disk, or for another process that is changing the profiles."""
         self.wearer = profiles.wearers.kept(start.wearer)
         self.request = dataclasses.replace(start.request, wearer=self.wearer.name, wearer_code=self.wearer.code)
         self.id = secrets.token_hex(4)
@@ -111,7 +111,7 @@ class Session:
 
     @property
     def cued(self) -> RoutineRequest:
-        """What the cues are about just now."""
+        """The request that the present cues refer to, which has the merged columns during the check."""
         return self.merged if self.phase == Phase.CHECKING else self.request
 
     @property
@@ -124,7 +124,7 @@ class Session:
         return dict(zip(names, levels.tolist(), strict=True))
 
     def aside(self) -> dict[str, float]:
-        """How much the wearer is asked to do with their arm, where no finger is meant to move."""
+        """Return the present level of any activity that the hand is to ignore."""
         step = self.step
         return {step.aside: float(np.interp(self.time_s, step.times_s, step.levels))} if step and step.aside else {}
 
@@ -138,7 +138,7 @@ class Session:
         return next((self.steps[n] for n in self.takes.waiting() if n != self.at), None) if self.running else None
 
     def effort(self) -> float | None:
-        """Of the finger or grip that is cued, in the cue's units."""
+        """Return the wearer's effort on the cued finger or grip, in the cue's units."""
         if (step := self.step) is None or step.column is None:
             return None
         if decoded := self.decoded():
@@ -151,7 +151,7 @@ class Session:
         return self.takes.meter.effort(step, self.time_s, emg, self.request.columns[step.column] == "thumb")
 
     def feed(self, samples: Floats, worn: Worn | None = None) -> None:
-        """Rows of EMG, acceleration and auxiliary sensors."""
+        """Take new samples, as rows of EMG, acceleration and auxiliary sensors."""
         if (step := self.step) is None:
             return
         self._samples += len(samples)
@@ -205,7 +205,7 @@ class Session:
         return not self.takes.waiting()
 
     def carry_out(self, action: Action, number: int, other: int) -> None:
-        """The actions that are quick, and after which the wearer may be needed."""
+        """Carry out one of the quick actions, after which the wearer may be needed."""
         match action:
             case Action.REDO:
                 self.redo(number)
@@ -217,7 +217,7 @@ class Session:
                 self.check()
 
     def go_on(self) -> None:
-        """To the first step that has no recording yet, or else to the review."""
+        """Go to the first step that has no recording yet, or else to the review."""
         if waiting := self.takes.waiting():
             self._begin(Phase.RECORDING, waiting[0])
         else:
@@ -247,7 +247,7 @@ class Session:
             self.go_on()
 
     def fit(self) -> None:
-        """Slow: call it on another thread, with the phase already set to Phase.FITTING."""
+        """Fit the model. This is slow, so call it on another thread with the phase already set to FITTING."""
         start_s = time.monotonic()
         grouping, names = self.takes.grouping, self.request.columns
         old = self.start.model if self.request.touch_up or self.request.refit else None
@@ -270,7 +270,7 @@ class Session:
                 kept_despite=self.takes.warnings(),
             )
             outcome = Phase.FITTED, ""
-        except Exception as error:  # the clinician must get the routine back, whatever went wrong
+        except Exception as error:  # The clinician must get the routine back, whatever went wrong.
             outcome = (
                 Phase.REVIEW,
                 str(error) if isinstance(error, InputError) else f"The fit failed ({reason(error)}).",
@@ -299,19 +299,21 @@ class Session:
             self._begin(Phase.CHECKED, 0)
 
     def accept(self, last_check: Callable[[], None] = lambda: None) -> str:
-        """`last_check` may raise once the slow saving is done, and then nothing changes."""
+        """Save the model as the active profile. If `last_check` raises after the slow saving, nothing changes."""
         assert self.model is not None
         profiles = self._profiles
         self.scores.wearer_s = round(self.wearer_s, 1)
         recordings = self.takes.labelled()
         with profiles.changing():
-            if self.request.alone and not self.start.is_still_worn(profiles):  # No one is there to mean that.
+            # No clinician is there to confirm replacing a fitting that has changed meanwhile.
+            if self.request.alone and not self.start.is_still_worn(profiles):
                 raise PlainError("The fitting was changed during the touch-up.")
             if (lender := self.start.lender) and self.start.model:
                 profiles.prove(self.model)
                 profiles.file(self.wearer, self.start.model, FROM_THE_DESKTOP)  # Roll back returns to this copy.
             identity = profiles.accept(self.wearer, self.model, self.request.kind, recordings, self.scores, last_check)
-            if lender and self.request.touch_up:  # Only a person's own model can be touched up for them.
+            # A touch-up shows that the model was this wearer's, so its totals are theirs too.
+            if lender and self.request.touch_up:
                 with contextlib.suppress(InputError):
                     profiles.totals.hand_over(lender.code, self.wearer.code)
         self.phase = Phase.ENDED
@@ -319,7 +321,7 @@ class Session:
         return identity
 
     def end(self, ending: str) -> None:
-        """Without a new profile. `ending` is kept with the recordings, as is any trouble that the routine was in."""
+        """End without a new profile. `ending` and any present trouble are stored with the recordings."""
         self.phase = Phase.ENDED
         self.takes.keep(ending if self.request.alone else f"{ending} {self.message}".strip())
 

@@ -1,4 +1,4 @@
-"""What the records say just now, read once so that the pages need not wait for the disk."""
+"""A snapshot of the records, which is read once so that the pages need not wait for the disk."""
 
 import contextlib
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from myoedge.edge.model import Model
 
 @dataclass(frozen=True)
 class Standing:
-    """The history holds every wearer's profiles. The unfinished routines and the touch-up are the chosen wearer's."""
+    """The records now. `history` covers every wearer, and `unfinished` and `last_touch_up` the chosen one."""
 
     model: Model | None = None
     active: str | None = None
@@ -22,11 +22,12 @@ class Standing:
     wearers: list[Wearer] = field(default_factory=list)
     history: list[Profile] = field(default_factory=list)
     can_roll_back: bool = False
-    unfinished: list[tuple[Unfinished, int]] = field(default_factory=list)  # each with its count of recorded steps
+    # Each routine comes with its count of recorded steps.
+    unfinished: list[tuple[Unfinished, int]] = field(default_factory=list)
     last_touch_up: TouchUp | None = None
     is_date_guessed: bool = False
     is_model_unreadable: bool = False
-    model_file: tuple[int, ...] = ()  # This changes with the file, which is read again only then.
+    model_file: tuple[int, ...] = ()  # The model file is read again only when this stamp changes.
 
     def renewed(self, profiles: Profiles) -> "Standing":
         model_file = profiles.model_stamp()
@@ -34,7 +35,7 @@ class Standing:
         wearer = profiles.chosen(model)
         unfinished = profiles.unfinished.all(wearer.code) if wearer else []
         touch_ups = []
-        with contextlib.suppress(InputError):  # Follow-up tells of a damaged ledger.
+        with contextlib.suppress(InputError):  # The follow-up report tells of a damaged ledger.
             touch_ups = rows_of(wearer, profiles.totals.touch_ups) if wearer else []
         return Standing(
             model=model,

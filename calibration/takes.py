@@ -20,12 +20,12 @@ from myoedge.edge.recording import Recording, envelopes
 
 
 def split(samples: Floats, facts: StreamFacts) -> list[Floats]:
-    """Into the EMG, the acceleration and the auxiliary sensors."""
+    """Split rows of samples into the EMG, the acceleration and the auxiliary sensors."""
     return list(map(floats, facts.split(samples)))
 
 
 class Takes:
-    """`base` is the profile that the routine starts from."""
+    """A routine's recorded steps and their verdicts. `base` is the profile that the routine starts from."""
 
     def __init__(self, request: RoutineRequest, facts: StreamFacts, profiles: Profiles, base: str | None) -> None:
         self._request = request
@@ -43,7 +43,7 @@ class Takes:
         self._routine = Unfinished(identity, now.minute, request, facts, titles, [], base, is_date_guessed=now.is_guess)
 
     def take_up(self, earlier: Unfinished) -> None:
-        """Go on from an unfinished routine. A step that cannot be read is simply asked for again."""
+        """Resume an unfinished routine. A step that cannot be read is simply asked for again."""
         if (earlier.facts, earlier.titles) != (self._facts, self._routine.titles):
             raise InputError("The amplifier or the routine has changed since those steps were recorded; start again.")
         self.grouping = Grouping(self._request, earlier.groups)
@@ -70,7 +70,7 @@ class Takes:
         return Recording(emg, facts.rate_hz, facts.grids, wraps=facts.wraps, envelope=self.is_envelope, acc=acc)
 
     def add(self, number: int, samples: Floats) -> Verdict:
-        """Raises InputError if the step cannot be stored."""
+        """Label, store and judge one step. Raise InputError if the step cannot be stored."""
         facts, request, step = self._facts, self._request, self.steps[number]
         emg, acc, aux = split(samples, facts)
         if columns := sensing.sensor_columns(request, facts):
@@ -82,7 +82,7 @@ class Takes:
         return self.verdicts[number]
 
     def _judge(self, number: int, recording: Recording) -> None:
-        """Where the rig does not say what the sensors give, the first contractions tell, and rest alone cannot."""
+        """Judge a step. If the rig does not say whether the signal is an envelope, the first contractions decide."""
         self._recordings[number] = recording
         self._findings[number] = Verdict()
         parts = [one.emg for one in self._recordings.values()]
@@ -137,7 +137,7 @@ class Takes:
         return tuple(f"{self.steps[n].title}: {verdict.text.partition('. ')[0]}." for n, verdict in poor.items())
 
     def labelled(self) -> list[Recording]:
-        """What a decoder is fitted on."""
+        """Return the labelled recordings on which a decoder is fitted."""
         found = []
         for n, recording in sorted(self._recordings.items()):
             if self.steps[n].kind != StepKind.MAXIMUM and self.is_wanted(self.steps[n]):
@@ -147,7 +147,7 @@ class Takes:
         return found
 
     def keep(self, ending: str | None = None) -> None:
-        """Note the grouping, and how the routine ended if it has. The steps are safe even if that fails."""
+        """Store the grouping, and the ending if there is one. The steps are already safe on disk if this fails."""
         if self._recordings:
             with contextlib.suppress(InputError):
                 self._kept.store(dataclasses.replace(self._record, ending=ending or self._routine.ending))
@@ -155,6 +155,6 @@ class Takes:
                 self._kept.thin_out(self._request.wearer_code)
 
     def discard(self) -> None:
-        """Once a profile holds the recordings."""
+        """Delete the stored steps, once a profile holds their recordings."""
         self._recordings.clear()
         self._kept.remove(self._routine.id)

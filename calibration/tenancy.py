@@ -23,22 +23,22 @@ class Ending(Enum):
 
 
 class Tenancy:
-    """Holds at most one lease. Call it with the link's lock."""
+    """Holds at most one lease. Call its methods with the link's lock."""
 
     def __init__(self, link: LoopLink) -> None:
         self._link = link
-        self._number: int | None = None  # of the newest lease, which may have ended
+        self._number: int | None = None  # The number is that of the newest lease, which may have ended.
         self._is_answered = False
         self._stop: Stop | None = None  # This Stop stood when the lease was last seen.
-        self.is_held = False  # from the claim on, which the loop answers within a tick or two
-        self.ending: Ending | None = None  # of the newest lease, unless it was given back
+        self.is_held = False  # The lease counts as held from the claim on, which the loop answers within a tick or two.
+        self.ending: Ending | None = None  # The newest lease ended for this reason, unless it was given back.
 
     def is_others(self, status: Status) -> bool:
-        """Whether another process's routine has the hand."""
+        """Tell whether another process's routine has the hand."""
         return status.lease is not None and status.lease.number != self._number
 
     def claim(self, given_s: float | None = None) -> None:
-        """`given_s` is when a person asked for the routine; by default that was just now."""
+        """Ask for a lease. `given_s` is when a person asked for the routine, and defaults to now."""
         if self._link.status is None:
             raise DeviceError(NO_LOOP)
         if not self.is_held:
@@ -58,7 +58,7 @@ class Tenancy:
         self.ending = None
 
     def ending_in(self, status: Status) -> Ending | None:
-        """Call with every status. If that shows the lease to be gone, this says why."""
+        """Return why the lease has ended, if this status shows that it has. Call this with every status."""
         if not self.is_held or self._number is None:
             return None
         self._is_answered |= status.answers(self._number)
@@ -86,7 +86,7 @@ class Tenancy:
         self._end(LeaseStep.RELEASE)
 
     def lose(self, ending: Ending) -> None:
-        """If the loop still counts the lease, it stops the hand."""
+        """Give the lease up because of a failure. If the loop still counts the lease, it stops the hand."""
         if self.is_held:
             self.ending = ending
             self._end(LeaseStep.ABANDON)

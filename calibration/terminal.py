@@ -14,11 +14,11 @@ from myoedge.edge.common import progress
 from myoedge.edge.common.errors import InputError
 
 REDRAW_S = 0.05
-BAR_WIDTH = 12  # each way
+BAR_WIDTH = 12  # The cue's bar has this many characters each way.
 
-# With no one to ask.
-MAX_REDOS = 3  # of a step that keeps being interrupted
-MIN_SUCCESS_RATE = 0.5  # a model that misses most targets should not replace another unseen
+# These limits apply when nobody is there to ask.
+MAX_REDOS = 3  # An interrupted step is redone at most this often.
+MIN_SUCCESS_RATE = 0.5  # A model that misses most targets must not replace another unseen.
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,11 @@ class Outcome:
     """How a routine ended."""
 
     scores: Scores
-    profile: str | None  # None if it was cancelled
+    profile: str | None  # The profile is None if the routine was cancelled.
 
 
 def _ask(question: str, choices: dict[str, Action]) -> Action:
-    """The end of the input cancels."""
+    """Ask until one of the choices is typed. The end of the input cancels the routine."""
     while True:
         progress.say(f"{question} " + ", ".join(f"[{key}] {action}" for key, action in choices.items()))
         if not (line := sys.stdin.readline()):
@@ -46,7 +46,7 @@ def _bar(level: float) -> str:
 
 
 class _Guide:
-    """Shows the cues of one routine, and asks for each decision; or, unattended, takes it."""
+    """Shows one routine's cues, and asks for each decision or, when unattended, takes it."""
 
     def __init__(self, calibrator: Calibrator, session: Session, unattended: bool) -> None:
         self._calibrator = calibrator
@@ -80,7 +80,7 @@ class _Guide:
                 self._act(_ask(question, {"c": Action.CHECK, "d": Action.CANCEL}))
             elif phase == Phase.FITTED:
                 await_signal(calibrator)
-                with contextlib.suppress(InputError):  # A Stop has just come, and the next round deals with it.
+                with contextlib.suppress(InputError):  # A Stop may just have come, which the next round deals with.
                     calibrator.act(Action.CHECK, by_a_person=False)
             calibrator.clock.sleep(REDRAW_S)
         if calibrator.notice:
@@ -109,7 +109,7 @@ class _Guide:
         with self._calibrator.lock:
             at = self._session.at
             message = self._session.message
-            verdict = self._session.verdicts.get(at)  # None if the step was interrupted
+            verdict = self._session.verdicts.get(at)  # An interrupted step has no verdict.
         step = self._session.steps[at]
         alike = verdict.alike if verdict else None
         progress.say(message)
@@ -125,7 +125,7 @@ class _Guide:
                 choices["m"] = Action.MERGE
             action = _ask("What now?", choices)
         elif alike is not None:
-            action = Action.GO_ON  # the reaching test will tell
+            action = Action.GO_ON  # The check will show whether the two movements can be told apart.
         elif verdict or self._redone[at] >= MAX_REDOS:
             raise InputError(f"Step {at + 1} ({step.title}) failed: {message}")
         else:
@@ -144,7 +144,7 @@ class _Guide:
                 progress.say(str(error))
 
     def _fit(self) -> None:
-        if self._has_fitted:  # and it failed
+        if self._has_fitted:  # Coming back to the review means that the fit failed.
             raise InputError(self._session.message)
         judge = self._session.takes.judge
         if judge.noise_uv is None:
@@ -167,7 +167,7 @@ class _Guide:
 
 def run(calibrator: Calibrator, start: Start, unattended: bool) -> Outcome:
     await_signal(calibrator)
-    with Attendant(calibrator):  # the person is at this terminal for as long as the process lives
+    with Attendant(calibrator):  # The person counts as present for as long as this process lives.
         session = calibrator.begin(start)
         if problem := calibrator.problem:
             progress.say(problem)

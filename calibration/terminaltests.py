@@ -13,7 +13,7 @@ from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.devices import Clock
 
 REDRAW_S = 0.05
-TRACK = 20  # characters for a joint's range
+TRACK = 20  # A joint's range is drawn with this many characters.
 
 
 def _track(name: str, now: float, goal: float) -> str:
@@ -60,7 +60,7 @@ def _answer(question: str) -> str:
 
 
 def timed_blocks(clock: Clock) -> int:
-    """Times the practice and the test, and asks for the count."""
+    """Time the practice and the test, and ask for the count."""
     for what, seconds in (("practice", BLOCKS_PRACTICE_S), ("test", BLOCKS_S)):
         _answer(f"Press Enter to start the {what} of {seconds} s.")
         end_s = clock.monotonic() + seconds

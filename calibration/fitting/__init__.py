@@ -1,4 +1,4 @@
-"""From cued recordings to a model that is ready to wear."""
+"""Fits a model that is ready to wear from cued recordings."""
 
 import copy
 import dataclasses
@@ -21,17 +21,18 @@ from myoedge.training.decoders.common import linear_stage, regression
 if TYPE_CHECKING:
     from myoedge.training.decoders.auto.front import Front
 
-ORIGIN_KEYS = ("from", "compared", "int8")  # of a foreign model's `info`, which a fit does not outdate
+ORIGIN_KEYS = ("from", "compared", "int8")  # A fit keeps these keys of an imported model's `info`.
 REFITTED = ("cnn", "motor-units", "parallel-cnn", "neural-drive", *FOREIGN)
 
-# In shares of MVC, or of a joint's range.
-STILL = 0.02  # a label under this asks for no movement
-STILL_PERCENTILE = 98  # of what a finger shows then; the rest are the edges of movements
-DEAD_BAND_MARGIN = 1.5  # daily use is less tidy than a calibration
-DEAD_BANDS = (0.05, 0.2)  # less twitches; more is hard work to overcome
-TOP_PERCENTILE = 75  # of the estimates in the upper half of a ramp, which is its plateau
-MIN_SPAN = 0.01  # between the dead band and that effort, so that the gain stays finite
-FULL_SPEED_SHARE = 0.8  # of the effort at a ramp's top, so that full speed takes no strain
+# Levels are shares of MVC, or of a joint's range.
+STILL = 0.02  # A label under this level asks for no movement.
+# A still finger's noise is taken at this percentile, since higher values are the edges of movements.
+STILL_PERCENTILE = 98
+DEAD_BAND_MARGIN = 1.5  # The dead band gets this margin, because daily use is less tidy than a calibration.
+DEAD_BANDS = (0.05, 0.2)  # A smaller dead band lets the finger twitch, and a larger one is hard work to overcome.
+TOP_PERCENTILE = 75  # This percentile of the estimates in a ramp's upper half is the ramp's plateau.
+MIN_SPAN = 0.01  # The plateau counts as at least this far above the dead band, so that the gain stays finite.
+FULL_SPEED_SHARE = 0.8  # Full speed takes this share of the plateau's effort, so that it needs no strain.
 
 
 def _refit(old: Model, data: Dataset) -> Model:
@@ -56,10 +57,11 @@ def _refit(old: Model, data: Dataset) -> Model:
 
 
 def _with_thresholds(model: Model, data: Dataset) -> Model:
-    """A dead band above what each finger shows when it should be still, and a gain that suits its effort."""
+    """Set each finger's dead band above what it shows while still, and its gain to suit its effort."""
     traces = evaluation.traces(model, data)
     truth, estimate = (np.vstack([getattr(one, key) for one in traces]) for key in ("truth", "estimate"))
-    is_ignored = np.concatenate([one.is_unsure for one in traces])  # That moves nothing, whatever the dead band.
+    # Updates that the intent stage rejects move nothing, whatever the dead band.
+    is_ignored = np.concatenate([one.is_unsure for one in traces])
     outputs = []
     for n, output in enumerate(model.outputs):
         span = output.span(model.target)
@@ -76,7 +78,7 @@ def _with_thresholds(model: Model, data: Dataset) -> Model:
 
 
 def _hosted(old: Model, data: Dataset, options: decoders.Options, *, is_touch_up: bool) -> decoders.Fitted:
-    """A model of another tool stays as it is, and all that surrounds it is fitted."""
+    """Fit the stages around an imported model, leaving that model's own weights unchanged."""
     from myoedge.calibration.fitting import adapting, touchup
     from myoedge.training.decoders import auto
     from myoedge.training.decoders.auto.guest import Guest
@@ -98,7 +100,7 @@ def _hosted(old: Model, data: Dataset, options: decoders.Options, *, is_touch_up
 
 
 def _two_sites_anew(old: Model, settings: TwoSite, data: Dataset, options: decoders.Options) -> Model:
-    """The thresholds follow the new signal, and the clinician's other settings stay."""
+    """Train a two-site model again. The thresholds follow the new signal, and the clinician's other settings stay."""
     model = decoders.train(data, old.decoder, options)
     assert model.two_site is not None
     pairs = zip(model.two_site.sites, settings.sites, strict=True)
@@ -123,7 +125,8 @@ def _changed(old: Model, data: Dataset, options: decoders.Options, *, is_touch_u
         old.conventions, gestures=data.conventions.gestures | old.conventions.gestures
     )
     model.lock = old.lock if is_touch_up else ""
-    if is_touch_up and not old.is_proportional:  # A touch-up, which a wearer may do alone, changes no way of moving.
+    # A touch-up, which a wearer may do alone, must not make an older model proportional.
+    if is_touch_up and not old.is_proportional:
         model.stages = [stage for stage in model.stages if stage.kind != "effort"]
     return model
 
@@ -136,7 +139,7 @@ def fit(
     is_touch_up: bool = True,
     decoder: str = "auto",
 ) -> Model:
-    """A new model of that decoder; or, given an old model, its touch-up or else its refit on a whole routine."""
+    """Fit a new model with `decoder`. Given an `old` model, touch that up, or refit it on a whole routine."""
     require("sklearn", "calibrate")
     asked, lag_s = cues.with_true_timing(data)
     if old is not None and old.target == Target.ANGLE:
@@ -151,7 +154,8 @@ def fit(
     model.info = {k: v for k, v in model.info.items() if k != "profile"} | {"reaction_lag_s": round(lag_s, 2)}
     if old is not None and old.left_out:
         model.info["left_out"] = old.left_out
-    keeps_settings = is_touch_up and old is not None and old.carries_examples  # They are the clinician's.
+    # A touch-up keeps the gains and dead bands, which the clinician may have set.
+    keeps_settings = is_touch_up and old is not None and old.carries_examples
     if model.has_fingers and not keeps_settings:
         model = _with_thresholds(model, asked)
     return decoders.stamped(model, data)

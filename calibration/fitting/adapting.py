@@ -1,4 +1,6 @@
-"""Fits a model of another tool to a wearer by running it, with no gradients: first its input, and then its output."""
+"""Fits an imported model to a wearer without gradients: first a transform of its input, then a correction of its
+output.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -17,19 +19,19 @@ from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders.auto.guest import Guest
 from myoedge.training.decoders.common import linear_stage
 
-# These bound the work, since every trial runs the model on each row.
+# These row counts bound the work, since every trial runs the model on each row.
 OUTPUT_ROWS = 1200
 SEARCH_ROWS = 120
-MAX_VALUES = 1 << 24  # in all the windows that are kept, unless that leaves fewer than the search needs
+MAX_VALUES = 1 << 24  # All kept windows together hold at most this many values, unless the search needs more rows.
 GAIN_GROUPS = 8  # With more channels, neighbours share a gain.
 
 OVERALL_LOG_GAINS = (-1.4, -0.7, -0.35, 0.35, 0.7, 1.4)
-GAIN_STEPS = (0.4, 0.2)  # of a group's log gain, for each round
-GAIN_COST = 0.1  # for the mean square of the log gains about their mean
-SHIFT_COST = 0.005  # for each electrode. Of equally good shifts, the least wins.
-DOUBT = 0.02  # This is added to each probability, so that a few sure mistakes do not decide the search.
+GAIN_STEPS = (0.4, 0.2)  # Each round of the search changes a group's log gain by one of these steps.
+GAIN_COST = 0.1  # The variance of the log gains is penalised by this factor.
+SHIFT_COST = 0.005  # Each electrode of shift costs this much, so that the smallest of equally good shifts wins.
+DOUBT = 0.02  # This floor is added to each probability, so that a few confident mistakes do not decide the search.
 LEAST_PROBABILITY = 1e-4
-GESTURE_PENALTY = 0.01  # for the squared change of the output stage's weights
+GESTURE_PENALTY = 0.01  # These factors penalise the squared change of the output stage's weights.
 FINGER_PENALTY = 0.05
 
 
@@ -38,10 +40,10 @@ class Rows:
     """Windows as samples x channels, with what the model should give for each."""
 
     windows: Floats
-    wanted: Array  # places among the model's classes, or each finger's value
+    wanted: Array  # Each row holds an index into the model's classes, or each finger's value.
 
     def thinned(self, most: int) -> "Rows":
-        """Evenly in time, and with equal shares for the gestures."""
+        """Return at most about `most` rows, spread evenly in time and equally over the gestures."""
         groups = self.wanted if self.wanted.ndim == 1 else np.zeros(len(self.wanted))
         members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
         each = max(1, most // len(members))
@@ -50,7 +52,7 @@ class Rows:
 
     @property
     def weights(self) -> Array:
-        """They add up to 1, and are equal for each gesture."""
+        """The rows' weights, which add up to 1 and give each gesture an equal share."""
         if self.wanted.ndim > 1:
             return np.full(len(self.wanted), 1 / len(self.wanted))
         counts = np.bincount(self.wanted)
@@ -81,7 +83,7 @@ def _results(chain: Chain, rows: Rows, adaptation: Adaptation, floor: float) -> 
 
 
 def _searched(start: Adaptation, cost: Callable[[Adaptation], float]) -> Adaptation:
-    """Changes one thing at a time: the overall gain, the shift, and then each group's gain."""
+    """Search by changing one thing at a time: the overall gain, the shift, and then each group's gain."""
     best, least = start, cost(start)
 
     def attempt(shift: Shift | None = None, change: Array | float = 0.0) -> float:
@@ -111,7 +113,7 @@ def _searched(start: Adaptation, cost: Callable[[Adaptation], float]) -> Adaptat
 
 
 def _gesture_output(guest: Guest, rows: Rows, probabilities: Array) -> list[StageSpec]:
-    """A logistic regression on the log probabilities, which is drawn towards the stage that it replaces.
+    """Fit a logistic regression on the log probabilities, regularised towards the stage that it replaces.
 
     A gesture that was not shown keeps its weights, so the model can still tell it from those that were.
     """
@@ -138,7 +140,7 @@ def _gesture_output(guest: Guest, rows: Rows, probabilities: Array) -> list[Stag
 
 
 def _finger_output(guest: Guest, rows: Rows, values: Array) -> list[StageSpec]:
-    """A ridge regression on all the model's outputs, which is drawn towards the stage that it replaces."""
+    """Fit a ridge regression on all the model's outputs, regularised towards the stage that it replaces."""
     prior = guest.output[0].arrays["weights"].astype(float) if guest.output else np.eye(values.shape[1])
     mean, spreads = values.mean(axis=0), values.std(axis=0) + 1e-3 * rows.wanted.std(axis=0) + 1e-12
     x, misses = (values - mean) / spreads, rows.wanted - values @ prior
@@ -148,7 +150,7 @@ def _finger_output(guest: Guest, rows: Rows, values: Array) -> list[StageSpec]:
 
 
 def adapted(guest: Guest, data: Dataset, floor: float) -> Guest:
-    """`floor` is the power under which a level says nothing."""
+    """Return the guest model adapted to the data. `floor` is the power under which a level is meaningless."""
     rows = _rows(guest, data)
     few, whole = rows.thinned(SEARCH_ROWS), Chain([*guest.own, *guest.output], guest.signal)
 

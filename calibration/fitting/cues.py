@@ -1,4 +1,4 @@
-"""A cue says what was asked for. These bring it nearer to what the wearer did."""
+"""Corrects cue labels, which say what was asked for, towards what the wearer really did."""
 
 import dataclasses
 
@@ -11,22 +11,24 @@ from myoedge.edge.recording import Recording
 from myoedge.training.data import infer
 from myoedge.training.data.dataset import Dataset, trailing_mean
 
-LAGS_S = np.arange(-0.3, 0.9, STEP_S / 2)  # from a sensor's lead to a slow wearer's reaction
-LAG_RECORDINGS = 12  # enough to tell the lag
-MIN_CUE_LAG_S = 0.06  # no one reacts sooner, so such labels come from sensors
-MUSCLE_S = 0.07  # force follows EMG by about this much
+LAGS_S = np.arange(-0.3, 0.9, STEP_S / 2)  # The lags run from a sensor's lead to a slow wearer's reaction.
+LAG_RECORDINGS = 12  # This many recordings are enough to estimate the lag.
+MIN_CUE_LAG_S = 0.06  # Nobody reacts sooner than this, so labels with a shorter lag come from sensors.
+MUSCLE_S = 0.07  # Force follows the EMG by about this time.
 
-EFFORT_S = 0.3  # the EMG's level is averaged over this long
-EFFORT_SHARE = 0.5  # of a label's size that comes from that level; it is noisy, as the cue is blind
+EFFORT_S = 0.3  # The EMG's level is averaged over this time.
+EFFORT_SHARE = 0.5  # This share of a label comes from the EMG's level, which is noisy, and the rest from the cue.
 QUIET_PERCENTILE = 10
-ENSLAVING = 0.12  # of a finger's force that the next one joins in with, and half of it the next but one
-ENSLAVED = ("index", "middle", "ring", "little")  # in their order; the thumb has muscles of its own
+# A neighbouring finger joins in with this share of a finger's force, and the next but one with half of it.
+ENSLAVING = 0.12
+# These fingers enslave each other, in this order. The thumb has muscles of its own.
+ENSLAVED = ("index", "middle", "ring", "little")
 
 SAME_SCALE = 2.5  # A wearer may bend a finger this much less or more than before; a range further off has another unit.
 
 
 def reaction_lag_s(data: Dataset) -> float:
-    """How far the EMG runs behind the labels. Negative for sensors, since muscles move first."""
+    """Estimate how far the EMG lags behind the labels. The lag is negative for sensors, since muscles move first."""
     levels = []
     wanted = []
     for recording in data.recordings[:LAG_RECORDINGS]:
@@ -45,7 +47,7 @@ def reaction_lag_s(data: Dataset) -> float:
 
 
 def with_true_timing(data: Dataset) -> tuple[Dataset, float]:
-    """Labels that are cues are delayed to when the wearer followed them."""
+    """Delay cue labels to when the wearer followed them, and return the data with the lag."""
     trimmed = data.target == Target.GESTURE and all(r.steady is not None for r in data.recordings)
     if trimmed or (lag_s := reaction_lag_s(data)) < MIN_CUE_LAG_S:
         return data, 0.0
@@ -59,7 +61,7 @@ def with_true_timing(data: Dataset) -> tuple[Dataset, float]:
 
 
 def _with_effort(recording: Recording, force: Array) -> Array:
-    """Each cued movement keeps its mean size, and takes its course partly from the EMG."""
+    """Reshape each cued movement partly by the EMG's level, keeping its mean size."""
     newest, power = power_of(recording)
     steps = round(EFFORT_S / STEP_S)
     overall = trailing_mean(
@@ -79,7 +81,7 @@ def _with_effort(recording: Recording, force: Array) -> Array:
 
 
 def _enslaving(fingers: tuple[str, ...]) -> Array:
-    """From cued fingers (rows) to those that push. It is a typical hand's: in the EMG it looks like crosstalk."""
+    """Return a typical hand's matrix from cued fingers (rows) to pushing fingers, which the EMG cannot reveal."""
     places = [[ENSLAVED.index(part) for part in name.split("+") if part in ENSLAVED] for name in fingers]
     apart = np.array(
         [[min((abs(a - b) for a in one for b in other), default=np.inf) for one in places] for other in places]
@@ -88,7 +90,7 @@ def _enslaving(fingers: tuple[str, ...]) -> Array:
 
 
 def as_forces(data: Dataset) -> Dataset:
-    """Cues of force, already in time, as an estimate of the forces."""
+    """Estimate the true forces from force cues whose timing is already corrected."""
     refined = [
         dataclasses.replace(r, force=floats(_with_effort(r, r.force) @ _enslaving(r.fingers)))
         for r in data.recordings
@@ -98,7 +100,7 @@ def as_forces(data: Dataset) -> Dataset:
 
 
 def in_units_of(model: Model, data: Dataset) -> Dataset:
-    """Cues of angles run from 0 to 1, and a model may give degrees. Labels on its own scale stay as they are."""
+    """Rescale angle cues, which run from 0 to 1, to the model's unit. Labels already on its scale are unchanged."""
     shown = {output.name: output for output in infer.outputs_of(data)}
     recordings = list(data.recordings)
     for output in model.outputs:

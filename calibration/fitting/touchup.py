@@ -1,4 +1,4 @@
-"""Putting the socket back on: how far the electrodes have moved, and how each one's gain has changed."""
+"""The touch-up after donning, which finds the electrode shift and each electrode's change of gain."""
 
 import dataclasses
 import math
@@ -17,14 +17,14 @@ from myoedge.training.decoders.auto.front import Front, Kept
 from myoedge.training.decoders.auto.guest import Head
 from myoedge.training.decoders.examples import Examples, movements_of
 
-SHIFT_COST = 1e-3  # of equally good shifts, the least wins
-MOVING_SHARE = 0.4  # of a firm movement; weaker examples are mostly noise
-MIN_EXAMPLES = 3  # of a movement, for a map
-NEW_SHARE = 0.75  # of each gesture's examples: the way in which it is made changes too
+SHIFT_COST = 1e-3  # This small cost makes the smallest of equally good shifts win.
+MOVING_SHARE = 0.4  # Examples under this share of a firm movement are mostly noise, and are left out.
+MIN_EXAMPLES = 3  # A movement needs this many examples to have a map.
+NEW_SHARE = 0.75  # New examples make up this share of each gesture, since the way a gesture is made changes too.
 
 
 def _maps(found: Examples, target: Target, rest: Array) -> dict[int, Array]:
-    """The log amplitude map of each movement; for force and angle, per unit of it."""
+    """Return each movement's map of log amplitude, per unit of force or angle where those are the target."""
     amplitude = np.exp(found.levels[:, front.map_plane(target)])
     movements, sizes = movements_of(found.labels, target, rest)
     is_moving = sizes > MOVING_SHARE * np.percentile(sizes[sizes > 0] if sizes.any() else sizes, 95)
@@ -37,7 +37,7 @@ def _maps(found: Examples, target: Target, rest: Array) -> dict[int, Array]:
 
 
 def _contrast(maps: Array) -> Array:
-    """Gains stay with the electrodes while muscles slide under them, so only contrasts between movements count."""
+    """Keep only the contrasts between movements, since gains stay with the electrodes while muscles slide under them."""
     return floats(maps - maps.mean(axis=0) - maps.mean(axis=1, keepdims=True) + maps.mean())
 
 
@@ -51,7 +51,7 @@ def _best_shift(old: Array, new: Array, geometry: Geometry) -> Shift:
 
 
 def _mix_up(old: Array, new: Array) -> float:
-    """The share of the mismatch that goes if the new movements are taken in another order. 0 if they were as cued."""
+    """Return the share of the mismatch that reordering the new movements would remove, which is 0 if they were as cued."""
     distances = np.square(_contrast(old)[:, None] - _contrast(new)).sum(axis=2)
     return (
         float(1 - distances[linear_sum_assignment(distances)].sum() / (distances.trace() + 1e-12))
@@ -61,7 +61,7 @@ def _mix_up(old: Array, new: Array) -> float:
 
 
 def _first_release_examples(old: Model, fitted: Front, planes: int) -> Examples:
-    """Its `familiar` stage holds plain amplitudes: over one window for force, or else over several time scales."""
+    """Convert a first-release model's examples, whose `familiar` stage holds plain amplitudes."""
     arrays = old.stages_of("familiar")[0].arrays
     levels = floats(np.log(np.exp(2 * floats(arrays["example-levels"])) + fitted.floor) / 2)
     if old.target != Target.ANGLE:
@@ -70,7 +70,7 @@ def _first_release_examples(old: Model, fitted: Front, planes: int) -> Examples:
 
 
 def _balanced(now: Examples, before: Examples) -> Examples:
-    """However brief the touch-up, it makes up NEW_SHARE of each gesture that it holds."""
+    """Join old and new examples, repeating the new ones until they are NEW_SHARE of each gesture."""
     found = before
     for label in np.unique(now.labels):
         rows = np.flatnonzero(now.labels == label)
@@ -80,7 +80,7 @@ def _balanced(now: Examples, before: Examples) -> Examples:
 
 
 def touch_up(old: Model, data: Dataset, options: Options, guest: Head | None = None) -> Fitted:
-    """Moves the examples that the old model carries to where the electrodes are now, and fits again."""
+    """Move the old model's examples to where the electrodes are now, and fit again on old and new together."""
     stages = {stage.kind: stage for stage in old.stages}
     aligning = next((stages[kind] for kind in ALIGNING if kind in stages), None)
     if aligning is None and "familiar" not in stages:

@@ -19,16 +19,16 @@ MAX_BLOCKS = 150
 
 
 class Examiner:
-    """It only watches the hand, and so needs no lease. Call it with the link's lock."""
+    """Runs outcome tests. An examiner only watches the hand, so it needs no lease. Call it with the link's lock."""
 
     def __init__(self, setup: RigSetup, spawn: Spawn) -> None:
         self._setup = setup
         self._spawn = spawn
         self.run: Run | None = None
-        self.last: Outcome | None = None  # of the newest run that has ended
-        self.problem = ""  # why that one is not stored
+        self.last: Outcome | None = None  # `last` is the newest run that has ended.
+        self.problem = ""  # The problem says why that run is not stored.
         self.is_storing = False
-        self.wearer_code = ""  # of the newest run
+        self.wearer_code = ""  # The newest run belongs to this wearer.
         self._blank: Outcome | None = None
         self._models = 0
 
@@ -39,7 +39,7 @@ class Examiner:
         return Outcome(test, now.minute, {}, {}, profiles.identity_of(model), decoder, is_date_guessed=now.is_guess)
 
     def begin(self, test: Test, wearer: Wearer, model: Model, status: Status) -> None:
-        """The wearer must be a stored one."""
+        """Begin a test for a wearer who is already stored."""
         if self.run or self.is_storing:
             raise InputError("A test is under way; finish or end it first.")
         if status.stop:
@@ -70,7 +70,7 @@ class Examiner:
                 self.end("")
 
     def end(self, ending: str) -> None:
-        """`ending` completes "It ended because". The trials that are done are kept."""
+        """End the run and store its finished trials. `ending` completes the sentence "It ended because"."""
         run, self.run = self.run, None
         if run is None or self._blank is None:
             return
@@ -92,7 +92,7 @@ class Examiner:
             self.is_storing = False
 
     def record_blocks(self, wearer: Wearer, model: Model | None, blocks: int) -> Outcome:
-        """This waits for the disk, so call it without the lock."""
+        """Store a Box and Blocks count. This waits for the disk, so call it without the lock."""
         if not 0 <= blocks <= MAX_BLOCKS:
             raise InputError(f"The box holds {MAX_BLOCKS} blocks; give a count from 0 to {MAX_BLOCKS}.")
         settings: dict[str, float | str] = {"limit_s": BLOCKS_S}

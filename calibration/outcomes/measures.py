@@ -1,4 +1,4 @@
-"""The published measures, from a trial's trajectory alone."""
+"""Computes the published measures from a trial's trajectory."""
 
 from typing import NamedTuple
 
@@ -6,14 +6,14 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array
 
-LEAST_STEP = 0.005  # of a joint's range. A shorter one is the jitter of its sensor, and no travel.
+LEAST_STEP = 0.005  # A step under this share of a joint's range is sensor jitter, and does not count as travel.
 SLACK = 1e-9
 
 
 class Reach(NamedTuple):
     """One trial of the Target Achievement Control test."""
 
-    time_s: float | None  # until the dwell began; None if it was not completed
+    time_s: float | None  # The time runs until the dwell began, and is None if the trial was not completed.
     path_efficiency: float | None
     overshoots: int
 
@@ -23,7 +23,7 @@ class Selection(NamedTuple):
 
     selection_s: float | None
     completion_s: float | None
-    accuracy: float | None  # of the decisions until it was completed
+    accuracy: float | None  # The accuracy covers the decisions up to completion.
 
 
 def is_inside(poses: Array, target: Array, tolerance: float) -> Array:
@@ -39,7 +39,7 @@ def _travel(poses: Array) -> float:
 
 
 def reach(time_s: Array, poses: Array, target: Array, tolerance: float, dwell_s: float) -> Reach:
-    """`poses` is times x joints."""
+    """Measure one Target Achievement Control trial. `poses` is times x joints."""
     edges = np.flatnonzero(np.diff(is_inside(poses, target, tolerance), prepend=False, append=False))
     for visits, (start, end) in enumerate(zip(edges[::2], edges[1::2], strict=True)):
         if time_s[end - 1] - time_s[start] >= dwell_s - SLACK:
@@ -50,7 +50,7 @@ def reach(time_s: Array, poses: Array, target: Array, tolerance: float, dwell_s:
 
 
 def selection(time_s: Array, is_moving: Array, is_right: Array, needed: int) -> Selection:
-    """Each argument but the last has a value for every decision."""
+    """Measure one Motion Test trial. Each array has a value for every decision."""
     if not is_right.any():
         return Selection(None, None, None)
     onset, rights = int((is_moving | is_right).argmax()), np.flatnonzero(is_right)

@@ -64,7 +64,7 @@ def _csv(rows: Iterable[Sequence[str | float | None]]) -> str:
 
 
 def results_csv(name: str, outcomes: list[Outcome]) -> str:
-    """A row for each run."""
+    """Return a CSV with a row for each run."""
     head = ("wearer", "run", "date", "date_is_known", "test", "profile", "decoder", "cut_short", *FIGURES, "settings")
     rows = [
         (
@@ -77,7 +77,7 @@ def results_csv(name: str, outcomes: list[Outcome]) -> str:
 
 
 def trajectories_csv(outcomes: list[Outcome]) -> str:
-    """A row for each value of each trajectory, since runs differ in their columns."""
+    """Return a CSV with a row for each value of each trajectory, since runs differ in their columns."""
     rows: list[Sequence[str | float | None]] = [
         ("run", "test", "trial", "asked", "time_s", "column", "value", "target")
     ]

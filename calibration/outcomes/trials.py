@@ -16,20 +16,20 @@ from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.status import Status
 from myoedge.edge.model import Model
 
-REST_S = 1.5  # The wearer must rest for so long, with the hand ready, before each trial.
+REST_S = 1.5  # The wearer must rest this long, with the hand ready, before each trial.
 SEED = 0  # Every run has the same order, so that runs can be compared.
 
-# These are shares of a joint's range.
+# These distances are shares of a joint's range.
 TOLERANCE = 0.05
 DISTANCE = 0.35
-MARGIN = 0.1  # A target lies this far from either end, which could be reached without aiming.
+MARGIN = 0.1  # A target lies at least this far from either end, since an end can be reached without aiming.
 DWELL_S = 2.0
 LIMIT_S_PER_JOINT = 15.0
 MOST_JOINTS = 3
 TRIALS_PER_LEVEL = 4
 
 MOTION_LIMIT_S = 5.0
-MOTION_NEEDED_S = 1.0  # of right decisions
+MOTION_NEEDED_S = 1.0  # A trial is completed once the right decisions add up to this time.
 MOTION_REPEATS = 3
 
 
@@ -43,12 +43,12 @@ def _rounded(figures: Figures) -> Figures:
 
 
 class Run:
-    """Alternates between a rest and a trial."""
+    """One run of a test, which alternates between a rest and a trial."""
 
     test: Test
     columns: tuple[str, ...]
-    count: int  # of its trials
-    limit_s = 0.0  # of the present one
+    count: int  # The run has this many trials.
+    limit_s = 0.0  # The present trial may take this long.
     settings: dict[str, float | str]
 
     def __init__(self) -> None:
@@ -86,14 +86,14 @@ class Run:
         raise NotImplementedError
 
     def _note(self, status: Status) -> bool:
-        """Returns whether the trial is completed."""
+        """Record one tick of the trial, and return whether the trial is completed."""
         raise NotImplementedError
 
     def _end(self) -> Trial:
         raise NotImplementedError
 
     def cue(self) -> dict[str, float]:
-        """The movement that is asked for, in a test that names one."""
+        """Return the movement that is asked for, in a test that names one."""
         return {}
 
     def figures(self) -> Figures:
@@ -106,7 +106,7 @@ class Run:
 
 
 class TargetTest(Run):
-    """Each target lies a fixed way from where the hand is, so nothing but the wearer ever moves it."""
+    """The Target Achievement Control test. Targets are set from the hand's pose, so only the wearer ever moves it."""
 
     test = Test.TAC
 
@@ -169,7 +169,7 @@ class TargetTest(Run):
 
 
 class MotionTest(Run):
-    """A decision is right only if the intent stage let it through, alone, while the gate followed the wearer."""
+    """The Motion Test. A decision is right if the intent stage passed that movement alone while the hand followed."""
 
     test = Test.MOTION
 

@@ -1,1 +1,1 @@
-"""The clinician's page."""
+"""The web pages for the clinician and the wearer."""

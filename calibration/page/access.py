@@ -10,26 +10,26 @@ from urllib.parse import urlsplit
 
 from myoedge.calibration.page.pairings import Pairings, Role
 
-FREE_GUESSES = 5  # for mistyping
-LOCK_S = 30.0  # then each wrong guess doubles it
-MAX_LOCK_S = 3600.0  # a day then allows 24 guesses at a hundred million codes
-MAX_DOUBLINGS = 9  # by then it is past that
-CONTROL_S = 3.0  # control is free once its holder has been silent this long
-OPEN_PREFIX = "open."  # of a token that only tells one browser from another
+FREE_GUESSES = 5  # This many wrong guesses allow for mistyping.
+LOCK_S = 30.0  # Guessing is then locked for this long, and each further wrong guess doubles the time.
+MAX_LOCK_S = 3600.0  # The longest lock allows 24 guesses a day at a hundred million codes.
+MAX_DOUBLINGS = 9  # This many doublings exceed the longest lock.
+CONTROL_S = 3.0  # Control is free once its holder has been silent for this long.
+OPEN_PREFIX = "open."  # A token with this prefix proves no pairing, and only tells one browser from another.
 SYSTEMS = ("iPhone", "iPad", "Android", "CrOS", "Windows", "Macintosh", "Linux")
 BROWSERS = {
     "Edg": "Edge",
     "Firefox": "Firefox",
     "Chrome": "Chrome",
     "Safari": "Safari",
-}  # each names those after it too
+}  # The order matters, since each browser's user agent also names those after it.
 
 
 class Level(Enum):
-    """What a route asks of a browser."""
+    """What a route requires of a browser."""
 
     ANYONE = auto()
-    PAIRED = auto()  # as either role
+    PAIRED = auto()  # The browser may be paired in either role.
     CLINICIAN = auto()
     IN_CONTROL = auto()
 
@@ -47,13 +47,13 @@ def is_loopback(name: str) -> bool:
 
 
 def _name_of(agent: str) -> str:
-    """Enough to tell a few screens apart."""
+    """Name a browser from its user agent, well enough to tell a few screens apart."""
     browser = next((name for mark, name in BROWSERS.items() if mark in agent), "A browser")
     return browser + next((f" on {system}" for system in SYSTEMS if system in agent), "")
 
 
 class Access:
-    """Lets browsers in, and knows which has control. Without `pairings`, any on this machine is a clinician's."""
+    """Admits browsers, and knows which has control. Without `pairings`, any browser on this machine is a clinician's."""
 
     def __init__(
         self, pairings: Pairings | None, names: Collection[str] = (), clock: Callable[[], float] = time.monotonic
@@ -68,7 +68,7 @@ class Access:
         self._held_s = 0.0
 
     def trusts(self, host: str, origin: str | None, scheme: str) -> bool:
-        """Another site's name that resolves to this board, or a request made by another site, is refused."""
+        """Tell whether a request is our own page's, and not another site's or one under a foreign host name."""
         try:
             name = urlsplit(f"//{host}").hostname or ""
         except ValueError:
@@ -81,7 +81,7 @@ class Access:
         return max(0.0, self._locked_until_s - self._clock())
 
     def pair(self, code: str, agent: str = "") -> str | None:
-        """A new client's token. Wrong guesses count together, from whatever address they come."""
+        """Return a new client's token, or None for a wrong code. Wrong guesses from all addresses count together."""
         if self.pairings is None:
             return OPEN_PREFIX + secrets.token_hex(16)
         if self.wait_s or not code:
@@ -89,7 +89,8 @@ class Access:
         given = "".join(code.split()).encode(errors="replace")
         for role, known in self.pairings.codes().items():
             if secrets.compare_digest(given, known.encode()):
-                if role == Role.CLINICIAN:  # or the wearer's code would buy fresh guesses at this one
+                # Only this code resets the count, or the wearer's code would buy fresh guesses.
+                if role == Role.CLINICIAN:
                     self._wrong = 0
                 return self.pairings.add(role, _name_of(agent))
         self._wrong += 1
@@ -105,7 +106,7 @@ class Access:
         return screen.role if screen else None
 
     def controls(self, token: str) -> bool:
-        """Whether this client has control, which it takes if no one else does."""
+        """Tell whether this client has control, giving it control if nobody else has it."""
         if token == self._holder or self._clock() - self._held_s > CONTROL_S or not self._holder:
             self._holder = token
             self._held_s = self._clock()

@@ -1,4 +1,7 @@
-"""Where a screen finds this board. Every new Pi has the same host name, so a name may lead to another wearer's hand."""
+"""The addresses at which a screen finds this board.
+
+Numbers are preferred, because every new Pi has the same host name and a name may lead to another wearer's hand.
+"""
 
 import contextlib
 import ipaddress
@@ -18,14 +21,14 @@ def own_name() -> str:
 
 
 def _interfaces() -> dict[str, str]:
-    """The IPv4 address of each interface that is connected. The kernel is asked, and nothing is sent."""
+    """Return the IPv4 address of each connected interface. Only the kernel is asked, and nothing is sent."""
     found: dict[str, str] = {}
     if sys.platform == "linux":
         import fcntl
 
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
             for _, name in socket.if_nameindex():
-                with contextlib.suppress(OSError):  # It has no address.
+                with contextlib.suppress(OSError):  # An interface without an address raises OSError.
                     question = struct.pack("256s", name.encode())
                     if struct.unpack_from("H", fcntl.ioctl(handle, SIOCGIFFLAGS, question), 16)[0] & IFF_RUNNING:
                         found[name] = socket.inet_ntoa(fcntl.ioctl(handle, SIOCGIFADDR, question)[20:24])
@@ -50,12 +53,12 @@ def _is_own_name(url: str) -> bool:
 
 
 def current(url: str) -> list[str]:
-    """The best first. The numbers are looked up each time, since the board may have changed networks."""
+    """List the page's URLs, best first. They are looked up each time, since the board may have changed networks."""
     return [*(_with_host(url, number) for number in _numbers()), url] if _is_own_name(url) else [url]
 
 
 def reached_at(url: str, own_end: tuple[str, int] | None) -> str:
-    """For a second screen on the same network as one that has just connected to `own_end`."""
+    """Return the URL for a second screen on the same network as one that has just connected to `own_end`."""
     with contextlib.suppress(ValueError):
         address = ipaddress.ip_address(own_end[0] if own_end else "")
         if _is_own_name(url) and address.version == 4 and not address.is_loopback:

@@ -27,13 +27,13 @@ from myoedge.edge.safety import states
 
 @dataclass(frozen=True)
 class _AlignOrder:
-    """Either way, the decoder first returns to the calibration's alignment."""
+    """Turns the following of electrode shift on or off. Either way, the alignment is first reset."""
 
     on: bool
 
 
 class Routes:
-    """The handlers, each of which checks its request once and hands it on typed."""
+    """The handlers for the hand and the routine. Each checks its request once and passes typed values on."""
 
     def __init__(self, calibrator: Calibrator, access: Access) -> None:
         self._calibrator = calibrator
@@ -84,7 +84,8 @@ class Routes:
         action = Action(name)
         if (session := self._calibrator.session) and session.request.alone and action != Action.CANCEL:
             raise InputError(NOT_NOW)
-        if session and order.get("shown_routine", session.id) != session.id:  # An old tab may still show another.
+        # An old tab may still show another routine.
+        if session and order.get("shown_routine", session.id) != session.id:
             raise InputError(NOT_NOW)
         number, other = int(order.get("number", 0)), int(order.get("other", 0))
         await run_in_threadpool(self._calibrator.act, action, number, other, given_s=request.state.given_s)

@@ -1,4 +1,4 @@
-"""Judges the electrodes' contact for the page, and says so only when there is a signal to judge."""
+"""Judges the electrodes' contact for the page."""
 
 from collections import deque
 
@@ -11,23 +11,24 @@ from myoedge.edge.common.schema import Json
 from myoedge.edge.recording import Recording
 from myoedge.edge.safety.faults import Fault
 
-MAP_S = 0.2  # of samples: steady, and yet quick to follow
-LOOK_S = 1.0  # between two measurements of the noise, each over that long
-MEMORY_S = 6.0  # A muscle rests within this time, and a poor contact does not.
+MAP_S = 0.2  # The map of levels is taken over this time, which is steady and yet quick to follow.
+LOOK_S = 1.0  # The noise is measured this often, each time over this long.
+MEMORY_S = 6.0  # A muscle relaxes at some point within this time, while a poor contact stays noisy.
 QUIET_PERCENTILE = 20
 NOISY_UV = 100.0  # No relaxed muscle gives this much, once the hum is removed.
 NO_SIGNAL = "There is no usable signal, so contact cannot be judged."
 
 
 class ContactWatch:
-    """It measures only while a clinician's page asks."""
+    """Watches the electrodes' noise, but only while a clinician's page asks."""
 
     def __init__(self, calibrator: Calibrator) -> None:
         self._calibrator = calibrator
-        self._floors: deque[tuple[float, Array]] = deque()  # Each is a time, and every channel's quiet level then.
+        # Each entry is a time, and every channel's quiet level at that time.
+        self._floors: deque[tuple[float, Array]] = deque()
 
     def _quiet_uv(self, rate_hz: float) -> Array | None:
-        """Each channel's lowest recent level: without the hum, and with it."""
+        """Return each channel's lowest recent level, first without the mains hum and then with it."""
         now_s = self._calibrator.clock.monotonic()
         while self._floors and now_s - self._floors[0][0] > MEMORY_S:
             self._floors.popleft()
@@ -42,7 +43,7 @@ class ContactWatch:
         return np.min(alike, axis=0) if alike else None
 
     def signal(self) -> Json:
-        """Call with the calibrator's lock."""
+        """Describe the electrodes for the page. Call this with the calibrator's lock."""
         calibrator = self._calibrator
         facts, status = calibrator.facts, calibrator.status
         if facts is None:
@@ -63,7 +64,8 @@ class ContactWatch:
             words = "Listening to the electrodes…"
         else:
             quiet_uv, raw_uv = levels_uv
-            hums = raw_uv > max(NOISY_UV, NOISY * np.median(raw_uv))  # Hum on all alike is the room's, and is filtered.
+            # Hum that is alike on all channels is the room's, and the notch removes it.
+            hums = raw_uv > max(NOISY_UV, NOISY * np.median(raw_uv))
             odd = {*bad_channels(quiet_uv).tolist(), *np.flatnonzero(quiet_uv > NOISY_UV).tolist()}
             loud = {n for n in odd - bad if quiet_uv[n] >= min(NOISY_UV, np.median(quiet_uv)) and quiet_uv[n] > 0}
             bad |= odd | set(np.flatnonzero(hums).tolist())

@@ -21,15 +21,15 @@ from myoedge.edge.common.schema import Json
 from myoedge.edge.safety.orders import Refusal, is_timely
 
 COOKIE = "myoedge"
-COOKIE_S = 400 * 86_400  # the longest that browsers keep one; each visit renews it
-MAX_ORDER_BYTES = 4096  # far more than the page ever sends
+COOKIE_S = 400 * 86_400  # Browsers keep a cookie no longer than this. Each visit renews it.
+MAX_ORDER_BYTES = 4096  # The page's orders are far smaller than this.
 PAGES = {"/": "index.html", "/wearer": "wearer.html", "/practice": "practice.html", "/outcomes": "outcomes.html"}
 SCRIPTS = ["app", "asking", "awake", "board", "cue", "draw", "electrodes", "history", "orders", "people"]
 SCRIPTS += ["fitting", "grips", "outcomes", "practice", "routine", "settings", "sites", "steady", "wearer"]
 FILES = PAGES | {f"/{name}.js": f"{name}.js" for name in SCRIPTS} | {"/style.css": "style.css"}
 WEARERS_ROUTES = ("/api/wearer/", "/api/practice/")
 STOP_ROUTES = ("/api/stop", "/api/wearer/stop")
-WAKING_S = 0.005  # between looks at a link that has been dozing
+WAKING_S = 0.005  # A request polls a waking link this often.
 TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'",
@@ -44,7 +44,7 @@ def refusal(status: int, text: str) -> Response:
 
 
 async def order_of(request: Request) -> Json:
-    """The request's JSON. The pages date theirs, and one that has come late is refused; scripts need not."""
+    """Return a request's JSON. An order that is dated and late is refused; scripts need not date theirs."""
     body = b""
     async for part in request.stream():
         if len(body := body + part) > MAX_ORDER_BYTES:
@@ -65,7 +65,8 @@ def _failure(request: Request, error: Exception) -> Response:
     path = request.url.path
     if path.startswith(WEARERS_ROUTES):
         return refusal(400, plain.words_for(error))
-    if not path.startswith("/api/") and "text/html" in request.headers.get("accept", ""):  # A link was followed.
+    # A person followed a link, so the error is shown as a page.
+    if not path.startswith("/api/") and "text/html" in request.headers.get("accept", ""):
         return HTMLResponse(document("That could not be done", [paragraph(str(error))]), 400)
     return refusal(400, str(error))
 
@@ -106,7 +107,7 @@ class Guard:
         return None
 
     async def _with_the_loop(self, handler: Handler, request: Request) -> Response:
-        """A Stop needs no news of the loop, so it does not wait for any."""
+        """Run a handler once the link to the loop is awake. A Stop needs no status, so it does not wait."""
         request.state.arrived_s = self._loop.clock.monotonic()
         with self._loop.needed():
             while not (self._loop.is_informed.is_set() or request.url.path in STOP_ROUTES):

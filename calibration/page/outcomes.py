@@ -22,7 +22,7 @@ from myoedge.edge.common.schema import Json
 
 @dataclass(frozen=True)
 class _BlocksOrder:
-    """How many were moved."""
+    """The number of blocks that the wearer moved."""
 
     blocks: int
 
@@ -44,7 +44,7 @@ def _result(outcome: Outcome) -> Json:
 
 
 class OutcomeRoutes:
-    """A test goes on only while the screen that has control is looking at it."""
+    """The routes of the outcome tests. A test goes on only while the screen in control is looking at it."""
 
     def __init__(self, calibrator: Calibrator, access: Access, records: RecordRoutes) -> None:
         self._calibrator = calibrator

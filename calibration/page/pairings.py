@@ -29,7 +29,7 @@ class Role(StrEnum):
     """What a screen may do."""
 
     CLINICIAN = "clinician"
-    WEARER = "wearer"  # nothing that could spoil a fitting
+    WEARER = "wearer"  # A wearer's screen can do nothing that could spoil a fitting.
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Screen:
     role: Role
     name: str
     date: str
-    digest: str  # of its token, so that a copy of the file lets no one in
+    digest: str  # Only the token's digest is stored, so that a copy of the file lets nobody in.
 
     def to_json(self) -> schema.Json:
         return {key: value for key, value in vars(self).items() if key != "digest"}
@@ -56,7 +56,7 @@ class Address:
 
 @dataclass(frozen=True)
 class _Codes:
-    """One for each role."""
+    """The pairing code of each role."""
 
     clinician: str
     wearer: str
@@ -71,12 +71,12 @@ def spaced(code: str) -> str:
 
 
 def link(url: str, role: Role, code: str | None) -> str:
-    """A browser keeps what follows # to itself, so the code is in no request's address."""
+    """Return a pairing link. The code follows `#`, which a browser never sends in a request."""
     return url + ("wearer" if role == Role.WEARER else "") + (f"#code={code}" if code else "")
 
 
 class Pairings:
-    """A file that cannot be read lets no one in."""
+    """The pairing files on disk. A file that cannot be read lets nobody in."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -111,7 +111,7 @@ class Pairings:
         self._write("address", address)
 
     def add(self, role: Role, name: str) -> str:
-        """Returns the screen's token."""
+        """Pair a new screen, and return its token."""
         while (self._folder / f"screen-{(identity := secrets.token_hex(3))}.json").exists():
             continue
         token = f"{identity}.{secrets.token_hex(32)}"
@@ -129,7 +129,7 @@ class Pairings:
         return sorted(filter(None, found), key=lambda screen: (screen.date, screen.id))
 
     def revoke(self, identity: str) -> None:
-        """Or "all". The codes change first, since the screen knows one."""
+        """Revoke one screen, or "all". The codes change first, since the screen knows one of them."""
         paths = [
             path for path in self._folder.glob("screen-*.json") if identity in ("all", path.stem.partition("-")[2])
         ]

@@ -15,15 +15,15 @@ from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import ALIGNING, Model
 from myoedge.training.decoders.examples import Examples, movements_of
 
-LIVE_S = 0.5  # In this time the filters settle, and a window fills.
+LIVE_S = 0.5  # The live pattern uses this much signal, in which the filters settle and a window fills.
 MOST_BARS = 16
-FIRM_SHARE = 0.6  # of a movement's largest size
-AT_WORK_SHARE = 0.25  # of a pattern's size. Anything weaker is not compared with it.
+FIRM_SHARE = 0.6  # A calibrated pattern uses the examples above this share of the movement's largest size.
+AT_WORK_SHARE = 0.25  # A contraction under this share of a pattern's size is not compared with it.
 LEVELS = "levels"
 
 
 def _bars(amplitudes: Array, grids: Grids) -> Array:
-    """A grid's rows lie around the arm, so each row is one bar."""
+    """Reduce amplitudes to a few bars. A grid's rows lie around the arm, so each row is one bar."""
     if len(amplitudes) > MOST_BARS and grids:
         starts = np.cumsum([0, *(columns for rows, columns in grids for _ in range(rows))])
         amplitudes = np.add.reduceat(amplitudes, starts[:-1]) / np.diff(starts)
@@ -31,7 +31,7 @@ def _bars(amplitudes: Array, grids: Grids) -> Array:
 
 
 class _Patterns:
-    """Of one model, from the examples that it carries."""
+    """One model's calibrated patterns, taken from the examples that it carries."""
 
     def __init__(self, model: Model, calibrator: Calibrator) -> None:
         self._model = model
@@ -55,7 +55,7 @@ class _Patterns:
         return _bars(np.maximum(amplitudes - self._rest, 0), self._model.signal.grids)
 
     def live(self, emg: Array) -> Array:
-        """The model's own first stages measure it, so that the two can be compared."""
+        """Measure the live pattern with the model's own first stages, so that it compares with the calibrated ones."""
         signal, levels = self._model.signal, None
         self._pipeline.reset()
         if emg.shape[1] == signal.channels:
@@ -68,7 +68,7 @@ class _Patterns:
 
 
 class PatternWatch:
-    """It measures only while a page asks."""
+    """Measures the wearer's patterns, but only while a page asks."""
 
     def __init__(self, calibrator: Calibrator) -> None:
         self._calibrator = calibrator
@@ -85,7 +85,7 @@ class PatternWatch:
         return self._patterns
 
     def shown(self) -> Json | None:
-        """None for a model that carries no examples."""
+        """Describe the patterns for the page, or return None for a model that carries no examples."""
         calibrator = self._calibrator
         with calibrator.lock:
             emg, alignment = calibrator.recent_emg(LIVE_S), calibrator.status and calibrator.status.alignment

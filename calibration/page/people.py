@@ -11,13 +11,13 @@ from myoedge.edge.model.conventions import REST
 
 
 def _own_grips(model: Model) -> dict[str, str]:
-    """Empty if any of its gestures takes its grip from the rig."""
+    """Return the model's own grips with their names, or nothing if any gesture takes its grip from the rig."""
     own = {one.does: one.name for _, one in sorted(model.gestures.items()) if one.does}
     return own if len(own) == len(set(model.classes) - {REST}) else {}
 
 
 def _form(wearer: Wearer, model: Model | None, offered: tuple[str, ...]) -> Json:
-    """The next calibration is offered as the fitting that is worn, or else as the one that was last tried."""
+    """Fill in the calibration form from the active fitting, or else from the wearer's last choices."""
     choices = wearer.choices
     worn = [finger for name in model.columns for finger in name.split("+") if finger in ROLES] if model else []
     is_untried = choices == Wearer("", "").choices
@@ -48,7 +48,7 @@ def _unfinished(routine: Unfinished, recorded: int) -> Json:
 
 
 def shown(standing: Standing, offered_fingers: tuple[str, ...]) -> Json:
-    """`history` has every wearer's profiles, as released scripts expect."""
+    """Describe the records for the page. `history` has every wearer's profiles, as released scripts expect."""
     wearer = standing.wearer
     names = {one.code: one.name for one in standing.wearers}
     return {

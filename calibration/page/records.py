@@ -28,8 +28,9 @@ from myoedge.edge.common.schema import Json
 from myoedge.edge.model import modelfile
 from myoedge.edge.safety import states
 
-MAX_UPLOAD_BYTES = 200_000_000  # a paper-size forest, and no more than a small board can hold
-# A waiting request holds one of the browser's six connections, which a Stop may need, and would take effect late.
+MAX_UPLOAD_BYTES = 200_000_000  # The limit admits a paper-size forest, and no more than a small board can hold.
+# A page's request waits only this long for the records. A waiting request takes effect late, and holds one of the
+# browser's six connections, which a Stop may need.
 PATIENCE_S = 0.5
 HEAD_BYTES = 512
 STALE = "The wearer or the profile was changed from elsewhere, so nothing was done. Look at the page, and try again."
@@ -45,7 +46,7 @@ TABLES: dict[str, Callable[[Wearer, Profiles], str]] = {
 
 @dataclass(frozen=True)
 class _ControlOrder:
-    """Two-site control, or else the wearer's pattern decoder."""
+    """Chooses two-site control, or else the wearer's pattern decoder."""
 
     two_site: bool
 
@@ -59,13 +60,13 @@ class _WearerOrder:
 
 
 def patience_s(request: Request) -> float | None:
-    """A page dates its orders, and a link asks for HTML. Scripts do neither, and wait for their turn."""
+    """Return how long a request may wait for the records. Pages and links get a limit, and scripts wait for their turn."""
     is_dated = getattr(request.state, "given_s", None) is not None
     return PATIENCE_S if is_dated or "text/html" in request.headers.get("accept", "") else None
 
 
 def check_shown(calibrator: Calibrator, order: Json) -> None:
-    """A page says whom it was showing, so that an old tab cannot act on another wearer. Scripts need not."""
+    """Refuse an order from a page that shows another wearer or profile than the present one. Scripts need not say."""
     calibrator.refresh()
     wearer, active = calibrator.standing.wearer, calibrator.standing.active
     code = wearer and wearer.code
@@ -85,7 +86,7 @@ def _attachment(name: str) -> dict[str, str]:
 
 
 class RecordRoutes:
-    """Each change waits for its turn at the records, and is refused during a routine."""
+    """The routes for the records. Each change waits for the records' lock, and is refused during a routine."""
 
     def __init__(self, calibrator: Calibrator) -> None:
         self._calibrator = calibrator
@@ -113,18 +114,18 @@ class RecordRoutes:
         return wearer
 
     def _asked_for(self, request: Request) -> Wearer:
-        """A link names its wearer, so that it stays theirs when another is chosen."""
+        """Return the wearer that a link names, or else the chosen one. A named link stays theirs after a change."""
         self._profiles.tidy_if_free()
         self._calibrator.refresh()
         return self._wearer(code) if (code := request.query_params.get("wearer")) else self.chosen()
 
     def _wearer(self, code: str) -> Wearer:
-        """The chosen wearer of a model that was copied by hand may not be stored yet."""
+        """Find a wearer by code, including the chosen owner of a hand-copied model who is not stored yet."""
         chosen = self._calibrator.standing.wearer
         return chosen if chosen and chosen.code == code else self._profiles.wearers.get(code)
 
     async def change_control(self, request: Request) -> Response:
-        """For the wearer, who has no say in anything else here."""
+        """Switch between two-site and pattern control, which is the only change that a wearer may make here."""
         profiles = self._profiles
         return await self.change(
             request, lambda o: roster.change_control(profiles, schema.parse(_ControlOrder, o).two_site)
@@ -162,10 +163,10 @@ class RecordRoutes:
         )
 
     def _delete(self, order: _WearerOrder) -> None:
-        """The code must be given, so that no empty request can delete anyone."""
+        """Delete a wearer. The code is required, so that an empty request cannot delete anyone."""
         wearer = self._wearer(order.code or "")
         if self._calibrator.model is not None and wearer == self._calibrator.standing.wearer:
-            self._stop_the_hand()  # Whichever model comes next, someone must then mean it to move the hand.
+            self._stop_the_hand()  # The Stop keeps the next model from moving the hand until someone resumes.
         roster.delete(self._profiles, wearer)
 
     async def delete(self, request: Request) -> Response:
@@ -176,7 +177,7 @@ class RecordRoutes:
         return await self.change(request, lambda order: profiles.discard(profiles.unfinished.path(str(order["id"]))))
 
     def _scratch_file(self) -> IO[bytes]:
-        """On the disk, since a board's temporary folder may be in memory. With no name, it is never left behind."""
+        """Open a nameless temporary file beside the profiles, since a board's temporary folder may be in memory."""
         make_private_folder(self._profiles.folder)
         return tempfile.TemporaryFile(dir=self._profiles.folder)
 
@@ -204,11 +205,12 @@ class RecordRoutes:
         return {}
 
     async def upload(self, request: Request) -> Response:
-        """A model goes to the named or the chosen wearer. A backup or a copy goes back to its own wearers."""
+        """Receive a file. A model goes to the named or chosen wearer, and a backup or a copy to its own wearers."""
         self._calibrator.check_idle()
         given, head, size = request.query_params, b"", 0
         with self._scratch_file() as file:
-            room = (shutil.disk_usage(self._profiles.folder).free - archive.SPARE_BYTES) // 2  # It is unpacked too.
+            # A backup needs its size twice, since it is also unpacked.
+            room = (shutil.disk_usage(self._profiles.folder).free - archive.SPARE_BYTES) // 2
             async for part in request.stream():
                 head += part[: HEAD_BYTES - len(head)]
                 size += len(part)
@@ -247,7 +249,7 @@ class RecordRoutes:
     async def table(self, request: Request) -> Response:
         name = request.url.path.removeprefix("/")
         text = await run_in_threadpool(lambda: TABLES[name](self._asked_for(request), self._profiles))
-        # Without the mark, a spreadsheet misreads a name that is not ASCII.
+        # Without the byte-order mark, a spreadsheet misreads a name that is not ASCII.
         return Response(text.encode("utf-8-sig"), media_type="text/csv", headers=_attachment(name))
 
     async def report(self, request: Request) -> Response:

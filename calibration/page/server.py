@@ -19,7 +19,7 @@ from myoedge.edge.common.errors import InputError, reason
 
 def listen(host: str, port: int) -> socket.socket:
     listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    # Connections inherit this. Without it, each reply's body waits 40 ms for its header to be acknowledged.
+    # Connections inherit this option. Without it, each reply's body waits for its header to be acknowledged.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 
@@ -41,7 +41,7 @@ def serve(
     config.ssl_certfile = certificate
     config.ssl_keyfile = key
     config.timeout_graceful_shutdown = 2
-    config.date_header = False  # Nothing keeps it up to date.
+    config.date_header = False  # The quiet server never updates the date header.
     calibrator.may_doze = True
     try:
         config.load()
@@ -60,7 +60,7 @@ def serve(
 
 def _announce(url: str, pairings: Pairings, access: Access) -> None:
     code = pairings.codes()[Role.CLINICIAN] if access.pairings else None
-    with contextlib.suppress(InputError):  # it is only for `myoedge pair`
+    with contextlib.suppress(InputError):  # Only `myoedge pair` needs the stored address, so a failure is harmless.
         pairings.note_address(Address(url, code is not None))
     print(f"Open {addresses.current(url)[0]}", flush=True)
     if code:
@@ -91,7 +91,7 @@ class _QuietServer(uvicorn.Server):
 
 def _run(config: uvicorn.Config, listener: socket.socket, seconds: float | None) -> None:
     server = _QuietServer(config)
-    # uvicorn raises a signal again once it has shut down; this lets the callers clean up.
+    # uvicorn raises a signal again once it has shut down. These handlers catch it, so that callers can clean up.
     for number in (signal.SIGTERM, signal.SIGALRM):
         signal.signal(number, server.end)
     signal.setitimer(signal.ITIMER_REAL, seconds or 0)

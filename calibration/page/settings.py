@@ -1,4 +1,4 @@
-"""The settings of the fitting that is worn: what the page shows of them, and the routes that change them."""
+"""The active fitting's settings: what the page shows of them, and the routes that change them."""
 
 import contextlib
 import dataclasses
@@ -103,7 +103,7 @@ def shown(tuning: Tuning, model: Model | None) -> Json:
 
 
 class SettingRoutes:
-    """Each change reloads the model, so the hand holds until the wearer has rested."""
+    """The routes that change settings. Each change reloads the model, so the hand holds until the wearer has rested."""
 
     def __init__(self, calibrator: Calibrator, records: RecordRoutes) -> None:
         self._setup = calibrator.setup

@@ -23,11 +23,11 @@ from myoedge.edge.control.anatomy import ALL_DIGITS, JOINTS
 
 UNRECOGNISED = " That movement was not recognised, so the hand stayed still."
 TRACE_S = 2.0
-TRACE_POINTS = 300  # each is the least and the most of its samples, so no spike is missed
+TRACE_POINTS = 300  # Each point holds the least and the most of its samples, so that no spike is missed.
 
 
 def trace(calibrator: Calibrator, electrode: int) -> Json:
-    """One channel, counted from 1. It is not filtered, since hum and drift are what tell of poor contact."""
+    """Return the trace of one electrode, counted from 1. It is unfiltered, since hum and drift show poor contact."""
     with calibrator.lock:
         if (facts := calibrator.facts) is None or not 1 <= electrode <= facts.channels:
             raise InputError("There is no such electrode; reload the page.")
@@ -129,7 +129,7 @@ def _plain_state(calibrator: Calibrator) -> Json:
 
 
 def _control(calibrator: Calibrator) -> Json | None:
-    """None unless the wearer has a fitting of the other kind too."""
+    """Return which kind of control is active, or None unless the wearer also has a fitting of the other kind."""
     standing = calibrator.standing
     if standing.model is None or standing.wearer is None:
         return None
@@ -181,12 +181,12 @@ def for_practice(calibrator: Calibrator) -> Json:
 
 
 def _offered_fingers(calibrator: Calibrator) -> tuple[str, ...]:
-    """Two sensors tell closing from opening, and no finger from another."""
+    """Return the fingers to tick by default. Two sensors can only tell closing from opening."""
     return (ALL_DIGITS,) if calibrator.facts and calibrator.facts.channels <= 2 else calibrator.offered_fingers
 
 
 def _fittings(calibrator: Calibrator) -> Json:
-    """With the joints of the wrist that can be decoded, and the rig's own grips."""
+    """Describe the named fittings, the rig's own grips, and the wrist joints that can be decoded."""
     tuning, named = calibrator.setup.tuning, []
     for name, (title, choices) in fittings.offered(tuning).items():
         fingers = _offered_fingers(calibrator) if choices.fingers == Choices.fingers else choices.fingers

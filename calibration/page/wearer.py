@@ -23,7 +23,7 @@ from myoedge.edge.safety.orders import Locking
 async def pass_on(
     calibrator: Calibrator, request: Request, asked: states.Request | Locking, by: states.Source
 ) -> Response:
-    """An order that the loop refuses is still answered with 200, as released scripts expect, but with the reason."""
+    """Send an order to the loop. A refusal has status 200, as released scripts expect, and gives the reason."""
     given_s = ends = None
     if asked != states.Request.STOP:  # A Stop is obeyed whatever comes with it.
         stop = (await order_of(request)).get("stop")
@@ -37,7 +37,7 @@ async def pass_on(
 
 
 class WearerRoutes:
-    """They take no control, so a clinician's screen never locks the wearer out."""
+    """The wearer's routes. They need no control, so a clinician's screen never locks the wearer out."""
 
     def __init__(self, calibrator: Calibrator) -> None:
         self._calibrator = calibrator
@@ -97,7 +97,8 @@ class WearerRoutes:
         order = await order_of(request)
         epoch_s, host = float(order["epoch_s"]), self._calibrator.setup.profiles.calendar.host
         is_local = request.client is not None and is_loopback(request.client.host)
-        if not (is_local and abs(epoch_s - host.epoch_s()) < AGREEMENT_S):  # That browser has only the board's guess.
+        # A browser on the board itself has only the board's own guess of the date.
+        if not (is_local and abs(epoch_s - host.epoch_s()) < AGREEMENT_S):
             await run_in_threadpool(self._learn_date, epoch_s, int(order["zone_min"]))
         return JSONResponse({})
 

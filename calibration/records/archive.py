@@ -1,4 +1,4 @@
-"""The tar file that carries records between boards. It is untrusted, so no name in it is used unless it is expected."""
+"""The tar file that carries records between boards. The file is untrusted, so only expected names are accepted."""
 
 import hashlib
 import io
@@ -19,10 +19,10 @@ FORMAT = "myoedge-backup"
 VERSION = 1
 MANIFEST = "backup.json"
 TOTALS = "totals.json"
-MAX_BYTES = 32_000_000_000  # A calibration on 256 channels has about 0.12 GB.
+MAX_BYTES = 32_000_000_000  # A calibration on 256 channels takes about 0.12 GB.
 MAX_MEMBERS = 20_000
 MAX_MEMBER_BYTES = {"json": 16_000_000, "myo": 1_000_000_000, "npz": 1_000_000_000}
-SPARE_BYTES = 100_000_000  # The board must still be able to store a Stop and a log.
+SPARE_BYTES = 100_000_000  # This much of the disk stays free, so that the board can still store a Stop and a log.
 BLOCK_BYTES = 1 << 20
 _STEPS = rf"{profile.RECORDINGS}/step-[0-9]{{2,3}}\.npz"
 _ROUTINE = rf"{unfinished.IDENTITY.pattern}/({re.escape(unfinished.DOCUMENT)}|{re.escape(unfinished.MAXIMUM)}|{_STEPS})"
@@ -39,9 +39,9 @@ class Manifest:
     """The first member of a backup. A copy of one profile has none."""
 
     date: str = ""
-    active: str | None = None  # the profile that was on the hand
-    sha256: dict[str, str] = field(default_factory=dict)  # of every other member
-    notes: list[str] = field(default_factory=list)  # what had to be left out
+    active: str | None = None  # This profile was on the hand.
+    sha256: dict[str, str] = field(default_factory=dict)  # Every other member has its checksum here.
+    notes: list[str] = field(default_factory=list)  # The notes say what had to be left out.
     format: str = FORMAT
     version: int = VERSION
 
@@ -68,7 +68,7 @@ def _check_limits(sizes: dict[str, int]) -> None:
 
 
 def write(file: IO[bytes], members: Members, manifest: Manifest | None) -> None:
-    """Refuses what `unpack` would refuse, so that no one finds out only when they need it."""
+    """Write an archive. Anything that `unpack` would refuse is refused now, and not when the backup is needed."""
     try:
         _check_limits({name: _size(source) for name, source in members.items()})
     except ValueError as error:
@@ -89,7 +89,7 @@ def is_archive(head: bytes) -> bool:
 
 
 class _Metered:
-    """tarfile reads an extended header whole, whatever size that claims."""
+    """A file that refuses huge reads, since tarfile reads an extended header whole whatever size it claims."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
@@ -165,13 +165,13 @@ def _unpack(archive: tarfile.TarFile, folder: Path, origin: str) -> Manifest:
 
 
 def unpack(file: IO[bytes], folder: Path, origin: str) -> Manifest:
-    """Into an empty folder. `origin` is what to call the file."""
+    """Unpack and verify an archive into an empty folder. `origin` names the file in errors."""
     try:
         with tarfile.open(fileobj=_Metered(file), mode="r:") as archive:  # type: ignore[call-overload]
             return _unpack(archive, folder, origin)
     except InputError:
         raise
-    except Exception as error:  # Whatever a damaged file trips over, the remedy is the same.
+    except Exception as error:  # The remedy is the same whichever error a damaged file causes.
         raise InputError(
             f"{origin} is damaged or is not a myoedge backup ({reason(error)}); copy it again, uncompressed."
         ) from error

@@ -1,4 +1,4 @@
-"""The results of a wearer's outcome tests. Each is a file in their folder, and none is ever thinned out."""
+"""The results of a wearer's outcome tests. Each is a file in the wearer's folder, and none ever expires."""
 
 import contextlib
 import dataclasses
@@ -23,7 +23,7 @@ Figures = dict[str, float | None]
 
 
 class Test(StrEnum):
-    """The page and the command read these spellings."""
+    """The outcome tests. The page and the command use these spellings."""
 
     TAC = "tac"
     MOTION = "motion"
@@ -32,7 +32,7 @@ class Test(StrEnum):
 
 @dataclass(frozen=True)
 class Trial:
-    """A row of the trajectory has the time, and then a value for each of the outcome's columns."""
+    """One trial. A row of its trajectory has the time, and then a value for each of the outcome's columns."""
 
     title: str
     target: tuple[float, ...]
@@ -52,10 +52,10 @@ class Outcome:
     decoder: str = ""
     columns: tuple[str, ...] = ()
     trials: list[Trial] = field(default_factory=list)
-    ending: str = ""  # why it was cut short, if it was
+    ending: str = ""  # The ending says why the run was cut short, and is empty for a whole run.
     is_date_guessed: bool = False
-    number: int = 0  # This orders the tests of one minute.
-    id: str = ""  # its file's name
+    number: int = 0  # The number orders tests within the same minute.
+    id: str = ""  # The ID is the file's name.
 
     @property
     def when(self) -> str:
@@ -75,13 +75,14 @@ def _read(path: Path) -> Outcome:
 
 
 class OutcomeStore:
-    """A file's name is random, so two processes never meet, and a restore adds none twice."""
+    """The stored results. File names are random, so two processes never collide and a restore adds none twice."""
 
     def __init__(self, wearers: Wearers) -> None:
         self._wearers = wearers
 
     def add(self, code: str, outcome: Outcome) -> Outcome:
-        folder = self._wearers.folder_of(self._wearers.get(code).code)  # A deleted wearer's must not come back.
+        # The lookup fails for a deleted wearer, whose folder must not come back.
+        folder = self._wearers.folder_of(self._wearers.get(code).code)
         outcome = dataclasses.replace(outcome, number=len(_files_in(folder)) + 1, id=secrets.token_hex(4))
         stored = {"version": VERSION} | dataclasses.asdict(outcome)
         documents.write(folder / FOLDER / f"{outcome.id}.json", stored, indent=None)
@@ -94,7 +95,7 @@ class OutcomeStore:
         found[0].unlink()
 
     def all(self, code: str) -> tuple[list[Outcome], list[str]]:
-        """Oldest first, and what is wrong with the files that cannot be read."""
+        """Return a wearer's results, oldest first, and a message for each file that cannot be read."""
         found, problems = [], []
         for path in _files_in(self._wearers.folder_of(code)):
             try:
@@ -104,7 +105,7 @@ class OutcomeStore:
         return sorted(found, key=lambda outcome: (outcome.date, outcome.number)), problems
 
     def take_over(self, wearers_folder: Path, code: str) -> None:
-        """Move another wearer's results, or a backup's, to this wearer. A sound file of theirs is never replaced."""
+        """Move another wearer's results, or a backup's, to this wearer. A readable file is never replaced."""
         for path in _files_in(wearers_folder):
             own = self._wearers.folder_of(code) / FOLDER / path.name
             with contextlib.suppress(InputError):

@@ -16,7 +16,8 @@ from myoedge.edge.model.lock import OFF
 
 VERSION = 1
 CODE = WEARER_CODE  # A wearer is filed under a random code, so that names never become paths.
-IDENTITY = re.compile(rf"{CODE.pattern}-[0-9]{{4,9}}")  # This is the code and a running number.
+# A profile's identity is its wearer's code and a running number.
+IDENTITY = re.compile(rf"{CODE.pattern}-[0-9]{{4,9}}")
 DOCUMENT = "profile.json"
 MODEL = "model.myo"
 RECORDINGS = "recordings"
@@ -33,7 +34,7 @@ def number_of(identity: str) -> int:
 
 
 def step_path(folder: Path, number: int) -> Path:
-    """`number` counts from 1."""
+    """Return the path of a step's recording. `number` counts from 1."""
     return folder / RECORDINGS / f"step-{number:02}.npz"
 
 
@@ -42,9 +43,10 @@ class Adjustments:
     """The clinician's settings, where they differ from the fitted model's."""
 
     speed: float | None = None
-    fingers: dict[str, dict[str, float]] = field(default_factory=dict)  # finger -> "gain" or "dead_band" -> value
+    # Each finger maps "gain" or "dead_band" to a value.
+    fingers: dict[str, dict[str, float]] = field(default_factory=dict)
     thumb: Thumb | None = None
-    lock: str | None = None  # the signal, or "off"
+    lock: str | None = None  # The lock is a signal's name, or "off".
     gestures: dict[int, GestureSetting] = field(default_factory=dict)
     two_site: TwoSite | None = None
 
@@ -75,13 +77,13 @@ class Profile:
     """A calibration's `profile.json`."""
 
     id: str
-    wearer: str  # the name; the wearer's own file has the last word on it
+    wearer: str  # This copy of the name yields to the wearer's own file.
     date: str
     kind: str
-    stored: Json  # the whole file, so that what we do not read is still listed, and written back
+    stored: Json  # The whole file is kept, so that unknown keys are still listed and written back.
     decoder: str = ""
     outputs: tuple[str, ...] = ()
-    previous: str | None = None  # the profile that was active before
+    previous: str | None = None  # This profile was active before.
     tuning: Adjustments = field(default_factory=Adjustments)
     is_date_guessed: bool = False
 
@@ -112,14 +114,14 @@ class Profile:
 
     @property
     def scores(self) -> Scores:
-        """Parsed only for the report, so that an odd score never keeps a profile from being worn."""
+        """The routine's scores. They are parsed only on demand, so that an odd score never keeps a profile from use."""
         try:
             return schema.parse(Scores, self.stored.get("scores") or {}, ignore_unknown=True)
         except ValueError:
             return Scores()
 
     def model_in(self, folder: Path, max_bytes: int = modelfile.MAX_BYTES) -> Model:
-        """With the clinician's settings, and marked as this profile's."""
+        """Load the profile's model with the clinician's settings, marked as this profile's."""
         model = self.tuning.applied_to(modelfile.load(folder / MODEL, max_bytes))
         return dataclasses.replace(model, info=model.info | {"profile": self.id})
 

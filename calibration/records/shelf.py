@@ -34,7 +34,7 @@ def store_model(model: Model, path: Path) -> None:
 
 
 class Shelf:
-    """Reading needs no lock, since every file and folder appears whole."""
+    """The profiles on disk. Reading needs no lock, since every file and folder appears atomically."""
 
     def __init__(self, folder: Path, calendar: Calendar | None = None) -> None:
         self.folder = folder
@@ -44,7 +44,7 @@ class Shelf:
 
     @contextlib.contextmanager
     def changing(self, patience_s: float | None = None) -> Iterator[None]:
-        """Keeps other processes and threads out, and may be nested. Raises BusyError if its patience runs out."""
+        """Lock out other processes and threads. Calls may be nested. Raise BusyError after `patience_s`."""
         if not self._turn.acquire(timeout=-1 if patience_s is None else patience_s):
             raise BusyError
         with contextlib.ExitStack() as stack:
@@ -57,12 +57,12 @@ class Shelf:
             yield
 
     def _tidy(self) -> None:
-        """Only the lock's holder makes these folders, so whoever left one has died."""
+        """Remove temporary folders. Only the lock's holder makes them, so whoever left one has died."""
         for stale in filter(Path.is_dir, self.folder.glob(".*.part")):
             shutil.rmtree(stale, ignore_errors=True)
 
     def discard(self, folder: Path) -> None:
-        """Call while `changing`. The folder vanishes at once, so that no one finds half of it."""
+        """Remove a folder atomically, by renaming it first. Call this while `changing`."""
         try:
             if folder.exists():
                 shutil.rmtree(folder.rename(self.folder / f".{folder.name}.part"))
@@ -76,7 +76,7 @@ class Shelf:
         return self.folder / identity
 
     def identities(self, code: str | None = None) -> list[str]:
-        """Oldest first, and of one wearer if `code` is given."""
+        """List the profiles' identities, oldest first, for all wearers or for the one with `code`."""
         names = (path.name for path in self.folder.glob("*") if IDENTITY.fullmatch(path.name))
         return sorted(
             (name for name in names if code in (None, code_of(name))), key=lambda name: (number_of(name), name)
@@ -86,7 +86,7 @@ class Shelf:
         return Profile.read(self.path(identity), identity)
 
     def history(self, code: str | None = None) -> list[Profile]:
-        """A profile that cannot be read is listed as such, and hides no other."""
+        """List the profiles. One that cannot be read is listed as unreadable, and hides no other."""
         found = []
         for identity in self.identities(code):
             try:
@@ -96,18 +96,18 @@ class Shelf:
         return found
 
     def model(self, identity: str) -> Model:
-        """With the clinician's settings."""
+        """Load a profile's model with the clinician's settings."""
         return self.profile(identity).model_in(self.path(identity))
 
     def recordings(self, identity: str) -> list[Recording]:
-        """The steps of its routine, if it came from one."""
+        """Load the steps of a profile's routine, if the profile came from one."""
         return [recordingfile.load(path) for path in sorted(self.path(identity).glob("recordings/step-*.npz"))]
 
     def next_identity(self, code: str) -> str:
         return f"{code}-{1 + max(map(number_of, self.identities()), default=0):04}"
 
     def add(self, code: str, model: Model, recordings: Sequence[Recording], facts: Json) -> str:
-        """`facts` are what its `profile.json` holds besides the date and what the model tells."""
+        """Store a new profile. `facts` go into its `profile.json`, beside the date and the model's own facts."""
         with self.changing():
             identity = self.next_identity(code)
             now = self.calendar.now()

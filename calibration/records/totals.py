@@ -18,15 +18,15 @@ from myoedge.edge.wearer.usage import Day
 class Round(Row):
     """A round of practice that was played to its end."""
 
-    score: int  # per cent of the time in which every finger was on its target
+    score: int  # The score is the percentage of the time in which every finger was on its target.
 
 
 @dataclass
 class TouchUp(Row):
-    """A touch-up that the wearer began alone. It is written at its start, so that a restart cannot hide it."""
+    """A touch-up that the wearer began alone. The row is written at the start, so that a restart cannot hide it."""
 
     id: str
-    outcome: str = ""  # in the words that the wearer was told; empty until it has ended
+    outcome: str = ""  # The outcome is what the wearer was told, and is empty until the touch-up has ended.
     is_accepted: bool = False
 
     @property
@@ -38,7 +38,7 @@ KINDS: dict[str, type[Row]] = {"usage": Day, "practice": Round, "touch-ups": Tou
 
 
 class Totals:
-    """Each rig that shares the folder has its own three ledgers."""
+    """A rig's three ledgers. Rigs that share a folder each have their own."""
 
     def __init__(self, folder: Path, rig_name: str, calendar: Calendar) -> None:
         self._folder = folder
@@ -72,7 +72,7 @@ class Totals:
             ledger.hand_over(old_code, new_code)
 
     def fix_dates(self) -> None:
-        """Call once the date is known. The rows since the board was switched on are then stored with true dates."""
+        """Store true dates for the rows since the board was switched on. Call this once the date is known."""
         for _, ledger in self.of_every_rig():
             ledger.store_dates()
 

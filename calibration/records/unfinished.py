@@ -1,4 +1,4 @@
-"""The recordings of routines that were not accepted, so that one can be gone on with or studied."""
+"""The recordings of routines that were not accepted, which are kept so that they can be resumed or studied."""
 
 import contextlib
 import dataclasses
@@ -22,8 +22,8 @@ from myoedge.edge.recording import Recording, recordingfile
 VERSION = 1
 IDENTITY = re.compile(rf"{CODE.pattern}-unfinished-[0-9]{{1,9}}")
 DOCUMENT = "routine.json"
-MAXIMUM = "maximum.npz"  # It lies outside `recordings`, since no decoder is trained on it.
-KEPT = 5  # of each wearer's routines with a clinician, and as many of their own touch-ups
+MAXIMUM = "maximum.npz"  # The maximum lies outside `recordings`, since no decoder is trained on it.
+KEPT = 5  # Each wearer keeps this many routines with a clinician, and as many of their own touch-ups.
 CUT_OFF = "It was cut off, perhaps by a restart."
 
 
@@ -39,9 +39,9 @@ class Unfinished:
     date: str
     request: RoutineRequest  # The wearer's name is not stored here.
     facts: StreamFacts
-    titles: tuple[str, ...]  # of all its steps
+    titles: tuple[str, ...]  # The titles cover all steps, recorded or not.
     groups: list[list[int]]
-    base: str | None = None  # the profile that it started from
+    base: str | None = None  # The routine started from this profile.
     ending: str = CUT_OFF
     is_date_guessed: bool = False
 
@@ -55,7 +55,7 @@ class Unfinished:
 
     @classmethod
     def damaged(cls, identity: str) -> "Unfinished":
-        """Its recordings can still be studied."""
+        """Return a stand-in for a routine whose notes are damaged, so that its recordings can still be studied."""
         return cls(identity, "?", RoutineRequest(), StreamFacts(0, 0.0), (), [], ending="Its notes are damaged.")
 
     @property
@@ -69,7 +69,7 @@ class Unfinished:
 
 
 class UnfinishedRoutines:
-    """They lie in their wearer's folder. A routine writes its steps here with no lock and no wait for the disk."""
+    """The unfinished routines in the wearers' folders. Steps are written with no lock and no wait for the disk."""
 
     def __init__(self, shelf: Shelf, wearers: Wearers) -> None:
         self._shelf = shelf
@@ -84,7 +84,7 @@ class UnfinishedRoutines:
         return self.folder_of(identity)
 
     def identities(self, code: str | None = None) -> list[str]:
-        """Oldest first."""
+        """List the routines' identities, oldest first."""
         names = (path.name for path in self._shelf.folder.glob(f"{FOLDER}/*/*") if IDENTITY.fullmatch(path.name))
         return sorted((name for name in names if code in (None, code_of(name))), key=number_of)
 
@@ -111,7 +111,7 @@ class UnfinishedRoutines:
         return folder / MAXIMUM if step.kind == StepKind.MAXIMUM else step_path(folder, number + 1)
 
     def store(self, routine: Unfinished) -> None:
-        if self._wearers.find(code_of(routine.id)) is None:  # Their folder must not come back.
+        if self._wearers.find(code_of(routine.id)) is None:  # A deleted wearer's folder must not come back.
             raise DeletedError("This wearer has been deleted, so nothing more is recorded. Cancel the routine.")
         with contextlib.suppress(InputError):
             if self.get(routine.id).to_json() == routine.to_json():
@@ -119,7 +119,7 @@ class UnfinishedRoutines:
         documents.write(self.folder_of(routine.id) / DOCUMENT, routine.to_json())
 
     def store_step(self, routine: Unfinished, number: int, step: Step, recording: Recording) -> Recording:
-        """Returns the recording as it lies on disk, which spares memory."""
+        """Store one step, and return its recording as mapped from disk, which saves memory."""
         self.store(routine)
         with private_file(self._step_path(routine.id, number, step), is_synced=False) as file:
             recordingfile.write(recording, file)
@@ -137,7 +137,7 @@ class UnfinishedRoutines:
         shutil.rmtree(self.folder_of(identity), ignore_errors=True)
 
     def thin_out(self, code: str) -> None:
-        """Keep the newest, by their numbers and never by their dates."""
+        """Keep only the newest routines, going by their numbers since dates may be wrong."""
         for is_alone in (False, True):
             alike = [routine for routine in self.all(code) if routine.request.alone == is_alone]
             for routine in alike[:-KEPT]:

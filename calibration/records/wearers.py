@@ -19,7 +19,7 @@ VERSION = 1
 FOLDER = "wearers"
 DOCUMENT = "wearer.json"
 UNNAMED = "Unnamed wearer"
-NAMELESS_IN_OLD_STORES = "Wearer"  # Earlier releases filed a desktop model so when a slider was moved.
+NAMELESS_IN_OLD_STORES = "Wearer"  # Earlier releases filed a desktop model under this name when a slider was moved.
 GONE = "That wearer is no longer on this board; reload the page."
 
 
@@ -29,10 +29,11 @@ class Wearer:
 
     code: str
     name: str
-    is_unnamed: bool = False  # Their model was copied to the board by hand, and no one has said whose it is.
-    last: str | None = None  # the profile that they wore last
-    choices: Choices = field(default_factory=Choices)  # of their last routine
-    other: str | None = None  # the one that they wore last of their other kind: two-site control, or a pattern decoder
+    is_unnamed: bool = False  # This wearer's model was copied to the board by hand, and nobody has said whose it is.
+    last: str | None = None  # The wearer wore this profile last.
+    choices: Choices = field(default_factory=Choices)  # The clinician made these choices for the wearer's last routine.
+    # The wearer last wore this profile of their other kind of control: two sites, or a pattern decoder.
+    other: str | None = None
 
     @classmethod
     def read(cls, folder: Path, code: str) -> "Wearer":
@@ -53,12 +54,12 @@ def name_of_unknown(code: str) -> str:
 
 
 def _folded(name: str) -> str:
-    """Two names that fold alike would be mistaken for each other."""
+    """Fold case and spacing, so that names which people would confuse compare equal."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 class Wearers:
-    """A wearer with no file of their own, as earlier releases left them, is known from their profiles."""
+    """The stored wearers. A wearer of an earlier release has no file, and is known from their profiles."""
 
     def __init__(self, shelf: Shelf) -> None:
         self._shelf = shelf
@@ -91,12 +92,12 @@ class Wearers:
         return wearer
 
     def named(self, name: str) -> Wearer | None:
-        """Earlier releases told "ann" from "Ann", so the exact spelling comes first."""
+        """Find a wearer by name. An exact match wins, since earlier releases told "ann" from "Ann"."""
         alike = [wearer for wearer in self.all() if _folded(wearer.name) == _folded(name)]
         return min(alike, key=lambda wearer: wearer.name != name, default=None)
 
     def called(self, name: str) -> Wearer:
-        """The wearer of that name, or else a new one who is not stored yet."""
+        """Return the wearer of that name, or else a new one who is not stored yet."""
         check_name(name)
         return self.named(name) or Wearer("", name)
 
@@ -111,8 +112,9 @@ class Wearers:
             raise InputError("Another wearer has that name; choose them, or add something that tells the two apart.")
 
     def kept(self, wearer: Wearer) -> Wearer:
-        """The wearer as they are stored now. A new one is stored first."""
-        if found := self.find(wearer.code):  # A wearer's own touch-up must not wait for a backup.
+        """Return the wearer as now stored, storing a new wearer first."""
+        # A known wearer needs no lock, so their own touch-up does not wait for a backup.
+        if found := self.find(wearer.code):
             return found
         with self._shelf.changing():
             if found := self.find(wearer.code) if wearer.code else self.named(wearer.name):
@@ -133,7 +135,7 @@ class Wearers:
         documents.write(path, wearer.to_json())
 
     def remember(self, code: str, *, last: str | None = None, choices: Choices | None = None) -> None:
-        """These only spare the clinician a step, so a failure to store them must not fail what has been done."""
+        """Note a wearer's last profile or choices. These are only a convenience, so a failure is ignored."""
         with contextlib.suppress(InputError), self._shelf.changing():
             old = self.get(code)
             new = dataclasses.replace(old, last=last or old.last, choices=choices or old.choices)

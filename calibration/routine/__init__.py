@@ -1,1 +1,1 @@
-"""The cued steps, and what is made of each."""
+"""The routine's cued steps, and how each is judged."""

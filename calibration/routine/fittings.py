@@ -9,7 +9,7 @@ from myoedge.edge.model import TWO_SITE, Target
 
 
 class Fitting(NamedTuple):
-    """The clinician can still change any of its choices."""
+    """A named set of choices, any of which the clinician can still change."""
 
     title: str
     choices: Choices
@@ -31,7 +31,7 @@ FITTINGS = {
 
 
 def offered(tuning: Tuning) -> dict[str, Fitting]:
-    """Those that this rig's hand has the joints for."""
+    """Return the fittings for which this rig's hand has the joints."""
     actions = set(tuning.gesturing.offered_actions)
     return {
         name: fitting

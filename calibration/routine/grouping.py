@@ -8,7 +8,7 @@ from myoedge.edge.common.errors import InputError
 
 
 class Grouping:
-    """A group is the columns behind one output. Its first is the one that the others were merged into."""
+    """The groups of columns, one group for each output. A group's first column is the one the others were merged into."""
 
     def __init__(self, request: RoutineRequest, groups: list[list[int]] | None = None) -> None:
         self._request = request
@@ -25,7 +25,7 @@ class Grouping:
         return self._group_of(column) is not None
 
     def are_apart(self, column: int | None, other: int) -> bool:
-        """Whether a decoder would have to tell the two apart. None stands for what it is to ignore."""
+        """Tell whether a decoder would have to tell two columns apart. None stands for activity to be ignored."""
         group = self._group_of(other)
         return group is not None and column not in group and (column is None or self.is_kept(column))
 
@@ -41,7 +41,7 @@ class Grouping:
         own, other = self._group_of(column), self._group_of(into)
         if own is None or other is None:
             raise InputError("One of the two is left out; include it again first.")
-        if own is not other:  # What was merged into this column comes along.
+        if own is not other:  # Columns that were merged into this one move with it.
             groups = [group + own if into in group else group for group in groups if set(own).isdisjoint(group)]
             self.groups = sorted(groups, key=min)
 
@@ -60,15 +60,15 @@ class Grouping:
 
     @property
     def merges(self) -> dict[int, int]:
-        """Each column that was merged, with the one that it was merged into."""
+        """Each merged column, mapped to the column that it was merged into."""
         return {column: group[0] for group in self.groups for column in group[1:]}
 
     @property
     def request(self) -> RoutineRequest:
-        """With an output for each group."""
+        """The request with one output for each group."""
         return self._request.control.grouped(self._request, self.groups)
 
     def values(self, values: Array) -> Array:
-        """A column for each group: at each sample, the largest of its own."""
+        """Return a column for each group, which holds its members' largest value at each sample."""
         parts = [values[:, group] for group in self.groups]
         return np.hstack([np.take_along_axis(part, np.abs(part).argmax(1)[:, None], 1) for part in parts])

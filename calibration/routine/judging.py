@@ -1,4 +1,4 @@
-"""Judges the signal, and each step as soon as it is recorded."""
+"""Judges the signal at rest, and each step as soon as it is recorded."""
 
 from dataclasses import dataclass
 
@@ -14,33 +14,37 @@ from myoedge.edge.recording import Recording
 from myoedge.training.data.dataset import trace, trailing_mean
 from myoedge.training.data.infer import MAX_NOTCH_SHARE, detect_mains_hz
 
-STEP_S = 1 / 32  # as `auto` has it
-REACTION_S = 0.3  # a wearer follows a cue about this late
-WORKING_SHARE = 0.7  # of a cue's peak: its plateau and the ends of its ramps
+STEP_S = 1 / 32  # The step and the window below match those of `auto`.
+REACTION_S = 0.3  # A wearer follows a cue about this late.
+WORKING_SHARE = 0.7  # The wearer counts as working above this share of a cue's peak.
 
-# At rest.
-NOISY = 5.0  # times the median channel's level: a lifted electrode
-NOISY_AMONG_FEW = 12.0  # these lie over separate muscles, and one may have some tone
-FLAT = 0.1  # a shorted or dead one
-MAX_BAD_SHARE = 0.15  # leaves `auto` room for more to fail during the day
-RESTLESS = 6  # the power's 90th percentile over its 10th; noise alone stays well under it
-MAX_NOISE_UV = 40  # a light contraction would drown in more
+# These limits apply at rest.
+NOISY = 5.0  # A lifted electrode shows this multiple of the median channel's level.
+# Few electrodes get a looser limit, since they lie over separate muscles and one may have some tone.
+NOISY_AMONG_FEW = 12.0
+FLAT = 0.1  # A shorted or dead electrode shows under this share of the median.
+MAX_BAD_SHARE = 0.15  # The limit on bad channels leaves `auto` room for more to fail during the day.
+RESTLESS = 6  # An arm is restless if its power's 90th percentile is this multiple of the 10th.
+MAX_NOISE_UV = 40  # A light contraction would drown in more noise than this.
 
-# In a movement.
-ACTIVE_PERCENTILE = 85  # of the channels: one finger lights up only some
-NO_CONTRACTION = 1.6  # times the level at rest
-WEAK = 2.2  # then noise is still a fifth of the power
-NO_SHARE = 0.05  # of the comfortable maximum
-WEAK_SHARE = 0.13  # of that; one finger at half strength gives more
-APART_FROM_REST = 3.0  # standard deviations. With few electrodes, that and one channel at work are enough
+# These limits apply in a movement.
+ACTIVE_PERCENTILE = 85  # The rise is taken at this percentile of the channels, since one finger activates only some.
+NO_CONTRACTION = 1.6  # Under this multiple of the resting level, no contraction was seen.
+WEAK = 2.2  # Under this multiple, noise is still a fifth of the power.
+NO_SHARE = 0.05  # Under this share of the comfortable maximum, no contraction was seen.
+WEAK_SHARE = 0.13  # Under this share of the maximum, a step is weaker than one finger at half strength.
+# With few electrodes, one active channel suffices if the map is this many standard deviations from rest.
+APART_FROM_REST = 3.0
 
-# Two movements are alike if their hot spots are, and their maps too, for the scatter that each shows.
-ALIKE = 0.3  # distance between two hot spots of unit length
-ALIKE_SEPARATION = 2.0  # in standard deviations; real people's different grips that a decoder can tell have more
-ALIKE_SEPARATION_PER_ROOT = 1.4  # of the number of channels, on a dense grid: two tries of one movement show as much
+# Two movements are alike if their hot spots are close, and their maps are close for their scatter.
+ALIKE = 0.3  # Two hot spots, scaled to unit length, are close within this distance.
+ALIKE_SEPARATION = 2.0  # Two maps are close within this many standard deviations.
+# On a dense grid, two tries of one movement differ by this factor times the root of the channel count.
+ALIKE_SEPARATION_PER_ROOT = 1.4
 MANY_CHANNELS = 48
-WINDOW_STEPS = 5  # as `auto` has it
-EFFORT_SPREAD = {False: 0.5, True: 0.15}  # of log amplitude, by whether it is an envelope
+WINDOW_STEPS = 5
+# Effort varies the log amplitude by this much. The key says whether the signal is an envelope.
+EFFORT_SPREAD = {False: 0.5, True: 0.15}
 CHANNEL_SPREAD = 0.08
 
 
@@ -50,11 +54,11 @@ class Verdict:
 
     text: str = "Good."
     good: bool = True
-    alike: int | None = None  # the other finger
-    resembles: tuple[int, ...] = ()  # every finger or grip that the step looked like, merged or left out or not
+    alike: int | None = None  # The step must be told apart from this column, and looks like it.
+    resembles: tuple[int, ...] = ()  # The step looked like these columns, even if they are merged or left out.
 
     def given(self, step: Step, request: RoutineRequest, grouping: Grouping) -> "Verdict":
-        """A likeness is a fault only while the decoder would have to tell the two apart."""
+        """Return the verdict under a grouping. A likeness is a fault only if the decoder must tell the two apart."""
         other = next((other for other in self.resembles if grouping.are_apart(step.column, other)), None)
         if other is None:
             return self
@@ -66,7 +70,7 @@ class Verdict:
 
 
 def power_of(recording: Recording, mains_hz: float | None = None) -> tuple[Array, Array]:
-    """Each step's newest sample, and its power on every channel."""
+    """Return each update's newest sample, and its power on every channel."""
     rate_hz = recording.rate_hz
     mains_hz = mains_hz or detect_mains_hz(recording.emg, rate_hz)
     notch_hz = (mains_hz,) if mains_hz < MAX_NOTCH_SHARE * rate_hz and not recording.envelope else ()
@@ -80,7 +84,7 @@ def power_of(recording: Recording, mains_hz: float | None = None) -> tuple[Array
 
 def bad_channels(rest_uv: Array, is_envelope: bool = False) -> Array:
     typical = np.median(rest_uv)
-    if is_envelope:  # its sensor hides its own noise
+    if is_envelope:  # An envelope sensor hides its own noise.
         return np.zeros(0, int)
     noisy = NOISY if len(rest_uv) >= MANY_CHANNELS else NOISY_AMONG_FEW
     return np.flatnonzero((rest_uv > noisy * typical) | (rest_uv <= FLAT * typical))
@@ -92,7 +96,7 @@ def log_maps(power: Array) -> Array:
 
 
 def separation(one: Array, other: Array, effort_spread: float) -> float:
-    """How many standard deviations apart two sets of log maps are, if effort and contact also vary."""
+    """Return how many standard deviations apart two sets of log maps are, allowing for effort and contact."""
     difference = one.mean(axis=0) - other.mean(axis=0)
     scattered = np.vstack([one - one.mean(axis=0), other - other.mean(axis=0)])
     covariance = (
@@ -110,8 +114,9 @@ class Movement:
 
     @classmethod
     def of(cls, power: Array, floor: Array, good: Array) -> "Movement":
-        """From each update's power while the wearer was working, and each channel's at rest."""
-        cubes = np.where(good, np.maximum(power.mean(axis=0) - floor, 0), 0) ** 1.5  # not the wrist's bracing around it
+        """Describe a movement from each update's power while the wearer worked, and each channel's power at rest."""
+        # Cubed amplitudes favour the hot spot over the wrist's bracing around it.
+        cubes = np.where(good, np.maximum(power.mean(axis=0) - floor, 0), 0) ** 1.5
         return cls(cubes / (np.linalg.norm(cubes) + 1e-24), log_maps(power))
 
     def is_like(self, other: "Movement", is_envelope: bool) -> bool:
@@ -136,7 +141,7 @@ class StepJudge:
     def _rest(self, recording: Recording) -> Verdict:
         self.mains_hz = None if recording.envelope else detect_mains_hz(recording.emg, recording.rate_hz)
         power = power_of(recording, self.mains_hz)[1]
-        power = power[len(power) // 3 :]  # the notch has settled by then
+        power = power[len(power) // 3 :]  # The first third is dropped while the notch settles.
         self._floor = np.median(power, axis=0)
         self.bad = bad_channels(np.sqrt(self._floor), recording.envelope).tolist()
         self._rest_maps = log_maps(power)
@@ -186,7 +191,7 @@ class StepJudge:
         return Verdict(resembles=tuple(alike))
 
     def _to_ignore(self, shown: Movement, rise: float, is_envelope: bool) -> Verdict:
-        """Some wearers have no wrist to move, so a quiet step is no fault."""
+        """Judge a step of activity to be ignored. A quiet step is no fault, since some wearers have no wrist to move."""
         if rise < NO_CONTRACTION:
             return Verdict("Good. The forearm stayed quiet, so there was little to learn.")
         alike = (column for (column, _), movement in self._movements.items() if shown.is_like(movement, is_envelope))

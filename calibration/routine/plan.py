@@ -15,8 +15,8 @@ POSITIONS = ("", "arm forward", "arm raised")
 MAX_NAME = 80
 MORE_EXAMPLES = ("gently", "firmly", "with the arm forward")
 
-# These are the corners of the cues. With those of the kinds, they keep three fingers' routine and check within 75 s.
-REACH_TIMES_S = (0, 0.7, 0.71, 2.5)  # the target appears at once
+# The cues have their corners at these times, which keep three fingers' routine and check within 75 s.
+REACH_TIMES_S = (0, 0.7, 0.71, 2.5)  # A target appears at once.
 WRIST_TIMES_S = (0, 0.7, 0.8, 5.9, 6, 6.2)
 TENSE_TIMES_S = (0, 0.7, 0.8, 3, 3.1, 3.6)
 CHECK_WRIST_TIMES_S = (0, 0.7, 0.71, 2.5)
@@ -34,15 +34,16 @@ def check_name(name: str) -> None:
 class Choices:
     """What the clinician chose. The rig and the active model supply the rest of a RoutineRequest."""
 
-    wearer: str | None = None  # by default the chosen wearer
+    wearer: str | None = None  # None means the chosen wearer.
     target: Target = Target.FORCE
     fingers: tuple[str, ...] = ("index", "middle", "ring")
     positions: int = 1
     hand_cues: bool = False
     touch_up: bool = False
-    auto: bool = False  # replace a desktop's decoder instead of refitting it
+    auto: bool = False  # An imported or desktop decoder is replaced with `auto`, and not refitted.
     decoder: str = kinds.USUAL_DECODER
-    grips: dict[str, str] = field(default_factory=dict)  # what each is to do -> its name, if any. Empty for the rig's.
+    # Each action maps to its name, which may be empty. With no grips, the rig's are cued.
+    grips: dict[str, str] = field(default_factory=dict)
     more_of: int | None = None  # A touch-up adds examples of this gesture.
 
 
@@ -53,18 +54,19 @@ class RoutineRequest:
     wearer: str = "Wearer"
     target: Target = Choices.target
     fingers: tuple[str, ...] = Choices.fingers
-    gestures: dict[int, str] = field(default_factory=dict)  # number -> what to call it
+    gestures: dict[int, str] = field(default_factory=dict)  # Each gesture's number maps to the name that its cue uses.
     positions: int = 1
     hand_cues: bool = False
     touch_up: bool = False
-    refit: bool = False  # keep the active decoder, and fit only its output stage
-    is_foreign: bool = False  # That decoder is another tool's, so its input and our checks are fitted too.
-    alone: bool = False  # the wearer's own touch-up, which no one guides or judges
-    lamp_cues: bool = False  # the indicator is on while the wearer should work
-    grips: dict[int, Grip] = field(default_factory=dict)  # of those gestures
-    wearer_code: str = ""  # empty for a wearer who is not stored yet
+    refit: bool = False  # The active decoder is kept, and only its output stage is fitted.
+    is_foreign: bool = False  # The kept decoder is another tool's, so its input and our checks are fitted too.
+    alone: bool = False  # The wearer does this touch-up alone, with nobody to guide or judge it.
+    lamp_cues: bool = False  # The indicator is on while the wearer should contract.
+    grips: dict[int, Grip] = field(default_factory=dict)  # Each gesture's number maps to its grip.
+    wearer_code: str = ""  # The code is empty for a wearer who is not stored yet.
     decoder: str = Choices.decoder
-    picked: dict[str, str] = field(default_factory=dict)  # the clinician's `grips`, which the model is to carry
+    # The clinician picked these grips, which are stored in the model.
+    picked: dict[str, str] = field(default_factory=dict)
     more_of: int | None = None
 
     def __post_init__(self) -> None:
@@ -81,19 +83,19 @@ class RoutineRequest:
 
     @property
     def kind(self) -> str:
-        """As the history calls the result."""
+        """The name that the history gives this routine's profile."""
         if self.alone:
             return "the wearer's touch-up"
         return "touch-up" if self.touch_up else "refit" if self.refit else "calibration"
 
     @property
     def can_regroup(self) -> bool:
-        """The fingers of an existing model cannot change."""
+        """Whether fingers may be merged or left out, which an existing model does not allow."""
         return not (self.touch_up or self.refit)
 
     @property
     def teaches_what_to_ignore(self) -> bool:
-        """A touch-up keeps what the model was taught, and the papers' decoders cannot learn it."""
+        """Whether the routine cues activity to ignore. A touch-up keeps it, and the papers' decoders cannot learn it."""
         return not self.touch_up and (self.is_foreign or not self.refit)
 
     @property
@@ -113,7 +115,7 @@ def _step(request: RoutineRequest, movement: Movement, manner: str, times_s: tup
 
 
 def routine(request: RoutineRequest) -> list[Step]:
-    """55 s for three fingers' force, and 17 s for their touch-up."""
+    """List the steps that are recorded."""
     control, movements = request.control, request.control.movements(request)
     steps = control.first_steps(request)
     times_s, repeats = (control.brief_times_s, 1) if request.touch_up else (control.times_s, control.repeats)
@@ -139,7 +141,7 @@ def _check(
 
 
 def reaching(request: RoutineRequest) -> list[Step]:
-    """The live check: one target for each movement, 2.5 s apiece, and then 4.5 s in which nothing may move.
+    """List the check's steps: a target for each movement, and then activity that must move nothing.
 
     A wearer on their own sees no marker, so they repeat the effort that they have just made, and rest once.
     """

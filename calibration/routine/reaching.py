@@ -16,17 +16,17 @@ from myoedge.edge.model import Model
 from myoedge.training.evaluation.letthrough import LetThrough, update_of
 from myoedge.training.evaluation.metrics import mean_of
 
-DWELL_S = 0.3  # longer than passing through a target takes
-PATH_STEP_S = 0.125  # in finer steps, jitter would count as travel
-UNWANTED_S = 0.1  # In less time, a finger moves by under a tenth of its range.
+DWELL_S = 0.3  # A target must be held for longer than passing through it takes.
+PATH_STEP_S = 0.125  # The path is sampled this coarsely, so that jitter does not count as travel.
+UNWANTED_S = 0.1  # An unwanted movement must last this long, in which a finger moves a tenth of its range.
 PAUSE_S = 0.3  # An unwanted movement goes on through a shorter pause.
-SETTLED_S = 0.9  # the end of a trial, by which a slow wearer has followed a slow hand
+SETTLED_S = 0.9  # The error is measured over this last part of a trial, by when even a slow wearer has arrived.
 
 
 class Worn(NamedTuple):
-    """What the running loop makes of the same samples, having followed the socket since it was put on."""
+    """The running loop's update for the same samples. That decoder has followed the electrodes since donning."""
 
-    update: tuple[float, ...] | None  # None while it would hold the hand
+    update: tuple[float, ...] | None  # The update is None while the loop would hold the hand.
     is_new: bool
 
 
@@ -39,17 +39,17 @@ class Marker:
         self._control = kinds.of_model(model)
         self._through = LetThrough(model)
         self.position = np.zeros(len(request.columns))
-        self.ways = self.position.copy()  # 1 or -1 for each finger or grip that would move
+        self.ways = self.position.copy()  # Each finger or grip that would move has 1 or -1 here.
 
     def step(self, update: Sequence[float] | None) -> None:
-        """None is a hand that is held, with which the wearer gets nowhere."""
+        """Take one update. None stands for a held hand, which puts the marker at rest."""
         self._through.step(update)
         self.ways = self._control.ways(self._model, self._request, self._through.meant)
         self.position = self._control.position(self._model, self.ways, None if self._through.is_unsure else update)
 
 
 def _unwanted(path: list[tuple[float, Array]]) -> int:
-    """How often the hand began to do something that was not asked for, and kept at it."""
+    """Count the movements that were not asked for and that lasted."""
     count, since_s, last_s, is_counted = 0, 0.0, -math.inf, False
     for time_s, strays in path:
         if strays.any():
@@ -69,7 +69,7 @@ class ReachingTest:
         self._pipeline = Pipeline(model.signal, model.stages, watched=True)
         self.marker = Marker(model, request)
         self._control = request.control
-        self._path: list[tuple[float, Array, Array]] = []  # each update's time, position and ways
+        self._path: list[tuple[float, Array, Array]] = []  # Each entry is an update's time, position and directions.
         self._trials: list[tuple[float, float] | None] = []
         self._errors: list[float] = []
         self._unwanted = 0

@@ -5,6 +5,6 @@ from myoedge.edge.ipc.messages import StreamFacts
 
 
 def sensor_columns(request: RoutineRequest, facts: StreamFacts) -> list[int]:
-    """Empty unless every finger has a sensor."""
+    """Return each finger's column among the sensors, or nothing unless every finger has a sensor."""
     columns = {name: n for n, (kind, name) in enumerate(facts.sensors) if kind == request.control.sensor}
     return [columns[name] for name in request.columns] if columns.keys() >= set(request.columns) else []

@@ -23,7 +23,7 @@ class Aside(StrEnum):
     """What the arm does while the hand is meant to stay still. The page reads these spellings."""
 
     WRIST = "wrist"
-    ARM = "arm"  # This stands in for the wrist, where the wrist's own movements are decoded.
+    ARM = "arm"  # The arm is moved in place of the wrist, where the wrist's own movements are decoded.
     TENSE = "tense"
 
 
@@ -40,11 +40,12 @@ class Step:
 
     kind: StepKind
     title: str
-    column: int | None  # the finger or gesture; None for all
-    times_s: tuple[float, ...]  # the cue runs straight from one of these points to the next
+    column: int | None  # The column is the cued finger or gesture. None cues them all.
+    times_s: tuple[float, ...]  # The cue is interpolated linearly between these times.
     levels: tuple[float, ...]
-    aside: Aside | None = None  # The levels are then of this, and every finger's cue is 0.
-    partner: tuple[int, float] | None = None  # another column that moves too, and its level as a share of these
+    aside: Aside | None = None  # With an aside, the levels describe that activity and every finger's cue is 0.
+    # A partner is a second column that moves too, with its level as a multiple of this one's.
+    partner: tuple[int, float] | None = None
 
     @property
     def seconds(self) -> float:

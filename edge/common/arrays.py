@@ -12,24 +12,24 @@ Grids = tuple[tuple[int, int], ...]
 
 
 def floats(values: Any) -> Floats:
-    """The one layout that the kernels take: contiguous, aligned float32."""
+    """Convert values to contiguous, aligned float32, the only layout that the kernels accept."""
     array = np.ascontiguousarray(values, np.float32)
     return array if array.flags.aligned else array.copy()
 
 
 def newest_blocks(blocks: Sequence[Array], rows: int) -> Sequence[Array]:
-    """The fewest from the end that hold so many rows, or else all."""
+    """Return the fewest trailing blocks that hold `rows` rows, or all blocks if they hold fewer."""
     count = np.cumsum([len(block) for block in reversed(blocks)]).searchsorted(rows) + 1
     return blocks[-int(count) :]
 
 
 def doubles(values: Any) -> Array:
-    """A copy in float64, for the few numbers that a kernel takes so."""
+    """Return a float64 copy, for the few kernel arguments that need double precision."""
     return np.array(values, np.float64)
 
 
 def marked(masks: Sequence[Array]) -> tuple[int, ...]:
-    """The places that any of them marks. Nearly always none does, which the bytes tell far more quickly than NumPy."""
+    """Return the indices that any mask marks. Usually none does, and a byte search finds that sooner than NumPy."""
     return (
         tuple(np.flatnonzero(np.any(masks, axis=0)).tolist()) if 1 in b"".join(map(np.ndarray.tobytes, masks)) else ()
     )

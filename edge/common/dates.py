@@ -19,24 +19,24 @@ VERSION = 1
 NOTE = "date.json"
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 BATTERY_CLOCK = Path("/sys/class/rtc/rtc0/since_epoch")
-SYNCHRONISED = Path("/run/systemd/timesync/synchronized")  # It stays until the board is switched off.
-TIME_ERROR = 5  # adjtimex returns this while no time server disciplines the clock.
-TIMEX_BYTES = 512  # This is more than struct timex takes. All zeros ask for no change.
+SYNCHRONISED = Path("/run/systemd/timesync/synchronized")  # systemd keeps this file until the next boot.
+TIME_ERROR = 5  # adjtimex returns this code while no time server disciplines the clock.
+TIMEX_BYTES = 512  # The buffer is larger than struct timex. A buffer of zeros asks for no change.
 AGREEMENT_S = 120
-PLAUSIBLE_S = (1_767_225_600, 4_102_444_800)  # These are the years 2026 to 2099.
+PLAUSIBLE_S = (1_767_225_600, 4_102_444_800)  # The bounds span the years 2026 to 2099.
 MAX_ZONE_MIN = 15 * 60
 
 
 class DateSource(StrEnum):
     """Where the date comes from."""
 
-    SYSTEM = "system"  # a time server, or a clock with a battery
+    SYSTEM = "system"  # A time server or a battery-backed clock set the system's date.
     SCREEN = "screen"
     GUESS = "guess"
 
 
 class Host:
-    """The machine's clocks. Tests stand in for it."""
+    """The machine's clocks, as a class so that tests can replace them."""
 
     def epoch_s(self) -> float:
         return time.time()
@@ -45,7 +45,7 @@ class Host:
         return time.clock_gettime(time.CLOCK_BOOTTIME) if sys.platform == "linux" else time.monotonic()
 
     def boot(self) -> str:
-        """Differs each time that the machine is switched on."""
+        """Return an identifier that changes each time the machine is switched on."""
         with contextlib.suppress(OSError):
             return BOOT_ID.read_text()[:8]
         return "unknown"
@@ -55,7 +55,7 @@ class Host:
             return True
         if 0 <= ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(TIMEX_BYTES)) < TIME_ERROR:
             return True
-        # A Pi 5 has this clock even with no battery, but it then starts in 1970 and disagrees with the saved time.
+        # A Pi 5 has an RTC even without a battery, but that RTC starts in 1970 and disagrees with the saved time.
         with contextlib.suppress(OSError, ValueError):
             kept_s = int(BATTERY_CLOCK.read_text())
             return kept_s > PLAUSIBLE_S[0] and abs(kept_s - self.epoch_s()) < AGREEMENT_S
@@ -81,11 +81,11 @@ class Now(NamedTuple):
 
 @dataclass(frozen=True)
 class _Note:
-    """What a screen said. It holds until the board is switched off."""
+    """The date that a paired browser reported. The note is valid until the board is switched off."""
 
     boot: str
-    booted_s: float  # since 1970
-    zone_min: int  # east of Greenwich
+    booted_s: float  # The board was switched on at this Unix time.
+    zone_min: int  # The time zone is this far east of Greenwich.
     version: int = VERSION
 
 
@@ -94,7 +94,7 @@ def _is_plausible(epoch_s: float, zone_min: int) -> bool:
 
 
 class Calendar:
-    """The loop and the page share what a screen has said through a file. The system's clock is never set."""
+    """Tells the date. The loop and the page share a browser's date through a file, and never set the system clock."""
 
     def __init__(self, folder: Path, host: Host | None = None) -> None:
         self._path = folder / NOTE
@@ -120,7 +120,7 @@ class Calendar:
         return Now(datetime.datetime.fromtimestamp(host.epoch_s()), source, host.boot(), uptime_s)
 
     def learn(self, epoch_s: float, zone_min: int) -> bool:
-        """Take a screen's word, unless the machine knows better. Returns whether that changed the date."""
+        """Adopt a browser's date unless the system's date is reliable. Return whether the date changed."""
         if not _is_plausible(epoch_s, zone_min):
             raise PlainError("This screen's date cannot be right; check it in the screen's settings.")
         new = _Note(self.host.boot(), epoch_s - self.host.uptime_s(), zone_min)

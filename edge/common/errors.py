@@ -9,7 +9,7 @@ class InputError(ValueError):
 
 
 class PlainError(InputError):
-    """Its message suits a wearer too: it names no file, port or key, and needs no terminal."""
+    """An input error whose message suits a wearer: it names no file, port or key, and needs no terminal."""
 
 
 class DeviceError(OSError):
@@ -29,6 +29,6 @@ def missing_extra(module: str, extra: str) -> str:
 
 
 def reason(error: BaseException) -> str:
-    """A foreign exception as a short clause that fits into one of our sentences."""
+    """Return a library's exception as a short clause that fits into one of our sentences."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
     return " ".join(text.split())[:200].rstrip(".")

@@ -38,7 +38,7 @@ def _scratch(path: Path) -> Path:
 
 
 def remove_scratch_files(path: Path) -> None:
-    """What killed writers of `path` have left. No one may be writing it now."""
+    """Delete the temporary files that killed writers of `path` left. No process may be writing `path` now."""
     for stale in path.parent.glob(f".{glob.escape(path.name[:80])}.{'[0-9a-f]' * 8}.part"):
         with contextlib.suppress(OSError):
             stale.unlink()
@@ -58,7 +58,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def check_output(path: Path, *inputs: Path) -> None:
-    """Refuse before long work what could not, or should not, be written after it."""
+    """Refuse an output path that is unwritable or is also an input, before any long work starts."""
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path} cannot be written; name a file in a folder that exists.")
     if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
@@ -66,14 +66,17 @@ def check_output(path: Path, *inputs: Path) -> None:
 
 
 def _give_to_owner_of(folder: Path, made: Path | int) -> None:
-    """What is private and was made under sudo must still be the service's, who owns the folder."""
+    """Give a private file to the folder's owner, so that the service can still read what was made under sudo."""
     if os.name == "posix" and os.getuid() == 0 and (owner := folder.stat()).st_uid != os.stat(made).st_uid:
         os.chown(made, owner.st_uid, owner.st_gid, follow_symlinks=isinstance(made, int))
 
 
 @contextlib.contextmanager
 def atomic_file(path: Path, mode: int = 0o666, *, is_synced: bool = True) -> Iterator[BinaryIO]:
-    """Yield a file that replaces `path` only if the block ends well. Unless `is_synced`, a power cut may damage it."""
+    """Yield a file that replaces `path` only if the block succeeds.
+
+    Without `is_synced`, a power cut may damage the file.
+    """
     scratch = _scratch(path)
     try:
         with open(scratch, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
@@ -108,7 +111,7 @@ def make_private_folder(folder: Path, *, is_synced: bool = True) -> None:
 
 
 def create_private(path: Path) -> BinaryIO:
-    """A new file that is written bit by bit."""
+    """Create a file that only its owner can read, for a writer that appends to it over time."""
     file = open(path, "xb", opener=lambda name, flags: os.open(name, flags, PRIVATE_FILE))  # noqa: SIM115
     _give_to_owner_of(path.parent, file.fileno())
     return file
@@ -116,7 +119,7 @@ def create_private(path: Path) -> BinaryIO:
 
 @contextlib.contextmanager
 def private_file(path: Path, *, is_synced: bool = True) -> Iterator[BinaryIO]:
-    """As `atomic_file`, for the folder's owner alone. The folder is made if need be."""
+    """Work like `atomic_file`, for a file that only the folder's owner can read. A missing folder is created."""
     try:
         make_private_folder(path.parent, is_synced=is_synced)
     except OSError as error:
@@ -131,7 +134,7 @@ def write_private(path: Path, data: bytes) -> None:
 
 
 def _lock(descriptor: int, patience_s: float | None) -> None:
-    if sys.platform == "win32":  # No loop or page runs there.
+    if sys.platform == "win32":  # Neither the loop nor the page runs on Windows, so no lock is needed.
         return None
     import fcntl
 
@@ -146,7 +149,7 @@ def _lock(descriptor: int, patience_s: float | None) -> None:
 
 @contextlib.contextmanager
 def locked(path: Path, patience_s: float | None = None) -> Iterator[None]:
-    """Wait until no other process or thread holds this lock file. A process that dies lets go of it."""
+    """Wait until no other process or thread holds this lock file. A process that dies releases its lock."""
     with contextlib.ExitStack() as stack:
         try:
             make_private_folder(path.parent)
@@ -161,7 +164,7 @@ def locked(path: Path, patience_s: float | None = None) -> Iterator[None]:
 
 
 def touch_private(path: Path) -> None:
-    """As `write_private`, for an empty file. That needs no free block, so it often succeeds on a full disk."""
+    """Create an empty private file. An empty file needs no free block, so this often succeeds on a full disk."""
     try:
         make_private_folder(path.parent)
         path.touch(PRIVATE_FILE)
@@ -182,7 +185,7 @@ def atomic_folder(path: Path, mode: int = 0o777) -> Iterator[Path]:
         if mode == PRIVATE_FOLDER:
             _give_to_owner_of(scratch.parent, scratch)
         yield scratch
-        if path.exists():  # someone may be standing in it, so fill it in place
+        if path.exists():  # A shell may have the folder as its working directory, so the folder is filled in place.
             for child in scratch.iterdir():
                 child.rename(path / child.name)
         else:
@@ -203,7 +206,7 @@ def read_head(path: Path, size: int) -> bytes:
 
 
 def encoding_of(head: bytes) -> str:
-    """The encoding that the first bytes of a text file show."""
+    """Guess a text file's encoding from its first bytes."""
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name
@@ -215,7 +218,7 @@ def encoding_of(head: bytes) -> str:
 
 
 def read_text(path: Path, limit_bytes: int = MAX_TEXT_BYTES) -> str:
-    """A small text file in any usual encoding, with plain line ends."""
+    """Read a small text file in any usual encoding, and normalise its line ends."""
     data = read_head(path, limit_bytes + 1)
     if len(data) > limit_bytes:
         raise InputError(f"{path} is over {limit_bytes / 1e6:g} MB, too large for its kind; check the path.")

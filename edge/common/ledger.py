@@ -1,4 +1,4 @@
-"""A small file of dated rows for the follow-up visit. It is bounded by counting, so a wrong date deletes nothing."""
+"""A small file of dated rows for the follow-up visit. Rows expire by count, so a wrong date deletes nothing."""
 
 import contextlib
 import dataclasses
@@ -18,28 +18,29 @@ from myoedge.edge.common.errors import InputError, reason
 from myoedge.edge.common.files import locked, read_text, write_private
 
 VERSION = 2
-KEPT_DAYS = 90  # These are days on which the wearer has a row, however far apart.
-MAX_ROWS = 2000  # of one wearer, in case the date never changes
+KEPT_DAYS = 90  # Only days on which the wearer has a row count, however far apart they are.
+MAX_ROWS = 2000  # Each wearer has this second bound, in case the date never changes.
 MAX_BYTES = 64_000_000
 MAX_ROW_BYTES = 2000
 MAX_NUMBER = 1e9
-STRAGGLING_S = 180  # The loop has stored its last counts of a wearer within this time.
+STRAGGLING_S = 180  # The loop stores its last counts of a departed wearer within this time.
 
 
 @dataclasses.dataclass
 class Row:
-    """What every row has."""
+    """The fields that every ledger row has."""
 
-    date: str  # as in 2026-03-01
-    wearer: str  # their code in the profiles; earlier releases left it empty for a model that was no profile
+    date: str  # The date is spelt as in 2026-03-01.
+    # The wearer is named by their code. Earlier releases left the code empty for a model that was no profile.
+    wearer: str
     _: dataclasses.KW_ONLY
-    # While the date is only the board's guess, these two say when the row began.
+    # While the date is only the board's guess, `boot` and `uptime_s` say when the row began.
     boot: str = ""
     uptime_s: int = 0
 
     @property
     def slot(self) -> Hashable | None:
-        """Rows with the same slot are joined. A row with none stays by itself."""
+        """Return the key by which rows are merged, or None for a row that is never merged."""
         return None
 
     def joined(self, later: Self) -> Self:
@@ -57,13 +58,14 @@ class _NewerError(InputError):
 class _Content:
     """What a ledger's file holds besides its rows."""
 
-    booted: dict[str, str] = dataclasses.field(default_factory=dict)  # the true time of a boot that began with a guess
-    # The loop may still hold a minute's counts of a wearer who has just been deleted, or joined to another.
-    # Each has the uptime at which that happened, and the code that they have now, if any.
+    # `booted` holds the true start time of each boot that began with a guessed date.
+    booted: dict[str, str] = dataclasses.field(default_factory=dict)
+    # The loop may still hold a minute's counts of a wearer who has just been deleted or merged into another. `moved`
+    # gives each such wearer the uptime of that change and their new code, if they have one.
     moved: dict[str, tuple[float, str | None]] = dataclasses.field(default_factory=dict)
 
     def dated(self, row: R, now: Now) -> R:
-        """A date that has become known also tells the dates since the board was switched on."""
+        """Replace a row's guessed date with the true one, once the time of the row's boot is known."""
         if row.boot == now.boot and not now.is_guess:
             began = now.time - datetime.timedelta(seconds=now.uptime_s)
             self.booted[row.boot] = began.replace(tzinfo=None).isoformat(timespec="seconds")
@@ -82,13 +84,13 @@ def joined(rows: Iterable[R]) -> list[R]:
 
 
 def _moved(rows: Iterable[R], codes: dict[str, str | None]) -> list[R]:
-    """None drops a wearer's rows."""
+    """Give rows the new wearer codes in `codes`. A new code of None drops that wearer's rows."""
     moved = ((row, codes.get(row.wearer, row.wearer)) for row in rows)
     return [dataclasses.replace(row, wearer=code) for row, code in moved if code is not None]
 
 
 def _bounded(rows: list[R]) -> list[R]:
-    """Each wearer's newest rows, by the order in which they were written."""
+    """Keep each wearer's newest rows, going by the order of writing and not by date."""
     dates: defaultdict[str, set[str]] = defaultdict(set)
     counts: Counter[str] = Counter()
     kept = []
@@ -102,7 +104,7 @@ def _bounded(rows: list[R]) -> list[R]:
 
 
 def parse_row(kind: type[R], stored: object) -> R:
-    """Raises ValueError for a row that a report could not show."""
+    """Parse one stored row. Raise ValueError for a row that a report could not show."""
     row = schema.parse(kind, stored)
     text = json.dumps(stored, ensure_ascii=False, allow_nan=False).encode()
     if len(text) > MAX_ROW_BYTES or datetime.date.fromisoformat(row.date).isoformat() != row.date:
@@ -121,7 +123,7 @@ def as_json(row: Row) -> schema.Json:
 
 
 class Ledger(Generic[R]):
-    """Any process may read it, and any may change it, in turn."""
+    """A file of rows that any process may read, and that processes change one at a time under a lock."""
 
     def __init__(self, path: Path, kind: type[R], calendar: Calendar | None = None) -> None:
         self.path = path
@@ -142,7 +144,7 @@ class Ledger(Generic[R]):
         raise _NewerError(f"{self.path} has format {version}, newer than this myoedge; upgrade myoedge.")
 
     def _load_to_change(self) -> tuple[list[R], _Content]:
-        """A damaged file is set aside, so that it is neither lost nor in the way."""
+        """Load the ledger for editing. A damaged file is renamed, so that it is neither lost nor in the way."""
         try:
             return self._load()
         except _NewerError:
@@ -153,17 +155,17 @@ class Ledger(Generic[R]):
             return [], _Content()
 
     def read(self) -> list[R]:
-        """In the order in which they began."""
+        """Return the rows in the order in which they began."""
         return self._load()[0]
 
     def stamped(self, row: R) -> R:
-        """The row with today's date."""
+        """Return the row with today's date."""
         now = self.calendar.now()
         boot, uptime_s = (now.boot, int(now.uptime_s)) if now.is_guess else ("", 0)
         return dataclasses.replace(row, date=now.time.date().isoformat(), boot=boot, uptime_s=uptime_s)
 
     def _edit(self, edit: Callable[[list[R], _Content], list[R]]) -> int:
-        """Returns how many rows were over the bounds."""
+        """Rewrite the file through `edit`, and return how many rows the bounds dropped."""
         with locked(self.path.with_suffix(".lock")):
             rows, content = self._load_to_change()
             now_s = self.calendar.host.uptime_s()
@@ -178,7 +180,7 @@ class Ledger(Generic[R]):
         self._edit(lambda rows, content: rows + _moved(new, {code: to for code, (_, to) in content.moved.items()}))
 
     def merge(self, incoming: Sequence[R], combine: Callable[[list[R], list[R]], list[R]]) -> int:
-        """`combine` gets this ledger's rows, and the incoming ones with whatever dates it knows for them."""
+        """Merge rows from a backup. `combine` gets the stored rows, and the incoming rows with any corrected dates."""
 
         def edit(rows: list[R], content: _Content) -> list[R]:
             for row in incoming:

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 def offered(group: str) -> dict[str, "EntryPoint"]:
-    """By name, for "amplifiers", "hands" or "trainers". Nothing of theirs is run yet."""
+    """List the "amplifiers", "hands" or "trainers" of installed plug-ins by name, without running their code."""
     from importlib import metadata
 
     return {entry.name.lower(): entry for entry in metadata.entry_points(group=f"myoedge.{group}")}

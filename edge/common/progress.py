@@ -1,4 +1,4 @@
-"""Progress of long work, on standard error. Silent unless a command turns it on."""
+"""Progress of long work, shown on standard error. The module is silent until a command sets `enabled`."""
 
 import contextlib
 import sys
@@ -9,9 +9,9 @@ from typing import TypeVar
 T = TypeVar("T")
 enabled = False
 
-QUIET_S = 1.0  # quicker work needs no count
-REDRAW_S = 0.1  # on a terminal
-LINE_S = 5.0  # in a log
+QUIET_S = 1.0  # Work that ends sooner than this shows no count.
+REDRAW_S = 0.1  # A terminal's count is redrawn this often.
+LINE_S = 5.0  # A log gets a new line this often.
 
 
 def _show(text: str, end: str = "\n") -> None:
@@ -25,7 +25,7 @@ def say(text: str) -> None:
 
 
 def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
-    """Yield the items; once that has taken a second, keep a count in view."""
+    """Yield the items, and show a running count once the work has taken a second."""
     total = len(items) if total is None and isinstance(items, Sized) else total
     live = sys.stderr.isatty()
     due_s = time.monotonic() + QUIET_S

@@ -8,5 +8,7 @@ T = TypeVar("T")
 
 @dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
 def record(kind: type[T]) -> type[T]:
-    """A dataclass that only mypy treats as frozen, since one that is frozen at run time is slower to make."""
+    """Make a dataclass that only mypy treats as frozen, because a dataclass that is frozen at run time is slower to
+    create.
+    """
     return dataclasses.dataclass(slots=True, unsafe_hash=True)(kind)

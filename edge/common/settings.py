@@ -13,7 +13,7 @@ REQUIRED: Any = object()
 
 
 class Section:
-    """One table, which notes the keys that were asked for."""
+    """One table of a TOML file. The table remembers which keys were read, so that unknown keys can be refused."""
 
     def __init__(self, values: Mapping[str, object], file: Path, title: str = "") -> None:
         self.file = file
@@ -39,7 +39,7 @@ class Section:
         return {self._spelling[key]: value for key, value in self._values.items()}
 
     def changed(self, **values: object) -> "Section":
-        """A copy of which nothing has been read yet, with these keys set, or removed where the value is None."""
+        """Return an unread copy of the table with these keys set. A value of None removes its key."""
         merged = {key: value for key, value in self.as_written().items() if key.lower() not in values} | values
         return Section({key: value for key, value in merged.items() if value is not None}, self.file, self.title)
 
@@ -73,7 +73,7 @@ class Section:
         return bool(self.get(key, bool, "true or false", default))
 
     def yes_or_no(self, key: str) -> bool:
-        """A flag that may also be spelt as its option on the command line is."""
+        """Read a flag that may also be spelt "yes" or "no", as on the command line."""
         spelt = self._values.get(key)
         is_word = isinstance(spelt, str) and spelt.strip().lower() in ("yes", "no")
         return self.text(key).lower() == "yes" if is_word else self.flag(key, REQUIRED)
@@ -97,7 +97,7 @@ class Section:
         return self.file.parent / Path(self.text(key, default)).expanduser()
 
     def device(self, key: str) -> str:
-        """A path like any other, unless it is a Windows port name."""
+        """Read a serial port's name, which is a path unless it is a Windows name such as COM3."""
         name = self.text(key)
         return name if name.upper().startswith("COM") and name[3:].isdigit() else str(self.path(key))
 
@@ -124,7 +124,7 @@ class Section:
         return self._children[key]
 
     def pass_over(self) -> None:
-        """For a device that something else stands in for, whose keys nobody will read."""
+        """Mark every key as read, for a device that an emulator replaces."""
         self._asked.update(self._values)
 
     def refuse_unread(self) -> None:

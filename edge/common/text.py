@@ -2,21 +2,22 @@
 
 import unicodedata
 
-STEERING = ("Cc", "Cs", "Zl", "Zp")  # controls, lone surrogates, and breaks of line or paragraph
-OVERRIDES = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")  # they would turn the text after them round
+STEERING = ("Cc", "Cs", "Zl", "Zp")  # These categories are controls, lone surrogates, and line and paragraph breaks.
+# These bidirectional controls would reverse the text that follows them.
+OVERRIDES = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")
 
 
 def is_text(character: str) -> bool:
-    """Unlike `str.isprintable`, this allows the spaces and joiners with which many names are spelt."""
+    """Tell whether a character is safe to show. Unlike `str.isprintable`, allow the spaces and joiners of names."""
     return unicodedata.category(character) not in STEERING and unicodedata.bidirectional(character) not in OVERRIDES
 
 
 def shown(text: str, stand_in: str) -> str:
-    """So that a name cannot steer a terminal."""
+    """Replace unsafe characters with `stand_in`, so that a name cannot send control codes to a terminal."""
     return "".join(character if is_text(character) else stand_in for character in text)
 
 
 def csv_text(text: str) -> str:
-    """A CSV field that a spreadsheet shows as text and never evaluates."""
+    """Quote text as a CSV field that a spreadsheet shows as text and never evaluates."""
     text = f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else text
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"\r\n') else text

@@ -11,13 +11,14 @@ Spawn = Callable[[Job], None]
 
 
 class Errands:
-    """Starts each job at once on another thread. Idle threads are used again, since starting one delays the caller."""
+    """Starts each job at once on another thread. Idle threads are reused, because starting a thread delays the caller."""
 
     def __init__(self) -> None:
-        self._idle: list[queue.SimpleQueue[Job]] = []  # The newest is taken first, since it is still in the cache.
+        # The thread that became idle last is reused first, because its memory is still in the cache.
+        self._idle: list[queue.SimpleQueue[Job]] = []
 
     def reserve(self, count: int) -> None:
-        """Start threads now, so that none need be started later while no more jobs than this run at once."""
+        """Start `count` threads now, so that up to that many jobs can later run at once without starting any."""
         self._idle += [self._new_thread() for _ in range(count - len(self._idle))]
 
     def __call__(self, job: Job) -> None:
@@ -29,7 +30,7 @@ class Errands:
 
     def _new_thread(self) -> queue.SimpleQueue[Job]:
         jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
-        # The standard pool would not do: it keeps the process from ending while a job waits for a device.
+        # ThreadPoolExecutor is unsuitable, because it keeps the process alive while a job waits for a device.
         threading.Thread(target=self._serve, args=(jobs,), name="errands", daemon=True).start()
         return jobs
 
@@ -51,7 +52,7 @@ class Worker:
         self._is_done = threading.Event()
 
     def work(self) -> None:
-        """Must return soon after `running` turns false."""
+        """Do the work. An implementation must return soon after `running` turns false."""
         raise NotImplementedError
 
     def _work_to_the_end(self) -> None:
@@ -61,7 +62,7 @@ class Worker:
             self._is_done.set()
 
     def start(self, spawn: Spawn | None = None) -> None:
-        """With `spawn`, it borrows one of that one's threads."""
+        """Start the work on a new thread, or on one of the threads of `spawn` if that is given."""
         if spawn:
             spawn(self._work_to_the_end)
         else:

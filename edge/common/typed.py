@@ -17,7 +17,7 @@ INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 
 
 def _tidied(text: str) -> str:
-    """Text in quotes stays as it is."""
+    """Remove code fences, curly quotes and invisible characters, leaving quoted strings unchanged."""
     parts = QUOTED.split(FENCE.sub("", text))
     parts[::2] = [CURLY.sub(lambda match: f'"{match[1] or match[2] or ""}"', part) for part in parts[::2]]
     parts = QUOTED.split("".join(parts))
@@ -43,7 +43,7 @@ def toml_of(path: Path) -> dict[str, Any]:
 
 
 def unquoted(value: object) -> object:
-    """The number or the truth that stands in quotes; anything else as it is."""
+    """Convert a quoted number or boolean to its value, and return anything else unchanged."""
     text = unicodedata.normalize("NFKC", value).strip().lower() if isinstance(value, str) else ""
     if re.fullmatch(r"[-+]?[0-9]{1,15}", text):
         return int(text)

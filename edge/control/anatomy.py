@@ -1,19 +1,19 @@
-"""What a hand's driver says of its hand. The laws and the gate know a hand by nothing else."""
+"""A driver's description of its hand. The control laws and the gate know nothing else about a hand."""
 
 import functools
 from dataclasses import dataclass
 from enum import StrEnum
 
-Pose = tuple[float, ...]  # one value a joint: 0 is open, 1 is closed
+Pose = tuple[float, ...]  # A pose has one value for each joint, from 0 (open) to 1 (closed).
 
-# Named grips, cues and drawings are poses of a whole hand, which has these joints. A real one has any of them.
+# Named grips, cues and drawings are poses of a whole hand with these joints. A real hand may lack some.
 JOINTS = ("index", "middle", "ring", "little", "thumb", "rotator")
 INDEX, MIDDLE, RING, LITTLE, THUMB, ROTATOR = range(len(JOINTS))
-ALL_DIGITS = "hand"  # a joint that closes the whole hand, or an output that does
-WRIST = "wrist"  # This is its turn, where 1 is palm down.
-WRIST_FLEXION = "wrist-flexion"  # This is its bend, where 1 is flexed.
+ALL_DIGITS = "hand"  # This name means a joint or an output that closes the whole hand.
+WRIST = "wrist"  # The joint `wrist` is the forearm's rotation, where 1 is palm down.
+WRIST_FLEXION = "wrist-flexion"  # The joint `wrist-flexion` is the wrist's bend, where 1 is flexed.
 WRISTS = (WRIST, WRIST_FLEXION)
-NEUTRAL = 0.5  # of a wrist's range
+NEUTRAL = 0.5  # A wrist joint is neutral at this share of its range.
 
 
 class Role(StrEnum):
@@ -21,8 +21,8 @@ class Role(StrEnum):
 
     FINGER = "finger"
     THUMB = "thumb"
-    ROTATOR = "rotator"  # It turns the thumb, and lets go of nothing.
-    WRIST = "wrist"  # It has no open and no closed, and moves only when it is asked for by name.
+    ROTATOR = "rotator"  # The rotator turns the thumb, and is not moved by Open.
+    WRIST = "wrist"  # A wrist joint has no open end, and moves only when it is asked for by name.
 
 
 ROLES = dict.fromkeys((*JOINTS[:THUMB], ALL_DIGITS), Role.FINGER) | {"thumb": Role.THUMB, "rotator": Role.ROTATOR}
@@ -30,12 +30,12 @@ ROLES |= dict.fromkeys(WRISTS, Role.WRIST)
 
 
 class Basis(StrEnum):
-    """What a joint's reported pose rests on. The spellings are stored in run logs."""
+    """How a joint's reported pose is known. The spellings are stored in run logs."""
 
     MEASURED = "measured"
-    ASSUMED = "assumed"  # It is where it was sent, unless something is in its way.
-    RECKONED = "reckoned"  # from the time for which it was driven; only its open stop is a place that it can know
-    GUESSED = "guessed"  # the same, before it has been opened for the first time
+    ASSUMED = "assumed"  # The joint is taken to be where it was sent.
+    RECKONED = "reckoned"  # The pose is dead-reckoned from drive time, and is corrected only at the open stop.
+    GUESSED = "guessed"  # The pose is dead-reckoned, and the joint has not yet reached its open stop.
 
     @property
     def knows_places(self) -> bool:
@@ -44,24 +44,24 @@ class Basis(StrEnum):
 
 @dataclass(frozen=True)
 class ThumbRoom:
-    """Where a thumb that turns can meet the fingers, in shares of each joint's range."""
+    """The poses at which a turning thumb can meet the fingers, as shares of each joint's range."""
 
-    turns: tuple[float, ...]  # of the rotator, rising
-    clear: tuple[float, ...]  # At each of those, the fingers pass inside a thumb that is bent no further.
-    meets: tuple[float, ...]  # By here it presses on them; further, it would lie in the palm.
-    opposed: float  # A thumb that is turned so far faces the fingers,
-    faces_middle: float  # and from here the middle finger too.
-    beyond_index: float  # From here it has gone by the index, and must cross it to come back.
-    unreached: float  # No thumb reaches a finger that is this open,
-    bent: float  # and every thumb can reach one that is this closed.
-    pinch: float  # The index waits here,
-    thumb_at_pinch: float  # until the thumb has come so far.
-    pinch_end: float  # This is far enough beyond the thumb's tip to press on it.
-    under: float  # From here a finger can catch under that tip as it opens.
-    past: float  # A finger has gone by the thumb's tip, into the palm.
+    turns: tuple[float, ...]  # `clear` and `meets` are given at these rising poses of the rotator.
+    clear: tuple[float, ...]  # The fingers pass inside a thumb that is bent no further than this.
+    meets: tuple[float, ...]  # The thumb presses on the fingers here, and would lie in the palm if it bent further.
+    opposed: float  # From this pose of the rotator, the thumb faces the fingers.
+    faces_middle: float  # From this pose of the rotator, the thumb faces the middle finger too.
+    beyond_index: float  # From this pose of the rotator, the thumb has passed the index and must cross it to return.
+    unreached: float  # The thumb cannot reach a finger that is this open.
+    bent: float  # The thumb can reach a finger that is this closed, at any pose of the rotator.
+    pinch: float  # In a pinch, the index waits for the thumb at this pose.
+    thumb_at_pinch: float  # The index goes on once the thumb has reached this pose.
+    pinch_end: float  # The index stops here, far enough past the thumb's tip to press on it.
+    under: float  # From this pose, an opening finger can catch under the thumb's tip.
+    past: float  # From this pose, a finger has passed the thumb's tip and is in the palm.
 
 
-# This holds for the link lengths of both the Ability Hand and the RH56.
+# These values suit the published link lengths of both the Ability Hand and the RH56.
 HUMAN_SIZED = ThumbRoom(
     turns=(0.0, 0.2, 0.4, 0.6, 0.7, 0.8, 1.0),
     clear=(0.76, 0.7, 0.6, 0.48, 0.38, 0.32, 0.3),
@@ -84,9 +84,10 @@ class Anatomy:
     """A hand's joints, in the order of its poses. Each name has its role in `ROLES`."""
 
     joints: tuple[str, ...]
-    pose: Basis = Basis.MEASURED  # at best; feedback tells it for each joint and moment
-    measures_load: bool = True  # or limits it by itself. Otherwise the grip limit cannot work.
-    clearance: ThumbRoom | None = None  # Without it, the thumb and the fingers are not kept apart.
+    # This basis is the hand's best. Feedback gives the basis of each joint at each moment.
+    pose: Basis = Basis.MEASURED
+    measures_load: bool = True  # The grip limit works only if the hand measures its load or limits the load itself.
+    clearance: ThumbRoom | None = None  # Without a clearance, the thumb and the fingers are not kept apart.
 
     def __post_init__(self) -> None:
         if len(set(self.joints)) < len(self.joints) or not set(self.joints) <= ROLES.keys() or not self.joints:
@@ -108,7 +109,7 @@ class Anatomy:
 
     @functools.cached_property
     def digits(self) -> tuple[int, ...]:
-        """The joints that grip, and that Open opens."""
+        """The fingers and the thumb, which are the joints that grip and that Open opens."""
         return self._with_role(Role.FINGER, Role.THUMB)
 
     @functools.cached_property
@@ -116,7 +117,7 @@ class Anatomy:
         return self._with_role(Role.WRIST)
 
     def without_wrists(self, value: float) -> Pose:
-        """This value for each joint of the hand itself, and zero for the others."""
+        """Return a pose with `value` for each joint of the hand itself, and zero for the wrist's joints."""
         return tuple([0.0 if joint in self.wrists else value for joint in range(len(self.joints))])
 
     @functools.cached_property
@@ -133,14 +134,15 @@ class Anatomy:
         return (0.0,) * len(self.joints)
 
     def own_pose(self, whole: Pose) -> Pose:
-        """One joint for all digits closes as far as the most closed finger."""
+        """Convert a whole hand's pose to this hand's joints. A single joint follows the most closed finger."""
         values = dict(zip(JOINTS, whole, strict=True)) | {ALL_DIGITS: max(whole[:THUMB])}
         return tuple(values.get(name, NEUTRAL) for name in self.joints)
 
     def whole_pose(self, own: Pose) -> Pose:
-        """What it lacks is open, unless one joint closes all digits."""
+        """Convert this hand's pose to a whole hand's. A missing digit is open, or follows the joint `hand`."""
         values = dict(zip(self.joints, own, strict=True))
         return tuple(values.get(name, 0.0 if name == "rotator" else values.get(ALL_DIGITS, 0.0)) for name in JOINTS)
 
 
-WHOLE_HAND = Anatomy(JOINTS, clearance=HUMAN_SIZED)  # Run logs before version 5 describe no hand, and mean this one.
+# Run logs before version 5 describe no hand, and imply this anatomy.
+WHOLE_HAND = Anatomy(JOINTS, clearance=HUMAN_SIZED)

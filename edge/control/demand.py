@@ -5,7 +5,7 @@ import functools
 from myoedge.edge.common.records import record
 from myoedge.edge.control.anatomy import Pose
 
-OPEN_UNDER = 0.2  # of a finger's range: a hand that is this open holds nothing
+OPEN_UNDER = 0.2  # A hand whose fingers are all under this share of their range holds nothing.
 
 
 @record
@@ -16,13 +16,15 @@ class Demand:
     speed: Pose
     effort: Pose
     at_rest: bool
-    # Where rest itself is a pose: which way the wearer has moved each finger from it (1, 0 or -1; closing is positive).
+    # In position control, `leaning` is the direction in which the wearer has moved each finger from its resting pose: 1
+    # for closing, -1 for opening, or 0.
     leaning: Pose | None = None
-    has_thumb: bool = True  # whether the wearer can move the thumb at all
-    lets_go: bool = False  # This pose is meant to open the hand, however far closed it is itself.
-    # Whether there is evidence enough to open each joint. None for a model that weighs no evidence.
+    has_thumb: bool = True  # The flag is false if the wearer cannot move the thumb at all.
+    lets_go: bool = False  # The goal is meant to open the hand, even if it is partly closed.
+    # `may_open` says for each joint whether the evidence suffices to open it. A model that weighs no evidence gives
+    # None.
     may_open: tuple[bool, ...] | None = None
-    is_fresh: bool = False  # The wearer surely and firmly means this, and began it after the last fault had gone.
+    is_fresh: bool = False  # The movement is sure and firm, and began after the last fault had ended.
 
 
 @functools.cache
@@ -33,5 +35,5 @@ def still(joints: int, *, at_rest: bool = False) -> Demand:
 
 @functools.cache
 def invalid(joints: int) -> Demand:
-    """What a decoder asks for when it has no result. The gate takes it for a fault."""
+    """Return the demand of a decoder that has no result, which the gate treats as a fault."""
     return Demand((float("nan"),) * joints, (0.0,) * joints, (0.0,) * joints, False)

@@ -13,13 +13,14 @@ from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.common.records import record
 from myoedge.edge.control.anatomy import JOINTS, THUMB, Anatomy, Basis, Pose
 
-TICK_S = 0.02  # faster than any decoder's updates matter, and slow enough for every hand's link
-# While the ticks follow an amplifier's samples, they come unevenly.
+TICK_S = 0.02  # The nominal tick is quick beside a wearer's movements, and slow enough for every hand's link.
+# Ticks that follow an amplifier's samples come unevenly, but never closer together than this.
 SHORTEST_TICK_S = 0.01
 STILL_TICK_S = 0.034  # While nothing moves, one tick for each of `auto`'s updates is enough.
 
-PRESS_LOAD = 0.05  # of a full grip: more than it takes to move a free finger
-GRIPPING_LOAD = 0.1  # and more than it takes to start one
+# A finger presses on something above this share of a full grip, which is more than free movement takes.
+PRESS_LOAD = 0.05
+GRIPPING_LOAD = 0.1  # A finger grips above this share, which is more than starting to move takes.
 OTHER_WORDS = {"rotator": "the thumb's rotator", "wrist-flexion": "the wrist's bend"}
 
 
@@ -28,7 +29,7 @@ def with_joint(pose: Pose, joint: int, value: float) -> Pose:
 
 
 def fingers_in_words(names: Sequence[str]) -> str:
-    """Such as "the thumb and the index and ring fingers". Merged fingers are named one by one."""
+    """Name fingers in prose, as in "the thumb and the index and ring fingers". Merged fingers are named one by one."""
     parts = [part for name in names for part in name.split("+")]
     fingers = [part for part in parts if part in JOINTS[:THUMB]]
     found = [OTHER_WORDS.get(part, f"the {part}") for part in parts if part not in fingers]
@@ -42,13 +43,13 @@ def fingers_in_words(names: Sequence[str]) -> str:
 class Sensor(StrEnum):
     """What an amplifier's auxiliary input can be wired to, as a rig spells it."""
 
-    FORCE = "force"  # a load cell at the wearer's finger
-    ANGLE = "angle"  # a sensor on the wearer's finger
-    JOINT = "joint"  # a sensor on the hand's
+    FORCE = "force"  # The input is a load cell at the wearer's finger.
+    ANGLE = "angle"  # The input is an angle sensor on the wearer's finger.
+    JOINT = "joint"  # The input is an angle sensor on a joint of the prosthesis.
 
 
 class Clock(Protocol):
-    """Time that never steps; tests supply their own."""
+    """A monotonic clock, as a protocol so that tests can supply their own."""
 
     def monotonic(self) -> float: ...
     def sleep(self, seconds: float, /) -> None: ...
@@ -61,17 +62,17 @@ SYSTEM_CLOCK: Clock = time
 class Block:
     """Everything that has arrived since the last read."""
 
-    emg: Floats  # samples x channels, microvolts, in the layout that `floats` gives
+    emg: Floats  # The EMG is samples x channels in microvolts, as contiguous float32.
     acc: Floats | None = None
-    aux: Floats | None = None  # the declared load cells and angle sensors
+    aux: Floats | None = None  # The columns are the load cells and angle sensors that the rig declares.
     lost: int = 0
     misaligned: bool = False
     lead_off: Array | None = None
-    patched: int = 0  # samples that were lost, and stand in `emg` as copies of their neighbours
+    patched: int = 0  # This many samples were lost, and were replaced in `emg` by copies of their neighbours.
 
     @property
     def rows(self) -> Floats:
-        """The EMG, then the acceleration, then the sensors."""
+        """The samples as one array, whose columns are the EMG, the acceleration and the sensors."""
         return np.hstack([part for part in (self.emg, self.acc, self.aux) if part is not None])
 
 
@@ -82,29 +83,29 @@ class Amplifier(Protocol):
     rate_hz: float
     acc_channels: int
     full_scale_uv: float
-    envelope: bool | None  # None where only the signal can tell
-    sensors: tuple[tuple[Sensor, str], ...]  # the kind and the name for each column of `aux`
-    can_wait: bool  # It can tell when samples have come.
+    envelope: bool | None  # None means that only the signal can tell whether it is an envelope.
+    sensors: tuple[tuple[Sensor, str], ...]  # Each column of `aux` has a kind and a name here.
+    can_wait: bool  # The flag is true if `wait` can tell when samples have arrived.
 
     def open(self) -> None: ...
     def read(self) -> Block: ...
     def close(self) -> None: ...
 
     def wait(self, samples: int, expected_s: float, latest_s: float) -> None:
-        """Until a read would give so many samples, or would fail. Both times count from now."""
+        """Block until a read would give `samples` samples or would fail. Both times count from now."""
 
 
 @record
 class Feedback:
-    """What a hand reports of itself. A part that is left out means nothing for each joint, and a measured pose."""
+    """What a hand reports of itself. An omitted field defaults to zero for each joint, and `basis` to measured."""
 
     pose: Pose
-    load: Pose = ()  # share of the hand's full grip
-    blocked: tuple[bool, ...] = ()  # the joint cannot close further
+    load: Pose = ()  # Each load is a share of the hand's full grip.
+    blocked: tuple[bool, ...] = ()  # A blocked joint cannot close further.
     touch_n: Pose = ()
     faulty: bool = False
-    overheated: bool = False  # it has shut motors off until they have cooled
-    hottest_c: float | None = None  # of its motors, if it tells
+    overheated: bool = False  # The hand has shut motors off until they have cooled.
+    hottest_c: float | None = None  # Only some hands report their motors' temperature.
     basis: tuple[Basis, ...] = ()
 
     def __post_init__(self) -> None:
@@ -116,11 +117,14 @@ class Feedback:
         return self.load[joint] > GRIPPING_LOAD or self.blocked[joint]
 
     def may_hold_something(self, hand: Anatomy, closed_beyond: float, joints: Iterable[int]) -> bool:
-        """A digit is resisted, or one of these is so far closed: a hand can keep an object without showing a load."""
+        """Tell whether a digit is resisted, or one of `joints` is closed beyond `closed_beyond`.
+
+        The pose counts too, because a hand can keep an object without showing a load.
+        """
         return any(map(self.is_resisted, hand.digits)) or any(self.pose[n] > closed_beyond for n in joints)
 
     def presses(self, target: Pose) -> list[bool]:
-        """Which fingers are held back from their target by something that they press on."""
+        """Tell for each finger whether an object holds it back from its target."""
         return [load > PRESS_LOAD and aim > seen for load, aim, seen in zip(self.load, target, self.pose, strict=True)]
 
 
@@ -129,10 +133,11 @@ class Command:
     """What the gate lets a hand do in one tick."""
 
     pose: Pose
-    grip: Pose  # the load at which each joint must stop closing
-    moving: bool  # False: stay where you are
-    velocity: Pose = ()  # ranges a second, closing positive, for hands that take no position
-    # The angles that the wearer asks for, if any, for a driver's own controller. It permits nothing, and is not logged.
+    grip: Pose  # Each joint must stop closing at this load.
+    moving: bool  # False tells the hand to stay where it is.
+    velocity: Pose = ()  # Hands without position control use this velocity, in ranges a second with closing positive.
+    # `goal` has the decoded angles, if any, for a driver's own controller. The goal permits no movement, and is not
+    # logged.
     goal: Pose | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
@@ -144,28 +149,28 @@ class Hand(Protocol):
     """A hand's driver. Its methods raise DeviceError once the device is gone."""
 
     anatomy: Anatomy
-    shortest_tick_s: float  # The hand takes commands this close together. Every hand takes them TICK_S apart.
+    shortest_tick_s: float  # Commands may come this close together. Every hand accepts them TICK_S apart.
 
     def open(self) -> None:
         """Connect without moving anything."""
 
     def reopen(self) -> None:
-        """Make the link anew after it has failed or fallen silent, without loosening a grip."""
+        """Reconnect after the link has failed or fallen silent, without loosening a grip."""
 
     def ping(self) -> bool:
-        """Ask something that moves nothing, and wait. False if this hand does not answer such questions."""
+        """Send a query that moves nothing and wait for its reply. Return False if the hand has no such query."""
 
     def read(self, angles: dict[str, float]) -> Feedback | None:
-        """News since the last read, if any. `angles` are external joint sensors, for hands without their own."""
+        """Return new feedback, or None if there is none. `angles` has the readings of external joint sensors."""
 
     def send(self, command: Command | None) -> None:
-        """None means that the pose is not known: stop, keep any grip, and ask for the pose."""
+        """Send a command. None means that the pose is unknown, so the hand must stop, keep its grip and report."""
 
     def close(self) -> None:
-        """Stop the fingers as far as the link allows, and let go of it."""
+        """Stop the fingers as far as the link allows, and close the link."""
 
     def halt(self) -> None:
-        """Connect, stop the fingers and let go, whatever state an earlier process left them in."""
+        """Connect, stop the fingers and disconnect, whatever state an earlier process left the hand in."""
 
 
 def joined(hand: Anatomy, wrist: Anatomy) -> Anatomy:

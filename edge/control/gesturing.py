@@ -24,8 +24,8 @@ class Grip(NamedTuple):
     """What the hand does for one gesture."""
 
     label: str
-    pose: Pose  # of a whole hand, to show as its cue
-    does: str = ""  # one of the named actions; empty for a pose of the rig's own
+    pose: Pose  # The pose is a whole hand's, and is also shown as the gesture's cue.
+    does: str = ""  # The action is one of ACTIONS, or is empty for a pose that the rig spells out.
 
 
 def named_grip(label: str, does: str) -> Grip:
@@ -33,7 +33,7 @@ def named_grip(label: str, does: str) -> Grip:
 
 
 def _grip(table: Section, key: str, hand: Anatomy) -> Grip:
-    """A pose may be given for a whole hand, or for this hand's own joints."""
+    """Read one line of `[grips]`: an action's name, a whole hand's pose, or a pose of this hand's own joints."""
     if isinstance(given := table.get(key, (str, list), "a grip's name or a pose"), str):
         does = table.choice(key, ACTIONS)
         if does in TURNS and TURNS[does][0] not in hand.joints:
@@ -46,7 +46,10 @@ def _grip(table: Section, key: str, hand: Anatomy) -> Grip:
 
 
 class Gesturing:
-    """What a model says of a gesture goes before the rig's line for it. The rig's `switch` and `modes` go first."""
+    """Builds the law of a gesture model or a two-site model.
+
+    A model's own grips override the rig's `[grips]`. The rig's `switch` and `modes` override the model's.
+    """
 
     def __init__(self, rig: Section, hand: Anatomy, open_pose: Pose) -> None:
         self._rig, self._hand, self._open_pose = rig, hand, open_pose
@@ -64,7 +67,7 @@ class Gesturing:
         self.fixed_switch, self.fixed_modes = switch and Switch(switch), modes
 
     def grips(self, model: Model | None) -> dict[int, Grip]:
-        """By the model's number for each gesture; those that it lacks get numbers of their own."""
+        """Return each gesture's grip by the model's gesture number. Gestures that the model lacks get new numbers."""
         known = model.gesture_names if model else {}
         own = {n: named_grip(known[n], one.does) for n, one in model.gestures.items() if one.does} if model else {}
         if not all(grip.does in ACTIONS for grip in own.values()):
@@ -92,7 +95,7 @@ class Gesturing:
         grips = {n: grip for n, grip in grips.items() if n not in model.gestures or model.gestures[n].is_on}
         turned = {number: TURNS[grip.does] for number, grip in grips.items() if grip.does in TURNS}
         turns = {n: Turn(hand.joints.index(name), end) for n, (name, end) in turned.items() if name in hand.joints}
-        if model.gestures:  # No setting of a clinician's may leave a wrist that cannot be turned back.
+        if model.gestures:  # A clinician's settings must not leave a wrist that can be turned one way only.
             turns = {n: turn for n, turn in turns.items() if (turn.joint, 1 - turn.goal) in turns.values()}
         grips = {number: grip for number, grip in grips.items() if number not in turned}
         if not is_choosing:
@@ -123,7 +126,7 @@ class Gesturing:
         return Choice(name, self._hand.own_pose(GRIPS[name]))
 
     def two_site_law(self, model: Model, settings: TwoSite, speed: float) -> Law:
-        """Where the rig gives both of the model's gestures a grip, the more closed one closes, into that grip."""
+        """Build the two-site law. If the rig gives both gestures a grip, the more closed grip's site closes the hand."""
         gestures = model.stages_of(TWO_SITE)[0].params.get("gestures", ())
         known = self.grips(model) if gestures else {}
         grips = [known[number] for number in gestures if number in known]

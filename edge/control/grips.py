@@ -1,4 +1,4 @@
-"""What a rig or a clinician can have a gesture do, by name."""
+"""The named actions that a rig or a clinician can assign to a gesture."""
 
 from myoedge.edge.control.anatomy import WRIST, WRIST_FLEXION, Pose
 
@@ -12,13 +12,13 @@ GRIPS: dict[str, Pose] = {
     "point": (0.0, 0.9, 0.9, 0.9, 0.3, 0.1),
     "hook": (0.6, 0.6, 0.6, 0.6, 0.0, 0.0),
 }
-# Each drives a joint of the wrist towards one end, for as long as the gesture lasts.
+# Each turn drives a joint of the wrist towards one end for as long as the gesture lasts.
 TURNS = {
     "pronate": (WRIST, 1.0),
     "supinate": (WRIST, 0.0),
     "flex": (WRIST_FLEXION, 1.0),
     "extend": (WRIST_FLEXION, 0.0),
 }
-CLOSE = "close"  # It closes the grip that was chosen last. Beside it, the named grips only choose.
+CLOSE = "close"  # This action closes the grip chosen last. If a gesture has it, the named grips only choose.
 OPEN = "open"
 ACTIONS = (*GRIPS, CLOSE, *TURNS)

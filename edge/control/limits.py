@@ -14,9 +14,9 @@ class Limits:
 
     low: Pose = WHOLE_HAND.zeros
     high: Pose = (1.0,) * len(WHOLE_HAND.joints)
-    speed_per_s: float = 1.0  # of a joint's range: slow enough to react to
-    grip: float = 0.6  # of the hand's full grip, with room for overshoot
-    arm_s: float = 0.5  # how long the wearer must rest before the hand follows
+    speed_per_s: float = 1.0  # The default speed, in ranges a second, is slow enough for a wearer to react to.
+    grip: float = 0.6  # The default share of the hand's full grip leaves room for overshoot.
+    arm_s: float = 0.5  # The wearer must rest this long before the hand follows.
     wrist_speed_per_s: float = 0.5  # A wrist's range is about half a turn.
 
     @functools.cached_property

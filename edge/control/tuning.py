@@ -18,7 +18,7 @@ from myoedge.edge.model import MAX_DEAD_BAND, MAX_GAIN, Model, Output, Target, T
 from myoedge.edge.model.conventions import key_of
 from myoedge.edge.model.lock import CO_CONTRACTION, OFF, signals_of
 
-# Lowest and highest value of what a clinician may adjust. No setting leaves the hand unable to move.
+# A clinician may adjust each setting within these bounds. No setting leaves the hand unable to move.
 RANGES = {"dead_band": (0.0, MAX_DEAD_BAND), "gain": (1 / MAX_GAIN, MAX_GAIN), "speed": (0.1, 1.0)}
 
 
@@ -32,7 +32,7 @@ def _joints(table: Section, key: str, hand: Anatomy) -> tuple[int, ...]:
 
 
 class Tuning:
-    """Read and checked once; applied to each model that the loop is given."""
+    """The rig's control settings, which are read and checked once and then applied to each model that the loop loads."""
 
     def __init__(self, rig: Section, hand: Anatomy = WHOLE_HAND) -> None:
         self._rig = rig
@@ -63,16 +63,16 @@ class Tuning:
         return signals_of(model, set(self.grips(model)))
 
     def lock_rules_out(self, target: Target) -> bool:
-        """Whether no new model from the routine could tell the rig's signal. The routine cues only grips."""
+        """Tell whether the rig's lock signal is one that no newly calibrated model could detect."""
         signal = key_of(self.fixed_lock or OFF)
         return signal != OFF and (signal != CO_CONTRACTION or target == Target.ANGLE)
 
     def lock_of(self, model: Model) -> str:
-        """Two sites can tell no signal for the lock, and must remain a fallback on any rig."""
+        """Return the lock signal in force. A two-site model ignores the rig's, so that it is a fallback on any rig."""
         return model.lock if self.fixed_lock is None or model.two_site else self.fixed_lock
 
     def with_lock(self, model: Model) -> Model:
-        """The model with the lock's signal: the rig's, or else its own. Refuses a signal that the model cannot tell."""
+        """Return the model with the lock signal in force. Refuse a signal that the model cannot detect."""
         wanted = self.lock_of(model)
         signals = {key_of(signal): signal for signal in self.lock_signals(model)} | {OFF: "", "": ""}
         if key_of(wanted) not in signals:
@@ -86,7 +86,7 @@ class Tuning:
 
     @property
     def fixed_thumb(self) -> Thumb | None:
-        """What the rig has the thumb do, whatever the model. One that [joints] names moves as it says there."""
+        """The thumb setting that the rig imposes on every model, if any. A thumb named in [joints] is not led."""
         if self._thumb is not None:
             return Thumb(self._thumb)
         return Thumb.STILL if any(self.hand.place("thumb") in joints for joints in self._joints.values()) else None
@@ -96,7 +96,10 @@ class Tuning:
         return dataclasses.replace(output, dead_band=dead_band, gain=gain)
 
     def _joints_of(self, name: str, names: list[str]) -> tuple[int, ...]:
-        """What the rig gives a finger, or else its own joints that no other has taken. Merged fingers pool theirs."""
+        """Return an output's joints from [joints], or else its default joints that are free.
+
+        Merged fingers pool theirs.
+        """
         if name in self._joints:
             return self._joints[name]
         fingers = {part for other in names for part in (other, *other.split("+"))}
@@ -129,7 +132,8 @@ class Tuning:
             raise rig.error("[joints]", cause, f'add lines such as {names[0]} = ["{self.hand.joints[0]}"]')
         rotator = None
         if (thumb := self.fixed_thumb or model.thumb) != Thumb.STILL:
-            followers = {"thumb"} if self._joints else set(LEADERS)  # a rig that lists its fingers means those
+            # A rig that lists its fingers wants no other fingers to follow.
+            followers = {"thumb"} if self._joints else set(LEADERS)
             joints = with_followers(joints, followers, self.hand)
             rotator = None if self.hand.rotator in (None, *driven) else TURNS[thumb]
         mode = Mode(self._mode or Mode.VELOCITY)

@@ -1,4 +1,4 @@
-"""Sets up the check for what no muscle makes. Its rules are in the kernels' twin, kernels/reference/artefacts.py."""
+"""Sets up the artefact check, whose rules are explained in kernels/reference/artefacts.py."""
 
 import dataclasses
 import math
@@ -13,21 +13,23 @@ from myoedge.edge.kernels.reference.filter import new_state
 from myoedge.edge.model import Signal
 
 MIN_RATE_HZ = 120  # In a slower stream a slice is a single sample, and a spike cannot be told from a contraction.
-MIN_SWING_RATE_HZ = 150  # A slower stream holds too little above a swing's band to tell EMG from it.
-MAX_CHANNELS = 16  # Spread over the arm, so many tell what most channels do.
-MIN_COMMON_CHANNELS = 4  # Fewer are alike by chance.
-SLICE_S = 1 / 64  # longer than a spike, and much shorter than a twitch
-RECENT_S = 0.15  # The level before a spike is taken over this long, and the floor falls as quickly.
+MIN_SWING_RATE_HZ = 150  # A slower stream holds too little EMG above a motion artefact's band to tell the two apart.
+MAX_CHANNELS = 16  # This many channels, spread over the arm, show what most channels do.
+MIN_COMMON_CHANNELS = 4  # Fewer channels than this can look alike by chance.
+SLICE_S = 1 / 64  # A slice is longer than a spike, and much shorter than a twitch.
+RECENT_S = 0.15  # The level before a spike is averaged over this time, and the floor falls as quickly.
 USUAL_S = 10.0  # The floor rises this slowly, so that a swing which goes on is still seen a second later.
 
-EMG_FROM_HZ = 35.0  # A swing lies below, and most of the EMG above.
-SWING_S = 1 / 16  # A swing is judged over this long: two cycles at the top of its band.
-USUAL_SCATTER = 28  # Over the root of the number of channels, this multiple of the usual slow share is a swing.
-SURE_SCATTER = 12  # Over the root of the number of values, this is added to the share that is surely a swing.
+EMG_FROM_HZ = 35.0  # A swing, which is a motion artefact, lies below this frequency, and most EMG lies above.
+SWING_S = 1 / 16  # A swing is judged over this time, which is two cycles at the top of its band.
+# A swing exceeds the usual low-frequency share by this factor divided by the root of the channel count.
+USUAL_SCATTER = 28
+# This margin, divided by the root of the number of values, is added to the share that is surely a swing.
+SURE_SCATTER = 12
 
 
 def probed_channels(signal: Signal) -> Array | None:
-    """The channels to look at. None for an envelope or a slow stream, where an artefact looks like a contraction."""
+    """Return the channels to check, or None for an envelope or a slow stream, whose artefacts look like contractions."""
     if signal.highpass_hz is None or signal.highpass_hz >= EMG_FROM_HZ or signal.rate_hz < MIN_RATE_HZ:
         return None
     used = np.flatnonzero(signal.watched)
@@ -52,7 +54,8 @@ class ArtefactCheck:
             np.array([new_state(len(sections), channels)] * 2),
             np.zeros((2, window, channels), np.float32),
             (gain / fast_gain) ** 2,
-            channels // 2 if channels > 2 else 0,  # the rank that half of them reach; never one alone
+            # Half of the channels must reach the level at this rank, and one channel alone never counts.
+            channels // 2 if channels > 2 else 0,
         )
         watch = Watch.of(
             tells_swings=signal.rate_hz >= MIN_SWING_RATE_HZ,
@@ -67,7 +70,7 @@ class ArtefactCheck:
         self._judging = watch.array, np.zeros(window + 1)
 
     def calls(self, samples: Floats) -> list[Call]:
-        """For one step's samples. They give what `judge_slices` does."""
+        """Return the kernel calls that check one step's samples. Their result is that of `judge_slices`."""
         return [
             ("measure_slices", samples, *self._measuring, self._slices),
             ("judge_slices", self._slices, *self._judging),

@@ -17,9 +17,9 @@ Runner = Callable[[Floats, Floats], None]
 
 
 def onnx_session(graph: bytes) -> Any:
-    """One thread that sleeps when idle: the loop shares its board, and runs on a battery."""
+    """Open a graph on one thread that sleeps when idle, since the loop shares its board and runs on a battery."""
     runtime = require("onnxruntime", "onnx")
-    runtime.disable_telemetry_events()  # The user's program may have loaded it before myoedge could opt out.
+    runtime.disable_telemetry_events()  # The user's program may have loaded ONNX Runtime before myoedge could opt out.
     options = runtime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 4

@@ -1,4 +1,4 @@
-"""Runs some of a model's stages on given values, for those who have features and no stream."""
+"""Runs some of a model's stages on given values, for callers that have features and no stream."""
 
 from collections.abc import Iterable, Sequence
 
@@ -9,18 +9,18 @@ from myoedge.edge.decoding import stages
 from myoedge.edge.decoding.stages.base import Context
 from myoedge.edge.model import Signal, StageSpec
 
-NO_SIGNAL = Signal(1, 1000.0, 0.1)  # for stages that read no samples
+NO_SIGNAL = Signal(1, 1000.0, 0.1)  # Stages that read no samples get this placeholder.
 
 
 class Chain:
-    """The stages may read each other, and whatever the first of them reads. Without stages, it changes nothing."""
+    """A run of stages that may read each other and the first stage's input. An empty chain returns its input."""
 
     def __init__(self, specs: Sequence[StageSpec], signal: Signal = NO_SIGNAL, backend: str = "packed") -> None:
         self._source = specs[0].inputs[0] if specs else ""
         self._plan = [(spec, stages.build(spec, Context(signal, backend))) for spec in specs]
 
     def __call__(self, rows: Iterable[Array]) -> Array:
-        """The last stage's result for each row."""
+        """Return the last stage's result for each row."""
         results = []
         with np.errstate(all="ignore"):
             for row in rows:

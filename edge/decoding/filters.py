@@ -8,11 +8,11 @@ from myoedge.edge.common.arrays import Floats
 from myoedge.edge.kernels.reference.filter import MAX_SECTIONS
 from myoedge.edge.model import Signal
 
-NOTCH_Q = 30.0  # under 2 Hz wide: enough for the mains' drift, and it takes little EMG with it
+NOTCH_Q = 30.0  # The notch is about 2 Hz wide, which covers the mains' drift and removes little EMG.
 
 
 def design(signal: Signal) -> tuple[Floats, float]:
-    """Rows of (b1, a1, a2) with b0 = b2 = 1, the high-pass first, and the gain that was taken out of them."""
+    """Return the biquad sections as rows of (b1, a1, a2) with b0 = b2 = 1, high-pass first, and their overall gain."""
     rows: list[tuple[float, float, float]] = []
     gain = 1.0
     if signal.highpass_hz is not None:

@@ -15,7 +15,7 @@ from myoedge.edge.kernels.reference.filter import new_state
 from myoedge.edge.model import Signal
 
 SOURCES = ("energy", "count", "raw", "filtered", "acc")
-Values = dict[str, Any]  # what a step has given so far, by the name of its source or stage
+Values = dict[str, Any]  # A step's values are keyed by the name of their source or stage.
 
 
 class FrontEnd:
@@ -57,10 +57,10 @@ class FrontEnd:
         self._go_on: Program = kernels.active.load_program([feeding])
         self._end: dict[int, Program] = {count: kernels.active.load_program(calls) for count, calls in ending.items()}
         self.steps = self.samples = self._filled = 0
-        self.samples_due = self._numerator // self._denominator  # until the step ends
+        self.samples_due = self._numerator // self._denominator  # The present step ends after this many more samples.
 
     def feed(self, emg: Floats, acc: Floats | None = None) -> Iterator[tuple[float, ...]]:
-        """Yield each time a step ends: how many channels lack values, and then any findings of the artefact check."""
+        """Filter samples. As each step ends, yield how many channels lack values, then the artefact check's findings."""
         at, total = 0, len(emg)
         while at < total:
             filled, due = self._filled, self.samples_due

@@ -24,7 +24,7 @@ class Trace(NamedTuple):
     run: Program
     values: Values
     result: Array
-    calls: dict[str, list[Call]]  # each stage's own
+    calls: dict[str, list[Call]]  # Each stage's calls are listed under its name.
 
 
 class Pipeline:
@@ -45,7 +45,7 @@ class Pipeline:
         self.signal = signal
         self._watched = watched
         self._specs = specs
-        self._alarm_codes = bytearray(len(specs))  # Python reads these far more quickly than an array.
+        self._alarm_codes = bytearray(len(specs))  # Python reads a bytearray more quickly than a NumPy array.
         codes = np.frombuffer(self._alarm_codes, np.uint8)
         self.stages: dict[str, Stage] = {}
         for n, spec in enumerate(specs):
@@ -61,7 +61,7 @@ class Pipeline:
         self.front = FrontEnd(signal, wanted, probed_channels(signal) if watched else None, self._memory_s)
         self.masks = [stage.bad_channels for stage in self._inspectors]
         self.values: Values = {}
-        self.traces: dict[int, Trace] = {}  # by the step's length
+        self.traces: dict[int, Trace] = {}  # Each length of step has its own trace.
         self.reset()
 
     def reset(self) -> None:
@@ -84,37 +84,37 @@ class Pipeline:
             stage.restart()
 
     def replace(self, name: str, stage: Stage) -> Stage:
-        """Let another stage do the work of this one, which is returned."""
+        """Put `stage` in the place of the named stage, and return the old one."""
         self.traces.clear()
         old, self.stages[name] = self.stages[name], stage
         return old
 
     @property
     def follower(self) -> Follower | None:
-        """What follows the socket, in a model that does."""
+        """The follower of electrode shift, or None if the model has none."""
         return self._aligner.follower if self._aligner else None
 
     @property
     def recognition(self) -> Recognition | None:
-        """Of the newest update, in a model that judges its own."""
+        """The recognition of the newest update, or None if the model does not recognise its movements."""
         found = self._judge.recognition if self._judge else None
         return None if found is None else Recognition(*found.tolist())
 
     @property
     def levels(self) -> tuple[float, ...]:
-        """Of the newest update, in a model that tells how hard the wearer works."""
+        """The effort levels of the newest update, or nothing if the model gives none."""
         found = self._meter.levels if self._meter else None
         return () if found is None else tuple(found.tolist())
 
     def inherit(self, follower: Follower) -> None:
-        """Keep what another pipeline has found, if that was for the same calibration."""
+        """Adopt another pipeline's follower, if both pipelines come from the same calibration."""
         if (aligner := self._aligner) and aligner.follower and aligner.follower.atlas.is_same_as(follower.atlas):
             aligner.follower = follower
             self.traces.clear()
 
     @property
     def alarms(self) -> tuple[Fault, ...]:
-        """Why the newest update must not move a hand."""
+        """The reasons why the newest update must not move a hand."""
         steps = self.front.steps
         is_spoilt = self._suspects_an_artefact or steps < self._artefact_until_step
         if not (is_spoilt or steps < self._gap_until_step or any(self._alarm_codes)):
@@ -153,7 +153,7 @@ class Pipeline:
         )
 
     def _may_decode(self, missing: float, is_artefact: float = 0, in_doubt: float = 0, lingers: float = 0) -> bool:
-        """Note what the front end has found in this step."""
+        """Note the front end's findings for this step, and return whether the step may be decoded."""
         steps = self.front.steps
         self._watch_for_a_gap(missing / self.signal.channels > self.signal.tolerated_bad)
         if is_artefact:
@@ -167,7 +167,7 @@ class Pipeline:
         return not (is_artefact and self.restarts_after_artefacts)
 
     def _watch_for_a_gap(self, is_gap: bool) -> None:
-        """Values that are missing on too many channels at once say nothing about any one electrode."""
+        """Track gaps. Values missing on many channels at once say nothing about any one electrode, so health is reset."""
         if is_gap:
             self._gap_until_step = self.front.steps + self.signal.warmup_steps
         elif self._in_gap:
@@ -177,6 +177,6 @@ class Pipeline:
         self._in_gap = is_gap
 
     def push(self, emg: Floats, acc: Floats | None, width: int) -> Array:
-        """The updates that these samples complete, as updates x `width`."""
+        """Return the updates that these samples complete, as updates x `width`."""
         rows = [result.tolist() for result in self.updates(emg, acc)]
         return np.array(rows) if rows else np.zeros((0, width))

@@ -1,4 +1,4 @@
-"""Check inputs: stored with a model when it is made, and replayed before it may move a hand."""
+"""A model's check inputs, which are stored when the model is made and replayed before it may move a hand."""
 
 import math
 from collections.abc import Callable
@@ -12,9 +12,10 @@ from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.decoding.stages.base import Context, Stage
 from myoedge.edge.model import BACKENDS, IMPORTED, MAX_FORCE_MVC, Model, StageSpec, Target
 
-SAMPLES = 97  # repeated to fill the windows; a prime, so that no two steps see the same
-UPDATES = 4  # enough to show stages with memory at work
-TOLERANCE = 2e-3  # of a value's range: networks and logarithms differ a little between processors
+SAMPLES = 97  # The snippet is repeated to fill the windows. Its length is a prime, so that no two steps are alike.
+UPDATES = 4  # This many updates are enough to exercise stages with memory.
+# Outputs may differ by this share of their range, since networks and logarithms vary between processors.
+TOLERANCE = 2e-3
 
 Tap = Callable[[str, Array], Array]
 
@@ -49,7 +50,7 @@ def _replay(model: Model, pipeline: Pipeline, tap: Tap) -> Array:
 
 
 def stamp(model: Model, emg: Array | None = None, acc: Array | None = None) -> Model:
-    """Store a snippet of signal (or keep the stored one) with what the model makes of it."""
+    """Store a snippet of signal in the model, or keep the stored snippet, together with the outputs that it gives."""
     kept: dict[str, Array] = {name: model.checks[name] for name in ("emg", "acc") if name in model.checks}
     for name, given in (("emg", emg), ("acc", acc)):
         if given is not None:
@@ -73,7 +74,7 @@ def _compare(found: Array, stored: Array) -> None:
 
 
 def verified_pipeline(model: Model, backend: str | None = None) -> Pipeline:
-    """A fresh pipeline that has just reproduced the model's check outputs on this machine and back end."""
+    """Return a fresh pipeline that has just reproduced the model's check outputs on this machine and back end."""
     if backend not in (None, *BACKENDS):
         raise InputError(f"There is no back end called {backend!r}; choose from {', '.join(BACKENDS)}.")
     rows = {name: iter(array) for name, array in model.checks.items() if name.startswith("into-")}
@@ -92,13 +93,13 @@ def verified_pipeline(model: Model, backend: str | None = None) -> Pipeline:
             raise ValueError("its check outputs are not one finite number for each output")
     except InputError as error:
         raise InputError(f"{model.origin}: {error}") from error
-    except Exception as error:  # the description is foreign data, and can fail a stage in any way
+    except Exception as error:  # The model file is untrusted data, and can make a stage fail in any way.
         raise InputError(f"{model.origin} fails its self-check ({reason(error)}); train or export it again.") from error
     return pipeline
 
 
 def misreading(model: Model) -> str | None:
-    """Why an import of an earlier release must not be trusted. That release never compared it with its original."""
+    """Return why a model imported by an earlier release is faulty, or None. Those releases did not verify imports."""
     if model.decoder != IMPORTED or model.info.get("compared"):
         return None
     pipeline = Pipeline(model.signal, model.stages)

@@ -15,18 +15,18 @@ from myoedge.edge.loop.observing import Chore, Service
 from myoedge.edge.loop.status import Status
 from myoedge.edge.safety.orders import Order
 
-SEND_S = 1.0  # a loop that takes longer to hear us is hung
+SEND_S = 1.0  # A loop that takes longer to accept an order is hung.
 
 
 class ControlClient:
-    """A connection to a rig's loop. Raises ConnectionRefusedError if that is not running."""
+    """A connection to a rig's loop. Creating one raises ConnectionRefusedError if the loop is not running."""
 
     def __init__(self, rig: Path) -> None:
         if not wire.AVAILABLE:
             raise ConnectionRefusedError
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
         self._buffer = bytearray()
-        self.facts: StreamFacts | None = None  # known before the first status
+        self.facts: StreamFacts | None = None  # The loop sends the facts before its first status.
         try:
             self._socket.settimeout(SEND_S)
             self._socket.connect(wire.address(rig))
@@ -44,7 +44,7 @@ class ControlClient:
             raise DeviceError(f"The control loop has ended ({reason(error)}); start it again.") from error
 
     def receive(self, seconds: float) -> list[tuple[Status, bytes]]:
-        """Each tick's status and samples since the last call. Empty if none comes in time."""
+        """Return each tick's status and samples since the last call, or nothing if no tick comes in time."""
         end_s = time.monotonic() + seconds
         found: list[tuple[Status, bytes]] = []
         while select.select([self._socket], [], [], 0 if found else max(0.0, end_s - time.monotonic()))[0]:

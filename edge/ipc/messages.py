@@ -12,21 +12,21 @@ ANSWER_S = 1.0  # A loop that sends no status for longer is hung.
 
 @dataclass(frozen=True)
 class StreamFacts:
-    """What calibration must know about the stream. The loop sends it first, and once."""
+    """What calibration must know about the stream. The loop sends this once, as its first message."""
 
     channels: int
     rate_hz: float
     grids: Grids = ()
     acc_channels: int = 0
-    sensors: tuple[tuple[Sensor, str], ...] = ()  # as the amplifier lists them
-    envelope: bool | None = False  # None where only the signal can tell
+    sensors: tuple[tuple[Sensor, str], ...] = ()  # The sensors are in the amplifier's order.
+    envelope: bool | None = False  # None means that only the signal can tell whether it is an envelope.
     wraps: bool = False
 
     @property
     def width(self) -> int:
-        """A row of samples is the EMG, then the acceleration, then the sensors."""
+        """The length of a row of samples, which holds the EMG, the acceleration and the sensors."""
         return self.channels + self.acc_channels + len(self.sensors)
 
     def split(self, rows: Floats) -> list[Floats]:
-        """Into those three."""
+        """Split rows of samples into the EMG, the acceleration and the sensors."""
         return list(np.split(rows, np.cumsum([self.channels, self.acc_channels]), axis=1))

@@ -1,4 +1,4 @@
-"""The loop's end of the control socket. Only the loop's own user, and root, are heard."""
+"""The loop's end of the control socket, which accepts only the loop's own user and root."""
 
 import contextlib
 import os
@@ -14,16 +14,17 @@ from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.edge.loop.observing import Chore, Orders, Service, Tick
 from myoedge.edge.safety.orders import LeaseStep, Order
 
-MAX_CLIENTS = 64  # each costs the control thread time; then the oldest viewer makes room, so `stop` always gets in
+# Each client costs the control thread time. At the limit the oldest viewer is dropped, so that `stop` always gets in.
+MAX_CLIENTS = 64
 ADMITTED_PER_TICK = 16
-MAX_ORDER_BYTES = 1 << 14  # dozens of orders; it bounds the work that one client can make in a tick
-SEND_BUFFER_BYTES = 1 << 20  # half a second of 256 channels
-MAX_UNSENT_BYTES = 8 << 20  # four seconds of them
+MAX_ORDER_BYTES = 1 << 14  # This size holds dozens of orders, and bounds the work that one client can cause in a tick.
+SEND_BUFFER_BYTES = 1 << 20  # The buffer holds half a second of 256 channels.
+MAX_UNSENT_BYTES = 8 << 20  # A client is dropped once it is four seconds of 256 channels behind.
 
 
 @dataclass
 class _Connection:
-    """A client, with what is on its way from it and to it."""
+    """One client's socket and buffers."""
 
     socket: socket.socket
     pid: int
@@ -34,14 +35,14 @@ class _Connection:
 
 
 def _parsed(message: schema.Json) -> Order | Chore:
-    """Unknown keys are passed over, so that a Stop from another release is still obeyed."""
+    """Parse an order or a chore. Unknown keys are ignored, so that a Stop from another release is still obeyed."""
     if message.get("do") in list(Service):
         return schema.parse(Chore, message, ignore_unknown=True)
     return schema.parse(Order, message, ignore_unknown=True)
 
 
 def claim(rig: Path) -> socket.socket:
-    """Whoever holds this socket has the rig's devices."""
+    """Bind the rig's socket. The process that holds this socket has the sole use of the rig's devices."""
     held = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
     try:
         held.bind(wire.address(rig))
@@ -52,7 +53,7 @@ def claim(rig: Path) -> socket.socket:
 
 
 class ControlServer:
-    """An observer of the loop. It never waits: a client that does not keep up is dropped."""
+    """An observer that serves the socket. It never waits, and drops any client that does not keep up."""
 
     def __init__(self, rig: Path, facts: StreamFacts) -> None:
         self._greeting = wire.encode({"facts": vars(facts)})
@@ -67,9 +68,9 @@ class ControlServer:
             end.close()
 
     def __call__(self, tick: Tick, orders: Orders) -> None:
-        if tick.number == 1:  # only now, so that a slow start is not taken for a hang
+        if tick.number == 1:  # Listening starts only now, so that clients do not take a slow start for a hang.
             self._listener.listen()
-        if self._callers.poll(0):  # far cheaper than an accept that fails
+        if self._callers.poll(0):  # A poll is cheaper than an accept that fails.
             with contextlib.suppress(OSError):
                 for _ in range(ADMITTED_PER_TICK):
                     self._admit(self._listener.accept()[0])

@@ -16,12 +16,12 @@ HEADER = struct.Struct("<II")
 
 
 def address(rig: Path) -> str:
-    """In the abstract namespace: it needs no writable folder, and vanishes with a killed process."""
+    """Return the rig's address in the abstract namespace, which needs no writable folder and vanishes with the process."""
     return "\0myoedge-" + hashlib.sha256(os.fsencode(rig.resolve())).hexdigest()[:32]
 
 
 def peer(connection: socket.socket) -> tuple[int, int]:
-    """The process and the user at the other end."""
+    """Return the process ID and the user ID of the other end."""
     pid, uid, _ = struct.unpack("3i", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
     return pid, uid
 
@@ -46,7 +46,7 @@ def _json(text: bytearray) -> Json:
 
 
 def decode(buffer: bytearray) -> list[tuple[Json, bytes]]:
-    """Take every whole message out of the buffer. Raises ValueError for one that is malformed."""
+    """Remove and return every whole message in the buffer. Raise ValueError for a malformed message."""
     found = []
     while len(buffer) >= HEADER.size:
         text, samples = HEADER.unpack_from(buffer)

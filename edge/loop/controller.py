@@ -1,4 +1,4 @@
-"""Intent, law and gate together: a pure function of what each tick observed, so that a run log replays exactly."""
+"""Joins intent, law and gate. The controller depends only on each tick's observation, so a run log replays exactly."""
 
 import copy
 from dataclasses import dataclass
@@ -19,12 +19,12 @@ class Observation:
     """All that the controller learns in one tick."""
 
     time_s: float
-    # The newest update, if one was made in this tick: the outputs, and then any levels and recognition.
+    # `output` is this tick's update, if it made one: the decoder's outputs, then any levels and recognition.
     output: tuple[float, ...] | None = None
     faults: tuple[Fault, ...] = ()
     feedback: Feedback | None = None
     request: Request | None = None
-    cue: Pose | None = None  # calibration shows this pose in place of the wearer's
+    cue: Pose | None = None  # A calibration wants the hand to show this pose in place of following the wearer.
 
 
 @dataclass
@@ -36,11 +36,11 @@ class Controller:
     demand: Demand | None = None
 
     def __post_init__(self) -> None:
-        self.intent: Intent | None = None  # The newest changes no command, so logs need not hold it.
-        self.meant: tuple[int, ...] = ()  # of that intent
+        self.intent: Intent | None = None  # The newest intent affects no later command, so run logs need not store it.
+        self.meant: tuple[int, ...] = ()  # These are the directions that the newest intent lets through.
 
     def use(self, law: Law | None) -> None:
-        """A law has a state of its own, so each controller takes a copy."""
+        """Start using a law. A law has state, so each controller takes its own copy."""
         self.law, self.intent, self.meant = copy.deepcopy(law), None, ()
 
     def step(self, seen: Observation) -> Command | None:

@@ -1,4 +1,4 @@
-"""The hand as a tick sees it: devices that may be gone, and whose faults are never an exception."""
+"""The hand as a tick sees it. A device may be disconnected, and its faults never raise an exception here."""
 
 import contextlib
 import dataclasses
@@ -9,7 +9,7 @@ from myoedge.edge.control.anatomy import NEUTRAL
 from myoedge.edge.control.devices import Command, Feedback, Hand, Limb
 from myoedge.edge.loop.reconnector import Reconnector
 
-WRIST_SILENT_S = 0.1  # as long as the gate waits for a hand
+WRIST_SILENT_S = 0.1  # A wrist may be silent for as long as the gate allows a hand to be.
 
 
 class HandPort:
@@ -59,7 +59,7 @@ def _part(command: Command, joints: slice) -> Command:
 
 
 class LimbPort(HandPort):
-    """A hand, and a wrist on a device of its own. A wrist that is gone holds both, and the hand can still be opened."""
+    """A hand, with a wrist on a second device. A lost wrist holds both devices, but the hand can still be opened."""
 
     def __init__(self, limb: Limb, spawn: Spawn) -> None:
         super().__init__(limb.hand, spawn)
@@ -92,7 +92,10 @@ class LimbPort(HandPort):
         )
 
     def send(self, command: Command | None) -> None:
-        """A wrist that was gone may be anywhere, so it is sent no pose until the gate moves it anew."""
+        """Command both devices.
+
+        A wrist that was lost may be anywhere, so it gets no pose until the gate moves it again.
+        """
         super().send(command and _part(command, slice(self._count)))
         turn = command and _part(command, slice(self._count, None))
         self._is_astray = self._is_gone or (self._is_astray and not (turn and any(turn.velocity)))

@@ -14,11 +14,11 @@ from myoedge.edge.model.recognition import Recognition
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.signalcheck import SignalCheck
 
-MAX_BACKLOG_S = 0.6  # enough to fill the papers' 500 ms window
+MAX_BACKLOG_S = 0.6  # This much of a backlog is decoded, which fills the papers' 500 ms window.
 
 
 def bare_signal(amplifier: Amplifier) -> Signal:
-    """How a stream is checked while no model says more. What may be an envelope is allowed what those do."""
+    """Return the signal checks' settings for a stream with no model. A possible envelope gets an envelope's limits."""
     if amplifier.envelope is False:
         return Signal(amplifier.channels, amplifier.rate_hz, 0.1)
     return Signal(amplifier.channels, amplifier.rate_hz, 0.1, highpass_hz=None, frozen_s=MAX_ENVELOPE_FROZEN_S)
@@ -26,28 +26,29 @@ def bare_signal(amplifier: Amplifier) -> Signal:
 
 @record
 class Reading:
-    """One tick's samples, their newest update if they completed one, and what is wrong with them."""
+    """One tick's samples, the newest update if they completed one, and the faults found in them."""
 
     block: Block | None
-    output: tuple[float, ...] | None  # with any levels and recognition after it
+    output: tuple[float, ...] | None  # Any levels and recognition follow the decoder's outputs.
     faults: tuple[Fault, ...]
 
 
 class EmgIntake:
-    """From the amplifier to the decoder's newest output. Samples with a fault never reach the decoder."""
+    """Reads, checks and decodes the amplifier's samples. Samples with a fault never reach the decoder."""
 
     def __init__(self, amplifier: Amplifier, link: Reconnector) -> None:
         self._amplifier = amplifier
         self._link = link
         self.updates = self.lost_samples = 0
-        self.missing_samples = 0  # those of the lost ones that no copy stands in for
+        self.missing_samples = 0  # This count has only the lost samples that were not patched with copies.
         self.problem: str | None = None
         self._check = SignalCheck(bare_signal(amplifier), amplifier.full_scale_uv)
-        self.age = self._check.age  # of the newest sample
+        self.age = self._check.age  # This object tracks the age of the newest sample.
         self._connections = 0
         self._most_samples = math.ceil(MAX_BACKLOG_S * amplifier.rate_hz)
         self._pipeline: Pipeline | None = None
-        self._aligns: bool | None = None  # as last asked for from the page; else as the rig has it
+        # The page's last choice on following overrides the rig's. None leaves it to the rig.
+        self._aligns: bool | None = None
         self.use(None, None)
 
     def use(self, model: Model | None, pipeline: Pipeline | None) -> None:
@@ -57,7 +58,7 @@ class EmgIntake:
         self.front = pipeline.front if pipeline else None
         if pipeline is not None:
             pipeline.restarts_after_artefacts = True
-            if follower is not None:  # a change of speed or gain reloads the model, and moves no electrode
+            if follower is not None:  # A change of speed or gain reloads the model, but the electrodes have not moved.
                 pipeline.inherit(follower)
             if pipeline.follower and self._aligns is not None:
                 pipeline.follower.switch(self._aligns)
@@ -65,7 +66,7 @@ class EmgIntake:
         self._follower = follower if follower and follower.is_able else None
         self._check.expect(model.signal if model else bare_signal(self._amplifier))
         self._alarms: tuple[Fault, ...] = ()
-        self._riding: tuple[Fault, ...] = ()  # these last until the windows have filled again
+        self._riding: tuple[Fault, ...] = ()  # These brief faults stay in force until the windows have filled again.
         self.output: tuple[float, ...] | None = None
         self.levels: tuple[float, ...] = ()
         self.recognition: Recognition | None = None
@@ -79,7 +80,7 @@ class EmgIntake:
         return self._follower.alignment if self._follower else None
 
     def realign(self, is_on: bool) -> None:
-        """Return to the calibration's alignment, and then follow the socket or not."""
+        """Return to the calibration's alignment, and turn the following of electrode shift on or off."""
         self._aligns = is_on
         if self._pipeline and (follower := self._pipeline.follower):
             follower.switch(is_on)
@@ -114,11 +115,11 @@ class EmgIntake:
         if not faults and block is not None:
             try:
                 output = self._decode(self._pipeline, block)
-            except Exception as error:  # a decoder's fault must hold the hand, not end the loop
+            except Exception as error:  # A decoder's failure must hold the hand, and must not end the loop.
                 faults = (Fault.DECODER,)
                 self.problem = reason(error)
         if faults and self._pipeline.front.samples:
-            self._pipeline.restart()  # so that no window mixes bad signal with good
+            self._pipeline.restart()  # The restart keeps any window from mixing bad signal with good.
             self._alarms = self.levels = ()
             self.output = self.recognition = None
         if faults or output is not None:
@@ -126,7 +127,7 @@ class EmgIntake:
         return Reading(block, output, (faults or self._riding) + self._alarms)
 
     def _decode(self, pipeline: Pipeline, block: Block) -> tuple[float, ...] | None:
-        """Only the newest update is acted on, and an old backlog is not even computed."""
+        """Decode a block and return its newest update. Samples older than MAX_BACKLOG_S are skipped."""
         emg, acc, output = block.emg, block.acc, None
         if len(emg) > self._most_samples:
             emg, acc = emg[-self._most_samples :], None if acc is None else acc[-self._most_samples :]

@@ -1,4 +1,4 @@
-"""A second of ticks as one compressed block: numbers as columns of differences, and the rest only where it changes.
+"""Packs a second of ticks into one compressed block. Numbers are stored as differences, and other fields on change.
 
 The loop rounds what it observes to the steps that are stored, so that a replay sees exactly what the controller saw.
 """
@@ -28,22 +28,22 @@ from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import State, Stop
 from myoedge.edge.safety.vitals import Vitals
 
-# Steps in one unit.
+# Each quantity is stored as a whole number, with this many steps to its unit.
 TIME_STEPS = 10_000
 OUTPUT_STEPS = LOAD_STEPS = COMMAND_STEPS = 1000
 POSE_STEPS = 10_000
 TOUCH_STEPS = GRIP_STEPS = VELOCITY_STEPS = 100
-LEAST_RANGE = 1e-12  # of an angle, which comes from a file
+LEAST_RANGE = 1e-12  # An angle's range comes from a file, so it needs a lower bound.
 WORK_STEP_US = 20
-CHECK_VALUES = 128  # so that a difference of two fits a byte
+CHECK_VALUES = 128  # The check has 7 bits, so that the difference of two checks fits a byte.
 MAX_STORED = 1 << 29
 MAX_BLOCK_BYTES = 1 << 22
 
-# The columns: four for the tick, then the feedback, the command, and the outputs.
+# A row has these four columns for the tick, followed by the feedback, the command and the outputs.
 TIME, WORK, PRESENT, CHECK = range(4)
 JOINT_STEPS = (POSE_STEPS, LOAD_STEPS, TOUCH_STEPS, COMMAND_STEPS, GRIP_STEPS, VELOCITY_STEPS)
 HAS_OUTPUT, HAS_FEEDBACK, HAS_COMMAND, IS_MOVING = 1, 2, 4, 8
-# These change seldom, so they are noted only where they do.
+# These fields change seldom, so they are stored only when they change.
 OF_THE_HAND = ("blocked", "faulty", "overheated", "hottest_c", "basis")
 STANDING = ("state", "faults", "seen_faults", "request", "cue", *OF_THE_HAND)
 _of_the_hand = operator.attrgetter(*OF_THE_HAND)
@@ -55,7 +55,7 @@ def _at_first(joints: int) -> tuple[Any, ...]:
 
 
 def _joint_columns(joints: int) -> list[slice]:
-    """Of the pose, load and touch, and then of the target, grip and velocity."""
+    """Return the column ranges of the pose, load and touch, and then of the target, grip and velocity."""
     return [slice(CHECK + 1 + n * joints, CHECK + 1 + (n + 1) * joints) for n in range(len(JOINT_STEPS))]
 
 
@@ -69,17 +69,17 @@ class Record:
     state: State
     faults: tuple[Fault, ...]
     work_us: int
-    controller: Controller | None = None  # now and then, its whole state before this tick
-    alignment: Alignment | None = None  # then too, and whenever it has changed
-    vitals: Vitals | None = None  # then too, and whenever a warning has come or gone
-    stop: Stop | None = None  # with a request to stop or open
-    check: int | None = None  # read from a block, whose command is rounded
+    controller: Controller | None = None  # A snapshot of the controller before this tick is stored now and then.
+    alignment: Alignment | None = None  # The alignment is stored with each snapshot, and whenever it changes.
+    vitals: Vitals | None = None  # The vitals are stored with each snapshot, and whenever a warning comes or goes.
+    stop: Stop | None = None  # The Stop is stored with a request to stop or open.
+    check: int | None = None  # Only a record read from a block has a check, since its command was rounded.
     output_steps: int = OUTPUT_STEPS
-    joints: int = len(JOINTS)  # as every hand had before version 5
+    joints: int = len(JOINTS)  # Logs before version 5 imply a whole hand's joints.
 
 
 def output_steps_of(law: Law | None) -> int:
-    """An angle may be in any unit, so its steps follow the smallest range."""
+    """Return the steps to one unit of output. An angle may be in any unit, so the steps follow the smallest range."""
     return OUTPUT_STEPS if law is None else math.ceil(OUTPUT_STEPS / max(LEAST_RANGE, law.least_span))
 
 
@@ -95,13 +95,13 @@ def rounded_feedback(feedback: Feedback) -> Feedback:
 
 
 def check_of(command: Command) -> int:
-    """Stands for the whole command, to the last digit."""
+    """Return a short checksum of the unrounded command."""
     values = *command.pose, *command.grip, *command.velocity
     return zlib.crc32(struct.pack(f"<{len(values)}d", *values)) % CHECK_VALUES
 
 
 def is_like(command: Command | None, record: Record) -> bool:
-    """Whether it is the command that was recorded."""
+    """Tell whether a replayed command matches the recorded one."""
     if command is None or record.command is None or record.check is None:
         return command == record.command
     pose, grip = rounded(command.pose, COMMAND_STEPS), rounded(command.grip, GRIP_STEPS)
@@ -110,7 +110,8 @@ def is_like(command: Command | None, record: Record) -> bool:
 
 
 def _set_fields(value: Any) -> Json:
-    if isinstance(value, Controller):  # in full, so that replay never depends on a later release's defaults
+    # A snapshot has every field, so that replay never depends on a later release's defaults.
+    if isinstance(value, Controller):
         return dataclasses.asdict(value)
     return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if getattr(value, f.name) != f.default}
 
@@ -121,7 +122,7 @@ def _steps(joints: int, outputs: int, output_steps: float) -> Array:
 
 
 def _rows(records: Sequence[Record], outputs: int) -> Iterator[tuple[float, ...]]:
-    """What a tick lacks stays as it was, which costs nothing."""
+    """Yield each tick's numbers. A value that a tick lacks repeats the last one, which compresses to nothing."""
     feedback, commanded, output = Feedback(zeros := (0.0,) * records[0].joints), zeros * 3, (0.0,) * outputs
     for record in records:
         seen, command = record.seen, record.command
@@ -147,7 +148,7 @@ def _notes(records: Sequence[Record], are_exact: list[bool]) -> Iterator[tuple[i
         if feedback := seen.feedback:
             hand = _of_the_hand(feedback)
         now = record.state, record.faults, seen.faults, seen.request, seen.cue, *hand
-        if now != before or not are_exact[n] or record.vitals:  # which come with all news
+        if now != before or not are_exact[n] or record.vitals:  # A record with any news also has vitals.
             note = {name: new for name, new, old in zip(STANDING, now, before, strict=True) if new != old}
             note |= {name: news for name in NEWS if (news := getattr(record, name)) is not None}
             yield n, note if are_exact[n] else note | {"seen": seen}
@@ -156,7 +157,7 @@ def _notes(records: Sequence[Record], are_exact: list[bool]) -> Iterator[tuple[i
 
 @np.errstate(all="ignore")
 def pack(records: Sequence[Record]) -> bytes:
-    """Ticks in a row. An observation that the columns cannot hold exactly, such as NaN, goes into a note."""
+    """Pack consecutive ticks. An observation that the columns cannot hold exactly, such as NaN, goes into a note."""
     outputs = next((len(record.seen.output) for record in records if record.seen.output), 0)
     values = np.fromiter(itertools.chain.from_iterable(_rows(records, outputs)), float).reshape(len(records), -1)
     joints = records[0].joints
@@ -168,7 +169,8 @@ def pack(records: Sequence[Record]) -> bytes:
     counts[:, TIME] -= start
     fit = np.abs(counts) < MAX_STORED
     differences = np.diff(np.where(fit, counts, 0).astype("<i4"), axis=0, prepend=np.int32(0))
-    folded = differences << 1 ^ differences >> 31  # small either way
+    # Zigzag coding makes small differences of either sign into small numbers.
+    folded = differences << 1 ^ differences >> 31
     planes = folded.view(np.uint8).reshape(*folded.shape, 4).T
     notes = list(_notes(records, (are_exact & fit).all(axis=1).tolist()))
     facts = [records[0].tick, int(start), outputs, records[0].output_steps, notes, joints]
@@ -178,7 +180,7 @@ def pack(records: Sequence[Record]) -> bytes:
 
 @np.errstate(all="ignore")
 def unpack(block: bytes) -> list[Json]:
-    """Each tick's `Record` as JSON, still to be checked."""
+    """Return each tick's `Record` as JSON, which the caller must still check."""
     head, _, body = zlib.decompressobj().decompress(block, MAX_BLOCK_BYTES).partition(b"\n")
     first, start, outputs, output_steps, notes, joints = (*json.loads(head), len(JOINTS))[:6]
     if not 0 < joints <= len(ROLES):

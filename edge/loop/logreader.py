@@ -21,8 +21,8 @@ from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import State, Stop
 from myoedge.edge.safety.vitals import Vitals
 
-MAX_LINE_BYTES = 1 << 20  # far more than a snapshot takes; it bounds what a foreign file makes us read at once
-MAX_VALUE = 1e12  # of a time or a pose: beyond any uptime, and safe to compute with
+MAX_LINE_BYTES = 1 << 20  # The bound is far above any real line, and limits what a damaged file makes us read at once.
+MAX_VALUE = 1e12  # A time or a pose under this bound is safe to compute with.
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,15 @@ class Tick:
     seen: Observation
     state: State
     faults: tuple[Fault, ...]
-    pose: Pose | None  # as commanded; from version 3, rounded
+    pose: Pose | None  # The pose is the commanded one, and is rounded from log version 3 on.
     work_s: float
     columns: tuple[str, ...]
-    replayed: bool | None  # whether today's controller gives the same command; None after a gap in the log
-    alignment: Alignment | None  # where the log states it
+    replayed: bool | None  # True means that today's controller gives the same command. None follows a gap in the log.
+    # The alignment, the vitals and the Stop are None in ticks where the log does not state them.
+    alignment: Alignment | None
     vitals: Vitals | None
     stop: Stop | None
-    joints: tuple[str, ...]  # of its pose
+    joints: tuple[str, ...]  # These joints name the values of `pose`.
 
 
 def is_run_log(head: bytes) -> bool:
@@ -47,7 +48,7 @@ def is_run_log(head: bytes) -> bool:
 
 
 class LogReader:
-    """Yields the ticks that survived. `damaged` counts the lines that did not, such as the last after a power cut."""
+    """Yields a log's intact ticks. `damaged` counts the unreadable lines, such as the last one after a power cut."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -68,7 +69,7 @@ class LogReader:
             yield from self._ticks()
         except InputError:
             raise
-        except Exception as error:  # lines with good checksums can still hold anything
+        except Exception as error:  # A line with a good checksum can still hold anything.
             raise InputError(f"{self.path} is not a readable run log ({reason(error)}); copy it again.") from error
 
     def _ticks(self) -> Iterator[Tick]:
@@ -106,7 +107,7 @@ class LogReader:
 
 
 def _contents(line: bytes) -> list[Json]:
-    """The header, a tick of version 1 or 2, or a block of ticks. Nothing if it is none of these."""
+    """Decode a line as the header, one tick of version 1 or 2, or a block of ticks. Return nothing for anything else."""
     with contextlib.suppress(ValueError, TypeError, ArithmeticError, RecursionError, zlib.error):
         if line.startswith(b"{"):
             return [json.loads(line)]
@@ -118,7 +119,7 @@ def _contents(line: bytes) -> list[Json]:
 
 
 def _checked(record: Record) -> Record:
-    """What types alone do not say, and the summary and the plot rely on."""
+    """Check the values that the summary and the plot rely on, beyond their types."""
     if record.command is not None and not (len(record.command.pose) == record.joints and _is_sane(record.command.pose)):
         raise ValueError("a command has no pose for each joint")
     if record.work_us < 0 or not _is_sane([record.work_us, record.seen.time_s]):
@@ -133,5 +134,5 @@ def _is_sane(values: Sequence[float]) -> bool:
 def _replays(controller: Controller, record: Record) -> bool:
     try:
         return is_like(controller.step(record.seen), record)
-    except (ValueError, LookupError, ArithmeticError):  # what it observed is nothing that a loop could have
+    except (ValueError, LookupError, ArithmeticError):  # No real loop could have made this observation.
         return False

@@ -27,14 +27,14 @@ from myoedge.edge.safety.owner import NO_RULING, Owner, Ruling
 from myoedge.edge.safety.states import ACTIVE, Request
 from myoedge.edge.safety.vitals import Vitals
 
-STALL_S = 0.11  # with the watchdog's period and a tick on top, inside the promised 150 ms
-NEWS_S = 30.0  # Older news would be taken for the hand's present state.
+STALL_S = 0.11  # With the watchdog's period and one tick added, this limit stays inside the promised 150 ms.
+NEWS_S = 30.0  # News is withdrawn after this time, or it would be mistaken for the hand's present state.
 
 BARRED = "The thumb lies in the fingers' way, and this calibration cannot move it; open the hand, and resume."
 
 
 class Loop:
-    """A context manager: leaving it, for any reason, stops the hand. `reload` gives the rig's model as it is now."""
+    """The control loop, as a context manager that stops the hand on any exit. `reload` loads the rig's present model."""
 
     def __init__(
         self,
@@ -53,7 +53,7 @@ class Loop:
         self.amplifier = amplifier
         self._hand = port_of(hand, spawn)
         self._shortest_tick_s = hand.shortest_tick_s
-        self._is_still = False  # The hand has just answered, and was sent no further.
+        self._is_still = False  # The hand is still if it answered in the last tick and was sent no further.
         self.log = log
         self.clock = clock
         self.orders = Orders()
@@ -65,11 +65,12 @@ class Loop:
         self.controller = Controller(None, Gate(limits, hand=hand.anatomy))
         self._swap = ModelSwap(reload, spawn, self.orders.put)
         self._use(prepared)
-        self._models = 0  # that it has taken on since its start
+        self._models = 0  # The count rises with each change of model.
         self._is_realigned = False
         self._vitals = Vitals()
         self._stored: Stored | None = None
-        self._problems: dict[str, str | None] = {"stop": None}  # The first is shown.
+        # Problems are keyed by part, and the first one that stands is shown.
+        self._problems: dict[str, str | None] = {"stop": None}
         self._news = ""
         self._news_ends_s = 0.0
         self.tally = Tally()
@@ -78,13 +79,13 @@ class Loop:
         self._missed = 0
         self._hand_lock = threading.Lock()
         self._ticked_s: float | None = None
-        self._brake_s = math.inf  # when the watchdog steps in, unless there has been another tick
+        self._brake_s = math.inf  # The watchdog brakes the hand at this time unless another tick has come.
         self._braked = False
 
     def __enter__(self) -> "Loop":
         with contextlib.ExitStack() as undo:
             undo.callback(self.__exit__)
-            if not self._standby:  # else the ticks connect them, and wait as long as it takes
+            if not self._standby:  # In standby the ticks connect the devices, and wait for them without limit.
                 self.amplifier_link.open()
                 self._hand.open()
             undo.pop_all()
@@ -108,7 +109,7 @@ class Loop:
         return SamplePacer(self.clock, self.amplifier, self._shortest_tick_s)
 
     def wait(self, pacer: SamplePacer, tick: Tick) -> None:
-        """Until the next tick is due. Only a wearer who has the hand gains from ticks that follow the samples."""
+        """Sleep until the next tick is due. Ticks follow the samples only while the wearer controls the hand."""
         status, front = tick.status, self.intake.front
         if front and self.amplifier.can_wait and not (status.faults or status.stop or status.lease):
             pacer.follow(status.time_s, front, self._is_still)
@@ -146,7 +147,7 @@ class Loop:
         return tick
 
     def _rule(self, now_s: float) -> Ruling:
-        """Take the messages that have come since the last tick, and let the owner decide on its share of them."""
+        """Handle the messages that have come since the last tick, and let the owner rule on the orders among them."""
         orders = []
         for _ in range(self.orders.qsize()):
             match message := self.orders.get():
@@ -195,11 +196,14 @@ class Loop:
             self._news = ""
 
     def _holds(self, ruling: Ruling) -> tuple[Fault, ...]:
-        """Take on a new model, if one is waiting. Returns why the wearer may not have the hand in this tick."""
-        # The outputs may jump after either change, so the wearer takes over again from rest.
+        """Switch to a new model if one is waiting.
+
+        Return the reasons why the wearer may not move the hand in this tick.
+        """
+        # The outputs may jump after a change of model or alignment, so the wearer must take over again from rest.
         if self._swap.is_under_way or self._is_realigned:
             self._is_realigned = False
-            # While the hand is active, this tick's fault must hold it first.
+            # An active hand must be held by this tick's fault before the model changes.
             if self.controller.gate.state != ACTIVE and (prepared := self._swap.take()):
                 self._models += 1
                 self._drop_anothers_news(prepared)
@@ -212,12 +216,12 @@ class Loop:
         return (Fault.NO_MODEL,) if self.intake.model is None and ruling.cue is None else ()
 
     def _observe(self, ruling: Ruling, faults: tuple[Fault, ...], reading: Reading) -> Observation:
-        now_s = self.clock.monotonic()  # read again: decoding may have been what stalled
+        now_s = self.clock.monotonic()  # The clock is read again, because decoding may have stalled.
         feedback = self._hand.read(now_s, self._joint_angles(reading.block) if self.amplifier.sensors else {})
         if self._braked or (self._ticked_s is not None and now_s - self._ticked_s > STALL_S):
             faults += (Fault.STALLED,)
-            feedback = None  # a reply that waited out the stall is old
-        if not self.hand_link.up:  # however soon it is back, it may have moved meanwhile
+            feedback = None  # A reply that waited through the stall is out of date.
+        if not self.hand_link.up:  # A disconnected hand may move unseen, however soon it is back.
             faults += (Fault.HAND_SILENT,)
         self._ticked_s = now_s
         # A hang must not lengthen the time for which the hand moves on EMG that has ceased.
@@ -225,9 +229,10 @@ class Loop:
         self._brake_s = now_s + STALL_S - (max(0.0, self.intake.age.age_s - TICK_S) if is_following else 0.0)
         self._braked = False
         faults += reading.faults
-        if ruling.cue is not None:  # a cue needs no decoder, and a touch-up is the remedy for this
+        if ruling.cue is not None:  # A cue needs no decoder, and a touch-up is the remedy for unfamiliar signal.
             faults = tuple(fault for fault in faults if fault != Fault.UNFAMILIAR)
-        output = reading.output and rounded(reading.output, self._output_steps)  # as the log keeps them
+        # The controller sees the values rounded as the run log stores them.
+        output = reading.output and rounded(reading.output, self._output_steps)
         time_s = round(now_s * TIME_STEPS) / TIME_STEPS
         feedback = feedback and rounded_feedback(feedback)
         cue = ruling.cue and self.controller.gate.hand.own_pose(ruling.cue)
@@ -282,11 +287,11 @@ class Loop:
 
     @property
     def safe_for_s(self) -> float:
-        """How long it is at the least until the loop can count as hung."""
+        """The least time that must still pass before the loop can count as hung."""
         return 0.0 if self._ticked_s is None else self._brake_s - self.clock.monotonic()
 
     def brake_if_hung(self) -> None:
-        """For a second thread: stop the hand if ticks have ceased. Only once, so nothing is kept alive."""
+        """Stop the hand if ticks have ceased. The watchdog's thread calls this, and it brakes only once for each hang."""
         with self._hand_lock:
             if self.clock.monotonic() > self._brake_s and not self._braked:
                 self._braked = True

@@ -12,16 +12,16 @@ from myoedge.edge.model import Model
 
 @dataclass(frozen=True)
 class PreparedModel:
-    """A model that has passed its checks against the rig. Empty while there is none."""
+    """A model that has passed its checks against the rig. All fields are empty while the rig has no usable model."""
 
     model: Model | None = None
     pipeline: Pipeline | None = None
     law: Law | None = None
-    problem: str = ""  # why there is none
+    problem: str = ""  # The problem says why there is no model.
 
 
 class ModelSwap:
-    """`deliver` brings a loaded model back to the control thread, which then calls `offer`."""
+    """Loads models off the control thread. `deliver` passes each to the control thread, which then calls `offer`."""
 
     def __init__(self, load: Callable[[], PreparedModel], spawn: Spawn, deliver: Callable[[PreparedModel], None]):
         self._load = load
@@ -29,10 +29,10 @@ class ModelSwap:
         self._deliver = deliver
         self._is_loading = self._is_due_again = False
         self._ready: PreparedModel | None = None
-        self.is_under_way = False  # A model is loading, or waits to be taken.
+        self.is_under_way = False  # The flag is true while a model is loading or waits to be taken.
 
     def reload(self) -> None:
-        """One load runs at a time, so that the newest file wins."""
+        """Load the model file again. Loads run one at a time, so that the newest file wins."""
         self._is_due_again = self._is_loading
         if not self._is_loading:
             self._is_loading = self.is_under_way = True
@@ -41,7 +41,7 @@ class ModelSwap:
     def _loaded(self) -> PreparedModel:
         try:
             return self._load()
-        except Exception as error:  # However it failed, the old model must go: it may be another wearer's.
+        except Exception as error:  # After any failure the old model must go, because it may be another wearer's.
             words = str(error) if isinstance(error, InputError) else f"The model failed ({reason(error)})."
             return PreparedModel(problem=words)
 

@@ -1,4 +1,4 @@
-"""All that passes between the loop and its observers: a result that they can only read, and a queue for orders."""
+"""What passes between the loop and its observers: each tick's read-only result, and a queue for orders."""
 
 import queue
 from collections.abc import Callable
@@ -20,9 +20,9 @@ from myoedge.edge.safety.vitals import Vitals
 class Tick:
     """The result of one tick."""
 
-    number: int  # from 1
+    number: int  # Ticks are numbered from 1.
     status: Status
-    block: Block | None  # the samples that it read; None while the amplifier is not connected
+    block: Block | None  # The block is None while the amplifier is not connected.
     feedback: Feedback | None
     model: Model | None
     is_update: bool  # The decoder's output is new in this tick.
@@ -32,11 +32,11 @@ class Tick:
 class Service(StrEnum):
     """What another process can ask of the loop, besides its orders to the owner."""
 
-    WATCH = "watch"  # send the samples with each status
-    RELOAD = "reload"  # read the rig's model file again
-    TELL = "tell"  # pass these words on to the wearer
-    ALIGN_AFRESH = "align-afresh"  # forget how the electrodes sit, and follow them from here
-    ALIGN_OFF = "align-off"  # forget it, and follow no more
+    WATCH = "watch"  # The client wants the samples with each status.
+    RELOAD = "reload"  # The loop reads the rig's model file again.
+    TELL = "tell"  # The loop passes the chore's words on to the wearer.
+    ALIGN_AFRESH = "align-afresh"  # The loop resets the alignment, and goes on following electrode shift.
+    ALIGN_OFF = "align-off"  # The loop resets the alignment, and stops following.
 
 
 @dataclass(frozen=True)
@@ -44,17 +44,17 @@ class Chore:
     """A request for a service."""
 
     do: Service
-    words: str = ""  # to tell
+    words: str = ""  # Only TELL uses the words.
 
 
 class Stored(NamedTuple):
-    """What a restart would find on disk."""
+    """A report of the Stop that a restart would find on disk."""
 
-    number: int | None  # of the Stop, or None for no Stop
+    number: int | None  # The number is None if no Stop is stored.
 
 
 class Problem(NamedTuple):
-    """An observer's trouble, which stands until that observer says otherwise."""
+    """An observer's problem, which stands until that observer reports None for the same part."""
 
     part: str
     words: str | None

@@ -1,4 +1,4 @@
-"""The loop as a process: signals, the hang watchdog, memory, and word to systemd."""
+"""The loop as a process: signals, the hang watchdog, memory locking, and notifications to systemd."""
 
 import contextlib
 import ctypes
@@ -14,9 +14,9 @@ from collections.abc import Iterator
 from myoedge.edge.loop.loop import Loop
 from myoedge.edge.loop.observing import Orders, Tick
 
-WATCH_S = 0.015  # the watchdog's shortest sleep: under a tick
-SWITCH_S = 0.001  # Python's default lets another thread keep the control thread waiting for 5 ms
-PINGS_PER_TIMEOUT = 4  # so that one late ping is no reason for systemd to kill the loop
+WATCH_S = 0.015  # The watchdog sleeps at least this long, which is less than a tick.
+SWITCH_S = 0.001  # Python's default switch interval lets another thread keep the control thread waiting for 5 ms.
+PINGS_PER_TIMEOUT = 4  # With several pings in each timeout, one late ping does not make systemd kill the loop.
 MCL_CURRENT_AND_FUTURE_ON_FAULT = 1 | 2 | 4
 
 
@@ -45,7 +45,7 @@ class SystemdNotifier:
 
 
 def lock_memory() -> bool:
-    """Keep every page in RAM once it has been used. Only with no limit, since passing one would crash the loop."""
+    """Keep used pages in RAM. This is done only without a memlock limit, since exceeding one would crash the loop."""
     if sys.platform != "linux":
         return False
     import resource
@@ -60,7 +60,8 @@ def supervised(loop: Loop) -> Iterator[None]:
     done = threading.Event()
 
     def end(*_: object) -> None:
-        if loop.ending or not loop.tally.ticks:  # still connecting, or asked twice because the loop is stuck
+        # The loop is still connecting, or is stuck and has been signalled twice.
+        if loop.ending or not loop.tally.ticks:
             raise KeyboardInterrupt
         loop.ending = True
 
@@ -76,7 +77,7 @@ def supervised(loop: Loop) -> Iterator[None]:
                 number = getattr(signal, name)
                 stack.callback(signal.signal, number, signal.signal(number, end))
         gc.collect()
-        gc.freeze()  # later collections then look only at the few objects that the loop makes
+        gc.freeze()  # Later collections then scan only the few objects that the loop makes.
         stack.callback(gc.unfreeze)
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(SWITCH_S)

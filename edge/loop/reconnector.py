@@ -6,16 +6,16 @@ from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.threads import Job, Spawn
 from myoedge.edge.control.devices import Amplifier, Button, Hand, Indicator
 
-RETRY_S = 0.5  # soon enough for a wearer, and no burden on the loop
-SILENT_TICKS = 50  # counted in ticks, so that a stall of our own is not blamed on the device
-STARTING_TICKS = 100  # on top of those, since the first data may be slow to come
+RETRY_S = 0.5  # Retries are frequent enough for a wearer, and rare enough not to burden the loop.
+SILENT_TICKS = 50  # Silence is counted in ticks, so that a stall of the loop is not blamed on the device.
+STARTING_TICKS = 100  # A new connection gets this many more ticks, since its first data may be slow.
 SILENT = "A device has fallen silent; check its cable and its power."
 
 
 class Reconnector:
-    """The loop may touch the device only while `ready` is true; otherwise a background attempt may own it.
+    """Reconnects one device in the background. The loop may use the device only while `ready` returns true.
 
-    `reopen` connects a device again that has been open before, if closing and opening it will not do.
+    `reopen` reconnects a device for which closing and opening is unsuitable, such as a hand that grips.
     """
 
     def __init__(self, device: Amplifier | Hand | Button | Indicator, spawn: Spawn, reopen: Job | None = None) -> None:
@@ -54,7 +54,7 @@ class Reconnector:
         return self.up
 
     def heard(self) -> None:
-        """A problem is over only now, since a link can be open to a device that says nothing."""
+        """Note that the device has sent data. Only this ends a problem, since an open link may lead to a silent device."""
         self._quiet_ticks = 0
         if self.problem is not None:
             self.problem = None

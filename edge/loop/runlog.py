@@ -26,22 +26,23 @@ VERSION = 5
 SUFFIX = ".myolog"
 BLOCK_MARK = b"z"
 ESCAPES = ((b"~", b"~0"), (b"\n", b"~1"), (b"\r", b"~2"))
-QUEUE_BLOCKS = 10  # rides out a disk that stalls for 10 s
-SNAPSHOT_TICKS = 500  # Replay picks up again within about 15 s of a damaged line.
-BLOCK_S = 0.975  # With the last tick's own time, a power cut costs a second at most.
-FILES_IN_CAP = 8  # old logs go a file at a time, so most of the history stays
-KEPT_SHARE = 0.75  # of the cap, when a file is begun: that leaves it room to grow until the next snapshot
+QUEUE_BLOCKS = 10  # The queue rides out a disk that stalls for 10 s.
+SNAPSHOT_TICKS = 500  # Replay resumes at the next snapshot after a damaged line.
+BLOCK_S = 0.975  # A block ends after this time, so that a power cut costs at most a second of ticks.
+FILES_IN_CAP = 8  # Old logs are deleted a file at a time, so most of the history stays.
+# Old logs are trimmed to this share of the cap when a file starts, which leaves the new file room to grow.
+KEPT_SHARE = 0.75
 
 
 def line_of(content: bytes) -> bytes:
-    """A damaged line is known by its checksum, and the next begins after its end."""
+    """Frame content as one line with a checksum, so that damage is detected and is limited to that line."""
     for plain, escaped in ESCAPES:
         content = content.replace(plain, escaped)
     return b"%08x %s\n" % (zlib.crc32(content), content)
 
 
 class RunLog:
-    """If the disk is slow or full, ticks are dropped and counted; control never waits."""
+    """Writes the run log. If the disk is slow or full, ticks are dropped and counted, and control never waits."""
 
     def __init__(self, folder: Path, max_bytes: int) -> None:
         self.folder = folder
@@ -61,7 +62,7 @@ class RunLog:
         self._thread.start()
 
     def snapshot_if_due(self, controller: Controller) -> Controller | None:
-        """Call before each tick. Now and then it gives a copy of the controller, from which replay can start."""
+        """Return a copy of the controller from which replay can start, if one is due. Call this before each tick."""
         is_due = self._broken or controller.law is not self._law or self._ticks % SNAPSHOT_TICKS == 0
         self._ticks += 1
         if not is_due:
@@ -71,7 +72,7 @@ class RunLog:
         return dataclasses.replace(controller, law=copy.deepcopy(controller.law), gate=copy.copy(controller.gate))
 
     def write(self, record: Record, alignment: Alignment | None, vitals: Vitals, stop: Stop | None) -> None:
-        """The alignment and the vitals are kept only when they are due."""
+        """Add a tick to the log. The alignment and the vitals are stored only with a snapshot, a Stop or a change."""
         has_snapshot = record.controller is not None
         is_realigned = alignment is not self._alignment and alignment != self._alignment
         if stop or has_snapshot or is_realigned or vitals.cautions != self._cautions:
@@ -111,7 +112,8 @@ class RunLog:
 
     def _store(self, block: list[Record]) -> None:
         wants_new_file = self._file is None or self._written > self._max_bytes // FILES_IN_CAP
-        if wants_new_file and block[0].controller is not None:  # so that each file replays alone
+        # Each file starts with a snapshot, so that it replays by itself.
+        if wants_new_file and block[0].controller is not None:
             self._finish()
             self._file = self._next_file()
         if self._file is None:
@@ -123,7 +125,7 @@ class RunLog:
 
     def _next_file(self) -> BinaryIO:
         make_private_folder(self.folder)
-        # Numbered, not dated: a board without a clock battery may start in the past.
+        # Files are numbered and not dated, because a board without a clock battery may start in the past.
         older = sorted(self.folder.glob(f"run-{'[0-9]' * 8}-*{SUFFIX}"))
         number = int(older[-1].name.split("-")[1]) + 1 if older else 1
         kept_bytes = sum(path.stat().st_size for path in older)

@@ -5,7 +5,7 @@ from myoedge.edge.model import Target
 
 
 def _law(old: Json, votes: list[int | None], tones: list[float]) -> Json:
-    """Those releases had one law for every kind of control, and kept its state beside it."""
+    """Convert the law of an earlier release, which had one law for every kind of control and kept its state apart."""
     if old["target"] == Target.GESTURE:
         reader = {"confidence": old["confidence"], "ballots": old["votes"], "votes": votes}
         return {"intent": {"reader": reader}, "speed": old["speed"], "grips": old["grips"]}
@@ -18,7 +18,7 @@ def _law(old: Json, votes: list[int | None], tones: list[float]) -> Json:
 
 
 def upgraded(record: Json) -> Json:
-    """Raises ValueError for a snapshot that no release can have written."""
+    """Return a record with its snapshot converted. Raise ValueError for a snapshot that no release wrote."""
     old = record.get("controller")
     if not isinstance(old, dict):
         return record
@@ -26,7 +26,7 @@ def upgraded(record: Json) -> Json:
     try:
         if "votes" in old:
             new["law"] = old["law"] and _law(old["law"], old["votes"], old.get("tones", []))
-        # The first gates let go at once, and the next ones counted only ticks.
+        # The earliest gates let go without delay, and later ones counted the delay in ticks alone.
         new["gate"] = old["gate"] | {"release": {"late_s": 0} | old["gate"].get("release", {"late_ticks": 0})}
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError("a snapshot lacks part of its law or its gate") from error

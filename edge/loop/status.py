@@ -1,4 +1,4 @@
-"""What the loop says of itself after each tick, to its observers and to other processes."""
+"""The status that the loop gives its observers and other processes after each tick."""
 
 from dataclasses import field
 
@@ -15,45 +15,46 @@ from myoedge.edge.safety.vitals import Vitals
 
 @record
 class Status:
-    """Everything in it can be written as JSON."""
+    """The loop's state after one tick. Every field can be written as JSON."""
 
-    time_s: float  # on the board's monotonic clock
+    time_s: float  # The time is on the board's monotonic clock.
     state: State
     faults: tuple[Fault, ...] = ()
-    pose: Pose | None = None  # as measured; None while the hand does not answer
-    output: tuple[float, ...] | None = None  # the decoder's newest
-    columns: tuple[str, ...] = ()  # of that output
-    levels: tuple[float, ...] = ()  # beside that output: a grip's effort, or the two sites'
-    recognition: Recognition | None = None  # of that output
-    mode: str = ""  # the grip or the wrist that closing and opening move, where the wearer chooses that
-    meant: tuple[int, ...] = ()  # each output's way, or the gesture, that the intent stage has let through
+    pose: Pose | None = None  # The pose is the hand's own report, and is None while the hand does not answer.
+    output: tuple[float, ...] | None = None  # The output is the decoder's newest.
+    columns: tuple[str, ...] = ()  # The columns name the values of `output`.
+    levels: tuple[float, ...] = ()  # The levels are a grip's effort, or the two sites' activity.
+    recognition: Recognition | None = None  # The recognition belongs to `output`.
+    mode: str = ""  # The mode is the grip or wrist joint that the wearer has chosen, if there is a choice.
+    meant: tuple[int, ...] = ()  # The intent stage has let these directions, or this gesture, through.
     is_resting: bool = True  # The intent stage sees no movement at all, sure or not.
-    updates: int = 0  # counts up with each output
+    updates: int = 0  # The count rises with each decoder update.
     bad_channels: tuple[int, ...] = ()
-    problem: str | None = None  # why a device is not connected, a Stop not stored, or a finger not free
-    troubled: tuple[str, ...] = ()  # the parts that have such a problem, besides the devices
-    load_problem: str = ""  # why the loop has no model
+    # The problem says why a device is disconnected, a Stop is not stored, or a finger is barred.
+    problem: str | None = None
+    troubled: tuple[str, ...] = ()  # These parts, besides the amplifier and the hand, have a problem.
+    load_problem: str = ""  # The text says why the loop has no model.
     is_open: bool = False
     failed_to_open: bool = False
-    alignment: Alignment | None = None  # None for a model that cannot follow the socket
-    stop: Stop | None = None  # the one that stands
-    is_stored: bool = False  # A restart would find that Stop, or none if none stands.
+    alignment: Alignment | None = None  # A model that cannot follow electrode shift has no alignment.
+    stop: Stop | None = None  # This Stop is in force.
+    is_stored: bool = False  # The disk agrees with `stop`, so a restart would find the same state.
     lease: Lease | None = None
     is_locked: bool = False
-    receipts: tuple[Receipt, ...] = ()  # for the orders that this tick took
-    restless: tuple[str, ...] = ()  # the fingers that keep the hand from arming
-    is_unrecognised: bool = False  # A contraction has just moved nothing, since it was not surely meant.
+    receipts: tuple[Receipt, ...] = ()  # The receipts answer the orders that this tick took.
+    restless: tuple[str, ...] = ()  # These fingers keep the hand from arming.
+    is_unrecognised: bool = False  # A recent contraction moved nothing, because the intent stage rejected it.
     vitals: Vitals = field(default_factory=Vitals)
-    news: str = ""  # how the wearer's last touch-up came out, for a little while
-    model_mark: str = ""  # of the model that it runs
-    models: int = 0  # counts up with each change of model
-    joints: tuple[str, ...] = JOINTS  # of that pose
-    missing_samples: int = 0  # in all, that the amplifier sent and that never came
-    connections: int = 0  # counts up each time that the amplifier is connected
+    news: str = ""  # The outcome of the wearer's last touch-up stands here for a short while.
+    model_mark: str = ""  # The mark identifies the running model.
+    models: int = 0  # The count rises with each change of model.
+    joints: tuple[str, ...] = JOINTS  # The joints name the values of `pose`.
+    missing_samples: int = 0  # This many samples have been lost since the start, and were not patched.
+    connections: int = 0  # The count rises each time the amplifier connects.
 
     @property
     def whole_pose(self) -> Pose | None:
-        """The pose as that of a whole hand, to draw."""
+        """The pose as a whole hand's, for drawing."""
         return self.pose and Anatomy(self.joints).whole_pose(self.pose)
 
     @property
@@ -76,7 +77,7 @@ class Status:
 
     @property
     def trouble(self) -> Fault | None:
-        """The first fault that nobody asked for."""
+        """The first fault that is a real problem, and not a hold that someone asked for."""
         return next((fault for fault in self.faults if fault not in ASKED_FOR), None)
 
     @property

@@ -1,4 +1,4 @@
-"""Keeps the Stop on disk and the owner's Stop the same, in both directions and for as long as the loop runs."""
+"""Keeps the Stop on disk and the owner's Stop in agreement, in both directions, while the loop runs."""
 
 import queue
 import threading
@@ -15,28 +15,28 @@ LOOK_S = 0.1  # A loop that wakes from a pause finds a stored Stop before the sh
 
 
 class _Look(NamedTuple):
-    """What came of one look at the disk."""
+    """The outcome of one look at the disk."""
 
-    wanted: Stop | None  # the owner's Stop when the look began
-    stranger: Stop | None = None  # a Stop that another process has stored
+    wanted: Stop | None  # The owner had this Stop when the look began.
+    stranger: Stop | None = None  # Another process has stored this Stop.
     problem: str | None = None
 
 
 class StopKeeper:
-    """An observer. It reads and writes the disk off the control thread, one look at a time."""
+    """An observer that reads and writes the stored Stop off the control thread, one look at a time."""
 
     def __init__(self, latch: StopLatch, spawn: Spawn) -> None:
         self._latch = latch
         self._spawn = spawn
         self._disk = threading.Lock()
-        self._on_disk: Stop | None = None  # as last read or written
+        self._on_disk: Stop | None = None  # This Stop was last read from the disk or written to it.
         self._looks: queue.SimpleQueue[_Look] = queue.SimpleQueue()
         self._last: _Look | None = None
         self._is_looking = self._is_closed = False
         self._due_s = 0.0
 
     def start(self, orders: Orders) -> None:
-        """Call before the first tick, so that the hand is never free in between."""
+        """Queue any stored Stop. Call this before the first tick, so that the hand is never free in between."""
         self._on_disk = stop = self._latch.read()
         if stop is not None:
             orders.put(Order(Request.STOP, stop.by, number=stop.number, before_restart=True))
@@ -56,7 +56,8 @@ class StopKeeper:
     def _report(self, look: _Look, standing: Stop | None, orders: Orders) -> None:
         self._is_looking = False
         if look.stranger is not None:
-            if standing is None or standing.number != look.stranger.number:  # Its sender may have got through as well.
+            # The Stop's sender may also have reached the loop directly.
+            if standing is None or standing.number != look.stranger.number:
                 orders.put(Order(Request.STOP, look.stranger.by, number=look.stranger.number))
         elif look != self._last:
             orders.put(Problem("stop", look.problem))
@@ -84,12 +85,12 @@ class StopKeeper:
         except InputError as error:
             if wanted is None:
                 return _Look(wanted, problem=f"A restart would find the hand stopped: {error}")
-            if found is None:  # Otherwise an older text stands, which stops the hand just as well.
+            if found is None:  # If an older Stop is on disk, it stops a restarted hand just as well.
                 return _Look(wanted, problem=f"A restart would not remember this Stop: {error}")
         return _Look(wanted)
 
     def close(self, stop: Stop | None) -> str | None:
-        """Wait until the disk agrees with the owner's last word. Returns the problem if it cannot."""
+        """Make the disk agree with the owner's last Stop before returning. Return the problem if that fails."""
         with self._disk:
             self._is_closed = True
             if not self._looks.empty() and self._looks.get().stranger is not None:

@@ -12,12 +12,12 @@ from myoedge.edge.safety.states import STOPPED_WORDS, Source, Stop
 VERSION = 2
 NUMBER_LINE = re.compile(r"^version \d+, number (\d{1,20})$", re.MULTILINE)
 MAX_BYTES = 1000
-UNNUMBERED = Stop()  # what a file says that is empty or cannot be read
+UNNUMBERED = Stop()  # An empty or unreadable file counts as this Stop.
 
 
 def _read(path: str) -> Stop | None:
     try:
-        os.stat(path)  # The loop looks ten times a second, and this is the quickest way to find nothing.
+        os.stat(path)  # The loop looks ten times a second, and stat is the quickest way to find no file.
         with open(path, "rb") as file:
             text = file.read(MAX_BYTES).decode(errors="replace")
     except (FileNotFoundError, NotADirectoryError):
@@ -30,7 +30,7 @@ def _read(path: str) -> Stop | None:
 
 
 class StopLatch:
-    """A file that exists while the hand is stopped. Whatever it holds, it is a Stop; its text only tells which."""
+    """A file that exists while the hand is stopped. Any content counts as a Stop, and the text only identifies it."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -41,12 +41,13 @@ class StopLatch:
         return _read(self._names[0]) or _read(self._names[1])
 
     def store(self, stop: Stop) -> Stop:
-        """Returns what a reader will find, which is less if the disk has room for a name but not for a text."""
+        """Store a Stop and return what a reader will find, which is UNNUMBERED if a full disk takes only an empty file."""
         words = f"{STOPPED_WORDS[stop.by]}. The hand stays so until someone resumes."
         try:
             write_private(self.path, f"{words}\nversion {VERSION}, number {stop.number}\n".encode())
         except InputError:
-            if self.read() is not None:  # A loop may be about to end that older Stop, so it cannot stand for this one.
+            # A loop may be about to end the older Stop, so that one cannot stand in for the new one.
+            if self.read() is not None:
                 raise
             touch_private(self.path)
             return UNNUMBERED
@@ -55,7 +56,8 @@ class StopLatch:
     def end(self, stop: Stop) -> None:
         """Remove that Stop, but never one that another process has stored since."""
         try:
-            # The file is moved aside before it is compared, so that nothing can replace it between the two.
+            # The file is moved aside before it is compared, so that nothing can replace it between comparing and
+            # removing.
             with contextlib.suppress(FileNotFoundError):
                 os.replace(self.path, self._ending)
             found = _read(str(self._ending))

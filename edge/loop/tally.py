@@ -1,4 +1,4 @@
-"""What the loop counts as it goes, for its words to the wearer and its summary."""
+"""What the loop counts as it runs, for its messages to the wearer and for its summary."""
 
 import math
 from collections import Counter
@@ -8,25 +8,23 @@ from myoedge.edge.loop.timing import Durations
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import ACTIVE, WAITING
 
-RESTLESS_S = 0.7  # A finger is named for this long after it moved, so that the words hold still.
-UNSURE_S = (
-    1.0  # A contraction that has moved nothing for so long was a try, or else the wearer will not mind the words.
-)
-READING_S = 3.0  # Those words then stand for this long.
+RESTLESS_S = 0.7  # A restless finger is named for this long after it moved, so that the message does not flicker.
+UNSURE_S = 1.0  # The wearer is told of a contraction that has moved nothing for this long.
+READING_S = 3.0  # The message then stays for this long.
 
 
 class Tally:
-    """Call `count` after each step of the controller."""
+    """The loop's counters. Call `count` after each step of the controller."""
 
     def __init__(self) -> None:
         self.ticks = self.active_ticks = 0
-        self.faults: Counter[Fault] = Counter()  # how often each has begun
-        self.latency = Durations()  # of the ticks that decoded an update
+        self.faults: Counter[Fault] = Counter()  # Each fault is counted when it begins.
+        self.latency = Durations()  # Only ticks that decoded an update are timed.
         self.is_unrecognised = False  # A contraction has just moved nothing, although the hand follows the wearer.
         self._sure_s = self._unrecognised_s = -math.inf
         self._faults_before: tuple[Fault, ...] = ()
-        self._restless_s: dict[str, float] = {}  # when each finger last kept the hand waiting
-        self.restless: tuple[str, ...] = ()  # the fingers that keep the hand from arming
+        self._restless_s: dict[str, float] = {}  # Each finger last kept the hand waiting at this time.
+        self.restless: tuple[str, ...] = ()  # These fingers keep the hand from arming.
 
     def _note_doubt(self, controller: Controller, now_s: float) -> None:
         intent = controller.intent if controller.gate.state == ACTIVE else None

@@ -7,15 +7,15 @@ import numpy as np
 from myoedge.edge.control.devices import SHORTEST_TICK_S, STILL_TICK_S, TICK_S, Amplifier, Clock
 from myoedge.edge.decoding.frontend import FrontEnd
 
-STRETCH_S = 0.002  # A tick may be planned this much later than usual, to fall on the end of a step,
-PATIENCE_S = 0.004  # and may wait this much longer than usual for that step's last sample.
-BINS_PER_E_FOLD = 50  # steps of 2 %
+STRETCH_S = 0.002  # A tick may be planned this much later than usual, so that it falls on the end of a decoder step.
+PATIENCE_S = 0.004  # A tick may wait this much longer than usual for that step's last sample.
+BINS_PER_E_FOLD = 50  # Each bin is 2 % wider than the one before.
 BATCH = 512  # Durations are sorted into their bins this many at a time, to spare each tick the work.
-BINS = 1000  # reach from a microsecond to eight minutes
+BINS = 1000  # The bins reach from a microsecond to eight minutes.
 
 
 class Pacer:
-    """Absolute deadlines, so that lateness never adds up. Missed ones are skipped, never made up for."""
+    """Paces ticks by absolute deadlines, so that lateness never adds up. A missed deadline is skipped."""
 
     def __init__(self, clock: Clock, period_s: float = TICK_S) -> None:
         self._clock = clock
@@ -32,17 +32,17 @@ class Pacer:
 
 
 class SamplePacer(Pacer):
-    """Can also put a tick at the moment when a step's last sample comes, and any others evenly between those."""
+    """A pacer that can also tick when a decoder step's last sample arrives, with other ticks spread evenly between."""
 
     def __init__(self, clock: Clock, amplifier: Amplifier, shortest_s: float) -> None:
-        """`shortest_s` is the least time between two commands that the hand takes."""
+        """`shortest_s` is the least time that the hand needs between two commands."""
         super().__init__(clock)
         self._amplifier = amplifier
         self._shortest_s = max(shortest_s, SHORTEST_TICK_S)
         self._step, self._step_ends_s = -1, math.inf
 
     def follow(self, began_s: float, front: FrontEnd, is_still: bool) -> None:
-        """Wait after the tick that began at `began_s`, and that fed this front end."""
+        """Wait for the next tick. The last tick began at `began_s`, and fed `front`."""
         longest_s = STILL_TICK_S if is_still else TICK_S
         if self._shortest_s >= longest_s:
             self.wait()
@@ -50,7 +50,7 @@ class SamplePacer(Pacer):
         now_s = self._clock.monotonic()
         if (late_s := now_s - self._start_s - self.ticks * TICK_S) > TICK_S:
             self.missed += int(late_s / TICK_S)
-        # Samples that are on their way make the count say too much, so an earlier estimate for this step stands.
+        # Samples still in transit make the estimate too late, so the earliest estimate for a step is kept.
         ends_s = began_s + front.samples_due / self._amplifier.rate_hz
         if front.steps != self._step or ends_s < self._step_ends_s:
             self._step, self._step_ends_s = front.steps, ends_s
@@ -62,17 +62,17 @@ class SamplePacer(Pacer):
         self._start_s, self.ticks = due_s if due_s > now_s else now_s, 0
 
     def _await_samples(self, began_s: float, now_s: float, front: FrontEnd, longest_s: float) -> float:
-        """Returns when the next tick was due."""
+        """Wait for the samples that end a step, and return the time at which the next tick was due."""
         samples, ends_s, step_s = front.samples_due, self._step_ends_s, front.signal.step_s
         if step_s < longest_s and (skipped := int((longest_s - max(0.0, ends_s - began_s)) / step_s)) > 0:
-            ends_s += skipped * step_s  # Only the newest update is acted on.
+            ends_s += skipped * step_s  # Quick steps are skipped, since only the newest update is acted on.
             samples += int(skipped * step_s * self._amplifier.rate_hz)
         soonest_s, latest_s = began_s + self._shortest_s, began_s + longest_s + PATIENCE_S
         self._amplifier.wait(samples, ends_s - now_s, latest_s - now_s if latest_s > now_s else 0.0)
         if (woke_s := self._clock.monotonic()) < soonest_s:
             self._clock.sleep(soonest_s - woke_s)
             return soonest_s
-        # A tick is late from when the samples were expected. An amplifier's own lateness must not count as ours.
+        # Lateness counts from when the samples were expected, but an amplifier's own delay is not a missed deadline.
         return min(woke_s, max(ends_s, latest_s - TICK_S / 2))
 
     def wait(self) -> None:
@@ -81,7 +81,7 @@ class SamplePacer(Pacer):
 
 
 class Durations:
-    """A histogram with 2 % steps from a microsecond up."""
+    """A histogram of durations, in 2 % steps from a microsecond up."""
 
     def __init__(self) -> None:
         self._counts = np.zeros(BINS, np.int64)

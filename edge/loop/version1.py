@@ -1,4 +1,4 @@
-"""The gate's rules as they stood when logs of version 1 were written. They serve replay, and never move a hand."""
+"""The gate's rules at the time of run log version 1. They are used only for replay, and never move a hand."""
 
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Command
@@ -8,7 +8,9 @@ from myoedge.edge.safety.states import State
 
 
 class GateOfVersion1(Gate):
-    """A hold gave up the grip, arming went straight to the wearer's pose, and a gap in feedback ended an opening."""
+    """The old gate gave up the grip in a hold, armed straight to the wearer's pose, and ended an opening on lost
+    feedback.
+    """
 
     @classmethod
     def from_snapshot(cls, gate: Gate) -> "GateOfVersion1":

@@ -15,14 +15,14 @@ from myoedge.edge.model.controls import GestureSetting, TwoSite
 from myoedge.edge.model.conventions import Conventions
 
 BACKENDS = ("packed", "onnx", "treelite")
-ALIGNING = ("align", "follow")  # the kinds of stage that follow the socket, and carry examples for touch-ups
-IMPORTED = "imported"  # the decoder of a model that another tool trained
-ESTIMATOR = "estimator"  # and of a scikit-learn estimator that was trained here
-TWO_SITE = "two-site"  # the decoder, and its stage
+ALIGNING = ("align", "follow")  # These kinds of stage follow electrode shift, and carry examples for touch-ups.
+IMPORTED = "imported"  # A model that another tool trained has this decoder name.
+ESTIMATOR = "estimator"  # A scikit-learn estimator that myoedge trained has this decoder name.
+TWO_SITE = "two-site"  # The decoder and its stage share this name.
 FOREIGN = (IMPORTED, ESTIMATOR)
-RATE_TOLERANCE = 0.02  # what a clock may be off by; 2000 and 2048 Hz are further apart
+RATE_TOLERANCE = 0.02  # Clocks may differ by this share. The rates 2000 and 2048 Hz are further apart.
 
-# Far beyond any amplifier or decoder: these only bound the memory that a file can ask for.
+# These bounds lie far beyond any real amplifier or decoder, and only limit the memory that a file can ask for.
 MAX_CHANNELS = 8192
 MAX_RATE_HZ = 100_000.0
 MAX_STEP_VALUES = 1 << 24
@@ -30,12 +30,12 @@ MAX_WARMUP_STEPS = 1024
 
 # A model may loosen the signal checks only so far.
 MAX_TOLERATED_BAD = 0.25
-MAX_FROZEN_S = 0.1  # with a tick on top, inside the promised 150 ms
-MAX_ENVELOPE_FROZEN_S = 10.0  # a coarse envelope can stand still for seconds of rest
+MAX_FROZEN_S = 0.1  # With one tick added, this limit stays inside the promised 150 ms.
+MAX_ENVELOPE_FROZEN_S = 10.0  # A coarse envelope can stand still for seconds at rest.
 
-MAX_FORCE_MVC = 3  # no one passes their maximum by so much, so the unit is wrong
-MAX_DEAD_BAND = 0.3  # leaves some room below full effort
-MAX_GAIN = 4.0  # more would turn noise into full speed
+MAX_FORCE_MVC = 3  # Nobody exceeds their maximum by this much, so a larger force means a wrong unit.
+MAX_DEAD_BAND = 0.3  # The largest dead band still leaves room below full effort.
+MAX_GAIN = 4.0  # A larger gain would turn noise into full speed.
 
 
 def is_same_rate(first_hz: float, second_hz: float) -> bool:
@@ -53,15 +53,15 @@ class Target(StrEnum):
     GESTURE = "gesture"
 
 
-TARGETS = tuple(target.value for target in Target)  # as users type and read them
+TARGETS = tuple(target.value for target in Target)  # These are the targets as users type and read them.
 
 
 class Thumb(StrEnum):
-    """What the hand does with the joints that no finger of the model drives."""
+    """What the thumb does when no output of the model drives it."""
 
-    STILL = "still"  # nothing
-    OPPOSE = "oppose"  # the thumb turns to face the fingers, and bends with the first of them
-    SIDE = "side"  # it stays beside them, and closes on the bent index as on a key
+    STILL = "still"  # The thumb stays where it is.
+    OPPOSE = "oppose"  # The thumb turns to face the fingers, and bends with the first of them.
+    SIDE = "side"  # The thumb stays beside the fingers, and closes on the bent index as on a key.
 
 
 @dataclass(frozen=True)
@@ -71,14 +71,14 @@ class Signal:
     channels: int
     rate_hz: float
     step_s: float
-    warmup_steps: int = 1  # the first output comes after this many steps
-    highpass_hz: float | None = 10.0  # None for an envelope, which is not filtered at all
+    warmup_steps: int = 1  # The first output comes after this many steps.
+    highpass_hz: float | None = 10.0  # None marks an envelope, which is not filtered at all.
     notch_hz: tuple[float, ...] = ()
     grids: Grids = ()
     acc_channels: int = 0
-    frozen_s: float = 0.06  # a longer repeat of earlier samples means that the amplifier is stuck
-    tolerated_bad: float = 0.1  # the share of channels that may fail before the hand is held
-    unused: tuple[int, ...] = ()  # channels that were already flat in training
+    frozen_s: float = 0.06  # Samples that repeat for longer mean that the amplifier is stuck.
+    tolerated_bad: float = 0.1  # This share of the channels may fail before the hand is held.
+    unused: tuple[int, ...] = ()  # These channels were already flat in training.
 
     def __post_init__(self) -> None:
         if not (
@@ -99,7 +99,7 @@ class Signal:
             )
 
     def check_bounds(self) -> None:
-        """Raises ValueError for settings that would switch a signal check off, or that fit no stream."""
+        """Raise ValueError for settings that would switch a signal check off, or that fit no stream."""
         longest_frozen_s = MAX_FROZEN_S if self.highpass_hz is not None else math.inf
         if not (0 <= self.tolerated_bad <= MAX_TOLERATED_BAD and 0 < self.frozen_s <= longest_frozen_s):
             raise ValueError("it would tolerate more failed or frozen signal than is safe")
@@ -114,12 +114,12 @@ class Signal:
 
     @property
     def watched(self) -> Array:
-        """For each channel, whether it is in use."""
+        """A mask of the channels that are in use."""
         return ~np.isin(np.arange(self.channels), self.unused)
 
     @property
     def step_samples(self) -> Fraction:
-        """Exact, so that updates never drift: 100 ms at 2048 Hz is 1024/5 samples."""
+        """The step as an exact fraction, so that updates never drift: 100 ms at 2048 Hz is 1024/5 samples."""
         return Fraction(self.rate_hz * self.step_s).limit_denominator(10_000)
 
     def check_stream(self, source: str, channels: int, rate_hz: float, acc_channels: int) -> None:
@@ -152,15 +152,15 @@ class Output:
     """A finger that a model decodes, in the target's own units."""
 
     name: str
-    source: str  # the recording's column that it was trained on
+    source: str  # The output was trained on this column of the recordings.
     low: float = -1.0
     rest: float = 0.0
     high: float = 1.0
-    dead_band: float = 0.08  # as a share of MVC or of the range
+    dead_band: float = 0.08  # The dead band is a share of MVC or of the range.
     gain: float = 1.0
 
     def span(self, target: Target) -> float:
-        """What its values are shares of: MVC for a force, and the trained range for an angle."""
+        """Return the output's full scale: 1 MVC for a force, and the trained range for an angle."""
         return 1.0 if target == Target.FORCE else self.high - self.low
 
 
@@ -172,18 +172,18 @@ class Model:
     target: Target
     signal: Signal
     stages: list[StageSpec]
-    outputs: tuple[Output, ...] = ()  # empty for gestures
+    outputs: tuple[Output, ...] = ()  # A gesture model has no outputs.
     classes: tuple[int, ...] = ()
-    speed: float = 1.0  # share of the rig's speed limit
-    info: Json = field(default_factory=dict)  # facts about the training, for people
+    speed: float = 1.0  # The speed is a share of the rig's speed limit.
+    info: Json = field(default_factory=dict)  # The info holds facts about the training and the profile.
     checks: dict[str, Array] = field(default_factory=dict)
     thumb: Thumb = Thumb.STILL
     conventions: Conventions = field(default_factory=Conventions)
-    lock: str = ""  # the signal with which the wearer locks the hand; empty for none
+    lock: str = ""  # The wearer locks the hand with this signal. An empty text means no signal.
     gestures: dict[int, GestureSetting] = field(default_factory=dict)
-    two_site: TwoSite | None = None  # for direct control
-    origin: str = "the model"  # for messages; not stored
-    digest: str = ""  # of what its file computes, whatever its settings
+    two_site: TwoSite | None = None  # Only a model for two-site direct control has these settings.
+    origin: str = "the model"  # The origin names the model in messages, and is not stored.
+    digest: str = ""  # The digest covers what the file computes, and not its settings.
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -195,29 +195,29 @@ class Model:
 
     @property
     def left_out(self) -> list[str]:
-        """The fingers or gestures that its calibration did without. A rig may still name them."""
+        """The fingers or gestures that the calibration left out. A rig may still name them."""
         names = self.info.get("left_out")
         return list(map(str, names)) if isinstance(names, list) else []
 
     @property
     def wearer_code(self) -> str:
-        """Whose profile it is. A file that is no profile has a code from its content, so that two never share one."""
+        """The code of the model's wearer. A model that is no profile gets a code from its content, so no two share one."""
         code = str(self.info.get("profile", "")).partition("-")[0]
         return code if WEARER_CODE.fullmatch(code) else self.digest[:8]
 
     @property
     def mark(self) -> str:
-        """Equal for two loads of one wearer's decoder, whatever its settings."""
+        """An identifier that is equal for two loads of one wearer's decoder, whatever their settings."""
         return f"{self.wearer_code}-{self.digest[:16]}"
 
     @property
     def wraps(self) -> bool:
-        """Whether it knows that its grids close around the arm."""
+        """Whether the model knows that its grids close around the arm."""
         return any(stage.params.get("wraps") for stage in self.stages if stage.kind in ALIGNING)
 
     @property
     def recognises(self) -> bool:
-        """Whether it judges its own outputs, so that the intent stage can weigh the evidence for them."""
+        """Whether the model judges its own outputs, so that the intent stage can weigh the evidence for them."""
         return bool(self.stages_of("recognise"))
 
     @property
@@ -227,21 +227,21 @@ class Model:
 
     @property
     def is_proportional(self) -> bool:
-        """Whether it tells how hard each gesture is made."""
+        """Whether the model measures how hard each gesture is made."""
         return bool(self.stages_of("effort"))
 
     @property
     def carries_examples(self) -> bool:
-        """Whether a touch-up can compare the movements with those of its calibration."""
+        """Whether the model holds examples from its calibration, with which a touch-up can compare new movements."""
         return self.decoder == "auto" or any(stage.kind in ALIGNING for stage in self.stages)
 
     @property
     def untaught(self) -> list[int]:
-        """The gestures that it can name but will never recognise, as its calibration did not show them."""
+        """The gestures that the model can name but will never recognise, because its calibration did not show them."""
         return [number for stage in self.stages_of("recognise") for number in stage.params.get("untaught", ())]
 
     def check_bounds(self) -> None:
-        """Raises ValueError for what the control law or the signal checks could not safely work with."""
+        """Raise ValueError for values that the control law or the signal checks could not safely use."""
         self.signal.check_bounds()
         for o in self.outputs:
             has_range = math.isfinite(o.high - o.low) and math.isfinite(o.rest) and o.low < o.high

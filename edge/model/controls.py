@@ -1,4 +1,4 @@
-"""What a clinician sets for a wearer's gestures, or for their two sites. It is stored with the model."""
+"""A clinician's settings for a wearer's gestures or two sites, which are stored with the model."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -6,19 +6,19 @@ from enum import StrEnum
 from myoedge.edge.common.text import is_text
 
 MAX_NAME = 40
-CONFIDENCES = (0.3, 0.95)  # With more, a gesture would hardly ever count.
-THRESHOLDS = (0.05, 0.8)  # of the site's level in the calibration
+CONFIDENCES = (0.3, 0.95)  # With a higher threshold, a gesture would hardly ever count.
+THRESHOLDS = (0.05, 0.8)  # A threshold is a share of the site's level in the calibration.
 SITE_GAINS = (0.25, 4.0)
 
 
 @dataclass(frozen=True)
 class GestureSetting:
-    """What is left empty is the rig's."""
+    """A clinician's settings for one gesture. The rig supplies whatever is left empty."""
 
-    does: str = ""  # a named grip, or another action of control/grips.py
+    does: str = ""  # The action is one of ACTIONS in control/grips.py.
     name: str = ""
     is_on: bool = True
-    confidence: float | None = None  # that it needs
+    confidence: float | None = None  # The gesture needs this confidence before it moves the hand.
 
     def __post_init__(self) -> None:
         if len(self.name) > MAX_NAME or not all(map(is_text, self.name)):
@@ -28,12 +28,12 @@ class GestureSetting:
 
 
 class Switch(StrEnum):
-    """How the wearer of two sites goes on to their next grip, or to the wrist."""
+    """The signal with which a two-site wearer switches to the next grip or to the wrist."""
 
     OFF = "off"
     CO_CONTRACTION = "co-contraction"
-    DOUBLE_PULSE = "double-pulse"  # of the opening muscle
-    HOLD_OPEN = "hold-open"  # while the hand is open already
+    DOUBLE_PULSE = "double-pulse"  # The wearer pulses the opening muscle twice.
+    HOLD_OPEN = "hold-open"  # The wearer keeps opening a hand that is already open.
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,9 @@ class Site:
 
 @dataclass(frozen=True)
 class TwoSite:
-    """The first site is that of the positive force, or of the first gesture."""
+    """The settings of two-site control. The first site belongs to the positive force, or to the first gesture."""
 
     sites: tuple[Site, Site] = (Site(), Site())
-    switch: Switch = Switch.CO_CONTRACTION  # It counts only where there is something to switch to.
-    modes: tuple[str, ...] = ()  # named grips and joints of the wrist, in turn. Empty for one grip, and any wrist.
+    switch: Switch = Switch.CO_CONTRACTION  # The switch matters only if there is a second mode.
+    # The modes are named grips and wrist joints, in switching order. Empty means one grip and any wrist.
+    modes: tuple[str, ...] = ()

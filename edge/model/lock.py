@@ -8,12 +8,12 @@ CO_CONTRACTION = "co-contraction"
 
 
 def gesture_of(model: Model) -> int | None:
-    """The number of the gesture that is the model's signal, if one is."""
+    """Return the number of the gesture that is the model's lock signal, or None."""
     return next((n for n, label in model.gesture_names.items() if key_of(label) == key_of(model.lock)), None)
 
 
 def signals_of(model: Model, grips: set[int]) -> list[str]:
-    """What this model can tell. A gesture that is one of `grips` would move the hand that it is meant to lock."""
+    """List the lock signals that a model can detect. A gesture in `grips` is excluded, since it would move the hand."""
     recognising = model.stages_of("recognise")
     if not recognising:
         return []

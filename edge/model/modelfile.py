@@ -24,9 +24,9 @@ FORMAT = "myoedge-model"
 VERSION = 1
 MANIFEST = "manifest.json"
 MANIFEST_SUM = "manifest.sha256"
-MAX_BYTES = 4 << 30  # a paper-size forest with every back end is far smaller
-MAX_MANIFEST_BYTES = 8 << 20  # a real one has kilobytes
-MAX_INFLATION = 100  # we store members as they are, but someone may have zipped them again
+MAX_BYTES = 4 << 30  # A paper-size forest with every back end is far smaller than this.
+MAX_MANIFEST_BYTES = 8 << 20  # A real manifest takes only kilobytes.
+MAX_INFLATION = 100  # We store members uncompressed, but someone may have zipped them again.
 ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError)
 
 
@@ -72,7 +72,7 @@ def write(model: Model, file: BinaryIO) -> None:
         for name, part in parts.items():
             data = part if isinstance(part, bytes) else _npy(part)
             sums[name] = hashlib.sha256(data).hexdigest()
-            archive.writestr(zipfile.ZipInfo(name), data)  # undated, so that equal models are equal files
+            archive.writestr(zipfile.ZipInfo(name), data)  # Members are undated, so that equal models make equal files.
         manifest = json.dumps(describe(model) | {"sha256": sums}, indent=1).encode()
         archive.writestr(zipfile.ZipInfo(MANIFEST), manifest)
         archive.writestr(zipfile.ZipInfo(MANIFEST_SUM), hashlib.sha256(manifest).hexdigest())
@@ -84,7 +84,7 @@ def _bytes(archive: zipfile.ZipFile, name: str, most: int = MAX_MANIFEST_BYTES) 
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> Array:
-    """A member's bytes, read in pieces so that it is in memory only once."""
+    """Read a member's bytes in pieces, so that they are in memory only once."""
     data = np.empty(archive.getinfo(name).file_size, np.uint8)
     with archive.open(name) as member:
         for at in range(0, len(data), 1 << 18):
@@ -180,7 +180,7 @@ def load(path: Path, max_bytes: int = MAX_BYTES) -> Model:
         raise InputError(
             f"{path} has model format {error}, newer than the {VERSION} that this myoedge reads; upgrade myoedge."
         ) from error
-    except Exception as error:  # whatever a damaged file trips over, the remedy is the same
+    except Exception as error:  # The remedy is the same whichever error a damaged file causes.
         raise InputError(
             f"{path} is damaged or is not a myoedge model ({reason(error)}); copy or train it again."
         ) from error
@@ -197,7 +197,7 @@ def is_model(path: Path) -> bool:
 
 
 def has_same_members(first: Path, second: Path) -> bool:
-    """Whether two models hold the same arrays, graphs and libraries, whatever their settings."""
+    """Tell whether two model files hold the same arrays, graphs and libraries, whatever their settings."""
     sums = []
     for path in (first, second):
         try:
@@ -209,7 +209,7 @@ def has_same_members(first: Path, second: Path) -> bool:
 
 
 def without_native_code(model: Model) -> Model:
-    """For a model from an untrusted source. A network's graph stays, and what `export` added goes."""
+    """Strip what `export` added from an untrusted model, since that may be native code. A network's graph stays."""
     stages = [
         dataclasses.replace(
             stage,

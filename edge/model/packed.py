@@ -18,16 +18,17 @@ class Tree:
     right: Array
     feature: Array
     threshold: Array
-    value: Array  # nodes x width
+    value: Array  # The values are nodes x width.
 
 
 @dataclass(frozen=True)
 class Layer:
     """Forests of equal size that read the features, followed by the outputs of the layer before."""
 
-    nodes: Array  # nodes x 2: float32 bits, link
-    roots: Array  # forests x trees
-    leaves: Floats  # rows x width; no rows when the width is 1
+    nodes: Array  # Each node has two words: the bits of a float32, and a link.
+    roots: Array  # The roots are forests x trees.
+    # The leaves are rows x width. With a width of 1, each node holds its own value and there are no rows.
+    leaves: Floats
     inputs: int
 
     @property
@@ -40,7 +41,7 @@ class Layer:
 
     @property
     def bits(self) -> int:
-        """How many low bits of a link name the input."""
+        """The number of low bits in a link that name the tested input."""
         return (self.inputs + len(self.roots) - 1).bit_length()
 
     def unpack(self) -> list[list[Tree]]:
@@ -63,7 +64,7 @@ Cascade = list[Layer]
 
 
 def round_down(thresholds: Array) -> Floats:
-    """To float32, such that every float32 input keeps its branch."""
+    """Round thresholds down to float32, so that every float32 input keeps its branch."""
     limit = np.finfo(np.float32).max
     rounded = np.clip(thresholds, -limit, limit).astype(np.float32)
     over = (rounded > thresholds) & (rounded > -limit)
@@ -78,7 +79,7 @@ def _summable(values: Array, trees: int) -> Floats:
 
 
 def _places(left: Array, right: Array, roots: Array) -> Array:
-    """Each node's index in the packed order."""
+    """Return each node's index in the packed order."""
     levels = [roots[left[roots] >= 0]]
     while len(levels[-1]):
         children = np.concatenate([left[levels[-1]], right[levels[-1]]])
@@ -133,7 +134,7 @@ def pack(forests: Sequence[Sequence[Tree]], inputs: int) -> Layer:
 
 
 def forests_stage(name: str, source: str, cascades: Sequence[Cascade]) -> StageSpec:
-    """The stage that runs cascades side by side and joins their outputs."""
+    """Build the stage that runs cascades side by side and joins their outputs."""
     arrays = {
         f"{c}-{depth}-{part}": getattr(layer, part)
         for c, cascade in enumerate(cascades)

@@ -1,11 +1,12 @@
-"""What a model may say about each of its updates, beside the outputs."""
+"""A model's verdict on each of its own updates."""
 
 from typing import NamedTuple
 
 
 class Recognition(NamedTuple):
-    """Run logs store these after the outputs, so all three are numbers."""
+    """Whether an update is a known movement. All fields are numbers, because run logs store them after the outputs."""
 
-    evidence: float  # that the muscles are doing what the outputs say; negative if it looks like something else
-    is_quiet: float  # 1 while the arm is hardly louder than at rest
-    is_bracing: float  # 1 while opposing muscles are tensed together, firmly
+    # Positive evidence says that the muscles do what the outputs say, and negative that they do something else.
+    evidence: float
+    is_quiet: float  # The value is 1 while the arm is hardly more active than at rest.
+    is_bracing: float  # The value is 1 during a firm co-contraction.

@@ -12,7 +12,7 @@ from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import MAX_CHANNELS, MAX_RATE_HZ, TARGETS
 from myoedge.edge.model.conventions import Conventions
 
-BLOCK_VALUES = 1 << 19  # 2 MB at a time
+BLOCK_VALUES = 1 << 19  # A recording is processed 2 MB at a time.
 PER_SAMPLE = ("force", "angle", "gesture", "acc", "repetition", "steady")
 
 
@@ -20,27 +20,27 @@ PER_SAMPLE = ("force", "angle", "gesture", "acc", "repetition", "steady")
 class Recording:
     """EMG with its labels, checked to fit together."""
 
-    emg: Array  # samples x channels
+    emg: Array  # The EMG is samples x channels.
     rate_hz: float
     grids: Grids = ()
-    fingers: tuple[str, ...] = ()  # the columns of `force` and `angle`
+    fingers: tuple[str, ...] = ()  # The fingers name the columns of `force` and `angle`.
     force: Array | None = None
     angle: Array | None = None
     gesture: Array | None = None
     acc: Array | None = None
     repetition: Array | None = None
-    steady: Array | None = None  # where the labels can be trusted; everywhere if None
-    envelope: bool = False  # already rectified and smoothed, so never filtered
-    discharges: Array | None = None  # rows of (motor unit, sample), where they are known
-    intended: tuple[str, ...] = ()  # the fingers that the trial asked for, where the source says
+    steady: Array | None = None  # The mask marks the samples whose labels can be trusted. None trusts them all.
+    envelope: bool = False  # An envelope is already rectified and smoothed, so it is never filtered.
+    discharges: Array | None = None  # Known discharges are rows of (motor unit, sample).
+    intended: tuple[str, ...] = ()  # The trial asked for these fingers, if the source says so.
     simulated: bool = False
     name: str = "the recording"
-    notes: list[str] = field(default_factory=list)  # what the reader noticed or assumed
-    wraps: bool = False  # the rows of each grid close around the arm; with no grids, all channels are one ring
+    notes: list[str] = field(default_factory=list)  # The notes tell the user what the reader noticed or assumed.
+    wraps: bool = False  # The rows of each grid close around the arm. With no grids, all channels are one ring.
     conventions: Conventions = field(default_factory=Conventions)
-    picked: tuple[int, ...] = ()  # the file's columns that the user listed as EMG, in that order
-    exercise: int | None = None  # Ninapro's, whose labels may start again from 1 in each
-    usual_target: str | None = None  # of several, the one to learn unless another is asked for
+    picked: tuple[int, ...] = ()  # The user listed these columns of the file as EMG, in this order.
+    exercise: int | None = None  # Ninapro's labels may start again from 1 in each exercise.
+    usual_target: str | None = None  # Of several targets, this one is learnt unless another is asked for.
 
     def __post_init__(self) -> None:
         if self.emg.ndim != 2 or self.emg.dtype.kind not in "fiu" or not self.emg.size:
@@ -94,7 +94,7 @@ class Recording:
 
     @property
     def gesture_names(self) -> dict[int, str]:
-        """The label of each number in `gesture`, apart from those that no counted sample has."""
+        """The label of each number in `gesture` that occurs in a steady sample."""
         if self.gesture is None:
             return {}
         counted = self.gesture if self.steady is None else self.gesture[self.steady]
@@ -113,7 +113,7 @@ class Recording:
         return -(-self.samples // (BLOCK_VALUES // self.channels))
 
     def blocks(self) -> Iterator[tuple[Floats, Floats | None]]:
-        """EMG and acceleration in pieces, keeping memory flat however long a mapped file is."""
+        """Yield the EMG and acceleration in pieces, so that memory stays flat however long a mapped file is."""
         rows = BLOCK_VALUES // self.channels
         for at in range(0, self.samples, rows):
             yield floats(self.emg[at : at + rows]), None if self.acc is None else floats(self.acc[at : at + rows])
@@ -127,7 +127,7 @@ def release(*arrays: Array | None) -> None:
         while isinstance(owner, np.ndarray):
             owner = owner.base
         if isinstance(owner, mmap.mmap) and array is not None and not array.flags.writeable:
-            with contextlib.suppress(AttributeError, OSError):  # not on Windows
+            with contextlib.suppress(AttributeError, OSError):  # Windows has no madvise.
                 owner.madvise(mmap.MADV_DONTNEED)
 
 

@@ -18,9 +18,9 @@ from myoedge.edge.model.conventions import Conventions, Unit
 from myoedge.edge.recording import PER_SAMPLE, Recording, hold
 
 VERSION = 1
-MAX_BYTES = 64 << 30  # an hour of 256 channels at 2048 Hz is 7.5 GB
-MAPPED_FROM_BYTES = 4 << 20  # a smaller array is not worth an open file
-MAX_INFLATION = 1100  # deflate cannot pack tighter
+MAX_BYTES = 64 << 30  # An hour of 256 channels at 2048 Hz takes 7.5 GB.
+MAPPED_FROM_BYTES = 4 << 20  # A smaller array is not worth keeping a file open for.
+MAX_INFLATION = 1100  # Deflate cannot compress more than this.
 KEYS = (
     "version",
     "emg",
@@ -83,7 +83,7 @@ def _array(path: Path, archive: zipfile.ZipFile, item: zipfile.ZipInfo) -> Array
                 shutil.copyfileobj(member, plain, 1 << 20)
                 plain.flush()
                 return np.asarray(np.memmap(plain, dtype, "r", 0, shape, order))
-        while member.read(1 << 20):  # reading to the end checks the CRC
+        while member.read(1 << 20):  # Reading to the end checks the CRC.
             pass
     with path.open("rb") as file:
         file.seek(item.header_offset + 26)
@@ -97,13 +97,13 @@ def _names(values: Array | None) -> tuple[str, ...]:
 
 def _flag(arrays: dict[str, Array], key: str) -> bool:
     value = arrays.get(key, np.zeros(1))
-    if value.dtype.kind not in "fiub" or len(np.unique(value)) != 1:  # the text "false" would count as true
+    if value.dtype.kind not in "fiub" or len(np.unique(value)) != 1:  # The text "false" would otherwise count as true.
         raise ValueError(f"`{key}` is not one true or false")
     return bool(value.all())
 
 
 def _conventions(arrays: dict[str, Array]) -> Conventions:
-    """`gesture_names` is a list, or rows of a number and its label."""
+    """Read the names and the unit. `gesture_names` may be a list, or rows of a number and its label."""
     names = _names(rows := arrays.get("gesture_names"))
     pairs = zip(names[::2], names[1::2], strict=True) if rows is not None and rows.ndim == 2 else enumerate(names)
     unit = Unit.COUNTS if _names(arrays.get("unit")) == (Unit.COUNTS,) else Unit.UV
@@ -152,5 +152,5 @@ def load(path: Path, rate_hz: float | None = None) -> Recording:
         return _recording(path, arrays, rate_hz)
     except InputError:
         raise
-    except Exception as error:  # whatever a damaged file trips over, the remedy is the same
+    except Exception as error:  # The remedy is the same whichever error a damaged file causes.
         raise InputError(f"{path} is not a readable recording ({reason(error)}); copy or save it again.") from error

@@ -1,1 +1,1 @@
-"""What a safety review must read: the faults, the signal checks and the gate."""
+"""The code that a safety review must read: the faults, the signal checks, the owner and the gate."""

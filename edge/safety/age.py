@@ -1,33 +1,34 @@
-"""How old the newest sample is. Only the count of samples can tell, since a link may hold them back unseen."""
+"""Estimates the newest sample's age from the count of samples, since a link can delay them unseen."""
 
 import math
 from collections import deque
 
-LATE_S = 0.1  # with one tick on top, inside the promised 150 ms
-CATCH_UP_S = 0.7  # a stream that flows for this long and is still late has a queue that will not go by itself
-KEPT_STARTS = 5  # a device that is slower to start this many times in a row has changed its ways
+LATE_S = 0.1  # With one tick added, this limit stays inside the promised 150 ms.
+CATCH_UP_S = 0.7  # A stream that flows for this long and is still late has a queue that will not drain.
+KEPT_STARTS = 5  # A device that starts more slowly this many times in a row is taken to need that time.
 
-MAX_DRIFT = 0.02  # how much slower than ours a clock can be: a converter's own oscillator, over its temperatures
-LEAST_DRIFT = 0.001  # always allowed, which covers any crystal and the error of the estimate
-WINDOW_S = 0.5  # the least lag in this long is free of the jitter of blocks and ticks
-MAX_CREEP_S = 0.025  # from one window to the next; a greater change is a queue or a loss, not a clock
+MAX_DRIFT = 0.02  # A converter's own oscillator can run this much slower than our clock.
+LEAST_DRIFT = 0.001  # This drift is always allowed, to cover any crystal and the estimate's own error.
+WINDOW_S = 0.5  # The least lag within this window is free of the jitter of blocks and ticks.
+MAX_CREEP_S = 0.025  # A larger change between two windows is a queue or a loss, and not clock drift.
 LEARNT_WINDOWS = 20
 
 
 class StreamAge:
-    """Forgives the drift that the amplifier's clock is seen to have, and nothing else."""
+    """Tracks how late the stream is, allowing only for the drift that the amplifier's clock is seen to have."""
 
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
-        self._drift = MAX_DRIFT  # until it is known
+        self._drift = MAX_DRIFT  # The worst drift is assumed until the real one is known.
         self._windows = 0
-        self._starts_s: deque[float] = deque(maxlen=KEPT_STARTS)  # from connecting to the first sample
+        # Each entry is the time from connecting to the first sample.
+        self._starts_s: deque[float] = deque(maxlen=KEPT_STARTS)
         self.restart()
 
     def restart(self) -> None:
-        """For a new connection."""
+        """Start again for a new connection."""
         self._connected_s = math.inf
-        self.age_s = math.inf  # until the first sample
+        self.age_s = math.inf  # The age is infinite until the first sample.
         self.is_late, self.cannot_catch_up = True, False
         self._late_flow_s = 0.0
         self._before_s = self._window_s = 0.0
@@ -35,7 +36,7 @@ class StreamAge:
         self._least_lag_s = self._last_least_lag_s = math.inf
 
     def count(self, now_s: float, samples: int) -> None:
-        """Call every tick, with the samples that came or are known to be lost."""
+        """Count the samples that came or are known to be lost. Call this in every tick."""
         if self.age_s == math.inf:
             self._await_first(now_s, samples)
             return
@@ -50,7 +51,7 @@ class StreamAge:
         self._learn_drift(now_s, passed_s - came_s)
 
     def _await_first(self, now_s: float, samples: int) -> None:
-        """A start that takes longer than the device is known to need was held up, and has left a queue."""
+        """Time the first sample. A start that is slower than the device's usual one has left a queue."""
         self._connected_s = min(self._connected_s, now_s)
         if samples:
             self._starts_s.append(max(0.0, now_s - self._connected_s - samples / self._rate_hz))

@@ -1,7 +1,8 @@
 """Keeps the thumb and the fingers out of each other's way, by narrowing their ranges for one tick.
 
-They may meet only to grip: tip to tip in a pinch, or the thumb on a bent index that stands still. A narrowed range
-stops a joint. The only one that is moved unasked is a thumb that lies on fingers which are to open.
+Thumb and fingers may meet only to grip: tip to tip in a pinch, or with the thumb on a bent index that stands still. A
+narrowed range only stops a joint. The one joint that is moved unasked is a thumb lying on fingers that are asked to
+open.
 """
 
 import dataclasses
@@ -15,16 +16,17 @@ from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import with_joint
 from myoedge.edge.safety.motion import ARRIVED, Joint
 
-# In shares of each joint's range.
-KEEPING_PACE = 0.6  # a ring finger that closes this share of the index's way makes it a power grip
-SLACK = 0.03  # a joint may overrun its target by so much
-TURNED = 0.08  # a rotator this near its goal is no longer waited for
-# A joint that takes longer is stuck, and must not keep the others from working.
-PATIENCE_S = 2.5  # for the rotator
-MOST_LIFTING = 0.8  # of the thumb's range: over twice what it takes
+# These distances are shares of each joint's range.
+KEEPING_PACE = 0.6  # A grip is a power grip if the ring finger closes at least this share of the index's way.
+SLACK = 0.03  # A joint may overrun its target by this much.
+TURNED = 0.08  # The fingers stop waiting for a rotator that is this near its goal.
+# A joint that exceeds these limits is stuck, and must not keep the others from working.
+PATIENCE_S = 2.5  # The fingers wait this long for the rotator.
+# Trapped fingers wait until the thumb has been commanded this far, which is over twice what it needs.
+MOST_LIFTING = 0.8
 
 
-@functools.lru_cache(maxsize=16)  # The thumb stands still in most ticks.
+@functools.lru_cache(maxsize=16)  # The cache helps because the thumb stands still in most ticks.
 def _between(value: float, given: tuple[float, ...], found: tuple[float, ...]) -> float:
     return float(np.interp(value, given, found))
 
@@ -34,7 +36,7 @@ def _furthest(joint: Joint) -> float:
 
 
 def is_thumb_in_reach(room: ThumbRoom, measured: float, target: float) -> bool:
-    """Whether it is bent so far that, at some turn, a finger could meet it."""
+    """Tell whether the thumb is bent so far that a finger could meet it at some pose of the rotator."""
     return measured > room.clear[-1] or target > room.clear[-1]
 
 
@@ -62,7 +64,7 @@ class _Hand:
         return self.goal(n) < self.joints[n].measured - ARRIVED
 
     def is_closing(self, n: int) -> bool:
-        """And has met nothing yet."""
+        """Tell whether a joint is asked to close and has met nothing yet."""
         joint = self.joints[n]
         return self.goal(n) > joint.measured + ARRIVED and joint.load < joint.touch_load and not joint.blocked
 
@@ -114,7 +116,7 @@ class _Hand:
 
 
 def _lifting_thumb(hand: _Hand) -> Demand:
-    """Fingers that open from under the thumb take it with them, unless the wearer presses with it."""
+    """Open the thumb together with fingers that open from under it, unless the wearer is moving the thumb."""
     demand = hand.demand
     speed = max((demand.speed[n] for n in hand.trapped if hand.is_opening(n)), default=0.0)
     if not speed or demand.speed[THUMB]:
@@ -128,9 +130,9 @@ def _lifting_thumb(hand: _Hand) -> Demand:
 class Clearance:
     """How long the fingers have waited for the thumb."""
 
-    turning_s: float = 0.0  # to turn and face them
-    lifting: float = 0.0  # to lift off them, as the way that it should have gone by now
-    is_barred: bool = False  # by a thumb that the wearer cannot move
+    turning_s: float = 0.0  # The fingers have waited this long for the thumb to turn and face them.
+    lifting: float = 0.0  # The thumb has been commanded this far to free trapped fingers, as a share of its range.
+    is_barred: bool = False  # The fingers are barred by a thumb that the wearer cannot move.
 
     def narrow(
         self, room: ThumbRoom | None, joints: list[Joint], demand: Demand, passed_s: float
@@ -157,7 +159,7 @@ class Clearance:
         return after, found, hand.demand
 
     def _after(self, hand: _Hand, passed_s: float) -> "Clearance":
-        """A pause of the wearer's does not start a wait afresh: only its end does."""
+        """Advance the waits. A wait restarts only when its cause has ended, and not when the wearer pauses."""
         demand = hand.demand
         thumb = hand.joints[THUMB]
         turning_s = self.turning_s

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Fault(StrEnum):
-    """The spellings are stored in run logs and shown to programs, so they never change."""
+    """A reason to hold the hand. The spellings are stored in run logs and shown to programs, so they never change."""
 
     EMG_ABSENT = "emg-absent"
     EMG_FROZEN = "emg-frozen"
@@ -36,7 +36,7 @@ class Fault(StrEnum):
 
     @property
     def needs_rest(self) -> bool:
-        """However brief it was. The signal may mean something else after these."""
+        """Whether only rest re-arms the hand after this fault, however brief, because the signal's meaning may change."""
         return self in (Fault.UNFAMILIAR, Fault.NO_MODEL, Fault.MODEL_CHANGE, Fault.PAUSED)
 
     @property
@@ -47,9 +47,9 @@ class Fault(StrEnum):
 class Reaction(Enum):
     """What a fault does."""
 
-    RIDE_THROUGH = auto()  # the fingers stop, and follow again as soon as the fault has gone
-    HOLD = auto()  # the fingers stop, and follow again only after the wearer has rested or begun a new movement
-    HOLD_AND_REDO = auto()  # the samples are wrong or incomplete, so a step of a calibration must be redone too
+    RIDE_THROUGH = auto()  # The fingers stop, and follow again as soon as the fault ends.
+    HOLD = auto()  # The fingers stop, and follow again only after the wearer has rested or begun a new movement.
+    HOLD_AND_REDO = auto()  # The hand is held, and a calibration step must be redone because its samples are bad.
 
 
 class Response(NamedTuple):
@@ -59,7 +59,8 @@ class Response(NamedTuple):
     words: str
 
 
-ASKED_FOR = {Fault.PAUSED, Fault.MODEL_CHANGE, Fault.LOCKED}  # these hold the hand, but are no trouble
+# These faults hold the hand on request, and are not reported as trouble.
+ASKED_FOR = {Fault.PAUSED, Fault.MODEL_CHANGE, Fault.LOCKED}
 RESPONSES = {
     Fault.EMG_ABSENT: Response(
         Reaction.HOLD_AND_REDO, "No muscle signal is arriving. Check the amplifier's cable and power."

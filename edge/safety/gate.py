@@ -1,4 +1,4 @@
-"""The one gate before the hand. It does no I/O and reads no clock."""
+"""The gate, through which every command to the hand passes. It does no I/O and reads no clock."""
 
 import dataclasses
 import functools
@@ -20,16 +20,16 @@ from myoedge.edge.safety.release import UNWINDING, Release, only_sure_openings
 from myoedge.edge.safety.states import ACTIVE, OPENING, STOPPED, WAITING, Request, State
 from myoedge.edge.safety.takeover import Takeover
 
-FEEDBACK_S = 0.1  # older than this, the pose counts as unknown; hands answer at least every other tick
-OPEN_SPEED = 0.5  # share of the speed limit, slow enough to catch what is let go
-OPEN_S = 15.0  # then a finger that has not opened is taken to be stuck, unless the speed limit needs longer
-STUCK_S = 2.0  # Past its time, an opening goes on until the fingers have come no further for this long.
-REGRIP_S = 3.0  # a grip is taken up again after a reconnection, but not after the hand has been away for longer
+FEEDBACK_S = 0.1  # The pose counts as unknown once feedback is older than this. Hands answer at least every other tick.
+OPEN_SPEED = 0.5  # Open uses this share of the speed limit, which is slow enough to catch what is let go.
+OPEN_S = 15.0  # Open keeps trying for at least this long, or longer if the speed limit needs it.
+STUCK_S = 2.0  # An overdue opening is given up once the fingers have made no progress for this long.
+REGRIP_S = 3.0  # A grip is restored after a reconnection, unless the hand was away for longer than this.
 
 
 @functools.cache
 def letting_go(hand: Anatomy) -> Demand:
-    """Turning the thumb lets go of nothing, so opening leaves it alone."""
+    """Return the demand that opens the hand. The thumb's rotator stays, since turning it releases nothing."""
     speed = tuple(OPEN_SPEED if joint in hand.digits else 0.0 for joint in range(len(hand.joints)))
     return Demand(hand.zeros, speed, hand.zeros, False)
 
@@ -41,21 +41,21 @@ class Gate:
     limits: Limits
     state: State = WAITING
     faults: tuple[Fault, ...] = ()
-    target: Pose | None = None  # as last commanded
-    grip: Pose = ()  # as last commanded
-    feedback: Feedback | None = None  # None while the pose is unknown
-    heard_s: float = 0.0  # when that feedback came
-    since_s: float | None = None  # the start of this rest, or of this opening
-    before_s: float | None = None  # the time of the last step
-    moving: bool = False  # as last commanded
+    target: Pose | None = None  # `target`, `grip` and `moving` are as last commanded.
+    grip: Pose = ()
+    feedback: Feedback | None = None  # The feedback is None while the pose is unknown.
+    heard_s: float = 0.0  # The feedback arrived at this time.
+    since_s: float | None = None  # The present rest or opening began at this time.
+    before_s: float | None = None  # The last step ran at this time.
+    moving: bool = False
     riding_since_s: float | None = None
-    gripped_at: tuple[float | None, ...] = ()  # where each finger was last seen pressing
+    gripped_at: tuple[float | None, ...] = ()  # Each finger that presses on something was last seen at this pose.
     takeover: Takeover = field(default_factory=Takeover)
     failed_to_open: bool = False
     clearance: Clearance = field(default_factory=Clearance)
     release: Release = field(default_factory=Release)
-    opened_to: float = len(ROLES)  # the least sum of the digits' poses in this opening,
-    opened_s: float = 0.0  # and when it was reached
+    opened_to: float = len(ROLES)  # The sum of the digits' poses has fallen this far in the present opening.
+    opened_s: float = 0.0  # That lowest sum was reached at this time.
     interruption: Interruption = field(default_factory=Interruption)
     hand: Anatomy = WHOLE_HAND
 
@@ -71,7 +71,7 @@ class Gate:
         feedback: Feedback | None,
         request: Request | None,
     ) -> Command | None:
-        """The next command; None if the pose is unknown, when the hand must stop without one."""
+        """Return the next command, or None if the pose is unknown and the hand must stop without a target."""
         if not (faults or request) and demand and feedback and (command := self._stay(now_s, demand, feedback)):
             return command
         passed_s = self._time_to_travel(now_s)
@@ -81,7 +81,7 @@ class Gate:
 
         if request is not None:
             self._obey(now_s, request)
-        if self.state == OPENING:  # needs no EMG, so it goes on through a fault
+        if self.state == OPENING:  # Opening needs no EMG, so it goes on through a fault.
             self._stop_once_open(now_s)
         elif self.state != STOPPED:
             self._hold_or_arm(now_s, demand)
@@ -89,7 +89,10 @@ class Gate:
         return self._command(now_s, demand, was_unknown, passed_s)
 
     def _stay(self, now_s: float, demand: Demand, feedback: Feedback) -> Command | None:
-        """Most of a day is rest. This gives just what the rest of `step` would then, and None in any other tick."""
+        """Take a short cut while the wearer rests.
+
+        Return the command that the full `step` would, or None in other ticks.
+        """
         was_following = self.state == ACTIVE and self.moving and not (self.faults or self.feedback is None)
         if not was_following or self.target is None or demand.leaning is not None or any(demand.speed):
             return None
@@ -107,7 +110,7 @@ class Gate:
 
     @property
     def is_open(self) -> bool:
-        """As far as the limits let it be. Feedback is late, so a finger that was just sent further does not count."""
+        """Whether every digit is as open as the limits allow. Feedback is late, so each target must be open too."""
         if self.feedback is None:
             return False
         pose, basis = self.feedback.pose, self.feedback.basis
@@ -119,12 +122,12 @@ class Gate:
         return True
 
     def _open_ends(self, feedback: Feedback) -> Pose:
-        """Where Open takes each joint. One whose pose is only reckoned must go on to its stop, to be known as open."""
+        """Return where Open takes each joint. A dead-reckoned joint must reach its stop to be known as open."""
         lows = zip(self.limits.low, feedback.basis, strict=True)
         return tuple([low if basis.knows_places else 0.0 for low, basis in lows])
 
     def _time_to_travel(self, now_s: float) -> float:
-        """Never more than one tick, however long the last one took."""
+        """Return the time over which joints may move in this step, which is at most one nominal tick."""
         passed_s = 0.0 if self.before_s is None else clip(now_s - self.before_s, 0, TICK_S)
         self.before_s = now_s
         return passed_s
@@ -167,7 +170,7 @@ class Gate:
         self.takeover = Takeover()
 
     def _stop_once_open(self, now_s: float) -> None:
-        """A hand that does not answer is waited for, and so is one that is slower than the limits."""
+        """End an opening that has finished or is stuck. A silent hand or a slow one is waited for."""
         closure = sum([self.feedback.pose[digit] for digit in self.hand.digits]) if self.feedback else math.inf
         if closure < self.opened_to - ARRIVED:
             self.opened_to, self.opened_s = closure, now_s
@@ -189,7 +192,7 @@ class Gate:
             self._arm_after_rest(now_s, demand)
 
     def _rides_through(self, now_s: float) -> bool:
-        """A brief artefact stills the fingers, but does not make the wearer rest."""
+        """Tell whether the faults are a brief artefact, which stills the fingers without making the wearer rest."""
         if not (self.state == ACTIVE and self.faults and all(f.is_ridden_through for f in self.faults)):
             self.riding_since_s = None
             return False
@@ -216,7 +219,7 @@ class Gate:
         goal = None
         if self.target is None or was_unknown:
             self.target = self._keeping(self._still_gripped(self.feedback, measured), measured)
-        elif self.moving and not was_moving:  # every movement starts from where the fingers are
+        elif self.moving and not was_moving:  # Every movement starts from where the fingers are.
             self.target = self._keeping(self.feedback.presses(self.target), measured)
         elif was_moving and not self.moving:
             braked = self._braked(self.target, measured, now_s - self.heard_s)
@@ -241,7 +244,7 @@ class Gate:
         if self.state == OPENING:
             return letting_go(self.hand)
         if demand is None or not self.moving:
-            return still(len(measured))  # which still eases a load that is over the limit
+            return still(len(measured))  # A still demand also eases a load that is over the limit.
         target = self.target or measured
         self.takeover = self.takeover.after(demand, feedback, passed_s, self.hand)
         demand = only_sure_openings(demand, feedback, target, self.hand)
@@ -249,7 +252,7 @@ class Gate:
         return despite_guesses(self.takeover.limit(demand, target), feedback, self.hand)
 
     def _still_gripped(self, feedback: Feedback, measured: Pose) -> list[bool]:
-        """The hand is back. A finger may press on, or have lost its load meanwhile; then its place must tell."""
+        """Tell which fingers still grip after a reconnection: those that press, or that stand where they pressed."""
         target = self.target or measured
         found = []
         for before, seen, aim, presses in zip(self.gripped_at, measured, target, feedback.presses(target), strict=True):
@@ -258,12 +261,15 @@ class Gate:
         return found
 
     def _keeping(self, gripping: Sequence[bool], others: Pose) -> Pose:
-        """A finger's force comes from its target lying beyond the object, so one that grips keeps that target."""
+        """Keep the target of each gripping finger, whose force comes from that target lying beyond the object."""
         targets = zip(gripping, self.target or others, others, strict=True)
         return tuple(kept if grips else other for grips, kept, other in targets)
 
     def _braked(self, target: Pose, measured: Pose, age_s: float) -> Pose:
-        """Back to where each finger can be by now. An opening one is not pulled shut again, so it has a tick more."""
+        """Pull each target back to where its finger can be by now.
+
+        An opening finger is allowed one tick more, so that braking does not pull it shut again.
+        """
         unseen = self.limits.speed_per_s * age_s
         one_tick = self.limits.speed_per_s * TICK_S
         fingers = zip(target, measured, strict=True)
@@ -277,7 +283,8 @@ class Gate:
         joints = list(
             map(Joint, target, self.grip, measured, feedback.load, feedback.blocked, low, limits.high, *alike)
         )
-        for n in self.hand.wrists:  # What a wrist carries is no grip, and must not turn it back.
+        # A wrist's load is a weight and not a grip, so the grip limit must not turn the wrist back.
+        for n in self.hand.wrists:
             joints[n] = dataclasses.replace(joints[n], load=0.0, limits=limits.of_a_wrist, unwinding=0.0)
         return joints
 
@@ -287,13 +294,13 @@ def _within_range(pose: Pose) -> Pose:
 
 
 def _angles_asked(joints: list[Joint], demand: Demand) -> Pose | None:
-    if demand.leaning is None:  # the wearer gives a speed or a grip
+    if demand.leaning is None:  # The wearer gives a speed or a grip, and no angles.
         return None
     return tuple([clip(goal, joint.low, joint.high) for goal, joint in zip(demand.goal, joints, strict=True)])
 
 
 def move(joints: list[Joint], demand: Demand, passed_s: float) -> tuple[Pose, Pose, Pose]:
-    """Every joint's next target, grip and velocity."""
+    """Return every joint's next target, grip and velocity."""
     wishes = zip(joints, demand.goal, demand.speed, demand.effort, strict=True)
     moves = [joint.move(goal, speed, effort, passed_s) for joint, goal, speed, effort in wishes]
     target, grip, velocity = zip(*moves, strict=True)

@@ -1,4 +1,4 @@
-"""A hand without sensors starts with a guessed pose. Acting on that guess could open fingers that hold something."""
+"""Restricts a hand without sensors while its pose is a guess, since acting on the guess could drop an object."""
 
 import dataclasses
 
@@ -6,11 +6,11 @@ from myoedge.edge.control.anatomy import Anatomy, Basis
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback
 
-LETTING_GO = 0.25  # A digit that is asked to be this open is meant to let go, wherever it stands.
+LETTING_GO = 0.25  # A digit that is asked to be this open is meant to let go, wherever it really stands.
 
 
 def despite_guesses(demand: Demand, feedback: Feedback, hand: Anatomy) -> Demand:
-    """Until a digit has been opened once, it only closes or lets go, and the thumb turns only towards either end."""
+    """Let a guessed digit only close or open fully, and let the thumb turn only towards either end."""
     if Basis.GUESSED not in feedback.basis or demand.lets_go:
         return demand
     speed = list(demand.speed)

@@ -4,25 +4,29 @@ from myoedge.edge.common.records import record
 from myoedge.edge.control.limits import Limits
 
 # Poses are shares of a joint's range, and loads are shares of the hand's full grip.
-MAX_LEAD = 0.12  # how far a target may run ahead of its finger: all the travel that a crash leaves pending
-ARRIVED = 0.02  # nearer than this, a hand that takes only speeds would hunt around its goal
-TOUCH_LOAD = 0.2  # above this a finger is pressing on something, not just moving
-SQUEEZE_SPEED = 0.15  # share of the speed limit while pressing: feedback is late, and more would overshoot the grip
-LEAST_SQUEEZE = 0.1  # share of that speed which is left near the grip, so that the grip is still reached
-EASE_SHARE = 0.5  # of an excess load that is given back in a tick; all of it would swing, since feedback is late
+MAX_LEAD = 0.12  # A target may run this far ahead of its finger, which bounds the travel that a crash leaves pending.
+ARRIVED = 0.02  # A joint has arrived within this distance. A speed-controlled hand would hunt around a tighter goal.
+TOUCH_LOAD = 0.2  # Above this load, a finger is pressing on something and not just moving.
+# A pressing finger moves at this share of the speed limit, since late feedback would overshoot the grip.
+SQUEEZE_SPEED = 0.15
+LEAST_SQUEEZE = 0.1  # This share of the squeezing speed remains near the grip limit, so that the grip is still reached.
+# This share of an excess load is given back in each tick. All of it would oscillate with late feedback.
+EASE_SHARE = 0.5
 
-Move = tuple[float, float, float]  # one joint's target, grip, and velocity in ranges a second; closing is positive
+# A move is one joint's target, grip, and velocity in ranges a second. Closing is positive.
+Move = tuple[float, float, float]
 
 
 def clip(value: float, low: float, high: float) -> float:
-    """Under `high` first, and then over `low`. NaN gives `high`."""
-    value = value if value < high else high  # called 30 times a tick, where min and max are slow
+    """Limit a value to `high` and then to `low`. NaN gives `high`."""
+    # Conditionals are quicker than min and max, and every tick calls this many times.
+    value = value if value < high else high
     return value if value > low else low
 
 
 @record
 class Joint:
-    """One joint in one tick: what it was last told, what it reports, and its limits."""
+    """One joint in one tick: its last command, its feedback and its limits."""
 
     target: float
     grip: float
@@ -32,11 +36,11 @@ class Joint:
     low: float
     high: float
     limits: Limits
-    unwinding: float  # By so many times its speed more, an opening target gives up its lead.
+    unwinding: float  # An opening target gives up its lead this many times faster than the finger moves.
 
     @property
     def touch_load(self) -> float:
-        """Under a low limit too, effort has room to add grip."""
+        """The load of a light touch. It stays under a low grip limit, so that effort can still add grip."""
         return min(TOUCH_LOAD, self.limits.grip / 2)
 
     def move(self, wish: float, speed: float, effort: float, passed_s: float) -> Move:
@@ -65,7 +69,7 @@ class Joint:
         return min(self.target, furthest), self.grip, 0.0 if arrived else -speed_per_s
 
     def _ease_off(self, passed_s: float) -> Move:
-        """The load is over the limit. Press less, but never open past the object."""
+        """Press less because the load is over the limit, but never open past the object."""
         pressed_by = self.target - self.measured
         excess = pressed_by * (1 - self.limits.grip / self.load)
         travel = min(excess * EASE_SHARE, self.limits.speed_per_s * passed_s)

@@ -1,4 +1,4 @@
-"""What the owner of the hand can be asked, and how it answers."""
+"""The orders that the hand's owner takes, and its answers."""
 
 import secrets
 from dataclasses import dataclass, field
@@ -7,16 +7,16 @@ from enum import StrEnum
 from myoedge.edge.control.anatomy import JOINTS, Pose
 from myoedge.edge.safety.states import Request, Source
 
-ORDER_LIFE_S = 1.5  # An order that is older is no longer expected, so it is not carried out. A Stop always is.
+ORDER_LIFE_S = 1.5  # An older order is discarded, because nobody expects it any more. A Stop is obeyed at any age.
 
 
 def new_number() -> int:
-    """Senders number their own orders, so the numbers are random. A browser's floats hold 52 bits exactly."""
+    """Return a random order number, since senders number their own orders. A browser's floats hold 52 bits exactly."""
     return secrets.randbits(52)
 
 
 def is_timely(given_s: float | None, now_s: float) -> bool:
-    """An order from far in the future was dated before the board's clock began anew."""
+    """Tell whether an order is recent. An order from far in the future was dated before the board restarted."""
     return given_s is not None and abs(now_s - given_s) <= ORDER_LIFE_S
 
 
@@ -30,7 +30,7 @@ class LeaseStep(StrEnum):
 
 
 class Locking(StrEnum):
-    """The wearer keeps the hand as it is, while their muscles do something else. A lock is no Stop."""
+    """Orders that keep the hand as it is while the wearer's muscles do something else. A lock is not a Stop."""
 
     LOCK = "lock"
     UNLOCK = "unlock"
@@ -38,16 +38,17 @@ class Locking(StrEnum):
 
 @dataclass(frozen=True)
 class Order:
-    """From a person or a routine to the owner."""
+    """An order from a person or a routine to the owner."""
 
     do: Request | LeaseStep | Locking
     by: Source = Source.SOMEONE
-    given_s: float | None = None  # when the person asked, on the board's monotonic clock
-    number: int = field(default_factory=new_number)  # names the Stop or the lease that this order makes or concerns
-    ends: int | None = None  # for a Resume: the number of the Stop that the person saw
-    cue: Pose | None = None  # for a renewal: the pose to show, or None to hold the hand still
-    lamp: bool | None = None  # for a renewal: whether the indicator is on, or None to leave it to the loop
-    before_restart: bool = False  # for a Stop that was found on disk at the start
+    given_s: float | None = None  # The person asked at this time, on the board's monotonic clock.
+    # The number names the Stop or the lease that this order makes or concerns.
+    number: int = field(default_factory=new_number)
+    ends: int | None = None  # A Resume names the Stop that the person saw.
+    cue: Pose | None = None  # A renewal gives the pose to show, or None to hold the hand still.
+    lamp: bool | None = None  # A renewal switches the indicator, or leaves it to the loop with None.
+    before_restart: bool = False  # This Stop was found on disk when the loop started.
 
     def __post_init__(self) -> None:
         if self.cue is not None and not (len(self.cue) == len(JOINTS) and all(0 <= value <= 1 for value in self.cue)):
@@ -85,5 +86,5 @@ WORDS = {
 class Receipt:
     """The owner's answer to a request or a claim."""
 
-    number: int  # of the order
+    number: int  # The number is the order's.
     refusal: Refusal | None = None

@@ -1,4 +1,4 @@
-"""The one owner of who may move the hand: the wearer, a routine, or nobody. It does no I/O and reads no clock.
+"""The owner decides who may move the hand: the wearer, a routine, or nobody. It does no I/O and reads no clock.
 
 After a Stop, nothing moves but an opening or a touch-up that was asked for later, until a Resume names that Stop.
 The gate only follows: in each tick the owner gives it the request that makes its state agree.
@@ -18,13 +18,13 @@ from myoedge.edge.safety.states import OPENING, STOPPED, Request, Source, State,
 CUE_S = 0.5  # A cue that is not renewed within this time is no longer shown.
 LEASE_S = 2.0  # A routine that is silent for this long is lost. Holding the hand still that long does no harm.
 LOAN_START_S = 60.0  # The process of a touch-up from the button may take this long to come up on a small board.
-REMEMBERED_LEASES = 64  # More than this cannot end while a claim is still timely.
+REMEMBERED_LEASES = 64  # No more leases than this can end while a claim is still timely.
 ANSWERED = {*Request, *Locking, LeaseStep.CLAIM}  # These orders get a receipt.
 
 
 @dataclass(frozen=True)
 class Lease:
-    """A routine's hold on the hand, which the wearer cannot move meanwhile."""
+    """A routine's exclusive use of the hand, during which the wearer cannot move it."""
 
     number: int
     until_s: float
@@ -37,8 +37,8 @@ class Lease:
 class Ruling(NamedTuple):
     """What the owner decided in one tick."""
 
-    request: Request | None  # for the gate
-    cue: Pose | None  # to show in place of what the wearer wants
+    request: Request | None  # The gate gets this request.
+    cue: Pose | None  # The hand shows this pose in place of following the wearer.
     is_paused: bool  # The hand is held still for a routine.
     receipts: tuple[Receipt, ...]
 
@@ -47,23 +47,23 @@ NO_RULING = Ruling(None, None, False, ())
 
 
 class Owner:
-    """`stop` and `lease` say who has the hand. With neither, the wearer has, and may keep it locked."""
+    """The state machine. `stop` and `lease` say who has the hand; with neither, the wearer has it and may lock it."""
 
     def __init__(self, start_s: float) -> None:
         self.stop: Stop | None = None
         self.lease: Lease | None = None
         self.is_locked = False
-        self._locked_s = -math.inf  # when the newest lock was asked for
+        self._locked_s = -math.inf  # The newest Lock was given at this time.
         # An earlier run may have been stopped in ways that this one never learns of, so the start counts as a Stop.
-        self._halted_s = start_s  # when the newest Stop came, Opens aside
-        self._stopped_s = start_s  # when the newest Stop or Open came
+        self._halted_s = start_s  # The newest Stop came at this time.
+        self._stopped_s = start_s  # The newest Stop or Open came at this time.
         self._ended_leases: deque[int] = deque(maxlen=REMEMBERED_LEASES)
         self._was_cued = False
         self._now_s = start_s
-        self._due: Request | None = None  # a Stop or an Open that the gate has yet to hear of
+        self._due: Request | None = None  # The gate has yet to hear of this Stop or Open.
 
     def step(self, now_s: float, orders: Iterable[Order], state: State, is_open: bool) -> Ruling:
-        """`state` and `is_open` are the gate's, from the tick before."""
+        """Rule on one tick's orders. `state` and `is_open` are the gate's, from the tick before."""
         self._now_s = now_s
         self._due = None
         self._expire()
@@ -79,11 +79,11 @@ class Owner:
         return Ruling(self._due or self._correction(state), cue, is_paused, tuple(receipts))
 
     def has_nothing_to_do(self, state: State) -> bool:
-        """Whether a step with no orders would give `NO_RULING`, and change nothing."""
+        """Tell whether a step with no orders would give `NO_RULING` and change nothing."""
         return self.stop is None and self.lease is None and not self._was_cued and state != STOPPED
 
     def _correction(self, state: State) -> Request | None:
-        """What makes the gate hold exactly when nobody may move the hand. An opening ends by itself."""
+        """Return the request that makes the gate agree with the owner, if one is needed. An opening ends by itself."""
         is_lent = self.lease is not None and self.lease.is_loan and self.lease.cue is not None
         if state == STOPPED:
             return Request.RESUME if self.stop is None else Request.LEND if is_lent else None
@@ -112,7 +112,7 @@ class Owner:
         return None
 
     def _staleness(self, order: Order, barrier_s: float) -> Refusal | None:
-        """An order counts only if it is recent, and was given after what it would undo."""
+        """Refuse an order that is too old, or that was given before the event at `barrier_s` that it would undo."""
         if not is_timely(order.given_s, self._now_s):
             return Refusal.LATE
         return Refusal.OVERTAKEN if (order.given_s or 0.0) < barrier_s else None
@@ -136,7 +136,7 @@ class Owner:
 
     def _open(self, stop: Stop) -> Refusal | None:
         self._set_stop(stop, Request.OPEN)
-        self.is_locked = False  # An open hand has nothing to keep, and this is the way out for a wearer with no phone.
+        self.is_locked = False  # Open ends a lock, because that is the way out for a wearer with no phone.
         return None
 
     def _set_stop(self, stop: Stop, request: Request) -> None:
@@ -172,7 +172,7 @@ class Owner:
     def _follow_routine(self, order: Order) -> None:
         lease = self.lease
         if lease is None or lease.number != order.number:
-            # The routine has ended, so its claim must not count if it is still to come.
+            # The routine has ended, so its claim must be refused if it arrives late.
             if order.do != LeaseStep.RENEW:
                 self._ended_leases.append(order.number)
         elif order.do == LeaseStep.RENEW:
@@ -194,7 +194,7 @@ class Owner:
             self.lease = dataclasses.replace(lease, cue=None, lamp=None)
 
     def _lose_routine(self, lease: Lease) -> None:
-        """A hand that is stopped already keeps its Stop, and one that is opening goes on."""
+        """Stop the hand because a routine was lost. An existing Stop is kept, and an opening goes on."""
         if self.stop is None:
             self._halt(Stop(Source.LOST_ROUTINE, number=lease.number))
         self._end_lease()

@@ -1,6 +1,7 @@
-"""Letting go takes more than closing does.
+"""Makes letting go harder than closing.
 
-Where an estimate sets the pose, a fault can lower it before it is recognised. So a grip follows a fall late.
+In position control, a fault can lower the estimate before the fault is detected. A gripping finger therefore follows a
+falling estimate with a delay.
 """
 
 import dataclasses
@@ -10,7 +11,7 @@ from myoedge.edge.control.anatomy import Anatomy, Pose
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback
 
-# A share of a joint's range. Where evidence is weighed, a wish that lies no further under a grip is taken for jitter.
+# For a model that weighs evidence, a goal within this share of the range under a grip is taken for jitter.
 SLACK = 0.1
 # The target of a finger that grips lies beyond the object. Taking that lead back moves no finger, so once the evidence
 # is in, it goes this many times faster than the opening itself.
@@ -18,7 +19,7 @@ UNWINDING = 4.0
 
 
 def only_sure_openings(demand: Demand, feedback: Feedback, target: Pose, hand: Anatomy) -> Demand:
-    """A digit that would open stands still while the evidence is short, and so does the thumb's rotator meanwhile."""
+    """Hold back any digit that would open without enough evidence, and the thumb's rotator with it."""
     if demand.may_open is None or all(demand.may_open):
         return demand
     speed = list(demand.speed)
@@ -34,12 +35,12 @@ def only_sure_openings(demand: Demand, feedback: Feedback, target: Pose, hand: A
 
 @dataclass(frozen=True)
 class Release:
-    """A digit that grips gives way only as far as it was asked to `late_s` ago, and at least `late_ticks` ago, too."""
+    """Delays letting go: a gripping digit opens only as far as was asked at least `late_s` and `late_ticks` ago."""
 
-    goals: tuple[Pose, ...] = ()  # of those ticks, oldest first
+    goals: tuple[Pose, ...] = ()  # These are the recent ticks' goals, oldest first.
     late_ticks: int = 8
-    late_s: float = 0.155  # past the promised 150 ms, by when a fault holds the hand
-    gaps_s: tuple[float, ...] = ()  # between those ticks
+    late_s: float = 0.155  # The delay exceeds the promised 150 ms, by which time any fault holds the hand.
+    gaps_s: tuple[float, ...] = ()  # These times passed between those ticks.
 
     def limit(
         self, demand: Demand, feedback: Feedback, target: Pose, hand: Anatomy, passed_s: float
@@ -52,7 +53,8 @@ class Release:
         goal = list(demand.goal)
         for digit in hand.digits:
             if feedback.is_resisted(digit):
-                goal[digit] = max(goal[digit], min(goals[0][digit], target[digit]))  # an old wish closes nothing
+                # An old goal may keep a grip, but must not close the finger further.
+                goal[digit] = max(goal[digit], min(goals[0][digit], target[digit]))
                 if demand.may_open is not None and max(past[digit] for past in goals) > feedback.pose[digit] - SLACK:
                     goal[digit] = max(goal[digit], target[digit])
         return Release(goals, self.late_ticks, self.late_s, gaps_s), dataclasses.replace(demand, goal=tuple(goal))

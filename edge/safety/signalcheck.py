@@ -13,18 +13,20 @@ from myoedge.edge.model import MAX_ENVELOPE_FROZEN_S, Signal
 from myoedge.edge.safety.age import LATE_S, MAX_DRIFT, StreamAge
 from myoedge.edge.safety.faults import Fault
 
-LOSS_S = 0.03  # a shorter gap, less than one update, hardly changes a window's level
-MOST_LOST_SHARE = 0.2  # Smaller gaps add up,
-LOSS_MEMORY_S = 0.4  # over so long that a radio's few per cent never reach this by chance.
+LOSS_S = 0.03  # A gap shorter than this hardly changes a window's level, and is no fault.
+MOST_LOST_SHARE = 0.2  # Smaller gaps are a fault once they add up to this share of the stream.
+# Losses are averaged over this time, so that a radio's few per cent never reach that share by chance.
+LOSS_MEMORY_S = 0.4
 
-RAIL_SHARE = 0.99  # of full scale: converters clip a little short of it
-FLAT_S = 0.07  # found in time for the promised 150 ms, even when it starts in mid-block
-TOPPED_OUT = 2.0  # times its lowest level, at the least
-STILL_AT_REST_S = 1.0  # A sensor that stood still for so long in training does so whenever the muscle rests.
+# A sample counts as clipped from this share of full scale, since converters clip a little short of it.
+RAIL_SHARE = 0.99
+FLAT_S = 0.07  # A flat channel is found within the promised 150 ms, even if it starts in mid-block.
+TOPPED_OUT = 2.0  # An envelope that has topped out stands at least this many times above its lowest level.
+STILL_AT_REST_S = 1.0  # A sensor that stood still this long in training does so whenever the muscle rests.
 
-REPEAT_MEMORY_S = 3.0  # longer than a device's buffer
-UNIQUE_VALUES = 32  # so many values in a row never come twice by chance
-MAX_REMEMBERED_SAMPLES = 100_000  # the rate may come from a file
+REPEAT_MEMORY_S = 3.0  # Repeats are looked for over this time, which is longer than a device's buffer.
+UNIQUE_VALUES = 32  # This many values in a row never come twice by chance.
+MAX_REMEMBERED_SAMPLES = 100_000  # The memory is bounded, because the rate may come from a file.
 
 
 class Repeats:
@@ -34,9 +36,9 @@ class Repeats:
         weights = np.cumprod(np.full(channels, HASH_FACTOR, np.uint64)) >> 32 | 1
         memory = min(max(1, round(REPEAT_MEMORY_S * rate_hz)), MAX_REMEMBERED_SAMPLES)
         recent = np.zeros(math.ceil(UNIQUE_VALUES / channels), np.uint64)
-        tables = np.zeros((2, 2 << memory.bit_length()), np.uint64)  # at most half full
+        tables = np.zeros((2, 2 << memory.bit_length()), np.uint64)  # Each hash table stays at most half full.
         self.counting = weights.astype(np.uint32), memory, recent, tables, np.zeros(4, np.uint64)
-        self.run = self.longest = 0.0  # in samples
+        self.run = self.longest = 0.0  # Both lengths are in samples.
 
     def feed(self, emg: Floats) -> None:
         self.run, self.longest = kernels.active.count_repeats(emg, *self.counting)
@@ -52,15 +54,16 @@ class SignalCheck:
         self.expect(signal)
 
     def expect(self, signal: Signal) -> None:
-        """Take another model's view of the same stream."""
+        """Check the same stream by another model's settings from now on."""
         self._signal = signal
         self._tolerated = signal.tolerated_bad * int(signal.watched.sum())
         flat_samples = FLAT_S * signal.rate_hz
-        may_be_flat = signal.is_envelope or flat_samples < FLAT_SAMPLES  # A slow stream is so by chance.
+        may_be_flat = signal.is_envelope or flat_samples < FLAT_SAMPLES  # A slow stream can be flat by chance.
         rail_uv = math.inf if signal.is_envelope else self._rail_uv  # An envelope tops out in a firm grip.
         bounds = rail_uv, math.inf if may_be_flat else flat_samples
-        self._lowest, self._highest = np.full((2, signal.channels), np.nan)  # that an envelope has been
-        self._content_fault: Fault | None = None  # stands until new samples come
+        # These are each envelope's extremes so far.
+        self._lowest, self._highest = np.full((2, signal.channels), np.nan)
+        self._content_fault: Fault | None = None  # This fault stands until new samples come.
         self.bad_channels: Array = np.zeros(signal.channels, bool)
         self._is_envelope, self._frozen_s = signal.is_envelope, min(signal.frozen_s, MAX_ENVELOPE_FROZEN_S)
         surveying = signal.watched, Given(1), *bounds, np.zeros((2, signal.channels), np.float32), self.bad_channels
@@ -69,13 +72,13 @@ class SignalCheck:
         self._survey = kernels.active.load_program(calls)
 
     def faults(self, now_s: float, block: Block | None) -> tuple[Fault, ...]:
-        """`block` is None while the amplifier is not connected."""
+        """Return this tick's faults. `block` is None while the amplifier is not connected."""
         if block is None:
             return (Fault.EMG_ABSENT,)
         self.age.count(now_s, (count := len(block.emg)) + block.lost)
         if count:
             self._content_fault, self._heard_s = self._judge_content(block), now_s
-        # Lost samples keep the stream from seeming late, and too few of them may be known to count as a loss.
+        # Lost samples keep the stream from seeming late, so the time since the last real sample is checked too.
         is_absent = self.age.is_late or now_s - self._heard_s > LATE_S * (1 + MAX_DRIFT)
         first = Fault.EMG_ABSENT if is_absent else self._content_fault
         is_whole = not (block.lost or block.patched or block.misaligned or self._missing_s)
@@ -91,7 +94,7 @@ class SignalCheck:
         return Fault.EMG_LOST if gap_s > LOSS_S or self._missing_s > most_s else None
 
     def _longest_still_s(self, emg: Floats) -> float:
-        """An envelope stands still where it tops out, and some do at rest."""
+        """Return how long an envelope may stand still, which is longer at its top and, for some sensors, at rest."""
         newest, frozen_s = emg[-1], self._frozen_s
         self._lowest, self._highest = np.fmin(self._lowest, emg.min(axis=0)), np.fmax(self._highest, emg.max(axis=0))
         if ((newest >= self._highest) & (newest > TOPPED_OUT * self._lowest) & (newest > self._lowest)).any():

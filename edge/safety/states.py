@@ -11,10 +11,10 @@ from myoedge.edge.safety.faults import Fault
 class State(StrEnum):
     """What the gate lets the hand do."""
 
-    WAITING = "waiting"  # held, until the signal is clean and the wearer at rest
-    ACTIVE = "active"  # following the wearer
-    STOPPED = "stopped"  # held, until a person resumes
-    OPENING = "opening"  # letting go on a person's request, and then stopped
+    WAITING = "waiting"  # The hand is held until the signal is clean and the wearer rests.
+    ACTIVE = "active"  # The hand follows the wearer.
+    STOPPED = "stopped"  # The hand is held until a person resumes.
+    OPENING = "opening"  # The hand is letting go on a person's request, and will then be stopped.
 
 
 # Python 3.11 is slow to look up a member of an enum, so what runs in every tick uses these names.
@@ -27,13 +27,13 @@ class Request(StrEnum):
     STOP = "stop"
     OPEN = "open"
     RESUME = "resume"
-    LEND = "lend"  # let a touch-up show its cues with a stopped hand, whose Stop stands meanwhile
+    LEND = "lend"  # A touch-up may show its cues with a stopped hand, while the Stop stays in force.
 
 
 class Source(StrEnum):
     """Where a request came from."""
 
-    SOMEONE = "someone"  # a program that did not say
+    SOMEONE = "someone"  # The sender did not say who it was.
     PAGE = "page"
     PHONE = "phone"
     BUTTON = "button"
@@ -57,7 +57,7 @@ class Stop:
 
     by: Source = Source.SOMEONE
     before_restart: bool = False
-    number: int = 0  # a Resume must name it
+    number: int = 0  # A Resume must name this number.
 
     @property
     def words(self) -> str:
@@ -79,7 +79,7 @@ def state_in_words(
     restless: Sequence[str] = (),
     is_cued: bool = False,
 ) -> str:
-    """`restless` are the fingers that keep the hand from arming."""
+    """Describe the hand's state for a person. `restless` lists the fingers that keep the hand from arming."""
     if state == State.STOPPED:
         stuck = " The hand did not open: free its fingers, check its cable, and open it again."
         return (stop or Stop()).words + (stuck if failed_to_open else "")

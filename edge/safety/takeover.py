@@ -1,8 +1,9 @@
-"""Where rest is a pose, arming would send the fingers there and let go. So each waits until the wearer takes it up.
+"""After a hold in position control, each finger waits until the wearer takes it up.
 
-A wearer takes a grip up by squeezing, and on the way there asks for less than the finger has. So a finger that may
-hold something only closes at first. It opens once the wearer has clearly eased off from that squeeze.
-A stray estimate is no squeeze, so a hand that may hold something is taken up only by a movement that lasts.
+Without this, arming would send the fingers to the resting pose and drop what they hold. A wearer takes a grip up by
+squeezing, and on the way asks for less than the finger has. A finger that may hold something therefore only closes at
+first, and opens once the wearer has clearly eased off. Such a finger is taken up only by a movement that lasts, and
+never by a stray estimate.
 """
 
 import dataclasses
@@ -14,11 +15,11 @@ from myoedge.edge.control.devices import Feedback
 
 # These three are shares of a joint's range.
 NEAR = 0.05  # An estimate jitters by about this much.
-EASED = 0.25  # A wish that has fallen this far from its highest is no jitter.
+EASED = 0.25  # A goal that has fallen this far from its highest is no jitter.
 FREE = 0.1  # A finger that has closed this much further was not resting on anything.
 EASING_S = 0.15  # A briefer fall is a dip of the estimate. A finger that grips follows a fall this late anyway.
-MEANT_S = 0.3  # Noise can keep an estimate away from rest for as long as a decoder's window, but hardly this long.
-INSIST_S = 1.0  # So long a movement is meant, though it does not reach the finger; without this one could stay stuck.
+MEANT_S = 0.3  # A movement must last this long, since noise can lift an estimate for as long as a decoder's window.
+INSIST_S = 1.0  # A movement this long takes a finger up even without reaching it, so that no finger stays stuck.
 
 
 def _may_hold(feedback: Feedback, hand: Anatomy) -> bool:
@@ -30,11 +31,11 @@ class Squeeze:
     """The contraction with which the wearer takes up one finger that may hold something."""
 
     held_at: float
-    highest: float  # of the wearer's wishes since
+    highest: float  # The wearer has asked for at most this pose since the squeeze began.
     easing_s: float = 0.0
 
     def after(self, goal: float, way: float, measured: float, passed_s: float) -> "Squeeze | None":
-        """None once it is over."""
+        """Return the squeeze one tick later, or None once it is over."""
         easing_s = self.easing_s + passed_s if way <= 0 or goal < self.highest - EASED else 0.0
         if easing_s > EASING_S or measured > self.held_at + FREE:
             return None
@@ -45,18 +46,18 @@ class Squeeze:
 class Takeover:
     """Which joints follow the wearer again since the last hold."""
 
-    following: tuple[bool, ...] = ()  # These three are empty until a law has set a pose.
-    leaning_s: Pose = ()  # how long the wearer has been away from rest
+    following: tuple[bool, ...] = ()  # `following`, `leaning_s` and `squeezes` are empty until a law has set a pose.
+    leaning_s: Pose = ()  # Each finger has been away from rest for this long.
     squeezes: tuple[Squeeze | None, ...] = ()
     index_held_at: float | None = None
     has_index_moved: bool = False
 
     def may_hold_unseen(self, feedback: Feedback, hand: Anatomy) -> bool:
-        """A hand that has lost its force shows no load, so only a movement of its index tells that it is empty."""
+        """Tell whether the hand may hold something without showing a load. Only a moving index proves it empty."""
         return not self.has_index_moved and _may_hold(feedback, hand)
 
     def after(self, demand: Demand, feedback: Feedback, passed_s: float, hand: Anatomy) -> "Takeover":
-        """A finger follows once it is asked to go the way that the wearer has moved, not back towards rest."""
+        """Return the state one tick later. A finger is taken up once its goal lies in the wearer's direction."""
         held_at = feedback.pose[hand.leader] if self.index_held_at is None else self.index_held_at
         has_moved = self.has_index_moved or abs(feedback.pose[hand.leader] - held_at) > NEAR
         if demand.leaning is None:

@@ -1,4 +1,4 @@
-"""Power and heat. They only warn: holding the hand would keep the wearer from putting an object down."""
+"""Power and heat, which only cause warnings. Holding the hand would keep the wearer from putting an object down."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -6,12 +6,12 @@ from enum import StrEnum
 LOW_PERCENT = 15
 LOW_MINUTES = 15
 EMPTY_PERCENT = 5
-BOARD_HOT_C = 75.0  # a Raspberry Pi begins to slow itself at 80
-HAND_HOT_C = 60.0  # an RH56 at work shows about 40; its maker gives no figure for the cut-off
+BOARD_HOT_C = 75.0  # A Raspberry Pi begins to slow itself at 80 °C.
+HAND_HOT_C = 60.0  # This limit is a guess: a working RH56 shows about 40 °C, and its maker gives no cut-off.
 
 
 class Caution(StrEnum):
-    """The most urgent comes first. The spellings are stored in run logs."""
+    """The warnings, most urgent first. The spellings are stored in run logs."""
 
     BATTERY_EMPTY = "battery-empty"
     UNDER_VOLTAGE = "under-voltage"
@@ -37,7 +37,7 @@ WORDS = {
 
 @dataclass(frozen=True)
 class Battery:
-    """As its driver tells it."""
+    """A battery's state, as its Linux driver reports it."""
 
     percent: int | None = None
     minutes_left: int | None = None
@@ -46,14 +46,14 @@ class Battery:
 
 @dataclass(frozen=True)
 class Vitals:
-    """Each is None where the board or the hand does not tell."""
+    """The readings of power and heat. A reading is None where the board or the hand does not report it."""
 
     under_voltage: bool | None = None
     board_c: float | None = None
     battery: Battery | None = None
     hand_c: float | None = None
     hand_overheated: bool = False
-    cautions: tuple[Caution, ...] = ()  # those that stand, which outlast their cause a little
+    cautions: tuple[Caution, ...] = ()  # These warnings stand now. Each outlasts its cause a little.
 
     def causes(self) -> list[Caution]:
         battery = self.battery if self.battery and not self.battery.is_charging else Battery()
@@ -71,7 +71,7 @@ class Vitals:
 
     @property
     def words(self) -> str:
-        """The readings; empty if there are none."""
+        """The readings as a sentence, or "" if there are none."""
         found = []
         if (battery := self.battery) and battery.percent is not None:
             found.append(f"battery {battery.percent} %" + (" and charging" if battery.is_charging else ""))

@@ -19,7 +19,7 @@ STUCK = "The button is stuck down, so it cannot stop the hand; free it, and chec
 
 
 class WearerControls:
-    """An observer."""
+    """An observer that turns button presses into orders, and shows the hand's state on the indicator."""
 
     def __init__(self, button: Button | None, indicator: Indicator | None, touch_up: TouchUp, spawn: Spawn) -> None:
         self._button = button
@@ -30,7 +30,7 @@ class WearerControls:
         self._touch_up = ButtonTouchUp(touch_up, spawn)
         self._problem: str | None = None
         self._presses = Presses()
-        self._stop: Stop | None = None  # in the tick before
+        self._stop: Stop | None = None  # This Stop stood in the tick before.
         self._before_s = 0.0
         self._signaller = Signaller(bool(indicator and indicator.is_buzzer))
 
@@ -49,7 +49,7 @@ class WearerControls:
             _use(self._button_link, lambda: self._obey(button.is_down(), tick, orders))
             is_stuck = self._presses.is_stuck
         else:
-            self._presses = Presses()  # a press that was cut off means nothing
+            self._presses = Presses()  # A press that a disconnection cut off means nothing.
         self._before_s = status.time_s
         if (is_accepted := self._touch_up.outcome(status, orders)) is not None:
             self._signaller.announce(status.time_s, signs.ACCEPTED if is_accepted else signs.REFUSED)

@@ -8,9 +8,9 @@ from myoedge.edge.model.lock import CO_CONTRACTION, gesture_of
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.orders import Locking, Order
 
-HOLD_S = 1.2  # Little that an arm does by the way stays firm and steady for so long.
-BREAK_S = 0.25  # A briefer lapse only takes its own time off what has been held.
-RELEASED_S = 0.5  # The signal must be absent for so long before it counts again.
+HOLD_S = 1.2  # Few everyday contractions stay firm and steady for this long.
+BREAK_S = 0.25  # A briefer lapse only subtracts its own length from the time held.
+RELEASED_S = 0.5  # The signal must be absent for this long before it counts again.
 
 
 def _shows_signal(model: Model, status: Status) -> bool:
@@ -23,7 +23,7 @@ def _shows_signal(model: Model, status: Status) -> bool:
 
 
 class LockWatcher:
-    """An observer. One unbroken signal acts once, and one that began before a fault or a Stop does not act at all."""
+    """An observer of the lock signal. One unbroken signal acts once, and never if it began before a fault or a Stop."""
 
     def __init__(self) -> None:
         self._held_s = self._absent_s = 0.0

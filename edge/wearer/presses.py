@@ -1,15 +1,16 @@
-"""What the one button means. Pressing in a fright, only ever stops the hand."""
+"""Interprets the wearer's one button. Frantic pressing can only ever stop the hand."""
 
 from enum import Enum, auto
 
 from myoedge.edge.control.devices import STILL_TICK_S, TICK_S
 
-BOUNCE_S = 0.05  # a briefer release is the contact bouncing, and a briefer press may be noise on the wire
+BOUNCE_S = 0.05  # A briefer release is contact bounce, and a briefer press may be noise on the wire.
 QUIET_BEFORE_S = 2.0  # A press resumes only after this long with the hand stopped and no other press.
-QUIET_AFTER_S = 0.7  # It must also be this long until the next press.
-SHORT_S = 1.0  # a longer press was probably meant to let go
+QUIET_AFTER_S = 0.7  # The Resume is sent only once this much time has passed with no further press.
+SHORT_S = 1.0  # A longer press does not resume, since it was probably meant to open the hand.
 LET_GO_S = 1.5
-TOUCH_UP_S = (6.0, 12.0)  # long after the hand has opened; longer still is something leaning on the button
+# A touch-up needs a press between these lengths. A longer one is something leaning on the button.
+TOUCH_UP_S = (6.0, 12.0)
 
 
 class Gesture(Enum):
@@ -22,15 +23,15 @@ class Gesture(Enum):
 
 
 class Presses:
-    """No tick counts for longer than one may take, so that a pause of the loop's never makes a press long."""
+    """Times the presses. Each tick's time is capped, so that a stall of the loop never makes a press seem long."""
 
     def __init__(self) -> None:
-        self._has_been_up = False  # a button that is down from the start is stuck
+        self._has_been_up = False  # A button that is down from the start is stuck.
         self._is_pressed = self._may_resume = self._is_overruled = False
         self._down_s = 0.0
         self._up_s = QUIET_BEFORE_S
         self._stop: int | None = None
-        self._stopped_s = 0.0  # how long that Stop has kept the hand still
+        self._stopped_s = 0.0  # That Stop has kept the hand still for this long.
 
     @property
     def is_stuck(self) -> bool:
@@ -38,15 +39,15 @@ class Presses:
 
     @property
     def offers_touch_up(self) -> bool:
-        """Whether letting go of the button now would start one."""
+        """Whether releasing the button now would start a touch-up."""
         return self._is_pressed and not self._is_overruled and TOUCH_UP_S[0] <= self._down_s <= TOUCH_UP_S[1]
 
     def overrule(self) -> None:
-        """Someone else has stopped the hand, so a press that is under way asks for nothing more."""
+        """Cancel the press under way, because someone else has stopped the hand."""
         self._is_overruled = True
 
     def step(self, is_down: bool, stop: int | None, passed_s: float = TICK_S) -> Gesture | None:
-        """Call once a tick, with the number of the Stop that keeps the hand still. A Resume is for that Stop."""
+        """Take one tick's reading. `stop` numbers the Stop that keeps the hand still, which a Resume would end."""
         passed_s = min(passed_s, STILL_TICK_S)
         if stop is None or stop != self._stop:
             self._stop, self._stopped_s, self._may_resume = stop, 0.0, False

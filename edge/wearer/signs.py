@@ -3,8 +3,8 @@
 from enum import Enum, auto
 
 MARK_S = 0.1
-SETTLED_S = 0.4  # a buzzer does not announce what is over sooner
-WARNING_EVERY_S = {False: 5.0, True: 20.0}  # for a light, and for a buzzer
+SETTLED_S = 0.4  # A buzzer does not announce a state that ends sooner.
+WARNING_EVERY_S = {False: 5.0, True: 20.0}  # The key says whether the indicator is a buzzer, which warns less often.
 
 
 class Sign(Enum):
@@ -15,10 +15,10 @@ class Sign(Enum):
     HELD = auto()
     STOPPED = auto()
     LOCKED = auto()
-    OFFER = auto()  # of a touch-up
+    OFFER = auto()  # Releasing the button now would start a touch-up.
 
 
-# A light repeats its pattern. None is steady, so a loop that has hung looks like no state.
+# A light repeats its pattern. No pattern is steady, so a hung loop cannot be mistaken for any state.
 LIGHT = {
     Sign.ACTIVE: "#" * 29 + ".",
     Sign.WAITING: "#" * 8 + "." * 8,
@@ -36,14 +36,14 @@ BUZZER = {
     Sign.LOCKED: "######..#",
     Sign.OFFER: "#.#.####",
 }
-# These interrupt either.
+# These patterns interrupt both the light's and the buzzer's.
 WARNING = "...#.#.#.#.#..."
 ACCEPTED = "...#..#..########..."
 REFUSED = "...#####..#####..#####..."
 
 
 class Signaller:
-    """Turns signs into on and off."""
+    """Plays the pattern of the present sign, and any announcement."""
 
     def __init__(self, is_buzzer: bool) -> None:
         self._is_buzzer = is_buzzer
@@ -61,7 +61,8 @@ class Signaller:
             self._sign = sign
             self._since_s = now_s
         if (mark := int((now_s - self._news_s) / MARK_S)) < len(self._news):
-            if self._is_buzzer and self._since_s >= self._news_s:  # a change meanwhile is heard afterwards
+            # A change of sign during the announcement is played afterwards.
+            if self._is_buzzer and self._since_s >= self._news_s:
                 self._since_s = now_s
             return self._news[mark] == "#"
         if warns and now_s >= self._warning_due_s:

@@ -1,4 +1,4 @@
-"""The loop's side of a touch-up from the button: it asks for a loan of the hand, and starts the routine with it."""
+"""The loop's side of a touch-up from the button, which borrows the hand and then starts the routine."""
 
 import queue
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from myoedge.edge.loop.status import Status
 from myoedge.edge.safety.orders import LeaseStep, Order
 from myoedge.edge.safety.states import Request, Source
 
-# Carries out a whole touch-up under the lease with this number, and returns whether it was accepted.
+# The function runs a whole touch-up under the numbered lease, and returns whether the result was accepted.
 TouchUp = Callable[[int], bool]
 
 
@@ -19,7 +19,7 @@ class ButtonTouchUp:
     def __init__(self, run: TouchUp, spawn: Spawn) -> None:
         self._run = run
         self._spawn = spawn
-        self._asked: int | None = None  # the loan that the owner has yet to answer
+        self._asked: int | None = None  # The owner has yet to answer the request with this number.
         self._is_running = False
         self._outcomes: queue.SimpleQueue[bool] = queue.SimpleQueue()
 
@@ -32,7 +32,7 @@ class ButtonTouchUp:
         orders.put(order)
 
     def outcome(self, status: Status, orders: Orders) -> bool | None:
-        """Call every tick. Once a touch-up has ended or been refused, it returns whether that was accepted."""
+        """Return whether a touch-up that has just ended was accepted, and otherwise None. Call this in every tick."""
         if (number := self._asked) is not None and status.answers(number):
             self._asked = None
             if status.lease is None or status.lease.number != number:
@@ -46,6 +46,7 @@ class ButtonTouchUp:
         try:
             is_accepted = self._run(number)
         finally:
-            orders.put(Order(LeaseStep.RELEASE, number=number))  # A routine that failed to start gave nothing back.
+            # A routine that failed to start has not released the hand itself.
+            orders.put(Order(LeaseStep.RELEASE, number=number))
             self._is_running = False
             self._outcomes.put(is_accepted)

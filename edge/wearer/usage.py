@@ -16,13 +16,13 @@ from myoedge.edge.loop.status import Status
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import ACTIVE, Source
 
-STORE_S = 60.0  # what a power cut can cost
-MAX_TICK_S = 1.0  # a longer gap between ticks is a board that was asleep
-GRASP_S = 0.3  # a briefer contact is a bump
-LET_GO = 0.04  # of a finger's range: the hand may lose its force in a hold, and still have the object
-FIST = 0.9  # a finger that stalls beyond this has met the palm
+STORE_S = 60.0  # A power cut loses at most this much of the totals.
+MAX_TICK_S = 1.0  # A longer gap between ticks means that the board was asleep.
+GRASP_S = 0.3  # A briefer contact is a bump.
+LET_GO = 0.04  # A grasp ends when the fingers open this far. Load cannot tell, since a held hand may lose its force.
+FIST = 0.9  # A finger that stalls beyond this pose has met the palm.
 DAY_S = 86_400
-STOPPED = "stopped"  # This cause of a hold is a person's. Besides Source.LOST_ROUTINE, the others are faults.
+STOPPED = "stopped"  # A person's Stop has this cause. The other causes are faults and Source.LOST_ROUTINE.
 NOT_WORN = {Fault.EMG_ABSENT, Fault.EMG_FROZEN, Fault.EMG_SATURATED, Fault.ELECTRODES, Fault.UNFAMILIAR}
 
 
@@ -30,14 +30,14 @@ NOT_WORN = {Fault.EMG_ABSENT, Fault.EMG_FROZEN, Fault.EMG_SATURATED, Fault.ELECT
 class Day(Row):
     """One wearer's totals."""
 
-    worn_s: float = 0.0  # with a signal from the arm
+    worn_s: float = 0.0  # The time counts as worn while a usable signal comes from the arm.
     following_s: float = 0.0
     grasps: int = 0
-    holds: dict[str, int] = field(default_factory=dict)  # by cause
+    holds: dict[str, int] = field(default_factory=dict)  # Holds are counted by cause.
 
     @property
     def slot(self) -> Hashable:
-        """Without a trusted date, each time that the board is on is a row of its own."""
+        """Rows merge by wearer and date. Without a trusted date, each boot of the board has a row of its own."""
         return (self.wearer, self.boot, self.uptime_s // DAY_S) if self.boot else (self.wearer, self.date)
 
     def joined(self, later: Self) -> Self:
@@ -51,7 +51,7 @@ class Day(Row):
 
 
 class _Grasps:
-    """A grasp begins when fingers have pressed on something for a moment, and ends when they have opened."""
+    """Detects grasps. A grasp begins when fingers have pressed on something for a moment, and ends when they open."""
 
     def __init__(self) -> None:
         self._pressing_s = 0.0
@@ -77,7 +77,7 @@ class _Grasps:
 
 
 class UsageKeeper:
-    """An observer. It adds its counts to the ledger once a minute, off the control thread."""
+    """An observer that adds its counts to the ledger once a minute, off the control thread."""
 
     def __init__(self, ledger: Ledger[Day], spawn: Spawn) -> None:
         self._ledger = ledger
@@ -103,7 +103,7 @@ class UsageKeeper:
             if not self._storing.locked():  # A disk that hangs must not take one more thread each minute.
                 self._spawn(self._store)
         if self._day is None:
-            self._day = Day("", wearer)  # It gets its date off the control thread.
+            self._day = Day("", wearer)  # The row gets its date later, off the control thread.
             self._due_s = now_s + STORE_S
         if tick.model is not None:  # With no model, there is no wearer to count for.
             self._count(self._day, tick, min(now_s - self._before_s, MAX_TICK_S), is_following)
@@ -121,11 +121,11 @@ class UsageKeeper:
             day.grasps += 1
         if not is_following and (cause := self._new_hold(status)):
             day.holds[str(cause)] = day.holds.get(cause, 0) + 1
-            if status.stop:  # The power switch often comes next.
+            if status.stop:  # The totals are stored at once, because the power switch often follows a Stop.
                 self._due_s = status.time_s
 
     def _new_hold(self, status: Status) -> str | None:
-        """A Stop counts whatever the hand was doing, since people often stop a hand that is held already."""
+        """Return the cause of a hold that began in this tick. A Stop counts even if the hand was already held."""
         if (stop := status.stop) is None:
             return status.trouble if self._was_following else None
         if self._was_stopped or stop.before_restart:
@@ -138,7 +138,7 @@ class UsageKeeper:
         self._day = None
 
     def _store(self) -> None:
-        """What cannot be written is kept for the next time."""
+        """Write the unstored totals, and keep any that cannot be written for the next try."""
         with self._storing:
             if not (parts := [part if part.date else self._ledger.stamped(part) for part in list(self._unstored)]):
                 return

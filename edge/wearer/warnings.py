@@ -8,8 +8,8 @@ from myoedge.edge.control.devices import Feedback
 from myoedge.edge.loop.observing import Orders, Tick
 from myoedge.edge.safety.vitals import Caution, Vitals
 
-READ_S = 1.5  # a Raspberry Pi's under-voltage alarm stands for 2 s
-LASTING_S = 30.0  # a supply dips only for moments, and a warning that comes and goes is not heeded
+READ_S = 1.5  # Readings must be closer than the 2 s for which a Raspberry Pi's under-voltage alarm stands.
+LASTING_S = 30.0  # A warning outlasts its cause by this time, since a supply dips only for moments.
 
 
 def with_hand(board: Vitals, feedback: Feedback | None) -> Vitals:
@@ -19,7 +19,7 @@ def with_hand(board: Vitals, feedback: Feedback | None) -> Vitals:
 
 
 class VitalsKeeper:
-    """An observer. The board is read off the control thread."""
+    """An observer that reads the board's power and heat off the control thread."""
 
     def __init__(self, read_board: Callable[[], Vitals], spawn: Spawn) -> None:
         self._spawn = spawn
@@ -39,7 +39,8 @@ class VitalsKeeper:
         try:
             vitals = with_hand(self._read_board(), feedback)
             self._seen_s = {caution: at_s for caution, at_s in self._seen_s.items() if now_s - at_s < LASTING_S}
-            self._seen_s.pop(Caution.HAND_OVERHEATED, None)  # its words would be untrue of a hand that moves again
+            # This warning must not linger, because its words are untrue once the hand moves again.
+            self._seen_s.pop(Caution.HAND_OVERHEATED, None)
             self._seen_s |= dict.fromkeys(vitals.causes(), now_s)
             orders.put(dataclasses.replace(vitals, cautions=tuple(c for c in Caution if c in self._seen_s)))
         finally:

@@ -1,1 +1,1 @@
-"""One module a hand."""
+"""The hands' drivers, with a module for each hand."""

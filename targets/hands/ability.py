@@ -18,23 +18,23 @@ from myoedge.targets.hands.ability_latch import Latch
 from myoedge.targets.hands.base import OVERTRAVEL, SerialHand
 from myoedge.targets.transport.links import Ports, read_until
 
-# Headers of requests.
+# Each request begins with one of these headers.
 POSITION = 0x10
 DUTY_SHORT_REPLY = 0x42
 READ_SHORT_REPLY = 0xA2
 LEAVE = 0x7C
-COUNTS_PER_A = 620.606079  # of the hardware that the vendor's client was written for
-FULL_GRIP_A = 1.0  # the hand limits a stalled motor near this
-ANSWER_S = 0.2  # on connecting; enough for an adapter that holds bytes back
-ASKS = 5  # the first frame after a stray byte on the line is lost
-TIMEOUT_S = 0.3  # after so long a silence the hand returns to its own control
+COUNTS_PER_A = 620.606079  # This scale is that of the hardware for which the vendor's client was written.
+FULL_GRIP_A = 1.0  # The hand limits a stalled motor near this current.
+ANSWER_S = 0.2  # Connecting waits this long for a reply, which allows for an adapter that holds bytes back.
+ASKS = 5  # A request is repeated, because the first frame after a stray byte on the line is lost.
+TIMEOUT_S = 0.3  # After this long a silence, the hand returns to its own control.
 UNHEARD_S = 1.0  # A hand that has been silent for longer may be anywhere, and is sent to no pose.
-UNSEEN_LEAD = 0.04  # A finger may have met something since its last report. This much lead is only a light press.
-CONTACT_N = 0.5  # above the touch sensors' noise
-FINGERS = 5  # the digits that have a stall latch; the rotator has none
+UNSEEN_LEAD = 0.04  # An unseen finger gets at most this lead, which is only a light press if it has met something.
+CONTACT_N = 0.5  # A contact is this force, which is above the touch sensors' noise.
+FINGERS = 5  # The five digits have a stall latch, and the rotator has none.
 NONE_BLOCKED, MEASURED = (False,) * len(CLOSED_DEG), (Basis.MEASURED,) * len(CLOSED_DEG)
-LONGEST_FRAME = 256  # bytes, with room to spare
-TURN_S = 0.01  # on RS485 a reply must pass before the next frame
+LONGEST_FRAME = 256  # No frame has this many bytes.
+TURN_S = 0.01  # On RS485, a reply must pass before the next frame is sent.
 
 
 def stuff(body: bytes) -> bytes:
@@ -51,7 +51,10 @@ def _has_reply(data: bytes) -> bool:
 
 
 class Ability(SerialHand):
-    """Always in position mode: the vendor calls velocity mode unstable, and a position bounds what a crash can do."""
+    """Drives the hand in position mode.
+
+    The vendor calls velocity mode unstable, and a position bounds a crash's effect.
+    """
 
     def __init__(self, table: Section, ports: Ports) -> None:
         super().__init__(table, ports, 460800)
@@ -62,11 +65,12 @@ class Ability(SerialHand):
         reading = counts_per_a, full_grip_a, OVERTRAVEL, self._lightest_n, self._reply
         self._decode = kernels.active.load_program([("read_ability", Given(0), *reading)])
         self._in_control = self._was_limited = False
-        self._framed: tuple[Sequence[float], bytes] = (), b""  # the last pose that was sent, and its frame
+        self._framed: tuple[Sequence[float], bytes] = (), b""  # The last pose's frame is cached.
         self._latches = [Latch() for _ in CLOSED_DEG]
         self._feedback: Feedback | None = None
         self._command: Command | None = None
-        self._informed: Command | None = None  # the first command after the last feedback; later ones were blind
+        # This command was the first after the last feedback. Later ones were sent blind.
+        self._informed: Command | None = None
         self._sent_s = self._heard_s = -math.inf
 
     def open(self) -> None:
@@ -77,7 +81,7 @@ class Ability(SerialHand):
         self.check_replies()
 
     def reopen(self) -> None:
-        """Neither a farewell nor a wait for an answer is possible here: either would end a grip that the hand has."""
+        """Reopen the port without a stop command or a query, since either would end the hand's grip."""
         self.disconnect()
         self.connect()
         self._pending = b""
@@ -116,7 +120,7 @@ class Ability(SerialHand):
         return self._feedback
 
     def _hear_limits(self, bits: int, load: Pose, pressed_n: Pose) -> tuple[tuple[bool, ...], bool]:
-        """Which joints cannot close, and whether heat has shut motors off."""
+        """Return which joints cannot close, and whether heat has shut motors off."""
         now_s, limited = self._heard_s, [bool(bits >> n & 1) for n in range(len(self._latches))]
         for n, latch in enumerate(self._latches):
             latch.hear(limited[n], load[n] > PRESS_LOAD or pressed_n[n] > CONTACT_N, now_s)
@@ -130,7 +134,8 @@ class Ability(SerialHand):
         if command is not None:
             self._informed = self._informed or command
             self._move(self._past_the_latches(command, now_s))
-        elif (grip := self._grip_to_keep()) and now_s - self._sent_s < TIMEOUT_S:  # No duty would mean no grip.
+        # A command of zero duty would end the grip.
+        elif (grip := self._grip_to_keep()) and now_s - self._sent_s < TIMEOUT_S:
             if now_s - self._heard_s < UNHEARD_S:
                 self._move(grip)
             else:  # A read-only frame keeps a command in force, but does not move a hand that has dropped it.
@@ -143,7 +148,7 @@ class Ability(SerialHand):
         self._in_control = True
 
     def _grip_to_keep(self) -> Sequence[float] | None:
-        """None unless a finger presses on something. No finger goes further than it was last known to be safe."""
+        """Return a pose that keeps the present grip, or None if no finger presses. It adds no unseen travel."""
         if self._feedback is None or self._command is None:
             return None
         if not any(pressing := self._feedback.presses(self._command.pose)):

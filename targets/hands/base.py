@@ -9,9 +9,10 @@ from myoedge.edge.control.devices import TICK_S
 from myoedge.targets.transport.links import Ports
 from myoedge.targets.transport.streams import Link, Unconnected
 
-OVERTRAVEL = 0.25  # of a joint's range: more than a bent finger or an ill-set sensor explains
-LATEST_REPLY_S = 0.1  # A pose that is older is no basis for stopping a finger: the stop would draw it back.
-TIMED_REPLIES = 4  # One that comes in time is enough, so that a pause of this computer is not blamed on the hand.
+OVERTRAVEL = 0.25  # A pose further outside the range than this is not explained by a bent finger or an ill-set sensor.
+LATEST_REPLY_S = 0.1  # A stop that was based on an older pose would draw the finger back.
+# One timely reply out of these is enough, so that a pause of this computer is not blamed on the hand.
+TIMED_REPLIES = 4
 LEAST_BAUD = 57600  # On a slower line one tick's frames take longer than a tick, so commands would queue up.
 
 
@@ -54,7 +55,7 @@ class SerialHand(SerialLine):
         raise NotImplementedError
 
     def check_replies(self) -> None:
-        """Raises DeviceError unless the hand answers, and soon enough to be controlled."""
+        """Raise DeviceError unless the hand answers soon enough to be controlled."""
         clock = self.ports.clock
         for _ in range(TIMED_REPLIES):
             start_s = clock.monotonic()
@@ -70,7 +71,7 @@ class SerialHand(SerialLine):
         )
 
     def stop(self) -> None:
-        """The last words to the hand."""
+        """Send the last commands before the port is closed."""
         raise NotImplementedError
 
     def close(self) -> None:

@@ -12,7 +12,7 @@ from myoedge.edge.control.devices import Command, Feedback
 from myoedge.targets.transport.links import Ports
 from myoedge.targets.transport.streams import Link
 
-LOAD_PER_LEAD = 8.0  # shares of a full grip, for a target that lies a whole range beyond an object
+LOAD_PER_LEAD = 8.0  # A target that lies a whole range beyond an object gives this many full grips of load.
 DATAGRAM_VERSION = 1
 
 
@@ -26,7 +26,7 @@ def _joints(table: Section) -> tuple[str, ...]:
 
 
 class PerfectHand:
-    """Each joint is where it was sent, unless a rehearsal has put an `obstacle` in its way."""
+    """A hand whose joints are always where they were sent, unless a rehearsal has put an `obstacle` in their way."""
 
     shortest_tick_s = 0.0
 
@@ -36,7 +36,7 @@ class PerfectHand:
         self._load = anatomy.zeros
 
     def open(self) -> None:
-        """There is nothing to connect."""
+        """Do nothing, since there is no device to connect."""
 
     reopen = close = halt = open
 
@@ -53,7 +53,7 @@ class PerfectHand:
 
 
 class Virtual(PerfectHand):
-    """The pages draw it, so a wearer can be fitted and can practise before a hand exists."""
+    """A hand that only the pages draw, so that a wearer can be fitted and can practise before a hand exists."""
 
     @classmethod
     def describe(cls, table: Section) -> Anatomy:
@@ -65,7 +65,7 @@ class Virtual(PerfectHand):
 
 
 class Udp(PerfectHand):
-    """One datagram of JSON for each tick. Nothing comes back."""
+    """Sends one datagram of JSON in each tick, and gets nothing back."""
 
     @classmethod
     def describe(cls, table: Section) -> Anatomy:

@@ -1,4 +1,4 @@
-"""Ossur i-Limb / Touch Bionics robo-limb, over CAN. It takes speeds, reports no position, and never times out."""
+"""Ossur i-Limb / Touch Bionics robo-limb, over CAN. The hand takes speeds, reports no position, and never times out."""
 
 import contextlib
 import dataclasses
@@ -15,32 +15,34 @@ from myoedge.targets.hands.pd import COMMAND_S, KD, KP, REFERENCE_S, Pd
 from myoedge.targets.transport.canbus import SLCAN_BAUD, CanBus, Slcan, SocketCan
 from myoedge.targets.transport.links import Ports
 
-# CAN identifiers. A digit's number is added to the first two.
+# These are CAN identifiers. A digit's number is added to the first two.
 COMMAND = 0x100
 STATUS = 0x200
 ASK_GRIP = 0x302
 GRIP_ANSWER = 0x303
-DIGITS = (2, 3, 4, 5, 1, 6)  # of our joints
-STOP, CLOSE, OPEN, STALLED_CLOSING, STALLED_OPENING = range(5)  # a digit's state; the first three are also orders
+DIGITS = (2, 3, 4, 5, 1, 6)  # Our joints have these digit numbers.
+# These are a digit's states. The first three are also commands.
+STOP, CLOSE, OPEN, STALLED_CLOSING, STALLED_OPENING = range(5)
 FROM_THE_HAND = {GRIP_ANSWER, *(STATUS + number for number in DIGITS)}
 
 MAX_PWM = 297
-LEAST_PWM = 10  # The hand takes no less. Its speed and its force are under the lowest limits that a rig can set.
-PWM_STEP = 15  # It is coarse, so that few frames are sent.
-FINE_UNDER_PWM = 60  # A whole step would be over a quarter of the speed below this,
-FINE_STEP = 2  # so the steps are finer there.
-TRAVEL_S = (1.0, 1.0, 1.0, 1.0, 1.0, 1.5)  # at full PWM; slower is taken to be in proportion
-ANSWER_S = 1.0  # on connecting
-PING_S = 0.002  # between looks for an answer that is being timed
-SILENT_S = 0.25  # two questions in a row went unanswered
-REPEAT_S = 0.1  # between repeated stops or questions: soon enough, without flooding the bus
-SENSOR_S = 0.1  # an older angle is no basis for PD control
-FLUSH_S = 0.01  # an adapter queues only so many frames, and closing it discards those
-STOP_FRAMES = 3  # for each stop, in as many ticks: a frame can be lost, and status frames are not dependable
-RETRY_OPEN_S = 0.5  # a finger that is caught while opening rests this long, and tries again
-FUTILE_S = 0.2  # a try that stalls sooner has not moved it
-SPEED_ERROR = 0.25  # how far the true speed may be from the reckoned one
-UNSURE = 0.05  # without sensors a finger counts as this far from its end until it stalls there
+LEAST_PWM = 10  # The hand takes no lower PWM. This one is under the lowest speed and grip that a rig can set.
+PWM_STEP = 15  # PWM changes in coarse steps, so that few frames are sent.
+FINE_UNDER_PWM = 60  # Below this PWM, a coarse step would be over a quarter of the speed.
+FINE_STEP = 2  # Low PWM values therefore change in these finer steps.
+# Each joint takes this long over its range at full PWM. Speed is taken to be proportional to PWM.
+TRAVEL_S = (1.0, 1.0, 1.0, 1.0, 1.0, 1.5)
+ANSWER_S = 1.0  # Connecting waits this long for an answer.
+PING_S = 0.002  # An answer that is being timed is polled for this often.
+SILENT_S = 0.25  # The hand is silent after this time, in which two queries went unanswered.
+REPEAT_S = 0.1  # Stops and queries are repeated this often, which is prompt and does not flood the bus.
+SENSOR_S = 0.1  # An older angle is no basis for PD control.
+FLUSH_S = 0.01  # Frames get this long to leave, since an adapter's queue is short and closing discards it.
+STOP_FRAMES = 3  # Each stop is sent in this many ticks, since frames can be lost and status frames are unreliable.
+RETRY_OPEN_S = 0.5  # A finger that is caught while opening rests this long, and then tries again.
+FUTILE_S = 0.2  # A retry that stalls sooner has not moved the finger.
+SPEED_ERROR = 0.25  # The true speed may differ from the reckoned one by this share.
+UNSURE = 0.05  # Without sensors, a finger counts as this far from its end until it stalls there.
 
 
 def drive(digit: int, action: int, pwm: int = MAX_PWM) -> tuple[int, bytes]:
@@ -48,7 +50,7 @@ def drive(digit: int, action: int, pwm: int = MAX_PWM) -> tuple[int, bytes]:
 
 
 def _coarse_pwm(share: float) -> int:
-    """Any share above zero moves the digit."""
+    """Convert a share of full power to a PWM step. Any share above zero moves the digit."""
     pwm = int(share * MAX_PWM)
     step = FINE_STEP if pwm < FINE_UNDER_PWM else PWM_STEP
     return MAX_PWM if pwm >= MAX_PWM else max(LEAST_PWM, pwm // step * step)
@@ -60,25 +62,25 @@ def _opposed(first: float, second: float) -> bool:
 
 @dataclass
 class Digit:
-    """What we know of one digit, and what we last told it. Closing is positive throughout."""
+    """One digit's estimated state and last command. Closing is positive throughout."""
 
     number: int
     travel_s: float
     pd: Pd
     pose: float = 0.5
-    least: float = 0.0  # it is closed at least this far, however wrong the reckoning
-    most: float | None = 1.0  # While its pose is only a guess, it is closed at most this far.
-    pwm: int = 0  # as last sent
-    state: int = STOP  # as last reported
+    least: float = 0.0  # The digit is closed at least this far, however wrong the reckoning.
+    most: float | None = 1.0  # While its pose is only a guess, the digit is closed at most this far.
+    pwm: int = 0  # This PWM was last sent.
+    state: int = STOP  # This state was last reported.
     reported_s: float = -math.inf
-    stalled: int = 0  # the direction in which it must not be driven again
+    stalled: int = 0  # The digit must not be driven in this direction again.
     stalled_s: float = -math.inf
-    caught_at: float = 0.0  # `least`, when something last kept it from opening
-    stops_left: int = 0  # to be sent whatever it reports
+    caught_at: float = 0.0  # `least` had this value when something last kept the digit from opening.
+    stops_left: int = 0  # This many more stops are sent, whatever the digit reports.
     sent_s: float = -math.inf
     sensed_s: float = -math.inf
-    asked_per_s: float = 0.0  # the gate's velocity in the last tick
-    doubt: float = 0.0  # closing travel that is not counted, since it may have started that much more open
+    asked_per_s: float = 0.0  # The gate asked for this velocity in the last tick.
+    doubt: float = 0.0  # This much closing travel goes uncounted, since the digit may have started that much more open.
 
     def basis(self, now_s: float) -> Basis:
         if now_s - self.sensed_s < SENSOR_S:
@@ -89,25 +91,27 @@ class Digit:
         self.pose, self.least, self.most, self.sensed_s = angle, max(0.0, angle - UNSURE), None, now_s
 
     def note_stall(self, now_s: float) -> None:
-        """A report counts only for the way that we drive it now; otherwise it is from before."""
+        """Note a reported stall, but only in the direction driven now, since any other report is old."""
         if self.state == STALLED_CLOSING and self.pwm > 0:
             self.stalled = 1
         elif self.state == STALLED_OPENING and self.pwm < 0:
             self.stalled = -1
-            is_same_snag = now_s - self.stalled_s < RETRY_OPEN_S + FUTILE_S  # then trying again has not moved it
+            # A stall so soon after a retry means that the finger has not moved.
+            is_same_snag = now_s - self.stalled_s < RETRY_OPEN_S + FUTILE_S
             self.least = self.caught_at = max(self.least, self.caught_at if is_same_snag else 0.0)
             self.stalled_s = now_s
 
     def drive(self, velocity_per_s: float, now_s: float) -> float:
-        """A share of full PWM. With a sensor it is the controller's, within what the gate allows."""
+        """Return the drive as a share of full PWM. With a sensor, the PD controller sets it within the gate's limit."""
         allowed = velocity_per_s * self.travel_s
         if self.basis(now_s) != Basis.MEASURED:
             return allowed
         return min(max(self.pd.drive, min(allowed, 0.0)), max(allowed, 0.0))
 
     def reckon(self, passed_s: float) -> None:
-        """Move the pose on by time alone. A stall does not tell the open stop from a snag, so `least` must."""
-        if self.state == OPEN and not (self.pwm or self.stops_left):  # it has missed our stops
+        """Advance the pose by time alone. Only `least` can tell a stall at the open stop from a snag."""
+        # The digit has missed our stops, and may have opened fully.
+        if self.state == OPEN and not (self.pwm or self.stops_left):
             self.least = 0.0
         elif self.stalled < 0:
             self.doubt = 0.0
@@ -123,7 +127,7 @@ class Digit:
             self.least = min(max(self.least + travel - SPEED_ERROR * abs(travel), 0.0), self.pose)
 
     def _moved(self, travel: float) -> float:
-        """A guessed digit counts as opening only once it must have got past the guess, wherever it started."""
+        """Return the pose after some travel. A guessed digit opens only once it must have passed the guess."""
         if self.most is None:
             return self.pose + travel
         self.most = most = min(1.0, self.most + travel + SPEED_ERROR * abs(travel))
@@ -134,7 +138,7 @@ class Digit:
 
 
 class Slots:
-    """A steady rate on top of the loop's ticks. It keeps its average, and never makes up for more than one slot."""
+    """A steady rate on top of the loop's ticks, which keeps its average and makes up at most one missed slot."""
 
     def __init__(self, period_s: float, start_s: float) -> None:
         self._period_s = period_s
@@ -148,10 +152,11 @@ class Slots:
 
 
 class ILimb:
-    """With angle sensors, Fan et al.'s PD control. Without, velocity control on a pose reckoned from time."""
+    """Uses Fan et al.'s PD control with angle sensors, and otherwise velocity control on a pose reckoned from time."""
 
-    anatomy = dataclasses.replace(WHOLE_HAND, pose=Basis.RECKONED)  # Its grip is limited by the power that it is sent.
-    shortest_tick_s = TICK_S  # Its PD control has a pace of its own, and was tuned on even ticks.
+    # The hand measures no load, but the PWM that it is sent limits its grip.
+    anatomy = dataclasses.replace(WHOLE_HAND, pose=Basis.RECKONED)
+    shortest_tick_s = TICK_S  # The PD control has a pace of its own, and was tuned on even ticks.
 
     @classmethod
     def describe(cls, table: Section) -> Anatomy:
@@ -164,7 +169,7 @@ class ILimb:
         gains = table.number("kp", KP, 0.1, 100), table.number("kd", KD, 0, 10)
         self._bus: CanBus | None = None
         self._digits = [Digit(number, travel_s, Pd(*gains)) for number, travel_s in zip(DIGITS, TRAVEL_S, strict=True)]
-        # Any opening puts the fingers' reckoning right, but not the rotator's. Better at its stop, which is opposed.
+        # Opening corrects the fingers' reckoning but not the rotator's, so its first turn runs on to the opposed stop.
         self._digits[ROTATOR].doubt, self._digits[ROTATOR].most = Digit.pose, None
 
     @property
@@ -189,7 +194,7 @@ class ILimb:
         clock = self._ports.clock
         self._bus = self._connect()
         self._lose_track()
-        self._stop_all()  # an earlier process may have left a finger running
+        self._stop_all()  # An earlier process may have left a finger running.
         self.bus.send(ASK_GRIP, bytes(4))
         end_s = clock.monotonic() + ANSWER_S
         while not any(identifier in FROM_THE_HAND for identifier, _ in self.bus.receive()):
@@ -228,7 +233,7 @@ class ILimb:
 
         for joint, digit in zip(JOINTS, self._digits, strict=True):
             digit.note_stall(now_s)
-            if is_plausible(angles.get(joint, math.nan)):  # a sensor with a broken wire reads far outside
+            if is_plausible(angles.get(joint, math.nan)):  # A sensor with a broken wire reads far outside the range.
                 digit.sense(angles[joint], now_s)
             else:
                 digit.reckon(passed_s)
@@ -241,7 +246,7 @@ class ILimb:
         return Feedback(pose, blocked=blocked, basis=tuple(digit.basis(now_s) for digit in self._digits))
 
     def _lose_track(self) -> None:
-        """While our stops may not arrive, a finger can open unseen."""
+        """Forget how closed the fingers must be, since they can open unseen while our stops do not arrive."""
         for digit in self._digits:
             digit.least = digit.caught_at = 0.0
 
@@ -256,7 +261,7 @@ class ILimb:
 
     def send(self, command: Command | None) -> None:
         now_s = self._ports.clock.monotonic()
-        if command is None:  # The watchdog sends this long after the last read, and the digits have run until now.
+        if command is None:  # The watchdog sends None long after the last read, and the digits have run until now.
             for digit in self._digits:
                 digit.reckon(now_s - self._read_s)
             self._read_s = now_s
@@ -271,7 +276,7 @@ class ILimb:
             digit.asked_per_s = velocity
             if in_command_slot:
                 digit.pd.update(digit.pose, now_s)
-            if _opposed(velocity, digit.stalled):  # moving away from a stall ends it
+            if _opposed(velocity, digit.stalled):  # Moving away from a stall ends it.
                 digit.stalled = 0
             if digit.stalled < 0 and velocity < 0 and now_s - digit.stalled_s >= RETRY_OPEN_S:
                 digit.stalled = 0
@@ -279,22 +284,24 @@ class ILimb:
 
             share = digit.drive(velocity, now_s)
             if not share or digit.stalled or _opposed(share, digit.pwm):
-                self._stop(digit, now_s, insist=command is None)  # at once: a stop never waits for a slot
+                self._stop(digit, now_s, insist=command is None)  # A stop never waits for a slot.
             elif command is not None and in_command_slot:
                 self._set_speed(digit, share, command.grip[joint], now_s)
 
         self._ask_if_quiet(now_s)
 
     def _stop(self, digit: Digit, now_s: float, *, insist: bool) -> None:
-        """A stop can be lost, so it is repeated for as long as the digit is not known to stand still."""
+        """Stop a digit, repeating the frame for as long as the digit is not known to stand still."""
         may_be_moving = insist or digit.state in (CLOSE, OPEN)
         if digit.stops_left or (may_be_moving and now_s - digit.sent_s >= REPEAT_S):
             self._drive(digit, 0, now_s)
 
     def _set_speed(self, digit: Digit, share: float, grip: float, now_s: float) -> None:
         closing = share > 0
-        pwm = _coarse_pwm(min(share, grip)) if closing else -_coarse_pwm(-share)  # PWM is force too
-        # Orders to open are simply repeated. One to close is not, unless it was lost: that may tighten a stalled grip.
+        # PWM sets the force too, so the grip limit caps it.
+        pwm = _coarse_pwm(min(share, grip)) if closing else -_coarse_pwm(-share)
+        # Commands to open are simply repeated. A command to close is repeated only if it was lost, since a repeat may
+        # tighten a stalled grip.
         is_known_lost = digit.reported_s > digit.sent_s + REPEAT_S and digit.state not in (CLOSE, STALLED_CLOSING)
         is_due_again = is_known_lost if closing else now_s - digit.sent_s >= REPEAT_S
         if pwm != digit.pwm or is_due_again:
@@ -310,7 +317,7 @@ class ILimb:
         digit.sent_s = now_s
 
     def _ask_if_quiet(self, now_s: float) -> None:
-        """Status frames are not dependable, so a quiet hand is asked something that it must answer."""
+        """Query a quiet hand, which must answer, since its status frames are unreliable."""
         if now_s - max(self._heard_s, self._asked_s) >= REPEAT_S:
             self._asked_s = now_s
             self.bus.send(ASK_GRIP, bytes(4))

@@ -15,7 +15,7 @@ from myoedge.targets.transport.links import Ports
 
 READ = 0x11
 WRITE = 0x12
-# Registers.
+# These are the addresses of the hand's registers.
 CLEAR_ERROR = 1004
 ANGLE_SET = 1486
 FORCE_SET = 1498
@@ -24,27 +24,27 @@ ANGLE_ACT = 1546
 FORCE_ACT = 1582
 REQUEST = b"\xeb\x90"
 REPLY = b"\x90\xeb"
-CHANNELS = (3, 2, 1, 0, 4, 5)  # of our joints; the order is its own inverse
+CHANNELS = (3, 2, 1, 0, 4, 5)  # Our joints have these channels. The order is its own inverse.
 FULL_GRIP_G = 1000
-FORCE_STEP_G = 100  # coarse, since each change takes a tick's only write
-TRAVEL_S = 0.6  # over the whole range, at a speed of 1000
-CONTACT_LOAD = 0.06  # above what a free finger's sensor shows
-CONTACT_SPEED = 50  # of 1000; the hand's force limit overshoots threefold at speed
-HEALTH_BYTES = 42  # force, current, error, status and temperature
-HEALTH_TICKS = 3  # one read in so many is of those; the others are of the angles
-REPLY_S = 0.009  # By then a reply has left the shared wire, although an adapter may still be holding it back.
-BRAKE_S = 0.04  # A stop may take this long. For 16 ms of it, a USB adapter at its default holds a reply back.
+FORCE_STEP_G = 100  # The force limit changes in coarse steps, since each change takes a tick's only write.
+TRAVEL_S = 0.6  # A finger takes this long over its range at a speed of 1000.
+CONTACT_LOAD = 0.06  # A contact is this load, which is above what a free finger's sensor shows.
+CONTACT_SPEED = 50  # A finger slows to this speed on contact, since the hand's force limit overshoots at high speed.
+HEALTH_BYTES = 42  # The health block holds force, current, error, status and temperature.
+HEALTH_TICKS = 3  # One read in this many is of the health block, and the others are of the angles.
+REPLY_S = 0.009  # A reply has left the shared wire by this time, although an adapter may still be holding it back.
+BRAKE_S = 0.04  # A stop waits this long for a fresh pose, which allows for a USB adapter's default delay of 16 ms.
 ANSWER_S = 0.1  # A request that has had no reply for this long is lost.
 LOST_WRITES = 10  # With this many lost in a row, the hand is not taking commands.
-UNCONFIRMED = b"?"  # stands for a register's content after a write that was lost
-INHERITED_LEAD = 0.1  # of the range: a target this far beyond a finger presses as hard as any earlier one did
+UNCONFIRMED = b"?"  # This value stands for a register's content after a lost write.
+INHERITED_LEAD = 0.1  # A target this far beyond a finger presses as hard as any earlier process's target did.
 TRIES = 5
-CLEAR_S = 1.0  # between clearings of an error, so that one which is real does not strain the motor
-CLEAR_TO_OPEN_S = 0.2  # a stalled finger that is to let go must not wait for that
-NO_ACTION = -1  # as a target
-STALLED = (5, 6)  # a finger's status
+CLEAR_S = 1.0  # An error is cleared at most this often, so that a real one does not strain the motor.
+CLEAR_TO_OPEN_S = 0.2  # A stalled finger that is asked to let go is cleared sooner.
+NO_ACTION = -1  # This target leaves a finger's old target in force.
+STALLED = (5, 6)  # These are values of a finger's status.
 BROKEN = 7
-FAULT_BITS = 0b11110  # of its error byte; the lowest bit is a mere stall
+FAULT_BITS = 0b11110  # These bits of a finger's error byte are faults. The lowest bit is a mere stall.
 HOT_BIT = 0b10
 
 
@@ -54,7 +54,7 @@ def frame(command: int, address: int, data: bytes, hand_id: int = 1, header: byt
 
 
 class Parser:
-    """Yields (id, command, address, data). Header bytes can occur in data, so frames are cut by length."""
+    """Parses frames into (id, command, address, data). Header bytes can occur in data, so frames are cut by length."""
 
     def __init__(self, header: bytes) -> None:
         self._header = header
@@ -68,7 +68,8 @@ class Parser:
         while (at := data.find(self._header, at)) >= 0:
             end = at + 5 + data[at + 3] if at + 3 < len(data) else len(data) + 1
             if end > len(data):
-                keep = at if keep is None else keep  # unfinished, or garbage: look on in case a true frame follows
+                # The frame is unfinished or is garbage, so the search goes on in case a true frame follows.
+                keep = at if keep is None else keep
             elif end - at > 8 and sum(data[at + 2 : end - 1]) & 0xFF == data[end - 1]:
                 hand_id, _, command, address = struct.unpack_from("<BBBH", data, at + 2)
                 found.append((hand_id, command, address, data[at + 7 : end - 1]))
@@ -82,7 +83,7 @@ class Parser:
 
 
 def words(values: Sequence[float]) -> bytes:
-    """Six values in our joint order, as the hand's registers."""
+    """Pack six values in our joint order into the hand's register order."""
     return struct.pack("<6h", *(round(values[joint]) for joint in CHANNELS))
 
 
@@ -91,7 +92,7 @@ def _joints(values: Sequence[int]) -> list[int]:
 
 
 class _Request(NamedTuple):
-    """One that awaits its reply."""
+    """A request that awaits its reply."""
 
     command: int
     address: int
@@ -99,14 +100,14 @@ class _Request(NamedTuple):
 
 
 class Inspire(SerialHand):
-    """Each tick makes one write and one read. The hand has no time-out, so targets never lead by much.
+    """Makes one write and one read in each tick. The hand has no time-out, so targets never lead by much.
 
-    Replies may come ticks later. They keep their order, so one that is skipped shows which request was lost.
+    Replies may come ticks later. They keep their order, so a skipped reply shows which request was lost.
     """
 
     def __init__(self, table: Section, ports: Ports) -> None:
         super().__init__(table, ports, 115200)
-        self.shortest_tick_s = TICK_S  # A tick's two replies can take nearly so long.
+        self.shortest_tick_s = TICK_S  # A tick's two replies can take nearly a whole tick.
         self._id = table.whole("id", 1, 1, 254)
         self._speed = table.whole("speed", 700, 25, 1000)
         self._sent_grips_g = [0] * len(WHOLE_HAND.zeros)
@@ -115,8 +116,9 @@ class Inspire(SerialHand):
         self._hottest_c: float | None = None
         self._awaited: deque[_Request] = deque()
         self._answered: _Request | None = None
-        self._asked_s = 0.0  # when the newest angles were asked for
-        self._held: tuple[list[int], float] | None = None  # the angles, and their age, when the present hold began
+        self._asked_s = 0.0  # The newest angles were asked for at this time.
+        # These were the angles, and their age, when the present hold began.
+        self._held: tuple[list[int], float] | None = None
         self._lost_writes = 0
 
     def _collect(self) -> None:
@@ -160,7 +162,7 @@ class Inspire(SerialHand):
         return request
 
     def _exchange(self, command: int, address: int, data: bytes, seconds: float) -> bool:
-        """Returns whether this very request was answered in time."""
+        """Send a request, and return whether it was answered within `seconds`."""
         request = self._request(command, address, data)
         while True:
             is_overdue = self.ports.clock.monotonic() > request.sent_s + seconds
@@ -197,7 +199,7 @@ class Inspire(SerialHand):
         self.check_replies()
         self._insist(READ, FORCE_ACT, bytes([HEALTH_BYTES]))
         self._fresh = False
-        # A grip from before has a target that we may not know. It keeps that, and its force, until ours can take over.
+        # A grip from before has a target that we do not know. The finger keeps it until our own target can take over.
         pressing = {n: load for n, load in enumerate(self._load) if load > CONTACT_LOAD}
         self._inherited_g = {n: round(min(1.0, load) * FULL_GRIP_G) for n, load in pressing.items()}
 
@@ -221,13 +223,13 @@ class Inspire(SerialHand):
         return Feedback(pose, self._load, self._blocked, touch_n, is_faulty, self._overheated, self._hottest_c)
 
     def _inherits(self, joint: int, command: Command) -> bool:
-        """Whether a finger keeps the target of an earlier process. Ours starts at the finger, and so presses less."""
+        """Tell whether a finger keeps an earlier process's target. Ours starts at the finger, and would press less."""
         lead = command.pose[joint] - (1 - self._angles[joint] / 1000)
         velocity = command.velocity[joint]
         return not velocity or (velocity > 0 and self._load[joint] > CONTACT_LOAD and lead < INHERITED_LEAD)
 
     def _target_angles(self, command: Command) -> list[float]:
-        """The gate brakes as for a hand at its speed limit. A slower one would take too long to get that far."""
+        """Return the target angles. In a hold they are pulled in for this hand's real speed, so that it stops in time."""
         angles = [1000 * (1 - value) for value in command.pose]
         if command.moving:
             self._held = None
@@ -244,7 +246,7 @@ class Inspire(SerialHand):
         return found
 
     def _wanted(self, command: Command) -> dict[int, bytes]:
-        """Registers and their values, the most urgent first."""
+        """Return the registers to write and their values, the most urgent first."""
         kept_g = self._inherited_g = {n: grams for n, grams in self._inherited_g.items() if self._inherits(n, command)}
         angles = [NO_ACTION if n in kept_g else angle for n, angle in enumerate(self._target_angles(command))]
         target = {ANGLE_SET: words(angles)}
@@ -253,7 +255,7 @@ class Inspire(SerialHand):
         pressing = [load > CONTACT_LOAD and v >= 0 for load, v in zip(self._load, command.velocity, strict=True)]
         speeds = words([min(CONTACT_SPEED, self._speed) if is_pressing else self._speed for is_pressing in pressing])
         grips_g = [FORCE_STEP_G * max(1, int(FULL_GRIP_G * grip / FORCE_STEP_G)) for grip in command.grip]
-        for n, grams in enumerate(grips_g):  # a grip is not given up as the effort fades
+        for n, grams in enumerate(grips_g):  # A pressing finger keeps its force limit as the wearer's effort fades.
             grips_g[n] = kept_g.get(n, max(grams, self._sent_grips_g[n]) if pressing[n] else grams)
         forces = words(grips_g)
         limits = {SPEED_SET: speeds, FORCE_SET: forces}
@@ -265,13 +267,14 @@ class Inspire(SerialHand):
         if command is None:
             self._held = None
             self._collect()
-            # Only a pose read just now will do: an old one would pull a moving finger back.
+            # The stop needs a pose read just now, since an old one would pull a moving finger back.
             patience_s = REPLY_S if self._awaited else BRAKE_S  # A hand that owes replies is not worth the wait.
             if self._written.pop(ANGLE_SET, None) and self._exchange(READ, ANGLE_ACT, bytes([12]), patience_s):
                 self._exchange(WRITE, ANGLE_SET, self._measured(), REPLY_S)
         else:
             changed = [item for item in self._wanted(command).items() if self._written.get(item[0]) != item[1]]
-            if self._is_time_to_clear(command) and (command.moving or not changed):  # a stop goes first
+            # A stop is written before an error is cleared.
+            if self._is_time_to_clear(command) and (command.moving or not changed):
                 changed = [(CLEAR_ERROR, b"\x01")]
                 self._cleared_s = self.ports.clock.monotonic()
             for address, data in changed[:1]:
@@ -284,7 +287,7 @@ class Inspire(SerialHand):
         self._request(READ, address, bytes([size]))
 
     def _is_time_to_clear(self, command: Command) -> bool:
-        """A finger with an error does not move until that is cleared. One that has stalled on its grip may stay so."""
+        """Tell whether to clear errors, which keep a finger from moving. A finger stalled on its grip may stay so."""
         since_s = self.ports.clock.monotonic() - self._cleared_s
         stuck = [n for n in range(6) if self._has_error[n] or self._blocked[n]]
         if any(command.velocity[n] < 0 for n in stuck):
@@ -292,7 +295,7 @@ class Inspire(SerialHand):
         return since_s >= CLEAR_S and (self._faulty or any(self._load[n] <= CONTACT_LOAD for n in stuck))
 
     def _measured(self) -> bytes:
-        """Targets that stop each finger where it is. One that presses on something keeps its target, and its grip."""
+        """Return targets that stop each finger where it is. A pressing finger keeps its target, and so its grip."""
         fingers = zip(self._angles, self._load, strict=True)
         return words([NO_ACTION if load > CONTACT_LOAD else min(1000, max(0, angle)) for angle, load in fingers])
 
@@ -304,13 +307,13 @@ class Inspire(SerialHand):
     def stop(self) -> None:
         if self._commanded:
             self._commanded = False
-            self.ports.clock.sleep(REPLY_S)  # a reply may still be on the wire
+            self.ports.clock.sleep(REPLY_S)  # A reply may still be on the wire.
             self._hold_here()
 
     def halt(self) -> None:
         self.connect()
         try:
             self._hold_here()
-            self._insist(WRITE, CLEAR_ERROR, b"\x01")  # or a stalled finger could not be opened
+            self._insist(WRITE, CLEAR_ERROR, b"\x01")  # A stalled finger cannot be opened until its error is cleared.
         finally:
             self.disconnect()

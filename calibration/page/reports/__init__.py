@@ -1,1 +1,1 @@
-"""Pages to print. They need no script."""
+"""Printable reports, which need no JavaScript."""

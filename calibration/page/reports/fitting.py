@@ -52,7 +52,7 @@ def _movements(recordings: list[Recording], scores: Scores, grips: dict[int, str
 
 
 def _rigs_grips(tuning: Tuning, model: Model) -> dict[int, str]:
-    """What the cues would call each gesture now. A profile of an earlier release did not note that."""
+    """Return what the cues would call each gesture now, for old profiles that did not store the names."""
     with contextlib.suppress(InputError):
         if model.target == Target.GESTURE:
             return gestures_of(tuning, dataclasses.replace(model, info={}))
@@ -60,7 +60,7 @@ def _rigs_grips(tuning: Tuning, model: Model) -> dict[int, str]:
 
 
 def _left_out(profile: Profile, model: Model, grips: dict[int, str]) -> str:
-    """The model knows all that it does not decode. Only the routine that dropped a finger or grip knows why."""
+    """List what the model does not decode, with the reason where its routine recorded one."""
     scores = profile.scores
     merged = [name for name in model.columns if "+" in name] or scores.merged or ()
     told = " ".join([*(scores.left_out or ()), *(scores.merged or ())])
@@ -79,7 +79,7 @@ def _left_out(profile: Profile, model: Model, grips: dict[int, str]) -> str:
 
 
 def _own_check(profile: Profile) -> dict[str, ReachingScores]:
-    """Earlier releases compared with whichever profile was active, and stored another wearer's score as "previous"."""
+    """Return the check's scores, without a "previous" score that an earlier release took from another wearer."""
     is_anothers = profile.previous is not None and code_of(profile.previous) != profile.code
     return {name: one for name, one in (profile.scores.check or {}).items() if name == "new" or not is_anothers}
 

@@ -1,4 +1,4 @@
-"""How one wearer has got on, day by day."""
+"""The follow-up report, which shows how one wearer has got on day by day."""
 
 import datetime
 import math
@@ -22,7 +22,7 @@ MEANINGS = {
     Source.LOST_ROUTINE: f"{STOPPED_WORDS[Source.LOST_ROUTINE]}.",
 }
 MEANINGS |= {fault.value: fault.words for fault in Fault}
-MAX_GAP_DAYS = 14  # A longer break is drawn no wider.
+MAX_GAP_DAYS = 14  # A longer break is drawn no wider than this many days.
 GUESSED = (
     "A date marked “or later” is the board's guess, since it had no network and no paired screen then. "
     "Each such row is one time that the board was switched on."
@@ -38,7 +38,7 @@ def _when(row: Row) -> str:
 
 
 def _chart(days: list[Day]) -> str:
-    """Days without use are gaps, where the dates on both sides are known."""
+    """Chart the hours worn. Days without use are gaps, if the dates on both sides are known."""
     bars: list[Day | None] = []
     for before, day in zip([None, *days], days, strict=False):
         if before and not (before.boot or day.boot):
@@ -71,7 +71,7 @@ def _days(profiles: Profiles, wearer: Wearer) -> list[str]:
 
 
 def _touch_ups(profiles: Profiles, wearer: Wearer) -> list[str]:
-    """The wearer's own that were not kept have a row and no profile. Earlier releases wrote only the profile."""
+    """List the touch-ups. A rejected one has only a ledger row, and one of an earlier release only a profile."""
     own = rows_of(wearer, profiles.totals.touch_ups)
     made = [profile for profile in profiles.history(wearer.code) if profile.kind.endswith("touch-up")]
     rows = [[p.when, "A clinician" if p.kind == "touch-up" else "The wearer", "Accepted."] for p in made]

@@ -9,11 +9,11 @@ import numpy as np
 from myoedge.edge.common.arrays import Array, Grids
 
 CELL = 10
-LOOSE_COLUMNS = 8  # for electrodes that are in no grid
-WIDTH, HEIGHT = 640, 150  # of a chart
-LEFT, TOP, BOTTOM = 64, 12, 26  # its margins
+LOOSE_COLUMNS = 8  # Electrodes that are in no grid are drawn in this many columns.
+WIDTH, HEIGHT = 640, 150  # A chart has this size.
+LEFT, TOP, BOTTOM = 64, 12, 26  # A chart has these margins.
 MAX_BAR = 36
-MAX_BARS = 120  # A chart of a wearer's history shows only so many of the newest.
+MAX_BARS = 120  # A chart of a wearer's history shows only this many of the newest bars.
 
 
 def document(title: str, parts: Sequence[str]) -> str:
@@ -37,7 +37,7 @@ def _svg(title: str, width: float, height: float, parts: Sequence[str], kind: st
 
 
 def electrode_map(title: str, amplitudes: Array, grids: Grids, bad: Sequence[int]) -> str:
-    """Scaled to its own strongest electrode. `bad` counts from 0."""
+    """Draw the electrodes' amplitudes, scaled to the strongest. `bad` counts channels from 0."""
     if not grids or all(rows * columns == 1 for rows, columns in grids):
         grids = ((math.ceil(len(amplitudes) / LOOSE_COLUMNS), min(LOOSE_COLUMNS, len(amplitudes))),)
     tops = np.cumsum([0, *(rows + 0.5 for rows, _ in grids)])
@@ -51,7 +51,7 @@ def electrode_map(title: str, amplitudes: Array, grids: Grids, bad: Sequence[int
 
 
 def bar_chart(title: str, labels: Sequence[str], values: Sequence[float | None], top: float, unit: str) -> str:
-    """Only the first and the last bar are named; a table beside it has the figures. None leaves a gap."""
+    """Draw bars, labelling only the first and the last. A value of None leaves a gap."""
     step = (WIDTH - LEFT) / max(len(values), (WIDTH - LEFT) // MAX_BAR)
     base = HEIGHT - BOTTOM
     parts = []

@@ -1,4 +1,4 @@
-"""Each movement of a stored routine: where it shows, and what it could be taken for."""
+"""Where each movement of a stored routine shows on the electrodes, and which other movement it resembles."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.recording import Recording
 
-CLOSE_OVERLAP = 0.75  # of two hot spots; neighbouring fingers on a dense grid have about half
+CLOSE_OVERLAP = 0.75  # Two hot spots are close above this overlap. Neighbouring fingers on a dense grid have about 0.5.
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Seen:
 
 
 def _asked(recording: Recording, grips: dict[int, str]) -> tuple[str, Array]:
-    """The movement of one step, and its size at each sample."""
+    """Return the name of one step's movement, and its size at each sample."""
     if recording.gesture is not None:
         number = int(recording.gesture.max())
         name = grips.get(number, f"Grip {recording.conventions.label(number)}")
@@ -41,7 +41,8 @@ def _asked(recording: Recording, grips: dict[int, str]) -> tuple[str, Array]:
     if labels is None:
         raise InputError(f"{recording.name} has no labels.")
     values = np.nan_to_num(labels)
-    if np.count_nonzero(np.abs(values).max(axis=0) == np.abs(values).max()) > 1:  # A pair is no movement of its own.
+    # A pair of movements is not listed as a movement of its own.
+    if np.count_nonzero(np.abs(values).max(axis=0) == np.abs(values).max()) > 1:
         return "", np.zeros(len(values))
     finger = int(np.abs(values).max(axis=0).argmax())
     bends = values[:, finger].max() >= -values[:, finger].min()
@@ -51,7 +52,7 @@ def _asked(recording: Recording, grips: dict[int, str]) -> tuple[str, Array]:
 def movements_of(
     recordings: Sequence[Recording], mains_hz: float | None, bad: Sequence[int], grips: dict[int, str]
 ) -> list[Seen]:
-    """A routine begins with rest."""
+    """Find each movement in a routine's recordings, the first of which must be rest."""
     if not recordings:
         return []
     floor = np.median(power_of(recordings[0], mains_hz)[1], axis=0)
@@ -62,7 +63,8 @@ def movements_of(
     for recording, name, sizes in steps:
         newest, power = power_of(recording, mains_hz)
         followed = sizes[np.maximum(newest - round(REACTION_S * recording.rate_hz), 0)]
-        if followed.max() > (1 - WORKING_SHARE) * largest:  # else it is a rest in another arm position
+        # A step with no large cue is a rest in another arm position.
+        if followed.max() > (1 - WORKING_SHARE) * largest:
             working[name].append(power[followed > WORKING_SHARE * followed.max()])
     powers = {name: np.vstack(parts) for name, parts in working.items()}
     return [

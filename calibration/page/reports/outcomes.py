@@ -19,7 +19,7 @@ def _chart(measure: Measure, runs: list[Outcome]) -> str:
 
 
 def _trend(test: Test, runs: list[Outcome]) -> str:
-    """A run that was cut short is listed and not charted, since its first trials are the easy ones."""
+    """Show one test's runs. A run that was cut short is not charted, since its first trials are the easy ones."""
     whole, measures = [run for run in runs if not run.ending][-MAX_BARS:], MEASURES[test]
     charts = [_chart(measure, whole) for measure in measures if measure.key in CHARTED[test] and len(whole) > 1]
     rows = []

@@ -29,7 +29,7 @@ ACTION_TITLES = {
 
 
 class Movement(NamedTuple):
-    """One way of one finger, or one grip."""
+    """One direction of one finger, or one grip."""
 
     column: int
     sign: float
@@ -37,24 +37,24 @@ class Movement(NamedTuple):
 
 
 class Kind:
-    """A column is a finger or a grip. A cue has a level for each column."""
+    """The routine of one kind of control. A column is a finger or a grip, and a cue has a level for each column."""
 
     target: Target
     decoder = "auto"
-    level = 1.0  # of a cue
-    reach_share = 1.0  # of that level, for the check's target
-    tolerance: float  # around such a target. Rest lies well outside it.
-    times_s: tuple[float, ...]  # the corners of a movement's cue
-    brief_times_s: tuple[float, ...]  # the same in a touch-up, which needs only each movement's map
+    level = 1.0  # A cue rises to this level.
+    reach_share = 1.0  # The check's targets are at this share of the level.
+    tolerance: float  # A target is reached within this distance. Rest lies well outside it.
+    times_s: tuple[float, ...]  # A movement's cue has its corners at these times.
+    brief_times_s: tuple[float, ...]  # A touch-up uses this shorter cue, since it needs only each movement's map.
     repeats = 1
     sensor: Sensor | None = None
 
     def subjects(self, choices: "Choices", tuning: Tuning, kept: Model | None) -> dict[str, object]:
-        """The fields of a request that say what is to be calibrated. `kept` is a model that stays, and has its own."""
+        """Return the request's fields that say what is calibrated. A `kept` model supplies its own fingers or grips."""
         raise NotImplementedError
 
     def check(self, request: "RoutineRequest") -> None:
-        """Raises InputError for a request that has nothing, or nonsense, to calibrate."""
+        """Raise InputError for a request whose fingers or grips are missing or invalid."""
         raise NotImplementedError
 
     def columns(self, request: "RoutineRequest") -> tuple[str, ...]:
@@ -64,7 +64,7 @@ class Kind:
         raise NotImplementedError
 
     def movement_number(self, request: "RoutineRequest", column: int, sign: float) -> int:
-        """As the examples that a model carries count that movement."""
+        """Return the number that a model's stored examples give this movement."""
         raise NotImplementedError
 
     def moves_the_wrist(self, request: "RoutineRequest") -> bool:
@@ -74,23 +74,23 @@ class Kind:
         return [Step(StepKind.REST, "Relax the arm", None, (0, BRIEF_REST_S if request.touch_up else REST_S), (0, 0))]
 
     def pairs(self, request: "RoutineRequest") -> list[Step]:
-        """Movements that are made together."""
+        """Return the steps in which two movements are made together."""
         return []
 
     def asides(self, request: "RoutineRequest") -> tuple[Aside, ...]:
-        """What the wearer shows for the hand to ignore."""
+        """Return the activities that the wearer shows for the hand to ignore."""
         return Aside.ARM if self.moves_the_wrist(request) else Aside.WRIST, Aside.TENSE
 
     def with_labels(self, recording: Recording, request: "RoutineRequest", values: Array) -> Recording:
-        """`values` is samples x columns."""
+        """Return the recording labelled with `values`, which is samples x columns."""
         raise NotImplementedError
 
     def values_of(self, recording: Recording, request: "RoutineRequest") -> Array | None:
-        """The inverse of `with_labels`."""
+        """Return a recording's labels as samples x columns, undoing `with_labels`."""
         raise NotImplementedError
 
     def grouped(self, request: "RoutineRequest", groups: list[list[int]]) -> "RoutineRequest":
-        """With one column for each group."""
+        """Return the request with one column for each group."""
         raise NotImplementedError
 
     def finish(self, model: Model, request: "RoutineRequest") -> None:
@@ -98,22 +98,22 @@ class Kind:
         raise NotImplementedError
 
     def pose(self, request: "RoutineRequest", cue: dict[str, float], manner: Manner) -> Pose:
-        """Of a whole hand that shows this cue."""
+        """Return the pose of a whole hand that shows this cue."""
         raise NotImplementedError
 
     def wrist_pose(self, request: "RoutineRequest", cue: dict[str, float]) -> dict[str, float]:
         raise NotImplementedError
 
     def moving(self, request: "RoutineRequest", column: int) -> Sequence[int]:
-        """The joints of a whole hand that this column's cue is about."""
+        """Return the joints of a whole hand that this column's cue moves."""
         raise NotImplementedError
 
     def ways(self, model: Model, request: "RoutineRequest", meant: Sequence[int]) -> Array:
-        """1 or -1 for each column that the intent stage lets move."""
+        """Return 1 or -1 for each column that the intent stage lets move, and 0 for the others."""
         raise NotImplementedError
 
     def position(self, model: Model, ways: Array, update: Sequence[float] | None) -> Array:
-        """Where the wearer is, in the cue's units. `update` is None while it moves nothing."""
+        """Return the wearer's position in the cue's units. `update` is None while the intent stage rejects it."""
         return self.level * ways
 
     def practice_target(self, request: "RoutineRequest", number: int, rng: np.random.Generator) -> Array:

@@ -25,10 +25,12 @@ if TYPE_CHECKING:
     from myoedge.calibration.routine.plan import Choices, RoutineRequest
 
 MAXIMUM_TIMES_S = (0, 0.5, 1, 2, 3, 3.8, 4.3, 5)
-MAXIMUM_LEVELS = (0, 0, 0.7, 0.7, -0.7, -0.7, 0, 0)  # comfortable, not all-out
+MAXIMUM_LEVELS = (0, 0, 0.7, 0.7, -0.7, -0.7, 0, 0)  # The maximum is a comfortable one, and not all-out.
 PAIR_TIMES_S = (0, 0.6, 1.4, 3, 3.6, 4)
-MOST_FINGERS = (1, 1, 2, 2, 2, 2, 3)  # for each target of a practice in turn, and then the last again
-PRACTICE_SHARES = (0.45, 0.7)  # of the calibration's effort: well clear of rest, and no strain
+# Each practice target in turn uses this many fingers. Later targets repeat the last count.
+MOST_FINGERS = (1, 1, 2, 2, 2, 2, 3)
+# Practice targets lie between these shares of the calibration's effort, clear of rest and of strain.
+PRACTICE_SHARES = (0.45, 0.7)
 PLAINER_TITLES = {
     "Bend the hand": ACTION_TITLES["close"],
     "Straighten the hand": "Open the hand wide",
@@ -42,10 +44,10 @@ PLAINER_TITLES = {
 
 
 class Fingers(Kind):
-    """What forces and angles share."""
+    """The base of the routines for forces and for angles."""
 
-    verbs: tuple[tuple[int, str], ...]  # for each way
-    reach_share = 0.6  # That target was not trained on, and can be overshot.
+    verbs: tuple[tuple[int, str], ...]  # Each direction has a sign and a verb.
+    reach_share = 0.6  # The check's target is a level that was not trained on, and that can be overshot.
     times_s: tuple[float, ...] = (0, 0.9, 2.4, 3.7, 5.2, 6)  # Slow ramps show every level of effort.
     brief_times_s: tuple[float, ...] = (0, 0.3, 0.8, 1.5, 1.9, 2.5)
 
@@ -127,17 +129,17 @@ class Fingers(Kind):
 
 
 class Angles(Fingers):
-    """Each finger's bend."""
+    """The routine for each finger's angle."""
 
     target = Target.ANGLE
     verbs = ((1, "Bend and release"),)
     tolerance = 0.2
-    repeats = 2  # They have one way, where forces have two.
+    repeats = 2  # Angles are cued twice, since they have one direction where forces have two.
     sensor = Sensor.ANGLE
 
 
 class Forces(Fingers):
-    """Each finger's force, both ways."""
+    """The routine for each finger's force, in both directions."""
 
     target = Target.FORCE
     verbs = ((1, "Bend"), (-1, "Straighten"))
@@ -151,7 +153,7 @@ class Forces(Fingers):
         return super().first_steps(request) + ([] if request.touch_up else [maximum])
 
     def pairs(self, request: "RoutineRequest") -> list[Step]:
-        """The whole hand with each joint of the wrist. A decoder that has never seen a pair often misses it."""
+        """Pair the whole hand with each wrist joint, since a decoder often misses a pair that it has never seen."""
         movements, steps = self.movements(request), []
         for own, other in itertools.product(movements, movements):
             if request.fingers[own.column] == ALL_DIGITS and request.fingers[other.column] in WRISTS:
@@ -162,7 +164,7 @@ class Forces(Fingers):
 
 
 class TwoSites(Forces):
-    """Closing and opening, held once each. With the check, that takes 15 s."""
+    """The two-site routine, in which closing and opening are each held once."""
 
     decoder = TWO_SITE
     reach_share = 1.0
@@ -178,7 +180,7 @@ class TwoSites(Forces):
         return [Step(StepKind.REST, "Relax the arm", None, (0, 3), (0, 0))]
 
     def asides(self, request: "RoutineRequest") -> tuple[Aside, ...]:
-        """Two thresholds can learn nothing from them."""
+        """Return no activities to ignore, since two thresholds can learn nothing from them."""
         return ()
 
     def ways(self, model: Model, request: "RoutineRequest", meant: Sequence[int]) -> Array:

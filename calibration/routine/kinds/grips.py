@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def grips_of(tuning: Tuning, kept: Model | None) -> dict[int, Grip]:
-    """Each gesture that moves something, and that the `kept` model has not left out."""
+    """Return the grip of each gesture that moves something and that the `kept` model has not left out."""
     left_out = set(map(key_of, kept.left_out if kept else []))
     return {number: grip for number, grip in sorted(tuning.grips(kept).items()) if key_of(grip.label) not in left_out}
 
@@ -36,13 +36,13 @@ def _cue_name(grip: Grip, setting: GestureSetting) -> str:
 
 
 def gestures_of(tuning: Tuning, kept: Model | None) -> dict[int, str]:
-    """What the cues call those gestures."""
+    """Return the name by which the cues call each gesture that has a grip."""
     settings = kept.gestures if kept else {}
     return {n: _cue_name(grip, settings.get(n, GestureSetting())) for n, grip in grips_of(tuning, kept).items()}
 
 
 def check_names(settings: dict[int, GestureSetting]) -> None:
-    """A cue must not seem to ask for another movement."""
+    """Refuse a grip's name that would make its cue seem to ask for another movement."""
     names = [key_of(one.name) for one in settings.values()]
     for name, own in zip(names, settings.values(), strict=True):
         others = {"rest", OPEN, *(one.does for one in settings.values())} - {own.does}
@@ -58,7 +58,7 @@ def _settings(picked: dict[str, str]) -> dict[int, GestureSetting]:
 
 
 class Grips(Kind):
-    """Each gesture is held, since it is on or off."""
+    """The routine for gestures. Each is held steadily, since a gesture is either on or off."""
 
     target = Target.GESTURE
     tolerance = 0.5
@@ -116,7 +116,7 @@ class Grips(Kind):
         return np.asarray(recording.gesture[:, None] == np.array(list(request.gestures)), np.float32)
 
     def grouped(self, request: "RoutineRequest", groups: list[list[int]]) -> "RoutineRequest":
-        """Merged grips give the grip that they were merged into."""
+        """Return the request with one grip for each group, which is the grip that the others were merged into."""
         gestures = list(request.gestures.items())
         return dataclasses.replace(request, gestures=dict(gestures[group[0]] for group in groups))
 

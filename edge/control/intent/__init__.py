@@ -1,7 +1,7 @@
-"""The one stage between the decoder and the law. It decides whether the wearer rests, means a movement, or neither.
+"""The stage between the decoder and the law, which decides whether the wearer rests, means a movement, or neither.
 
-A reader takes away what is too small to be meant. For a model that recognises its movements, the evidence must then
-add up, and a movement must not be left over from before a hold. Other models are taken at their word.
+A reader first discards outputs that are too small to be meant. For a model that recognises its movements, evidence must
+then accumulate, and a movement from before a hold is rejected. Other models skip these two steps.
 """
 
 import math
@@ -15,12 +15,14 @@ from myoedge.edge.control.intent.readers import AngleReader, ForceReader, Gestur
 from myoedge.edge.control.intent.twosite import TwoSiteReader
 from myoedge.edge.model.recognition import Recognition
 
-FIRM = 0.35  # of full effort or of the range. A weaker estimate may be a load that is decoded the wrong way round.
-JUDGED = len(Recognition._fields)  # so many values follow the outputs of a model that recognises its movements
+# A firm movement reaches this share of full effort or of the range. A weaker estimate may be a load that is decoded in
+# the wrong direction.
+FIRM = 0.35
+JUDGED = len(Recognition._fields)  # A model that recognises its movements appends this many values to its outputs.
 
 
 class Intent(NamedTuple):
-    """What the wearer means. When they neither rest nor surely move, the fingers stay as they are."""
+    """What the wearer means. While the wearer neither rests nor surely moves, the fingers stay as they are."""
 
     ways: tuple[int, ...]
     sizes: tuple[float, ...]
@@ -30,21 +32,21 @@ class Intent(NamedTuple):
 
     @property
     def meant(self) -> tuple[int, ...]:
-        """The ways that are sure enough for a finger to move."""
+        """The direction of each output that is sure enough to move its finger, and 0 for the others."""
         if all(self.sureness):
             return self.ways
         return tuple([way if sure else 0 for way, sure in zip(self.ways, self.sureness, strict=True)])
 
     @property
     def is_fresh(self) -> bool:
-        """A movement from before a hold is never sure, so any that is fully sure began after it."""
+        """Whether a firm movement is fully sure. Such a movement began after the last hold, as older ones never are."""
         outputs = zip(self.ways, self.sureness, self.sizes or (1.0,), strict=True)
         return self.is_weighed and any(way and sure == ANYTHING and abs(size) >= FIRM for way, sure, size in outputs)
 
 
 @dataclass
 class Weighing:
-    """What a model that recognises its movements adds."""
+    """The extra state of a model that recognises its movements."""
 
     evidence: Evidence
     freshness: Freshness
@@ -52,29 +54,29 @@ class Weighing:
 
 @dataclass
 class IntentStage:
-    """Its fields are its whole state, and are stored in run logs."""
+    """Turns decoder updates into intents. The fields are the stage's whole state, and are stored in run logs."""
 
     reader: ForceReader | AngleReader | GestureReader | TwoSiteReader
     weighing: Weighing | None = None
 
     def interrupt(self) -> None:
-        """The updates have a gap here, or cannot be trusted."""
+        """Forget the updates so far, because the stream has a gap or cannot be trusted."""
         self.reader.interrupt()
         if self.weighing:
             self.weighing.evidence.interrupt()
 
     def hold(self) -> None:
-        """A fault holds the hand, so no movement that is under way may go on afterwards."""
+        """Note that a fault holds the hand, so that no movement now under way is carried out afterwards."""
         if self.weighing:
             self.weighing.freshness.interrupt()
 
     def arm(self) -> None:
-        """The wearer has rested for long enough."""
+        """Note that the wearer has rested long enough for the hand to arm."""
         if self.weighing:
             self.weighing.freshness.forget()
 
     def step(self, update: Sequence[float], situation: Situation) -> Intent | None:
-        """None for an update that is not finite."""
+        """Return the intent of one decoder update, or None if the update is not finite."""
         if not all(map(math.isfinite, update)):
             self.interrupt()
             return None

@@ -1,4 +1,4 @@
-"""Adds up the evidence for each movement while it lasts. A clear one counts soon, and a doubtful one late or never."""
+"""Accumulates evidence for each movement, so that a clear one counts soon and a doubtful one late or never."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -6,31 +6,34 @@ from enum import IntEnum
 from myoedge.edge.kernels.reference.recognition import MOST_FOR
 from myoedge.edge.model.recognition import Recognition
 
-# In updates that match well, of which there are 32 a second.
+# The unit of evidence is one update that matches well. `auto` makes 32 updates a second.
 TO_CLOSE = 2.0
-TO_OPEN = 3.5  # Letting go drops the cup, while a closing that was not meant can be undone.
-SPARE = 1.5  # The sum goes no further than this past what opening needs, so that the fingers stop promptly.
-DOUBT_STEP = 1.0  # Doubt grows no faster, since each change from one movement to another looks wrong for a moment.
-MOST_DOUBT = 6.0  # A contraction that has looked wrong must make up for this much, unless the wearer relaxes first.
+TO_OPEN = 3.5  # Opening needs more, because letting go drops an object while an unwanted closing can be undone.
+SPARE = 1.5  # Evidence is capped this far above what opening needs, so that the fingers stop promptly.
+# Evidence falls below zero by at most this much an update, because every change of movement looks wrong briefly.
+DOUBT_STEP = 1.0
+# Evidence falls at most this far below zero. A movement must make that up unless the wearer relaxes first.
+MOST_DOUBT = 6.0
 
 
 class Sureness(IntEnum):
-    """What may be done about one finger, or one gesture."""
+    """Which movements the evidence permits for one finger or one gesture."""
 
     NOTHING = 0
     CLOSING = 1
     ANYTHING = 2
 
 
-SURENESSES = NOTHING, CLOSING, ANYTHING = tuple(Sureness)  # These are quicker to look up than the members.
+# Module-level names are quicker to look up than the enum's members.
+SURENESSES = NOTHING, CLOSING, ANYTHING = tuple(Sureness)
 
 
 @dataclass
 class Evidence:
-    """One sum for each finger, or one for the gesture."""
+    """The accumulated evidence: one sum for each finger, or a single sum for the gesture."""
 
-    is_continuous: bool  # The outputs set a pose, so a finger that changes its way is still in the same movement.
-    caution: float  # times the usual need
+    is_continuous: bool  # In position control, a finger that changes direction is still in the same movement.
+    caution: float  # The thresholds for closing and opening are multiplied by this factor.
     ways: tuple[int, ...] = ()
     sums: tuple[float, ...] = ()
 
@@ -52,12 +55,12 @@ class Evidence:
             sums = tuple([min(max(s + recognition.evidence, min(s, 0.0) - DOUBT_STEP, least), most) for s in sums])
         elif is_rest(ways, recognition):
             sums = tuple([min(max(s, 0.0) + MOST_FOR, most) for s in sums])
-        else:  # The arm is at work, and the decoder names no movement. That may be the first moment of one.
+        else:  # The arm is active but the decoder names no movement, as happens in the first moment of one.
             sums = tuple([min(s, 0.0) for s in sums])
         self.ways, self.sums = ways, sums
         return tuple([SURENESSES[(s >= self.caution * TO_CLOSE) + (s >= self.caution * TO_OPEN)] for s in sums])
 
 
 def is_rest(ways: tuple[int, ...], recognition: Recognition) -> bool:
-    """A loud arm is not resting, unless that is a known movement which is too gentle to count."""
+    """Tell whether the wearer rests: no output moves, and the arm is quiet or makes a known movement too gently."""
     return not any(ways) and (bool(recognition.is_quiet) or recognition.evidence > 0)

@@ -1,23 +1,23 @@
-"""Tells a movement that began after a hold from one that has gone on through it, which must never be acted out."""
+"""Tells a movement that began after a hold from a stale one that lasted through the hold and must be ignored."""
 
 from dataclasses import dataclass, field
 
 from myoedge.edge.common.records import record
 from myoedge.edge.model.recognition import Recognition
 
-CEASED_S = 0.5  # A movement that has been absent for this long has ended, and is new when it comes again.
-CLEARLY_OTHER = -1.0  # With no more evidence than this, a loud signal is not the decoded movement made badly.
-UNKNOWN_WORTH = 0.5  # Such a signal may still hide the old movement, so its time counts for only this share.
+CEASED_S = 0.5  # A movement that has been absent this long has ended, and counts as new when it returns.
+CLEARLY_OTHER = -1.0  # At or below this evidence, a strong signal is clearly not the decoded movement.
+UNKNOWN_WORTH = 0.5  # Such a signal may still hide the old movement, so only this share of its time counts as absence.
 
 
 @record
 class Seen:
-    """A movement that was recognised lately."""
+    """A movement that was seen recently."""
 
     output: int
     way: int
     is_stale: bool
-    was_recognised: bool  # Otherwise the decoder only named it, just after a fault.
+    was_recognised: bool  # False means that the decoder named the movement just after a fault without recognising it.
     absent_s: float = 0.0
 
     def after(self, ways: tuple[int, ...], recognition: Recognition, update_s: float) -> "Seen":
@@ -34,10 +34,10 @@ class Seen:
 
 @dataclass
 class Freshness:
-    """Call `interrupt` while a fault holds the hand, and `stale` with each update otherwise."""
+    """Tracks recent movements. Call `interrupt` while a fault holds the hand, and `stale` for every other update."""
 
     update_s: float
-    clean_s: float = 0.0  # since the last fault, up to CEASED_S
+    clean_s: float = 0.0  # This time has passed since the last fault, and is capped at CEASED_S.
     recent: list[Seen] = field(default_factory=list)
 
     def interrupt(self) -> None:
@@ -45,12 +45,15 @@ class Freshness:
         self.recent = [Seen(seen.output, seen.way, True, seen.was_recognised) for seen in self.recent]
 
     def forget(self) -> None:
-        """The wearer has rested. A finger's opening stays stale, since a gentle one can pass for a resting tone."""
+        """Drop stale movements once the wearer has rested.
+
+        A stale opening stays, because a gentle one can pass for rest.
+        """
         self.clean_s = CEASED_S
         self.recent = [seen for seen in self.recent if not seen.is_stale or seen.way < 0]
 
     def stale(self, ways: tuple[int, ...], recognition: Recognition) -> set[int]:
-        """The outputs whose movement is from before the fault, or was under way when the signal came back."""
+        """Return the outputs whose movement began before the fault, or was under way when the signal returned."""
         is_early = self.clean_s < CEASED_S
         if not (is_early or self.recent or any(ways)):
             return set()

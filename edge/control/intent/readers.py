@@ -1,4 +1,4 @@
-"""What a decoder's outputs ask for, once all that is too small or too doubtful has been taken for nothing."""
+"""Readers turn a decoder's outputs into requested movements, discarding what is too small or too doubtful."""
 
 import math
 import operator
@@ -11,22 +11,23 @@ from myoedge.edge.common.records import record
 from myoedge.edge.control.intent import tone
 from myoedge.edge.model import Output, Target, conventions
 
-FULL_EFFORT_MVC = 0.4  # at a gain of 1, this force asks for full speed and grip
-ANGLE_REST = 0.15  # how near its resting angle a finger must be for the hand to arm
-CONFIDENCE = 0.5  # below this, another gesture may be likelier
-VOTES = 5  # a majority of these outlasts two wrong updates
-# Shares of the limits on speed and grip, where those follow a gesture's effort.
+FULL_EFFORT_MVC = 0.4  # At a gain of 1, this force asks for full speed and grip.
+ANGLE_REST = 0.15  # A finger must be this near its resting angle, as a share of its range, for the hand to arm.
+CONFIDENCE = 0.5  # Below this confidence, another gesture may be likelier.
+VOTES = 5  # A majority of five updates outlasts two wrong ones.
+# In proportional control, a gesture's effort gives these shares of the limits on speed and grip.
 LEAST_EFFORT = 0.5
-USUAL_EFFORT = 0.8  # for a contraction like those of the calibration
+USUAL_EFFORT = 0.8  # A contraction as strong as the calibration's gives this share.
 
 
 class Reading(NamedTuple):
-    """One value for each finger, or one for the whole hand's gesture."""
+    """The movement that an update requests, with one value for each finger or a single value for a gesture."""
 
-    ways: tuple[int, ...]  # 0 at rest; else 1 for bending and -1 for straightening, or the gesture's number
-    sizes: tuple[float, ...] = ()  # signed shares of full effort, or of the finger's range
+    ways: tuple[int, ...]  # A way is 0 at rest, 1 for flexion, -1 for extension, or a gesture's number.
+    sizes: tuple[float, ...] = ()  # Sizes are signed shares of full effort, or of the finger's range.
     is_confident: bool = True
-    lingering: tuple[int, ...] = ()  # the ways in which a movement may still be going on, where those are others
+    # A movement may still be under way in these directions, where they differ from `ways`.
+    lingering: tuple[int, ...] = ()
 
 
 @record
@@ -34,8 +35,9 @@ class Situation:
     """What the intent stage knows of the hand."""
 
     is_held: bool = False
-    may_hold_by_force: bool = False  # A light force may be what keeps a grip, so it must not be taken for rest.
-    is_open: bool = False  # Opening has nothing left to move.
+    # A light force may be what keeps a grip, and must then not be learnt as resting tone.
+    may_hold_by_force: bool = False
+    is_open: bool = False  # The joints that opening would move are already open.
     may_hold: bool = False
 
 
@@ -44,7 +46,7 @@ def _sign(value: float) -> int:
 
 
 def effort_of(output: Output, force: float) -> float:
-    """Force as a signed share of full effort, 0 inside the dead band."""
+    """Convert a force to a signed share of full effort, which is 0 inside the dead band."""
     beyond = max(0.0, abs(force) - output.dead_band)
     return math.copysign(min(1.0, output.gain * beyond / (FULL_EFFORT_MVC - output.dead_band)), force)
 
@@ -54,24 +56,24 @@ class Reader:
     """Turns each update into a reading."""
 
     def plainly(self, values: Sequence[float]) -> Reading:
-        """What these values ask for by themselves, whatever came before."""
+        """Return what these values request by themselves, ignoring all earlier updates."""
         raise NotImplementedError
 
     def read(self, values: Sequence[float], situation: Situation) -> Reading:
         return self.plainly(values)
 
     def interrupt(self) -> None:
-        """The updates have a gap here."""
+        """Forget the updates so far, because the stream has a gap."""
 
 
 @dataclass
 class ForceReader(Reader):
-    """A force counts beyond its dead band, which the finger's tone widens."""
+    """Reads forces. A force counts only beyond its dead band, which the finger's resting tone widens."""
 
     outputs: tuple[Output, ...]
     is_driving: tuple[bool, ...]  # A finger that moves no joint cannot keep the wearer from resting.
-    update_s: float | None  # between the model's updates. Without it, rest does not follow the wearer.
-    tones: tuple[float, ...] = ()  # each finger's force at rest; empty until the first update
+    update_s: float | None  # The model's updates are this far apart. With None, no resting tone is learnt.
+    tones: tuple[float, ...] = ()  # A tone is a finger's force at rest. The tuple is empty until the first update.
 
     def __post_init__(self) -> None:
         self._dead_bands = tuple([output.dead_band for output in self.outputs])
@@ -88,19 +90,17 @@ class ForceReader(Reader):
         self.tones = self.tones or (0.0,) * len(values)
         if (reading := self.plainly(values)) is not self._rest:
             ways, sizes, *_ = self.plainly(tone.beyond(self.tones, values))
-            # An opening that has been taken for a tone has not ended.
+            # An opening that has been mistaken for a resting tone has not ended.
             reading = Reading(ways, sizes, lingering=tuple(map(min, reading.ways, ways)))
         is_trying_to_rest = situation.is_held and not situation.may_hold_by_force
-        if self.update_s is not None and (
-            is_trying_to_rest or not any(reading.ways)
-        ):  # A gentle movement must not fade.
+        if self.update_s is not None and (is_trying_to_rest or not any(reading.ways)):
             self.tones = tone.followed(self.tones, values, self.update_s, situation.is_held)
         return reading
 
 
 @dataclass
 class AngleReader(Reader):
-    """An angle counts from the finger's resting one."""
+    """Reads angles, measured from each finger's resting angle."""
 
     outputs: tuple[Output, ...]
     is_driving: tuple[bool, ...]
@@ -116,13 +116,14 @@ class AngleReader(Reader):
 
 @dataclass
 class GestureReader(Reader):
-    """A gesture needs a confident majority of the last `ballots` updates. Rest counts at once."""
+    """Reads gestures. A gesture needs a confident majority of the last `ballots` updates, but rest counts at once."""
 
     confidence: float = CONFIDENCE
     ballots: int = VOTES
     votes: list[int | None] = field(default_factory=list)
-    confidences: dict[int, float] = field(default_factory=dict)  # for the gestures that have their own
-    is_proportional: bool = False  # The third value is the effort, and it counts.
+    # These gestures have their own threshold, which overrides `confidence`.
+    confidences: dict[int, float] = field(default_factory=dict)
+    is_proportional: bool = False  # The update's third value is the effort, which then sets the speed and the grip.
 
     def plainly(self, values: Sequence[float]) -> Reading:
         return Reading((int(values[0]),))

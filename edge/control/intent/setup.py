@@ -10,7 +10,7 @@ from myoedge.edge.model.controls import Switch, TwoSite
 
 
 def two_site_reader(model: Model, settings: TwoSite, *, is_swapped: bool = False) -> TwoSiteReader:
-    """With `is_swapped`, the model's second site is the one that closes."""
+    """Build the reader of a two-site model. With `is_swapped`, the model's second site closes the hand."""
     first, second = model.stages_of(TWO_SITE)[0].params.get("gestures", (1, -1))
     one, other = settings.sites
     sites, ways = ((other, one), (second, first)) if is_swapped else ((one, other), (first, second))
@@ -26,7 +26,10 @@ def intent_stage(
     votes: int = VOTES,
     is_proportional: bool = True,
 ) -> IntentStage:
-    """The defaults are those of a rig with no `[control]`. Where evidence is weighed, `votes` scales what it takes."""
+    """Build a model's intent stage. The defaults are those of a rig with no `[control]` table.
+
+    For a model that weighs evidence, `votes` scales how much evidence a movement needs.
+    """
     if model.two_site:
         return IntentStage(two_site_reader(model, TwoSite(model.two_site.sites, Switch.OFF)))
     is_driving = is_driving or (True,) * len(model.outputs)

@@ -1,25 +1,25 @@
-"""Few arms rest at zero force. A finger's tone widens its dead band on that side, so a true rest stays rest."""
+"""Learns each finger's resting tone, since few arms rest at zero force. A tone widens the dead band on its side."""
 
 import functools
 import math
 from collections.abc import Sequence
 
-# As decoded, which for a tone in all fingers is up to twice the truth. More is meant, however steady.
+# A larger decoded force is a movement, however steady. A tone in all fingers can be decoded at twice its true size.
 MAX_TONE_MVC = 0.15
-HELD_S = 1.0  # the time constant while the hand is held, when the wearer is trying to rest
-FOLLOWING_S = 10.0  # and while it follows: slow beside any movement that is meant
-FADING_S = 3.0  # of a tone that has gone
+HELD_S = 1.0  # A tone is learnt with this time constant while the hand is held and the wearer tries to rest.
+FOLLOWING_S = 10.0  # While the hand follows, the time constant is long beside any deliberate movement.
+FADING_S = 3.0  # A tone that has ended is forgotten with this time constant.
 
 
 @functools.lru_cache(4)
 def _shares(passed_s: float, is_held: bool) -> tuple[float, float]:
-    """Of the way to the newest force, for a tone that rises and for one that fades."""
+    """Return how far a rising tone and a fading tone each move towards the newest force, as shares."""
     rising_s, fading_s = (HELD_S, HELD_S) if is_held else (FOLLOWING_S, FADING_S)
     return -math.expm1(-passed_s / rising_s), -math.expm1(-passed_s / fading_s)
 
 
 def followed(tones: Sequence[float], forces: Sequence[float], passed_s: float, is_held: bool) -> tuple[float, ...]:
-    """Nothing is learnt while any finger is at work, since the others then show its crosstalk."""
+    """Update the tones. Nothing is learnt while any finger is active, since the others then show its crosstalk."""
     if max(map(abs, forces)) > MAX_TONE_MVC:
         return tuple(tones)
     rising, fading = _shares(passed_s, is_held)
@@ -28,5 +28,5 @@ def followed(tones: Sequence[float], forces: Sequence[float], passed_s: float, i
 
 
 def beyond(tones: Sequence[float], forces: Sequence[float]) -> list[float]:
-    """What is left of each force. A tone never turns a force round, or adds to one."""
+    """Subtract each tone from its force. A tone never reverses a force or adds to one."""
     return [force - min(max(tone, min(force, 0.0)), max(force, 0.0)) for tone, force in zip(tones, forces, strict=True)]

@@ -1,4 +1,4 @@
-"""Reads two sites as a conventional controller does: the stronger one wins, and a signal of both switches."""
+"""Two-site direct control: the stronger site drives the hand, and a switching signal changes the mode."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,39 +6,45 @@ from dataclasses import dataclass
 from myoedge.edge.control.intent.readers import USUAL_EFFORT, Reader, Reading, Situation
 from myoedge.edge.model.controls import Site, Switch
 
-SWITCHING = -2  # a way that is no force's and no gesture's
-RELEASE_SHARE = 0.7  # of its threshold, under which a site that is at work has relaxed
+SWITCHING = -2  # This way means a change of mode. No force or gesture uses the number.
+RELEASE_SHARE = 0.7  # An active site has relaxed once its level falls under this share of its threshold.
 DEAD_BAND_MVC = 0.08
-SLOWEST = 0.4  # of the speed limit, just over the threshold
+SLOWEST = 0.4  # A level just over the threshold gives this share of the speed limit.
 
-# For so long a site must lead before it moves anything. The other may be about to join it, and letting go takes more.
+# A site must lead this long before it moves anything, because the other site may be about to join it. Opening waits
+# longer, because letting go is the greater risk.
 CLOSING_S = 0.05
 OPENING_S = 0.08
-# While the hand may hold something, opening also waits until it cannot be the start of the signal that switches.
+# While the hand may hold something, opening also waits until it cannot be the start of a switching signal.
 WARY_OPENING_S = {Switch.CO_CONTRACTION: 0.3, Switch.DOUBLE_PULSE: 0.7}
-# A site that has this share of the closing or of the opening site's level is tensed with it, whatever its threshold.
+# The weaker site co-contracts if it reaches this share of the leader's level, whatever its threshold. The first share
+# applies while the closing site leads, and the second while the opening site does.
 TOGETHER_SHARES = (0.5, 0.4)
-CO_CONTRACTION_LEVEL = 0.45  # of both
+CO_CONTRACTION_LEVEL = 0.45  # Both sites must reach this level to switch the mode.
 CO_CONTRACTION_S = 0.15
-LONGEST_PULSE_S = 0.5  # The window makes a pulse look about 0.15 s longer than it is.
-LONGEST_GAP_S = 0.5  # between two pulses
+LONGEST_PULSE_S = 0.5  # The RMS window makes a pulse look about 0.15 s longer than it is.
+LONGEST_GAP_S = 0.5  # The two pulses of a double pulse are at most this far apart.
 HOLD_OPEN_S = 1.0
 
 
 @dataclass
 class TwoSiteReader(Reader):
-    """The last two values of an update are the levels. `ways` are what it says for closing and for opening."""
+    """Reads the two sites' levels, which are an update's last two values.
 
-    sites: tuple[Site, Site]  # the closing one first
+    `ways` are its outputs for closing and opening.
+    """
+
+    sites: tuple[Site, Site]  # The closing site comes first.
     ways: tuple[int, int]
     is_swapped: bool  # The update has the opening site's level first.
     switch: Switch
     update_s: float
-    leader: int | None = None  # the site that is stronger, while either is at work
+    leader: int | None = None  # The leader is the stronger site, and is None while both sites rest.
     leading_s: float = 0.0
     together_s: float = 0.0
-    open_s: float = 0.0  # for which opening has had nothing to move
-    is_spent: bool = False  # This contraction has switched, or began as both, and moves nothing until rest.
+    open_s: float = 0.0  # The wearer has kept opening an already open joint for this long.
+    # The present contraction has switched or was a co-contraction, so it moves nothing until the wearer rests.
+    is_spent: bool = False
     pulse_ago_s: float = LONGEST_GAP_S
 
     def plainly(self, values: Sequence[float]) -> Reading:
@@ -78,7 +84,7 @@ class TwoSiteReader(Reader):
         if self._switches(levels, is_together, situation) and not self.is_spent:
             self.is_spent = True
             return Reading((SWITCHING,), is_confident=not situation.is_held)
-        # A co-contraction that ends unevenly must not move the hand as it goes.
+        # A co-contraction must not move the hand when one muscle relaxes before the other.
         self.is_spent |= self.together_s >= CO_CONTRACTION_S
         needed_s = (CLOSING_S, OPENING_S)[leader]
         if leader == 1 and situation.may_hold:

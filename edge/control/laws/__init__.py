@@ -1,8 +1,8 @@
-"""Control laws: from what the wearer means to a demand on each joint. Each kind of control has its own."""
+"""Control laws turn the wearer's intent into a demand on each joint. Each kind of control has its own law."""
 
 from myoedge.edge.control.laws.angle import AngleLaw
 from myoedge.edge.control.laws.choosing import ChoosingLaw
 from myoedge.edge.control.laws.force import ForceLaw
 from myoedge.edge.control.laws.gesture import GestureLaw
 
-Law = ForceLaw | AngleLaw | GestureLaw | ChoosingLaw  # Run logs tell them apart by their fields.
+Law = ForceLaw | AngleLaw | GestureLaw | ChoosingLaw  # A run log's reader tells the laws apart by their fields.

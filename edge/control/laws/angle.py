@@ -9,7 +9,7 @@ from myoedge.edge.model import Output, Target
 
 @dataclass(kw_only=True)
 class AngleLaw(FingerLaw):
-    """The range that a finger was trained over spans the joint's."""
+    """Maps the range of angles seen in training onto the joint's range."""
 
     @property
     def least_span(self) -> float:

@@ -9,23 +9,23 @@ from myoedge.edge.control.devices import Feedback
 from myoedge.edge.control.intent import Intent, IntentStage
 from myoedge.edge.control.intent.readers import Situation
 
-POSITION_EFFORT = 0.5  # angles and gestures say nothing about force
+POSITION_EFFORT = 0.5  # Angles and plain gestures say nothing about force, so they grip with this effort.
 
 
 class Axis(NamedTuple):
-    """Something that the wearer can move both ways by itself, and the joint that shows where it is."""
+    """A movement that the wearer can make in both directions by itself, and the joint that shows its position."""
 
     name: str
     joint: int
-    top: float = 1.0  # A grip may close that joint only so far.
+    top: float = 1.0  # The grips close the joint only as far as this pose.
 
 
 @dataclass(kw_only=True)
 class BaseLaw:
-    """How one model moves one rig's joints. Its fields are its whole state, and are stored in run logs."""
+    """How one model moves one rig's joints. The fields are the law's whole state, and are stored in run logs."""
 
     intent: IntentStage
-    speed: float = 1.0  # share of the speed limit
+    speed: float = 1.0  # The speed is a share of the rig's speed limit.
     hand: Anatomy = WHOLE_HAND
 
     def demand(self, intent: Intent) -> Demand:
@@ -33,7 +33,7 @@ class BaseLaw:
 
     @property
     def fingers(self) -> tuple[str, ...]:
-        """The names of the outputs, where those are fingers."""
+        """The names of the outputs, or nothing if the outputs are not fingers."""
         return ()
 
     @property
@@ -43,7 +43,7 @@ class BaseLaw:
 
     @property
     def mode_name(self) -> str:
-        """What closing and opening move just now, where the wearer can choose that."""
+        """The name of the mode that closing and opening now act on, or "" if the wearer has no choice of modes."""
         return ""
 
     @property
@@ -51,12 +51,12 @@ class BaseLaw:
         raise NotImplementedError
 
     def go_on_from(self, old: "BaseLaw") -> None:
-        """The same decoder has been given new settings."""
+        """Take over the state of the previous law, after the same decoder was given new settings."""
 
     def situation(self, is_held: bool, feedback: Feedback | None) -> Situation:
-        """What the intent stage must know of the hand. This comes before each `demand`."""
+        """Return what the intent stage must know of the hand. The controller calls this before each `demand`."""
         return Situation(is_held)
 
     def with_rotator(self, demand: Demand, feedback: Feedback) -> Demand:
-        """The same demand, and a turn of the thumb where the law sees to that itself."""
+        """Add a turn of the thumb's rotator to the demand, if this law positions the thumb by itself."""
         return demand

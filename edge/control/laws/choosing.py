@@ -1,4 +1,4 @@
-"""The law by which the wearer chooses a grip, or the wrist, and then closes and opens that."""
+"""The law by which the wearer chooses a grip or a wrist joint, and then drives the chosen one both ways."""
 
 from dataclasses import dataclass, field
 
@@ -13,13 +13,13 @@ from myoedge.edge.control.laws.base import Axis, BaseLaw
 from myoedge.edge.control.laws.gesture import Turn, closing_axis, only, pace_of, speeds, turning, wrist_axes
 
 EMPTY_UNDER = 0.3  # A hand whose digits are all this open holds nothing.
-OPEN_UNDER = 0.05  # beyond where the limits let a digit be
+OPEN_UNDER = 0.05  # A joint counts as open within this distance of its lower limit.
 NEAR = 0.02
 
 
 @dataclass(frozen=True)
 class Choice:
-    """A grip, or else a joint of the wrist."""
+    """One mode that the wearer can choose, which is a grip or a joint of the wrist."""
 
     name: str
     pose: Pose = ()
@@ -28,17 +28,20 @@ class Choice:
 
 @dataclass(kw_only=True)
 class ChoosingLaw(BaseLaw):
-    """Closing never opens a digit, and the grip cannot change while the hand may hold something."""
+    """Drives the chosen mode.
 
-    choices: tuple[Choice, ...]  # The first is a grip.
-    closing: tuple[int, ...]  # the ways that close
+    Closing never opens a digit, and the grip cannot change while the hand may hold something.
+    """
+
+    choices: tuple[Choice, ...]  # The first choice is always a grip.
+    closing: tuple[int, ...]  # These gestures or directions close the chosen grip.
     opening: tuple[int, ...]
-    open_pose: Pose  # as far as the limits let it open
-    picks: dict[int, int] = field(default_factory=dict)  # for a gesture that chooses, its place in `choices`
+    open_pose: Pose  # The rig's limits let the hand open as far as this pose.
+    picks: dict[int, int] = field(default_factory=dict)  # Each gesture that chooses maps to its index in `choices`.
     turns: dict[int, Turn] = field(default_factory=dict)
     chosen: int = 0
-    grip: int = 0  # the last choice that was a grip
-    pose: Pose = ()  # of the hand, as last heard
+    grip: int = 0  # This index names the last choice that was a grip.
+    pose: Pose = ()  # The hand last reported this pose.
     may_choose: bool = False
     may_hold: bool = True
 
@@ -53,14 +56,14 @@ class ChoosingLaw(BaseLaw):
         return closing + wrists + wrist_axes(self.turns.values(), self.hand)
 
     def goal_of(self, way: int) -> Pose:
-        """Where that way takes the hand, while its first grip is the chosen one."""
+        """Return the pose that a gesture or direction leads to while the first grip is chosen."""
         if turn := self.turns.get(way):
             return only([turn.joint], (turn.goal,) * len(self.hand.joints))
         pose = self.choices[0].pose if way in self.closing else self.hand.zeros
         return only(self.hand.digits if way in (*self.closing, *self.opening) else (), pose)
 
     def go_on_from(self, old: BaseLaw) -> None:
-        """A wearer who means to turn the wrist back must not open the hand instead."""
+        """Keep the chosen mode, so that a wearer who means to turn the wrist back does not open the hand instead."""
         if isinstance(old, ChoosingLaw):
             places = {(choice.pose, choice.wrist): place for place, choice in enumerate(self.choices)}
             grip, chosen = ((old.choices[n].pose, old.choices[n].wrist) for n in (old.grip, old.chosen))
@@ -76,7 +79,7 @@ class ChoosingLaw(BaseLaw):
         return Situation(is_held, is_open=is_open, may_hold=self.may_hold or wrist is not None)
 
     def _choose(self, wanted: list[int]) -> None:
-        """The first of these that is possible now."""
+        """Choose the first of the wanted modes that is allowed now."""
         for place in wanted if self.may_choose else ():
             is_grip = self.choices[place].wrist is None
             if place == self.grip or not (is_grip and self.may_hold):
@@ -99,7 +102,7 @@ class ChoosingLaw(BaseLaw):
         return still(len(self.hand.joints), at_rest=intent.at_rest)
 
     def _shaping(self, intent: Intent) -> Demand:
-        """The thumb turns to its place while the gesture lasts, which shows the wearer what they have chosen."""
+        """Turn the thumb to its place while the choosing gesture lasts, which shows the wearer their choice."""
         zeros, rotator = self.hand.zeros, self.hand.rotator
         speed = zeros if rotator is None or self.may_hold else with_joint(zeros, rotator, self.speed)
         return Demand(self.choices[self.grip].pose, speed, (1.0,) * len(zeros), at_rest=False)

@@ -1,4 +1,4 @@
-"""What the laws share in which each output is a finger."""
+"""The base of the laws whose outputs are fingers."""
 
 import dataclasses
 import functools
@@ -16,12 +16,13 @@ from myoedge.edge.control.intent.evidence import ANYTHING
 from myoedge.edge.control.laws.base import Axis, BaseLaw
 from myoedge.edge.model import Output
 
-MAY_TURN_UNDER = 0.4  # an index that is more closed may hold something against the thumb
+# The thumb does not turn once the index is more closed than this, since the two may hold something.
+MAY_TURN_UNDER = 0.4
 
 
 @record
 class Wish:
-    """The demand of one finger."""
+    """The demand on one finger."""
 
     goal: float
     speed: float
@@ -30,11 +31,11 @@ class Wish:
 
 @dataclass(kw_only=True)
 class FingerLaw(BaseLaw):
-    """Each output drives its own joints."""
+    """A law in which each output drives its own joints."""
 
     outputs: tuple[Output, ...]
-    joints: tuple[tuple[int, ...], ...]  # for each output
-    rotator: float | None = None  # where it turns to, if no finger drives it
+    joints: tuple[tuple[int, ...], ...]  # Each output drives the joints listed at its index.
+    rotator: float | None = None  # If no output drives the thumb's rotator, the law turns it to this pose.
 
     @property
     def sets_pose(self) -> bool:
@@ -65,7 +66,8 @@ class FingerLaw(BaseLaw):
         for output, joints, size, way, sureness in fingers:
             for joint in joints:
                 wish = self.wish(output, size, is_wrist := joint in self.hand.wrists)
-                is_sure = sureness == ANYTHING if is_wrist else sureness  # A turn can spill, either way.
+                # A wrist's turn can spill a cup in either direction.
+                is_sure = sureness == ANYTHING if is_wrist else sureness
                 goal[joint] = wish.goal
                 speed[joint] = wish.speed * self.speed if is_sure else 0.0
                 effort[joint] = wish.effort
@@ -83,7 +85,7 @@ class FingerLaw(BaseLaw):
         )
 
     def with_rotator(self, demand: Demand, feedback: Feedback) -> Demand:
-        """The thumb turns only while the wearer moves, so that rest, doubt and arming move nothing."""
+        """Turn the thumb only while the wearer moves, so that rest, doubt and arming move nothing."""
         hand, joint = self.hand, self.hand.rotator
         if self.rotator is None or joint is None:
             return demand
@@ -96,7 +98,8 @@ class FingerLaw(BaseLaw):
             demand,
             goal=with_joint(demand.goal, joint, self.rotator),
             speed=with_joint(demand.speed, joint, self.speed),
-            effort=with_joint(demand.effort, joint, 1.0),  # On a hand that takes speeds, effort is speed too.
+            # On a hand that takes speeds, the effort also limits the speed.
+            effort=with_joint(demand.effort, joint, 1.0),
             leaning=demand.leaning and with_joint(demand.leaning, joint, way),
         )
 
@@ -106,7 +109,9 @@ def _parts(name: str) -> set[str]:
 
 
 def default_joints(name: str, names: Sequence[str], hand: Anatomy = WHOLE_HAND) -> tuple[int, ...]:
-    """A finger drives the joint of its name. The little finger follows the ring finger unless it is decoded.
+    """Return the joints that an output drives by default.
+
+    An output drives the joint of its name, and `ring` also drives `little` unless that is decoded.
 
     An output called hand drives the digits that no other names. A joint called hand follows that output, or else the
     first that is a digit.

@@ -20,7 +20,7 @@ class Mode(StrEnum):
 
 @dataclass(kw_only=True)
 class ForceLaw(FingerLaw):
-    """More force also grips harder."""
+    """Lets a force set a finger's speed or position. A larger force also grips harder."""
 
     mode: Mode
 
@@ -29,7 +29,8 @@ class ForceLaw(FingerLaw):
         return self.mode == Mode.POSITION
 
     def wish(self, output: Output, size: float, is_wrist: bool) -> Wish:
-        if self.sets_pose and not is_wrist:  # A wrist that went back at rest would spill the cup.
+        # A wrist that returned at rest would spill a cup, so it always takes a speed.
+        if self.sets_pose and not is_wrist:
             return Wish(goal=size, speed=1.0, effort=size)
         return Wish(goal=1.0 if size > 0 else 0.0, speed=abs(size), effort=size)
 

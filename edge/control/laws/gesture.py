@@ -15,14 +15,14 @@ from myoedge.edge.control.laws.base import POSITION_EFFORT, Axis, BaseLaw
 
 
 class Turn(NamedTuple):
-    """A joint of the wrist, and the end that it goes towards."""
+    """A joint of the wrist, and the end that a gesture drives it towards."""
 
     joint: int
     goal: float
 
 
 def only(joints: Collection[int], pose: Pose) -> Pose:
-    """NaN stands for a joint that is not asked to move."""
+    """Keep the pose of these joints, and mark every other joint with NaN as not asked to move."""
     return tuple(value if joint in joints else math.nan for joint, value in enumerate(pose))
 
 
@@ -36,20 +36,20 @@ def wrist_axes(turns: Collection[Turn], hand: Anatomy) -> list[Axis]:
 
 
 def pace_of(intent: Intent) -> tuple[float, float]:
-    """The shares of the speed and of the grip. Where no effort is known, they are always the same."""
+    """Return the shares of the speed limit and the grip limit. The shares are fixed if the model gives no effort."""
     if not intent.sizes:
         return 1.0, POSITION_EFFORT
     return intent.sizes[0], max(0.0, intent.sizes[0] - LEAST_EFFORT) / (1 - LEAST_EFFORT)
 
 
 def speeds(speed: float, share: float, hand: Anatomy) -> Pose:
-    """The thumb's rotator grips nothing, and the fingers may have to wait for it, so effort does not slow it."""
+    """Return each joint's speed. Effort does not slow the thumb's rotator, because the fingers may wait for it."""
     found = hand.without_wrists(speed * share)
     return found if hand.rotator is None else with_joint(found, hand.rotator, speed)
 
 
 def turning(turn: Turn, intent: Intent, speed: float, hand: Anatomy) -> Demand:
-    """A turn can spill a cup either way, so it takes as much evidence as letting go."""
+    """Return the demand for a wrist's turn. A turn can spill a cup, so it needs as much evidence as letting go."""
     speed *= pace_of(intent)[0] * (intent.sureness[0] == ANYTHING)
     goal, each = (with_joint(hand.zeros, turn.joint, value) for value in (turn.goal, speed))
     return Demand(goal, each, hand.zeros, at_rest=False, is_fresh=intent.is_fresh)
@@ -57,7 +57,7 @@ def turning(turn: Turn, intent: Intent, speed: float, hand: Anatomy) -> Demand:
 
 @dataclass(kw_only=True)
 class GestureLaw(BaseLaw):
-    """The hand moves while a gesture lasts, and stays where it is at rest."""
+    """Moves the hand towards a grip while its gesture lasts, and keeps the hand still at rest."""
 
     grips: dict[int, Pose]
     turns: dict[int, Turn] = field(default_factory=dict)
@@ -69,7 +69,7 @@ class GestureLaw(BaseLaw):
         return both_ways + wrist_axes(self.turns.values(), self.hand)
 
     def goal_of(self, way: int) -> Pose:
-        """Where that gesture takes the hand."""
+        """Return the pose that a gesture leads to."""
         if turn := self.turns.get(way):
             return only([turn.joint], (turn.goal,) * len(self.hand.joints))
         moved = set(range(len(self.hand.joints))) - set(self.hand.wrists) if way in self.grips else set()
@@ -94,6 +94,6 @@ class GestureLaw(BaseLaw):
         )
 
     def _is_most_open(self, pose: Pose) -> bool:
-        """Of several grips. How open one is goes by its most closed digit."""
+        """Tell whether this grip is the most open of several, judging each grip by its most closed digit."""
         own, *closures = (max([grip[digit] for digit in self.hand.digits]) for grip in (pose, *self.grips.values()))
         return own == min(closures) < max(closures)

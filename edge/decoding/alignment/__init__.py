@@ -1,28 +1,33 @@
-"""Finds how the electrodes sit now, compared with the calibration, from ordinary use."""
+"""Estimates electrode shift and gain changes since the calibration, from ordinary use.
+
+A map is the log amplitude of every electrode during one steady contraction. The atlas holds the calibration's maps, and
+a search finds the shift and the gains under which recent maps match the atlas best.
+"""
 
 from dataclasses import dataclass
 
 from myoedge.edge.model import MAX_CHANNELS
 
-NOTABLE_GAIN_PERCENT = 10  # a smaller change is within what one contraction tells
-NOTABLE_SHIFT = 0.3  # electrodes; less is within the estimate's error
+NOTABLE_GAIN_PERCENT = 10  # A smaller change of gain is within the scatter of one contraction, and is not reported.
+NOTABLE_SHIFT = 0.3  # A smaller shift, in electrodes, is within the estimate's error, and is not reported.
 HALVES = ("half an electrode", "one electrode", "one and a half electrodes", "two electrodes")
 
 
 def _electrodes(count: float) -> str:
-    halves = max(1, round(2 * abs(count)))  # a quarter goes to the whole number
+    # Python rounds ties to even, so a quarter goes to the nearest whole electrode.
+    halves = max(1, round(2 * abs(count)))
     words = HALVES[halves - 1] if halves <= len(HALVES) else f"{halves / 2:g} electrodes"
     return words if halves == 2 * abs(count) else f"about {words}"
 
 
 @dataclass(frozen=True)
 class Alignment:
-    """What the decoder allows for at present. Run logs store it, and the page shows it."""
+    """The shift and the gains that the decoder now compensates for. Run logs store them, and the page shows them."""
 
     is_on: bool = True
-    around: float = 0.0  # in electrodes, towards the higher channel numbers
+    around: float = 0.0  # Shifts are in electrodes, towards the higher channel numbers.
     along: float = 0.0
-    gain_percent: int = 0  # the typical change of a channel
+    gain_percent: int = 0  # A typical channel's gain has changed by this much.
     wraps: bool = False
 
     def __post_init__(self) -> None:

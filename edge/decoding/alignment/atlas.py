@@ -1,4 +1,4 @@
-"""What the calibration's contractions looked like, and how well new ones can be made to match."""
+"""The atlas describes the calibration's maps, and measures how well new maps match them after a shift."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,21 +12,22 @@ from myoedge.edge.kernels.reference.placing import distances, misfits
 from myoedge.edge.kernels.reference.trials import GOOD_MISFIT, offset_of
 from myoedge.edge.model import StageSpec
 
-MIN_ALIKE = 2  # a map weighs as if it had this many more look-alikes, so that a stray one counts for a third
-UNSEEN_WEIGHT = 0.03  # of an electrode that now lies past the edge of the calibration's map
-RIDGE = 1e-3  # moved axes may coincide
-KEPT_SHIFTS = 64  # one search after another tries the same few
-MAX_LOG_GAIN = 1.4  # four times, either way; an electrode that is further off has failed
+# Each map is weighted as if it had this many more look-alikes, so that a stray map gets a third of a vote.
+MIN_ALIKE = 2
+UNSEEN_WEIGHT = 0.03  # An electrode that now lies past the edge of the calibration's map gets this weight.
+RIDGE = 1e-3  # Shifted axes can coincide, so their products are regularised.
+KEPT_SHIFTS = 64  # Successive searches try the same few shifts, so the shifted atlases are cached.
+MAX_LOG_GAIN = 1.4  # Gains are followed up to four times either way. An electrode that is further off has failed.
 
 
 @dataclass(frozen=True)
 class Trial:
-    """How well some maps fit after a shift, and the prototypes that they are then taken to show."""
+    """How well some maps fit after one shift, and which prototypes the maps then match."""
 
     shift: Shift
-    penalised: float  # for comparing shifts: with a charge for gains that could pass for a movement
-    shares: Array  # maps x prototypes
-    say: Array  # of each map
+    penalised: float  # This cost compares shifts, and includes a penalty for gains that could pass for a movement.
+    shares: Array  # The array is maps x prototypes, with each map's share in each prototype.
+    say: Array  # Each map has this weight in the fit.
 
 
 @dataclass(frozen=True)
@@ -35,30 +36,33 @@ class Match:
 
     log_gains: Floats
     cost: float
-    log_level: float  # by which all channels together are louder than the prototypes
-    variety: float  # how many different movements the maps hold, in effect
+    log_level: float  # All channels together are this much louder than the prototypes.
+    variety: float  # The variety is the effective number of different movements among the maps.
 
 
 class _Moved(NamedTuple):
     """The atlas as the electrodes would see it after a shift."""
 
     mean: Floats
-    trust: Floats  # in each channel
-    axes: Array  # axes x channels, weighted by that
-    inverse: Array  # of the axes' products
+    trust: Floats  # Each channel has this weight.
+    axes: Array  # The array is axes x channels, weighted by `trust`.
+    inverse: Array  # This matrix is the inverse of the weighted axes' Gram matrix.
     freedom: float
 
 
 class Atlas:
-    """Typical maps of log amplitude, and their scatter: in full along `axes`, and alike in every other direction."""
+    """The calibration's typical maps and their scatter, which is modelled in full along `axes` and is isotropic
+    elsewhere.
+    """
 
     def __init__(self, spec: StageSpec) -> None:
         self._mean = spec.arrays["mean"]
         self._axes = spec.arrays["axes"]
         self._spreads = spec.arrays["spreads"]
-        self._prototypes = spec.arrays["prototypes"]  # along the axes, in units of the spreads
+        self._prototypes = spec.arrays["prototypes"]  # Prototypes are given along the axes, in units of the spreads.
         self._levels = (self._prototypes * self._spreads) @ self._axes.mean(axis=0)
-        self._movements = spec.arrays["movements"]  # prototypes x movements: 1 where it shows that movement
+        # The array is prototypes x movements, with 1 where a prototype shows a movement.
+        self._movements = spec.arrays["movements"]
         self._other_variance = spec.params["other_spread"] ** 2
         self._gain_variance = spec.params["gain_spread"] ** 2
         axes, prototypes = floats(self._axes.T), floats(self._prototypes.T)
@@ -70,20 +74,20 @@ class Atlas:
         return np.array_equal(self._mean, other._mean) and np.array_equal(self._prototypes, other._prototypes)
 
     def scaled(self, differences: Floats) -> Floats:
-        """Differences between maps, along the axes and in units of their usual scatter."""
+        """Project differences between maps onto the axes, in units of their usual scatter."""
         return floats(differences @ self._axes / self._spreads)
 
     def _distances(self, scaled: Array) -> Array:
         return distances(scaled, self._prototypes.T)
 
     def nearest(self, levels: Floats) -> tuple[int, Floats]:
-        """The movement that one map shows, and how the map differs from that movement's."""
+        """Return the movement that one map shows, and the map's difference from that movement's prototype."""
         prototype = int(self._distances(self.scaled(levels - self._mean)).argmin())
         typical = self._mean + self._axes @ (self._prototypes[prototype] * self._spreads)
         return int(self._movements[prototype].argmax()), floats(levels - typical)
 
     def weights(self, maps: Floats) -> Floats:
-        """Maps that look alike share one vote, however long the wearer kept that grip."""
+        """Weight the maps so that look-alikes share one vote, however long the wearer kept that grip."""
         scaled = self.scaled(maps - self._mean)
         sizes = np.square(scaled).sum(axis=1)
         apart = (sizes[:, None] + sizes - 2 * scaled @ scaled.T) / scaled.shape[1]

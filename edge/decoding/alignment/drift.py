@@ -8,19 +8,19 @@ from myoedge.edge.common.arrays import Floats, floats
 from myoedge.edge.decoding.alignment.atlas import MAX_LOG_GAIN
 from myoedge.edge.kernels.reference.placing import scaled_powers
 
-NEWEST_SHARE = 0.4  # of a movement's error; the rest comes from its earlier maps
-LEAST_MAPS = 3  # of a movement, before it has a say
-RECENT_MAPS = 40  # ten seconds of contractions
-RATE = 0.15  # of the agreed error, which each map corrects
+NEWEST_SHARE = 0.4  # The newest map gives this share of a movement's error, and its earlier maps give the rest.
+LEAST_MAPS = 3  # A movement needs this many maps before it counts.
+RECENT_MAPS = 40  # This many maps are ten seconds of contractions.
+RATE = 0.15  # Each map corrects this share of the error that the movements agree on.
 
 
 def ungained(levels: Floats, log_gains: Floats, floor: float) -> Floats:
-    """The log amplitudes without those gains. The `floor` was added to each power afterwards, so no gain touched it."""
+    """Remove gains from log amplitudes. The gains do not apply to `floor`, which was added to each power later."""
     return scaled_powers(levels, np.exp(-2 * log_gains), floor) if log_gains.any() else levels
 
 
 class _Witness(NamedTuple):
-    """What one movement has lately said of the gains."""
+    """One movement's recent estimate of the gain errors."""
 
     error: Floats
     maps: int
@@ -28,18 +28,18 @@ class _Witness(NamedTuple):
 
 
 class Drift:
-    """A gain changes every movement alike, and a change in how one is made does not. So most recent ones must agree."""
+    """Tracks slowly changing gains. Most recent movements must agree, since a gain changes every movement alike."""
 
     def __init__(self, log_gains: Floats, tolerance: float) -> None:
-        self._tolerance = tolerance  # of the log amplitude. Movements agree on an error this small by chance.
-        self.log_gains = log_gains  # of the electrodes as they are numbered, wherever they sit
+        self._tolerance = tolerance  # Movements agree by chance on an error of log amplitude this small.
+        self.log_gains = log_gains  # The gains belong to the numbered electrodes, wherever those now sit.
         self._witnesses: dict[int, _Witness] = {}
         self._maps = 0
 
     def learn(self, movement: int, error: Floats) -> None:
-        """`error` is by how much each electrode is louder than it should be in this movement."""
+        """Learn from one map. `error` says how much louder each electrode is than this movement's prototype."""
         self._maps += 1
-        error = floats(error - np.median(error))  # What all share is effort.
+        error = floats(error - np.median(error))  # An error that all electrodes share is a change of effort.
         witnesses = {n: one for n, one in self._witnesses.items() if self._maps - one.last_map <= RECENT_MAPS}
         earlier, maps, _ = witnesses.get(movement, (error, 0, 0))
         witnesses[movement] = _Witness(floats(earlier + NEWEST_SHARE * (error - earlier)), maps + 1, self._maps)

@@ -1,4 +1,4 @@
-"""Remembers recent contractions, and keeps the alignment up to date with them."""
+"""Remembers recent contractions, and updates the alignment from them."""
 
 import math
 from collections import deque
@@ -17,29 +17,31 @@ from myoedge.edge.kernels.reference.placing import SAMPLE_STEPS, STEADY_STEPS, F
 from myoedge.edge.model import StageSpec
 
 # Only steady contractions count, so rest of any length changes nothing.
-MAX_LEVEL_CHANGE = 0.15  # of the mean log amplitude, over the steps of one map
-MAX_MAP_CHANGE = 2.0  # mean square, in units of the usual scatter
-MEMORY = 120  # maps: 30 s of contractions
-SEARCH_EVERY = 6  # new maps
-MAX_SKIPPED = 3  # searches in a row, while those new maps fit as well as the calibration's own
-LEVELS_KEPT = 240  # a minute, rest included
-CHANGE = 0.35  # a lasting rise of the cost by this, and by its own scatter, means that the electrodes have just moved
+MAX_LEVEL_CHANGE = 0.15  # The mean log amplitude may change by this much over the steps of one map.
+MAX_MAP_CHANGE = 2.0  # The map may change by this mean square, in units of the usual scatter.
+MEMORY = 120  # This many maps are 30 s of contractions.
+SEARCH_EVERY = 6  # A search starts after this many new maps.
+MAX_SKIPPED = 3  # This many searches in a row are skipped while new maps fit as well as the calibration's.
+LEVELS_KEPT = 240  # This many levels span a minute, rest included.
+CHANGE = 0.35  # The electrodes have just moved if the cost rises for good by this much plus its own scatter.
 
 REST_PERCENTILE = 10
-REST_GAP_SHARE = 2.2  # times the calibration's step from rest to activity, by which rest lies under the contractions
-MIN_OVERALL_CHANGE = 0.5  # of the log gain that all channels share; rest itself varies by nearly as much
+# True rest lies below the contractions by this multiple of the calibration's step from rest to activity.
+REST_GAP_SHARE = 2.2
+# A smaller change of the log gain common to all channels is ignored, since rest varies by nearly as much.
+MIN_OVERALL_CHANGE = 0.5
 
 
 class Overall(StrEnum):
-    """What to make of all channels changing alike, which a change of effort also does."""
+    """How to treat a change that is common to all channels, which may be a gain or a change of effort."""
 
-    IGNORED = "ignored"  # effort is what is decoded, so it must pass
-    WITNESSED = "witnessed"  # a gain, as far as the noise at rest has changed with it
-    FITTED = "fitted"  # an envelope sensor's rest says nothing of its gain
+    IGNORED = "ignored"  # The model decodes effort, so the change is never corrected.
+    WITNESSED = "witnessed"  # The change counts as a gain as far as the noise at rest has changed with it.
+    FITTED = "fitted"  # The change always counts as a gain, since an envelope sensor's rest says nothing of its gain.
 
 
 def _before_a_change(costs: Array) -> int:
-    """How many maps came before the fit grew clearly worse. Those would argue for the electrodes' old place."""
+    """Count the maps from before the fit grew clearly worse, which would argue for the electrodes' old position."""
     before = np.arange(1, len(costs) - MIN_MAPS + 1)
     if not len(before):
         return 0
@@ -51,9 +53,10 @@ def _before_a_change(costs: Array) -> int:
 
 
 class Follower:
-    """The kernels fill `recent`, and have `attend` called when that is due. A search tries one shift a step.
+    """Follows electrode shift and gains. A search tries one shift in each step, so that no update takes long.
 
-    They read what it has found from `undoing`, whose arrays are therefore only ever changed in place.
+    The kernels fill `recent`, and call `attend` when it is due. They read the result from `undoing`, so its arrays must
+    only be changed in place.
     """
 
     def __init__(self, spec: StageSpec, geometry: Geometry) -> None:
@@ -66,7 +69,7 @@ class Follower:
         self.following = Following.of(is_on=True, active_level=self._active_level)
         self.recent = np.zeros((STEADY_STEPS, channels), np.float32)
         self._averaging = np.full(channels, 1 / channels, np.float32)
-        self.drift_factors = np.ones(channels, np.float32)  # of each electrode's power
+        self.drift_factors = np.ones(channels, np.float32)  # Each electrode's power is multiplied by its factor.
         self.log_gains = np.zeros(channels, np.float32)
         self._orders, self._weights = np.zeros((MAX_TAPS, channels), np.uint32), np.zeros(MAX_TAPS, np.float32)
         self.undoing = self.drift_factors, self.log_gains, self._orders, self._weights, self.following.array
@@ -79,7 +82,7 @@ class Follower:
         self._start_at(HOME, np.zeros(self._channels, np.float32), 0.0)
 
     def _start_at(self, shift: Shift, fitted_gains: Floats, overall: float) -> None:
-        """The maps so far were made with the electrodes elsewhere."""
+        """Adopt a known alignment, and drop the maps that were made with the electrodes elsewhere."""
         self._maps: deque[Floats] = deque(maxlen=MEMORY)
         self._unsearched = self._skips_left = 0
         self._search: Iterator[bool] = iter(())
@@ -89,7 +92,7 @@ class Follower:
         self._report()
 
     def switch(self, is_on: bool) -> None:
-        """Turning it off also returns to the calibration's alignment."""
+        """Turn following on or off. Either change returns to the calibration's alignment."""
         if is_on != self.following.is_on:
             self.following.is_on = is_on
             self.forget()
@@ -99,11 +102,11 @@ class Follower:
         self.forget()
 
     def interrupt(self) -> None:
-        """The stream has a gap here."""
+        """Discard the map in progress, because the stream has a gap."""
         self.following.steady_steps = 0
 
     def _report(self) -> None:
-        """Tell the kernels, and the wearer, what has been found."""
+        """Publish the present alignment to the kernels and to the status."""
         following = self.following
         self.log_gains[:] = self._fitted_gains - self._fitted_gains.mean() + self._overall
         following.has_gains, following.overall = bool(self.log_gains.any()), self._overall
@@ -119,11 +122,11 @@ class Follower:
 
     @property
     def all_log_gains(self) -> Floats:
-        """All that it takes off each of the calibration's channels."""
+        """The whole log gain that is removed from each of the calibration's channels."""
         return self.log_gains
 
     def undone(self, maps: Floats) -> Floats:
-        """The maps as they would have been with the electrodes where they were at the calibration."""
+        """Return the maps as they would be with the electrodes where they were at the calibration."""
         out = np.zeros_like(rows := floats(maps).reshape(-1, self._channels))
         kernels.active.align_maps(rows, None, None, *self.undoing, out)
         return out.reshape(maps.shape)
@@ -133,7 +136,7 @@ class Follower:
         return bool(self.atlas.movements > 1)
 
     def attend(self) -> None:
-        """Take the map in `recent` if it is whole, and go on with any search."""
+        """Remember the map in `recent` if it is complete, and advance any search by one step."""
         following = self.following
         if following.steps % SAMPLE_STEPS == 0 and following.steady_steps == STEADY_STEPS:
             self._remember()
@@ -149,7 +152,8 @@ class Follower:
         self._levels.append(level := sum(means) / STEADY_STEPS)
         if self._overall_rule == Overall.WITNESSED:
             self._rest_change = sorted(self._levels)[len(self._levels) * REST_PERCENTILE // 100] - self._rest_level
-            if self._overall - self._rest_change > MIN_OVERALL_CHANGE:  # or a weak amplifier would never seem active
+            # Without this correction, a weakened amplifier would never seem active.
+            if self._overall - self._rest_change > MIN_OVERALL_CHANGE:
                 level += self._overall - self._rest_change
         if level - self._overall > self._active_level:
             change = self.atlas.scaled(self.recent[-1] - self.recent[0])
@@ -179,7 +183,7 @@ class Follower:
         self._skips_left = MAX_SKIPPED if is_settled else 0
 
     def _implied_overall(self, fitted_gains: Floats) -> float:
-        """How much of what all channels share is taken for a gain without any witness."""
+        """Return how much of the common change counts as a gain without any evidence from the resting level."""
         return 0.0
 
     def _take(self, finding: Finding) -> None:
@@ -197,6 +201,6 @@ class Follower:
         self._report()
 
     def _has_rested(self) -> bool:
-        """Else the quietest moments were only the weakest grip."""
+        """Tell whether the quietest recent moments were true rest, and not merely the weakest grip."""
         gap = np.percentile(self._levels, 100 - REST_PERCENTILE) - self._rest_level - self._rest_change
         return bool(gap > REST_GAP_SHARE * (self._active_level - self._rest_level))

@@ -1,4 +1,4 @@
-"""The ways in which electrodes can move over the arm, and what each does to a map of their levels."""
+"""The ways in which electrodes can move over the arm, and what each shift does to a map of their levels."""
 
 import functools
 import math
@@ -10,13 +10,13 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats, Grids, floats
 
-# In electrodes.
-COARSE = 0.5  # a muscle's hot spot is wider, so no turn falls between two of these
-FINE = 0.125  # on a dense grid, twice this error raises that of a force by a third
-MAX_SHIFT = 2.5  # a socket cannot slip further and still be worn
-MAX_SHARE = 0.32  # of an axis that does not wrap: more would leave too little of the map
-MAX_TAPS = 16  # whole shifts that one between electrodes is made of
-MIN_AXIS = 4  # along fewer electrodes, no shift can be told
+# Shifts are measured in electrodes.
+COARSE = 0.5  # A muscle's hot spot is wider than this step, so the coarse search misses no turn.
+FINE = 0.125  # The fine search has this step, because force on a dense grid is sensitive to small errors of shift.
+MAX_SHIFT = 2.5  # A socket cannot slip further than this and still be worn.
+MAX_SHARE = 0.32  # A shift is limited to this share of an axis that does not wrap, so that enough of the map remains.
+MAX_TAPS = 16  # A fractional shift is interpolated from up to this many whole shifts.
+MIN_AXIS = 4  # No shift can be detected along fewer electrodes than this.
 
 
 class Shift(NamedTuple):
@@ -36,7 +36,7 @@ HOME = Shift()
 
 
 def _taps(by: float) -> list[tuple[int, float]]:
-    """Whole shifts and their weights, from a Catmull-Rom spline. A straight line would blunt the hot spots."""
+    """Return whole shifts and their Catmull-Rom weights. Linear interpolation would blunt the hot spots."""
     whole = math.floor(by)
     f = by - whole
     weights = (-f * (1 - f) ** 2 / 2, 1 + f * f * (3 * f - 5) / 2, f * (1 + f * (4 - 3 * f)) / 2, -f * f * (1 - f) / 2)
@@ -55,14 +55,17 @@ def _matrix(size: int, by: float, wraps: bool) -> Floats:
 
 @dataclass(frozen=True)
 class Geometry:
-    """Grids that move together, but for any too small to tell. Past an edge that does not wrap, the edge repeats."""
+    """The electrode grids, which shift together unless one is too small.
+
+    Past an edge that does not wrap, the edge repeats.
+    """
 
     grids: Grids = ()
     wraps: bool = False
 
     @functools.cached_property
     def around_axis(self) -> int:
-        """The rows; but a cuff that is declared as a few long rows closes along them."""
+        """The axis that runs around the arm: 0 for the rows, or 1 for a cuff that is declared as a few long rows."""
         return int(self.wraps and all(rows <= MIN_AXIS < columns for rows, columns in self.grids))
 
     def _wraps(self, axis: int) -> bool:
@@ -78,7 +81,7 @@ class Geometry:
         return size / 2 if self._wraps(axis) else min(MAX_SHIFT, MAX_SHARE * size // FINE * FINE)
 
     def coarse(self, start: Shift, axis: int) -> list[Shift]:
-        """Every place along one axis."""
+        """List the coarse shifts along one axis."""
         count = int(self._reach(axis) / COARSE)
         return [start.with_axis(axis, n * COARSE) for n in range(-count + self._wraps(axis), count + 1)]
 
@@ -90,7 +93,7 @@ class Geometry:
         return [start.with_axis(axis, place) for place in places if abs(place) <= reach]
 
     def best(self, cost: Callable[[Shift], float]) -> Shift:
-        """The cheapest shift of all, for those who can wait for it."""
+        """Find the cheapest shift by trying them all at once, which is too slow for the loop."""
         best = min((shift for row in self.coarse(HOME, 0) or [HOME] for shift in self._row_of(row)), key=cost)
         for axis in (0, 1):
             best = min([best, *self.near(best, axis)], key=cost)
@@ -100,7 +103,7 @@ class Geometry:
         return self.coarse(start, 1) or [start]
 
     def moved(self, maps: Floats, shift: Shift) -> Floats:
-        """What the electrodes would see after this shift. Channels are the last axis."""
+        """Return what the electrodes would see after this shift. Channels are the last axis."""
         if shift == HOME:
             return maps
         parts = []
@@ -116,14 +119,14 @@ class Geometry:
         return np.concatenate(parts, axis=-1)
 
     def moved_pairs(self, pairs: Floats, shift: Shift) -> Floats:
-        """The same for a value of each two channels, in the last two axes. Both electrodes of a pair move alike."""
+        """Shift an array whose last two axes are both channels. Both electrodes of each pair move alike."""
         if shift == HOME:
             return pairs
         orders, weights = whole_shifts(self, shift)
         return floats(np.moveaxis(pairs[..., orders[:, :, None], orders[:, None, :]], -3, -1) @ weights)
 
     def is_inside(self, shift: Shift) -> Array:
-        """For each channel, whether it still lies over the map after this shift."""
+        """Tell for each channel whether it still lies over the calibration's map after this shift."""
 
         def along(size: int, axis: int) -> Array:
             return np.asarray(
@@ -136,7 +139,7 @@ class Geometry:
         return np.concatenate([np.outer(along(rows, 0), along(columns, 1)).ravel() for rows, columns in self.grids])
 
     def order(self, rows: int, columns: int) -> Array:
-        """The channel that each electrode takes the place of, after a whole shift."""
+        """Return the channel whose place each electrode takes after a whole shift."""
         parts = []
         at = 0
         for height, width in self.grids:
@@ -148,6 +151,6 @@ class Geometry:
 
 @functools.lru_cache(8)
 def whole_shifts(geometry: Geometry, shift: Shift) -> tuple[Array, Floats]:
-    """A shift as a weighted sum of whole ones: the order of the channels in each, and its weight."""
+    """Express a shift as a weighted sum of whole shifts, and return each one's channel order and weight."""
     taps = [(geometry.order(r, c), a * b) for r, a in _taps(shift.rows) for c, b in _taps(shift.columns)]
     return np.array([order for order, _ in taps]), floats([weight for _, weight in taps])

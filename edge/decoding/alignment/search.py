@@ -13,57 +13,61 @@ from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.decoding.alignment.atlas import Atlas, Match, Trial
 from myoedge.edge.decoding.alignment.geometry import COARSE, HOME, Geometry, Shift
 
-WELL_ALIGNED = -0.1  # below this cost, only the nearest shifts are tried
-SLIDE_COST = 0.06  # for each electrode along the arm, where maps change little and chance can tip the balance
-# By how much a new shift must beat new gains alone, with the weight of one movement.
+WELL_ALIGNED = -0.1  # Below this cost, only the nearest shifts are tried.
+# Each electrode of shift along the arm costs this much, because maps change little in that direction.
+SLIDE_COST = 0.06
+# A new shift must beat new gains alone by these leads, when the maps have the weight of one movement.
 NEAR_LEAD = 0.03
 FAR_LEAD = 0.45
 
-# Variety is the number of different movements seen. One or two grips, turned, can look like others.
+# Variety is the number of different movements seen. A shift needs several, because one or two turned grips can look
+# like other grips.
 MIN_MAPS = 18
 MIN_VARIETY = 2.5
 FEW_CHANNELS = 6
-FEW_CHANNELS_VARIETY = 3.4  # with fewer than those, gains can make three grips look like three others
-VARIETY_SHARE = 0.75  # of the movements, where a model has few
-LEAST_VARIETY = 1.5  # so a model of one movement never follows: any other movement would pass for a turn
+FEW_CHANNELS_VARIETY = 3.4  # With few channels, gains can make three grips look like three others.
+VARIETY_SHARE = 0.75  # A model with few movements needs only this share of them.
+LEAST_VARIETY = 1.5  # A model of one movement never follows, because any other movement would pass for a turn.
 ENOUGH_VARIETY = 4
 
-# What a change must save.
-FIRST_SAVING = 0.15  # to replace the calibration's own alignment
-LATER_SAVING = 0.015  # to replace an earlier change
-NARROW_SAVING = 0.15  # more, for each movement short of enough
-SUSPICIOUS_SAVING = 0.9  # a shift that saves this much is likely, even if it cannot be taken yet
-# The most that it may still cost, by the variety that it needs for that. What was never calibrated fits loosely.
+# A new alignment must lower the cost by these savings.
+FIRST_SAVING = 0.15  # This saving replaces the calibration's own alignment.
+LATER_SAVING = 0.015  # This saving replaces an alignment that was found earlier.
+NARROW_SAVING = 0.15  # This much more is needed for each movement short of ENOUGH_VARIETY.
+SUSPICIOUS_SAVING = 0.9  # A shift that saves this much is likely, even if it cannot be adopted yet.
+# Each least variety maps to the highest cost that an alignment may keep. Less variety needs a closer match, because
+# movements that were never calibrated fit loosely.
 MAX_COSTS = {3.0: 1.6, 2.2: 0.35, 0.0: -0.2}
 
 
 @dataclass(frozen=True)
 class Finding:
-    """The best alignment, and what may be made of it."""
+    """The best alignment that a search found, and how far it can be trusted."""
 
     shift: Shift
     match: Match
     is_sure: bool
-    is_well_seen: bool  # nearly enough movements were among the maps
+    is_well_seen: bool  # The maps showed nearly enough different movements.
     suggests_a_shift: bool
-    variety: float  # of the movements that the likeliest shift explains
-    saving_elsewhere: float  # by the likeliest shift, if that is far from the present one; else 0
-    saving: float  # of the cost, by the alignment that was found
+    variety: float  # The likeliest shift explains this many different movements.
+    # The likeliest shift saves this much if it is far from the present one. Otherwise the value is 0.
+    saving_elsewhere: float
+    saving: float  # The alignment that was found lowers the cost by this much.
 
 
 @dataclass
 class Search:
-    """One search, from the present alignment."""
+    """One search, which starts from the present alignment."""
 
     atlas: Atlas
     geometry: Geometry
     start: Shift
-    has_followed: bool  # the present alignment is not the calibration's
+    has_followed: bool  # The present alignment differs from the calibration's.
     maps: Floats
-    costs: Array  # of each map, at present
+    costs: Array  # Each map has this cost under the present alignment.
 
     def steps(self) -> Generator[bool, None, Finding]:
-        """Yields before each shift that it tries."""
+        """Run the search, yielding before each shift so that the caller can spread the work over many updates."""
         self._weights = self.atlas.weights(self.maps)
         self._cost = float(np.average(self.costs, weights=self._weights))
         self._trials: dict[Shift, Trial] = {}
@@ -96,7 +100,8 @@ class Search:
         least_lead = FAR_LEAD if math.dist(best, self.start) > COARSE else NEAR_LEAD
         if self._lead(best) <= least_lead / self._weights.sum():
             return self.start
-        if math.hypot(*best) < COARSE:  # so little is as likely a change of effort, and gains can stand for it
+        # So small a shift is as likely a change of effort, and gains can stand in for it.
+        if math.hypot(*best) < COARSE:
             return HOME if HOME in self._trials else self.start
         return best
 
@@ -107,7 +112,8 @@ class Search:
 
     def _saving(self, shift: Shift) -> float:
         saving = self._cost - self._match(shift).cost
-        if self.start != HOME and shift != self.start:  # costs favour half shifts, whose maps are smoothed
+        # Plain costs favour half shifts, because interpolation smooths their maps.
+        if self.start != HOME and shift != self.start:
             return max(saving, self._lead(shift))
         return saving
 

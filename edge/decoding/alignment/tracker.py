@@ -1,4 +1,4 @@
-"""A follower that also finds its way back to a placing that it knows, and keeps up with gains that drift."""
+"""A follower that also returns quickly to a known electrode position, and keeps up with gains that drift."""
 
 import dataclasses
 import math
@@ -15,31 +15,32 @@ from myoedge.edge.decoding.alignment.search import Finding
 from myoedge.edge.model import StageSpec
 
 # Costs are logarithms of the misfit, as in the search.
-FITS = 0.7  # A map that costs less shows one of the calibrated movements.
-DRIFT_FITS = 1.2  # The gains are learnt from looser maps too, since they are off when that is needed.
-HINT = 0.6  # While a shift would save this much, no gains are learnt, since they would hide it from the search.
-BETTER = 0.5  # by which one placing must explain a map better than another, for the map to speak for it
-AS_WELL = 0.2  # Some movements look much the same after a turn.
-MAPS_TO_RETURN = 3  # of each of two movements, which the placing must fit
-BETTER_TO_RETURN = 5  # maps
-PLACINGS = 4  # that are remembered, besides the calibration's
-OTHER_GAINS = 0.3  # Log gains that differ by this much, as a root mean square, make another placing.
-# Movements that were never shown can resemble turned ones, but only loosely. So a turn needs one of these two.
-# A grid that slides does not, since it loses part of its map and so never matches closely.
+FITS = 0.7  # A map that costs less than this shows one of the calibrated movements.
+DRIFT_FITS = 1.2  # Gains are also learnt from looser maps, because maps fit badly just when the gains are off.
+HINT = 0.6  # No gains are learnt while a shift would save this much, because they would hide the shift.
+BETTER = 0.5  # A map favours a placing that explains it better than the present one by this much.
+AS_WELL = 0.2  # A placing still fits if it is worse by this much, since some movements look alike after a turn.
+MAPS_TO_RETURN = 3  # A placing must fit this many maps of each of two movements.
+BETTER_TO_RETURN = 5  # This many maps must favour the placing.
+PLACINGS = 4  # This many placings are remembered, besides the calibration's.
+OTHER_GAINS = 0.3  # Two placings differ if their log gains differ by this root mean square.
+# Uncalibrated movements can loosely resemble turned ones, so a turn needs a close match or a great saving. A sliding
+# grid needs neither, because it loses part of its map and never matches closely.
 CLOSE_MATCH = 0.45
 GREAT_SAVING = 0.8
-LEAST_VARIETY = 1.7  # of the movements that a shift explains. One alone may just be a movement of the wrist.
+LEAST_VARIETY = 1.7  # A likely shift must explain this many movements, since one alone may be a movement of the wrist.
 
 
 @dataclass
 class Placing:
-    """How the electrodes once sat."""
+    """One earlier position of the electrodes, with its gains."""
 
     shift: Shift
     fitted_gains: Floats
     overall: float
     drift: Floats
-    # Since a map last spoke against it: those of each movement that it has fitted, and those that it has fitted better.
+    # Since a map last spoke against the placing, `fitting` counts each movement's maps that it fitted, and
+    # `better_maps` counts the maps that favoured it.
     fitting: Counter[int] = field(default_factory=Counter)
     better_maps: int = 0
 
@@ -53,7 +54,7 @@ class Placing:
 
 
 class Tracker(Follower):
-    """A known placing has no free gains that could explain a map away, so two movements are enough to return to it."""
+    """Adds known placings and drift. A known placing has no free gains, so two movements suffice to return to it."""
 
     def __init__(self, spec: StageSpec, geometry: Geometry) -> None:
         self._tolerance, self._floor = spec.params["drift_tolerance"], spec.params["floor"]
@@ -72,7 +73,7 @@ class Tracker(Follower):
         following, drift = self.following, self._drift.log_gains
         self.drift_factors[:], following.has_drift = np.exp(-2 * drift), bool(drift.any())
         following.floor = self._floor
-        # One shift, which is not yet sure, explains more than one movement.
+        # The electrodes have likely moved if one shift, though not yet sure, explains several movements.
         following.has_likely_moved = self.suspects_a_shift and self._is_varied
         super()._report()
 
@@ -81,7 +82,7 @@ class Tracker(Follower):
         return self.log_gains + self.geometry.moved(self._drift.log_gains, self.shift.reversed())
 
     def _nearest(self, placing: Placing, seen: Floats) -> tuple[float, int, Floats]:
-        """The map's cost if the electrodes sit like that, the movement that it then shows, and its error."""
+        """Return a map's cost under a placing, the movement that the map then shows, and the map's error."""
         aligned = self.geometry.moved(ungained(seen, placing.drift, self._floor), placing.shift.reversed())
         aligned = aligned - placing.fitted_gains
         return float(self.atlas.costs(aligned)), *self.atlas.nearest(aligned)
@@ -123,7 +124,7 @@ class Tracker(Follower):
         self._start_at(placing.shift, placing.fitted_gains, placing.overall)
 
     def _implied_overall(self, fitted_gains: Floats) -> float:
-        """When a few electrodes fade, the mean of all falls too, and that is no loss of effort."""
+        """Count the gap between mean and median as gain, since a few fading electrodes lower the mean at equal effort."""
         return float(fitted_gains.mean() - np.median(fitted_gains))
 
     def _take(self, finding: Finding) -> None:
@@ -135,6 +136,7 @@ class Tracker(Follower):
         super()._take(finding)
         self._may_have_shifted = finding.saving_elsewhere > HINT and not finding.is_sure
         if finding.is_sure:
-            self._drift = Drift(before.drift, self._tolerance)  # Its errors were measured from the old alignment.
+            # The drift starts afresh, because its errors were measured under the old alignment.
+            self._drift = Drift(before.drift, self._tolerance)
             if not before.is_like(self._present()):
                 self._leave(before)

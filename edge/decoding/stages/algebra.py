@@ -10,21 +10,21 @@ from myoedge.edge.safety.faults import Fault
 
 
 class Join(Stage):
-    """The inputs, one after another."""
+    """Concatenates its inputs."""
 
     def __call__(self, *inputs: Array) -> Floats:
         return np.concatenate(inputs, dtype=np.float32)
 
 
 class Scale(Stage):
-    """The input times `by`."""
+    """Multiplies its input by the array `by`."""
 
     def __call__(self, x: Array) -> Floats:
         return floats(x * self.arrays["by"])
 
 
 class Linear(Compiled):
-    """The input times `weights`, plus `bias`."""
+    """Multiplies its input by the matrix `weights`, and adds `bias`."""
 
     def reset(self) -> None:
         weights = self.arrays["weights"]
@@ -32,34 +32,34 @@ class Linear(Compiled):
         self._terms = floats(weights.T), floats(self._out + self.arrays["bias"]), self._out
 
     def restart(self) -> None:
-        """It remembers nothing, and the loop need not lay the weights out again."""
+        """Do nothing, since this stage has no memory and laying the weights out again would cost the loop time."""
 
     def _as_fitted(self, x: Array) -> None:
         self._out[:] = x @ self.arrays["weights"] + self.arrays["bias"]
 
     def compile(self, x: Array) -> Compilation:
-        # A stored regression's weights can be so large that the order of summing shows.
+        # A stored regression can have weights so large that the order of summing changes its result.
         if "fingers" in self.params or x.dtype != np.float32:
             return self._out, [(lambda: self._as_fitted(x),)]
         return self._out, [("affine", x, *self._terms)]
 
 
 class Quadratic(Stage):
-    """The inputs, followed by their squares."""
+    """Appends the squares of its inputs to the inputs."""
 
     def __call__(self, x: Array) -> Floats:
         return np.concatenate([x, x * x], dtype=np.float32)
 
 
 class AtLeast(Stage):
-    """The input, raised to `least` where it is lower."""
+    """Raises each input to at least `least`."""
 
     def __call__(self, x: Array) -> Floats:
         return floats(np.maximum(x, self.arrays["least"]))
 
 
 class Softmax(Stage):
-    """Scores as probabilities."""
+    """Turns scores into probabilities."""
 
     def __call__(self, scores: Array) -> Floats:
         odds = np.exp(scores - scores.max())
@@ -67,7 +67,7 @@ class Softmax(Stage):
 
 
 class Link(Stage):
-    """The `function` of each input times `slope`, which takes a boosted or linear model's sum to its prediction."""
+    """Applies `function` to each input times `slope`, which turns a boosted or linear model's sum into its prediction."""
 
     FUNCTIONS: dict[str, Callable[[Array], Array]] = {
         "sigmoid": lambda x: (1 + np.tanh(x / 2)) / 2,
@@ -82,7 +82,7 @@ class Link(Stage):
 
 
 class Plausible(Stage):
-    """Passes forces on, and raises an alarm while one is over `most`, as those of a model in a wrong unit are."""
+    """Passes forces on, and raises an alarm while one exceeds `most`, as happens with a model in a wrong unit."""
 
     def reset(self) -> None:
         self.alarm = None
@@ -93,7 +93,7 @@ class Plausible(Stage):
 
 
 class Choose(Stage):
-    """The likeliest of `classes`, and its probability."""
+    """Gives the likeliest of `classes`, and its probability."""
 
     def __call__(self, probabilities: Array) -> Array:
         if not np.isfinite(probabilities).all():

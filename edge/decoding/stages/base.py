@@ -14,10 +14,12 @@ from myoedge.edge.kernels.reference.numbers import Alarm
 from myoedge.edge.model import Signal, StageSpec
 from myoedge.edge.safety.faults import Fault
 
-MAX_HISTORY_VALUES = 1 << 26  # a quarter of a gigabyte
-ALARMS = (None, *(Fault[alarm.name] for alarm in Alarm if alarm), Fault.DECODER, Fault.RAISED_REST)  # by their codes
+MAX_HISTORY_VALUES = 1 << 26  # This many float32 values take a quarter of a gigabyte.
+# A kernel's alarm code is an index into this tuple.
+ALARMS = (None, *(Fault[alarm.name] for alarm in Alarm if alarm), Fault.DECODER, Fault.RAISED_REST)
 
-Compilation = tuple[Array, list[Call]]  # where a stage's result will be, and the calls that put it there
+# A compilation is the array that will hold a stage's result, and the calls that fill it.
+Compilation = tuple[Array, list[Call]]
 
 
 def flag() -> Array:
@@ -30,20 +32,20 @@ class Context:
 
     signal: Signal
     backend: str = "packed"
-    earlier: Mapping[str, "Stage"] = field(default_factory=dict)  # the stages before it, by name
-    alarm_code: Array = field(default_factory=flag)  # where it keeps its alarm
+    earlier: Mapping[str, "Stage"] = field(default_factory=dict)  # The stages that run earlier are listed by name.
+    alarm_code: Array = field(default_factory=flag)  # The stage keeps the code of its alarm in this array.
 
 
 class Stage:
-    """Built from its description, then called once a step with its inputs. It may reuse its result's memory."""
+    """A stage is built from its description, then called once a step with its inputs. It may reuse its result's memory."""
 
     FINDS_BAD_CHANNELS = False
-    bad_channels: Array  # If it finds any, it changes this one mask in place.
-    follower: Follower | None = None  # if it follows the socket
-    recognition: Array | None = None  # if it judges the decoder's output
-    levels: Array | None = None  # if it tells how hard the wearer works, beside the decoder's output
-    objects: Array | None = None  # This flag says that the newest update is no known movement, whatever else is found.
-    memory_s = 0.0  # how long an input still weighs in its result, where that is longer than the model's warm-up
+    bad_channels: Array  # A stage that finds bad channels changes this mask in place.
+    follower: Follower | None = None  # Only a stage that follows electrode shift has a follower.
+    recognition: Array | None = None  # Only a stage that judges the decoder's output has a recognition.
+    levels: Array | None = None  # Only a stage that measures the wearer's effort has levels.
+    objects: Array | None = None  # A stage sets this flag to object that the newest update is no known movement.
+    memory_s = 0.0  # An input affects the result for this long, if that exceeds the model's warm-up.
 
     def __init__(self, spec: StageSpec, context: Context) -> None:
         self.params = spec.params
@@ -56,7 +58,7 @@ class Stage:
 
     @property
     def alarm(self) -> Fault | None:
-        """Why the stage's result is not to be trusted just now."""
+        """The reason why the stage's result cannot be trusted now, or None."""
         return ALARMS[int(self.alarm_code[0])]
 
     @alarm.setter
@@ -67,14 +69,17 @@ class Stage:
         """Forget the stream so far."""
 
     def restart(self) -> None:
-        """The same stream goes on after a gap: forget its samples, and keep what is known of the electrodes."""
+        """Go on with the same stream after a gap: forget its samples, but keep what is known of the electrodes."""
         self.reset()
 
     def __call__(self, *inputs: Any) -> Any:
         raise NotImplementedError
 
     def trace(self, *inputs: Any) -> Compilation:
-        """Do one step. The calls do further ones on what these same inputs then hold, until a reset or a restart."""
+        """Run one step, and return its result with calls that repeat it on the same input arrays.
+
+        The calls are valid until the next reset or restart.
+        """
         result = np.array(self(*inputs), order="C")
 
         def again() -> None:
@@ -87,7 +92,7 @@ class Compiled(Stage):
     """A stage that is made of kernels, so that a step of it needs no Python."""
 
     def compile(self, *inputs: Any) -> Compilation:
-        """The calls must be given the inputs themselves, or views of them, and never copies."""
+        """Return the result array and the kernel calls. The calls must use the inputs or views of them, never copies."""
         raise NotImplementedError
 
     def trace(self, *inputs: Any) -> Compilation:
@@ -100,7 +105,7 @@ class Compiled(Stage):
 
 
 def zeros(rows: int, *shape: int) -> Array:
-    """A stage's memory, bounded because its size comes from a file."""
+    """Allocate a stage's memory, within a bound because its size comes from a file."""
     if not 1 <= rows * int(np.prod(shape)) <= MAX_HISTORY_VALUES:
         raise ValueError("a stage asks for an impossible window")
     return np.zeros((rows, *shape), np.float32)

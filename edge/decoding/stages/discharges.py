@@ -7,7 +7,7 @@ from myoedge.edge.decoding.stages.base import Stage, zeros
 
 
 def separate(samples: Floats, vectors: Floats) -> Floats:
-    """Sources from samples x channels and delays x channels x units. Row n ends at sample n + delays - 1."""
+    """Compute sources from samples x channels and delays x channels x units. Row n ends at sample n + delays - 1."""
     delays = len(vectors)
     sources: Floats = samples[delays - 1 :] @ vectors[0]
     for delay in range(1, delays):
@@ -16,7 +16,7 @@ def separate(samples: Floats, vectors: Floats) -> Floats:
 
 
 def peaks(sources: Array, thresholds: Array | float, reach: int) -> tuple[Array, Array]:
-    """The rows and units where a source is above its threshold, and at its highest for `reach` samples each way."""
+    """Return the rows and units where a source is above its threshold and is the highest within `reach` samples."""
     inner = sources[reach:-reach]
     rising = inner > sources[reach - 1 : -reach - 1]
     falling = inner >= sources[reach + 1 : len(sources) - reach + 1]
@@ -27,7 +27,7 @@ def peaks(sources: Array, thresholds: Array | float, reach: int) -> tuple[Array,
 
 
 class Discharges(Stage):
-    """How often each unit fired in this step. A discharge counts `reach` samples late, once it is seen to be a peak."""
+    """Counts each motor unit's discharges in this step. A discharge counts `reach` samples late, once it is a peak."""
 
     def reset(self) -> None:
         delays, channels, _ = self.arrays["vectors"].shape

@@ -9,7 +9,7 @@ from myoedge.edge.kernels.reference.network import turns_for
 
 
 class Rms(Compiled):
-    """RMS over the last `steps` steps. Summed afresh each time, so no error builds up."""
+    """Gives the RMS over the last `steps` steps. The window is summed afresh each time, so no error builds up."""
 
     def reset(self) -> None:
         energies = zeros(self.params["steps"], self.signal.channels)
@@ -21,7 +21,7 @@ class Rms(Compiled):
 
 
 class TimeDomain(Stage):
-    """For each channel in turn, over the last `samples`: MAV, WL, four AR coefficients, SSC and ZC."""
+    """Gives MAV, WL, four AR coefficients, SSC and ZC of the last `samples`, for each channel in turn."""
 
     def reset(self) -> None:
         self._ring = zeros(self.params["samples"], self.signal.channels)
@@ -38,7 +38,7 @@ class TimeDomain(Stage):
 
 
 class Spectra(Stage):
-    """The last `frames` windows of `samples`, one a step: frames x (mean square, DFT magnitudes) x channels."""
+    """Gives the last `frames` windows of `samples`, one a step, as frames x (mean square, DFT magnitudes) x channels."""
 
     def reset(self) -> None:
         size = self.params["samples"]
@@ -50,7 +50,8 @@ class Spectra(Stage):
 
     def _dft_for(self, size: int) -> Floats:
         turns = 2 * np.pi * np.outer(np.arange(size // 2 + 1), np.arange(size)) / size
-        return floats(np.vstack([np.cos(turns), np.sin(turns)]) / size)  # at this size, faster than an FFT
+        # At this size, a matrix product is faster than an FFT.
+        return floats(np.vstack([np.cos(turns), np.sin(turns)]) / size)
 
     @np.errstate(all="ignore")
     def __call__(self, filtered: Floats) -> Floats:
@@ -64,7 +65,7 @@ class Spectra(Stage):
 
 
 class QuickSpectra(Spectra):
-    """The same on a kernel, which rounds otherwise. Some stored models pass their self-check only on the former."""
+    """`Spectra` on a C kernel. Its rounding differs, so older models keep `Spectra` to pass their self-check."""
 
     def _dft_for(self, size: int) -> Floats:
         return turns_for(size)
@@ -75,7 +76,7 @@ class QuickSpectra(Spectra):
 
 
 class Fir(Stage):
-    """Each column's newest samples weighted by `kernel`, oldest first. It starts as if the first had always been."""
+    """Weights each column's newest samples by `kernel`, oldest first. The history starts filled with the first sample."""
 
     def reset(self) -> None:
         self._history: Array | None = None

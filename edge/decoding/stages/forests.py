@@ -14,7 +14,10 @@ from myoedge.edge.model.packed import cascades_of
 
 
 class Forests(Compiled):
-    """If any feature is not finite, every output is NaN. `traced` holds the outputs, then those of every layer."""
+    """Runs forest cascades. A feature that is not finite makes every output NaN.
+
+    `traced` holds the outputs, followed by those of every layer.
+    """
 
     def __init__(self, spec: StageSpec, context: Context) -> None:
         super().__init__(spec, context)

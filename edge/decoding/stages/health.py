@@ -9,7 +9,7 @@ from myoedge.edge.safety.faults import Fault
 
 
 class Power(Compiled):
-    """Each channel's power in this step.
+    """Gives each channel's power in this step.
 
     With `lagged`, each sample is multiplied by the one before it instead of by itself. Well-sampled EMG hardly
     changes in between, while broadband noise averages out.
@@ -42,7 +42,7 @@ class Health(Stage):
         arrays = self.arrays
         mean_square = floats(energy / len(raw))
         failing = ~np.isfinite(mean_square)
-        if self.signal.highpass_hz is not None:  # an envelope may well be flat
+        if self.signal.highpass_hz is not None:  # An envelope may be flat without being broken.
             failing |= broken(mean_square, raw, arrays["typical"], self._last, self._unchanged)
         own = np.log(mean_square + arrays["floor"])
         known = failing | (self._distrust_s > 0)

@@ -12,7 +12,7 @@ from myoedge.edge.model import StageSpec
 
 
 class Network(Stage):
-    """Each input is reshaped to its entry in `shapes`. If any is not finite, every output is NaN."""
+    """Runs an ONNX graph on inputs reshaped to `shapes`. An input that is not finite makes every output NaN."""
 
     def __init__(self, spec: StageSpec, context: Context) -> None:
         super().__init__(spec, context)

@@ -1,4 +1,4 @@
-"""What `auto` makes of channel powers: their pattern, their strength, their history, and whether they look familiar."""
+"""Stages that split channel powers into a pattern and a strength, and judge whether the pattern is familiar."""
 
 import math
 
@@ -9,34 +9,34 @@ from myoedge.edge.decoding.stages.base import Compilation, Compiled, Stage, zero
 from myoedge.edge.kernels.reference.levels import pattern
 from myoedge.edge.safety.faults import Fault
 
-# In units of the limit of strangeness.
-MAX_SCORE = 4  # so that one wild update cannot raise the alarm alone
-RELEASE_SCORE = 0.7  # under the limit, so that the alarm does not flicker
+# Scores are in units of the limit on strangeness.
+MAX_SCORE = 4  # The cap keeps one wild update from raising the alarm alone.
+RELEASE_SCORE = 0.7  # The alarm ends well under the limit, so that it does not flicker.
 
 
 def strength(power: Array, weights: Array, floor: float) -> Array:
-    """The overall amplitude above the noise floor; about 1 in a typical contraction."""
+    """Return the overall amplitude above the noise floor, which is about 1 in a typical contraction."""
     return np.asarray(np.sqrt(np.maximum(np.maximum(power, 0) @ weights - floor, 0)))
 
 
 def strangeness(patterns: Array, basis: Array) -> Array:
-    """The squared share of each pattern that training cannot explain."""
+    """Return the squared share of each pattern that the training data cannot explain."""
     return np.asarray(np.square(patterns).sum(axis=-1) - np.square(patterns @ basis).sum(axis=-1))
 
 
 class Weighing(Compiled):
-    """A stage that adds channel powers up, with `weights`."""
+    """The base of the stages that sum channel powers with `weights`."""
 
     def reset(self) -> None:
         self._weights = floats(self.arrays["weights"])
 
     def strength_of(self, power: Floats) -> tuple[Floats, Floats, float, float]:
-        """The arguments from which a kernel takes the strength over `floor`, raised to `exponent`."""
+        """Return the kernel arguments for the strength above `floor`, raised to `exponent`."""
         return power, self._weights, self.params["floor"], self.params["exponent"]
 
 
 class Pattern(Weighing):
-    """Which channels are active, whatever the effort."""
+    """Gives the channels' relative activity, which does not depend on effort."""
 
     def compile(self, power: Floats) -> Compilation:
         out = np.zeros_like(power)
@@ -44,7 +44,7 @@ class Pattern(Weighing):
 
 
 class Strengthen(Weighing):
-    """Scales what the forests read from the pattern, so that more effort always gives more force."""
+    """Multiplies the forests' outputs by the strength, so that more effort always gives more force."""
 
     def compile(self, per_strength: Floats, power: Floats) -> Compilation:
         out = np.zeros_like(per_strength)
@@ -52,7 +52,7 @@ class Strengthen(Weighing):
 
 
 class Envelopes(Stage):
-    """Each channel's amplitude, averaged over each of `time_constants_s`: time scales x channels."""
+    """Averages each channel's amplitude over each of `time_constants_s`, as time scales x channels."""
 
     def reset(self) -> None:
         self._shares = floats(-np.expm1(-self.signal.step_s / np.array(self.params["time_constants_s"])))[:, None]
@@ -62,26 +62,27 @@ class Envelopes(Stage):
 
     def __call__(self, power: Floats) -> Floats:
         self._steps += 1
-        shares = np.maximum(self._shares, 1 / self._steps)  # a plain mean, until there is enough of a past
+        # The average is a plain mean until enough steps have passed.
+        shares = np.maximum(self._shares, 1 / self._steps)
         self._levels += shares * (np.sqrt(np.maximum(power, 0)) - self._levels)
         return self._levels
 
 
 class Log(Stage):
-    """The logarithm of the input plus `floor`, flattened."""
+    """Gives the logarithm of the input plus `floor`, flattened."""
 
     def __call__(self, x: Floats) -> Floats:
         return floats(np.log(x + self.params["floor"])).ravel()
 
 
 def similarity(x: Array, centres: Array, sizes: Array, sharpness: float) -> Floats:
-    """A Laplacian kernel. `sizes` holds the centres' squared lengths."""
+    """Evaluate a Laplacian kernel. `sizes` holds the centres' squared lengths."""
     squared = np.square(x).sum(axis=-1, keepdims=True) + sizes - 2 * x @ centres.T
     return floats(np.exp(-sharpness * np.sqrt(np.maximum(squared, 0) + 1e-4)))
 
 
 class Kernel(Stage):
-    """The input's similarity to each of `centres`."""
+    """Gives the input's similarity to each of `centres`."""
 
     def reset(self) -> None:
         self._sizes = np.square(self.arrays["centres"]).sum(axis=1)

@@ -9,7 +9,7 @@ from myoedge.edge.decoding.stages.base import Stage, zeros
 
 
 class MovingAverage(Stage):
-    """The mean of the last `steps` inputs, or of as many as there have been."""
+    """Gives the mean of the last `steps` inputs, or of all inputs while there are fewer."""
 
     def reset(self) -> None:
         self._history: Array | None = None
@@ -24,14 +24,16 @@ class MovingAverage(Stage):
 
 
 class Iir(Stage):
-    """The filter `b` / `a`. It starts settled on its first input, and again after one that is not finite."""
+    """Applies the filter `b` / `a`, which starts settled on its first input and restarts after a value that is not
+    finite.
+    """
 
     def reset(self) -> None:
         b, a = np.array(self.params["b"], float), np.array(self.params["a"], float)
         self._weights = np.concatenate([b, -a[1:]]) / a[0]
         self._order = len(b)
         self._gain = b.sum() / a.sum()
-        self._past: Array | None = None  # inputs, then outputs, each newest first
+        self._past: Array | None = None  # The rows are the past inputs and then the past outputs, each newest first.
 
     def __call__(self, x: Array) -> Floats:
         if self._past is None:

@@ -1,4 +1,4 @@
-"""The network of `parallel-cnn` and `neural-drive` on our own kernel. It is too small to be worth waking a runtime."""
+"""Runs the networks of `parallel-cnn` and `neural-drive` on our own kernel, since they are too small to need a runtime."""
 
 import itertools
 import math
@@ -11,15 +11,15 @@ from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding.stages.base import Context, Stage, zeros
 from myoedge.edge.model import StageSpec
 
-Layer = tuple[Floats, Floats, Floats, float, Floats]  # the arguments of `convolve`
-PREFIX = "packed-"  # of the arrays that describe it
-QUIET = 0.02  # of the typical power; added before the logarithm
-POOLED_LAYERS = 2  # the maps are too small to halve four times
-MAX_VALUES, MAX_PRODUCTS = 1 << 21, 1 << 28  # in an update; a thousand electrodes a side need a tenth of these
+Layer = tuple[Floats, Floats, Floats, float, Floats]  # A layer is the argument list of the kernel `convolve`.
+PREFIX = "packed-"  # The arrays that describe a packed network have this prefix.
+QUIET = 0.02  # This share of the typical power is added before the logarithm.
+POOLED_LAYERS = 2  # The maps are too small to be halved in all four layers.
+MAX_VALUES, MAX_PRODUCTS = 1 << 21, 1 << 28  # These bounds on one update's work are far above any real grid's needs.
 
 
 def _check_size(arrays: Mapping[str, Array], pixels: int) -> None:
-    """Every shape comes from a file."""
+    """Refuse a network that is too large to run, since every shape comes from a file."""
     sizes = {key: array.size for key, array in arrays.items() if key.startswith(("amplitude", "frequency", "mixer"))}
     biases = sum(size for key, size in sizes.items() if key.endswith("bias"))
     if pixels * max(biases, 1) > MAX_VALUES or pixels * sum(sizes.values()) > MAX_PRODUCTS:
@@ -27,7 +27,7 @@ def _check_size(arrays: Mapping[str, Array], pixels: int) -> None:
 
 
 class _Tower:
-    """One side of the arm: amplitude maps and spectra go through a pathway each, and then through a shared head."""
+    """The network for one side of the arm. Amplitude maps and spectra each have a pathway, and share a head."""
 
     def __init__(self, arrays: Mapping[str, Array], shape: list[int], scores: Floats) -> None:
         self._arrays = arrays
@@ -51,7 +51,7 @@ class _Tower:
         return floats(self._arrays[f"{name}-weights"]), floats(self._arrays[f"{name}-bias"])
 
     def _shapes(self, name: str, x: Floats) -> list[tuple[int, int, int]]:
-        """Of what each layer of this name gives."""
+        """Return the output shape of each layer in the named pathway."""
         shapes = []
         for depth in itertools.takewhile(lambda n: f"{name}-{n}-bias" in self._arrays, itertools.count()):
             shrink = 2 ** min(depth + 1, POOLED_LAYERS)
@@ -68,7 +68,7 @@ class _Tower:
         self._mixed[:] = self._bias
 
     def score(self, frames: Floats) -> bool:
-        """Returns False, and leaves the scores, if a frame is not finite."""
+        """Compute the scores. Return False, leaving the scores unchanged, if a frame is not finite."""
         convolve = kernels.active.convolve
         self._older[:] = self._newer
         convolve(frames[-1:, 1:], self._mixer, self._bias, -math.inf, self._newest)
@@ -80,7 +80,7 @@ class _Tower:
 
 
 class Towers(Stage):
-    """Call it with the frames of every step in turn: it mixes each spectrum across the electrodes only once."""
+    """Runs both towers. The stage must see every step in turn, because it mixes each new spectrum only once."""
 
     def __init__(self, spec: StageSpec, context: Context) -> None:
         heads, classes = spec.arrays[f"{PREFIX}heads"].tolist()
@@ -97,7 +97,7 @@ class Towers(Stage):
             tower.reset()
 
     def __call__(self, frames: Floats) -> Floats:
-        """Each head's expected class, from 0 to 1."""
+        """Return each head's expected class, from 0 to 1."""
         are_finite = [tower.score(frames) for tower in self._towers]
         kernels.active.expect_classes(self._scores, self._out)
         return self._out if all(are_finite) else np.full_like(self._out, np.nan)

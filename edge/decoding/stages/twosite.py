@@ -7,14 +7,15 @@ import numpy as np
 from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.decoding.stages.base import Stage
 
-MOST_LEVEL = 4.0  # times the calibration's; this only bounds what is logged
+MOST_LEVEL = 4.0  # A level is capped at this multiple of the calibration's, only to bound what is logged.
 
 
 class TwoSites(Stage):
-    """Leaves both sites' levels in `levels`, which a hand follows with the wearer's own thresholds and gains.
+    """Leaves both sites' levels in `levels`, to which the intent stage applies the wearer's thresholds and gains.
 
-    `unmixing` takes the amplitudes of `channels` over `rest` to those levels. The result is the stronger site, if it is
-    over its calibrated threshold: as one of `classes` with its lead, or as a force of `forces` times its level.
+    `unmixing` converts the amplitudes of `channels` above `rest` to those levels. The stage's result is the stronger
+    site, if that is over its calibrated threshold. A gesture model gives the site's class and its lead, and a force
+    model gives the site's entry in `forces` times its level.
     """
 
     levels: Array

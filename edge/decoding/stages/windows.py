@@ -1,4 +1,4 @@
-"""The newest filtered samples, as they are or as the time-domain features that the field knows by name."""
+"""The newest filtered samples, either raw or as the field's standard time-domain features."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -10,12 +10,12 @@ from myoedge.edge import kernels
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.decoding.stages.base import Stage, shift_in, zeros
 
-LOG_FLOOR = 1e-12  # This keeps the logarithm of a flat channel finite, and changes no other.
+LOG_FLOOR = 1e-12  # The floor keeps the logarithm of a flat channel finite, and is too small to change any other.
 TINY = 1e-300
 
 
 class Window(Stage):
-    """The last `samples`, oldest first and flattened: channel after channel if `by_channel`, or else row by row."""
+    """Gives the last `samples`, oldest first and flattened: channel after channel if `by_channel`, or else row by row."""
 
     def reset(self) -> None:
         self._rows = zeros(self.params["samples"], self.signal.channels)
@@ -26,7 +26,7 @@ class Window(Stage):
 
 
 class Samples:
-    """One window, as samples x channels, with what several features need of it."""
+    """One window of samples x channels, which caches the values that several features share."""
 
     def __init__(self, values: Array, threshold: float) -> None:
         self.values = values
@@ -63,7 +63,7 @@ class Feature(NamedTuple):
     """How one feature is computed, for all channels at once."""
 
     compute: Callable[[Samples], Array]
-    is_amplitude: bool = False  # It grows with the signal, so its logarithm makes sense.
+    is_amplitude: bool = False  # An amplitude grows with the signal, so its logarithm may be taken.
     width: int = 1
 
 
@@ -85,9 +85,9 @@ FEATURES = {
 
 
 class NamedFeatures(Stage):
-    """The features in `names`, over the last `samples` times `per_uv`. A channel with a gap gives NaN.
+    """Gives the features in `names` of the last `samples`, scaled by `per_uv`. A channel with a gap gives NaN.
 
-    They come channel after channel if `by_channel`, or else feature after feature.
+    The order is channel after channel if `by_channel`, or else feature after feature.
     """
 
     def reset(self) -> None:
@@ -99,7 +99,8 @@ class NamedFeatures(Stage):
         params = self.params
         values = shift_in(self._rows, filtered).astype(float) * params["per_uv"]
         samples = Samples(values, params["threshold_uv"] * params["per_uv"])
-        gaps = 0 * values.sum(axis=0)[:, None]  # A count would pass over a missing sample.
+        # This term spreads NaN to the counting features, which would otherwise ignore a missing sample.
+        gaps = 0 * values.sum(axis=0)[:, None]
         parts = []
         for feature in self._features:
             part = feature.compute(samples).reshape(len(gaps), -1) + gaps

@@ -11,7 +11,7 @@ from myoedge.targets.transport.links import BOOT_S, Ports
 
 
 class BridgeBus(Bus):
-    """It may share its cable with the amplifier of the same kind."""
+    """The bridge's servo side, which may share its cable with the `bridge` amplifier."""
 
     title = "The bridge"
     numbers = range(1, bridge.SLOTS + 1)
@@ -61,6 +61,6 @@ class BridgeBus(Bus):
 
 
 class Bridge(ServoHand):
-    """Up to six servos, on the pins 2 to 7."""
+    """A hand of up to six servos, on the Arduino's pins 2 to 7."""
 
     bus = BridgeBus

@@ -1,4 +1,4 @@
-"""What a hand of servos asks of whatever drives them. Values are in the device's own units."""
+"""The interface between a hand of servos and the device that drives them. Values are in the device's own units."""
 
 import contextlib
 import math
@@ -12,32 +12,36 @@ from myoedge.targets.hands.base import LATEST_REPLY_S, SerialLine
 from myoedge.targets.transport.links import Ports
 
 BITS_A_BYTE = 10
-LONGEST_ROUND_S = 0.05  # of asking every servo once. The gate takes a pose for unknown after twice this.
+# Polling every servo once may take this long. The gate takes a pose for unknown after twice this time.
+LONGEST_ROUND_S = 0.05
 
 
 class Reading(NamedTuple):
     """What one servo has said. A bus that only sends pulses gives the pulse as its position."""
 
-    position: float | None  # None where no pulse is sent
-    goal: float | None  # None while it does not hold its place
-    load: float = 0.0  # share of a full grip
+    position: float | None  # The position is None where no pulse is sent.
+    goal: float | None  # The goal is None while the servo does not hold its place.
+    load: float = 0.0  # The load is a share of a full grip.
     celsius: float | None = None
     is_faulty: bool = False
     is_overheated: bool = False
 
 
 class Bus(SerialLine):
-    """Only `connect` and `survey` wait. Subclasses turn goals into bytes, and bytes into readings."""
+    """One kind of servo bus.
 
-    title: str  # as in "The Maestro"
-    numbers: range  # that a servo may have
-    values: tuple[float, float]  # that a goal may have
-    usual_values = (-math.inf, math.inf)  # to which the device keeps unless it is set otherwise
-    step: float  # a small movement, of about a degree
-    middle: float | None = None  # where a servo that cannot be read is first sent
-    is_measured = True  # Its servos tell their place and their load.
+    Subclasses turn goals into bytes and bytes into readings. Only `connect` and `survey` wait.
+    """
+
+    title: str  # Messages name the bus by this title, as in "The Maestro".
+    numbers: range  # A servo may have these IDs.
+    values: tuple[float, float]  # A goal must lie between these values.
+    usual_values = (-math.inf, math.inf)  # The device keeps goals within these values as shipped.
+    step: float  # This change of value moves a servo by about a degree.
+    middle: float | None = None  # A servo that cannot be read is first sent to this value.
+    is_measured = True  # The servos report their position and their load.
     default_baud = 1_000_000
-    answer_s = 1.0  # on connecting
+    answer_s = 1.0  # Connecting waits this long for an answer.
 
     def __init__(self, table: Section, ports: Ports, servos: Sequence[int]) -> None:
         super().__init__(table, ports, self.default_baud, 4_500_000)
@@ -45,34 +49,35 @@ class Bus(SerialLine):
         self._table = table
 
     def busy_s(self, count: int) -> float:
-        """The time on the line of one round's bytes. Refuses a line that is too slow for them."""
+        """Return the time that `count` bytes take on the line. Refuse a line that is too slow for one round of them."""
         if (seconds := count * BITS_A_BYTE / self.baud) > LONGEST_ROUND_S:
             raise self._table.error("baud", f"is too low for {len(self.servos)} servos", "set them and it to 1000000")
         self.shortest_tick_s = min(TICK_S, max(self.shortest_tick_s, 2 * seconds))
         return seconds
 
     def exchange(self, goals: Mapping[int, float]) -> None:
-        """Send these goals, and ask every servo how it is."""
+        """Send these goals, and ask every servo for its state."""
         raise NotImplementedError
 
     def news(self) -> dict[int, Reading]:
-        """A servo that has lost its hold is told to take it up again where it stands, if the bus can."""
+        """Return the new readings. A servo that has gone limp is told to hold where it stands, if the bus can."""
         raise NotImplementedError
 
     def farewell(self) -> None:
-        """The last words, after which the servos keep their places."""
+        """Send the last commands before closing, after which the servos keep their places."""
 
     def relax(self) -> None:
         """Take the force off every servo."""
         raise NotImplementedError
 
     def survey(self) -> dict[int, Reading]:
-        """Waits for every servo, and asks again if an answer is lost. Raises DeviceError for a missing one."""
+        """Read every servo, asking again if an answer is lost. Raise DeviceError if one is missing."""
         clock, found = self.ports.clock, dict[int, Reading]()
         start_s = asked_s = clock.monotonic()
         self.exchange({})
         while True:
-            is_overdue = clock.monotonic() > start_s + self.answer_s  # A pause of ours is not blamed on the servos.
+            # The clock is read before the replies, so that a pause of ours is not blamed on the servos.
+            is_overdue = clock.monotonic() > start_s + self.answer_s
             found |= self.news()
             if missing := [number for number in self.servos if number not in found]:
                 if is_overdue:

@@ -14,12 +14,12 @@ from myoedge.targets.transport.links import Ports, read_until
 HEADER, STUFFED = b"\xff\xff\xfd", b"\xff\xff\xfd\xfd"
 READ, REBOOT, REPLY, READ_SEVERAL, WRITE_SEVERAL, EVERY_SERVO = 0x02, 0x08, 0x55, 0x82, 0x83, 0xFE
 MODE, TORQUE, FAULT, WATCHDOG, GOAL, CURRENT, POSITION, CELSIUS = 11, 64, 70, 98, 116, 126, 132, 146
-STATE = struct.Struct("<B5xB27xb17xi6xh4xi10xB")  # from TORQUE to CELSIUS
+STATE = struct.Struct("<B5xB27xb17xi6xh4xi10xB")  # The state covers the registers from TORQUE to CELSIUS.
 POSITION_MODES = (3, 4, 5)
-HEAT = 4  # the bit of a fault
-WATCHDOG_STEPS = 15  # of 20 ms. The loop brakes a hang well before.
+HEAT = 4  # This bit of the fault register means overheating.
+WATCHDOG_STEPS = 15  # The servo's watchdog counts in steps of 20 ms. The loop brakes a hang well before it fires.
 COOL_C = 55
-REBOOT_S = 5.0  # between tries
+REBOOT_S = 5.0  # Reboots are at least this far apart.
 LONGEST_PACKET = 256
 MODE_S = 0.5
 
@@ -31,7 +31,7 @@ def packet(number: int, order: int, parameters: bytes = b"") -> bytes:
 
 
 def replies_in(data: bytes) -> tuple[list[tuple[int, bytes]], bytes]:
-    """Each sound reply's servo and data, and the bytes to keep. Stuffing keeps the header out of every body."""
+    """Return each valid reply's servo and data, and the bytes to keep. Stuffing keeps the header out of every body."""
     found, parts = [], data.split(HEADER + b"\0")
     for part in parts[1:]:
         size = int.from_bytes(part[1:3], "little")
@@ -49,7 +49,7 @@ def _write(address: int, values: Mapping[int, bytes]) -> bytes:
 
 
 class DynamixelBus(Bus):
-    """Each servo's own watchdog stops it if we fall silent."""
+    """A Dynamixel bus, on which each servo's own watchdog stops it if the host falls silent."""
 
     title = "The Dynamixel bus"
     numbers = range(253)
@@ -70,7 +70,7 @@ class DynamixelBus(Bus):
             self._check_modes()
 
     def _check_modes(self) -> None:
-        """In another mode a servo would take our goals for nothing, and run on an old speed or current."""
+        """Refuse a servo that is not in a position mode, since it would ignore goals and run on an old speed."""
         modes: dict[int, bytes] = {}
 
         def has_all(data: bytes) -> bool:
@@ -99,7 +99,7 @@ class DynamixelBus(Bus):
         self.link.write(b"".join([*mends.values(), _write(GOAL, sound), asking]))
 
     def _mend(self, number: int, torque: int, fault: int, watchdog: int, position: int, celsius: int) -> bytes:
-        """What brings a servo back into service, where it stands."""
+        """Return the packets that bring a servo back into service where it stands."""
         if fault and not torque:
             if celsius > COOL_C or self.ports.clock.monotonic() < self._rebooted_s + REBOOT_S:
                 return b""
@@ -130,7 +130,7 @@ class DynamixelBus(Bus):
         self.link.write(_write(address, dict.fromkeys(self.servos, b"\0")))
 
     def farewell(self) -> None:
-        """Without this the watchdog would fire, and a grip would slacken."""
+        """Turn the watchdogs off, which would otherwise fire and slacken a grip."""
         self._write_all(WATCHDOG)
 
     def relax(self) -> None:
@@ -138,6 +138,6 @@ class DynamixelBus(Bus):
 
 
 class Dynamixel(ServoHand):
-    """Such as the LEAP hand."""
+    """A hand of Dynamixel servos, such as the LEAP hand."""
 
     bus = DynamixelBus

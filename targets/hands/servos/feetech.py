@@ -14,11 +14,14 @@ READ, WRITE_SEVERAL, EVERY_SERVO = 0x02, 0x83, 0xFE
 MODEL, TORQUE, GOAL, POSITION, LOAD, CELSIUS, ERRORS = 3, 40, 42, 56, 60, 63, 65
 STATE_BYTES = ERRORS + 1 - TORQUE
 MODEL_BYTES = 3  # An adapter may echo our request, which has two parameters and so cannot pass for this reply.
-SERIES = {frozenset((4, 5)): "scs", frozenset((3, 9)): "sts"}  # by the bytes of the SCS0009's and STS3215's numbers
+# The series is recognised by the bytes of the SCS0009's and STS3215's model numbers.
+SERIES = {frozenset((4, 5)): "scs", frozenset((3, 9)): "sts"}
 TOPS = {"scs": 1023, "sts": 4095}
-HEAT, STOPPING = 4, 2 | 4 | 8 | 32  # Bits of an error. A supply that is a little off stops nothing.
-SIGN = 1 << 10  # of a load, which is in thousandths
-GAP_S = 0.0015  # between requests, so that each reply has the line to itself though USB gathers bytes for 1 ms
+# These are bits of the error byte. A supply voltage that is a little off stops nothing.
+HEAT, STOPPING = 4, 2 | 4 | 8 | 32
+SIGN = 1 << 10  # This bit is the sign of a load, which is in thousandths.
+# Requests are this far apart, so that each reply has the line to itself although USB gathers bytes for 1 ms.
+GAP_S = 0.0015
 MODEL_S = 0.3
 
 
@@ -28,7 +31,7 @@ def packet(number: int, order: int, parameters: bytes) -> bytes:
 
 
 def replies_in(data: bytes, size: int) -> tuple[list[tuple[int, int, bytes]], bytes]:
-    """Each sound packet with `size` parameters, as its servo, its errors and those; and the bytes to keep."""
+    """Return (servo, errors, parameters) for each valid packet with `size` parameters, and the bytes to keep."""
     found, at = [], 0
     while 0 <= (start := data.find(b"\xff\xff", at)) <= len(data) - size - 6:
         body, check = data[start + 2 : start + size + 5], data[start + size + 5]
@@ -39,7 +42,7 @@ def replies_in(data: bytes, size: int) -> tuple[list[tuple[int, int, bytes]], by
 
 
 class FeetechBus(Bus):
-    """SCS servos cannot be read several at once, so each is asked in turn, without waiting for the last one's reply."""
+    """A Feetech bus. SCS servos have no group read, so each is asked in turn without waiting for the last reply."""
 
     title = "The Feetech bus"
     numbers = range(254)
@@ -75,7 +78,7 @@ class FeetechBus(Bus):
         return replies_in(data, MODEL_BYTES)[0][0][2][:2]
 
     def _found_series(self) -> str:
-        """The two differ in the order of their bytes, so a wrong guess would send the servos far astray."""
+        """Ask the servos for their series. The two differ in byte order, so a wrong guess would send them far astray."""
         if (model := next(filter(None, map(self._model_of, self.servos * 2)), None)) is None:
             raise self.silence(self.servos)
         if frozenset(model) not in SERIES:
@@ -124,6 +127,6 @@ class FeetechBus(Bus):
 
 
 class Feetech(ServoHand):
-    """Such as the AmazingHand."""
+    """A hand of Feetech servos, such as the AmazingHand."""
 
     bus = FeetechBus

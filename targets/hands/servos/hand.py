@@ -15,11 +15,12 @@ from myoedge.targets.hands.base import LATEST_REPLY_S, TIMED_REPLIES, is_plausib
 from myoedge.targets.hands.servos.bus import Bus, Reading
 from myoedge.targets.transport.links import Ports
 
-# Where a servo without pulses is taken to be. Its first pulse then opens and never grips, and Open has something to do.
+# A servo without pulses is taken to be at this pose. Its first pulse then opens and never grips, and Open still has
+# something to do.
 UNKNOWN_POSE = 0.04
 HEARD_S = 0.15  # A reading this long after a goal shows whether the servo has taken it.
-SETTLE_S = 0.25  # The bridge answers a question for nearly so long.
-SAME_POSE = 0.005  # A servo rounds its goal.
+SETTLE_S = 0.25  # The bridge goes on answering a query for nearly this long.
+SAME_POSE = 0.005  # Poses this close count as equal, since a servo rounds its goal.
 LEAST_TRAVEL_STEPS = 5
 
 
@@ -50,7 +51,7 @@ def _servo(table: Section, joint: str, given: object, bus: type[Bus]) -> Servo:
 
 
 def servos_in(hand: Section, bus: type[Bus]) -> dict[str, list[Servo]]:
-    """For each joint, in the usual order of the joints."""
+    """Read each joint's servos from the rig, in the usual order of the joints."""
     table = hand.section("servos")
     found = {}
     for joint in filter(table.__contains__, ROLES):
@@ -73,13 +74,16 @@ class _Joint:
     servos: list[Servo]
     is_wrist: bool
     pose: float = UNKNOWN_POSE
-    is_placed: bool = False  # A servo without pulses may be anywhere.
-    kept: float = UNKNOWN_POSE  # where the servos were sent before, which may be beyond an object that they hold
-    asked: float = math.nan  # in the last command
-    driven_s: float = math.inf  # since when it follows our commands
+    is_placed: bool = False  # The joint's position is unknown while its servos get no pulses.
+    kept: float = UNKNOWN_POSE  # The servos hold this goal, which may lie beyond an object that they grip.
+    asked: float = math.nan  # The last command asked for this pose.
+    driven_s: float = math.inf  # The joint has followed our commands since this time.
 
     def takes(self, pose: float, velocity: float, is_overloaded: bool, now_s: float) -> bool:
-        """Until the wearer moves it, or the gate eases a goal of our own, a joint is sent nothing and cannot jump."""
+        """Tell whether to send this pose.
+
+        Nothing is sent until the wearer moves the joint or the gate eases our own goal.
+        """
         is_eased = (
             is_overloaded and abs(self.asked - self.kept) <= SAME_POSE and self.pose + SAME_POSE < pose < self.asked
         )
@@ -91,7 +95,10 @@ class _Joint:
 
 
 class ServoHand:
-    """Subclasses name their `bus`. Servos head for their last goal, so the gate's lead bounds what a crash can do."""
+    """A hand on the `bus` that a subclass names.
+
+    Servos go to their last goal, so the gate's lead bounds a crash's effect.
+    """
 
     bus: type[Bus]
 
@@ -124,7 +131,7 @@ class ServoHand:
     def open(self) -> None:
         self._bus.connect()
         self._let_be()
-        self._timed_survey()  # Servos that were limp take hold after this.
+        self._timed_survey()  # Servos that were limp take hold after this first survey.
         for _ in range(TIMED_REPLIES):
             if (reply_s := self._timed_survey()) <= LATEST_REPLY_S:
                 return self._check_places()
@@ -134,7 +141,7 @@ class ServoHand:
         )
 
     def _timed_survey(self) -> float:
-        """A question may have been repeated, and a reply to that must not pass for the next one's."""
+        """Survey the servos and return the time taken, after draining late replies that could pass for new ones."""
         self._clock.sleep(self._reply_s + SETTLE_S)
         self._bus.news()
         start_s = self._clock.monotonic()
@@ -162,7 +169,10 @@ class ServoHand:
         self._heard_s |= dict.fromkeys(readings, self._clock.monotonic())
 
     def _follow(self, joint: _Joint, now_s: float) -> bool:
-        """Returns whether its servos have just dropped what we told them, as after a loss of power."""
+        """Update a joint from its readings.
+
+        Return whether its servos have dropped their goal, as after a loss of power.
+        """
         readings = [self._readings[servo.number] for servo in joint.servos]
         pairs = list(zip(joint.servos, readings, strict=True))
         poses = [servo.pose(one.position) for servo, one in pairs if one.position is not None]
@@ -179,7 +189,7 @@ class ServoHand:
 
     def read(self, angles: dict[str, float]) -> Feedback | None:
         now_s = self._clock.monotonic()
-        if now_s - min(self._heard_s.values()) > LATEST_REPLY_S:  # What comes after a gap may be old.
+        if now_s - min(self._heard_s.values()) > LATEST_REPLY_S:  # Readings that follow a gap may be old.
             self._let_be()
         self._hear(news := self._bus.news())
         if not news or now_s - min(self._heard_s.values()) > LATEST_REPLY_S:

@@ -8,7 +8,7 @@ from myoedge.targets.hands.servos.hand import ServoHand
 
 SET_TARGET, GET_PULSE, GET_ERRORS = 0x84, 0x90, 0xA1
 STEPS_PER_US = 4
-TIMED_OUT = 0x20  # It has then sent its servos home, or taken their pulses off.
+TIMED_OUT = 0x20  # After this error, the Maestro has sent its servos home or taken their pulses off.
 KNOWN_ERRORS = 0x1FF
 
 
@@ -18,7 +18,7 @@ def _target(channel: int, pulse_us: float) -> bytes:
 
 
 class MaestroBus(Bus):
-    """It tells the pulse that it sends, which shows that our goals arrive, and nothing about the finger."""
+    """A Maestro. It reports the pulses that it sends, which shows that goals arrive but says nothing of the fingers."""
 
     title = "The Maestro"
     numbers = range(24)
@@ -38,7 +38,7 @@ class MaestroBus(Bus):
         self.link.write(b"".join(_target(*goal) for goal in goals.items()) + questions)
 
     def news(self) -> dict[int, Reading]:
-        """Its replies have no frame, so one that makes no sense discards all that has come."""
+        """Parse the replies. They have no framing, so an implausible one discards all pending bytes."""
         answer, found = struct.Struct(f"<{len(self.servos) + 1}H"), dict[int, Reading]()
         self._pending += self.link.read()
         while len(self._pending) >= answer.size:
@@ -60,6 +60,6 @@ class MaestroBus(Bus):
 
 
 class Maestro(ServoHand):
-    """Such as an InMoov."""
+    """A hand of hobby servos on a Maestro, such as an InMoov."""
 
     bus = MaestroBus

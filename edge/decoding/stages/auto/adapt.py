@@ -1,4 +1,4 @@
-"""Gives a model of another tool its input as the electrodes would have seen it when that model was trained."""
+"""Transforms an imported model's input to look as it did when that model was trained."""
 
 from dataclasses import dataclass
 
@@ -11,24 +11,24 @@ from myoedge.edge.model import StageSpec
 
 
 def nearest_channels(geometry: Geometry, shift: Shift, channels: int) -> Array:
-    """For each channel, the one that lies nearest to its place after the shift."""
+    """Return for each channel the channel that lies nearest to its place after the shift."""
     whole = Shift(round(shift.rows), round(shift.columns))
     return np.rint(geometry.moved(floats(np.arange(channels)), whole)).astype(np.intp)
 
 
 def levels_of(windows: Floats, floor: float) -> Floats:
-    """Each channel's log amplitude. Samples and channels are the last two axes."""
+    """Return each channel's log amplitude. Samples and channels are the last two axes."""
     return floats(np.log(np.square(windows).mean(axis=-2) + floor) / 2)
 
 
 def rebuilt(windows: Floats, own_levels: Floats, levels: Floats, sources: Array) -> Floats:
-    """Waveforms cannot be interpolated between electrodes. So each channel takes its source's, at the wanted level."""
+    """Give each channel its source's waveform at the wanted level, since waveforms cannot be interpolated."""
     return floats(windows[..., sources] * np.exp(levels - own_levels[..., sources])[..., None, :])
 
 
 @dataclass(frozen=True)
 class Adaptation:
-    """From the electrodes as they sat at the calibration, to those that the model knows."""
+    """The shift and the gains from the electrodes at the calibration to the electrodes that the model was trained on."""
 
     geometry: Geometry
     shift: Shift
@@ -63,7 +63,7 @@ class Adapt(Stage):
         self._followed: tuple[Geometry, Shift] | None = None
 
     def _stand_ins(self, is_bad: Array) -> Array:
-        """For each channel itself, or else the good one with the nearest number."""
+        """Return for each channel its own index, or the nearest good channel's index if it is bad."""
         good = np.flatnonzero(~is_bad & self._watched)
         found = np.arange(len(is_bad))
         if len(good):

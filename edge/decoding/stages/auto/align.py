@@ -1,4 +1,4 @@
-"""Undoes the movement of the electrodes, and raises an alarm while contractions still look like nothing calibrated."""
+"""Undoes electrode shift, and raises an alarm while contractions still look like nothing calibrated."""
 
 from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.decoding.alignment.follower import Follower
@@ -10,9 +10,10 @@ from myoedge.edge.model import StageSpec
 
 
 class Align(Compiled):
-    """Gives its first input, planes of log amplitude, as at the calibration, and flattened.
+    """Gives its first input, planes of log amplitude, flattened and aligned as at the calibration.
 
-    The second input is 1 while the signal is not from muscles. A third is a waveform, which moves with the levels.
+    The second input is 1 while the signal is not from muscles. An optional third input holds waveform features, which
+    are shifted with the levels.
     """
 
     FOLLOWER = Follower
@@ -51,9 +52,10 @@ class Align(Compiled):
 
 
 class Follow(Align):
-    """Like `Align`, for a model that itself recognises what is no movement of the hand.
+    """Works like `Align`, for a model that itself rejects movements that were not calibrated.
 
-    One strange contraction is then objected to while it lasts. An alarm takes a likely shift, or many in a row.
+    A single strange contraction is only rejected while it lasts. An alarm needs a likely shift, or many strange
+    contractions in a row.
     """
 
     FOLLOWER = Tracker

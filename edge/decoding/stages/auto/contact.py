@@ -1,4 +1,4 @@
-"""Finds failed electrodes in ways that hold wherever the electrodes sit, and fills them in."""
+"""Finds failed electrodes by tests that do not depend on electrode shift, and fills those channels in."""
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from myoedge.edge.decoding.stages.base import Compilation, Compiled
 from myoedge.edge.kernels.reference import contact
 from myoedge.edge.model import Signal
 
-AVERAGED_SAMPLES = 28  # the few in one step of a slow stream prove nothing
+# Power is averaged over this many samples, because one step of a slow stream has too few to judge.
+AVERAGED_SAMPLES = 28
 
 
 def average_share(signal: Signal) -> float:
@@ -16,9 +17,10 @@ def average_share(signal: Signal) -> float:
 
 
 class Contact(Compiled):
-    """Gives two rows: the power with bad channels replaced, and 1 for each of those.
+    """Gives two rows: the power with bad channels replaced, and a mask with 1 for each bad channel.
 
-    A channel may stand out from its peers as far as any did in the calibration, since any may come to lie there.
+    A channel may stand out from its peers as far as any channel did in the calibration, because a shift can move any
+    electrode to that spot.
     """
 
     FINDS_BAD_CHANNELS = True
@@ -50,7 +52,7 @@ class Contact(Compiled):
         self._repeated_samples = 0
 
     def _without_repeats(self, raw: Floats) -> Floats:
-        """A logger that writes each sample several times would make every channel look flat or clipped."""
+        """Drop repeated rows, since a logger that writes each sample several times makes every channel look flat."""
         is_new = (raw != np.concatenate([self._last_row, raw[:-1]])).any(axis=1)
         self._last_row = raw[-1:].copy()
         self._repeated_samples = 0 if is_new.any() else self._repeated_samples + len(raw)

@@ -1,4 +1,4 @@
-"""From the forest's votes in each update to one steady gesture, and the chance that it is right."""
+"""Turns the forest's votes in each update into one steady gesture and its confidence."""
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from myoedge.edge.kernels.reference.gestures import Decision
 
 
 class Decide(Compiled):
-    """One of `classes`, and its confidence.
+    """Gives one of `classes`, and its confidence.
 
-    The choice follows a Markov chain that stays with the chance `stay`, and otherwise goes anywhere alike, so it knows
-    neither pace nor order. The confidence is a logistic function of the choice's lead in the recent votes.
+    The choice follows a Markov chain that stays with probability `stay` and otherwise moves to any class alike, so the
+    pace and order of the calibration are not learnt. The confidence is a logistic function of the choice's lead in the
+    recent votes.
     """
 
     def reset(self) -> None:

@@ -1,4 +1,4 @@
-"""Tells how hard a gesture is made, against how hard it was made in the calibration."""
+"""Measures how hard a gesture is made, relative to the calibration."""
 
 from myoedge.edge.common.arrays import Array, Floats, doubles, floats
 from myoedge.edge.decoding.stages.base import Compilation, Compiled
@@ -7,8 +7,8 @@ from myoedge.edge.decoding.stages.base import Compilation, Compiled
 class Effort(Compiled):
     """Passes the gesture on unchanged, and leaves its effort in `levels`.
 
-    Each of `classes` has a row of `patterns`, which weighs the channels' amplitudes over `rest` so that its
-    calibration gives 1. The effort is `usual` times that, and at least `least`.
+    Each of `classes` has a row of `patterns`, which weights the amplitudes above `rest` so that the calibration's
+    contraction gives 1. The effort is `usual` times that sum, and at least `least`.
     """
 
     def reset(self) -> None:

@@ -1,4 +1,4 @@
-"""What `auto` reads: each channel's level over several windows, and the shape of the waveform."""
+"""The features of `auto`: each channel's level over several windows, and the shape of the waveform."""
 
 import numpy as np
 
@@ -8,10 +8,10 @@ from myoedge.edge.kernels.reference.waveform import Shape
 
 
 class LogLevels(Compiled):
-    """Planes x channels of log amplitude, with `floor` added to the power.
+    """Gives planes x channels of log amplitude, with `floor` added to the power.
 
-    First a plane for each row of `windows`, which weighs the powers of the last steps, oldest first. Then one for each
-    of `time_constants_s`, which averages the amplitude.
+    Each row of `windows` gives one plane, by weighting the powers of the last steps, oldest first. Each of
+    `time_constants_s` then gives a plane of exponentially averaged amplitude.
     """
 
     def reset(self) -> None:
@@ -29,11 +29,11 @@ class LogLevels(Compiled):
 
 
 class Waveform(Compiled):
-    """What no gain changes, over the last `steps`. A bad channel reads as it `usual`ly did.
+    """Gives features that no gain changes, over the last `steps`. A bad channel gets its values in `usual`.
 
-    For each of `lags`, a row: the log amplitude of the difference between samples so far apart, over that of the
-    samples. With `pairs`, then the matrix logarithm of the channels' correlation; if `sharpens`, that of the first
-    difference, since the low frequencies come from far away and are alike in every grip.
+    Each of `lags` gives a row: the log amplitude of the difference between samples that far apart, relative to that of
+    the samples. With `pairs`, the matrix logarithm of the channels' correlation follows. With `sharpens`, that
+    correlation is of the first difference, since low frequencies come from far away and are alike in every grip.
     """
 
     def reset(self) -> None:

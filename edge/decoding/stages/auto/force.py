@@ -9,7 +9,7 @@ from myoedge.edge.kernels.reference.forces import Extrapolation
 
 
 class Amplitudes(Compiled):
-    """Takes `count` values from `start` back from logarithms, less the `floor`, as amplitudes or as powers."""
+    """Converts `count` logarithms from index `start` back to amplitudes or powers, less the `floor`."""
 
     def compile(self, logs: Floats) -> Compilation:
         params, out = self.params, zeros(self.params["count"])
@@ -18,7 +18,7 @@ class Amplitudes(Compiled):
 
 
 class Extrapolate(Weighing):
-    """Past the forces that it was taught, the size of the estimate follows the strength alone.
+    """Makes the estimate follow the overall strength alone, beyond the forces seen in training.
 
     A muscle near its limit gives little more EMG while its antagonists still do, which would read as less force.
     `tops` and `per_strength` have a value for each finger, bending and then straightening.

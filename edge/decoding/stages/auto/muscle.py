@@ -1,4 +1,4 @@
-"""Tells muscles from noise by the signal's texture, which neither effort nor a shift changes."""
+"""Tells muscle activity from noise by the signal's texture, which neither effort nor electrode shift changes."""
 
 import math
 
@@ -10,7 +10,7 @@ from myoedge.edge.kernels.reference import texture
 
 
 class Texture(Compiled):
-    """Six values, over the last `steps` and the `probed` channels.
+    """Gives six values over the last `steps` and the `probed` channels.
 
     The level is the mean log amplitude that nearly all of those steps reach, so that neither a knock nor the start of
     a contraction counts as loud. Roughness compares samples that are `lag` apart: 0 if they are equal, and 1 for
@@ -32,14 +32,14 @@ class Texture(Compiled):
 
 
 class Muscle(Compiled):
-    """Raises an alarm while a loud signal has a texture beyond the bounds. Gives 1 while nothing may be learnt."""
+    """Raises an alarm while a strong signal's texture is out of bounds. Gives 1 while nothing may be learnt from it."""
 
     def reset(self) -> None:
         self._state = texture.Muscle.of(loud=self.params["loud"], tolerated_bad=self.signal.tolerated_bad)
         self.alarm = None
 
     def restart(self) -> None:
-        """A dropout does not put the socket back on."""
+        """Keep the alarm, since a dropout does not put the socket back on."""
 
     def compile(self, shape: Floats, contact: Floats) -> Compilation:
         bounds, out = doubles(self.params["bounds"]), zeros(1)

@@ -8,17 +8,18 @@ from myoedge.edge.safety.faults import Fault
 
 SMOOTH_S = 0.2
 FOLLOW_S = 0.7
-FASTEST_PER_S = 0.04  # of the span. A muscle rises ten times as fast.
-MOST_CREEP = 1.5  # spans. Beyond that, little of the sensor's range is left.
-MOST_LEAP = 0.6  # spans. A level that has stayed higher is a firm grip, or a sensor that has come off.
-ONSET_S = 2.0  # The level may still be on its way up for so long.
+FASTEST_PER_S = 0.04  # Rest may rise by this share of the span a second. A contraction rises much faster.
+MOST_CREEP = 1.5  # Rest may creep by this many spans before little of the sensor's range is left.
+MOST_LEAP = 0.6  # A level that stays more than this many spans up is a firm grip, or a sensor that has come off.
+ONSET_S = 2.0  # A level may still be rising for this long after it has left its band.
 
 
 class RestLevel(Stage):
-    """Gives each step's energy, less what the resting level has risen above `rest`.
+    """Gives each step's energy, less the rise of the resting level above `rest`.
 
-    That level is followed while every channel is within its `band` of it. One that stays beyond for `longest_s` may
-    be a grip or a new rest, so it holds the hand for `alarm_s`, and its least level is then taken for rest.
+    The resting level is followed while every channel is within its `band`. A channel that stays outside for `longest_s`
+    may show a grip or a new rest. The stage then holds the hand for `alarm_s`, and takes that channel's lowest level as
+    its new rest.
     """
 
     FINDS_BAD_CHANNELS = True
@@ -27,7 +28,8 @@ class RestLevel(Stage):
         self._rest, self._band, self._span = (floats(self.arrays[key]) for key in ("rest", "band", "span"))
         self._base = self._rest.copy()
         self._beyond_s = np.zeros(self.signal.channels)
-        self._least = np.zeros(self.signal.channels)  # by which each has been above its base, while it is beyond
+        # Each channel has stayed at least this far above its base since it left its band.
+        self._least = np.zeros(self.signal.channels)
         self.bad_channels[:] = False
         self.alarm = None
         self.restart()

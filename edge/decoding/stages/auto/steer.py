@@ -1,4 +1,4 @@
-"""With few electrodes, it is easier to tell which fingers move than how much. These stages decide that first."""
+"""Stages that first decide which fingers move, since with few electrodes that is easier to tell than how hard."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from myoedge.edge.kernels.reference.forces import Steering
 
 
 class LogCovariance(Compiled):
-    """From an aligned update, which begins with the levels and ends with the pairs. The matrix comes flattened."""
+    """Gives the flattened log covariance of an aligned update, which begins with levels and ends with pairs."""
 
     def compile(self, aligned: Floats) -> Compilation:
         out = zeros(self.signal.channels, self.signal.channels)
@@ -17,7 +17,7 @@ class LogCovariance(Compiled):
 
 
 class Steer(Weighing):
-    """Lets each finger's estimated force through only the way that the finger is believed to move.
+    """Passes each finger's estimated force only in the direction in which that finger is believed to move.
 
     The second input has three values for each finger: the chances that it bends, those that it straightens, and its
     usual force per strength. A finger that surely moves gets at least the share `least` of that usual force.

@@ -22,7 +22,10 @@ def _files_under(folders: Iterable[Path], root: Path) -> dict[str, Path]:
 
 
 def copy_of(profiles: Profiles, identity: str) -> archive.Members:
-    """List the files of one profile or unfinished routine. The model gets the clinician's settings, so it works alone."""
+    """List the files of one profile or unfinished routine.
+
+    The model gets the clinician's settings, so it works alone.
+    """
     is_profile = not unfinished.IDENTITY.fullmatch(identity)
     folder = profiles.path(identity) if is_profile else profiles.unfinished.path(identity)
     members: archive.Members = {**_files_under([folder], folder.parent)}

@@ -77,7 +77,10 @@ class LoopLink(Worker):
 
     @contextlib.contextmanager
     def needed(self) -> Iterator[None]:
-        """Keep the link awake for a `with` block. This never waits, so wait for `is_informed` before reading `status`."""
+        """Keep the link awake for a `with` block.
+
+        This never waits, so wait for `is_informed` before reading `status`.
+        """
         with self._dozing:
             self._needs += 1
             self._is_dozing = False
@@ -191,7 +194,10 @@ class LoopLink(Worker):
             self._is_reload_owed = False
 
     def tell(self, words: str) -> None:
-        """Send the wearer a message through the loop, since another process may serve the phone. It waits for a loop."""
+        """Send the wearer a message through the loop, since another process may serve the phone.
+
+        It waits for a loop.
+        """
         self._untold = chore = Chore(Service.TELL, words)
         with contextlib.suppress(DeviceError):
             self.order(chore)

@@ -37,7 +37,9 @@ def _maps(found: Examples, target: Target, rest: Array) -> dict[int, Array]:
 
 
 def _contrast(maps: Array) -> Array:
-    """Keep only the contrasts between movements, since gains stay with the electrodes while muscles slide under them."""
+    """Keep only the contrasts between movements, since gains stay with the electrodes while muscles
+    slide under them.
+    """
     return floats(maps - maps.mean(axis=0) - maps.mean(axis=1, keepdims=True) + maps.mean())
 
 
@@ -51,7 +53,9 @@ def _best_shift(old: Array, new: Array, geometry: Geometry) -> Shift:
 
 
 def _mix_up(old: Array, new: Array) -> float:
-    """Return the share of the mismatch that reordering the new movements would remove, which is 0 if they were as cued."""
+    """Return the share of the mismatch that reordering the new movements would remove, which is 0
+    if they were as cued.
+    """
     distances = np.square(_contrast(old)[:, None] - _contrast(new)).sum(axis=2)
     return (
         float(1 - distances[linear_sum_assignment(distances)].sum() / (distances.trace() + 1e-12))

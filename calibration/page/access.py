@@ -53,7 +53,10 @@ def _name_of(agent: str) -> str:
 
 
 class Access:
-    """Admits browsers, and knows which has control. Without `pairings`, any browser on this machine is a clinician's."""
+    """Admits browsers, and knows which has control.
+
+    Without `pairings`, any browser on this machine is a clinician's.
+    """
 
     def __init__(
         self, pairings: Pairings | None, names: Collection[str] = (), clock: Callable[[], float] = time.monotonic

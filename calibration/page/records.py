@@ -60,7 +60,10 @@ class _WearerOrder:
 
 
 def patience_s(request: Request) -> float | None:
-    """Return how long a request may wait for the records. Pages and links get a limit, and scripts wait for their turn."""
+    """Return how long a request may wait for the records.
+
+    Pages and links get a limit, and scripts wait for their turn.
+    """
     is_dated = getattr(request.state, "given_s", None) is not None
     return PATIENCE_S if is_dated or "text/html" in request.headers.get("accept", "") else None
 

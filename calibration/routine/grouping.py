@@ -8,7 +8,10 @@ from myoedge.edge.common.errors import InputError
 
 
 class Grouping:
-    """The groups of columns, one group for each output. A group's first column is the one the others were merged into."""
+    """The groups of columns, one group for each output.
+
+    A group's first column is the one the others were merged into.
+    """
 
     def __init__(self, request: RoutineRequest, groups: list[list[int]] | None = None) -> None:
         self._request = request

@@ -191,7 +191,10 @@ class StepJudge:
         return Verdict(resembles=tuple(alike))
 
     def _to_ignore(self, shown: Movement, rise: float, is_envelope: bool) -> Verdict:
-        """Judge a step of activity to be ignored. A quiet step is no fault, since some wearers have no wrist to move."""
+        """Judge a step of activity to be ignored.
+
+        A quiet step is no fault, since some wearers have no wrist to move.
+        """
         if rise < NO_CONTRACTION:
             return Verdict("Good. The forearm stayed quiet, so there was little to learn.")
         alike = (column for (column, _), movement in self._movements.items() if shown.is_like(movement, is_envelope))

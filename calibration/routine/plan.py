@@ -95,7 +95,10 @@ class RoutineRequest:
 
     @property
     def teaches_what_to_ignore(self) -> bool:
-        """Whether the routine cues activity to ignore. A touch-up keeps it, and the papers' decoders cannot learn it."""
+        """Whether the routine cues activity to ignore.
+
+        A touch-up keeps it, and the papers' decoders cannot learn it.
+        """
         return not self.touch_up and (self.is_foreign or not self.refit)
 
     @property

@@ -11,7 +11,10 @@ Spawn = Callable[[Job], None]
 
 
 class Errands:
-    """Starts each job at once on another thread. Idle threads are reused, because starting a thread delays the caller."""
+    """Starts each job at once on another thread.
+
+    Idle threads are reused, because starting a thread delays the caller.
+    """
 
     def __init__(self) -> None:
         # The thread that became idle last is reused first, because its memory is still in the cache.

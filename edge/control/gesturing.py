@@ -126,7 +126,10 @@ class Gesturing:
         return Choice(name, self._hand.own_pose(GRIPS[name]))
 
     def two_site_law(self, model: Model, settings: TwoSite, speed: float) -> Law:
-        """Build the two-site law. If the rig gives both gestures a grip, the more closed grip's site closes the hand."""
+        """Build the two-site law.
+
+        If the rig gives both gestures a grip, the more closed grip's site closes the hand.
+        """
         gestures = model.stages_of(TWO_SITE)[0].params.get("gestures", ())
         known = self.grips(model) if gestures else {}
         grips = [known[number] for number in gestures if number in known]

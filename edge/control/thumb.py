@@ -19,7 +19,10 @@ Driven = tuple[tuple[int, ...], ...]  # The tuple lists for each output the join
 
 
 def with_followers(joints: Driven, followers: Collection[str], hand: Anatomy) -> Driven:
-    """Add each undriven joint of `followers` to its leader's output. No finger follows the index, which keeps a pinch."""
+    """Add each undriven joint of `followers` to its leader's output.
+
+    No finger follows the index, which keeps a pinch.
+    """
     owners = {hand.joints[joint]: output for output, some in enumerate(joints) for joint in some}
     found = [list(some) for some in joints]
     for joint, name in enumerate(hand.joints):

@@ -32,7 +32,9 @@ def _joints(table: Section, key: str, hand: Anatomy) -> tuple[int, ...]:
 
 
 class Tuning:
-    """The rig's control settings, which are read and checked once and then applied to each model that the loop loads."""
+    """The rig's control settings, which are read and checked once and then applied to each model
+    that the loop loads.
+    """
 
     def __init__(self, rig: Section, hand: Anatomy = WHOLE_HAND) -> None:
         self._rig = rig

@@ -29,7 +29,9 @@ SURE_SCATTER = 12
 
 
 def probed_channels(signal: Signal) -> Array | None:
-    """Return the channels to check, or None for an envelope or a slow stream, whose artefacts look like contractions."""
+    """Return the channels to check, or None for an envelope or a slow stream, whose artefacts look
+    like contractions.
+    """
     if signal.highpass_hz is None or signal.highpass_hz >= EMG_FROM_HZ or signal.rate_hz < MIN_RATE_HZ:
         return None
     used = np.flatnonzero(signal.watched)

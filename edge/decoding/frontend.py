@@ -60,7 +60,10 @@ class FrontEnd:
         self.samples_due = self._numerator // self._denominator  # The present step ends after this many more samples.
 
     def feed(self, emg: Floats, acc: Floats | None = None) -> Iterator[tuple[float, ...]]:
-        """Filter samples. As each step ends, yield how many channels lack values, then the artefact check's findings."""
+        """Filter samples.
+
+        As each step ends, yield how many channels lack values, then the artefact check's findings.
+        """
         at, total = 0, len(emg)
         while at < total:
             filled, due = self._filled, self.samples_due

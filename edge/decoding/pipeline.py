@@ -167,7 +167,10 @@ class Pipeline:
         return not (is_artefact and self.restarts_after_artefacts)
 
     def _watch_for_a_gap(self, is_gap: bool) -> None:
-        """Track gaps. Values missing on many channels at once say nothing about any one electrode, so health is reset."""
+        """Track gaps.
+
+        Values missing on many channels at once say nothing about any one electrode, so health is reset.
+        """
         if is_gap:
             self._gap_until_step = self.front.steps + self.signal.warmup_steps
         elif self._in_gap:

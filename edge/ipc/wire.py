@@ -16,7 +16,9 @@ HEADER = struct.Struct("<II")
 
 
 def address(rig: Path) -> str:
-    """Return the rig's address in the abstract namespace, which needs no writable folder and vanishes with the process."""
+    """Return the rig's address in the abstract namespace, which needs no writable folder and
+    vanishes with the process.
+    """
     return "\0myoedge-" + hashlib.sha256(os.fsencode(rig.resolve())).hexdigest()[:32]
 
 

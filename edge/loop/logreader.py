@@ -107,7 +107,10 @@ class LogReader:
 
 
 def _contents(line: bytes) -> list[Json]:
-    """Decode a line as the header, one tick of version 1 or 2, or a block of ticks. Return nothing for anything else."""
+    """Decode a line as the header, one tick of version 1 or 2, or a block of ticks.
+
+    Return nothing for anything else.
+    """
     with contextlib.suppress(ValueError, TypeError, ArithmeticError, RecursionError, zlib.error):
         if line.startswith(b"{"):
             return [json.loads(line)]

@@ -34,7 +34,10 @@ BARRED = "The thumb lies in the fingers' way, and this calibration cannot move i
 
 
 class Loop:
-    """The control loop, as a context manager that stops the hand on any exit. `reload` loads the rig's present model."""
+    """The control loop, as a context manager that stops the hand on any exit.
+
+    `reload` loads the rig's present model.
+    """
 
     def __init__(
         self,
@@ -291,7 +294,10 @@ class Loop:
         return 0.0 if self._ticked_s is None else self._brake_s - self.clock.monotonic()
 
     def brake_if_hung(self) -> None:
-        """Stop the hand if ticks have ceased. The watchdog's thread calls this, and it brakes only once for each hang."""
+        """Stop the hand if ticks have ceased.
+
+        The watchdog's thread calls this, and it brakes only once for each hang.
+        """
         with self._hand_lock:
             if self.clock.monotonic() > self._brake_s and not self._braked:
                 self._braked = True

@@ -54,7 +54,10 @@ class Reconnector:
         return self.up
 
     def heard(self) -> None:
-        """Note that the device has sent data. Only this ends a problem, since an open link may lead to a silent device."""
+        """Note that the device has sent data.
+
+        Only this ends a problem, since an open link may lead to a silent device.
+        """
         self._quiet_ticks = 0
         if self.problem is not None:
             self.problem = None

@@ -41,7 +41,9 @@ class StopLatch:
         return _read(self._names[0]) or _read(self._names[1])
 
     def store(self, stop: Stop) -> Stop:
-        """Store a Stop and return what a reader will find, which is UNNUMBERED if a full disk takes only an empty file."""
+        """Store a Stop and return what a reader will find, which is UNNUMBERED if a full disk takes
+        only an empty file.
+        """
         words = f"{STOPPED_WORDS[stop.by]}. The hand stays so until someone resumes."
         try:
             write_private(self.path, f"{words}\nversion {VERSION}, number {stop.number}\n".encode())

@@ -201,7 +201,10 @@ class Model:
 
     @property
     def wearer_code(self) -> str:
-        """The code of the model's wearer. A model that is no profile gets a code from its content, so no two share one."""
+        """The code of the model's wearer.
+
+        A model that is no profile gets a code from its content, so no two share one.
+        """
         code = str(self.info.get("profile", "")).partition("-")[0]
         return code if WEARER_CODE.fullmatch(code) else self.digest[:8]
 

@@ -36,7 +36,9 @@ class Fault(StrEnum):
 
     @property
     def needs_rest(self) -> bool:
-        """Whether only rest re-arms the hand after this fault, however brief, because the signal's meaning may change."""
+        """Whether only rest re-arms the hand after this fault, however brief, because the signal's
+        meaning may change.
+        """
         return self in (Fault.UNFAMILIAR, Fault.NO_MODEL, Fault.MODEL_CHANGE, Fault.PAUSED)
 
     @property

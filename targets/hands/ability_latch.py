@@ -46,7 +46,10 @@ class Latch:
         return self.limited_s is not None and now_s - self.limited_s >= SETTLE_S and now_s - self.nudged_s >= retry_s
 
     def blocks_closing(self, now_s: float) -> bool:
-        """Tell whether closing is blocked. A finger that holds something stays so, and any other is retried at times."""
+        """Tell whether closing is blocked.
+
+        A finger that holds something stays so, and any other is retried at times.
+        """
         return self.limited_s is not None and (self.in_contact or not self._may_nudge(now_s, RETRY_CLOSE_S))
 
     def target(self, wanted: float, velocity: float, measured: float, now_s: float) -> float:

@@ -229,7 +229,10 @@ class Inspire(SerialHand):
         return not velocity or (velocity > 0 and self._load[joint] > CONTACT_LOAD and lead < INHERITED_LEAD)
 
     def _target_angles(self, command: Command) -> list[float]:
-        """Return the target angles. In a hold they are pulled in for this hand's real speed, so that it stops in time."""
+        """Return the target angles.
+
+        In a hold they are pulled in for this hand's real speed, so that it stops in time.
+        """
         angles = [1000 * (1 - value) for value in command.pose]
         if command.moving:
             self._held = None

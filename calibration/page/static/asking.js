@@ -1,4 +1,5 @@
-// Keeps a slip of the finger from costing anything. The browser's own confirm() would freeze the page, and Stop with it.
+// Guards against a slip of the finger. The browser's own confirm() is not used, since it would freeze the page and its
+// Stop.
 const $ = (id) => document.getElementById(id);
 const DOUBLE_TAP_MS = 700, DOUBLE_TAP_PX = 40;
 let lastTap = { timeStamp: -Infinity }, settle = null;

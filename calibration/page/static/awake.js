@@ -8,12 +8,12 @@ async function request() {
   try {
     lock = await navigator.wakeLock.request("screen");
   } catch {
-    isRefused = true; // A low battery does this, for example.
+    isRefused = true; // A browser refuses the lock on a low battery, for example.
   }
   isAsking = false;
 }
 
-// Call with every view. The browser lets go whenever the page is hidden, so the lock is asked for again.
+// Call this with every view. The browser drops the lock whenever the page is hidden, so it is requested again.
 export function keepAwake(isWanted) {
   if (lock?.released) lock = null;
   if (isWanted && !lock && !isAsking && !isRefused && navigator.wakeLock && !document.hidden) request();

@@ -13,7 +13,7 @@ const LOST = {
   problem: "This page cannot tell what the hand is doing. To stop the hand, press its button or use its power switch. "
     + "Check that the board is on, and that this screen is on its Wi-Fi. The page keeps trying.",
 };
-let shown = {}; // the newest view
+let shown = {}; // This is the newest view from the board.
 let datedAt = null;
 
 // The time limit covers the reply's body too. Safari 15 lacks the browser's own function for such a limit.
@@ -48,8 +48,9 @@ function showHeader(view, paired) {
   text($("words"), paired ? view.words : "Not paired.");
   Object.assign($("sign"), { className: sign, textContent: SIGNS[sign] });
   if (view.state !== "stopped" && document.activeElement === $("resume")) $("stop").focus();
-  $("resume").disabled = view.state !== "stopped"; // not hidden, or a second tap would land on Open
-  $("open").disabled = view.state === "offline"; // Stop stays, since it is sent again until it arrives.
+  // Resume is disabled and not hidden, or a second tap would land on Open.
+  $("resume").disabled = view.state !== "stopped";
+  $("open").disabled = view.state === "offline"; // Stop stays enabled, since it is sent again until it arrives.
   banner($("warning"), view.warnings?.[0] ?? "");
   shown = paired ? view : {};
   showNotice();

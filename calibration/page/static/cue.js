@@ -2,10 +2,10 @@
 import { bars, element, hand, rebuild, shape, text } from "./draw.js";
 
 const WIDTH = 360, HEIGHT = 130, HEADROOM = 1.6, TOLERANCE = 0.25;
-const REACTION_S = 0.35; // no one follows sooner, so an effort is drawn beside the cue that it answers
+const REACTION_S = 0.35; // An effort is drawn this much earlier, beside the cue that the wearer is answering.
 let efforts = [];
 
-// What to do now, and for how long.
+// Returns what the wearer should do now, and for how long.
 function call({ times_s: times, levels, time_s: now, aside }) {
   const at = Math.min(times.filter((time) => time <= now).length - 1, times.length - 2);
   const [from, to] = [Math.abs(levels[at]), Math.abs(levels[at + 1])];

@@ -1,18 +1,18 @@
-// Drawing only. Text always goes in as text, never as markup.
+// The drawing functions. Text always goes in as text, never as markup.
 export function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
   return made;
 }
 
-// Rebuilds only on a change, so that focus and half-made gestures survive the polling.
+// Rebuilds an element only on a change, so that focus and half-made gestures survive the polling.
 export function rebuild(parent, key, make) {
   const text = JSON.stringify(key);
   if (parent.dataset.key !== text) parent.replaceChildren(...make());
   parent.dataset.key = text;
 }
 
-// A screen reader then hears it once.
+// Text is set only when it changes, so that a screen reader announces it once.
 export const text = (parent, words) => rebuild(parent, words, () => [words]);
 
 export function shape(tag, attributes, ...children) {
@@ -53,7 +53,7 @@ const HAND_HEIGHT = 190, DIAL_HEIGHT = 66, DIAL_RADIUS = 34;
 export const jointInWords = (name) => WRISTS[name]?.[0] ?? name;
 export const modeInWords = (mode) => (mode ? `Chosen: ${jointInWords(mode)}` : "");
 
-// A needle that stands upright while the wrist is straight.
+// Draws a needle that stands upright while the wrist is straight.
 function dial([name, value], n) {
   const [x, y, r] = [90, HAND_HEIGHT + DIAL_HEIGHT * n + DIAL_RADIUS + 8, DIAL_RADIUS], [, low, high] = WRISTS[name];
   return shape("g", { class: "dial", "data-joint": name },

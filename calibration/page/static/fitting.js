@@ -29,7 +29,7 @@ function write({ target, decoder, fingers, grips }) {
 const movements = ({ target, fingers, grips }) => (target === "gesture" ? Object.keys(grips) : fingers);
 const essence = (choices) => JSON.stringify([choices.target, choices.decoder, [...movements(choices)].sort()]);
 
-// The name follows the choices, so that it never claims a fitting that they are not.
+// The fitting's name follows the choices, so that it never names a fitting that they no longer match.
 function describe() {
   const choices = read(), isGesture = choices.target === "gesture";
   $("fitting").value = offered.named.find((one) => essence(one) === essence(choices))?.name ?? "";

@@ -3,7 +3,7 @@ const ANSWER_MS = 1700; // The board discards an order after 1.5 s, so by now it
 const RETRY_MS = 300;
 const FAILURE_MS = 10000;
 const KEPT_OFFSETS = 16;
-const CLOCK_STEP_S = 3; // more than any reply takes: a larger change of the offset means that a clock was reset
+const CLOCK_STEP_S = 3; // No reply takes this long, so a larger change of the offset means that a clock was reset.
 const REMEDY = "If the hand moves, press its button or use its power switch.";
 const NO_ANSWER = `No answer from the board. If nothing happens, check the Wi-Fi and try again. ${REMEDY}`;
 const NO_STOP = `No answer from the board, so the hand may not have stopped. This page keeps trying. ${REMEDY}`;
@@ -12,7 +12,7 @@ let offsets = [], words = "", failedAt = 0, changed = () => {};
 let stops = 0, isStopUnanswered = false; // Each tap on Stop takes over from the one before.
 const overdue = new Set(), unanswered = new Set();
 
-// Call with the board's time in each reply. A reply is never early, so the largest recent offset is the truest.
+// Call this with the board's time from each reply. A reply is never early, so the largest recent offset is the truest.
 export function keepTime(boardS) {
   const offset = boardS - performance.now() / 1000;
   offsets = [...offsets.filter((old) => old < offset + CLOCK_STEP_S), offset].slice(-KEPT_OFFSETS);
@@ -36,7 +36,7 @@ async function answer(action, body, signal) {
   return { trouble: said.error ?? said.refusal ?? "", news: said.said ?? "", id: said.id };
 }
 
-// Returns false unless the board did as it was asked, and then what it had to say. A file may take as long as it needs.
+// Returns the board's answer, or false unless the board did as asked. An upload has no time limit.
 export async function post(action, order = {}, body = JSON.stringify({ ...order, given_s: boardTime() })) {
   const request = new AbortController();
   const timer = body instanceof File ? null : setTimeout(() => (overdue.add(request), tell(NO_ANSWER)), ANSWER_MS);

@@ -10,9 +10,9 @@ const BUTTONS = { "go-on": "Continue", fit: "Fit", accept: "Accept", check: "Run
 const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
 const figure = (value, scale, digits, unit) => (value === null ? "–" : `${(scale * value).toFixed(digits)} ${unit}`);
 
-let shown = null; // the routine on the page
+let shown = null; // This routine is on the page.
 
-// These buttons come and go, so a double tap could land on the next. Only those that lose nothing may take it.
+// These buttons come and go, so a double tap could land on the next one. Only harmless buttons accept such a tap.
 const HARMLESS = ["fit", "check", "go-on"];
 function button(words, action, order = {}, kind = "") {
   const className = HARMLESS.includes(action) ? kind : `guarded ${kind}`;
@@ -32,7 +32,7 @@ function actions({ phase, actions: allowed, steps, at, columns, groups }) {
   return made;
 }
 
-// A line for each finger or grip, with the way back from whatever was done to it.
+// Draws a line for each finger or grip, with a button to undo any merge or omission.
 function groupLines({ phase, columns, groups, steps }) {
   return columns.flatMap((name, number) => {
     const group = groups.find((one) => one.includes(number));

@@ -4,7 +4,7 @@ import { element, jointInWords, rebuild, text } from "./draw.js";
 import { shownWearer } from "./people.js";
 import { follow, percent, send, showSlider, slider, times } from "./steady.js";
 
-const FULL = 1.5; // times the calibration's contraction
+const FULL = 1.5; // A full bar is this multiple of the calibration's contraction.
 const SWITCH_WORDS = { off: "Nothing", "co-contraction": "Tensing both muscles", "double-pulse": "Two pulses of the opening muscle", "hold-open": "Holding open for 1 s" };
 
 const card = (number, { ranges, active }) => element("fieldset", { className: "grip" }, element("legend"),

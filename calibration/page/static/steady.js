@@ -12,13 +12,14 @@ export const percent = (value) => `${Math.round(100 * value)} %`;
 export const times = (value) => `${value.toFixed(2)}×`;
 
 const isBusy = (control) => unanswered.get(control) > 0 || performance.now() - (draggedAt.get(control) ?? -Infinity) < DRAG_MS
-  || views <= (answeredAt.get(control) ?? -Infinity) + 1; // The view that was on its way with the answer is older than it.
+  // A view that was already on its way when the answer came is out of date.
+  || views <= (answeredAt.get(control) ?? -Infinity) + 1;
 
 export function follow(control, value, property = "value") {
   if (!isBusy(control) && String(control[property]) !== String(value)) control[property] = value;
 }
 
-// Changes go in turn, so that the last one made is the one that stands.
+// Changes are sent one at a time, so that the last one made is the one that stands.
 let turn = Promise.resolve();
 export function send(control, action, order) {
   const shown = shownWearer();

@@ -124,7 +124,9 @@ class Tracker(Follower):
         self._start_at(placing.shift, placing.fitted_gains, placing.overall)
 
     def _implied_overall(self, fitted_gains: Floats) -> float:
-        """Count the gap between mean and median as gain, since a few fading electrodes lower the mean at equal effort."""
+        """Count the gap between mean and median as gain, since a few fading electrodes lower the
+        mean at equal effort.
+        """
         return float(fitted_gains.mean() - np.median(fitted_gains))
 
     def _take(self, finding: Finding) -> None:

@@ -67,7 +67,9 @@ class Softmax(Stage):
 
 
 class Link(Stage):
-    """Applies `function` to each input times `slope`, which turns a boosted or linear model's sum into its prediction."""
+    """Applies `function` to each input times `slope`, which turns a boosted or linear model's sum
+    into its prediction.
+    """
 
     FUNCTIONS: dict[str, Callable[[Array], Array]] = {
         "sigmoid": lambda x: (1 + np.tanh(x / 2)) / 2,

@@ -37,7 +37,10 @@ class Context:
 
 
 class Stage:
-    """A stage is built from its description, then called once a step with its inputs. It may reuse its result's memory."""
+    """A stage is built from its description, then called once a step with its inputs.
+
+    It may reuse its result's memory.
+    """
 
     FINDS_BAD_CHANNELS = False
     bad_channels: Array  # A stage that finds bad channels changes this mask in place.
@@ -92,7 +95,10 @@ class Compiled(Stage):
     """A stage that is made of kernels, so that a step of it needs no Python."""
 
     def compile(self, *inputs: Any) -> Compilation:
-        """Return the result array and the kernel calls. The calls must use the inputs or views of them, never copies."""
+        """Return the result array and the kernel calls.
+
+        The calls must use the inputs or views of them, never copies.
+        """
         raise NotImplementedError
 
     def trace(self, *inputs: Any) -> Compilation:

@@ -38,7 +38,9 @@ class TimeDomain(Stage):
 
 
 class Spectra(Stage):
-    """Gives the last `frames` windows of `samples`, one a step, as frames x (mean square, DFT magnitudes) x channels."""
+    """Gives the last `frames` windows of `samples`, one a step, as frames x (mean square, DFT
+    magnitudes) x channels.
+    """
 
     def reset(self) -> None:
         size = self.params["samples"]
@@ -76,7 +78,10 @@ class QuickSpectra(Spectra):
 
 
 class Fir(Stage):
-    """Weights each column's newest samples by `kernel`, oldest first. The history starts filled with the first sample."""
+    """Weights each column's newest samples by `kernel`, oldest first.
+
+    The history starts filled with the first sample.
+    """
 
     def reset(self) -> None:
         self._history: Array | None = None

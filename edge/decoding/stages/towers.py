@@ -1,4 +1,6 @@
-"""Runs the networks of `parallel-cnn` and `neural-drive` on our own kernel, since they are too small to need a runtime."""
+"""Runs the networks of `parallel-cnn` and `neural-drive` on our own kernel, since they are too
+small to need a runtime.
+"""
 
 import itertools
 import math

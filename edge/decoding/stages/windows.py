@@ -15,7 +15,9 @@ TINY = 1e-300
 
 
 class Window(Stage):
-    """Gives the last `samples`, oldest first and flattened: channel after channel if `by_channel`, or else row by row."""
+    """Gives the last `samples`, oldest first and flattened: channel after channel if `by_channel`,
+    or else row by row.
+    """
 
     def reset(self) -> None:
         self._rows = zeros(self.params["samples"], self.signal.channels)

@@ -2,8 +2,8 @@
 #include "kernels.h"
 
 enum { FLAG = 0x7E, ESCAPE = 0x7D, JOINTS = 6, DIGITS = 5, SENSORS = 6, LONG_REPLY = 72, SHORT_REPLY = 39, TOUCH_AT = 25 };
-enum { WITH_CURRENTS, WITH_SPEEDS, WITHOUT_TOUCH }; /* the variants of a reply */
-enum { POSE, LOAD, PRESSED };                       /* the rows of the result */
+enum { WITH_CURRENTS, WITH_SPEEDS, WITHOUT_TOUCH }; /* A reply is one of these variants. */
+enum { POSE, LOAD, PRESSED }; /* The result has these rows. */
 static const double COUNTS_PER_DEG = 32767.0 / 150, CLOSED_DEG = 100;
 
 static size_t size_of_reply(const uint8_t *body) { return (body[0] & 0x0F) == WITHOUT_TOUCH ? SHORT_REPLY : LONG_REPLY; }

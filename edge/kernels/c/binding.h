@@ -1,4 +1,4 @@
-/* For the files that speak to Python. */
+/* These declarations serve the files that call Python's API. */
 #define Py_LIMITED_API 0x030B0000
 #include <Python.h>
 
@@ -10,7 +10,7 @@ enum { MAX_ARGUMENTS = 20, MAX_AXES = 4, MAX_RESULTS = 8 };
 /* An argument's type is a letter of `take` for an array, or else one of these. */
 enum { NUMBER = '#', NOTHING = '-', FORESTS = '^', UNUSABLE = '!', GIVEN = '*' };
 
-/* All that a kernel needs of one argument, so that taking it touches no Python object. */
+/* An Argument holds all that a kernel needs of one argument, so that taking it touches no Python object. */
 typedef struct {
     union {
         void *data;
@@ -19,7 +19,7 @@ typedef struct {
     uint32_t shape[MAX_AXES];
     char type;
     uint8_t axes, is_writable;
-    uint8_t place; /* of a GIVEN argument, among those of a program's run */
+    uint8_t place; /* A GIVEN argument is this one of the program's run-time arguments. */
 } Argument;
 
 typedef struct {

@@ -7,7 +7,7 @@ struct Call {
     const Argument *arguments, *given;
     size_t count, taken;
     int failed;
-    uint32_t known; /* a bit for each letter that has its size */
+    uint32_t known; /* Each letter whose size is known has a bit here. */
     uint32_t sizes[26];
     Results *results;
 };
@@ -37,7 +37,7 @@ int describe_argument(PyObject *object, Argument *argument, Py_buffer *view) {
     }
     if (PyObject_CheckBuffer(object)) {
         if (PyObject_GetBuffer(object, view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)) return view->obj = NULL, 0;
-        if (view->ndim) { /* Without axes it is one of NumPy's numbers. */
+        if (view->ndim) { /* A buffer without axes is a NumPy scalar. */
             *argument = (Argument){.data = view->buf, .type = type_of(view), .is_writable = !view->readonly};
             for (; argument->type != UNUSABLE && argument->axes < view->ndim; argument->axes++)
                 argument->shape[argument->axes] = view->shape[argument->axes];
@@ -113,7 +113,7 @@ size_t size_of(const Call *call, char letter) {
 }
 
 void *take_room(Call *call, size_t bytes) {
-    static void *room; /* one for all: a kernel keeps the interpreter's lock */
+    static void *room; /* All kernels share this memory, since each keeps the interpreter's lock. */
     static size_t room_bytes;
     if (call->failed || (room && bytes <= room_bytes)) return room;
     free(room);

@@ -12,15 +12,16 @@ typedef struct Call Call;
  * and for indices, the size that they stay under. With "?" in front, None gives NULL. */
 void *take(Call *call, const char *form);
 double take_number(Call *call);
-/* The next argument, a float64 array with the fields of a struct of doubles. Its twin is a `Numbers` of that name. */
+/* Takes the next argument, a float64 array with the fields of a struct of doubles. Its twin is a `Numbers` of that
+ * name. */
 #define TAKE_NUMBERS(CALL, TYPE) ((TYPE *)take_doubles(CALL, sizeof(TYPE) / sizeof(double)))
 double *take_doubles(Call *call, size_t count);
 void *take_forests(Call *call);
 size_t size_of(const Call *call, char letter);
-/* Working memory until the call ends. It is kept, so that a tick allocates nothing. Once a call. */
+/* Returns working memory for this call, which may ask only once. The memory is reused, so a tick allocates nothing. */
 void *take_room(Call *call, size_t bytes);
-/* Whether all arguments were taken and sound, and `also` holds. If not, the kernel must return at once.
- * What the arrays hold can be read only after this, and can then be checked by a second call. */
+/* Returns whether all arguments were taken and valid, and `also` holds. If not, the kernel must return at once. The
+ * arrays' contents may be read only after this, and can then be checked by a second call. */
 int accepted(Call *call, int also);
 /* Adds a number to the tuple that Python gets. */
 void give(Call *call, double value);

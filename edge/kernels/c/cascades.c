@@ -27,7 +27,7 @@ static Py_buffer *hold(Held *held, PyObject *array, const char *codes, int dimen
 typedef struct {
     Layer layer;
     Held held;
-    int first, last; /* in its cascade */
+    int first, last; /* These flags mark the first and the last layer of a cascade. */
 } Entry;
 
 typedef struct {

@@ -1,8 +1,8 @@
 /* Finds failed electrodes, and fills them in. */
 #include "kernels.h"
 
-enum { DISTRUST, UNCHANGED, LAST, AVERAGE, SWING }; /* rows of the state */
-enum { TYPICAL, FLOOR, MOST, LEAST };               /* rows of the norms */
+enum { DISTRUST, UNCHANGED, LAST, AVERAGE, SWING }; /* The state has these rows. */
+enum { TYPICAL, FLOOR, MOST, LEAST }; /* The norms have these rows. */
 enum { FLAT_SAMPLES = 28, SWING_STEPS = 3, LOUD_STRICTNESS = 2, ROOM_ROWS = 12 };
 static const float CLIPPED_SHARE = 0.25f, LOUD_POWER = 4, HUM_POWER = 25, HUM_OVER_MEDIAN = 10;
 static const float HOLD_S = 0.25f, MAX_HOLD_S = 6, FALLBACK_WEIGHT = 1e-4f;
@@ -17,7 +17,7 @@ typedef struct {
     const float *weights, *typical;
 } Peers;
 
-/* `bad` holds 0 or 1. `out` may be `power`. */
+/* Fills bad channels in from their peers. `bad` holds 0 or 1, and `out` may be `power`. */
 INLINE void fill(const Peers *p, const float *power, const float *bad, float *out) {
     size_t good = 0;
     for (size_t c = 0; c < p->channels; c++) good += bad[c] == 0;
@@ -65,7 +65,7 @@ INLINE void find_flat(size_t count, size_t channels, const float *restrict high,
     }
 }
 
-/* `removed` comes as the variance. */
+/* Marks the humming channels. On entry, `removed` holds each channel's variance. */
 INLINE void find_hum(const Peers *p, const float *mean_square, float *restrict removed, float *failing) {
     size_t humming = 0, known = 0;
     for (size_t c = 0; c < p->channels; c++) {
@@ -94,7 +94,7 @@ INLINE void find_clipped(const Peers *p, const float *mean_square, const float *
     }
 }
 
-/* With fewer than five, the padding leaves the upper median in the middle. */
+/* With fewer than five peers, the padding leaves the upper median in the middle. */
 INLINE float median_of_peers(const float *levels, const int32_t *peers, size_t count) {
     const float a = levels[peers[0]], b = count > 1 ? levels[peers[1]] : -INFINITY;
     const float c = count > 2 ? levels[peers[2]] : INFINITY, d = count > 3 ? levels[peers[3]] : -INFINITY;

@@ -5,7 +5,7 @@
 #define UNROLLED _Pragma("GCC unroll 9") for
 #define TAP(TYPE, ROW) (*(TYPE *)(taps + (ROW) * stride))
 
-enum { TILE = 72 }; /* samples a pass: long enough to keep state in registers, short enough for the cache */
+enum { TILE = 72 }; /* A pass of this many samples keeps the state in registers and the data in the cache. */
 
 typedef float Four __attribute__((vector_size(16), aligned(4), may_alias));
 
@@ -88,7 +88,7 @@ WIDE static void run_wide(const Filter *f, const float *in, size_t count, float 
 }
 
 void run_filter(const Filter *f, const float *samples, size_t count, float *out, int starts_step) {
-    if (!f->sections) { /* an envelope passes as it is */
+    if (!f->sections) { /* An envelope passes unfiltered. */
         for (size_t i = 0; i < count * f->channels; i++) {
             f->state[i % f->channels] += samples[i] * samples[i];
             if (out) out[i] = samples[i];
@@ -107,14 +107,15 @@ void run_filter(const Filter *f, const float *samples, size_t count, float *out,
 void finish_step(float *restrict state, size_t rows, size_t channels, float scale, float *restrict energy) {
     int broken = 0;
     for (size_t i = (TAP_ROW + 2) * channels; i < rows * channels; i++)
-        state[i] = fabsf(state[i]) < 1e-10f ? 0.0f : state[i]; /* subnormal numbers are slow */
+        /* Tiny values are flushed, since subnormal numbers are slow. */
+        state[i] = fabsf(state[i]) < 1e-10f ? 0.0f : state[i];
     for (size_t c = 0; c < channels; c++) {
         energy[c] = state[c] * scale;
         state[c] = 0.0f;
         broken |= !(energy[c] < INFINITY);
     }
     for (size_t c = 0; broken && c < channels; c++)
-        if (!isfinite(energy[c])) { /* start this channel afresh, or it would never recover */
+        if (!isfinite(energy[c])) { /* This channel starts afresh, or it would never recover. */
             for (size_t r = TAP_ROW; r < rows; r++) state[r * channels + c] = 0.0f;
             energy[c] = state[TAP_ROW * channels + c] = NAN;
         }

@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-enum { PASSES = 3 }; /* levels stepped between two sweeps for finished trees */
+enum { PASSES = 3 }; /* This many levels are stepped between two sweeps for finished trees. */
 
 const char *layer_fault(const Layer *layer) {
     const uint32_t mask = (1u << layer->bits) - 1;
@@ -12,7 +12,8 @@ const char *layer_fault(const Layer *layer) {
     for (size_t i = 0; i < layer->node_count; i++) {
         const Node node = layer->nodes[i];
         const size_t ahead = node.link >> layer->bits, input = node.link & mask;
-        /* Children lie ahead, so no walk can loop. Bitwise, because leaves and splits alternate at random. */
+        /* Children must lie ahead, so that no walk can loop. The tests are bitwise, because leaves and splits
+         * alternate at random. */
         const int split = (ahead != 0) & (input < layer->inputs) & (i + ahead + 1 < layer->node_count);
         const int row = (layer->width == 1) | ((node.value >= 0) & ((double)node.value < (double)layer->leaf_rows));
         const int leaf = (ahead == 0) & (input - layer->inputs < layer->forests) & row;
@@ -24,7 +25,7 @@ const char *layer_fault(const Layer *layer) {
 INLINE const Node *step(const Node *node, const float *x, uint32_t mask, unsigned bits) {
     const uint32_t link = node->link;
     size_t ahead = link >> bits;
-#if defined(__x86_64__) /* compilers spend three more instructions on the line below */
+#if defined(__x86_64__) /* The assembly is shorter than what compilers make of the portable line below. */
     __asm__("ucomiss %2, %1; adc $0, %0" : "+r"(ahead) : "x"(node->value), "m"(x[link & mask]) : "cc");
 #else
     ahead += x[link & mask] > node->value;
@@ -39,7 +40,7 @@ INLINE void walk(const Layer *layer, float *x, const Node **work, double *sums, 
     const Node **active = work, **ended = work + total + 1;
     size_t count = total, done = 0;
 
-    /* A leaf tests one of these and so steps onto itself; which one tells its forest. */
+    /* A leaf tests one of these extra inputs, and so steps onto itself. The input's index names the leaf's forest. */
     for (size_t f = 0; f < layer->forests; f++) x[layer->inputs + f] = -INFINITY;
     for (size_t t = 0; t < total; t++) active[t] = step(layer->nodes + layer->roots[t], x, mask, bits);
     while (count) {

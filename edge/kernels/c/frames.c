@@ -1,7 +1,7 @@
-/* From an amplifier's frames of bytes to its samples. */
+/* Converts an amplifier's frames of bytes to samples. */
 #include "kernels.h"
 
-enum { OFFSET, MASK, VALUE }; /* the columns of the marks */
+enum { OFFSET, MASK, VALUE }; /* The marks have these columns. */
 
 INLINE uint32_t word_at(const uint8_t *bytes, size_t size, int is_big) {
     uint32_t word = 0;
@@ -9,7 +9,7 @@ INLINE uint32_t word_at(const uint8_t *bytes, size_t size, int is_big) {
     return word;
 }
 
-/* Whether a word of this size lies within a frame at each offset. */
+/* Returns whether a word of this size lies within a frame at each offset. */
 INLINE int words_fit(const uint32_t *offsets, size_t count, size_t stride, double size, size_t frame_bytes) {
     uint32_t last = 0;
     for (size_t i = 0; i < count; i++) last = offsets[i * stride] > last ? offsets[i * stride] : last;

@@ -1,4 +1,4 @@
-/* From the forests' votes to one steady gesture, and how hard it is made. */
+/* Turns the forests' votes into one steady gesture, and measures its effort. */
 #include "kernels.h"
 
 static const double LEAST_VOTE = 0.005, LEAST_SHARE = 0.02, EFFORT_STEP = 0.05;

@@ -15,7 +15,7 @@
 #define WIDE __attribute__((target("avx2,bmi2")))
 #define HAS_WIDE (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2"))
 #else
-#define WIDE /* NEON is always present on aarch64 */
+#define WIDE /* NEON is always present on aarch64. */
 #define HAS_WIDE 0
 #endif
 
@@ -39,16 +39,16 @@
 #define DECLARE(NAME) void NAME(Call *call);
 EACH_KERNEL(DECLARE)
 
-/* These two give `b` if either is NaN. */
+/* These two functions return `b` if either argument is NaN. */
 INLINE float larger(float a, float b) { return a > b ? a : b; }
 INLINE float smaller(float a, float b) { return a < b ? a : b; }
 INLINE float not_negative(float x) { return larger(0, x); }
 INLINE int is_finite(float x) { return fabsf(x) < INFINITY; }
-INLINE double greater(double a, double b) { return b > a ? b : a; } /* These two give `a` then, as Python's do. */
+INLINE double greater(double a, double b) { return b > a ? b : a; } /* These two return `a` for NaN, as Python's do. */
 INLINE double lesser(double a, double b) { return b < a ? b : a; }
 INLINE int is_count(double x) { return x >= 0 && x < 1e15; }
 
-/* What a kernel writes to its stage's alarm. `Alarm` in ../reference/numbers.py has the same order. */
+/* A kernel writes one of these codes to its stage's alarm. `Alarm` in ../reference/numbers.py has the same order. */
 enum { NO_ALARM, ELECTRODES, ARTEFACT, UNFAMILIAR };
 
 /* Sums go in eight lanes on every processor, so that all give the same bits. */
@@ -81,7 +81,7 @@ INLINE int are_finite(const float *values, size_t count) {
     return finite;
 }
 
-/* Of each finger's bending and then each finger's straightening, the first with the greatest force. */
+/* Returns the strongest direction, counting each finger's flexion and then each finger's extension. */
 INLINE size_t strongest_way(const float *force, size_t fingers) {
     size_t leader = 0;
     float most = force[0];
@@ -92,7 +92,8 @@ INLINE size_t strongest_way(const float *force, size_t fingers) {
     return leader;
 }
 
-/* What sorting would put at `rank`, with NaN last. Each round narrows the range, as in quickselect, and moves nothing. */
+/* Returns the value that sorting would put at `rank`, with NaN last. Each round narrows the range, as in
+ * quickselect, and moves nothing. */
 INLINE float ranked(const float *values, size_t count, size_t rank) {
     float above = NAN, below = NAN;
     for (size_t i = 0; i < count; i++) {
@@ -111,8 +112,8 @@ enum { MAX_SECTIONS = 8, HIGHPASS_SECTIONS = 2, TAP_ROW = 1 };
 
 typedef struct {
     size_t channels, sections;
-    const float *coefficients; /* b1, a1, a2 for each section; b0 and b2 are 1 */
-    float *state;              /* rows of `channels`: the energy, then the last two values of each tap */
+    const float *coefficients; /* Each section has b1, a1 and a2. Its b0 and b2 are 1. */
+    float *state; /* Rows of `channels` hold the energy, then the last two values of each tap. */
 } Filter;
 
 INLINE int state_fits(size_t sections, size_t rows) {
@@ -122,8 +123,8 @@ void run_filter(const Filter *filter, const float *samples, size_t count, float 
 void finish_step(float *state, size_t rows, size_t channels, float scale, float *energy);
 
 typedef struct {
-    float value;   /* a threshold, a leaf's value, or a leaf's row in the table */
-    uint32_t link; /* low bits: the input to test; high bits: how far ahead the two children are */
+    float value; /* The value is a threshold, a leaf's value, or a leaf's row in the table. */
+    uint32_t link; /* The low bits name the input to test, and the high bits say how far ahead the children are. */
 } Node;
 
 typedef struct {
@@ -136,7 +137,7 @@ typedef struct {
 
 /* Returns what is wrong with the layer, or NULL if every walk must end inside it. */
 const char *layer_fault(const Layer *layer);
-/* `x` holds the inputs and room for one more value a forest; `work` two entries a tree, plus two. */
+/* Runs one layer. `x` holds the inputs and one spare value a forest, and `work` has two entries a tree, plus two. */
 void layer_run(const Layer *layer, float *x, const Node **work, double *sums, float *out);
 
 #endif

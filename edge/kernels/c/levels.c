@@ -1,4 +1,4 @@
-/* From each channel's power to what the forests of `auto` read. */
+/* Turns each channel's power into the features that the forests of `auto` read. */
 #include "kernels.h"
 
 KERNEL(affine) {

@@ -49,7 +49,7 @@ KERNEL(add_spectrum) {
     memmove(frames, frames + rows * channels, (size_of(call, 'f') - 1) * rows * row_bytes);
     size_t at = 0;
     for (; at + LANES <= channels; at += LANES) transform(window + at, size, channels, turns, folded, newest + at);
-    if (at < channels) { /* the last few, padded */
+    if (at < channels) { /* The last few channels are padded to eight. */
         Eight *in = memset(folded + 2 * half, 0, size * sizeof *in), *out = in + size;
         for (size_t n = 0; n < size; n++) memcpy(in + n, window + n * channels + at, (channels - at) * sizeof *window);
         transform((const float *)in, size, LANES, turns, folded, (float *)out);
@@ -73,14 +73,14 @@ KERNEL(log_maps) {
     give(call, sum);
 }
 
-enum { PIXELS = 4, BLOCKS = 2 }; /* the most sums at a time, so that none waits for its last addition */
+enum { PIXELS = 4, BLOCKS = 2 }; /* This many sums run at a time, so that none waits for its last addition. */
 
 typedef struct {
-    size_t side, run, row_stride, outputs; /* a patch is `side` runs of values, a row of the padded image apart */
+    size_t side, run, row_stride, outputs; /* A patch is `side` runs of values, a row of the padded image apart. */
     const float *weights;
 } Patches;
 
-/* For the patches at each of `x`, so many `blocks` of eight outputs from `first`. */
+/* Computes `blocks` groups of eight outputs, starting at `first`, for the patch at each of `x`. */
 INLINE void add_patches(const Patches *p, const float *const *x, size_t first, size_t blocks, float *sums) {
     Eight found[PIXELS][BLOCKS];
     for (size_t t = 0; t < PIXELS; t++)

@@ -6,14 +6,14 @@
 enum { MAX_GIVEN = 4 };
 
 typedef struct {
-    Kernel *kernel;     /* NULL for a call back into Python */
-    PyObject *function; /* That is called if it has no argument, or while its one byte is set. */
+    Kernel *kernel; /* The kernel is NULL for a call back into Python. */
+    PyObject *function; /* The function is called if it has no argument, or while its one byte is set. */
     const Argument *arguments;
     size_t count;
 } Step;
 
 typedef struct {
-    PyObject *calls; /* a tuple of tuples, which keeps every argument alive */
+    PyObject *calls; /* This tuple of tuples keeps every argument alive. */
     Step *steps;
     Argument *arguments;
     Py_buffer *views;

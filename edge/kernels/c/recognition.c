@@ -6,13 +6,14 @@ static const double BRACING_LIMIT = 1.1, BRACING_LEAD = 0.04;
 static const double LIMIT_PER_DISTANCE = 1.9, SETTLED_S = 0.3, TIGHTENING_S = 0.5, LOOSENING_S = 3.0;
 static const double MOST_FOR = 1.0, MOST_AGAINST = 3.0, EVIDENCE_STEP = 0.25;
 static const float NEVER = 1e6f;
-enum { KNOWN, RIVAL, BRACING, SHARED_ROWS }; /* the last rows of the charges */
+enum { KNOWN, RIVAL, BRACING, SHARED_ROWS }; /* The charges end with these rows. */
 
 typedef struct {
     double step_s, least_limit, most_limit, chance_share, firm, steps, recognised_s;
 } Recogniser;
 
-/* The least sum of a product and its charge. With `is_bare`, a charge only tells whether its prototype counts. */
+/* Returns the least sum of a product and its charge. With `is_bare`, a charge only tells whether its prototype
+ * counts. */
 INLINE double least_distance(const float *products, const float *charges, size_t count, int is_bare, float length) {
     float lanes[LANES], least = INFINITY;
     size_t p = 0;

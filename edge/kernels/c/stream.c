@@ -1,8 +1,8 @@
 /* What the samples show before any filter: channels that are railed, flat or missing, and a stream that repeats. */
 #include "kernels.h"
 
-enum { LAST, UNCHANGED };                 /* rows of the survey's state */
-enum { RUN, LONGEST, FILLED, NEW_TABLE }; /* the tally of repeats */
+enum { LAST, UNCHANGED }; /* The survey's state has these rows. */
+enum { RUN, LONGEST, FILLED, NEW_TABLE }; /* The tally of repeats has these fields. */
 static const double RAILED_SAMPLES = 0.3;
 static const uint64_t HASH_FACTOR = 0x9E3779B97F4A7C15u;
 
@@ -52,10 +52,10 @@ INLINE uint64_t key_of(const float *sample, const uint32_t *weights, size_t chan
         key = (key ^ recent[k]) * HASH_FACTOR;
         key ^= key >> 32;
     }
-    return key | 1; /* 0 marks an empty place */
+    return key | 1; /* A key is never 0, which marks an empty slot. */
 }
 
-/* Where the key is, or else where it belongs. */
+/* Returns the slot that holds the key, or else the empty slot where it belongs. */
 INLINE uint64_t *place_of(uint64_t *table, size_t size, uint64_t key) {
     size_t at = key >> 32 & (size - 1);
     for (size_t tries = 1; tries < size && table[at] && table[at] != key; tries++) at = (at + 1) & (size - 1);

@@ -1,10 +1,10 @@
 /* What a few probed channels tell of the signal as a whole: whether it has the texture of muscles. */
 #include "kernels.h"
 
-enum { LEVEL, ROUGHNESS, LIKENESS }; /* rows of the shapes */
+enum { LEVEL, ROUGHNESS, LIKENESS }; /* The shapes have these rows. */
 static const float TINY = 1e-20f;
 
-/* `rows` has one for each probe: `lag` samples of the last step, and then `count` of this one. */
+/* `rows` has a row for each probe, with `lag` samples of the last step and then `count` of this one. */
 INLINE void add_texture(const float *rows, const float *is_good, size_t good, size_t probes, size_t lag, size_t count,
                         float *sizes, float *jumps, float *correlations, float *shape, size_t stride) {
     const size_t length = lag + count;

@@ -1,7 +1,8 @@
 /* The classic features of a window: MAV, WL, four AR coefficients, SSC and ZC. */
 #include "kernels.h"
 
-enum { ORDER = 4, FEATURES = 8, STRIP = 64 }; /* channels at a time, so that their sums stay in the nearest cache */
+/* A strip of channels is processed at a time, so that its sums stay in the nearest cache. */
+enum { ORDER = 4, FEATURES = 8, STRIP = 64 };
 
 typedef struct {
     float size[STRIP], length[STRIP], turns[STRIP], crossings[STRIP];
@@ -20,7 +21,7 @@ INLINE void add_shapes(Sums *restrict sums, const float *x, const float *before,
     }
 }
 
-/* In double precision, since smooth EMG makes the equations ill-conditioned. `recent` is a ring of samples. */
+/* The products are doubles, since smooth EMG makes the equations ill-conditioned. */
 INLINE void add_products(Sums *restrict sums, const float *x, size_t n, size_t width) {
     const double *past[ORDER + 1];
     for (size_t k = 1; k <= ORDER; k++) past[k] = sums->recent[(n + ORDER + 1 - k) % (ORDER + 1)];
@@ -33,9 +34,10 @@ INLINE void add_products(Sums *restrict sums, const float *x, size_t n, size_t w
     }
 }
 
-/* Levinson's recursion on the Yule-Walker equations. */
+/* Solves the Yule-Walker equations by Levinson's recursion. */
 INLINE void autoregress(const Sums *sums, size_t c, float *out) {
-    double r[ORDER + 1], a[ORDER] = {0}, error = 1 + 1e-6; /* which keeps them solvable on a flat channel */
+    /* The small excess keeps the equations solvable on a flat channel. */
+    double r[ORDER + 1], a[ORDER] = {0}, error = 1 + 1e-6;
     for (size_t k = 1; k <= ORDER; k++) {
         r[k] = sums->lagged[k][c] / sums->lagged[0][c];
         r[k] = r[k] == r[k] ? r[k] : 0;

@@ -48,7 +48,7 @@ INLINE float measure_distances(const float *place, const float *offset, const fl
     return least;
 }
 
-/* Raises each of `bases`, which it spoils, to half of `twice`. They are doubles, so that none becomes subnormal and slow. */
+/* Raises each of `bases` to half of `twice`, overwriting `bases`. Doubles keep any from becoming subnormal and slow. */
 INLINE void raise_all(double *restrict bases, size_t twice, size_t count, double *restrict powers) {
     for (size_t p = 0; p < count; p++) powers[p] = twice % 2 ? sqrt(bases[p]) : 1;
     for (size_t left = twice / 2; left; left /= 2) {

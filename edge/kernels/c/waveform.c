@@ -1,9 +1,10 @@
 /* The shape of the waveform, which no gain changes, and the matrix logarithms of the channels' correlation. */
 #include "kernels.h"
 
-enum { MOST_SWEEPS = 20 }; /* Jacobi's method settles within ten. */
+enum { MOST_SWEEPS = 20 }; /* Jacobi's method usually needs far fewer sweeps. */
 static const double TINY = 1e-20, LEAST_RIDGE = 0.005;
-static const double SETTLED = 1e-9; /* of the diagonal, which is far below what float32 keeps */
+/* Off-diagonal values under this share of the diagonal are below float32's precision. */
+static const double SETTLED = 1e-9;
 
 INLINE void rotate_rows(double *restrict p, double *restrict q, size_t size, double cosine, double sine) {
     for (size_t k = 0; k < size; k++) {

@@ -71,7 +71,7 @@ def instruction_set() -> str:
 
 
 def rounded(values: tuple[float, ...], steps: int) -> tuple[float, ...]:
-    """Each to the nearest of so many steps in one unit. An infinite value gives NaN."""
+    """Round each value to the nearest multiple of 1 / `steps`. An infinite value gives NaN."""
     return tuple([(value * steps + 0.5) // 1 / steps for value in values])
 
 

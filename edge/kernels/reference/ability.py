@@ -10,8 +10,8 @@ from myoedge.edge.common.arrays import Array
 FLAG = b"\x7e"
 COUNTS_PER_DEG = 32767 / 150
 CLOSED_DEG = (100.0, 100.0, 100.0, 100.0, 100.0, -100.0)
-REPLY_BYTES = (72, 72, 39)  # by variant
-SENSORS = 6  # of each digit
+REPLY_BYTES = (72, 72, 39)  # Each variant of a reply has its own length.
+SENSORS = 6  # Each digit has this many touch sensors.
 
 
 class Reply(NamedTuple):
@@ -19,12 +19,12 @@ class Reply(NamedTuple):
 
     position_deg: tuple[float, ...]
     current_a: tuple[float, ...]
-    limited: int  # a bit for each joint
+    limited: int  # Each limited joint has a bit set.
     touch: tuple[int, ...]  # The short reply has none.
 
 
 def bodies_in(data: bytes) -> list[bytes]:
-    """Of the whole frames whose checksum holds."""
+    """Return the bodies of the whole frames whose checksum holds."""
     frames = [frame.replace(b"\x7d\x5e", FLAG).replace(b"\x7d\x5d", b"\x7d") for frame in data.split(FLAG)[:-1]]
     return [frame[:-1] for frame in frames if len(frame) > 2 and sum(frame) & 0xFF == 0]
 
@@ -44,16 +44,16 @@ def parse(body: bytes, counts_per_a: float) -> Reply | None:
 
 
 def touch_n(reading: int) -> float:
-    """The vendor's rough, uncalibrated conversion."""
+    """Convert a touch reading to newtons by the vendor's rough, uncalibrated formula."""
     return 121591 / (33000 / (3.3 * reading / 4096) + 10000) + 0.878894 if reading else 0.0
 
 
 def read_ability(
     data: bytes, counts_per_a: float, full_grip_a: float, overtravel: float, lightest_n: Array, out: Array
 ) -> tuple[int, bool, int]:
-    """Writes the newest reply's pose, load and touch to `out`. Touch counts from the lightest so far, which is never 0.
+    """Write the newest reply's pose, load and touch to `out`. Touch counts from the lightest reading so far.
 
-    Returns how many bytes it has used, whether it found a reply, and which joints that one says are limited.
+    Return how many bytes were used, whether a reply was found, and which joints that reply says are limited.
     """
     used = data.rfind(FLAG) + 1
     replies = [reply for body in bodies_in(data) if (reply := parse(body, counts_per_a))]

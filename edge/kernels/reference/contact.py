@@ -8,26 +8,26 @@ from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.kernels.reference.numbers import Alarm, Numbers
 from myoedge.edge.kernels.reference.stream import FLAT_SAMPLES
 
-CLIPPED_SHARE = 0.25  # of a step's samples at its two extremes; sound EMG has one at each
-LOUD_POWER = 4  # times the channel's usual power; a quieter channel is not looked at for clipping
-HUM_POWER = 25  # times the channel's usual power
-HUM_OVER_MEDIAN = 10  # hum that all channels share is no electrode's fault
-JUDGES = 5  # peers in the median, so that two failed ones do not condemn a sound channel
-HOLD_S = 0.25  # each bad step buys this much distrust, so a fault is not forgotten in a contraction
-MAX_HOLD_S = 6.0  # longer than a contraction, and yet a reseated electrode soon counts again
-FALLBACK_WEIGHT = 1e-4  # of all channels together, which matters only once a channel's peers have failed too
-LOUD_STRICTNESS = 2  # a channel as loud as hum must be this much rougher to pass for a muscle
-SWING_STEPS = 3  # a swinging electrode is filled in for so long, and is no worse for it afterwards
+CLIPPED_SHARE = 0.25  # A clipped channel has this share of a step's samples at its two extremes.
+LOUD_POWER = 4  # Only a channel at this multiple of its usual power is checked for clipping.
+HUM_POWER = 25  # Hum is a fault from this multiple of the channel's usual power.
+HUM_OVER_MEDIAN = 10  # Hum must also exceed the median channel's, since shared hum is no electrode's fault.
+JUDGES = 5  # The median is over this many peers, so that two failed ones do not condemn a sound channel.
+HOLD_S = 0.25  # Each bad step adds this much distrust, so that a fault is not forgotten in a contraction.
+MAX_HOLD_S = 6.0  # Distrust can outlast a contraction, and yet a reseated electrode soon counts again.
+FALLBACK_WEIGHT = 1e-4  # All channels together get this weight, which matters only once a channel's peers have failed.
+LOUD_STRICTNESS = 2  # A channel as loud as hum must be this much rougher to pass for a muscle.
+SWING_STEPS = 3  # A swinging electrode is filled in for this many steps, and is not distrusted afterwards.
 
 
 class Contact(Numbers):
-    """What the check of the electrodes keeps besides its arrays."""
+    """The settings and the scalar state of the electrode check."""
 
     step_s: float
-    average_share: float  # of the newest step, in each channel's average
+    average_share: float  # The newest step has this share in each channel's average.
     least_roughness: float
     is_envelope: float
-    tolerated: float  # bad channels
+    tolerated: float  # This many channels may be bad.
     has_begun: float
 
 
@@ -52,13 +52,13 @@ class Peers(NamedTuple):
 
 
 def median_of_peers(values: Array, peers: Array, offsets: Array | float = 0.0) -> Array:
-    """Channels are the last axis."""
+    """Return the median of each channel's peers. Channels are the last axis."""
     around = np.sort(values[..., peers[:, :JUDGES]] + offsets, axis=-1)
     return np.asarray(around[..., around.shape[-1] // 2])
 
 
 def broken(mean_square: Floats, raw: Floats, typical: Floats, last: Floats, unchanged: Array) -> Array:
-    """Which channels are flat, humming or clipped. Updates `last` and `unchanged`."""
+    """Return a mask of the flat, humming or clipped channels, and update `last` and `unchanged`."""
     high, low = raw.max(axis=0), raw.min(axis=0)
     high[~np.isfinite(raw).all(axis=0)] = np.nan
     unchanged[:] = np.where(high == low, np.where(high == last, unchanged, 0) + len(raw), 0)
@@ -76,13 +76,13 @@ def broken(mean_square: Floats, raw: Floats, typical: Floats, last: Floats, unch
 
 
 def distrust(distrust_s: Array, failing: Array, step_s: float) -> Array:
-    """The channels to fill in: those that fail now, or did lately. Updates `distrust_s`."""
+    """Return a mask of the channels that fail now or failed lately, and update `distrust_s`."""
     distrust_s[:] = np.clip(distrust_s + np.where(failing, HOLD_S, -step_s).astype(distrust_s.dtype), 0, MAX_HOLD_S)
     return distrust_s > 0
 
 
 def _swings(loudness: Floats, mean_square: Floats, samples: Floats, least_roughness: float) -> Array:
-    """Loud, and far smoother than any muscle: an electrode that moves on the skin, or hum that has just begun."""
+    """Mark channels that are loud and smoother than any muscle, as from an electrode that moves on the skin."""
     if len(samples) < 2:
         return np.zeros(len(loudness), bool)
     roughness = np.square(np.diff(samples, axis=0)).mean(axis=0) / 2 / mean_square
@@ -112,14 +112,14 @@ def judge_contact(
     distrusted: Array,
     alarm: Array,
 ) -> None:
-    """Writes the filled power and the bad channels to `out`."""
+    """Write the filled power and the mask of bad channels to `out`."""
     contact = Contact(numbers)
     typical, floor, most, least = norms
     distrust_s, unchanged, last, average, swing_steps = state
     filled = Peers(typical, peers, weights).filled
     mean_square = floats(energy / step_samples)
     failing = ~np.isfinite(mean_square)
-    if len(samples) and not contact.is_envelope:  # which may well be flat
+    if len(samples) and not contact.is_envelope:  # An envelope may be flat without being broken.
         failing |= broken(mean_square, samples, typical, last, unchanged)
     swings = _swings(mean_square / typical, mean_square, samples, contact.least_roughness)
     swing_steps[:] = np.where(swings, SWING_STEPS, np.maximum(swing_steps - 1, 0))

@@ -1,12 +1,12 @@
-"""The filter and the RMS, to the bit."""
+"""The filter and the RMS, which match the C kernels bit for bit."""
 
 import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats
 
-MAX_SECTIONS = 8  # as in the C kernel
+MAX_SECTIONS = 8  # The C kernel has the same limit.
 HIGHPASS_SECTIONS = 2
-TAP_ROW = 1  # row 0 of the state is the energy; then come the last two values of the input and of each section
+TAP_ROW = 1  # Row 0 of the state is the energy. The last two values of the input and of each section follow.
 
 
 @np.errstate(all="ignore")
@@ -23,7 +23,7 @@ def filter_block(samples: Floats, sections: Floats, state: Floats, out: Floats |
             older[s] = last[s]
             last[s] = x
             x = (y - a2 * older[s + 1]) - a1 * last[s + 1]
-        if len(sections):  # an envelope passes as it is
+        if len(sections):  # An envelope passes unfiltered.
             older[-1] = last[-1]
             last[-1] = x
         state[0] += x * x
@@ -59,7 +59,7 @@ def feed_step(
 
 @np.errstate(all="ignore")
 def close_step(state: Floats, scale: float, energy: Floats) -> tuple[float]:
-    """Hand over the step's energy, and restart channels that met a non-finite sample. Returns how many did."""
+    """Write the step's energy, and restart any channel that met a non-finite sample. Return how many did."""
     outputs = state[TAP_ROW + 2 :]
     outputs[np.abs(outputs) < np.float32(1e-10)] = 0
     energy[:] = state[0] * np.float32(scale)
@@ -72,7 +72,7 @@ def close_step(state: Floats, scale: float, energy: Floats) -> tuple[float]:
 
 @np.errstate(all="ignore")
 def window_rms(energy: Floats, count: int, energies: Floats, counts: Array, steps: Array, out: Floats) -> None:
-    """Puts one more step into the rings `energies` and `counts`, and gives the RMS of all that they hold."""
+    """Put one more step into the rings `energies` and `counts`, and write the RMS of all that they hold."""
     newest = int(steps[0]) % len(counts)
     steps += 1
     energies[newest], counts[newest] = energy, count
@@ -84,5 +84,5 @@ def window_rms(energy: Floats, count: int, energies: Floats, counts: Array, step
 
 def new_state(sections: int, channels: int) -> Floats:
     state = np.zeros((TAP_ROW + 2 * (sections + 1), channels), np.float32)
-    state[TAP_ROW] = np.nan  # "start from the first sample", so an offset causes no transient
+    state[TAP_ROW] = np.nan  # NaN makes the filter start from the first sample, so an offset causes no transient.
     return state

@@ -26,12 +26,12 @@ class Steering(Numbers):
 
 
 def _level(power: Floats, weights: Floats, floor: float, exponent: float) -> float:
-    """The strength, raised to `exponent`."""
+    """Return the strength, raised to `exponent`."""
     return math.pow(max(float(np.maximum(power, 0) @ weights) - floor, 0.0), exponent / 2)
 
 
 def strongest_way(force: Floats) -> int:
-    """Of each finger's bending and then each finger's straightening, the first with the greatest force."""
+    """Return the strongest direction, counting each finger's flexion and then each finger's extension."""
     return int(np.concatenate([force, -force]).argmax())
 
 
@@ -59,7 +59,7 @@ def extrapolate(
     out[:] = force
     if most > top > 0:
         size = math.hypot(*force.tolist())
-        alone = max(rule.least_alone, (most / size) ** 2)  # In company, a finger rightly goes higher.
+        alone = max(rule.least_alone, (most / size) ** 2)  # A finger that moves with others may rightly go higher.
         beyond = max(0, alone * most / top - 1)
         shortfall = per_strength.item(leader) * _level(power, weights, floor, exponent) / size
         out *= np.float32(min(max(shortfall, 1), rule.most) ** min(1, beyond / rule.ramp))
@@ -77,7 +77,7 @@ def steer(
     beliefs: Floats,
     out: Floats,
 ) -> None:
-    """`beliefs` follow the `newest` ones, and start again from those whenever they are not finite."""
+    """Run the `steer` stage. `beliefs` are averaged from `newest`, and restart whenever they are not finite."""
     rule = Steering(numbers)
     beliefs[:] = beliefs + rule.newest * (newest - beliefs) if np.isfinite(beliefs).all() else newest
     bends, straightens, usual = beliefs.reshape(3, -1)

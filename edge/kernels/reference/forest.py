@@ -1,4 +1,4 @@
-"""The walk through packed forests, to the bit."""
+"""The walk through packed forests, which matches the C kernel bit for bit."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""From an amplifier's frames of bytes to its samples, to the bit."""
+"""Converts an amplifier's frames of bytes to samples, matching the C kernels bit for bit."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ def _words(frames: Array, offsets: Array, word_bytes: int, is_big: bool) -> Arra
 def count_frames(
     frames: Array, marks: Array, offsets: Array, word_bytes: int, is_big: bool, last: Array
 ) -> tuple[bool]:
-    """Whether each frame has its marks, and the counters at `offsets` go on from `last`. If so, `last` moves on.
+    """Tell whether each frame has its marks and the counters go on from `last`, and if so advance `last`.
 
     A row of `marks` is the place of a byte, a mask, and what the byte must be under that mask.
     """
@@ -28,6 +28,6 @@ def count_frames(
 
 @np.errstate(all="ignore")
 def unpack_words(frames: Array, out: Floats, offsets: Array, word_bytes: int, is_big: bool, scales: Floats) -> None:
-    """Each channel is the signed word at its offset, times its scale."""
+    """Write each channel as the signed word at its offset, times its scale."""
     sign = 256**word_bytes // 2
     out[:] = ((_words(frames, offsets, word_bytes, is_big) ^ sign) - sign).astype(np.float32) * scales

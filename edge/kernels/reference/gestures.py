@@ -1,4 +1,4 @@
-"""From the forests' votes to one steady gesture, and how hard it is made."""
+"""Turns the forests' votes into one steady gesture, and measures its effort."""
 
 import math
 
@@ -8,7 +8,7 @@ from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.kernels.reference.numbers import Numbers
 
 LEAST_VOTE = 0.005  # No gesture is ruled out by one update.
-LEAST_SHARE = 0.02  # This is about one tree's vote, and bounds the odds.
+LEAST_SHARE = 0.02  # This floor is about one tree's vote, and bounds the odds.
 EFFORT_STEP = 0.05  # Finer steps would not be felt, and would make run logs larger.
 
 

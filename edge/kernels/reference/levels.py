@@ -1,4 +1,4 @@
-"""From each channel's power to what the forests of `auto` read."""
+"""Turns each channel's power into the features that the forests of `auto` read."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ def affine(x: Floats, weights: Floats, bias: Floats, out: Floats) -> None:
 
 @np.errstate(all="ignore")
 def step_power(energy: Floats, filtered: Floats, is_lagged: bool, out: Floats) -> None:
-    """The mean square, or else the mean product of each sample and the one before it. NaN wherever the energy is."""
+    """Write each channel's mean square, or its mean lagged product. The result is NaN wherever the energy is."""
     if is_lagged:
         out[:] = np.einsum("ij,ij->j", filtered[1:], filtered[:-1]) / (len(filtered) - 1) + 0 * energy
     else:
@@ -30,12 +30,12 @@ def log_levels(
     amplitudes: Floats,
     out: Floats,
 ) -> None:
-    """The `log-levels` stage. Updates the count of `steps`, the `powers` and the `amplitudes`."""
+    """Run the `log-levels` stage, updating the count of `steps`, the `powers` and the `amplitudes`."""
     steps += 1
     power, step = contact[0], steps.item()
     powers[:-1] = power if step == 1 else powers[1:]
     powers[-1] = power
-    shares = np.maximum(shares, 1 / step)[:, None]  # a plain mean, until there is enough of a past
+    shares = np.maximum(shares, 1 / step)[:, None]  # The average is a plain mean until enough steps have passed.
     amplitudes += shares * (np.sqrt(np.maximum(power, 0)) - amplitudes)
     planes = np.concatenate([np.maximum((windows[:, :, None] * powers).sum(axis=1), 0), np.square(amplitudes)])
     out[:] = np.log(planes + floor) / 2
@@ -48,7 +48,7 @@ def from_logs(logs: Floats, floor: float, squared: bool, out: Floats) -> None:
 
 
 def pattern(power: Array, weights: Array) -> Floats:
-    """Amplitudes scaled to unit length: the same for any effort. Channels are the last axis."""
+    """Return amplitudes scaled to unit length, which are the same for any effort. Channels are the last axis."""
     weighted = np.maximum(power, 0) * weights
     return floats(np.sqrt(weighted / (weighted.sum(axis=-1, keepdims=True) + 1e-30)))
 

@@ -22,7 +22,7 @@ def _field(place: int) -> property:
 
 
 class Numbers:
-    """A subclass lists its fields in the order of the C struct of the same name. Kernels are given the `array`."""
+    """Named numbers in one array, which kernels are given. A subclass lists its fields in the order of its C struct."""
 
     def __init__(self, array: Array) -> None:
         self.array = array
@@ -33,7 +33,7 @@ class Numbers:
 
     @classmethod
     def of(cls, **values: float) -> Self:
-        """A field that is not given starts at zero."""
+        """Make an instance from the given fields. A field that is not given starts at zero."""
         array = np.array([values.pop(name, 0) for name in cls.__annotations__], float)
         if values:
             raise TypeError(f"{cls.__name__} has no {min(values)}")

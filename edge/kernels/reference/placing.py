@@ -7,22 +7,22 @@ import numpy as np
 from myoedge.edge.common.arrays import Array, Floats, floats
 from myoedge.edge.kernels.reference.numbers import Alarm, Numbers
 
-SAMPLE_STEPS = 8  # The follower gets a map every quarter of a second,
-STEADY_STEPS = 6  # which is the mean of so many steps.
+SAMPLE_STEPS = 8  # The follower gets a map every quarter of a second.
+STEADY_STEPS = 6  # Each map is the mean of this many steps.
 
 # The score is the logarithm of the misfit over its limit, averaged over recent contractions.
-CALM = -1.0  # The score starts here, and rest takes it here. It is also the least, so no good past hides a bad present.
-WILD = 1.5  # the most that one update adds
+CALM = -1.0  # The score starts here, returns here at rest and goes no lower, so a good past cannot hide a bad present.
+WILD = 1.5  # One update adds at most this much.
 RELEASE = -0.2  # An alarm ends under the limit, so that it does not flicker.
-ACTIVE_S = 0.6  # This is the score's time constant. A change of grip passes through strange maps for a third of it.
+ACTIVE_S = 0.6  # The score's time constant is longer than the strange maps of a change of grip last.
 REST_S = 3.0  # A wearer who relaxes gets the hand back within seconds.
-SUSPICION = 1.0  # added while a shift is likely but not yet sure
+SUSPICION = 1.0  # This much is added to the score while a shift is likely but not yet sure.
 
-# These are for a model that itself recognises what is no movement of the hand.
-LOST_S = 10.0  # of firm contractions that look like nothing calibrated, with no familiar one among them
-FORGETTING = 0.25  # The rest between them takes this share of its time off, so that a day's stray ones do not add up.
+# The next four constants serve a model that itself rejects movements that were not calibrated.
+LOST_S = 10.0  # The alarm comes after this long of firm, unfamiliar contractions with no familiar one among them.
+FORGETTING = 0.25  # Rest subtracts this share of its time, so that a day's stray contractions do not add up.
 FOUND_S = 0.4  # A contraction that is familiar for this long shows that the electrodes are in place.
-TRACKING_REST_S = 0.2  # the score's time constant at rest, so that the next movement does not pay for the last
+TRACKING_REST_S = 0.2  # At rest the score decays this quickly, so that the next movement does not pay for the last.
 
 
 class Following(Numbers):
@@ -31,16 +31,16 @@ class Following(Numbers):
     is_on: float
     is_searching: float
     has_drift: float
-    floor: float  # It was added to each power after any gain.
-    taps: float  # rows of the orders that are in use; 0 while nothing has shifted
+    floor: float  # The floor was added to each power after any gain.
+    taps: float  # This many rows of the orders are in use, and none while nothing has shifted.
     has_gains: float
-    overall: float  # the log gain that all channels share
+    overall: float  # All channels share this log gain.
     active_level: float
     suspects_a_shift: float
     has_likely_moved: float
 
     steps: float
-    steady_steps: float  # since the last gap
+    steady_steps: float  # The count runs from the last gap.
     is_usable: float  # The newest step is finite, and comes from muscles.
 
 
@@ -57,7 +57,7 @@ class Familiarity(Numbers):
 
 
 def scaled_powers(levels: Floats, factors: Floats, floor: float) -> Floats:
-    """The log amplitudes after each power has been multiplied by its factor. The `floor` takes no part in that."""
+    """Return log amplitudes with each power multiplied by its factor. The `floor` is not scaled."""
     return floats(np.log(np.maximum(np.exp(2 * levels) - floor, 0) * factors + floor) / 2)
 
 
@@ -69,7 +69,7 @@ def _without_drift(levels: Floats, drift: Floats, following: Following) -> Float
 def sample_levels(
     levels: Floats, is_foreign: Floats, plane: int, drift: Floats, numbers: Array, recent: Floats, is_due: Array
 ) -> None:
-    """Keeps the steps that the follower's next map is made of, and sets `is_due` when the follower has work."""
+    """Keep the steps that make up the follower's next map, and set `is_due` when the follower has work."""
     following = Following(numbers)
     is_due[0] = False
     following.is_usable = not is_foreign[0] and bool(np.isfinite(levels).all())
@@ -96,7 +96,7 @@ def align_maps(
     numbers: Array,
     out: Floats,
 ) -> None:
-    """A shift is a weighted sum of whole shifts, each of which is a row of `orders`. Gains change only the levels."""
+    """Undo the gains and the shift, which is a weighted sum of the whole shifts in the rows of `orders`."""
     following = Following(numbers)
     taps = list(zip(orders[: int(following.taps)], weights, strict=False)) or [(np.arange(len(drift)), 1)]
     planes = sum(weight * _without_drift(levels, drift, following)[:, order] for order, weight in taps)
@@ -109,7 +109,7 @@ def align_maps(
 
 
 def distances(scaled: Array, prototypes: Floats) -> Array:
-    """Squared, to each column of `prototypes`."""
+    """Return the squared distance to each column of `prototypes`."""
     squares = np.square(scaled).sum(axis=-1, keepdims=True)
     return np.asarray(np.maximum(squares - 2 * scaled @ prototypes + np.square(prototypes).sum(axis=0), 0))
 
@@ -117,7 +117,7 @@ def distances(scaled: Array, prototypes: Floats) -> Array:
 def misfits(
     maps: Floats, mean: Floats, axes: Floats, spreads: Floats, prototypes: Floats, other_variance: float
 ) -> Array:
-    """The squared distance to the nearest prototype, for each channel. About 0.5 in the calibration."""
+    """Return the squared distance to the nearest prototype, per channel. It is about 0.5 in the calibration."""
     centred = maps - mean
     along = centred @ axes.T
     other = np.square(centred).sum(axis=-1) - np.square(along).sum(axis=-1)
@@ -149,7 +149,7 @@ def judge_placing(
     objects: Array,
     alarm: Array,
 ) -> None:
-    """`shown` is a map as the electrodes see it, and `aligned` is the same as at the calibration."""
+    """Update the alarm for unfamiliar signal. `shown` is the map as measured, and `aligned` the map after alignment."""
     following, judge = Following(following_numbers), Familiarity(numbers)
     if not following.is_usable:
         return

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-# Either a kernel's name and its arguments; or a function without arguments, and perhaps a byte that must be set for it.
+# A call is a kernel's name and its arguments. It may instead be a Python function without arguments, with an optional
+# byte that must be set for the function to run.
 Call = tuple[Any, ...]
-# It returns all that its kernels have given, in their order.
+# A program returns the results of all its kernels, in their order.
 Program = Callable[..., tuple[float, ...]]
 
 

@@ -14,7 +14,7 @@ EVIDENCE_STEP = 0.25  # Finer steps would change no decision, and would make run
 UNKNOWN = (-MOST_AGAINST, 0.0, 0.0)
 
 STEADY_UNEVENNESS = 1.2  # The steps of a steady contraction differ by about this much in power.
-SLOPE = 4.5  # from the logarithm of a ratio of distances to evidence
+SLOPE = 4.5  # The slopes convert the logarithm of a ratio of distances to evidence.
 RIVAL_SLOPE = 9.0
 LEAST_DISTANCE = 1e-3
 NEVER = 1e6  # A prototype with this charge does not belong to the group.
@@ -26,7 +26,7 @@ BRACING_LEAD = 0.04
 
 # A movement's limit follows how well it matches in this wearing, within the model's bounds.
 LIMIT_PER_DISTANCE = 1.9
-SETTLED_S = 0.3  # Only a contraction that has been recognised for this long tells.
+SETTLED_S = 0.3  # Only a contraction that has been recognised for this long changes the limit.
 TIGHTENING_S = 0.5
 LOOSENING_S = 3.0
 
@@ -38,20 +38,20 @@ class Recogniser(Numbers):
     least_limit: float
     most_limit: float
     chance_share: float
-    firm: float  # the loudness of a co-contraction
-    steps: float  # whose powers are known
+    firm: float  # A co-contraction is at least this loud.
+    steps: float  # The powers of this many steps are known.
     recognised_s: float
 
 
 def _followed_limit(rule: Recogniser, limit: float, distance: float) -> float:
-    """A socket that was put on anew matches less closely, and one that matches well can be held to that."""
+    """Move a movement's limit towards its present match, since a socket that was put on anew matches less closely."""
     wanted = LIMIT_PER_DISTANCE * distance
     limit += (wanted - limit) * rule.step_s / (TIGHTENING_S if wanted < limit else LOOSENING_S)
     return min(max(limit, rule.least_limit), rule.most_limit)
 
 
 def _unevenness(powers: Array, window: Array) -> tuple[float, bool]:
-    """How many times fewer samples the window has in effect, and whether that is because the power is rising."""
+    """Return how many times fewer samples the window has in effect, and whether the power is rising."""
     mean, mean_square = float(window @ powers), float(window @ np.square(powers))
     return max(STEADY_UNEVENNESS, mean_square / (mean * mean + 1e-60)), bool(powers[0] > mean)
 
@@ -73,7 +73,11 @@ def recognise(
     limits: Array,
     out: Array,
 ) -> None:
-    """`prototypes` come times -2, and `lengths` are their squares. `window` and `powers` have the newest step first."""
+    """Run the `recognise` stage.
+
+    `prototypes` are multiplied by -2, and `lengths` are their squared norms. `window` and `powers` have the newest step
+    first.
+    """
     rule, decoded = Recogniser(numbers), gesture if forces is None else forces
     assert decoded is not None
     if not (np.isfinite(decoded).all() and np.isfinite(place).all()):

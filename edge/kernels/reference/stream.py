@@ -4,15 +4,15 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array, Floats
 
-RAILED_SAMPLES = 0.3  # share of a block; the peaks of a strong contraction alone stay below it
-FLAT_SAMPLES = 28  # fewer equal samples in a row happen by chance on coarse converters
-HASH_FACTOR = 0x9E3779B97F4A7C15  # 2**64 over the golden ratio, which spreads the bits well
+RAILED_SAMPLES = 0.3  # A railed channel clips in this share of a block, which a contraction's peaks stay below.
+FLAT_SAMPLES = 28  # Fewer equal samples in a row happen by chance on coarse converters.
+HASH_FACTOR = 0x9E3779B97F4A7C15  # The factor is 2**64 over the golden ratio, which spreads the bits well.
 
 
 def survey_channels(
     emg: Floats, watched: Array, lead_off: Array | None, rail_uv: float, flat_samples: float, state: Floats, bad: Array
 ) -> tuple[float, float, float]:
-    """Marks the watched channels that are `bad`. Counts those that are railed, missing, and bad in any way."""
+    """Mark the watched channels that are `bad`. Return how many are railed, missing, and bad in any way."""
     last_uv, unchanged_samples = state
     unchanged_samples[:] = np.where((emg == last_uv).all(axis=0), unchanged_samples + len(emg), 0)
     last_uv[:] = emg[-1]
@@ -28,11 +28,11 @@ def _key_of(digests: list[int]) -> int:
     for digest in digests:
         key = (key ^ digest) * HASH_FACTOR % 2**64
         key ^= key >> 32
-    return key | 1  # 0 marks an empty place
+    return key | 1  # A key is never 0, which marks an empty slot.
 
 
 def _place_of(table: Array, key: int) -> int:
-    """Where the key is, or else where it belongs."""
+    """Return the slot that holds the key, or else the empty slot where it belongs."""
     at = (key >> 32) % len(table)
     while table.item(at) not in (0, key):
         at = (at + 1) % len(table)
@@ -42,7 +42,7 @@ def _place_of(table: Array, key: int) -> int:
 def count_repeats(
     emg: Floats, weights: Array, memory: int, recent: Array, tables: Array, tally: Array
 ) -> tuple[float, float]:
-    """For how many samples the stream has only repeated itself, now and at the most.
+    """Return for how many samples the stream has only repeated itself, now and at its longest.
 
     A sample is known by a hash of the `recent` ones. Of the two `tables` of hashes, the older is emptied whenever the
     newer holds `memory`.

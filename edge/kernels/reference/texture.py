@@ -8,8 +8,8 @@ from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.kernels.reference.numbers import Alarm, Numbers
 
 TINY = 1e-20
-CLEAR_STEPS = 30  # of muscle, before the alarm ends: noise passes for one now and then
-QUIET_WORTH = 3  # A quiet step counts for so many.
+CLEAR_STEPS = 30  # The alarm ends after this many steps of muscle, since noise passes for muscle now and then.
+QUIET_WORTH = 3  # A quiet step counts as this many steps of muscle.
 
 
 def _add_texture(samples: Array, earlier: Array, is_good: Array, correlations: Floats, shape: Floats) -> None:
@@ -39,7 +39,7 @@ def measure_texture(
     shapes: Floats,
     out: Floats,
 ) -> None:
-    """The `texture` stage. `added` counts the steps in the rings `correlations` and `shapes`."""
+    """Run the `texture` stage. `added` counts the steps in the rings `correlations` and `shapes`."""
     steps = len(correlations)
     is_good = contact[1, probed] == 0
     if is_good.any():
@@ -52,7 +52,7 @@ def measure_texture(
     filled = min(int(added[0]), steps)
     out[:] = 0
     if filled > steps // 2:
-        # Products of different steps only, which average zero by chance.
+        # Only products of different steps are summed, since those average zero by chance.
         others = np.float32(filled * (filled - 1))
         structure = (np.square(correlations.sum(axis=0)).sum() - np.square(correlations).sum()) / others
         level, roughness, likeness = np.sort(shapes[:, :filled])
@@ -61,17 +61,17 @@ def measure_texture(
 
 
 class Muscle(Numbers):
-    """What the judge of the texture keeps."""
+    """The settings and the state of the `muscle` stage."""
 
-    loud: float  # a mean log amplitude
-    tolerated_bad: float  # share of the channels
-    alarm_steps: float  # that are left
+    loud: float  # A signal is loud above this mean log amplitude.
+    tolerated_bad: float  # This share of the channels may be bad.
+    alarm_steps: float  # The alarm lasts for this many more steps.
 
 
 def judge_texture(
     texture: Floats, contact: Floats, bounds: Array, numbers: Array, is_foreign: Floats, alarm: Array
 ) -> None:
-    """The `muscle` stage. `bounds` has a row of the least and the most for each value of the shape."""
+    """Run the `muscle` stage. `bounds` has a row with the least and the most for each value of the texture."""
     muscle = Muscle(numbers)
     level, *shape, is_known = texture.tolist()
     is_loud = level > muscle.loud

@@ -5,10 +5,11 @@ import numpy as np
 from myoedge.edge.common.arrays import Array, Floats
 from myoedge.edge.kernels.reference.placing import distances
 
-ROUNDS = 4  # of assigning maps and fitting gains; more changed nothing on real people
-TAILS = 8  # degrees of freedom: a movement that was never calibrated must not drag the gains along
+ROUNDS = 4  # Assigning maps and fitting gains alternate for this many rounds.
+TAILS = 8  # Heavy tails, with these degrees of freedom, keep an uncalibrated movement from dragging the gains along.
 GOOD_MISFIT = 0.3  # Costs level off below this, so that a close match of one map buys little.
-OUTSIDE_WEIGHT = 0.1  # of a direction outside the axes, in comparing shifts: its noise stays with the electrodes
+# Directions outside the axes count little in comparing shifts, since their noise stays with the electrodes.
+OUTSIDE_WEIGHT = 0.1
 
 
 def project_maps(
@@ -23,7 +24,7 @@ def project_maps(
     scaled: Floats,
     outside: Floats,
 ) -> None:
-    """Gives the maps along the axes, and how much of each lies outside them whatever the gains.
+    """Write the maps along the axes, and how much of each lies outside the axes whatever the gains.
 
     The atlas has been moved to the maps. Interpolating the maps would smooth their noise, and favour half shifts.
     """
@@ -37,7 +38,7 @@ def project_maps(
 def offset_of(
     scaled: Array, shares: Array, say: Array, spreads: Floats, prototypes: Floats, gain_variance: float
 ) -> Array:
-    """What all maps share beyond their prototypes, as far as gains are likely to explain it."""
+    """Return what all maps share beyond their prototypes, as far as gains are likely to explain it."""
     doubt = np.square(spreads) / gain_variance
     return np.asarray((say @ scaled - say @ shares @ prototypes.T) / (say.sum() + doubt))
 
@@ -53,9 +54,9 @@ def assign_maps(
     shares: Floats,
     say: Floats,
 ) -> tuple[float]:
-    """Expectation and maximisation give each map's share in each prototype, and its say.
+    """Find each map's share in each prototype, and its weight, by expectation-maximisation.
 
-    Returns the cost, with a charge for gains that could pass for a movement.
+    Return the cost, with a penalty for gains that could pass for a movement.
     """
     count, offset = len(spreads), np.zeros(len(spreads))
     for _ in range(ROUNDS):

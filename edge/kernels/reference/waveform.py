@@ -48,7 +48,7 @@ def measure_waveform(
     sums: Floats,
     out: Floats,
 ) -> None:
-    """`sums` is a ring of steps. Each has a row for the samples, one for each lag, and perhaps one for each channel."""
+    """Run the `waveform` stage. `sums` is a ring of steps, with rows for the samples, each lag and any pairs."""
     shape, bad, count = Shape(numbers), contact[1] > 0, len(filtered)
     history[:] = np.concatenate([history[count:], np.where(bad, 0, filtered)])
     samples = history[-count:]
@@ -72,7 +72,7 @@ def measure_waveform(
 
 
 def log_covariances(levels: Array, log_correlation: Array, ridge: float) -> Floats:
-    """The matrix logarithm of the channels' covariance. Any leading axes are rows.
+    """Return the matrix logarithm of the channels' covariance. Any leading axes are rows.
 
     `ridge` is how much of what was added to the correlation's diagonal is taken off again.
     """
@@ -82,6 +82,6 @@ def log_covariances(levels: Array, log_correlation: Array, ridge: float) -> Floa
 
 
 def log_covariance(aligned: Floats, ridge: float, out: Floats) -> None:
-    """`aligned` begins with the levels, and ends with the pairs."""
+    """Write the log covariance of an aligned update, which begins with the levels and ends with the pairs."""
     pairs = aligned[-out.size :].reshape(out.shape)
     out[:] = log_covariances(aligned[: len(out)], pairs, ridge) if np.isfinite(aligned).all() else np.nan

@@ -78,7 +78,10 @@ class FeetechBus(Bus):
         return replies_in(data, MODEL_BYTES)[0][0][2][:2]
 
     def _found_series(self) -> str:
-        """Ask the servos for their series. The two differ in byte order, so a wrong guess would send them far astray."""
+        """Ask the servos for their series.
+
+        The two differ in byte order, so a wrong guess would send them far astray.
+        """
         if (model := next(filter(None, map(self._model_of, self.servos * 2)), None)) is None:
             raise self.silence(self.servos)
         if frozenset(model) not in SERIES:

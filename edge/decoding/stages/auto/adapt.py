@@ -28,7 +28,9 @@ def rebuilt(windows: Floats, own_levels: Floats, levels: Floats, sources: Array)
 
 @dataclass(frozen=True)
 class Adaptation:
-    """The shift and the gains from the electrodes at the calibration to the electrodes that the model was trained on."""
+    """The shift and the gains from the electrodes at the calibration to the electrodes that the
+    model was trained on.
+    """
 
     geometry: Geometry
     shift: Shift

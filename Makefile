@@ -24,7 +24,7 @@ lint: .venv/test.done
 
 mutants: .venv/test.done
 	$(INSTALL) cosmic-ray
-	$(BIN)/python -m benchmarks.mutants
+	$(BIN)/python -m tests.mutants
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

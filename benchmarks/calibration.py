@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.harness import clinic
 from myoedge.app.clinicdemo import CUE_ERROR
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.routine.plan import RoutineRequest
@@ -13,7 +14,6 @@ from myoedge.targets.simulator import protocols
 from myoedge.targets.simulator.body import Wearer
 from myoedge.training import decoders, evaluation
 from myoedge.training.data import dataset
-from tests.support import clinic
 
 
 def multi_finger(wearer, seed):

@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks.field import everyone
-from tests.support.controls import closing_speeds, followed_holds
+from benchmarks.harness.controls import closing_speeds, followed_holds
 
 
 def effort():

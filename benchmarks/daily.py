@@ -10,9 +10,9 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks.field import everyone
+from benchmarks.harness.day import GRIP_LABELS, REST, Day, Person
+from benchmarks.harness.situations import SITUATIONS
 from myoedge.edge.model.lock import signals_of
-from tests.support.day import GRIP_LABELS, REST, Day, Person
-from tests.support.situations import SITUATIONS
 
 CONTROLS = ("grips", "force", "two-site")
 LOCKING = 'lock = "co-contraction"\n'

@@ -10,10 +10,10 @@ from collections import Counter
 
 from joblib import Parallel, delayed
 
+from benchmarks.harness.campaign import FAULTS, campaign, sequences
+from benchmarks.harness.virtual import AMPLIFIERS
+from benchmarks.harness.worn import MODES
 from myoedge.targets import catalog
-from tests.support.campaign import FAULTS, campaign, sequences
-from tests.support.virtual import AMPLIFIERS
-from tests.support.worn import MODES
 
 SEQUENCES_A_RIG = 50
 # One of each kind of link. The others take far longer to emulate, and meet each fault in the first part.

@@ -10,11 +10,11 @@ from collections import defaultdict
 
 import numpy as np
 
+from benchmarks.harness import people, public_data
 from myoedge import readers
 from myoedge.calibration import fitting
 from myoedge.training import decoders, evaluation
 from myoedge.training.data import dataset
-from tests.support import people, public_data
 
 SETS = ("pace", "effort", "posture", "armband", "grid", "days", "month", "amputee", "pinch", "together", "paired")
 OF_FORCE = ("pinch", "together", "paired")

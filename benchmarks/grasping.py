@@ -7,10 +7,10 @@ from collections import Counter
 import numpy as np
 from joblib import Parallel, delayed
 
+from benchmarks.harness.grasping import Grasper, model_of
+from benchmarks.harness.virtual import VENDORS_HANDS
 from myoedge.cli.output import table
 from myoedge.targets.emulators.hands.solid import THINGS
-from tests.support.grasping import Grasper, model_of
-from tests.support.virtual import VENDORS_HANDS
 
 DECODERS = ("auto", "cues", "deep-forest")
 ROUNDS = 2  # of the three things, on each hand

@@ -13,6 +13,7 @@ import numpy as np
 
 import myoedge
 from benchmarks.field import UNAIDED_FROM_S, everyone
+from benchmarks.harness import people
 from myoedge.app.rig import read_toml
 from myoedge.bench import timing
 from myoedge.calibration import fitting
@@ -21,7 +22,6 @@ from myoedge.edge.decoding.stages.base import Context
 from myoedge.edge.model import modelfile
 from myoedge.export import features, foreign
 from myoedge.training.data import dataset
-from tests.support import people
 
 STEPS = 600  # of a network's training
 BATCH = 64

@@ -3,9 +3,9 @@
 import functools
 import timeit
 
+from benchmarks.harness import twins
 from myoedge.cli.output import table
 from myoedge.edge.kernels import reference
-from tests.support import twins
 
 SEED = 0
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import myoedge
+from benchmarks.harness import ROOT, deep_forest_python
 from myoedge.bench import peers, suite, timing
 from myoedge.cli import main as command
 from myoedge.edge.model import modelfile
@@ -20,8 +21,6 @@ from myoedge.targets.simulator.body import Wearer
 from myoedge.training import decoders
 from myoedge.training.data import dataset
 from myoedge.training.decoders.common import rms_windows
-from tests.support import ROOT
-from tests.support.tools import deep_forest_python
 
 IN_PYTHON_39 = """
 import json, sys, time, deepforest, numpy as np

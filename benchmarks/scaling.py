@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.harness.live import rig_text, until
 from myoedge.bench import peers, suite, timing
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.decoding.stages.base import Context
@@ -19,7 +20,6 @@ from myoedge.targets.emulators.amplifiers.quattrocento import Quattrocento
 from myoedge.targets.emulators.base import recording_source
 from myoedge.targets.emulators.hands.ability import Ability
 from myoedge.targets.emulators.serving import EmulatorServer
-from tests.support.live import rig_text, until
 
 PEAK = "import sys; from myoedge.cli import main; main(sys.argv[1:]); print(open('/proc/self/status').read())"
 

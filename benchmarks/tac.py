@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 
+from benchmarks.harness.fittings import examined, fitted, limb_clinic, retrained
 from myoedge.calibration.records.outcomes import Test
 from myoedge.calibration.routine.fittings import FITTINGS
-from tests.support.fittings import examined, fitted, limb_clinic, retrained
 
 # Each has its routine, and the decoder that is trained on that routine's recordings in place of the routine's own.
 CONTROLS = {

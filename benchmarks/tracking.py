@@ -5,10 +5,10 @@ Figures are in % of the index finger's range. The angle is Fan et al.'s test: al
 
 import numpy as np
 
+from benchmarks.harness import tracking
 from myoedge.cli.output import table
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.limits import Limits
-from tests.support import tracking
 
 CASES = {
     "exact sensors, with the default limits": {"grip": Limits.grip},

@@ -8,6 +8,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from benchmarks.harness import MissingError
 from myoedge.cli import main
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import recordingfile
@@ -15,12 +16,25 @@ from myoedge.targets.simulator import protocols
 from myoedge.targets.simulator.body import Wearer
 from myoedge.training import decoders
 from myoedge.training.data import dataset
+from tests.support import need
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.register_profile("mutants", settings.get_profile("seeded"), phases=[Phase.explicit, Phase.generate])
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """The harness raises for a missing recording or tool, which skips the test as `need` does."""
+    try:
+        return (yield)
+    except MissingError as error:
+        return need(False, str(error).removeprefix("needs "))
+
+
+pytest_runtest_setup = pytest_runtest_call
 
 
 def pytest_collection_finish():

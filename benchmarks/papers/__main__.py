@@ -4,8 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
-import pytest
-
+from benchmarks.harness import ROOT, MissingError
 from benchmarks.papers import people
 from benchmarks.papers.claims import CLAIMS, judged
 from myoedge.app.subjects import Donor, Simulated
@@ -14,7 +13,6 @@ from myoedge.edge.common import progress
 from myoedge.training import decoders
 from myoedge.training.study.experiments import AS_PUBLISHED, Row
 from myoedge.training.study.runner import Study, Workers
-from tests.support import ROOT
 
 FIRST_WEARER = 100  # the decoders were developed on lower seeds
 COHORT = tuple(Donor(seed, "force", ()) for seed in (90, 91, 92))
@@ -87,7 +85,7 @@ def main():
     for name, (study, subjects) in studies(args.output, args.wearers).items():
         try:
             found = study.run(subjects(), rows_for(name), Workers(args.jobs))
-        except pytest.skip.Exception as absent:
+        except MissingError as absent:
             progress.say(f"Left out: {absent}")
             continue
         results[name] = {Row(row["experiment"], row["condition"], row["decoder"]): row for row in found["rows"]}

@@ -4,13 +4,13 @@ import dataclasses
 
 import numpy as np
 
+from benchmarks.harness import public_data
 from myoedge import readers
 from myoedge.app import subjects
 from myoedge.readers.common.hints import Hints
 from myoedge.targets.simulator import protocols
 from myoedge.targets.simulator.body import Wearer
 from myoedge.training.data.dataset import select
-from tests.support import public_data
 
 SLOW_REPETITION = 9
 

@@ -1,9 +1,9 @@
 import pytest
 
+from benchmarks.harness import clinic
+from benchmarks.harness.fastclinic import person
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.routine.plan import RoutineRequest
-from tests.support import clinic
-from tests.support.fastclinic import person
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,8 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import Ridge
 
 import myoedge
+from benchmarks.harness import people, public_data
+from benchmarks.harness.fastclinic import Clinic, person
 from myoedge.app.rig import read_toml
 from myoedge.calibration import alone, fitting
 from myoedge.calibration.routine.plan import Choices
@@ -23,8 +25,7 @@ from myoedge.targets.simulator import protocols
 from myoedge.training import evaluation
 from myoedge.training.data import dataset
 from myoedge.training.evaluation.letthrough import LetThrough, update_of
-from tests.support import FIXTURES, need_modules, people, public_data
-from tests.support.fastclinic import Clinic, person
+from tests.support import FIXTURES, need_modules
 from tests.support.importing import describe
 from tests.support.ring import GRIPS, ring_recording
 

@@ -5,6 +5,8 @@ import sys
 import numpy as np
 import pytest
 
+from benchmarks.harness.fastclinic import Clinic, person
+from benchmarks.harness.virtual import level_model
 from myoedge.calibration import alone, roster
 from myoedge.calibration.page import view
 from myoedge.calibration.page.reports import followup
@@ -15,8 +17,6 @@ from myoedge.calibration.takes import Takes
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.safety.orders import Order
 from myoedge.edge.safety.states import Request, Source
-from tests.support.fastclinic import Clinic, person
-from tests.support.virtual import level_model
 
 MOVED = {"session": 1, "shift_mm": (25, 0)}  # too far for the decoder to follow unaided
 

@@ -6,6 +6,9 @@ import io
 import numpy as np
 import pytest
 
+from benchmarks.harness.fastclinic import Clinic, LiveClinic
+from benchmarks.harness.live import until
+from benchmarks.harness.virtual import level_model
 from myoedge.app.clinic import setup_of
 from myoedge.calibration import fitting, practice, roster, terminal
 from myoedge.calibration.page import view
@@ -18,10 +21,7 @@ from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.model import modelfile
 from myoedge.edge.safety.states import Request, Source
 from myoedge.training.data.dataset import select
-from tests.support.fastclinic import Clinic, LiveClinic
-from tests.support.live import until
 from tests.support.ring import ring_recording
-from tests.support.virtual import level_model
 
 
 @pytest.fixture

@@ -6,6 +6,9 @@ import functools
 import numpy as np
 import pytest
 
+from benchmarks.harness import public_data
+from benchmarks.harness.fastclinic import Clinic
+from benchmarks.harness.virtual import Bench
 from myoedge.calibration.routine.plan import Choices
 from myoedge.calibration.session import Action
 from myoedge.edge.recording import recordingfile
@@ -13,9 +16,6 @@ from myoedge.targets.emulators.amplifiers.serialtext import SerialText
 from myoedge.targets.emulators.base import Samples
 from myoedge.training import decoders
 from myoedge.training.data import dataset
-from tests.support import public_data
-from tests.support.fastclinic import Clinic
-from tests.support.virtual import Bench
 
 COUNTS_AT_FULL_EFFORT = 1400  # The converter tops out at 1023.
 

@@ -5,6 +5,8 @@ import dataclasses
 import numpy as np
 import pytest
 
+from benchmarks.harness.fittings import JOINTS, fitted, following, limb_clinic
+from benchmarks.harness.virtual import table
 from myoedge.calibration import adjusting, roster
 from myoedge.calibration.page.patterns import PatternWatch
 from myoedge.calibration.routine import fittings, plan
@@ -15,8 +17,6 @@ from myoedge.edge.control.anatomy import INDEX, LITTLE
 from myoedge.edge.control.tuning import Tuning
 from myoedge.edge.model import Target
 from myoedge.targets.simulator import protocols
-from tests.support.fittings import JOINTS, fitted, following, limb_clinic
-from tests.support.virtual import table
 
 pytestmark = pytest.mark.lengthy
 

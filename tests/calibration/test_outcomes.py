@@ -9,6 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.harness.fittings import examined, fitted, following, limb_clinic
+from benchmarks.harness.wires import Clock
 from myoedge.calibration import backup, restoring, roster, terminaltests
 from myoedge.calibration.outcomes import measures, tables
 from myoedge.calibration.page.reports import fitting, followup
@@ -19,8 +21,6 @@ from myoedge.calibration.routine.fittings import FITTINGS
 from myoedge.cli.commands.board import outcomes as command
 from myoedge.edge.common.errors import InputError
 from tests.support import FIXTURES
-from tests.support.fittings import examined, fitted, following, limb_clinic
-from tests.support.wires import Clock
 
 TAC, MOTION, BLOCKS = outcomes.Test
 

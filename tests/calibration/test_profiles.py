@@ -6,6 +6,8 @@ import sys
 import numpy as np
 import pytest
 
+from benchmarks.harness import ROOT
+from benchmarks.harness.virtual import level_model
 from myoedge.calibration import adjusting
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.records.wearers import Wearer
@@ -14,8 +16,6 @@ from myoedge.edge.common.errors import InputError
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import Recording
-from tests.support import ROOT
-from tests.support.virtual import level_model
 
 STEP = Recording(np.ones((50, 4), np.float32), 1000.0)
 # Dies at the nth thing that it does to the file system.

@@ -3,6 +3,8 @@ import dataclasses
 import numpy as np
 import pytest
 
+from benchmarks.harness import clinic, public_data
+from benchmarks.harness.laws import QUIET, SURE
 from myoedge.calibration import fitting
 from myoedge.calibration.fitting import cues
 from myoedge.calibration.profiles import Profiles
@@ -16,8 +18,7 @@ from myoedge.targets.simulator.anatomy import WHOLE_HAND
 from myoedge.targets.simulator.body import Wearer
 from myoedge.training import decoders, evaluation
 from myoedge.training.data import dataset
-from tests.support import clinic, need_modules, public_data
-from tests.support.laws import QUIET, SURE
+from tests.support import need_modules
 
 GRIDS = ((8, 4), (8, 4))
 

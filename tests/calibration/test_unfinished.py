@@ -2,6 +2,8 @@
 
 import pytest
 
+from benchmarks.harness import clinic
+from benchmarks.harness.fastclinic import person
 from myoedge.calibration import requests, roster
 from myoedge.calibration.page.reports import fitting
 from myoedge.calibration.records import unfinished
@@ -12,9 +14,7 @@ from myoedge.edge.common.errors import InputError
 from myoedge.edge.ipc.messages import StreamFacts
 from myoedge.edge.model import modelfile
 from tests.calibration.test_backup import backed_up, restore
-from tests.support import clinic
 from tests.support.board import Board
-from tests.support.fastclinic import person
 
 GRIDS = ((8, 4), (8, 4))
 FACTS = StreamFacts(64, 1000.0, GRIDS)

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.harness import ROOT
 from myoedge.calibration import adjusting, requests, roster
 from myoedge.calibration.page import people
 from myoedge.calibration.page.reports import fitting, followup
@@ -21,7 +22,7 @@ from myoedge.calibration.scores import ReachingScores, Scores
 from myoedge.calibration.standing import Standing
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import modelfile
-from tests.support import ROOT, need, spoil
+from tests.support import need, spoil
 from tests.support.board import Board, model
 
 ACCEPTING = """

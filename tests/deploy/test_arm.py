@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import myoedge
+from benchmarks.harness import TOOLS, twins
 from myoedge.edge.model import modelfile
-from tests.support import need, need_modules, twins
-from tests.support.tools import TOOLS, build_wheel, source_copy
+from tests.support import need, need_modules
+from tests.support.tools import build_wheel, source_copy
 
 ON_THE_BOARD = """
 import numpy as np, myoedge, platform, runpy, sys

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Muscle
 from myoedge.targets.emulators.base import Samples
 from myoedge.targets.transport import bridge
 from tests.support import uno
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Muscle
 
 JOINTS = ("index", "middle", "ring", "little", "thumb", "rotator")
 INPUTS = [0, 204, 409, 613, 818, 1023]

@@ -8,10 +8,11 @@ import zipfile
 
 import pytest
 
+from benchmarks.harness import ROOT, TOOLS
 from myoedge.app import service
-from tests.support import FIXTURES, ROOT, need
+from tests.support import FIXTURES, need
 from tests.support.board import Board
-from tests.support.tools import TOOLS, quick_compiler, source_copy
+from tests.support.tools import quick_compiler, source_copy
 
 SYSTEM_COMMANDS = (
     "apt-get",

@@ -8,6 +8,9 @@ import tomllib
 
 import pytest
 
+from benchmarks.harness import ROOT
+from benchmarks.harness.live import rig_text, until
+from benchmarks.harness.virtual import Muscle, level_model
 from myoedge.app import service, storage
 from myoedge.app.rig import Rig
 from myoedge.app.selfcheck import check
@@ -16,12 +19,10 @@ from myoedge.edge.model import modelfile
 from myoedge.targets import catalog
 from myoedge.targets.emulators.serving import EmulatorServer
 from tests.myoedge.app.test_run import squeeze
-from tests.support import ROOT, need
+from tests.support import need
 from tests.support.board import Board, model
-from tests.support.live import rig_text, until
 from tests.support.page import client
 from tests.support.systemd import Unit, rooted
-from tests.support.virtual import Muscle, level_model
 
 EXAMPLES = sorted(path.name for path in (ROOT / "deploy/rigs").iterdir())
 ABSENT = {"kind": "emager", "port": "absent"}, {"kind": "ability", "port": "absent"}

@@ -8,15 +8,15 @@ import pytest
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestRegressor
 
 import myoedge
+from benchmarks.harness import ROOT, deep_forest_python
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.decoding.backends import host_platform, onnx_session
 from myoedge.edge.model import modelfile
 from myoedge.edge.model.packed import forests_stage
 from myoedge.export import agreement, compiled, onnxgraph
 from myoedge.training.decoders.cascade import fit_cascade
-from tests.support import ROOT, need, need_modules
+from tests.support import need, need_modules
 from tests.support.importing import EMG, X, describe, features_and_outputs
-from tests.support.tools import deep_forest_python
 
 
 @pytest.fixture

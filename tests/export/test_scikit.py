@@ -20,6 +20,7 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, StandardScaler
 
+from benchmarks.harness import deep_forest_python
 from tests.support import need_modules
 from tests.support.importing import (
     FORCES,
@@ -32,7 +33,6 @@ from tests.support.importing import (
     labels_of,
     refusal,
 )
-from tests.support.tools import deep_forest_python
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 GRIP_OR_NOT = np.where(WORDS == "rest", "rest", "grip")

@@ -15,9 +15,10 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import SVC, SVR
 
 import myoedge
+from benchmarks.harness import ROOT, people
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import recordingfile
-from tests.support import ROOT, need_modules, people
+from tests.support import need_modules
 from tests.support.ring import GRIPS, ring_recording
 
 TRAINING = ring_recording((0, *GRIPS) * 2, seconds=1, seed=9)

@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 import myoedge
+from benchmarks.harness import ROOT
 from myoedge import cli as command_line
 from myoedge.edge.recording import recordingfile
 from myoedge.targets.simulator import protocols
 from myoedge.targets.simulator.body import Wearer
-from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -7,16 +7,17 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from benchmarks.harness import ROOT
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench
+from benchmarks.harness.wires import Clock
 from myoedge import kit
 from myoedge.edge.common import plugins
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import recordingfile
 from myoedge.kit import contract
-from tests.support import ROOT, need_modules
+from tests.support import need_modules
 from tests.support.ring import ring_recording
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench
-from tests.support.wires import Clock
 
 
 class World:

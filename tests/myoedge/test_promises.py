@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import myoedge
+from benchmarks.harness.virtual import Bench
 from myoedge.app.clinic import setup_of
 from myoedge.app.rig import Rig
 from myoedge.calibration.page.pairings import Pairings
@@ -21,7 +22,6 @@ from myoedge.edge.recording import recordingfile
 from tests.support import FIXTURES
 from tests.support.dates import Board
 from tests.support.ring import GRIPS, ring_recording
-from tests.support.virtual import Bench
 
 
 @pytest.mark.parametrize("name", ["model-1", "model-1-deep-forest"])

@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import myoedge
+from benchmarks.harness import public_data
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import envelopes, recordingfile
-from tests.support import FIXTURES, need_modules, public_data
+from tests.support import FIXTURES, need_modules
 
 AWKWARD = FIXTURES / "awkward"
 U = ("--rate", 200, "--unit", "uV")

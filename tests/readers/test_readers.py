@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import myoedge
+from benchmarks.harness import public_data
 from myoedge import readers
 from myoedge.edge.common.errors import InputError
-from tests.support import formats, public_data
+from tests.support import formats
 
 EMG = np.random.default_rng(0).normal(0, 0.2, (400, 2)).round(4)
 ROWS = [f"{n / 1000:.3f},{n % 256},{a},{b},{n // 200},0.{n % 7}" for n, (a, b) in enumerate(EMG)]

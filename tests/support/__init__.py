@@ -1,12 +1,12 @@
-"""What the tests and benchmarks share."""
+"""What only the tests share. The simulated rigs and people are in benchmarks/harness."""
 
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import strategies as st
 
-ROOT = Path(__file__).parents[2]
+from benchmarks.harness import ROOT
+
 FIXTURES = ROOT / "tests" / "fixtures"
 ODD_VALUES = st.sampled_from([None, True, -1, 0, 10**12, 10**400, 1e-9, 1e300, float("nan"), float("inf"), "x", ""])
 ANY_JSON = st.recursive(
@@ -42,9 +42,3 @@ def need_modules(*names):
 
     for name in names:
         need(importlib.util.find_spec(name), f"the Python package {name}")
-
-
-def public_data(name):
-    path = Path(os.environ.get("MYOEDGE_DATA", ROOT.parent / "shared" / "data")) / name
-    need(path.exists(), f"the public recording {name} (set MYOEDGE_DATA)")
-    return path

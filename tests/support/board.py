@@ -4,12 +4,12 @@ import json
 
 import numpy as np
 
+from benchmarks.harness.live import rig_text
+from benchmarks.harness.virtual import level_model
 from myoedge.app.clinic import setup_of
 from myoedge.calibration.records.totals import Round, TouchUp
 from myoedge.edge.recording import Recording
 from myoedge.edge.wearer.usage import Day
-from tests.support.live import rig_text
-from tests.support.virtual import level_model
 
 STEP = Recording(np.ones((50, 64), np.float32), 1000.0)
 

@@ -13,12 +13,12 @@ from pathlib import Path
 import httpx
 import uvicorn
 
+from benchmarks.harness.live import until
 from myoedge.calibration.page import app
 from myoedge.calibration.page.access import Access
 from myoedge.calibration.page.pairings import Pairings
 from myoedge.calibration.page.server import listen
 from tests.support import need, need_modules
-from tests.support.live import until
 
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 SCRIPT_FAULT = re.compile("TypeError: (?!Failed to fetch)|ReferenceError")

@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
+from benchmarks.harness import people
 from myoedge.edge.recording import Recording
-from tests.support import people
 
 RATE_HZ = 500.0
 GRIPS = (1, 2, 3, 4)

@@ -12,8 +12,8 @@ import subprocess
 import sys
 import time
 
+from benchmarks.harness import ROOT
 from myoedge.edge.common.threads import Worker
-from tests.support import ROOT
 
 PR_CAPBSET_DROP, CAP_DAC_OVERRIDE = 24, 1
 OURS = re.compile(r"/(etc|var/lib)/myoedge")

@@ -1,20 +1,12 @@
-"""Where `.ci/run` puts the tools that users may lack."""
+"""Builds the project from a copy of its source."""
 
 import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
-from tests.support import ROOT, need, need_modules
-
-TOOLS = Path(os.environ.get("MYOEDGE_TOOLS", ROOT / ".cache"))
-
-
-def deep_forest_python():
-    python = TOOLS / "deep-forest" / "bin" / "python"
-    need(python.exists(), "the deep-forest package under Python 3.9 (.ci/tools deep-forest)")
-    return python
+from benchmarks.harness import ROOT
+from tests.support import need, need_modules
 
 
 def source_copy(folder):

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.harness import ROOT
 from myoedge.targets.emulators.base import adc_counts
 from myoedge.targets.emulators.hands.servos.bridge import Bridge
-from tests.support import ROOT, need
+from tests.support import need
 
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
 FLAGS = ["-mmcu=atmega328p", "-DF_CPU=16000000L", "-DARDUINO=10807", "-Os", "-ffunction-sections", "-fdata-sections"]

@@ -5,6 +5,8 @@ from unittest import mock
 
 import pytest
 
+from benchmarks.harness.live import until
+from benchmarks.harness.virtual import table
 from myoedge.edge.common.errors import DeviceError
 from myoedge.targets.controls import GpioButton, GpioIndicator
 from myoedge.targets.emulators.controls import ButtonEmulator, IndicatorEmulator
@@ -12,8 +14,6 @@ from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.transport import gpio
 from myoedge.targets.transport.links import Ports
 from tests.support import need_modules
-from tests.support.live import until
-from tests.support.virtual import table
 
 
 @pytest.fixture

@@ -4,11 +4,11 @@ import itertools
 
 import pytest
 
+from benchmarks.harness.campaign import AMPLIFIER_FAULTS, FAULTS, campaign, sequences
+from benchmarks.harness.judge import JUST_TOUCHED
+from benchmarks.harness.virtual import AMPLIFIERS
+from benchmarks.harness.worn import MODES
 from myoedge.targets import catalog
-from tests.support.campaign import AMPLIFIER_FAULTS, FAULTS, campaign, sequences
-from tests.support.judge import JUST_TOUCHED
-from tests.support.virtual import AMPLIFIERS
-from tests.support.worn import MODES
 
 # Each of two takes half of the faults.
 SHARE_A_DRIVER = [

@@ -2,10 +2,10 @@
 
 import pytest
 
+from benchmarks.harness.driven import Driven, law_of
+from benchmarks.harness.grasping import Grasper, model_of
+from benchmarks.harness.virtual import VENDORS_HANDS
 from myoedge.targets.emulators.hands.solid import THINGS
-from tests.support.driven import Driven, law_of
-from tests.support.grasping import Grasper, model_of
-from tests.support.virtual import VENDORS_HANDS
 
 
 def holding(kind, name, output, seconds):

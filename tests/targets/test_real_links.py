@@ -7,6 +7,8 @@ from collections import deque
 import numpy as np
 import pytest
 
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Muscle, attach, table
+from benchmarks.harness.wires import Clock, WiredPorts
 from myoedge.app import doctor
 from myoedge.app.rig import Rig
 from myoedge.edge.control.devices import Command
@@ -18,8 +20,6 @@ from myoedge.targets.emulators.hands.servos.bridge import Bridge
 from myoedge.targets.hands.ilimb import ILimb
 from myoedge.targets.transport.links import Ports
 from tests.support import need_modules
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Muscle, attach, table
-from tests.support.wires import Clock, WiredPorts
 
 PACKETS = {"cyton": rb"\xa0.{32}", "cyton-daisy": rb"\xa0.{32}", "myo": rb"\x80\x15\x04\x05.{21}", "muovi": rb".{76}"}
 

@@ -8,6 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.harness import ROOT
+from benchmarks.harness.virtual import Muscle, attach, table
+from benchmarks.harness.wires import Clock
 from myoedge.app.rig import Rig
 from myoedge.edge.common.errors import InputError
 from myoedge.targets import catalog
@@ -15,9 +18,6 @@ from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.amplifiers.framed import Layout
 from myoedge.targets.emulators.amplifiers import ads129x, framed
 from myoedge.targets.transport.checksums import CHECKSUMS
-from tests.support import ROOT
-from tests.support.virtual import Muscle, attach, table
-from tests.support.wires import Clock
 
 H = bytes.fromhex
 

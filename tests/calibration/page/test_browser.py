@@ -6,6 +6,8 @@ import re
 import numpy as np
 import pytest
 
+from benchmarks.harness.fastclinic import GRIDS, LiveClinic, person
+from benchmarks.harness.live import until
 from myoedge.calibration import practice
 from myoedge.calibration.page.access import Access
 from myoedge.calibration.page.pairings import Role, link
@@ -13,8 +15,6 @@ from myoedge.edge.safety.states import Source
 from myoedge.edge.safety.vitals import Battery, Vitals
 from myoedge.edge.wearer.usage import Day
 from myoedge.targets.simulator.anatomy import WHOLE_HAND
-from tests.support.fastclinic import GRIDS, LiveClinic, person
-from tests.support.live import until
 from tests.support.page import (
     SCREENSHOTS,
     Stalling,

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from benchmarks.harness.fastclinic import LiveClinic
+from benchmarks.harness.fittings import JOINTS, limb_clinic
+from benchmarks.harness.live import until
 from myoedge.targets.simulator import protocols
-from tests.support.fastclinic import LiveClinic
-from tests.support.fittings import JOINTS, limb_clinic
-from tests.support.live import until
 from tests.support.page import add_wearer, browser, look, more_choices, paired_access, press, served
 
 pytestmark = pytest.mark.lengthy

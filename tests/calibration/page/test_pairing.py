@@ -3,10 +3,10 @@ import io
 import pytest
 import segno
 
+from benchmarks.harness.live import rig_text, running
 from myoedge.calibration.page import addresses
 from myoedge.calibration.page.access import Access
 from myoedge.calibration.page.pairings import Address, Pairings, Role
-from tests.support.live import rig_text, running
 from tests.support.page import client
 
 

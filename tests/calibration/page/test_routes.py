@@ -10,6 +10,9 @@ from types import SimpleNamespace
 import httpx
 import pytest
 
+from benchmarks.harness.fastclinic import LiveClinic
+from benchmarks.harness.live import rig_text, running, until
+from benchmarks.harness.virtual import level_model
 from myoedge.app.clinic import setup_of
 from myoedge.calibration import link
 from myoedge.calibration.calibrator import Calibrator
@@ -22,10 +25,7 @@ from myoedge.edge.common.files import locked
 from myoedge.edge.model import modelfile
 from tests.support import dates, need
 from tests.support.board import Board
-from tests.support.fastclinic import LiveClinic
-from tests.support.live import rig_text, running, until
 from tests.support.page import client, paired_access, served
-from tests.support.virtual import level_model
 
 FOR_THE_WEARER = re.compile("/api/(wearer/.*|practice/.*|stop|open)")
 

@@ -5,6 +5,9 @@ import re
 
 import pytest
 
+from benchmarks.harness.fastclinic import GRIDS, RATE_HZ, LiveClinic
+from benchmarks.harness.live import until
+from benchmarks.harness.virtual import level_model
 from myoedge.calibration.page.access import Access
 from myoedge.calibration.records.wearers import Wearer as Record
 from myoedge.edge.model import modelfile
@@ -12,10 +15,7 @@ from myoedge.edge.wearer.usage import Day
 from myoedge.targets.simulator.body import Wearer
 from tests.calibration.test_unfinished import as_one
 from tests.support.dates import Board
-from tests.support.fastclinic import GRIDS, RATE_HZ, LiveClinic
-from tests.support.live import until
 from tests.support.page import Stalling, add_wearer, browser, double_tap, look, more_choices, press, served
-from tests.support.virtual import level_model
 
 pytestmark = pytest.mark.lengthy
 WAKE_LOCK = """

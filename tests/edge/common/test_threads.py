@@ -1,8 +1,8 @@
 import threading
 
+from benchmarks.harness.live import until
 from myoedge.edge.common.threads import Errands
 from myoedge.targets.transport.pumps import Pump
-from tests.support.live import until
 
 
 def test_reserved_threads_serve_jobs_and_pumps_and_outlast_a_job_that_fails(monkeypatch, capsys):

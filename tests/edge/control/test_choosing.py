@@ -1,3 +1,4 @@
+from benchmarks.harness.laws import finger_law, given_model
 from myoedge.edge.control.anatomy import INDEX, JOINTS, MIDDLE, Anatomy
 from myoedge.edge.control.devices import Feedback
 from myoedge.edge.control.grips import GRIPS
@@ -7,7 +8,6 @@ from myoedge.edge.control.intent.setup import intent_stage
 from myoedge.edge.control.laws.choosing import Choice, ChoosingLaw
 from myoedge.edge.control.laws.gesture import Turn
 from myoedge.edge.model import Output
-from tests.support.laws import finger_law, given_model
 
 HAND = Anatomy((*JOINTS, "wrist"))
 CLOSE, OPEN, PRONATE = 1, 2, 3

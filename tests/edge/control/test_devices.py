@@ -1,8 +1,8 @@
 import pytest
 
+from benchmarks.harness.laws import ZEROS
 from myoedge.edge.control.anatomy import WHOLE_HAND
 from myoedge.edge.control.devices import Command, Feedback, fingers_in_words, with_joint
-from tests.support.laws import ZEROS
 
 
 def test_one_joint_of_a_pose_is_replaced():

@@ -2,6 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.harness.driven import Driven, law_of
+from benchmarks.harness.laws import QUIET, STRANGE, SURE, asked, finger_law, gesture_law
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.intent.evidence import Evidence, Sureness
 from myoedge.edge.control.intent.freshness import Freshness, Seen
@@ -9,8 +11,6 @@ from myoedge.edge.control.intent.readers import Situation
 from myoedge.edge.model import Output
 from myoedge.edge.model.recognition import Recognition
 from myoedge.edge.safety.faults import Fault
-from tests.support.driven import Driven, law_of
-from tests.support.laws import QUIET, STRANGE, SURE, asked, finger_law, gesture_law
 
 CLOSE, OPEN, STILL = (1, 0.9), (2, 0.9), (0, 0.9)
 HALF_A_SECOND = round(0.5 / TICK_S)

@@ -1,10 +1,10 @@
 import pytest
 
+from benchmarks.harness.laws import HOLD, ZEROS, asked, finger_law, gesture_law
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.grips import GRIPS
 from myoedge.edge.control.laws.fingers import default_joints
 from myoedge.edge.model import Output
-from tests.support.laws import HOLD, ZEROS, asked, finger_law, gesture_law
 
 
 def test_the_little_finger_follows_the_ring_finger_unless_it_is_decoded():

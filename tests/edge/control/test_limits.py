@@ -1,8 +1,8 @@
 import pytest
 
+from benchmarks.harness.virtual import table
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.limits import Limits, read_limits
-from tests.support.virtual import table
 
 
 def limits(**keys):

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.harness.driven import THREE, Driven, law_of
+from benchmarks.harness.laws import asked
+from benchmarks.harness.virtual import CLOSE_UV, VENDORS_HANDS, Bench
 from myoedge.edge.control.devices import Feedback
 from myoedge.targets.simulator.anatomy import WHOLE_HAND
-from tests.support.driven import THREE, Driven, law_of
-from tests.support.laws import asked
-from tests.support.virtual import CLOSE_UV, VENDORS_HANDS, Bench
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.harness.driven import Driven, law_of
 from myoedge.edge.control.intent import tone
 from myoedge.edge.safety.faults import Fault
 from myoedge.targets.emulators.hands.solid import THINGS
-from tests.support.driven import Driven, law_of
 
 
 @pytest.mark.parametrize("force", [0.06, -0.06, 0.14])

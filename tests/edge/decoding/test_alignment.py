@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.harness import people
 from myoedge.edge.decoding.alignment import Alignment
 from myoedge.edge.decoding.alignment.atlas import MAX_LOG_GAIN, Atlas
 from myoedge.edge.decoding.alignment.geometry import HOME, MAX_SHIFT, Geometry, Shift
 from myoedge.edge.safety.faults import Fault
-from tests.support import people
 from tests.support.ring import GRIPS, RATE_HZ, ring_model, ring_recording
 
 GRIDS = st.lists(st.tuples(st.integers(1, 9), st.integers(1, 5)), min_size=1, max_size=3).map(tuple)

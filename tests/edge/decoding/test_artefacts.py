@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import myoedge
+from benchmarks.harness import public_data, worn
+from benchmarks.harness.campaign import ARTEFACTS, spike_uv, tug_uv
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, grip_force
 from myoedge.edge.decoding.artefacts import probed_channels
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Signal, StageSpec, modelfile
 from myoedge.edge.recording import Recording
 from myoedge.training.data.infer import detect_mains_hz
-from tests.support import public_data, worn
-from tests.support.campaign import ARTEFACTS, spike_uv, tug_uv
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, grip_force
 
 RATE_HZ = 2000.0
 CHUNK = 40

@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 import pytest
 
+from benchmarks.harness import people
 from myoedge.edge.decoding.alignment.drift import Drift, ungained
 from myoedge.edge.decoding.alignment.geometry import HOME
-from tests.support import people
 from tests.support.ring import GRIPS, ring_model, ring_recording
 
 TWO_GRIPS = (1, 0, 2, 0)

@@ -6,13 +6,13 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from benchmarks.harness.virtual import CLOSE_UV, Bench
 from myoedge.edge.ipc import wire
 from myoedge.edge.ipc.client import ControlClient
 from myoedge.edge.loop.observing import Service
 from myoedge.edge.safety.orders import Order
 from myoedge.edge.safety.states import Request
 from tests.support import ANY_JSON
-from tests.support.virtual import CLOSE_UV, Bench
 
 CUES = st.lists(st.floats() | st.integers() | st.none(), max_size=7) | ANY_JSON
 ORDERS = st.fixed_dictionaries(

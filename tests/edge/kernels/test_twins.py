@@ -10,9 +10,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.harness import twins
 from myoedge.edge import kernels
 from myoedge.edge.kernels import reference
-from tests.support import need, twins
+from tests.support import need
 
 
 @pytest.fixture(autouse=True)

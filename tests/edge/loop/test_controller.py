@@ -3,12 +3,12 @@ from unittest.mock import Mock
 
 import pytest
 
+from benchmarks.harness.laws import HOLD, INVALID, finger_law, gesture_law
 from myoedge.edge.control.anatomy import WHOLE_HAND
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.grips import GRIPS
 from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.model import Output
-from tests.support.laws import HOLD, INVALID, finger_law, gesture_law
 
 GRIP = {"output": (3.0, 0.9)}
 

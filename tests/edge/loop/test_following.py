@@ -5,14 +5,14 @@ import dataclasses
 import numpy as np
 import pytest
 
+from benchmarks.harness import people
+from benchmarks.harness.virtual import Bench
 from myoedge.app.rig import Rig
 from myoedge.edge.loop.observing import Chore, Service
 from myoedge.edge.loop.runlog import RunLog
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import recordingfile
-from tests.support import people
 from tests.support.ring import GRIPS, ring_model, ring_recording
-from tests.support.virtual import Bench
 
 RIG = {"grips": {"1": "power"}}
 

@@ -5,15 +5,15 @@ from unittest.mock import Mock
 
 import pytest
 
+from benchmarks.harness import people
+from benchmarks.harness.laws import finger_law
+from benchmarks.harness.virtual import CLOSE_UV, Bench, level_model
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.loop.intake import Reading
 from myoedge.edge.loop.observing import Chore, Service
 from myoedge.edge.model import Output, modelfile
 from myoedge.edge.safety.faults import Fault
-from tests.support import people
-from tests.support.laws import finger_law
 from tests.support.ring import ring_recording
-from tests.support.virtual import CLOSE_UV, Bench, level_model
 
 CUE = (0.5,) * 6
 

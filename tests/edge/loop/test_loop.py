@@ -3,11 +3,11 @@ import dataclasses
 import numpy as np
 import pytest
 
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, break_last_stage
+from benchmarks.harness.wires import Clock
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.timing import Pacer
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, break_last_stage
-from tests.support.wires import Clock
 
 
 def closing():

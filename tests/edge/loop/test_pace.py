@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, attach, level_model
+from benchmarks.harness.wires import Clock
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.loop.logreader import LogReader
 from myoedge.edge.loop.runlog import RunLog
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, attach, level_model
-from tests.support.wires import Clock
 
 EXACT = ("quattrocento", "sessantaquattro", "muovi", "cyton", "myo", "emager", "framed", "ads1299", "mcp3008")
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, Bench, level_model
 from myoedge.cli import describe
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.devices import Command, Feedback
@@ -21,7 +22,6 @@ from myoedge.edge.safety.motion import Joint
 from myoedge.edge.safety.states import Request, State
 from myoedge.targets import catalog
 from tests.support import FIXTURES, spoil
-from tests.support.virtual import CLOSE_UV, OPEN_UV, Bench, level_model
 
 
 @pytest.fixture(scope="module")

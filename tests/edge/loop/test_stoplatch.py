@@ -6,12 +6,12 @@ import shutil
 
 import pytest
 
+from benchmarks.harness import ROOT
+from benchmarks.harness.virtual import CLOSE_UV, REST_UV, Bench
 from myoedge.edge.common import files
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.safety.states import Source, Stop
-from tests.support import ROOT
-from tests.support.virtual import CLOSE_UV, REST_UV, Bench
 
 FROM_THE_PAGE = Stop(Source.PAGE, number=7)
 

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from benchmarks.harness.live import until
+from benchmarks.harness.virtual import CLOSE_UV, Bench
 from myoedge.edge.loop import process
 from myoedge.edge.loop.process import supervised
 from myoedge.targets.emulators.hands.ability import DUTY
-from tests.support.live import until
-from tests.support.virtual import CLOSE_UV, Bench
 
 BRAKE = "7e 50 42" + " 00" * 12 + " 6e 7e"
 

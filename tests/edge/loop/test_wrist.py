@@ -3,11 +3,11 @@ import dataclasses
 import numpy as np
 import pytest
 
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, level_model
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.anatomy import JOINTS
 from myoedge.edge.model import Output
 from myoedge.targets import catalog
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, level_model
 
 
 class TwoDevices(Bench):

@@ -9,13 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.harness.virtual import level_model
 from myoedge.cli import describe
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.files import atomic_file, atomic_folder
 from myoedge.edge.decoding.selfcheck import verified_pipeline
 from myoedge.edge.model import modelfile
 from tests.support import FIXTURES, spoil
-from tests.support.virtual import level_model
 
 
 @pytest.fixture

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
+from benchmarks.harness.driven import Driven, law_of
+from benchmarks.harness.virtual import CLOSE_UV, VENDORS_HANDS, Bench
 from myoedge.edge.control.grips import GRIPS
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.clearance import Clearance
 from myoedge.targets.emulators.hands.solid import THINGS
 from myoedge.targets.simulator.anatomy import WHOLE_HAND
-from tests.support.driven import Driven, law_of
-from tests.support.virtual import CLOSE_UV, VENDORS_HANDS, Bench
 
 EVERY_JOINT = (*WHOLE_HAND, "rotator")
 LAWS = {

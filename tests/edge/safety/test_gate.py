@@ -7,13 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
+from benchmarks.harness.laws import INVALID, REST, ZEROS
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import PRESS_LOAD, TICK_S, Feedback
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
 from myoedge.edge.safety.states import Request, State
-from tests.support.laws import INVALID, REST, ZEROS
 
 ANY = st.floats(-2, 3) | st.sampled_from([math.nan, math.inf, -math.inf, 0.0, 1.0])
 SHARE = st.floats(0, 1)

@@ -5,13 +5,13 @@ import math
 
 import pytest
 
+from benchmarks.harness.laws import HOLD, INVALID, REST
 from myoedge.edge.control.anatomy import Basis
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
-from tests.support.laws import HOLD, INVALID, REST
 
 CLOSE = Demand((1.0,) * 6, (1.0, 1.0, 1.0, 1.0, 0.0, 0.0), (1.0,) * 6, False)
 OPEN = dataclasses.replace(CLOSE, goal=(0.0,) * 6)

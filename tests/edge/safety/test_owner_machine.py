@@ -11,6 +11,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
 
+from benchmarks.harness.laws import REST
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.devices import Feedback
 from myoedge.edge.control.limits import Limits
@@ -23,7 +24,6 @@ from myoedge.edge.safety.orders import LeaseStep, Order
 from myoedge.edge.safety.owner import Owner
 from myoedge.edge.safety.states import Request, Source, Stop
 from myoedge.edge.wearer.controls import WearerControls
-from tests.support.laws import REST
 
 TICK_S = 0.02
 LATE_S = 1.5  # as docs/safety.md promises

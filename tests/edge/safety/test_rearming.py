@@ -1,10 +1,10 @@
 import pytest
 
+from benchmarks.harness.driven import Driven, law_of
+from benchmarks.harness.laws import STRANGE
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.states import state_in_words
-from tests.support.driven import Driven, law_of
-from tests.support.laws import STRANGE
 
 LOAD, OPEN = [0.25] * 3, [-0.4] * 3
 

@@ -2,14 +2,14 @@ import math
 
 import pytest
 
+from benchmarks.harness.driven import Driven, law_of
+from benchmarks.harness.virtual import FEELING_HANDS
 from myoedge.edge.control.anatomy import WHOLE_HAND
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.release import Release, only_sure_openings
 from myoedge.targets.emulators.base import Fingers
-from tests.support.driven import Driven, law_of
-from tests.support.virtual import FEELING_HANDS
 
 PRESSING, FREE, STALLED = {"load": (0.11,) * 6}, {"load": (0.09,) * 6}, {"blocked": (True,) * 6}
 

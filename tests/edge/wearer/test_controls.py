@@ -2,10 +2,10 @@
 
 import pytest
 
+from benchmarks.harness.virtual import CLOSE_UV, REST_UV, Bench
 from myoedge.edge.safety.orders import LeaseStep, Order
 from myoedge.edge.safety.states import Source
 from myoedge.targets import catalog
-from tests.support.virtual import CLOSE_UV, REST_UV, Bench
 
 CUE = (0.3,) * 6
 

@@ -4,12 +4,12 @@ import functools
 import numpy as np
 import pytest
 
+from benchmarks.harness import people
+from benchmarks.harness.virtual import Bench, level_model
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.recording import Recording
 from myoedge.edge.safety.orders import Locking, Order
-from tests.support import people
 from tests.support.ring import RATE_HZ, ring_recording
-from tests.support.virtual import Bench, level_model
 
 REST, CLOSE, OPEN, SPARE, TENSE = range(5)
 GRIPS = {"grips": {"1": "power", "2": "open"}}

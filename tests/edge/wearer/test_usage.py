@@ -3,6 +3,7 @@ import json
 
 import pytest
 
+from benchmarks.harness.virtual import CLOSE_UV, FEELING_HANDS, OPEN_UV, REST_UV, Bench
 from myoedge.edge.common.dates import Calendar
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.ledger import Ledger
@@ -10,7 +11,6 @@ from myoedge.edge.safety.states import Request, Source
 from myoedge.edge.wearer import usage
 from myoedge.edge.wearer.usage import Day, UsageKeeper
 from tests.support.dates import Board, epoch_s
-from tests.support.virtual import CLOSE_UV, FEELING_HANDS, OPEN_UV, REST_UV, Bench
 
 TODAY = datetime.date(2026, 3, 1)
 

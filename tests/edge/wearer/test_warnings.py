@@ -1,12 +1,12 @@
 import pytest
 
+from benchmarks.harness.virtual import CLOSE_UV, Bench
 from myoedge.cli import describe
 from myoedge.edge.loop.runlog import RunLog
 from myoedge.edge.safety.states import Request, Source
 from myoedge.edge.safety.vitals import Battery, Vitals
 from myoedge.edge.wearer import warnings
 from myoedge.targets.emulators.hands import inspire
-from tests.support.virtual import CLOSE_UV, Bench
 
 
 @pytest.mark.parametrize(

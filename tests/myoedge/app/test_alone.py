@@ -4,13 +4,13 @@ import contextlib
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+from benchmarks.harness.live import until
+from benchmarks.harness.worn import worn
 from myoedge.app.rig import Rig
 from myoedge.app.runtime import touch_up_in_a_process
 from myoedge.edge.model import modelfile
 from myoedge.edge.safety.orders import Order
 from myoedge.edge.safety.states import Request
-from tests.support.live import until
-from tests.support.worn import worn
 
 
 def test_it_takes_up_the_loan_and_ends_with_it(tmp_path):

@@ -2,6 +2,9 @@
 
 import pytest
 
+from benchmarks.harness import clinic
+from benchmarks.harness.live import rig_text
+from benchmarks.harness.virtual import level_model
 from myoedge.app.clinic import setup_of
 from myoedge.app.rig import Rig
 from myoedge.calibration import adjusting
@@ -12,9 +15,6 @@ from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.edge.model import modelfile
 from myoedge.edge.safety.states import Request, Source
 from myoedge.targets.simulator.body import Wearer
-from tests.support import clinic
-from tests.support.live import rig_text
-from tests.support.virtual import level_model
 
 JOINTS = '[joints]\nindex = ["index", "thumb"]\nmiddle = ["middle"]\nring = ["ring", "little"]\n'
 

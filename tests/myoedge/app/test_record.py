@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 
 import myoedge
+from benchmarks.harness.live import running, until
+from benchmarks.harness.virtual import REST_UV, Bench, Muscle
 from myoedge.app import recorder, taps
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.targets import catalog
 from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.emulators.virtual import MemoryLink, VirtualPorts
-from tests.support.live import running, until
 from tests.support.ring import ring_recording
-from tests.support.virtual import REST_UV, Bench, Muscle
 
 
 def write_rig(folder, keys):

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.harness.driven import law_of
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, level_model
 from myoedge.app import movements
 from myoedge.app.rehearsal import Rehearsal
 from myoedge.edge.control.anatomy import JOINTS
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import Recording, recordingfile
 from myoedge.targets import catalog
-from tests.support.driven import law_of
 from tests.support.ring import ring_model, ring_recording
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, level_model
 
 RATE_HZ = 1000
 FORCES = {REST_UV: 0.0, CLOSE_UV: 0.4, OPEN_UV: -0.4}

@@ -11,6 +11,8 @@ import time
 import numpy as np
 import pytest
 
+from benchmarks.harness.live import rig_text, running, until
+from benchmarks.harness.virtual import CLOSE_UV, REST_UV, Bench, Muscle, level_model
 from myoedge.app import doctor
 from myoedge.app.rig import Rig
 from myoedge.app.runtime import run_rig
@@ -19,8 +21,6 @@ from myoedge.edge.model import modelfile
 from myoedge.targets import catalog
 from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.emulators.virtual import VirtualPorts
-from tests.support.live import rig_text, running, until
-from tests.support.virtual import CLOSE_UV, REST_UV, Bench, Muscle, level_model
 
 
 @pytest.fixture

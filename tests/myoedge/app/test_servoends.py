@@ -5,10 +5,10 @@ import tomllib
 import numpy as np
 import pytest
 
+from benchmarks.harness.virtual import SERVO_HANDS
+from benchmarks.harness.wires import Clock, WiredPorts
 from myoedge.targets import catalog
 from myoedge.targets.emulators.base import rig_table
-from tests.support.virtual import SERVO_HANDS
-from tests.support.wires import Clock, WiredPorts
 
 
 @pytest.fixture

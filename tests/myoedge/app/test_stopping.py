@@ -5,11 +5,11 @@ import os
 
 import pytest
 
+from benchmarks.harness.live import until
+from benchmarks.harness.virtual import CLOSE_UV, REST_UV, Bench
 from myoedge.app import stopping
 from myoedge.cli.commands.board import stop
 from myoedge.edge.safety.states import Source, Stop
-from tests.support.live import until
-from tests.support.virtual import CLOSE_UV, REST_UV, Bench
 
 
 @pytest.fixture

@@ -8,15 +8,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.harness.live import until
+from benchmarks.harness.virtual import AMPLIFIERS, attach, emulator_of, table
+from benchmarks.harness.wires import Clock, damaging
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.targets import catalog
 from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.emulators.base import Samples
 from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.transport.links import Ports
-from tests.support.live import until
-from tests.support.virtual import AMPLIFIERS, attach, emulator_of, table
-from tests.support.wires import Clock, damaging
 
 every = pytest.mark.parametrize("kind", AMPLIFIERS)
 of_bytes = pytest.mark.parametrize("kind", catalog.AMPLIFIERS)

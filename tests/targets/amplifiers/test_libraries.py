@@ -8,14 +8,15 @@ import sys
 import numpy as np
 import pytest
 
+from benchmarks.harness import ROOT
+from benchmarks.harness.live import until
+from benchmarks.harness.virtual import table
 from myoedge.edge.common.errors import InputError
 from myoedge.targets import catalog
 from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.amplifiers.lsl import Gaps
 from myoedge.targets.transport.links import Ports
-from tests.support import ROOT, need, need_modules
-from tests.support.live import until
-from tests.support.virtual import table
+from tests.support import need, need_modules
 
 ISOLATED = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 

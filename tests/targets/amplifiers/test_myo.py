@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.harness.virtual import Bench, attach
+from benchmarks.harness.wires import Clock
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.targets.transport import bgapi
-from tests.support.virtual import Bench, attach
-from tests.support.wires import Clock
 
 H = bytes.fromhex
 EMG = H("80 15 04 05 00 2B 00 01 10 01 FF 02 FE 7F 80 00 05 03 FD 04 FC 64 9C 00 06")

@@ -3,11 +3,11 @@ import struct
 import numpy as np
 import pytest
 
+from benchmarks.harness.virtual import attach
+from benchmarks.harness.wires import Clock
 from myoedge.targets.amplifiers import quattrocento
 from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.transport.checksums import crc8_maxim
-from tests.support.virtual import attach
-from tests.support.wires import Clock
 
 
 def fed(kind, data, settings=None, needs=None):

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.harness.virtual import Bench, attach
+from benchmarks.harness.wires import Clock
 from myoedge.edge.common.errors import DeviceError
 from myoedge.targets.amplifiers import serialtext
 from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.emulators.amplifiers.serialtext import SerialText
 from myoedge.targets.emulators.base import Samples
-from tests.support.virtual import Bench, attach
-from tests.support.wires import Clock
 
 
 def sketch(line="{},{}\r\n", rate_hz=100, **others):

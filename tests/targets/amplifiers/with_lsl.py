@@ -8,13 +8,13 @@ import sys
 import numpy as np
 import pytest
 
+from benchmarks.harness.live import until
+from benchmarks.harness.virtual import table
 from myoedge.edge.common.errors import DeviceError
 from myoedge.kit import contract
 from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.amplifiers.lsl import Lsl
 from myoedge.targets.transport.links import Ports
-from tests.support.live import until
-from tests.support.virtual import table
 
 SENDER = """
 import sys, time, pylsl

@@ -9,11 +9,11 @@ import time
 
 import gpiod
 
+from benchmarks.harness.virtual import table
 from myoedge.targets.amplifiers.ads129x import Ads1299
 from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.transport import spi
 from myoedge.targets.transport.links import Ports
-from tests.support.virtual import table
 
 emulator = socket.create_connection(("127.0.0.1", int(sys.argv[2])))
 os.environ["SPI_SHIM_FD"] = str(emulator.fileno())

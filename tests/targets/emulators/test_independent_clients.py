@@ -9,12 +9,13 @@ import sys
 import numpy as np
 import pytest
 
+from benchmarks.harness import ROOT
+from benchmarks.harness.live import until
 from myoedge.targets import catalog
 from myoedge.targets.emulators.base import Samples
 from myoedge.targets.emulators.hands.servos.feetech import Feetech, FeetechSts
 from myoedge.targets.emulators.serving import EmulatorServer
-from tests.support import ROOT, need, need_modules
-from tests.support.live import until
+from tests.support import need, need_modules
 
 HERE = ROOT / "tests/targets/emulators"
 

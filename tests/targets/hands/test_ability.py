@@ -3,13 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.harness.laws import ZEROS
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, attach_hand
+from benchmarks.harness.wires import Clock
 from myoedge.edge.control.devices import Command
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.kernels.reference import ability as replies
 from myoedge.targets.hands import ability
-from tests.support.laws import ZEROS
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, attach_hand
-from tests.support.wires import Clock
 
 REPLY = bytes.fromhex(
     "7E 12 88 08 3E 00 10 11 C2 FF 99 19 00 00 21 22 00 00 AA 2A 7D 5E 00 CE CC 00 00 B4 11 00 00 00 00 00 00 00 00"

@@ -7,6 +7,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.harness.live import until
+from benchmarks.harness.virtual import (
+    CLOSE_UV,
+    OPEN_UV,
+    REST_UV,
+    UNFEELING_HANDS,
+    Bench,
+    attach_hand,
+    grip_force,
+    table,
+)
+from benchmarks.harness.wires import Clock, damaging
+from benchmarks.harness.worn import worn
 from myoedge.app import doctor
 from myoedge.app.stopping import open_hand
 from myoedge.edge.common.errors import DeviceError
@@ -18,10 +31,6 @@ from myoedge.targets.emulators.serving import EmulatorServer
 from myoedge.targets.emulators.virtual import VirtualPorts
 from myoedge.targets.transport.links import Ports
 from tests.support import need_modules
-from tests.support.live import until
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, Bench, attach_hand, grip_force, table
-from tests.support.wires import Clock, damaging
-from tests.support.worn import worn
 
 pytestmark = pytest.mark.parametrize("kind", catalog.HANDS)
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from benchmarks.harness.driven import Driven, law_of
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.faults import Fault
 from myoedge.targets import catalog
 from myoedge.targets.emulators.base import Fingers
 from myoedge.targets.emulators.hands.solid import THINGS
-from tests.support.driven import Driven, law_of
 
 POSITION = law_of(rig={"control": {"mode": "position"}})
 FORCE_MVC = 0.3

@@ -3,13 +3,13 @@ import dataclasses
 import numpy as np
 import pytest
 
+from benchmarks.harness import tracking
+from benchmarks.harness.driven import Driven, law_of
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, level_model
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.safety.states import Request
 from myoedge.targets.hands import ilimb
 from myoedge.targets.hands.pd import Pd
-from tests.support import tracking
-from tests.support.driven import Driven, law_of
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, level_model
 
 H = bytes.fromhex
 

@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.harness.campaign import campaign
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.devices import Command
 from myoedge.edge.control.limits import Limits
 from myoedge.targets.hands import inspire
-from tests.support.campaign import campaign
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench
 
 H = bytes.fromhex
 

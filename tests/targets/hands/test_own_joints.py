@@ -7,15 +7,15 @@ import socket
 import numpy as np
 import pytest
 
+from benchmarks.harness.live import rig_text
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, table
+from benchmarks.harness.worn import MODES, worn
 from myoedge.app.rig import Rig
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.control.devices import Command
 from myoedge.edge.loop.runlog import RunLog
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import recordingfile
-from tests.support.live import rig_text
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, table
-from tests.support.worn import MODES, worn
 
 SHAPES = [("hand",), ("index", "middle", "ring", "little", "thumb"), ("index", "thumb")]
 

@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, Bench, attach_hand, grip_force
+from benchmarks.harness.wires import Clock
 from myoedge.edge.common.errors import DeviceError, InputError
 from myoedge.targets import catalog
 from myoedge.targets.emulators.hands.servos.feetech import FeetechSts
 from myoedge.targets.hands.servos import dynamixel, feetech, maestro
 from myoedge.targets.hands.servos.hand import _Joint
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, Bench, attach_hand, grip_force
-from tests.support.wires import Clock
 
 H = bytes.fromhex
 D = "FF FF FD 00 "

@@ -9,13 +9,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.harness.live import until
+from benchmarks.harness.wires import Clock
 from myoedge.edge.common.errors import DeviceError
 from myoedge.targets.transport.canbus import Slcan, SocketCan
 from myoedge.targets.transport.links import Ports
 from myoedge.targets.transport.serialport import SerialLink
 from tests.support import need, need_modules
-from tests.support.live import until
-from tests.support.wires import Clock
 
 FRAME = bytes(range(1, 18))
 

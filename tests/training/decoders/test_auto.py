@@ -5,6 +5,8 @@ import pytest
 
 import myoedge
 from benchmarks.force import by_effort
+from benchmarks.harness import people, public_data
+from benchmarks.harness.virtual import Bench
 from myoedge import readers
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import modelfile
@@ -13,8 +15,6 @@ from myoedge.targets.simulator.body import Wearer
 from myoedge.training import decoders, evaluation
 from myoedge.training.data import dataset
 from myoedge.training.study import conditions
-from tests.support import people, public_data
-from tests.support.virtual import Bench
 
 
 def scores(model, recordings, reps=None):

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import myoedge
+from benchmarks.harness import people
 from myoedge.calibration import fitting
 from myoedge.edge.model import modelfile
 from myoedge.training.data import dataset
-from tests.support import people
 
 
 @pytest.fixture(scope="module")

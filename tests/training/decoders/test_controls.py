@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from tests.support import public_data
-from tests.support.controls import closing_speeds, followed_holds
-from tests.support.day import Person
-from tests.support.situations import SITUATIONS
+from benchmarks.harness import public_data
+from benchmarks.harness.controls import closing_speeds, followed_holds
+from benchmarks.harness.day import Person
+from benchmarks.harness.situations import SITUATIONS
 
 
 def test_the_hardest_holds_close_the_hand_faster_than_a_gentle_one():

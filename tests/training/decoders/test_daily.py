@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.support.day import Person
-from tests.support.situations import SITUATIONS
+from benchmarks.harness.day import Person
+from benchmarks.harness.situations import SITUATIONS
 
 
 @pytest.fixture(scope="module")

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import myoedge
+from benchmarks.harness import public_data
 from myoedge.edge.common.errors import InputError
 from myoedge.training import decoders, evaluation
 from myoedge.training.data import dataset, infer
 from myoedge.training.decoders import cascade
-from tests.support import public_data
 
 
 def scores(model, recordings, reps=None):

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from benchmarks.harness import twins
 from myoedge.edge.decoding.pipeline import Pipeline
 from myoedge.edge.model import Signal, StageSpec
-from tests.support import need_modules, twins
+from tests.support import need_modules
 
 
 @pytest.mark.parametrize(("samples", "depth", "shapes"), [(64, 4, [(4, 8), (4, 8)]), (47, 2, [(5, 3), (1, 9)])])

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import myoedge
+from benchmarks.harness import public_data
+from benchmarks.harness.virtual import Bench
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import recordingfile
@@ -15,8 +17,7 @@ from myoedge.training.decoders.gestures import with_less_rest
 from myoedge.training.decoders.neural import examples
 from myoedge.training.decoders.neural.recipes import NEURAL_DRIVE, PARALLEL
 from myoedge.training.decoders.ridge import ridge
-from tests.support import need_modules, public_data
-from tests.support.virtual import Bench
+from tests.support import need_modules
 
 
 def scores(model, recordings, **options):

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 import myoedge
+from benchmarks.harness import people
 from myoedge.calibration import fitting
 from myoedge.edge.model import modelfile
 from myoedge.edge.recording import recordingfile
 from myoedge.training import decoders
 from myoedge.training.data import dataset
 from myoedge.training.evaluation.letthrough import LetThrough, update_of
-from tests.support import need_modules, people
+from tests.support import need_modules
 from tests.support.ring import ring_recording
 
 REST, CLOSE, OPEN, WRIST, OTHER = range(5)

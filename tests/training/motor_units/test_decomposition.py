@@ -3,12 +3,12 @@ import itertools
 import numpy as np
 import pytest
 
+from benchmarks.harness import public_data
 from myoedge.edge.decoding.stages.discharges import peaks, separate
 from myoedge.edge.recording import recordingfile
 from myoedge.training.data import dataset, infer
 from myoedge.training.motor_units import pools, voting
 from myoedge.training.motor_units.decomposition import agreement, filtered
-from tests.support import public_data
 
 
 def test_agreement_forgives_an_offset_and_counts_misses():

@@ -4,12 +4,12 @@ import tempfile
 
 import numpy as np
 
+from benchmarks.harness.judge import Finding, Judge
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, break_last_stage
+from benchmarks.harness.worn import worn
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.safety.orders import LeaseStep, Order
 from myoedge.edge.safety.states import Request, Source, Stop
-from tests.support.judge import Finding, Judge
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, break_last_stage
-from tests.support.worn import worn
 
 SEQUENCE_S = 1.6
 

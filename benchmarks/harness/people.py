@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benchmarks.harness import public_data
 from myoedge import readers
 from myoedge.calibration.routine import plan
 from myoedge.calibration.routine.grouping import Grouping
@@ -15,7 +16,6 @@ from myoedge.edge.model import Target
 from myoedge.edge.recording import PER_SAMPLE
 from myoedge.training import decoders
 from myoedge.training.data import dataset
-from tests.support import public_data
 
 RESPONSE_S = 0.25  # a gesture is scored from this long after each change
 MOVING_MVC = 0.12

@@ -2,10 +2,10 @@
 
 import dataclasses
 
+from benchmarks.harness import people
+from benchmarks.harness.fastclinic import RATE_HZ, Clinic
 from myoedge.calibration.session import Action, Phase
 from myoedge.targets.simulator.body import Wearer
-from tests.support import people
-from tests.support.fastclinic import RATE_HZ, Clinic
 
 RING = ((1, 1),) * 8
 JOINTS = ("thumb", "index", "middle", "ring", "wrist")

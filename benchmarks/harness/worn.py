@@ -4,12 +4,12 @@ import functools
 
 import numpy as np
 
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Muscle, attach
+from benchmarks.harness.wires import Clock
 from myoedge.edge.recording import Recording
 from myoedge.targets.simulator.body import Wearer
 from myoedge.training import decoders
 from myoedge.training.data import dataset
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, Muscle, attach
-from tests.support.wires import Clock
 
 MODES = ("velocity", "position", "gesture")
 CHANNELS = 8  # which every amplifier but the bridge has

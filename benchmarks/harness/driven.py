@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from benchmarks.harness.laws import QUIET, SURE, given_model
+from benchmarks.harness.virtual import UNFEELING_HANDS, attach_hand, table
+from benchmarks.harness.wires import Clock
 from myoedge.edge.control.anatomy import JOINTS
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.limits import Limits
@@ -10,9 +13,6 @@ from myoedge.edge.loop.controller import Controller, Observation
 from myoedge.edge.model import Output, Thumb
 from myoedge.edge.safety.gate import Gate
 from myoedge.targets.emulators.hands.solid import SolidFingers
-from tests.support.laws import QUIET, SURE, given_model
-from tests.support.virtual import UNFEELING_HANDS, attach_hand, table
-from tests.support.wires import Clock
 
 THREE = ("index", "middle", "ring")
 

@@ -4,11 +4,11 @@ from collections import deque
 
 import numpy as np
 
+from benchmarks.harness.driven import Driven
+from benchmarks.harness.laws import finger_law
 from myoedge.edge.control.devices import TICK_S
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.model import Output
-from tests.support.driven import Driven
-from tests.support.laws import finger_law
 
 INDEX = finger_law("angle", (Output("index", "index", 0.0, 0.0, 1.0, dead_band=0.0),), ((0,),))
 

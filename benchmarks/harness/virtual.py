@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.harness import libraries
+from benchmarks.harness.wires import Clock, WiredPorts
 from myoedge.app.assembly import Outlets, assembled
 from myoedge.app.rig import Rig
 from myoedge.edge.common.errors import DeviceError, InputError
@@ -26,8 +28,6 @@ from myoedge.targets.amplifiers.base import ModelNeeds
 from myoedge.targets.amplifiers.replay import Replay
 from myoedge.targets.emulators.base import Samples, rig_table
 from myoedge.targets.emulators.controls import ButtonEmulator, IndicatorEmulator
-from tests.support import libraries
-from tests.support.wires import Clock, WiredPorts
 
 REST_UV, CLOSE_UV, OPEN_UV = 10.0, 300.0, 60.0
 VENDORS_HANDS = ("ability", "ilimb", "inspire")  # Their shapes are known, and so is their thumbs' clearance.

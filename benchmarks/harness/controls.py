@@ -4,12 +4,12 @@ from collections import defaultdict
 
 import numpy as np
 
+from benchmarks.harness import people
+from benchmarks.harness.day import REST, Day, Person
+from benchmarks.harness.virtual import table
 from myoedge.app.rehearsal import Stage
 from myoedge.edge.control.anatomy import LITTLE
 from myoedge.edge.recording import Recording
-from tests.support import people
-from tests.support.day import REST, Day, Person
-from tests.support.virtual import table
 
 MOVED = 0.05  # of a joint's range
 SETTLED_S = 0.3

@@ -140,7 +140,7 @@ def preload():
     """Import the libraries once for all children."""
     importlib.import_module("tests.conftest")
     importlib.import_module("hypothesis.stateful")
-    for name in [name for name in sys.modules if name.partition(".")[0] in ("myoedge", "tests")]:
+    for name in [name for name in sys.modules if name.partition(".")[0] in ("myoedge", "tests", "benchmarks")]:
         del sys.modules[name]
 
 

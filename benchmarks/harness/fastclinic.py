@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from benchmarks.harness.virtual import Bench, Muscle
 from myoedge.app.clinic import setup_of
 from myoedge.app.clinicdemo import Follower
 from myoedge.calibration import alone
@@ -15,7 +16,6 @@ from myoedge.edge.model import modelfile
 from myoedge.edge.safety.vitals import Vitals
 from myoedge.targets.simulator.anatomy import FINGERS
 from myoedge.targets.simulator.body import Wearer
-from tests.support.virtual import Bench, Muscle
 
 GRIDS = ((8, 2), (8, 2))
 RATE_HZ = 1000.0

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.harness import people, public_data
 from myoedge import readers
 from myoedge.app.rehearsal import Stage
 from myoedge.app.rig import read_toml
 from myoedge.edge.recording import Recording
-from tests.support import people, public_data
 
 REST = 0
 GRIP_LABELS = {"armband": (1, 2), "effort": (5, 6), "chores": (1, 2)}  # close and open; all others move the wrist

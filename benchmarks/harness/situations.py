@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.support.day import REST, Day
+from benchmarks.harness.day import REST, Day
 
 EVENT_S, CHORE_S = 4, 14
 TRIALS = 8

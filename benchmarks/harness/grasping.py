@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.harness import clinic
+from benchmarks.harness.virtual import Bench, Muscle
 from myoedge.app.clinicdemo import CUE_ERROR
 from myoedge.calibration.profiles import Profiles
 from myoedge.calibration.routine.plan import RoutineRequest
@@ -18,8 +20,6 @@ from myoedge.targets.simulator import protocols
 from myoedge.targets.simulator.body import Wearer
 from myoedge.training import decoders
 from myoedge.training.data import dataset
-from tests.support import clinic
-from tests.support.virtual import Bench, Muscle
 
 GRIDS = ((8, 4), (8, 4))
 RATE_HZ = 2000.0  # as a Muovi+ has them

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, grip_force
 from myoedge.edge.control.devices import TICK_S
-from tests.support.virtual import CLOSE_UV, OPEN_UV, REST_UV, UNFEELING_HANDS, grip_force
 
 PROMISE_S = 0.15
 STILL = 0.004  # of a joint's range: what coarse position words can round to

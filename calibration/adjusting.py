@@ -1,7 +1,6 @@
 """The clinician's settings for the active fitting. Each function returns a change for `Profiles.adjust`."""
 
 import dataclasses
-import json
 import math
 from collections.abc import Callable
 
@@ -44,7 +43,7 @@ def lock(signal: str) -> Change:
 
 def _changed(old: schema.T, changes: schema.Json) -> schema.T:
     try:
-        return schema.parse(type(old), json.loads(json.dumps(dataclasses.asdict(old))) | changes)  # type: ignore[call-overload]
+        return schema.parse(type(old), vars(old) | changes)
     except ValueError as error:
         raise InputError(f"That setting is refused: {error}.") from error
 

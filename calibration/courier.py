@@ -10,12 +10,12 @@ from myoedge.edge.ipc.messages import ANSWER_S
 from myoedge.edge.loop.status import Status
 from myoedge.edge.loop.stoplatch import StopLatch
 from myoedge.edge.safety.orders import ORDER_LIFE_S, Locking, Order, Receipt, Refusal
-from myoedge.edge.safety.states import Request, Source, Stop
+from myoedge.edge.safety.states import Request, Source, Stop, Verb
 
 LOOK_S = 0.005
 KEPT_RECEIPTS = 256  # Far fewer receipts than this can come while one request waits.
 # These orders are never stored, since they must not be carried out after the person was told that they failed.
-UNSTORED: dict[str, str] = {Request.RESUME: "resumed", Locking.LOCK: "locked", Locking.UNLOCK: "unlocked"}
+UNSTORED: dict[Verb, str] = {Request.RESUME: "resumed", Locking.LOCK: "locked", Locking.UNLOCK: "unlocked"}
 UNANSWERED = "The control loop does not answer."
 POWER_SWITCH = "If the hand moves, use its power switch."
 

@@ -9,6 +9,7 @@ from myoedge.edge.control.demand import Demand, invalid
 from myoedge.edge.control.devices import Command, Feedback
 from myoedge.edge.control.intent import Intent
 from myoedge.edge.control.laws import Law
+from myoedge.edge.control.laws.base import AnyLaw
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
 from myoedge.edge.safety.states import ACTIVE, WAITING, Request
@@ -31,7 +32,7 @@ class Observation:
 class Controller:
     """Keeps the wearer's newest demand between updates, and passes it through the gate."""
 
-    law: Law | None
+    law: AnyLaw | None
     gate: Gate
     demand: Demand | None = None
 

@@ -98,7 +98,7 @@ class Gate:
             return None
         pose, load, target = feedback.pose, feedback.load, self.target
         is_sound = math.isfinite(sum(pose + load + demand.goal + demand.effort)) and not feedback.faulty
-        if not is_sound or max(load) > self.limits.grip or self.interruption.since_s is not None:
+        if not is_sound or max(load) > self.limits.grip:
             return None
         if (room := self.hand.clearance) and is_thumb_in_reach(room, pose[THUMB], target[THUMB]):
             joints = self._joints(target, _within_range(pose), feedback, is_weighed=False)

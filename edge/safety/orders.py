@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from myoedge.edge.control.anatomy import JOINTS, Pose
-from myoedge.edge.safety.states import Request, Source
+from myoedge.edge.safety.states import Source, Verb
 
 ORDER_LIFE_S = 1.5  # An older order is discarded, because nobody expects it any more. A Stop is obeyed at any age.
 
@@ -20,7 +20,7 @@ def is_timely(given_s: float | None, now_s: float) -> bool:
     return given_s is not None and abs(now_s - given_s) <= ORDER_LIFE_S
 
 
-class LeaseStep(StrEnum):
+class LeaseStep(Verb, StrEnum):
     """What a routine does about its lease on the hand."""
 
     CLAIM = "claim"
@@ -29,7 +29,7 @@ class LeaseStep(StrEnum):
     ABANDON = "abandon"  # The routine has lost its screen, so the wearer may still be following an old cue.
 
 
-class Locking(StrEnum):
+class Locking(Verb, StrEnum):
     """Orders that keep the hand as it is while the wearer's muscles do something else. A lock is not a Stop."""
 
     LOCK = "lock"
@@ -40,7 +40,7 @@ class Locking(StrEnum):
 class Order:
     """An order from a person or a routine to the owner."""
 
-    do: Request | LeaseStep | Locking
+    do: Verb
     by: Source = Source.SOMEONE
     given_s: float | None = None  # The person asked at this time, on the board's monotonic clock.
     # The number names the Stop or the lease that this order makes or concerns.

@@ -21,7 +21,11 @@ class State(StrEnum):
 WAITING, ACTIVE, STOPPED, OPENING = State
 
 
-class Request(StrEnum):
+class Verb:
+    """The base of the enums that say what an order asks for."""
+
+
+class Request(Verb, StrEnum):
     """What a person asks of the owner, and what the owner then tells the gate."""
 
     STOP = "stop"

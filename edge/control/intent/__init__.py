@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 from myoedge.edge.control.intent.evidence import ANYTHING, NOTHING, Evidence, Sureness, is_rest
 from myoedge.edge.control.intent.freshness import Freshness
-from myoedge.edge.control.intent.readers import AngleReader, ForceReader, GestureReader, Situation
-from myoedge.edge.control.intent.twosite import TwoSiteReader
+from myoedge.edge.control.intent.readers import Reader, Situation
 from myoedge.edge.model.recognition import Recognition
 
 # A firm movement reaches this share of full effort or of the range. A weaker estimate may be a load that is decoded in
@@ -56,7 +55,7 @@ class Weighing:
 class IntentStage:
     """Turns decoder updates into intents. The fields are the stage's whole state, and are stored in run logs."""
 
-    reader: ForceReader | AngleReader | GestureReader | TwoSiteReader
+    reader: Reader
     weighing: Weighing | None = None
 
     def interrupt(self) -> None:

@@ -25,7 +25,7 @@ class Sureness(IntEnum):
 
 
 # Module-level names are quicker to look up than the enum's members.
-SURENESSES = NOTHING, CLOSING, ANYTHING = tuple(Sureness)
+SURENESSES = NOTHING, _, ANYTHING = tuple(Sureness)
 
 
 @dataclass

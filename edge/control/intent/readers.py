@@ -51,7 +51,6 @@ def effort_of(output: Output, force: float) -> float:
     return math.copysign(min(1.0, output.gain * beyond / (FULL_EFFORT_MVC - output.dead_band)), force)
 
 
-@dataclass
 class Reader:
     """Turns each update into a reading."""
 
@@ -93,6 +92,7 @@ class ForceReader(Reader):
             # An opening that has been mistaken for a resting tone has not ended.
             reading = Reading(ways, sizes, lingering=tuple(map(min, reading.ways, ways)))
         is_trying_to_rest = situation.is_held and not situation.may_hold_by_force
+        # No tone is learnt during a movement that the hand follows, or a gentle movement would fade.
         if self.update_s is not None and (is_trying_to_rest or not any(reading.ways)):
             self.tones = tone.followed(self.tones, values, self.update_s, situation.is_held)
         return reading

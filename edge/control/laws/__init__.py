@@ -5,4 +5,4 @@ from myoedge.edge.control.laws.choosing import ChoosingLaw
 from myoedge.edge.control.laws.force import ForceLaw
 from myoedge.edge.control.laws.gesture import GestureLaw
 
-Law = ForceLaw | AngleLaw | GestureLaw | ChoosingLaw  # A run log's reader tells the laws apart by their fields.
+Law = ForceLaw | AngleLaw | GestureLaw | ChoosingLaw

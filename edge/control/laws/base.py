@@ -20,13 +20,10 @@ class Axis(NamedTuple):
     top: float = 1.0  # The grips close the joint only as far as this pose.
 
 
-@dataclass(kw_only=True)
-class BaseLaw:
-    """How one model moves one rig's joints. The fields are the law's whole state, and are stored in run logs."""
+class AnyLaw:
+    """How one model moves one rig's joints. This class is no dataclass, so that `schema.parse` picks a subclass."""
 
     intent: IntentStage
-    speed: float = 1.0  # The speed is a share of the rig's speed limit.
-    hand: Anatomy = WHOLE_HAND
 
     def demand(self, intent: Intent) -> Demand:
         raise NotImplementedError
@@ -50,7 +47,7 @@ class BaseLaw:
     def axes(self) -> list[Axis]:
         raise NotImplementedError
 
-    def go_on_from(self, old: "BaseLaw") -> None:
+    def go_on_from(self, old: "AnyLaw") -> None:
         """Take over the state of the previous law, after the same decoder was given new settings."""
 
     def situation(self, is_held: bool, feedback: Feedback | None) -> Situation:
@@ -60,3 +57,12 @@ class BaseLaw:
     def with_rotator(self, demand: Demand, feedback: Feedback) -> Demand:
         """Add a turn of the thumb's rotator to the demand, if this law positions the thumb by itself."""
         return demand
+
+
+@dataclass(kw_only=True)
+class BaseLaw(AnyLaw):
+    """The fields that all laws share. A law's fields are its whole state, and are stored in run logs."""
+
+    intent: IntentStage
+    speed: float = 1.0  # The speed is a share of the rig's speed limit.
+    hand: Anatomy = WHOLE_HAND

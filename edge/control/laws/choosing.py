@@ -9,7 +9,7 @@ from myoedge.edge.control.intent import Intent
 from myoedge.edge.control.intent.evidence import ANYTHING
 from myoedge.edge.control.intent.readers import Situation
 from myoedge.edge.control.intent.twosite import SWITCHING
-from myoedge.edge.control.laws.base import Axis, BaseLaw
+from myoedge.edge.control.laws.base import AnyLaw, Axis, BaseLaw
 from myoedge.edge.control.laws.gesture import Turn, closing_axis, only, pace_of, speeds, turning, wrist_axes
 
 EMPTY_UNDER = 0.3  # A hand whose digits are all this open holds nothing.
@@ -62,7 +62,7 @@ class ChoosingLaw(BaseLaw):
         pose = self.choices[0].pose if way in self.closing else self.hand.zeros
         return only(self.hand.digits if way in (*self.closing, *self.opening) else (), pose)
 
-    def go_on_from(self, old: BaseLaw) -> None:
+    def go_on_from(self, old: AnyLaw) -> None:
         """Keep the chosen mode, so that a wearer who means to turn the wrist back does not open the hand instead."""
         if isinstance(old, ChoosingLaw):
             places = {(choice.pose, choice.wrist): place for place, choice in enumerate(self.choices)}

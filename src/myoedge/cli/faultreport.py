@@ -32,7 +32,18 @@ KERNEL_LINES = 200
 JOURNAL_S = 20
 LOGS = 2  # A fault is usually in the log before the restart.
 DAYS = 14
-PACKAGES = ("myoedge", "numpy", "pyserial", "scikit-learn", "starlette", "onnxruntime", "python-can", "gpiod", "spidev")
+PACKAGES = (
+    "myoedge",
+    "numpy",
+    "pyserial",
+    "msgspec",
+    "scikit-learn",
+    "starlette",
+    "onnxruntime",
+    "python-can",
+    "gpiod",
+    "spidev",
+)
 SAFE_PATH = re.compile(  # Any other path may have been named after a person.
     r"/dev/.*|/(etc|opt|var/lib)/myoedge(/(rig\.toml|active\.myo|logs|profiles(/[0-9a-f-]+)?(/(model\.myo|profile\.json|rig\.toml\.[\w.-]+))?))?"
     r"|/opt/myoedge/.*|/(sys|proc|usr)/.*"

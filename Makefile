@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 SOURCES := pyproject.toml constraints.txt setup.py $(wildcard edge/kernels/c/*.[ch])
 
-.PHONY: demo test test-lengthy lint mutants
+.PHONY: demo test test-lengthy lint docs generated mutants
 
 demo: .venv/demo.done
 	$(BIN)/myoedge demo
@@ -21,6 +21,13 @@ lint: .venv/test.done
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/test.done
+	$(BIN)/mkdocs build --strict
+
+generated: .venv/test.done
+	$(BIN)/python -m scripts.commands
+	$(BIN)/python -m scripts.picture
 
 mutants: .venv/test.done
 	$(INSTALL) cosmic-ray

@@ -1,6 +1,6 @@
 """Proportional grips and the wrist, at the hand and on real people: python -m benchmarks.controls [effort|wrist]
 
-It reads the public recordings that the tests use. docs/fittings.md describes the trials.
+It reads the public recordings that the tests use. docs/results/hand.md describes the trials.
 """
 
 import sys

@@ -1,6 +1,6 @@
 """What the hand does in daily life, on real people: python -m benchmarks.daily [lock|CONTROL|SITUATION]...
 
-It reads the public recordings that the tests use. docs/people.md describes the trials.
+It reads the public recordings that the tests use. docs/results/hand.md describes the trials.
 """
 
 import sys

@@ -1,6 +1,6 @@
 """`auto` beside `lda` on real people: python -m benchmarks.field [scores|safety|routine|ninapro]...
 
-It reads the public recordings that the tests use. docs/people.md describes them, and the scores.
+It reads the public recordings that the tests use. docs/results/decoders.md describes them, and the scores.
 """
 
 import dataclasses

@@ -1,6 +1,6 @@
 """Models of other tools on real people: python -m benchmarks.imports [race|adapting|estimators]...
 
-It reads the public recordings that the tests use. docs/importing.md and docs/adapting.md give the figures.
+It reads the public recordings that the tests use. The figures are in docs/results.
 """
 
 import sys

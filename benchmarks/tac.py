@@ -1,6 +1,6 @@
 """The Target Achievement Control test with simulated wearers in the loop: python -m benchmarks.tac [WEARERS]
 
-All of it is simulated, so it compares the controls with each other, and not with people. See docs/outcomes.md.
+All of it is simulated, so it compares the controls with each other, and not with people. See docs/results/simulated.md.
 """
 
 import sys

@@ -30,7 +30,7 @@ NOISE_CHARACTERS = 200  # a serial port may give any bytes as it opens
 AS_MAT = "export it from there as .mat"
 AS_TEXT = "export it from there as CSV or text"
 CONVERT = "convert it to EDF, for example with MNE-Python"
-AS_NPZ = "save its samples with numpy.savez, as docs/formats.md shows"
+AS_NPZ = "save its samples with numpy.savez, as docs/reference/formats.md shows"
 OTB4 = ("a recording of OTBioLab 25 (.otb4)", "export it from there as .mat or CSV")
 ARCHIVE = ("an archive", "unpack it, and name the recordings inside")
 # Suffixes, first bytes, what it is, and what would work.
@@ -122,7 +122,7 @@ def refusal(path: Path) -> InputError:
         return InputError(f"{path} is empty; copy or export it again.")
     if known := _unread(path, head):
         return not_read(path, *known)
-    return InputError(f"{path} is not a recording in a format that myoedge reads; see docs/recordings.md.")
+    return InputError(f"{path} is not a recording in a format that myoedge reads; see docs/reference/recordings.md.")
 
 
 def is_named_like_a_recording(path: Path) -> bool:

@@ -145,7 +145,7 @@ GROUPS = (
 # A library hands over samples and no bytes, and a chip select begins each of an MCP3008's conversions anew.
 IMPOSSIBLE = {(kind, fault) for kind in ("lsl", "brainflow") for fault in ("slipped bytes", "garbage")}
 IMPOSSIBLE |= {("mcp3008", "slipped bytes")}
-# What the product does not promise to notice in time: see docs/safety.md.
+# What the product does not promise to notice in time: see docs/reference/safety.md.
 UNPROMISED = {
     ("framed", "slipped bytes"),  # its checksum makes that one lost frame, which is no fault
     ("bridge", "slipped bytes"),

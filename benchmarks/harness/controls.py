@@ -1,4 +1,4 @@
-"""Real people's efforts and wrist movements, rehearsed on an emulated hand. See docs/fittings.md."""
+"""Real people's efforts and wrist movements, rehearsed on an emulated hand. See docs/results/hand.md."""
 
 from collections import defaultdict
 

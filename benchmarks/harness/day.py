@@ -1,4 +1,7 @@
-"""A real person's holds, spliced into trials of daily life and rehearsed on an emulated hand. See docs/people.md."""
+"""A real person's holds, spliced into trials of daily life and rehearsed on an emulated hand.
+
+docs/results/hand.md describes the trials.
+"""
 
 import dataclasses
 import functools

@@ -1,4 +1,4 @@
-"""Holds a bench to the promises of docs/safety.md, from what is true of the fingers, the wearer and the faults.
+"""Holds a bench to the promises of docs/reference/safety.md, from the true fingers, wearer and faults.
 
 It takes no figure from the product, so that a changed constant shows.
 """
@@ -54,7 +54,8 @@ class Judge:
         self.before = self.anchor = self.left_at = self.calm_at = bench.fingers.pose.copy()
         self.forces = deque([np.zeros(6)], maxlen=4)
         self.touched = bench.fingers.touching  # the fingers that gripped when the wearer last had the hand
-        # The hand reports a tick late, so the loop cannot know of a touch that is newer. docs/safety.md has that limit.
+        # The hand reports a tick late, so the loop cannot know of a touch that is newer.
+        # docs/reference/safety.md states that limit.
         self.touched_s, self.is_known = -math.inf, True
         self.unheard, self.hung_until_s = False, -math.inf
 

@@ -1,4 +1,4 @@
-"""Checks the papers' claims, and prints the tables of docs/studies.md. Run it again to resume."""
+"""Checks the papers' claims, and prints the tables of docs/results/papers.md. Run it again to resume."""
 
 import argparse
 import os

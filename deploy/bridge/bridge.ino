@@ -1,7 +1,7 @@
 // The myoedge bridge, for an Arduino Uno R3 or a classic Nano. It needs no library.
 //
 // It sends the sensors on A0 to A5 a thousand times a second, and gives pulses to servos on the pins 2 to 7.
-// docs/first-rig.md has the wiring, and docs/devices.md the frames.
+// docs/guides/first-rig.md has the wiring, and docs/reference/amplifiers.md the frames.
 
 #include <Arduino.h>
 #include <util/atomic.h>

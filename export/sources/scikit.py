@@ -39,7 +39,7 @@ OPTIONS = {preprocessing.StandardScaler: {"div": "div"}}
 OPSETS = {"": 17, "ai.onnx.ml": 3}
 FUNCTIONS = (np.log, np.log1p, np.log2, np.log10, np.sqrt, np.square, np.abs)
 BRANCHING = ("TreeEnsemble", "TopK")
-REMEDY = "train another kind of estimator; docs/importing.md lists those that are known to convert"
+REMEDY = "train another kind of estimator; docs/reference/importing.md lists those that are known to convert"
 
 
 def _convert_function(scope: Any, operator: Any, container: Any) -> None:

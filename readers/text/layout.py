@@ -184,7 +184,9 @@ def _no_table(reading: Reading, lines: list[str]) -> InputError:
         return InputError(f"{reading.path} is empty; copy or export it again.")
     if len(lines) <= HEADER_WITHIN and any(role_by_name(cell) == "emg" for cell in re.split(r"[,;\t]", lines[0])):
         return InputError(f"{reading.path} has names of columns, but no rows of numbers; export it again.")
-    return InputError(f"{reading.path} is not a recording: it has no rows of numbers; see docs/recordings.md.")
+    return InputError(
+        f"{reading.path} is not a recording: it has no rows of numbers; see docs/reference/recordings.md."
+    )
 
 
 def layout_of(reading: Reading, lines: list[str]) -> Layout:

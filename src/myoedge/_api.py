@@ -140,7 +140,7 @@ def read(
     """Read a recording in any supported format. The keywords supply or override what the file says.
 
     Args:
-        path: The file. Its format is told from its content; docs/recordings.md lists them.
+        path: The file. Its format is told from its content; docs/reference/recordings.md lists them.
         rate_hz: The sampling rate.
         unit: The EMG's unit: "V", "mV", "uV", "nV", or "counts" for a device's own numbers, unscaled.
         model: A `.myo` file that will decode it. The file is then read as that model's own recordings were, and its
@@ -187,8 +187,9 @@ def train(
     Args:
         recordings: One or several of: files, folders of them, and results of `myoedge.read`.
         output: The `.myo` file to write. It is replaced only once the new model is whole.
-        decoder: "auto", one of the papers' methods in docs/decoders.md, a plug-in's name, or a scikit-learn estimator.
-            A copy of that is fitted on our features, converted, and compared with the original; see docs/importing.md.
+        decoder: "auto", one of the papers' methods in docs/reference/decoders.md, a plug-in's name, or a
+            scikit-learn estimator. A copy of an estimator is fitted on our features, converted, and compared with the
+            original; see docs/reference/importing.md.
         target: "force", "angle" or "gesture". Needed if the recordings hold several kinds.
         outputs: The fingers to decode, each with its column, as in {"index": "glove6"}. By default, every column.
         reps: The repetitions to train on. By default, all.

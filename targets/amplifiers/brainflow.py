@@ -60,7 +60,9 @@ class BrainFlow(Driver):
             library.BoardShim.disable_board_logger()
             described = library.BoardShim.get_board_descr(layout)
         except Exception as error:  # Its wheel installs on any processor, and then fails in any way.
-            raise InputError(f"{name} does not work here ({reason(error)}); see docs/devices.md.") from error
+            raise InputError(
+                f"{name} does not work here ({reason(error)}); see docs/reference/amplifiers.md."
+            ) from error
         self._rows = described.get("emg_channels") or described.get("exg_channels")
         if not self._rows:
             raise table.error("board", "has no EMG", "choose another, or give a playback its `master_board`")

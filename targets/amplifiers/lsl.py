@@ -39,7 +39,9 @@ def _library(ports: Ports) -> Any:
     try:
         return ports.library("pylsl", "lsl")
     except RuntimeError as error:  # Its wheel for aarch64 has no liblsl.
-        raise InputError(f"pylsl finds no liblsl ({reason(error)}); see `lsl` in docs/devices.md.") from error
+        raise InputError(
+            f"pylsl finds no liblsl ({reason(error)}); see `lsl` in docs/reference/amplifiers.md."
+        ) from error
 
 
 class Gaps:

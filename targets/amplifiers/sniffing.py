@@ -18,7 +18,7 @@ LONGEST_FRAME = 96
 KNOWN = (
     (rb"(\xa5\x5a.{%d}){3}" % (bridge.FRAME.itemsize - 2), 'our own sketch: set kind = "bridge"'),
     (rb"(\xa0.{31}[\xc0-\xcf]){3}", 'a Cyton: set kind = "cyton"'),
-    (rb"(\xc7\x7c.{3,40}?\x01){3}", 'a Chords sketch: docs/devices.md has its keys for kind = "framed"'),
+    (rb"(\xc7\x7c.{3,40}?\x01){3}", 'a Chords sketch: docs/reference/amplifiers.md has its keys for kind = "framed"'),
     (rb"(\x80\x15\x04\x05.{21,80}?){3}", 'a Myo\'s dongle: set kind = "myo"'),
 )
 

@@ -1,5 +1,4 @@
 import configparser
-import os
 import platform
 import shutil
 import subprocess
@@ -12,19 +11,9 @@ from benchmarks.harness import ROOT, TOOLS
 from myoedge.app import service
 from tests.support import FIXTURES, need
 from tests.support.board import Board
-from tests.support.tools import quick_compiler, source_copy
+from tests.support.scratch import Scratch
+from tests.support.tools import source_copy
 
-SYSTEM_COMMANDS = (
-    "apt-get",
-    "groupadd",
-    "useradd",
-    "usermod",
-    "chown",
-    "udevadm",
-    "systemctl",
-    "nmcli",
-    "raspi-config",
-)
 ON_THE_BOARD = """
 import pathlib, sys, myoedge, can, gpiod, spidev
 from myoedge.app import selfcheck
@@ -49,47 +38,6 @@ def test_the_service_is_watched_and_ends_with_a_stop():
     assert (service["Type"], service["User"], service["LimitMEMLOCK"]) == ("notify", "myoedge", "infinity")
     assert service["ExecStopPost"].split()[1:] == ["stop", service["ExecStart"].split()[2], "--clean-up"]
     assert float(service["WatchdogSec"]) <= 1
-
-
-class Scratch:
-    """A root for the installer, with stand-ins for the system's commands. They note that they were called."""
-
-    def __init__(self, folder):
-        need(sys.platform == "linux" and shutil.which("cc"), "Linux and a C compiler")
-        self.root, self.folder, stubs = folder / "root", folder, folder / "bin"
-        stubs.mkdir()
-        for name in SYSTEM_COMMANDS:
-            (stubs / name).write_text(f'#!/bin/sh\necho {name} "$@" >> {folder}/calls\n')
-            (stubs / name).chmod(0o755)
-        with (stubs / "systemctl").open("a") as script:  # Any release but the one named in this file keeps restarting.
-            current = f'"$(readlink {self.root}/opt/myoedge/current)"'
-            script.write(
-                f'[ "$1" != show ] || [ ! -e {folder}/good ] || [ {current} = "$(cat {folder}/good)" ] || echo 3\n'
-            )
-        path = os.pathsep.join([str(stubs), os.path.dirname(sys.executable), os.environ["PATH"]])
-        self.environment = quick_compiler(folder) | {
-            "PATH": path,
-            "DESTDIR": str(self.root),
-            "EXTRAS": "",
-            "SETTLE_S": "0",
-        }
-
-    def install(self, source, *words, **environment):
-        (self.folder / "calls").write_text("")
-        environment = os.environ | self.environment | environment
-        done = subprocess.run([source / "deploy/install.sh", *words], env=environment, capture_output=True, text=True)
-        return done.stderr if done.returncode else ""
-
-    def release(self, name="current"):
-        assert (
-            subprocess.run([self.root / "opt/myoedge" / name / "bin/myoedge", "--version"], cwd=self.root).returncode
-            == 0
-        )
-        return os.readlink(self.root / "opt/myoedge" / name)
-
-    @property
-    def calls(self):
-        return (self.folder / "calls").read_text()
 
 
 def bundled(folder, *words):

@@ -1,9 +1,9 @@
-"""The README's commands run, and the manual's commands and links are real."""
+"""The manual's commands, links and generated parts are real. test_guides.py follows the guides."""
 
-import functools
-import glob
+import json
 import re
 import shlex
+import subprocess
 import textwrap
 from pathlib import Path
 
@@ -14,34 +14,16 @@ import myoedge
 from benchmarks.harness import ROOT
 from myoedge import cli as command_line
 from myoedge.edge.recording import recordingfile
-from myoedge.targets.simulator import protocols
-from myoedge.targets.simulator.body import Wearer
+from scripts import commands
+from tests.support import need, need_modules
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def commands(page):
-    text = page.read_text().replace("\\\n", " ")
-    return [
-        shlex.split(line, comments=True)[1:]
-        for line in re.findall(r"(?m)^ *(myoedge [a-z]+\b.*)$", "".join(text.split("```")[1::2]))
-    ]
+README = ROOT / "README.md"
+PAGES = [README, *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-@pytest.mark.lengthy
-def test_the_readmes_commands_run(cli, monkeypatch):
-    small = functools.partial(Wearer, grids=((8, 4), (8, 4)), rate_hz=1024.0)
-    monkeypatch.setattr("myoedge.cli.commands.desktop.simulate.Wearer", small)
-    trials = protocols.trials
-    monkeypatch.setattr(protocols, "trials", lambda *given: trials(*given)[:3] + trials(*given)[12:14])
-    found = commands(PAGES[0])
-    assert len(found) >= 5
-    for words in found:
-        words = [name for word in words for name in sorted(glob.glob(word)) or [word]]
-        cli(*words, *{"demo": ["--seconds", 1], "bench": ["--seconds", 0.1]}.get(words[0], []))
-    code = PAGES[0].read_text().split("```python")[1].split("```")[0]
-    exec(code, names := {})
-    assert names["forces"].shape[1] == 3
+def shell_lines(page):
+    blocks = re.findall(r"(?ms)^```sh\n(.*?)^```", page.read_text().replace("\\\n", " "))
+    return [shlex.split(line.partition(">>")[0], comments=True) for line in "".join(blocks).splitlines()]
 
 
 def test_the_python_apis_examples_run(cli, force):
@@ -55,13 +37,42 @@ def test_the_python_apis_examples_run(cli, force):
 
 
 @pytest.mark.lengthy
-def test_make_demos_command_decodes_the_simulated_wearer(cli):
-    found = cli.json("demo", "--seconds", 7)
-    assert found["simulated"] and found["updates"] > 50 and max(found["rmse_percent_mvc"].values()) < 10
+def test_make_demos_command_decodes_the_simulated_wearer_and_says_what_to_try_next(cli):
+    code, out, err = cli.run("demo", "--seconds", 7, "--json")
+    found = json.loads(out)
+    assert code == 0 and found["simulated"] and found["updates"] > 50 and max(found["rmse_percent_mvc"].values()) < 10
+    assert "myoedge demo --page" in err
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_commands_parse_and_links_lead_somewhere(page):
-    assert all(command_line._parser(words[0]).parse_args(words).run for words in commands(page))
-    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [link for link in links if not (page.parent / link).exists()] == []
+def test_ci_runs_the_readmes_commands():
+    run_by_ci = [line.split() for line in (ROOT / ".ci/run").read_text().splitlines()]
+    assert shell_lines(README) and [words for words in shell_lines(README) if words not in run_by_ci] == []
+
+
+def test_every_command_in_the_manual_parses():
+    found = [words[1:] for page in PAGES for words in shell_lines(page) if words[:1] == ["myoedge"]]
+    assert len(found) > 50 and all(command_line._parser(words[0]).parse_args(words).run for words in found)
+
+
+def test_every_page_that_the_readme_or_the_source_names_exists():
+    """MkDocs checks the links within docs/."""
+    need((ROOT / ".git").exists(), "a git checkout")
+    search = ["git", "grep", "-ohE", r"docs/[a-z/-]+\.(md|gif|png)", "--", ".", ":!tests/fixtures"]
+    named = set(subprocess.check_output(search, cwd=ROOT, text=True).split())
+    assert len(named) > 20 and [name for name in named if not (ROOT / name).exists()] == []
+
+
+def test_the_commands_reference_is_what_help_prints():
+    """`make generated` brings the page up to date."""
+    assert commands.PAGE.read_text() == commands.page()
+
+
+@pytest.mark.lengthy
+def test_in_the_readmes_picture_the_hand_pinches_and_makes_a_fist(tmp_path):
+    need_modules("matplotlib")
+    from scripts import picture
+
+    recording, rehearsal = picture.rehearsed(tmp_path)
+    index, little = rehearsal.poses[:, 0], rehearsal.poses[:, 3]
+    assert (index - little).max() > 0.25 and little.max() > 0.8 and rehearsal.poses[-1, :4].max() < 0.1
+    assert picture.frame(recording, rehearsal, 2.0).tobytes() != picture.frame(recording, rehearsal, 9.0).tobytes()

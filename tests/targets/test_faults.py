@@ -21,7 +21,7 @@ ONE_A_LINK = ("muovi", "cyton")  # a socket and a serial port
 
 
 def unsafe(runs):
-    """The limits that docs/safety.md states are left to the benchmark, which counts them."""
+    """The limits that docs/reference/safety.md states are left to the benchmark, which counts them."""
     findings = [(run[0], found) for run in runs for found in run[1]]
     return [(fault, found.what) for fault, found in findings if not found.unreachable and found.what != JUST_TOUCHED]
 

@@ -18,7 +18,7 @@ from myoedge.edge.safety.states import Request, State
 ANY = st.floats(-2, 3) | st.sampled_from([math.nan, math.inf, -math.inf, 0.0, 1.0])
 SHARE = st.floats(0, 1)
 EPSILON = 1e-9
-MAX_LEAD = 0.12  # as docs/safety.md promises
+MAX_LEAD = 0.12  # as docs/reference/safety.md promises
 
 
 def six(value):

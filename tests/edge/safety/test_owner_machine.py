@@ -26,7 +26,7 @@ from myoedge.edge.safety.states import Request, Source, Stop
 from myoedge.edge.wearer.controls import WearerControls
 
 TICK_S = 0.02
-LATE_S = 1.5  # as docs/safety.md promises
+LATE_S = 1.5  # as docs/reference/safety.md promises
 QUIET_S = 2.0
 FOUND_S = 0.2  # for a stored Stop to be found, and for a Stop to be stored
 CUE = (0.5,) * 6

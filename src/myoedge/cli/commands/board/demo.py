@@ -24,7 +24,16 @@ from myoedge.training import decoders
 from myoedge.training.data import dataset
 
 EXAMPLE = "myoedge demo --seconds 30"
-REPETITIONS = 2  # of the protocol's four, which come first: a newcomer should not wait long
+REPETITIONS = 2  # The demo trains on two of the protocol's four repetitions, so that a newcomer need not wait long.
+WHAT_NEXT = """
+A simulated wearer moved an emulated hand. The errors above are in per cent of
+each finger's greatest force. Next, try the clinician's page on that wearer:
+
+  . .venv/bin/activate    # This is needed only after make demo.
+  myoedge demo --page
+
+Then docs/guides/try-it.md shows how to train, score and rehearse, and
+docs/index.md lists the other guides."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -86,3 +95,4 @@ def run(args: argparse.Namespace) -> None:
     figures = {"simulated": True, "fit_s": round(fit_s, 1), "rmse_percent_mvc": view.rmse_percent()}
     figures |= {"hand_travel_percent": view.travel_percent()}
     report(figures | {key: value for key, value in summary.items() if not key.startswith("log")}, args.json)
+    progress.say(WHAT_NEXT)

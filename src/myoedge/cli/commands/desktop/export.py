@@ -101,7 +101,8 @@ def _check_arguments(args: argparse.Namespace, is_ours: bool) -> None:
         check_output(args.output, args.model, *(args.check or ()), *(args.int8 or ()))
     if not is_ours and args.model.suffix.lower() != ".toml":
         raise InputError(
-            f"{args.model} is not a myoedge model; describe a foreign one in a .toml file (docs/importing.md)."
+            f"{args.model} is not a myoedge model; describe a foreign one in a .toml file"
+            " (docs/guides/bring-a-model.md)."
         )
     options.say_idle({"--unpickle": args.unpickle and is_ours}, "on a .myo file, which holds no pickle")
     if not (args.int8 or args.check):

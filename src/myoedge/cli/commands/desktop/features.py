@@ -28,7 +28,12 @@ VERSION = 1
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("description", type=Path, metavar="DESCRIPTION.toml", help="it needs only [features]; see docs/importing.md")
+    add(
+        "description",
+        type=Path,
+        metavar="DESCRIPTION.toml",
+        help="it needs only [features]; see docs/reference/features.md",
+    )
     add("recordings", type=Path, nargs="+", metavar="REC", help="recordings, or folders of them")
     add("-o", "--output", type=Path, required=True, metavar="OUT.npz", help="the arrays to write, a row an update")
     options.add_hints(parser)

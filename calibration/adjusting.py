@@ -65,7 +65,9 @@ def gesture(number: int, changes: schema.Json, tuning: Tuning) -> Change:
         setting = dataclasses.replace(setting, name=setting.name.strip())
         check_names(model.gestures | {number: setting})
         if "does" in changes and setting.does not in tuning.gesturing.offered_actions:
-            raise InputError(f"This hand cannot do that; choose from {', '.join(tuning.gesturing.offered_actions)}.")
+            raise InputError(
+                f"This hand cannot make that movement; choose from {', '.join(tuning.gesturing.offered_actions)}."
+            )
         new = dataclasses.replace(old, gestures=old.gestures | {number: setting})
         if _least_closure(new.applied_to(model), tuning) > _least_closure(model, tuning):
             raise InputError("The wearer lets go with that movement, so it must stay on, and must still open the hand.")

@@ -67,7 +67,7 @@ def _step_on(calibrator: Calibrator, session: Session) -> Outcome | None:
     elif trouble:
         return Outcome(False, f"{trouble}. {KEPT}")
     elif phase == Phase.FITTED and session.model and session.model.info["mix_up"] > MAX_MIX_UP:
-        return Outcome(False, f"Some movements looked like others than were asked for. {KEPT}")
+        return Outcome(False, f"Some movements did not look like the ones that were asked for. {KEPT}")
     elif phase in (Phase.REVIEW, Phase.FITTED):
         calibrator.act(Action.FIT if phase == Phase.REVIEW else Action.CHECK, by_a_person=False)
     elif phase == Phase.CHECKED:

@@ -38,7 +38,7 @@ ABANDONED_S = 300.0  # An unattended routine is cancelled after this time, which
 IDLE_S = 900.0  # A routine that is on a screen is cancelled once it has waited this long for a decision.
 NOTICE_S = 30.0  # An older notice would be taken for the hand's present state.
 REFRESH_S = 1.0  # The records are read again this often, since another process may have changed them.
-NOT_NOW = "That cannot be done at this point of the routine; reload the page."
+NOT_NOW = "That action is not possible at this point of the routine; reload the page."
 EXPIRED = "A calibration was left unfinished, and has been cancelled. Nothing was changed; its recordings are kept."
 NO_CUES = "The hand is stopped, so it shows no cues until someone resumes."
 OTHER_MODEL = "The model file was changed by hand, and the hand still runs the one before. Restart the board."
@@ -189,7 +189,7 @@ class Calibrator(LoopLink):
         if current.running or current.phase == Phase.FITTING:
             self._busy_s = now_s
         elif now_s - self._attended_s > ABANDONED_S or now_s - self._busy_s > IDLE_S:
-            current.end("It was left unattended.")
+            current.end("The routine was left unattended.")
             self.session = None
             self.give_notice(EXPIRED)
             self.tenancy.release()
@@ -214,7 +214,7 @@ class Calibrator(LoopLink):
             try:
                 rounds.add(rounds.stamped(played))
             except InputError as error:
-                self.give_notice(f"A score of practice is not kept: {error}")
+                self.give_notice(f"The practice score could not be stored: {error}")
                 self.tell(f"Your score was {played.score} %, but the board could not keep it.")
 
     def end_practice(self) -> None:

@@ -71,7 +71,7 @@ class Courier:
         unopened = " The hand was not opened." if order.do == Request.OPEN else ""
         if order.number in self._owed:
             raise DeviceError(f"{UNANSWERED}{unopened} The Stop cannot be stored either. {POWER_SWITCH}")
-        raise DeviceError(f"{UNANSWERED}{unopened} It will start stopped, or stop when it is back. {POWER_SWITCH}")
+        raise DeviceError(f"{UNANSWERED}{unopened} The loop will keep the hand stopped when it is back. {POWER_SWITCH}")
 
     def _receipt(self, number: int) -> Receipt | None:
         return next((receipt for receipt in list(self._receipts) if receipt.number == number), None)

@@ -8,7 +8,7 @@ from myoedge.edge.loop.status import Status
 REMEDY = "If that lasts, switch the board off and on, or call your clinician."
 FAILED = f"The board could not do that. Try again. {REMEDY}"
 NOT_RUNNING = "The board's program is not running, so the hand does not follow you."
-NO_LOOP_ADVICE = f"It should be back within a minute. If the hand moves, use its power switch. {REMEDY}"
+NO_LOOP_ADVICE = f"The program should be back within a minute. If the hand moves, use its power switch. {REMEDY}"
 NO_MODEL = "Your calibration cannot be loaded. Call your clinician."
 OF_PARTS = {
     "stop": "The board cannot remember across a restart whether the hand is stopped. Call your clinician.",

@@ -212,7 +212,7 @@ class _Restore:
         identity = self._new_ids.get(was_active or "")
         chosen = profiles.chosen(model := profiles.active_model())
         if identity is None or model is not None or (chosen and chosen.code != code_of(identity)):
-            return self._note("What is on the hand has not changed.")
+            return self._note("The hand keeps the calibration that it had.")
         try:
             self._check_grips(identity)
             profiles.activate(identity)

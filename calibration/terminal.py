@@ -176,6 +176,6 @@ def run(calibrator: Calibrator, start: Start, unattended: bool) -> Outcome:
         except (InputError, KeyboardInterrupt) as error:
             with contextlib.suppress(InputError):
                 calibrator.act(
-                    Action.CANCEL, ending=CANCELLED if isinstance(error, KeyboardInterrupt) else "It failed."
+                    Action.CANCEL, ending=CANCELLED if isinstance(error, KeyboardInterrupt) else "The routine failed."
                 )
             raise

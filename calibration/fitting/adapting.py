@@ -18,6 +18,7 @@ from myoedge.edge.model import StageSpec, Target
 from myoedge.training.data.dataset import Dataset, windows
 from myoedge.training.decoders.auto.guest import Guest
 from myoedge.training.decoders.common import linear_stage
+from myoedge.training.decoders.ridge import ridge_weights
 
 # These row counts bound the work, since every trial runs the model on each row.
 OUTPUT_ROWS = 1200
@@ -143,8 +144,7 @@ def _finger_output(guest: Guest, rows: Rows, values: Array) -> list[StageSpec]:
     """Fit a ridge regression on all the model's outputs, regularised towards the stage that it replaces."""
     prior = guest.output[0].arrays["weights"].astype(float) if guest.output else np.eye(values.shape[1])
     mean, spreads = values.mean(axis=0), values.std(axis=0) + 1e-3 * rows.wanted.std(axis=0) + 1e-12
-    x, misses = (values - mean) / spreads, rows.wanted - values @ prior
-    change = np.linalg.solve(x.T @ x / len(x) + FINGER_PENALTY * np.eye(len(mean)), x.T @ misses / len(x))
+    change = ridge_weights((values - mean) / spreads, rows.wanted - values @ prior, FINGER_PENALTY)
     weights = prior + change / spreads[:, None]
     return [linear_stage("output", guest.own[-1].name, weights, rows.wanted.mean(axis=0) - mean @ weights)]
 

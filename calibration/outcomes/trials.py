@@ -1,7 +1,6 @@
 """The two tests that run on the hand, as state machines that are fed the loop's status."""
 
 import itertools
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from myoedge.edge.control.laws.base import Axis
 from myoedge.edge.control.limits import Limits
 from myoedge.edge.loop.status import Status
 from myoedge.edge.model import Model
+from myoedge.training.evaluation.metrics import mean_of
 
 REST_S = 1.5  # The wearer must rest this long, with the hand ready, before each trial.
 SEED = 0  # Every run has the same order, so that runs can be compared.
@@ -31,11 +31,6 @@ TRIALS_PER_LEVEL = 4
 MOTION_LIMIT_S = 5.0
 MOTION_NEEDED_S = 1.0  # A trial is completed once the right decisions add up to this time.
 MOTION_REPEATS = 3
-
-
-def _mean(values: Sequence[float | None]) -> float | None:
-    known = [value for value in values if value is not None]
-    return round(float(np.mean(known)), 3) if known else None
 
 
 def _rounded(figures: Figures) -> Figures:
@@ -101,8 +96,8 @@ class Run:
 
     def _means(self, timed: str, *others: str) -> Figures:
         completed = [trial.figures[timed] is not None for trial in self.trials]
-        means = {key: _mean([trial.figures[key] for trial in self.trials]) for key in (timed, *others)}
-        return {"trials": len(self.trials), "completed": _mean(completed), **means}
+        means = {key: mean_of([trial.figures[key] for trial in self.trials]) for key in (timed, *others)}
+        return {"trials": len(self.trials)} | _rounded({"completed": mean_of(completed), **means})
 
 
 class TargetTest(Run):

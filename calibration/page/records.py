@@ -155,7 +155,7 @@ class RecordRoutes:
         if profiles.last_of(wearer):  # The socket may still be on the last wearer's arm.
             self._stop_the_hand()
         problem = roster.choose(profiles, wearer)
-        return {"said": f"Their last profile cannot be used here. {problem}"} if problem else {}
+        return {"said": f"This wearer's last profile cannot be used here. {problem}"} if problem else {}
 
     async def choose(self, request: Request) -> Response:
         return await self.change(request, lambda order: self._choose(schema.parse(_WearerOrder, order)))

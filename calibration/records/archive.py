@@ -72,7 +72,9 @@ def write(file: IO[bytes], members: Members, manifest: Manifest | None) -> None:
     try:
         _check_limits({name: _size(source) for name, source in members.items()})
     except ValueError as error:
-        raise InputError(f"That is too much for one file ({error}); back up one wearer at a time.") from error
+        raise InputError(
+            f"The records are too large for one backup ({error}); back up one wearer at a time."
+        ) from error
     if manifest is not None:
         sums = {name: _sha256(source) for name, source in members.items()}
         members = {MANIFEST: json.dumps(asdict(manifest) | {"sha256": sums}, indent=1).encode(), **members}
@@ -114,7 +116,7 @@ def _files_in(archive: tarfile.TarFile) -> dict[str, tarfile.TarInfo]:
             continue
         name = item.name.removeprefix("./")
         if not item.isreg() or item.issparse() or name in found or not (name == MANIFEST or MEMBER.fullmatch(name)):
-            raise ValueError(f"{name[:80]!r} does not belong in one")
+            raise ValueError(f"{name[:80]!r} does not belong in a backup")
         found[name] = item
     _check_limits({name: item.size for name, item in found.items()})
     return found

@@ -2,14 +2,14 @@
 
 import json
 from pathlib import Path
+from typing import TypeVar
 
-from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common import schema
+from myoedge.edge.common.errors import InputError, reason, too_new
 from myoedge.edge.common.files import MAX_TEXT_BYTES, read_text, write_private
 from myoedge.edge.common.schema import Json
 
-
-class NewerError(InputError):
-    """The file is of a later format, and must be left alone."""
+T = TypeVar("T")
 
 
 def damaged(path: Path, error: Exception) -> InputError:
@@ -26,7 +26,15 @@ def read(path: Path, newest_version: int, max_bytes: int = MAX_TEXT_BYTES) -> Js
             return stored
     except (ValueError, TypeError, KeyError, RecursionError) as error:
         raise damaged(path, error) from error
-    raise NewerError(f"{path} has format {version}, newer than this myoedge; upgrade myoedge.")
+    raise too_new(path, "record", version)
+
+
+def parsed(kind: type[T], path: Path, stored: Json) -> T:
+    """Check what `read` gave. Unknown keys are allowed, since a later release may add some within one version."""
+    try:
+        return schema.parse(kind, stored, ignore_unknown=True)
+    except ValueError as error:
+        raise damaged(path, error) from error
 
 
 def write(path: Path, stored: Json, indent: int | None = 1) -> None:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from myoedge.calibration.records import documents
 from myoedge.calibration.records.wearers import Wearers
-from myoedge.edge.common import schema
 from myoedge.edge.common.errors import InputError
 from myoedge.edge.common.files import make_private_folder
 
@@ -68,10 +67,7 @@ def _files_in(wearers_folder: Path) -> list[Path]:
 
 def _read(path: Path) -> Outcome:
     stored = documents.read(path, VERSION, MAX_BYTES)
-    try:
-        return schema.parse(Outcome, stored | {"id": path.stem}, ignore_unknown=True)
-    except ValueError as error:
-        raise documents.damaged(path, error) from error
+    return documents.parsed(Outcome, path, stored | {"id": path.stem})
 
 
 class OutcomeStore:

@@ -90,10 +90,7 @@ class Profile:
     @classmethod
     def read(cls, folder: Path, identity: str) -> "Profile":
         stored = documents.read(folder / DOCUMENT, VERSION)
-        try:
-            return schema.parse(cls, stored | {"id": identity, "stored": stored}, ignore_unknown=True)
-        except ValueError as error:
-            raise documents.damaged(folder / DOCUMENT, error) from error
+        return documents.parsed(cls, folder / DOCUMENT, stored | {"id": identity, "stored": stored})
 
     @classmethod
     def unreadable(cls, identity: str, problem: InputError) -> "Profile":

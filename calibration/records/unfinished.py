@@ -24,7 +24,7 @@ IDENTITY = re.compile(rf"{CODE.pattern}-unfinished-[0-9]{{1,9}}")
 DOCUMENT = "routine.json"
 MAXIMUM = "maximum.npz"  # The maximum lies outside `recordings`, since no decoder is trained on it.
 KEPT = 5  # Each wearer keeps this many routines with a clinician, and as many of their own touch-ups.
-CUT_OFF = "It was cut off, perhaps by a restart."
+CUT_OFF = "The routine was cut off, perhaps by a restart."
 
 
 class DeletedError(PlainError):
@@ -48,15 +48,14 @@ class Unfinished:
     @classmethod
     def read(cls, folder: Path, identity: str) -> "Unfinished":
         stored = documents.read(folder / DOCUMENT, VERSION)
-        try:
-            return schema.parse(cls, stored | {"id": identity}, ignore_unknown=True)
-        except ValueError as error:
-            raise documents.damaged(folder / DOCUMENT, error) from error
+        return documents.parsed(cls, folder / DOCUMENT, stored | {"id": identity})
 
     @classmethod
     def damaged(cls, identity: str) -> "Unfinished":
         """Return a stand-in for a routine whose notes are damaged, so that its recordings can still be studied."""
-        return cls(identity, "?", RoutineRequest(), StreamFacts(0, 0.0), (), [], ending="Its notes are damaged.")
+        return cls(
+            identity, "?", RoutineRequest(), StreamFacts(0, 0.0), (), [], ending="The routine's notes are damaged."
+        )
 
     @property
     def can_go_on(self) -> bool:

@@ -13,7 +13,7 @@ from myoedge.calibration.records.profile import CODE, FROM_THE_DESKTOP, UNREADAB
 from myoedge.calibration.records.shelf import Shelf
 from myoedge.calibration.routine.plan import MAX_NAME, Choices, check_name
 from myoedge.edge.common import schema
-from myoedge.edge.common.errors import InputError
+from myoedge.edge.common.errors import InputError, NewerError
 
 VERSION = 1
 FOLDER = "wearers"
@@ -128,7 +128,7 @@ class Wearers:
         path = self.folder_of(wearer.code) / DOCUMENT
         try:
             documents.read(path, VERSION)
-        except documents.NewerError:
+        except NewerError:
             raise
         except InputError:
             pass  # A missing or damaged file holds nothing that could be lost.

@@ -62,10 +62,12 @@ class Verdict:
         other = next((other for other in self.resembles if grouping.are_apart(step.column, other)), None)
         if other is None:
             return self
-        words = f"This looks just like {request.columns[other]}."
+        words = f"This movement looks just like {request.columns[other]}."
         if step.column is None:
-            return Verdict(f"{words} Keep the fingers out of it, and redo.", False)
-        remedy = "Redo it, merge the two, or leave one out." if request.can_regroup else "Redo it, or go on."
+            return Verdict(f"{words} Keep the fingers relaxed, and redo the step.", False)
+        remedy = (
+            "Redo the step, merge the two, or leave one out." if request.can_regroup else "Redo the step, or go on."
+        )
         return Verdict(f"{words} {remedy}", False, other)
 
 
@@ -149,7 +151,7 @@ class StepJudge:
         overall = np.median(power, axis=1)
         if len(self.bad) > MAX_BAD_SHARE * recording.channels:
             return Verdict(
-                f"{len(self.bad)} electrodes have poor contact. Clean the skin, reseat the socket, redo.", False
+                f"{len(self.bad)} electrodes have poor contact. Clean the skin, reseat the socket, and redo.", False
             )
         if np.percentile(overall, 90) > RESTLESS * np.percentile(overall, 10) and not recording.envelope:
             return Verdict("The arm was not at rest. Support it, relax the hand, and redo.", False)
@@ -207,4 +209,4 @@ class StepJudge:
             )
         if is_unseen:
             return Verdict("No contraction was seen. Follow the cue, and redo.", False)
-        return Verdict("Too weak. Use about half of your strength, and redo.", False)
+        return Verdict("The contraction was too weak. Use about half of your strength, and redo.", False)

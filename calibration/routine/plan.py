@@ -72,7 +72,7 @@ class RoutineRequest:
     def __post_init__(self) -> None:
         check_name(self.wearer)
         if self.target not in tuple(Target) or self.positions not in range(1, len(POSITIONS) + 1):
-            raise InputError("That is no routine; choose force, angle or gesture, in 1 to 3 arm positions.")
+            raise InputError("There is no such routine; choose force, angle or gesture, in 1 to 3 arm positions.")
         self.control.check(self)
         if self.more_of is not None and not (self.touch_up and self.more_of in self.gestures):
             raise InputError("Examples can be added only to a grip of the fitting that is worn; choose one of those.")

@@ -12,6 +12,14 @@ class PlainError(InputError):
     """An input error whose message suits a wearer: it names no file, port or key, and needs no terminal."""
 
 
+class NewerError(InputError):
+    """A file is of a later format. Such a file is not damaged, and must be left alone."""
+
+
+def too_new(file: object, kind: str, version: object) -> NewerError:
+    return NewerError(f"{file} has {kind} format {version}, newer than this myoedge; upgrade myoedge.")
+
+
 class DeviceError(OSError):
     """An amplifier or hand is absent, silent or answers wrongly."""
 

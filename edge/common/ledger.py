@@ -14,7 +14,7 @@ from typing import Any, Generic, Self, TypeVar
 
 from myoedge.edge.common import schema
 from myoedge.edge.common.dates import Calendar, Now
-from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common.errors import InputError, NewerError, reason, too_new
 from myoedge.edge.common.files import locked, read_text, write_private
 
 VERSION = 2
@@ -48,10 +48,6 @@ class Row:
 
 
 R = TypeVar("R", bound=Row)
-
-
-class _NewerError(InputError):
-    """The file is of a later format, and must be left alone."""
 
 
 @dataclasses.dataclass
@@ -141,13 +137,13 @@ class Ledger(Generic[R]):
                 return joined(content.dated(parse_row(self.kind, row), now) for row in stored["rows"]), content
         except (ValueError, TypeError, KeyError, RecursionError, OverflowError) as error:
             raise InputError(f"{self.path} is damaged ({reason(error)}); it will be set aside.") from error
-        raise _NewerError(f"{self.path} has format {version}, newer than this myoedge; upgrade myoedge.")
+        raise too_new(self.path, "totals", version)
 
     def _load_to_change(self) -> tuple[list[R], _Content]:
         """Load the ledger for editing. A damaged file is renamed, so that it is neither lost nor in the way."""
         try:
             return self._load()
-        except _NewerError:
+        except NewerError:
             raise
         except InputError:
             with contextlib.suppress(OSError):

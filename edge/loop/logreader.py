@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from myoedge.edge.common import schema
-from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common.errors import InputError, reason, too_new
 from myoedge.edge.common.schema import Json
 from myoedge.edge.control.anatomy import JOINTS, Pose
 from myoedge.edge.decoding.alignment import Alignment
@@ -78,7 +78,7 @@ class LogReader:
         if header.get("format") != FORMAT:
             raise ValueError("its first line is damaged")
         if (version := header["version"]) > VERSION:
-            raise InputError(f"{self.path} has log format {version}, newer than this myoedge; upgrade it.")
+            raise too_new(self.path, "log", version)
         self.started, self.version = str(header["started"]), version
         controller = None
         expected = 0

@@ -29,13 +29,17 @@ class ModelSwap:
         self._deliver = deliver
         self._is_loading = self._is_due_again = False
         self._ready: PreparedModel | None = None
-        self.is_under_way = False  # The flag is true while a model is loading or waits to be taken.
+
+    @property
+    def is_under_way(self) -> bool:
+        """Whether a model is loading, or waits to be taken."""
+        return self._is_loading or self._ready is not None
 
     def reload(self) -> None:
         """Load the model file again. Loads run one at a time, so that the newest file wins."""
         self._is_due_again = self._is_loading
         if not self._is_loading:
-            self._is_loading = self.is_under_way = True
+            self._is_loading = True
             self._spawn(lambda: self._deliver(self._loaded()))
 
     def _loaded(self) -> PreparedModel:
@@ -47,11 +51,10 @@ class ModelSwap:
 
     def offer(self, prepared: PreparedModel) -> None:
         self._ready = prepared
-        self._is_loading, self.is_under_way = False, True
+        self._is_loading = False
         if self._is_due_again:
             self.reload()
 
     def take(self) -> PreparedModel | None:
         ready, self._ready = self._ready, None
-        self.is_under_way = self._is_loading
         return ready

@@ -84,7 +84,7 @@ class Status:
     def words(self) -> str:
         words = state_in_words(self.state, self.faults, self.failed_to_open, self.stop, self.restless, self.is_cued)
         if Fault.RAISED_REST.words in words:
-            return f"{words} It is electrode {' and '.join(str(channel + 1) for channel in self.bad_channels)}."
+            return f"{words} Check electrode {' and '.join(str(channel + 1) for channel in self.bad_channels)}."
         return words
 
     def answers(self, number: int) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 
 from myoedge.edge.common import schema
 from myoedge.edge.common.arrays import Array
-from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common.errors import InputError, NewerError, reason, too_new
 from myoedge.edge.common.files import atomic_file, read_head
 from myoedge.edge.common.schema import Json
 from myoedge.edge.model import Model, Output, Signal, StageSpec, Target, Thumb
@@ -138,10 +138,6 @@ def _model(manifest: Json) -> Model:
     return model
 
 
-class _NewerError(Exception):
-    """The file is of a later format, which is not the same as damaged."""
-
-
 def _read(archive: zipfile.ZipFile, max_bytes: int) -> Model:
     if sum(item.file_size for item in archive.infolist()) > max_bytes:
         raise ValueError("it claims an absurd size")
@@ -150,7 +146,7 @@ def _read(archive: zipfile.ZipFile, max_bytes: int) -> Model:
     if manifest["format"] != FORMAT:
         raise ValueError("its manifest belongs to another program")
     if manifest["version"] > VERSION:
-        raise _NewerError(manifest["version"])
+        raise too_new(archive.filename, "model", manifest["version"])
     if hashlib.sha256(text).hexdigest().encode() != _bytes(archive, MANIFEST_SUM):
         raise ValueError("its manifest does not match its checksum")
     model = _model(manifest)
@@ -176,10 +172,8 @@ def load(path: Path, max_bytes: int = MAX_BYTES) -> Model:
     try:
         with zipfile.ZipFile(path) as archive:
             model = _read(archive, min(max_bytes, MAX_INFLATION * path.stat().st_size))
-    except _NewerError as error:
-        raise InputError(
-            f"{path} has model format {error}, newer than the {VERSION} that this myoedge reads; upgrade myoedge."
-        ) from error
+    except NewerError:
+        raise
     except Exception as error:  # The remedy is the same whichever error a damaged file causes.
         raise InputError(
             f"{path} is damaged or is not a myoedge model ({reason(error)}); copy or train it again."

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from myoedge.edge.common.arrays import Array
-from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common.errors import InputError, reason, too_new
 from myoedge.edge.common.files import atomic_file
 from myoedge.edge.model.conventions import Conventions, Unit
 from myoedge.edge.recording import PER_SAMPLE, Recording, hold
@@ -112,7 +112,7 @@ def _conventions(arrays: dict[str, Array]) -> Conventions:
 
 def _recording(path: Path, arrays: dict[str, Array], rate_hz: float | None) -> Recording:
     if "version" in arrays and arrays["version"].item() > VERSION:
-        raise InputError(f"{path} has recording format {arrays['version']}, newer than this myoedge; upgrade myoedge.")
+        raise too_new(path, "recording", arrays["version"])
     if "rate_hz" in arrays:
         rate_hz = float(arrays["rate_hz"].item())
     if "emg" not in arrays or rate_hz is None:

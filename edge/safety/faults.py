@@ -84,7 +84,7 @@ RESPONSES = {
     ),
     Fault.ARTEFACT: Response(Reaction.RIDE_THROUGH, "A knock or a tug disturbs the signal. Secure the cables."),
     Fault.DECODER: Response(Reaction.HOLD, "The decoder gave no usable result. Check the electrodes."),
-    Fault.NO_MODEL: Response(Reaction.HOLD, "No calibration is active. Run one."),
+    Fault.NO_MODEL: Response(Reaction.HOLD, "No calibration is active. Calibrate the wearer first."),
     Fault.MODEL_CHANGE: Response(Reaction.HOLD, "A new calibration is being loaded."),
     Fault.PAUSED: Response(Reaction.HOLD, "The hand is held still for calibration or practice."),
     Fault.LOCKED: Response(Reaction.HOLD, "Locked: the hand stays as it is, until you unlock or open it."),

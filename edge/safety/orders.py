@@ -72,8 +72,8 @@ class Refusal(StrEnum):
 
 
 WORDS = {
-    Refusal.LATE: "That took too long to arrive, so it was not done. Try again if you still want it.",
-    Refusal.OVERTAKEN: "The hand was stopped again meanwhile, so that was not done. Try again if you still want it.",
+    Refusal.LATE: "The order arrived too late, so nothing was done. Try again if you still want it.",
+    Refusal.OVERTAKEN: "The hand was stopped again meanwhile, so nothing was done. Try again if you still want it.",
     Refusal.OPENING: "The hand is being opened, and stays stopped. Resume when it is open.",
     Refusal.BUSY: "Another routine is under way; wait for it to end.",
     Refusal.LOCKED: "The hand is locked. Put down what it holds, and unlock or open it first.",

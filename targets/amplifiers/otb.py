@@ -1,20 +1,15 @@
-"""OT Bioelettronica's relay program and wearables. All send bare 16-bit samples, most of them with a counter."""
-
-from collections.abc import Sequence
+"""OT Bioelettronica's relay program and wearables."""
 
 import numpy as np
 
-from myoedge.edge.common.arrays import Array
 from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import Block
 from myoedge.targets.amplifiers import quattrocento
-from myoedge.targets.amplifiers.base import Driver, ModelNeeds, address, rate_setting
+from myoedge.targets.amplifiers.base import ModelNeeds, address, rate_setting
+from myoedge.targets.amplifiers.wordstream import UV_PER_COUNT, WordStream
 from myoedge.targets.transport.checksums import crc8_maxim
-from myoedge.targets.transport.framing import Counters, Framer, Unpacker, integers
 from myoedge.targets.transport.links import HANDSHAKE_S, Ports, drain, read_until
 
-UV_PER_COUNT = 0.2861
 SESSANTAQUATTRO_RATES_HZ = (500, 1000, 2000, 4000)
 SESSANTAQUATTRO_AUX_V = 146.48e-6
 STATION_AUX_V = np.array([152.6e-6, 152.6e-6, 152.6e-6, 0.372e-6])  # the last is the load cell's input
@@ -23,40 +18,6 @@ DUE_UV_PER_COUNT = 0.24928
 MUOVI_START = 0x09
 PROBE_EXTRA_WORDS = STATION_WORDS = 6
 GREETING = b"OTBioLab"
-
-
-class WordStream(Driver):
-    """A sample is `words` long; `emg`, `aux` and `counters` say which words hold what."""
-
-    big = True
-    uv_per_count: Array | float = UV_PER_COUNT  # for all channels, or for each of the model's
-    aux_v_per_count: Array | float = 0.0
-    full_scale_uv = 32767 * UV_PER_COUNT
-
-    def lay_out(self, words: int, emg: Sequence[int], aux: Sequence[int], counters: Sequence[int]) -> None:
-        self._words = words
-        self._emg = np.array(emg)
-        self._aux = np.array(aux, int)
-        self._counters = counters
-
-    def start(self, command: bytes) -> None:
-        counters = Counters([2 * word for word in self._counters], 2, big=self.big) if self._counters else None
-        self._framer = Framer(2 * self._words, counters=counters)
-        self._unpack = Unpacker(2 * self._emg[self.inputs], 2, self.uv_per_count, big=self.big)
-        self.awaits(self.link, self._framer.bytes_until)
-        self.link.write(command)
-
-    def parse(self, data: bytes) -> Block:
-        frames, lost, skipped_bytes = self._framer.feed(data)
-        aux = (
-            self.sensed(integers(frames, 2, big=self.big)[:, self._aux] * self.aux_v_per_count)
-            if self.sensors
-            else None
-        )
-        return Block(self._unpack(frames), None, aux, lost, skipped_bytes > 0)
-
-    def read(self) -> Block:
-        return self.parse(self.link.read())
 
 
 class OtbioLabLight(WordStream):

@@ -1,10 +1,9 @@
 """OT Bioelettronica Quattrocento, over TCP."""
 
 from myoedge.edge.common.settings import Section
-from myoedge.edge.control.devices import Block
-from myoedge.targets.amplifiers.base import Driver, ModelNeeds, address, rate_setting
+from myoedge.targets.amplifiers.base import ModelNeeds, address, rate_setting
+from myoedge.targets.amplifiers.wordstream import WordStream
 from myoedge.targets.transport.checksums import crc8_maxim
-from myoedge.targets.transport.framing import Counters, Framer, Unpacker, integers
 from myoedge.targets.transport.links import Ports, drain
 
 RATES_HZ = (512, 2048, 5120, 10240)
@@ -26,13 +25,12 @@ def command(
     return body + bytes([crc8_maxim(body)])
 
 
-def framer() -> Framer:
-    return Framer(2 * WORDS, counters=Counters([2 * (WORDS - 8)], 2, big=False))
-
-
-class Quattrocento(Driver):
+class Quattrocento(WordStream):
     """Always asks for all 408 words, so that an input's number never depends on the settings."""
 
+    big = False
+    uv_per_count = UV_PER_COUNT
+    aux_v_per_count = AUX_V_PER_COUNT
     full_scale_uv = 32767 * UV_PER_COUNT
 
     def __init__(self, table: Section, needs: ModelNeeds, ports: Ports) -> None:
@@ -42,22 +40,13 @@ class Quattrocento(Driver):
         self._filters = table.choice("highpass_hz", HIGHPASS_HZ, 10), table.choice("lowpass_hz", LOWPASS_HZ, 900)
         default = MULTIPLE_IN if (needs.channels or 0) <= len(MULTIPLE_IN) else None
         self.arrange(table, needs, EMG_INPUTS, default=default, aux=AUX_INPUTS)
-        self._unpack = Unpacker(2 * self.inputs, 2, UV_PER_COUNT, big=False)
+        self.lay_out(WORDS, range(EMG_INPUTS), range(EMG_INPUTS, EMG_INPUTS + AUX_INPUTS), [WORDS - 8])
 
     def open(self) -> None:
         self.link = self.ports.connect(*self._address)
         self.link.write(self.farewell())  # a stream left running would start in mid-sample
         drain(self.link, self.ports.clock)
-        self._framer = framer()
-        self.awaits(self.link, self._framer.bytes_until)
-        self.link.write(command(int(self.rate_hz), *self._filters, run=True))
-
-    def read(self) -> Block:
-        frames, lost, skipped_bytes = self._framer.feed(self.link.read())
-        aux = None
-        if self.sensors:
-            aux = self.sensed(integers(frames, 2, big=False)[:, EMG_INPUTS : EMG_INPUTS + AUX_INPUTS] * AUX_V_PER_COUNT)
-        return Block(self._unpack(frames), None, aux, lost, skipped_bytes > 0)
+        self.start(command(int(self.rate_hz), *self._filters, run=True))
 
     def farewell(self) -> bytes:
         return command(int(self.rate_hz), *self._filters, run=False)

@@ -16,6 +16,13 @@ TIMED_REPLIES = 4
 LEAST_BAUD = 57600  # On a slower line one tick's frames take longer than a tick, so commands would queue up.
 
 
+def too_slow(port: str, reply_s: float) -> DeviceError:
+    return DeviceError(
+        f"The hand on {port} takes {1000 * reply_s:.0f} ms to answer, which is too late to control it; "
+        "check its adapter, and plug the adapter in without a hub."
+    )
+
+
 def is_plausible(position: float) -> bool:
     return -OVERTRAVEL <= position <= 1 + OVERTRAVEL
 
@@ -65,10 +72,7 @@ class SerialHand(SerialLine):
             # The question may have been repeated meanwhile, and a reply to that must not pass for the next one's.
             clock.sleep(reply_s)
             self.link.read()
-        raise DeviceError(
-            f"The hand on {self.path} takes {1000 * reply_s:.0f} ms to answer, which is too late to control it; "
-            "check its adapter, and connect that directly."
-        )
+        raise too_slow(self.path, reply_s)
 
     def stop(self) -> None:
         """Send the last commands before the port is closed."""

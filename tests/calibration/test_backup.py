@@ -111,7 +111,7 @@ def test_a_restore_changes_nothing_that_the_board_has_and_says_what_differs(old,
     )
     before = rows(old)
     words = restore(old, data).words
-    assert "differs and stays" in words and "is called Anne" in words and "has not changed" in words
+    assert "differs and stays" in words and "is called Anne" in words and "keeps the calibration" in words
     assert old.profiles.active_model().speed == 0.9 and rows(old) == before
     assert old.profiles.model(old.profiles.identities()[-1]).speed == 0.5 and not restore(old, data).added
 

@@ -167,7 +167,7 @@ def test_a_stop_for_a_suspended_loop_takes_effect_when_it_wakes(clinic, tmp_path
     if is_disk_full:
         (tmp_path / "profiles").write_text("not a folder")
     suspended(clinic).sleep(after_s)
-    with pytest.raises(DeviceError, match="cannot be stored" if is_disk_full else "stop when it is back"):
+    with pytest.raises(DeviceError, match="cannot be stored" if is_disk_full else "keep the hand stopped"):
         ask(clinic, "stop")
     assert clinic.bench.run(2).status.words == "Stopped from the clinician's page."
 

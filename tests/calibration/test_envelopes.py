@@ -131,7 +131,7 @@ def test_a_sensor_that_stays_at_the_top_holds_the_hand_and_is_named(models, targ
     day = Day(models, "a sketch", target)
     day.arm.creep[0] = 2000
     day.do(0, 20)
-    assert day.bench.status.faults == ("raised-rest",) and day.bench.status.words.endswith("It is electrode 1.")
+    assert day.bench.status.faults == ("raised-rest",) and day.bench.status.words.endswith("Check electrode 1.")
     day.arm.creep[0] = 0
     day.do(0, 2)
     assert day.do(-0.4, 2) < 0.05

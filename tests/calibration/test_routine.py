@@ -69,7 +69,7 @@ def test_load_cells_replace_the_cues(profiles, first, force):
     assert set(clinic.perform(session, person, cells=False).scores.check) == {"new", "previous"}
 
 
-@pytest.mark.parametrize(("share", "words"), [(0, "No contraction"), (0.16, "Too weak")])
+@pytest.mark.parametrize(("share", "words"), [(0, "No contraction"), (0.16, "too weak")])
 def test_a_poor_step_is_named_and_can_be_redone_alone(profiles, share, words):
     person = wearer()
     session = clinic.begin(person, RoutineRequest(), profiles)

@@ -1,7 +1,7 @@
 """An output stage that weighs every input for every finger."""
 
 import numpy as np
-from sklearn.linear_model import RidgeCV
+from sklearn.linear_model import RidgeCV, ridge_regression
 from sklearn.model_selection import PredefinedSplit
 
 from myoedge.edge.common.arrays import Array
@@ -13,6 +13,11 @@ PENALTIES = (0.01, 0.03, 0.1, 0.3, 1.0)  # for each row; with less, fingers that
 STRETCH_S = 2.0  # windows overlap, so whole stretches are held out to choose the penalty
 FOLDS = 5
 LEAST_SPREAD = 0.2  # of the inputs' typical one, so that a unit which hardly fired gets no great weight
+
+
+def ridge_weights(centred: Array, y: Array, penalty: float) -> Array:
+    """Return the weights, inputs x outputs. The penalty is set against the mean squared error, and not its sum."""
+    return np.atleast_2d(ridge_regression(centred, y, penalty * len(y))).T
 
 
 def ridge(source: str, x: Array, y: Array, step_s: float) -> StageSpec:

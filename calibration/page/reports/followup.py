@@ -77,7 +77,7 @@ def _touch_ups(profiles: Profiles, wearer: Wearer) -> list[str]:
     rows = [[p.when, "A clinician" if p.kind == "touch-up" else "The wearer", "Accepted."] for p in made]
     accepted = {profile.scores.touch_up for profile in made}
     rows += [
-        [_when(one), "The wearer", one.outcome or "It has not ended, or was cut off."]
+        [_when(one), "The wearer", one.outcome or "The touch-up has not ended, or was cut off."]
         for one in own
         if one.id not in accepted
     ]

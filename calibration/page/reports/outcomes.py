@@ -29,7 +29,7 @@ def _trend(test: Test, runs: list[Outcome]) -> str:
     table = html_table(["Date", "Decoder", *(measure.title for measure in measures)], rows)
     settings = dict.fromkeys(map(settings_in_words, reversed(runs)))
     words = f"Settings: {next(iter(settings))}." + (
-        " Earlier runs had others, which the CSV gives." * (len(settings) > 1)
+        " Earlier runs had other settings, which the CSV gives." * (len(settings) > 1)
     )
     return section(TITLES[test], *charts, table, paragraph(words))
 

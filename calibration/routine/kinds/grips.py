@@ -54,7 +54,7 @@ def _settings(picked: dict[str, str]) -> dict[int, GestureSetting]:
     try:
         return {n: GestureSetting(does, name.strip()) for n, (does, name) in enumerate(picked.items(), 1)}
     except ValueError as error:
-        raise InputError(f"That cannot be: {error}. Type it again.") from error
+        raise InputError(f"That name is refused: {error}. Type it again.") from error
 
 
 class Grips(Kind):

@@ -45,7 +45,7 @@ class Alignment:
         if self.gain_percent >= NOTABLE_GAIN_PERCENT:
             found.append(f"The gains have changed by about {self.gain_percent} %.")
         return (
-            " ".join([*found, "The decoder allows for it."])
+            " ".join([*found, "The decoder allows for this change."])
             if found
             else "No movement of the electrodes has been found."
         )

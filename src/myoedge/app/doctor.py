@@ -141,7 +141,7 @@ def examine_hand(hand: Hand, clock: Clock) -> tuple[Finding, Feedback | None]:
         return Finding("hand", Health.OK, "It answers."), feedback
     text = f"It answers in {1000 * min(times_s):.0f} ms"
     if min(times_s) > MAX_REPLY_S:
-        remedy = "which is too late to limit its grip; check its adapter, and connect that directly"
+        remedy = "which is too late to limit its grip; check its adapter, and plug it in without a hub"
         return Finding("hand", Health.FAILED, f"{text}, {remedy}."), feedback
     return Finding("hand", Health.OK, f"{text}."), feedback
 
@@ -250,6 +250,8 @@ def examine(rig: Rig) -> list[Finding]:
     model = None
     prepared = PreparedModel()
     with _noting("model", findings):
+        if not rig.model_path.exists():
+            raise InputError(f"There is no model at {rig.model_path} yet; calibrate, or correct `model` in the rig.")
         model = rig.read_model()
     devices = rig.devices(model)
     with _noting("model", findings):

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path("/")
-USER = "myoedge"
 UNITS = ("myoedge.service", "myoedge-page.service")
 RIGS = "etc/myoedge"
 STATE = "var/lib/myoedge"

@@ -63,15 +63,13 @@ class Guide:
         places = {number: reading.position for number, reading in self._bus.survey().items() if number in ways}
         if None in places.values():
             middle = f"the middle of its range, {self._bus.middle:g} us"
-            warning = f"Nobody knows where the {joint} stands, and it will jump to {middle}."
+            warning = f"The position of the {joint} joint is unknown, so it will jump to {middle}."
             while self._ask(f"{warning} Free it or take its horn off, then type ok: ").strip().lower() != "ok":
                 continue
         self._go({number: (self._bus.middle or 0) if place is None else place for number, place in places.items()})
 
     def _end(self, joint: str, end: str, ways: Ways) -> dict[int, float]:
-        self._say(
-            f"Bring the {joint} to where it is just {WRIST_ENDS.get((joint, end), end)}, with nothing straining. {HOW}"
-        )
+        self._say(f"Move the {joint} joint until it is just {WRIST_ENDS.get((joint, end), end)}, without strain. {HOW}")
         while (line := self._ask(f"{', '.join(f'{v:g}' for v in self._goals.values())} > ").strip().lower()) != "ok":
             if not re.fullmatch(rf"\+{{1,{MOST_SIGNS}}}|-{{1,{MOST_SIGNS}}}", line):
                 self._say(f"{HOW} One line takes {MOST_SIGNS} at most.")

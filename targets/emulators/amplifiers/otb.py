@@ -4,6 +4,7 @@ import numpy as np
 
 from myoedge.edge.common.arrays import Array
 from myoedge.targets.amplifiers import otb, quattrocento
+from myoedge.targets.amplifiers.wordstream import UV_PER_COUNT
 from myoedge.targets.emulators.amplifiers.quattrocento import Quattrocento
 from myoedge.targets.emulators.base import AmplifierEmulator, Samples, counts
 from myoedge.targets.transport.checksums import crc8_maxim
@@ -56,7 +57,7 @@ class Muovi(AmplifierEmulator):
         return self.due(now_s)
 
     def words(self, samples: Samples, numbers: Array) -> Array:
-        return _probe(counts(samples.emg_uv, len(numbers), self.channels, otb.UV_PER_COUNT), self.extra_words, numbers)
+        return _probe(counts(samples.emg_uv, len(numbers), self.channels, UV_PER_COUNT), self.extra_words, numbers)
 
     def encode(self, samples: Samples, numbers: Array) -> bytes:
         return self.words(samples, numbers).astype(">i2").tobytes()
@@ -121,7 +122,7 @@ class SyncStation(Muovi):
 
     def words(self, samples: Samples, numbers: Array) -> Array:
         sizes = [otb.probe_inputs(slot) for slot in self._slots]
-        uv_per_count = np.repeat([0.24928 if slot >= 6 else otb.UV_PER_COUNT for slot in self._slots], sizes)  # Due+
+        uv_per_count = np.repeat([0.24928 if slot >= 6 else UV_PER_COUNT for slot in self._slots], sizes)  # Due+
         emg = counts(samples.emg_uv, len(numbers), sum(sizes), uv_per_count)
         probes = [
             _probe(part, 6, numbers + 99 * n) for n, part in enumerate(np.split(emg, np.cumsum(sizes)[:-1], axis=1))

@@ -51,7 +51,9 @@ class Bus(SerialLine):
     def busy_s(self, count: int) -> float:
         """Return the time that `count` bytes take on the line. Refuse a line that is too slow for one round of them."""
         if (seconds := count * BITS_A_BYTE / self.baud) > LONGEST_ROUND_S:
-            raise self._table.error("baud", f"is too low for {len(self.servos)} servos", "set them and it to 1000000")
+            raise self._table.error(
+                "baud", f"is too low for {len(self.servos)} servos", "set both the servos and `baud` to 1000000"
+            )
         self.shortest_tick_s = min(TICK_S, max(self.shortest_tick_s, 2 * seconds))
         return seconds
 

@@ -11,7 +11,7 @@ from myoedge.edge.common.errors import DeviceError
 from myoedge.edge.common.settings import Section
 from myoedge.edge.control.anatomy import NEUTRAL, ROLES, WRISTS, Anatomy, Basis
 from myoedge.edge.control.devices import Command, Feedback
-from myoedge.targets.hands.base import LATEST_REPLY_S, TIMED_REPLIES, is_plausible
+from myoedge.targets.hands.base import LATEST_REPLY_S, TIMED_REPLIES, is_plausible, too_slow
 from myoedge.targets.hands.servos.bus import Bus, Reading
 from myoedge.targets.transport.links import Ports
 
@@ -135,10 +135,7 @@ class ServoHand:
         for _ in range(TIMED_REPLIES):
             if (reply_s := self._timed_survey()) <= LATEST_REPLY_S:
                 return self._check_places()
-        raise DeviceError(
-            f"The hand on {self._bus.path} takes {1000 * reply_s:.0f} ms to answer, which is too late to control it; "
-            "check its adapter, and connect that directly."
-        )
+        raise too_slow(self._bus.path, reply_s)
 
     def _timed_survey(self) -> float:
         """Survey the servos and return the time taken, after draining late replies that could pass for new ones."""

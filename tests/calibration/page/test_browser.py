@@ -202,7 +202,7 @@ def test_on_stalled_wifi_a_page_says_so_and_only_its_stop_counts_later(tmp_path)
             look(page, "no-answer")
             wifi.is_stalled = False
             if "Stop" not in words:
-                expect(page.get_by_role("alert")).to_contain_text("took too long")
+                expect(page.get_by_role("alert")).to_contain_text("too late")
                 assert bench.status.stop and bench.fingers.pose[0] > 0.14
         expect(page.get_by_role("status")).to_have_text("Stopped from the wearer's phone.")
         expect(page.get_by_role("alert")).to_have_count(0)

@@ -88,7 +88,7 @@ def test_a_late_order_is_refused_but_a_late_stop_is_obeyed(page):
     assert screen.post("/api/stop", json=late).json() == {} and calibrator.status.state == "stopped"
     for route in ("open", "resume", "start", "roll-back", "wearer/open", "wearer/resume", "practice/start"):
         for order in (late, {"given_s": None}, {"given_s": late["given_s"] + 1e6}):
-            assert "too long" in screen.post(f"/api/{route}", json=order).json()["error"], route
+            assert "too late" in screen.post(f"/api/{route}", json=order).json()["error"], route
     assert calibrator.status.state == "stopped" and not calibrator.status.is_open and not calibrator.session
 
 
@@ -269,7 +269,7 @@ def test_a_stop_wakes_a_dozing_page_whose_loop_is_gone_and_is_stored(tmp_path, m
     with Calibrator(setup) as calibrator, served(calibrator, Access(None)) as url:
         dozing(calibrator, monkeypatch)()
         (phone := client(url)).post("/api/pair")
-        assert "It will start stopped" in phone.post("/api/stop").json()["error"]
+        assert "keep the hand stopped" in phone.post("/api/stop").json()["error"]
     assert setup.stop_latch.read() is not None
 
 

@@ -20,12 +20,6 @@ def test_force_drives_velocity_beyond_a_dead_band(force, goal, speed):
     assert demand.speed[1:] == ZEROS[1:]
 
 
-def test_an_angle_drives_position_within_its_trained_range():
-    angle = finger_law("angle", (Output("index", "glove6", 20, 40, 120),), ((0,),))
-    assert asked(angle, 95).goal[0] == pytest.approx(0.75)
-    assert [asked(angle, value).at_rest for value in (45, 95)] == [True, False]
-
-
 def test_a_gesture_needs_a_confident_majority_and_rest_stops_at_once():
     grips = gesture_law({3: "power"})
     stream = [(3, 0.9), (3, 0.2), (7, 0.9), (3, 0.9), (3, 0.9), (0, 0.1), (3, 0.9)]

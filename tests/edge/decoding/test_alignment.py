@@ -53,7 +53,7 @@ def test_the_search_stays_within_its_bounds(grids, wraps, seed):
 @pytest.mark.parametrize(
     ("alignment", "words"),
     [
-        (Alignment(around=-1, wraps=True), "The band has turned by one electrode. The decoder allows for it."),
+        (Alignment(around=-1, wraps=True), "The band has turned by one electrode. The decoder allows for this change."),
         (Alignment(around=0.125, gain_percent=4), "No movement of the electrodes has been found."),
         (Alignment(around=2.25, wraps=True), "about two electrodes"),
         (Alignment(along=2.625), "The electrodes have slid along the arm by about 2.5 electrodes."),

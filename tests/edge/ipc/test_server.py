@@ -76,12 +76,6 @@ def test_a_viewer_that_never_reads_is_dropped_and_delays_nothing(tmp_path):
             viewer.receive(1)
 
 
-@pytest.mark.parametrize("cue", [(0.5,), (0.5,) * 5 + (1.1,), (-0.1,) * 6, (float("nan"),) * 6])
-def test_a_cue_must_be_a_pose(cue):
-    with pytest.raises(ValueError, match="each joint"):
-        Order("renew", cue=cue)
-
-
 @pytest.mark.parametrize("message", [{"do": "stop", "by": "terminal", "words": ""}, {"do": "stop", "new": 1}])
 def test_a_stop_from_another_release_is_obeyed(tmp_path, message):
     with serving(tmp_path) as bench, socket.socket(socket.AF_UNIX) as client:

@@ -61,11 +61,6 @@ def test_a_long_press_takes_as_long_at_any_pace(tick_s):
     assert at * tick_s == pytest.approx(1.5, abs=0.04)
 
 
-def test_a_pause_of_the_loop_makes_no_press_long():
-    presses = Presses()
-    assert [presses.step(is_down, None, 3.0) for is_down in (False, True, True, True)][2:] == [None, None]
-
-
 def test_a_pause_of_the_loop_does_not_make_a_press_long_enough_to_let_go():
     presses = Presses()
     ticks = [(False, 0.02), (True, 0.02), (True, 5.0), (True, 0.02)]

@@ -98,6 +98,6 @@ def test_a_slider_keeps_what_was_exported_and_so_does_a_roll_back_after_damage(r
 @pytest.mark.parametrize("request_", [Request.STOP, Request.OPEN])
 def test_stop_on_the_page_is_remembered_though_no_loop_runs(rig, request_):
     courier = Calibrator(setup_of(rig)).courier
-    with pytest.raises(DeviceError, match="will start stopped"):
+    with pytest.raises(DeviceError, match="keep the hand stopped"):
         courier.outcome(courier.send(request_, Source.PHONE))
     assert Rig(rig).stop_latch.read().by == Source.PHONE

@@ -14,6 +14,7 @@ from myoedge.training.decoders.auto.repertoire import JOINING_SHARE, Repertoire
 from myoedge.training.decoders.auto.strength import LEAST_STRENGTH, Scale
 from myoedge.training.decoders.common import linear_stage
 from myoedge.training.decoders.examples import Examples
+from myoedge.training.decoders.ridge import ridge_weights
 
 MIXTURES = 8000
 MIXED_FROM_SHARE = 0.1  # of the largest force; weaker windows are mostly noise
@@ -129,9 +130,7 @@ def _ridge(amplitudes: Array, force: Array) -> tuple[Array, Array]:
     """The weights and the bias."""
     mean = amplitudes.mean(axis=0, dtype=float)
     spread = amplitudes.std(axis=0, dtype=float) + 1e-3 * mean.mean() + 1e-12
-    x = (amplitudes - mean) / spread
-    weights = np.linalg.solve(x.T @ x / len(x) + RIDGE_PENALTY * np.eye(x.shape[1]), x.T @ force / len(x))
-    weights /= spread[:, None]
+    weights = ridge_weights((amplitudes - mean) / spread, force, RIDGE_PENALTY) / spread[:, None]
     return weights, force.mean(axis=0) - mean @ weights
 
 

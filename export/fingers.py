@@ -79,7 +79,7 @@ def check_forces(description: Section, forces: Array, levels_uv: Array) -> list[
             raise description.error(KEY, cause if is_stated else f"is missing, which {cause}", remedy)
     if sizes.max() < LEAST_SHARE:
         cause = f"the model gives at most {sizes.max():.2g} of MVC, so the hand may never move"
-        return [f"On made-up EMG {cause}. Try it with --check, and check `{KEY}`, and `unit` in [features]."]
+        return [f"On made-up EMG {cause}. Check `{KEY}`, and `unit` in [features]; a recording in --check decides."]
     if ceiling > MAX_FORCE_MVC or (sizes.max() > MAX_FORCE_MVC and not is_stated):
         cause = f"pass {MAX_FORCE_MVC} times MVC from {levels_uv[sizes > MAX_FORCE_MVC].min()} uV of EMG"
         return [f"The model's forces {cause}. Try it with --check, and state its `{KEY}`, such as percent or mvc."]

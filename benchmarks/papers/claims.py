@@ -60,21 +60,37 @@ CLAIMS = {
         Claim(
             "From single fingers, the forest beats amplitude", "R² 87, 18", "singles", "r2_smoothed", *FOREST_AMPLITUDE
         ),
-        Claim("and the CNN", "7.0, more", "singles", SMOOTHED, *FOREST_CNN),
-        Claim("It beats amplitude on unintended fingers", "plotted", "singles", "rmse_non_target", *FOREST_AMPLITUDE),
-        Claim("It is falsely active less than the CNN", "plotted", "singles", "false_active_10", *FOREST_CNN),
+        Claim("The forest beats the CNN", "7.0 and a higher error", "singles", SMOOTHED, *FOREST_CNN),
         Claim(
-            "It beats the CNN on a quarter of the data",
-            "9.3, more (means only)",
+            "The forest beats amplitude on unintended fingers",
+            "plotted",
+            "singles",
+            "rmse_non_target",
+            *FOREST_AMPLITUDE,
+        ),
+        Claim("The forest is falsely active less than the CNN", "plotted", "singles", "false_active_10", *FOREST_CNN),
+        Claim(
+            "The forest beats the CNN on a quarter of the data",
+            "9.3 and a higher error, untested",
             "singles",
             SMOOTHED,
             *versus("data-size", FOREST, CNN, "25 %"),
         ),
-        Claim("and with noise at 15 dB", "plotted", "singles", SMOOTHED, *versus("noise", FOREST, CNN, "15 dB")),
         Claim(
-            "It beats amplitude at 5 dB", "plotted", "singles", SMOOTHED, *versus("noise", FOREST, AMPLITUDE, "5 dB")
+            "The forest beats the CNN with noise at 15 dB",
+            "plotted",
+            "singles",
+            SMOOTHED,
+            *versus("noise", FOREST, CNN, "15 dB"),
         ),
-        Claim("It trains faster than the CNN", "18, 120", "singles", "fit_s", *FOREST_CNN),
+        Claim(
+            "The forest beats amplitude at 5 dB",
+            "plotted",
+            "singles",
+            SMOOTHED,
+            *versus("noise", FOREST, AMPLITUDE, "5 dB"),
+        ),
+        Claim("The forest trains faster than the CNN", "18, 120", "singles", "fit_s", *FOREST_CNN),
         Claim(
             "With multi-finger trials, it beats amplitude",
             "4.11, 13.12",
@@ -83,13 +99,20 @@ CLAIMS = {
             *versus("four-fold", FOREST, AMPLITUDE),
         ),
         Claim(
-            "and ties with the CNN", "4.11, 4.16", "multis", SMOOTHED, *versus("four-fold", FOREST, CNN), is_tie=True
+            "With those trials, it ties with the CNN",
+            "4.11, 4.16",
+            "multis",
+            SMOOTHED,
+            *versus("four-fold", FOREST, CNN),
+            is_tie=True,
         ),
     ],
     "Zheng & Hu, simulated": [
         Claim("Motor units beat amplitude", "one-sided p 0.006", "multis", "rmse_smoothed_1s", *UNITS_AMPLITUDE),
-        Claim("in R² too", "one-sided p 0.003", "multis", "r2_smoothed_1s", *UNITS_AMPLITUDE),
-        Claim("and on the fingers that are not the target", "p 0.005", "multis", "rmse_non_target", *UNITS_AMPLITUDE),
+        Claim("Motor units beat amplitude in R²", "one-sided p 0.003", "multis", "r2_smoothed_1s", *UNITS_AMPLITUDE),
+        Claim(
+            "Motor units beat amplitude on the other fingers", "p 0.005", "multis", "rmse_non_target", *UNITS_AMPLITUDE
+        ),
         Claim(
             "Refining the pools helps",
             "argued",
@@ -98,7 +121,7 @@ CLAIMS = {
             *among("refinement", UNITS, "as usual", "unrefined"),
         ),
         Claim(
-            "So does refining the channels",
+            "Refining the channels helps",
             "argued",
             "multis",
             "rmse_smoothed_1s",
@@ -114,14 +137,14 @@ CLAIMS = {
             *versus("across-fingers", PARALLEL, "mean-rms", "same finger"),
         ),
         Claim(
-            "and online decomposition",
+            "The network beats online decomposition",
             "93, 82 overall",
             "extension",
             "correlation",
             *versus("across-fingers", PARALLEL, "composite-train", "same finger"),
         ),
         Claim(
-            "It beats amplitude on other fingers too",
+            "The network beats amplitude on other fingers too",
             "89, 81 overall",
             "extension",
             "correlation",
@@ -130,15 +153,23 @@ CLAIMS = {
     ],
     "Fan et al., simulated": [
         Claim("Pre-training on discharges beats force", "plotted", "angles", "rmse_intended", *DRIVE_FORCE),
-        Claim("and moves unintended fingers less", "p < 0.001", "angles", "unintended_movement", *DRIVE_FORCE),
+        Claim(
+            "That pre-training moves unintended fingers less",
+            "p < 0.001",
+            "angles",
+            "unintended_movement",
+            *DRIVE_FORCE,
+        ),
         Claim("The network beats amplitude", "p 0.006", "angles", "rmse", *DRIVE_AMPLITUDE),
-        Claim("and moves unintended fingers less", "p < 0.001", "angles", "unintended_movement", *DRIVE_AMPLITUDE),
+        Claim(
+            "The network moves unintended fingers less", "p < 0.001", "angles", "unintended_movement", *DRIVE_AMPLITUDE
+        ),
     ],
     "Fang et al., simulated": _fang("gestures"),
     "Fang et al., on Ninapro DB5": _fang("db5"),
     "Our defaults, simulated": [
         Claim("`motor-units` beats `amplitude`", "", "singles", "rmse", *versus("main", "motor-units", "amplitude")),
-        Claim("and its published form", "", "singles", "rmse", *versus("main", "motor-units", UNITS)),
+        Claim("`motor-units` beats its published form", "", "singles", "rmse", *versus("main", "motor-units", UNITS)),
         Claim("`parallel-cnn` beats `amplitude`", "", "singles", "rmse", *versus("main", "parallel-cnn", "amplitude")),
         Claim(
             "`neural-drive`, not pre-trained, beats `amplitude`",
@@ -150,7 +181,7 @@ CLAIMS = {
     ],
     "Our defaults, on Ninapro DB5": [
         Claim("`mmdf` beats its published form", "", "db5", "balanced_accuracy", *versus("main", "mmdf", MMDF)),
-        Claim("and `lda`", "", "db5", "balanced_accuracy", *versus("main", "mmdf", "lda")),
+        Claim("`mmdf` beats `lda`", "", "db5", "balanced_accuracy", *versus("main", "mmdf", "lda")),
     ],
 }
 

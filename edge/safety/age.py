@@ -29,11 +29,18 @@ class StreamAge:
         """Start again for a new connection."""
         self._connected_s = math.inf
         self.age_s = math.inf  # The age is infinite until the first sample.
-        self.is_late, self.cannot_catch_up = True, False
         self._late_flow_s = 0.0
         self._before_s = self._window_s = 0.0
         self._lag_s = 0.0
         self._least_lag_s = self._last_least_lag_s = math.inf
+
+    @property
+    def is_late(self) -> bool:
+        return self.age_s > LATE_S
+
+    @property
+    def cannot_catch_up(self) -> bool:
+        return self._late_flow_s > CATCH_UP_S
 
     def count(self, now_s: float, samples: int) -> None:
         """Count the samples that came or are known to be lost. Call this in every tick."""
@@ -45,9 +52,7 @@ class StreamAge:
         self._before_s = now_s
         allowed_s = passed_s * (LEAST_DRIFT + max(0.0, self._drift))
         self.age_s = max(0.0, self.age_s + passed_s - came_s - allowed_s)
-        self.is_late = self.age_s > LATE_S
         self._late_flow_s = self._late_flow_s + min(passed_s, came_s) if self.is_late else 0.0
-        self.cannot_catch_up = self._late_flow_s > CATCH_UP_S
         self._learn_drift(now_s, passed_s - came_s)
 
     def _await_first(self, now_s: float, samples: int) -> None:
@@ -56,7 +61,6 @@ class StreamAge:
         if samples:
             self._starts_s.append(max(0.0, now_s - self._connected_s - samples / self._rate_hz))
             self.age_s = self._starts_s[-1] - min(self._starts_s)
-            self.is_late = self.age_s > LATE_S
             self._before_s = self._window_s = now_s
 
     def _learn_drift(self, now_s: float, lag_s: float) -> None:

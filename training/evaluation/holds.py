@@ -26,7 +26,7 @@ def figures(alarms: Alarms) -> Json:
 
 def in_words(found: Json) -> str:
     if not found["held"]:
-        return "No fault in the signal would have held the hand still."
+        return "The signal raised no alarm, so the hand would not have been held."
     causes = (f"\n  {100 * share:.1f} % {name}: {Fault(name).words}" for name, share in found["held_by"].items())
     return f"The hand would have been held for {100 * found['held']:.1f} % of the time." + "".join(causes)
 

@@ -250,8 +250,6 @@ def examine(rig: Rig) -> list[Finding]:
     model = None
     prepared = PreparedModel()
     with _noting("model", findings):
-        if not rig.model_path.exists():
-            raise InputError(f"There is no model at {rig.model_path} yet; calibrate, or correct `model` in the rig.")
         model = rig.read_model()
     devices = rig.devices(model)
     with _noting("model", findings):

@@ -108,6 +108,8 @@ class Rig:
         return devices
 
     def read_model(self) -> Model:
+        if not self.model_path.exists():
+            raise InputError(f"{self.model_path} cannot be read, as it does not exist; calibrate, or correct `model`.")
         return modelfile.load(self.model_path)
 
     def prepare(self, model: Model, amplifier: Driver) -> PreparedModel:

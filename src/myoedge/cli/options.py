@@ -77,7 +77,7 @@ def add_rig(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
 
 
 def add_hints(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("how recordings are read; these go before what a file says").add_argument
+    add = parser.add_argument_group("how recordings are read; these override what a file says").add_argument
     add("--rate", dest="rate_hz", type=float, metavar="HZ", help="the sampling rate")
     add("--unit", help="the EMG's unit: V, mV, uV, nV, or counts for a device's own numbers")
     for role in ROLES:

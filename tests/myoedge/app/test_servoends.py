@@ -38,7 +38,7 @@ def test_it_moves_slowly_prints_the_lines_for_the_rig_and_leaves_the_servos_limp
     emulator = guided(kind, typed, lists_servos=kind == "dynamixel")
     first, *_ = emulator.motors
     ids = {"bridge": ["index=1"], "dynamixel": []}.get(kind, [f"index={first},-{first + 1}"])
-    found = tomllib.loads(cli("servos", "rig.toml", *ids))["servos"]["index"]
+    found = tomllib.loads('port = "with no final newline"' + cli("servos", "rig.toml", *ids))["servos"]["index"]
     step = {"feetech": 4, "dynamixel": 12}.get(kind, -10)
     assert [one["closed"] - one["open"] for one in found] == [20 * step, -20 * step][: len(emulator.motors)]
     time_s, pose, _ = np.array(emulator.seen).T

@@ -123,7 +123,7 @@ def test_force_keeps_rising_when_the_wearer_really_works_harder(auto, force):
 
 def test_train_and_evaluate_say_how_long_the_hand_would_be_held_and_why(files, force, cli, tmp_path):
     trials = [files / "sim" / f"{recording.name}.npz" for recording in force[:3]]
-    assert "No fault in the signal would have held the hand still." in cli(
+    assert "The signal raised no alarm, so the hand would not have been held." in cli(
         "train", *trials, "-o", "m.myo", "--trees", 4
     )
     emg = force[6].emg.copy()

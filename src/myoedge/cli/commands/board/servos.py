@@ -76,5 +76,6 @@ def run(args: argparse.Namespace) -> None:
             found = (
                 f"{{ id = {s.number}, open = {s.open:g}, closed = {s.closed:g} }}" for s in guide.find(joint, ways)
             )
-            print(f"servos.{joint} = [{', '.join(found)}]", flush=True)
+            # The line starts afresh, since it may be appended to a rig file whose last line has no line end.
+            print(f"\nservos.{joint} = [{', '.join(found)}]", flush=True)
     progress.say(f"Put each line that begins with `servos.` under [{hand.title}] in {args.rig}.")

@@ -79,7 +79,10 @@ def _hand_in_words(hand: Json) -> str:
 
 
 def _text(figures: Json) -> str:
-    parts = [table([[key, value] for key, value in figures.items() if key not in ("made_up", "check")])]
+    shown = {
+        key: value for key, value in figures.items() if value not in (None, {}) and key not in ("made_up", "check")
+    }
+    parts = [table(list(shown.items()))]
     if "made_up" in figures:
         parts.append(_agreement_in_words(figures["made_up"], "made-up EMG"))
     if check := figures.get("check"):

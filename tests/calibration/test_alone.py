@@ -70,7 +70,7 @@ def test_one_that_was_cancelled_while_it_started_never_takes_the_hand(tmp_path, 
 
 @pytest.mark.lengthy
 @pytest.mark.parametrize(
-    ("obey", "words"), [(lambda effort: 0 * effort, "No contraction"), (lambda effort: -effort, "looked like others")]
+    ("obey", "words"), [(lambda effort: 0 * effort, "No contraction"), (lambda effort: -effort, "did not look like")]
 )
 def test_one_in_which_the_cues_were_not_followed_changes_nothing(tmp_path, fitting_, obey, words):
     clinic = Clinic(tmp_path, fitting_)

@@ -93,7 +93,7 @@ class Gate:
 
         Return the command that the full `step` would, or None in other ticks.
         """
-        was_following = self.state == ACTIVE and self.moving and not (self.faults or self.feedback is None)
+        was_following = self.state == ACTIVE and self.moving  # A fault or an unknown pose would have ended `moving`.
         if not was_following or self.target is None or demand.leaning is not None or any(demand.speed):
             return None
         pose, load, target = feedback.pose, feedback.load, self.target

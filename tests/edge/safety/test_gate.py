@@ -11,6 +11,7 @@ from benchmarks.harness.laws import INVALID, REST, ZEROS
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import PRESS_LOAD, TICK_S, Feedback
 from myoedge.edge.control.limits import Limits
+from myoedge.edge.safety.clearance import Clearance
 from myoedge.edge.safety.faults import Fault
 from myoedge.edge.safety.gate import Gate
 from myoedge.edge.safety.states import Request, State
@@ -153,7 +154,7 @@ class ThoroughGate(Gate):
 
 @given(st.integers(0, 2**32))
 def test_the_short_way_through_a_tick_at_rest_changes_nothing(seed):
-    rng, now_s, pose, shortened = np.random.default_rng(seed), 0.0, np.full(6, 0.1), 0
+    rng, now_s, pose, shortened = np.random.default_rng(seed), 0.0, np.full(6, [0.1, 0.6][seed % 2]), 0
     quick, thorough = Gate(Limits(arm_s=0.05)), ThoroughGate(Limits(arm_s=0.05))
     for spell in range(24):
         is_usual = rng.random(6) < 0.85
@@ -167,6 +168,7 @@ def test_the_short_way_through_a_tick_at_rest_changes_nothing(seed):
         )
         faults = () if is_usual[3] else (rng.choice(np.array([Fault.ARTEFACT, Fault.EMG_LOST], object)),)
         most_load = rng.choice([0, 0.04, 0.5, 0.9])
+        quick.clearance = thorough.clearance = Clearance(0.0, rng.random(), bool(is_usual[4]))
         for _ in range(rng.integers(1, 30)):
             now_s += rng.choice([0.015, 0.031])
             pose = np.array(quick.target or pose) * rng.choice([1, 0.9]) + rng.normal(0, 0.01, 6)

@@ -6,7 +6,7 @@ import math
 import pytest
 
 from benchmarks.harness.laws import HOLD, INVALID, REST
-from myoedge.edge.control.anatomy import Basis
+from myoedge.edge.control.anatomy import Anatomy, Basis
 from myoedge.edge.control.demand import Demand
 from myoedge.edge.control.devices import Feedback
 from myoedge.edge.control.limits import Limits
@@ -252,3 +252,27 @@ def test_only_an_angle_is_passed_on_as_a_goal_and_only_within_the_range():
     assert rig.run(0.02, CLOSE).goal is None
     assert rig.run(0.02, angles).goal[:3] == pytest.approx((0.6, 0.7, 0.2))
     assert rig.run(0.02, angles, ABSENT).goal is None
+
+
+@pytest.mark.parametrize(("pose", "aim"), [((-0.1, 0.5), (0.0, 0.5)), ((0.5, 1.1), (0.5, 1.0)), ((1.1, 1.1), (1, 1))])
+def test_a_pose_that_is_measured_outside_the_range_is_held_inside_it(pose, aim):
+    assert Rig().run(0.1, pose=pose * 3).pose == aim * 3
+
+
+def test_a_grip_is_noted_for_one_pressing_finger_alone_and_forgotten_when_its_load_goes(rig):
+    rig.run(0.1, CLOSE)
+    rig.run(0.02, load=(0.3, 0, 0, 0, 0, 0))
+    assert rig.gate.gripped_at == (0.5, *[None] * 5)
+    rig.run(0.02)
+    assert rig.gate.gripped_at == (None,) * 6
+
+
+@pytest.mark.parametrize("load", [0.0, 0.9])
+def test_a_wrist_turns_both_ways_at_its_own_speed_whatever_weight_it_bears(load):
+    gate = Gate(Limits((0.0,) * 2, (1.0,) * 2, wrist_speed_per_s=0.25), hand=Anatomy(("hand", "wrist")))
+    feedback, aims = Feedback((0.5, 0.5), (0.0, load)), []
+    resting = Demand((0.0, 0.0), (0.0, 0.0), (0.0, 0.0), True)
+    turning, turning_back = (Demand((0.0, goal), (0.0, 1.0), (0.0, 1.0), False) for goal in (1.0, 0.0))
+    for tick, demand in enumerate([resting] * 30 + [turning] * 4 + [turning_back]):
+        aims.append(gate.step(0.02 * tick, demand, (), feedback, None).pose[1])
+    assert aims[-6:] == pytest.approx([0.5, 0.505, 0.51, 0.515, 0.52, 0.515])

@@ -108,9 +108,13 @@ class Rig:
         return devices
 
     def read_model(self) -> Model:
-        if not self.model_path.exists():
-            raise InputError(f"{self.model_path} cannot be read, as it does not exist; calibrate, or correct `model`.")
-        return modelfile.load(self.model_path)
+        try:
+            return modelfile.load(self.model_path)
+        except InputError as error:
+            if not isinstance(error.__cause__, FileNotFoundError):
+                raise
+            advice = "calibrate, or correct `model`"
+            raise InputError(f"{self.model_path} cannot be read, as it does not exist; {advice}.") from error
 
     def prepare(self, model: Model, amplifier: Driver) -> PreparedModel:
         source = f"The amplifier in {self.path}"

@@ -16,6 +16,7 @@ from benchmarks.harness.virtual import CLOSE_UV, REST_UV, Bench, Muscle, level_m
 from myoedge.app import doctor
 from myoedge.app.rig import Rig
 from myoedge.app.runtime import run_rig
+from myoedge.edge.common.errors import InputError
 from myoedge.edge.loop.observing import Chore, Service
 from myoedge.edge.model import modelfile
 from myoedge.targets import catalog
@@ -206,3 +207,11 @@ def test_doctor_finds_a_can_interface_that_is_absent_or_down(tmp_path, monkeypat
     for flags, words in (("0x80", "ip link set can0 up"), ("0xc1", "It is up")):
         (tmp_path / "class/net/can0/flags").write_text(flags)
         assert words in doctor.can_interface("can0").text
+
+
+@pytest.mark.parametrize(("name", "advice"), [("absent.myo", "calibrate"), ("x" * 300, "check the path")])
+def test_a_model_that_cannot_be_opened_is_bad_input_so_that_standby_and_doctor_go_on(tmp_path, name, advice):
+    devices = {"kind": "emager", "port": "absent"}, {"kind": "ability", "port": "absent"}
+    (path := tmp_path / "rig.toml").write_text(rig_text(*devices).replace("m.myo", name))
+    with pytest.raises(InputError, match=advice):
+        Rig(path).read_model()

@@ -10,7 +10,8 @@ from collections import Counter
 
 from joblib import Parallel, delayed
 
-from benchmarks.harness.campaign import FAULTS, campaign, sequences
+from benchmarks.harness.campaign import campaign, sequences
+from benchmarks.harness.injections import FAULTS
 from benchmarks.harness.virtual import AMPLIFIERS
 from benchmarks.harness.worn import MODES
 from myoedge.targets import catalog

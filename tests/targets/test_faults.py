@@ -4,7 +4,8 @@ import itertools
 
 import pytest
 
-from benchmarks.harness.campaign import AMPLIFIER_FAULTS, FAULTS, campaign, sequences
+from benchmarks.harness.campaign import campaign, sequences
+from benchmarks.harness.injections import AMPLIFIER_FAULTS, FAULTS
 from benchmarks.harness.judge import JUST_TOUCHED
 from benchmarks.harness.virtual import AMPLIFIERS
 from benchmarks.harness.worn import MODES

@@ -5,7 +5,7 @@ import pytest
 
 import myoedge
 from benchmarks.harness import public_data, worn
-from benchmarks.harness.campaign import ARTEFACTS, spike_uv, tug_uv
+from benchmarks.harness.injections import ARTEFACTS, spike_uv, tug_uv
 from benchmarks.harness.virtual import CLOSE_UV, OPEN_UV, REST_UV, Bench, grip_force
 from myoedge.edge.decoding.artefacts import probed_channels
 from myoedge.edge.decoding.pipeline import Pipeline

@@ -12,7 +12,7 @@ from typing import IO, Any, BinaryIO
 
 from myoedge.calibration.records import outcomes, profile, unfinished, wearers
 from myoedge.edge.common import schema
-from myoedge.edge.common.errors import InputError, reason
+from myoedge.edge.common.errors import InputError, reason, too_new
 from myoedge.edge.common.files import PRIVATE_FILE, private_file
 
 FORMAT = "myoedge-backup"
@@ -103,10 +103,6 @@ class _Metered:
         return self._file.read(size)
 
 
-class _RefusedError(InputError):
-    """The file is whole, and cannot be restored for another reason."""
-
-
 def _files_in(archive: tarfile.TarFile) -> dict[str, tarfile.TarInfo]:
     found: dict[str, tarfile.TarInfo] = {}
     for count, item in enumerate(archive):
@@ -138,9 +134,7 @@ def _manifest(path: Path, origin: str) -> Manifest:
     if stored["format"] != FORMAT:
         raise ValueError("it belongs to another program")
     if stored["version"] > VERSION:
-        raise _RefusedError(
-            f"{origin} has backup format {stored['version']}, newer than this myoedge; upgrade myoedge."
-        )
+        raise too_new(origin, "backup", stored["version"])
     return schema.parse(Manifest, stored, ignore_unknown=True)
 
 
@@ -153,7 +147,7 @@ def _unpack(archive: tarfile.TarFile, folder: Path, origin: str) -> Manifest:
         manifest = _manifest(folder / MANIFEST, origin)
     items = _files_in(archive)
     if sum(item.size for item in items.values()) > shutil.disk_usage(folder).free - SPARE_BYTES:
-        raise _RefusedError(f"{origin} does not fit on this board's disk; free some space, or restore one wearer.")
+        raise InputError(f"{origin} does not fit on this board's disk; free some space, or restore one wearer.")
     sums = {name: _extract(archive, item, folder / name) for name, item in items.items()}
     if sums.pop(MANIFEST, None):
         manifest = manifest or _manifest(folder / MANIFEST, origin)

@@ -5,6 +5,7 @@ packages without installing them, `sudo` works in a scratch root, and `make` lea
 """
 
 import contextlib
+import itertools
 import os
 import platform
 import re
@@ -65,13 +66,15 @@ def recorded(channels, labels, seconds):
     return emg.emg, np.repeat(labels, 1000 * seconds)
 
 
-def lay_out_the_readers_files(folder, channels):
+def write_trial(path):
     emg_uv, labels = recorded(8, ["rest", "fist", "rest", "open"] * 3, 2)
     rows = np.column_stack([emg_uv.round(1), labels, 1 + np.arange(len(labels)) // 8000])
     header = ",".join([*(f"emg{n}" for n in range(1, 9)), "gesture", "repetition"])
-    np.savetxt(folder / "trial.csv", rows, "%s", ",", header=header, comments="")
-    wearer = ring(channels)
-    myoedge.train(list(protocols.session("force", wearer, 1))[:3], folder / "wearer.myo")
+    np.savetxt(path, rows, "%s", ",", header=header, comments="")
+
+
+def write_model(path):
+    myoedge.train(itertools.islice(protocols.session("force", ring(Bridge.channels), 1), 3), path)
 
 
 @pytest.mark.lengthy
@@ -86,7 +89,9 @@ def test_every_command_of_the_guide_runs(page, tmp_path):
     np.zeros(reader.EFFORTS).tofile(tmp_path / "efforts")
     efforts = reader.efforts_in(tmp_path / "efforts")
     arduino = Bridge(source=wearer_source(ring(Bridge.channels), lambda _: np.array(efforts)))
-    lay_out_the_readers_files(clone, Bridge.channels)
+    for words, write in (("inspect trial.csv", write_trial), ("--add wearer.myo", write_model)):
+        if words in page.read_text():  # The guide assumes that its reader has this file.
+            write(clone / words.split()[1])
 
     script = re.sub(r"(?<![\w/])/(dev|etc|opt|var)/", rf"{board.root}/\1/", script_of(page))
     with contextlib.ExitStack() as stack:

@@ -44,11 +44,13 @@ class Workers:
     count: int = 1
     scheduler: str | None = None
 
-    def _attempts(self, work: Callable[[Task], Result], todo: list[Task]) -> Iterator[tuple[int, Result | InputError]]:
+    def _attempts(
+        self, work: Callable[[Task], Result], pending: list[Task]
+    ) -> Iterator[tuple[int, Result | InputError]]:
         attempt = functools.partial(_attempt, work)
         if self.scheduler is None:
             joblib = require("joblib", "desktop")
-            calls = map(joblib.delayed(attempt), enumerate(todo))
+            calls = map(joblib.delayed(attempt), enumerate(pending))
             yield from joblib.Parallel(self.count, return_as="generator_unordered")(calls)
             return
         distributed = require("distributed", "cluster")
@@ -59,18 +61,18 @@ class Workers:
                 f"No Dask scheduler answers at {self.scheduler} ({reason(error)}); check --scheduler."
             ) from error
         with client:
-            futures = client.map(attempt, list(enumerate(todo)), pure=False)
+            futures = client.map(attempt, list(enumerate(pending)), pure=False)
             for future in distributed.as_completed(futures, loop=client.loop):
                 yield future.result()
 
-    def results(self, work: Callable[[Task], Result], todo: list[Task]) -> Iterator[tuple[Task, Result]]:
+    def results(self, work: Callable[[Task], Result], pending: list[Task]) -> Iterator[tuple[Task, Result]]:
         """As they come. A refusal is raised only after the rest, so that their results can be kept."""
         errors = []
-        for number, result in self._attempts(work, todo) if todo else ():
+        for number, result in self._attempts(work, pending) if pending else ():
             if isinstance(result, InputError):
                 errors.append(result)
             else:
-                yield todo[number], result
+                yield pending[number], result
         if errors:
             raise errors[0]
 
@@ -121,14 +123,14 @@ class Study:
 
     def _pretrain(self, cells: Sequence[_Cell], workers: Workers) -> None:
         wanted = dict.fromkeys((cell.decoder, cell.fit.pretrained_on) for cell in cells if cell.fit.pretrained_on)
-        todo = [
+        pending = [
             Pretraining(self.cohort, decoder, dataclasses.replace(self.options, labels=labels))
             for decoder, labels in wanted
             if not self._base_path(decoder, labels).exists()
         ]
-        if todo:
-            progress.say(f"{len(todo)} networks to pre-train on {len(self.cohort)} people.")
-        for job, model in workers.results(jobs.pretrain, todo):
+        if pending:
+            progress.say(f"{len(pending)} networks to pre-train on {len(self.cohort)} people.")
+        for job, model in workers.results(jobs.pretrain, pending):
             (self.folder / "jobs").mkdir(parents=True, exist_ok=True)
             modelfile.save(model, self._base_path(job.decoder, job.options.labels))
 
@@ -146,10 +148,10 @@ class Study:
         cells = [(row, self._cell(subject, row)) for subject in subjects for row in rows]
         missing = [cell for _, cell in cells if self._kept(cell) is None]
         self._pretrain(missing, workers)
-        todo = list(self._jobs(missing))
-        progress.say(f"{len(todo)} jobs to run; each result is kept in {self.folder}, so this can be interrupted.")
-        for done, (job, result) in enumerate(workers.results(jobs.run, todo), 1):
-            progress.say(f"{done} of {len(todo)}: {job.subject.name}, {job.decoder}, {job.fit.split}")
+        pending = list(self._jobs(missing))
+        progress.say(f"{len(pending)} jobs to run; each result is kept in {self.folder}, so this can be interrupted.")
+        for done, (job, result) in enumerate(workers.results(jobs.run, pending), 1):
+            progress.say(f"{done} of {len(pending)}: {job.subject.name}, {job.decoder}, {job.fit.split}")
             (self.folder / "jobs").mkdir(parents=True, exist_ok=True)
             for condition, found in result.items():
                 path = self._result_path(_Cell(job.subject, job.decoder, job.fit, condition))
